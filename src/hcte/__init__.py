@@ -1,0 +1,39 @@
+"""Hop-by-hop traffic engineering. The names in ``__all__`` are the whole public interface."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that importing the package and `hcte --help` are instant.
+_HOMES = {
+    "Demand": "model.demands",
+    "InputError": "model.errors",
+    "Network": "model.network",
+    "Result": "model.result",
+    "Scenario": "model.scenario",
+    "compare": "studies.compare",
+    "convert": "formats.load",
+    "failures": "studies.failures",
+    "inspect": "formats.load",
+    "lab": "linux.lab.run",
+    "load_network": "formats.load",
+    "load_result": "report.saved",
+    "load_scenario": "formats.load",
+    "register_scheme": "schemes.custom",
+    "routes": "schemes.routes",
+    "run": "schemes.run",
+    "save": "report.saved",
+    "study": "studies.study",
+    "write_report": "report.saved",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hcte' has no attribute {name!r}")
+    return getattr(import_module(f"hcte.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

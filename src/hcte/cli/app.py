@@ -1,0 +1,46 @@
+"""The `hcte` command."""
+
+import logging
+import os
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+from hcte.cli import commands
+from hcte.model.errors import InputError
+
+INTERRUPTED = 130
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="Hop-by-hop traffic engineering: simulate it, compare it, and run it on Linux.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    try:
+        build()(prog_name="hcte")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        # Python would report the closed pipe again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,72 @@
+"""Tables and JSON on standard output, progress on standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def print_json(document: Any) -> None:
+    sys.stdout.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def print_table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
+) -> None:
+    """Print aligned columns: the first `text_columns` to the left, figures to the right."""
+    from rich.cells import cell_len
+
+    lines = [[printable(cell) for cell in row] for row in (headers, *rows) if row]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    if title:
+        print(f"\n{printable(title)}")
+    for line in lines:
+        pads = (" " * (width - cell_len(cell)) for width, cell in zip(widths, line, strict=True))
+        cells = (
+            cell + pad if column < text_columns else pad + cell
+            for column, (cell, pad) in enumerate(zip(line, pads, strict=True))
+        )
+        print(f"  {'  '.join(cells)}".rstrip())
+
+
+def printable(value: object) -> str:
+    """Text without control characters, so that a name cannot command the terminal."""
+    text = str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def shown(value: float | None, style: str | Callable[[float], str]) -> str:
+    """A figure by a format such as ".1%" or by a function; a dash if there is none."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    return format(value, style) if isinstance(style, str) else style(value)
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+    """A callback for (done, total), which draws a bar if standard error is a terminal."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task(escape(printable(label)), total=None)
+
+    def update(done: float, total: float) -> None:
+        # Started late, so that what is said before the work begins stands above the bar.
+        bar.start()
+        bar.update(task, completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if not bar.disable:
+            bar.stop()

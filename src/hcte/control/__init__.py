@@ -1,0 +1,1 @@
+"""The rules that routers follow. They know no engine, clock or socket."""

@@ -1,0 +1,1 @@
+"""The flow engine: a time-stepped fluid model."""

@@ -1,0 +1,105 @@
+"""Numba decorators whose disk cache is safe to rely on.
+
+Numba's own cache misses an edit to a callee in another file, and raises where the package's
+folder is read-only. Here the cache lives in the user's cache folder, under a digest of every
+source that a kernel can call.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent
+_IMPORT = re.compile(rb"^from hcte\.([\w.]+) import (\w+(?:, \w+)*|\()", re.MULTILINE)
+_log = logging.getLogger("hcte")
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper that allocates nothing, and inline it into its compiled callers.
+
+    Without Numba's runtime, arrays pass through calls free of reference counting.
+    """
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, error_model="numpy")(function))
+
+
+def outlined(function: Function) -> Function:
+    """Like `inlined`, for rare paths and large helpers that should stay calls."""
+    return cast(Function, numba.njit(_nrt=False, error_model="numpy")(function))
+
+
+def kernel(*, parallel: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+
+    def decorate(function: Function) -> Function:
+        compiled = numba.njit(parallel=parallel, nogil=True, _nrt=allocates, error_model="numpy")(
+            function
+        )
+        folder = _cache_folder(Path(function.__code__.co_filename))
+        if folder and not numba.config.DISABLE_JIT:
+            previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+            try:
+                compiled.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = previous
+        return cast(Function, compiled)
+
+    return decorate
+
+
+def prepare(compiled: Any, what: str, *arguments: Any) -> None:
+    """Load or compile a kernel for these arguments, and say so if it has to be compiled."""
+    if numba.config.DISABLE_JIT:
+        return
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    if not compiled.signatures and not any(Path(compiled.stats.cache_path or "").glob("*.nbc")):
+        _log.warning("Compiling %s. This happens once.", what)
+    compiled.compile(signature)
+
+
+@cache
+def _cache_folder(source: Path) -> str | None:
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for path in sorted(_reachable_sources(source, set())):
+        digest.update(path.read_bytes())
+    for base in _cache_bases():
+        folder = base / digest.hexdigest()[:16]
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so a folder that another user made is not to be trusted.
+            if hasattr(os, "getuid") and base.stat().st_uid != os.getuid():
+                continue
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+def _cache_bases() -> list[Path]:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if hasattr(os, "getuid") else ""
+    preferred = os.environ.get("HCTE_CACHE_DIR") or Path(home, "hcte")
+    return [Path(preferred), Path(tempfile.gettempdir(), f"hcte-cache{user}")]
+
+
+def _reachable_sources(source: Path, found: set[Path]) -> set[Path]:
+    """The file, and every module of this package that it imports, directly or not."""
+    if source not in found and source.is_file():
+        found.add(source)
+        for module, names in _IMPORT.findall(source.read_bytes()):
+            path = _ROOT.joinpath(*module.decode().split("."))
+            _reachable_sources(path.with_suffix(".py"), found)
+            for name in names.decode().split(", "):
+                _reachable_sources(path / f"{name}.py", found)
+    return found

@@ -1,0 +1,1 @@
+"""The router agent and the namespace lab."""

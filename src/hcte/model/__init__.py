@@ -1,0 +1,1 @@
+"""Plain immutable data: networks, demands, scenarios and results."""

@@ -1,0 +1,24 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the place, the cause and the remedy."""
+
+    def at(self, place: object) -> "InputError":
+        """The same error, with an enclosing place such as a file and line put in front."""
+        return InputError(f"{place}: {self}")
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a name that does not exist, which suggests the nearest one that does."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        remedy = f"Did you mean {by_folded[nearest[0]]!r}?"
+    else:
+        choices = list(by_folded.values())
+        remedy = f"Choose from {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."
+    return InputError(f"unknown {kind} {name!r}. {remedy}")

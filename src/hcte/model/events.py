@@ -1,0 +1,70 @@
+"""Failures and repairs, as masks over an unchanged network."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.errors import InputError, unknown
+from hcte.model.network import Network
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A router (one name), the links between two routers, or a risk group goes down or up."""
+
+    at_s: float
+    up: bool
+    routers: tuple[str, ...] = ()
+    # One of several parallel links, counted from 1; None means all of them.
+    circuit: int | None = None
+    group: str | None = None
+
+    @property
+    def subject(self) -> str:
+        if self.group is not None:
+            return f"group {self.group}"
+        if len(self.routers) == 1:
+            return f"router {self.routers[0]}"
+        return f"link {'-'.join(self.routers)}" + (f" #{self.circuit}" if self.circuit else "")
+
+    def links(self, network: Network) -> list[int]:
+        """The directed links that this event concerns."""
+        if self.group is not None:
+            links = [n for n, link in enumerate(network.links) if self.group in link.risk_groups]
+            if not links:
+                groups = {group for link in network.links for group in link.risk_groups}
+                raise unknown("shared-risk group", self.group, sorted(groups))
+            return links
+        ends = [network.number(name) for name in self.routers]
+        if len(ends) == 1:
+            return np.flatnonzero((network.tails == ends[0]) | (network.heads == ends[0])).tolist()
+        if len(ends) != 2:
+            raise InputError("name one router, or the two routers of a link.")
+        a, b = self.routers
+        chosen = slice(self.circuit - 1, self.circuit) if self.circuit else slice(None)
+        links = network.between(a, b)[chosen] + network.between(b, a)[chosen]
+        if not links:
+            neighbours = sorted({link.target for link in network.links if link.source == a})
+            raise InputError(
+                f"there is no {self.subject}. {a} has links to {', '.join(neighbours) or 'nothing'}."
+            )
+        return links
+
+
+def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, NDArray[np.bool_]]]:
+    """Each time at which events happen, with the links that are up from then on.
+
+    A link is up while no failure holds it down: restoring a router leaves its failed links down.
+    """
+    held_down: dict[str, NDArray[np.bool_]] = {}
+    states = []
+    for at_s, simultaneous in groupby(sorted(events, key=lambda e: e.at_s), lambda e: e.at_s):
+        for event in simultaneous:
+            cause = "link" if len(event.routers) == 2 else event.subject
+            down = held_down.setdefault(cause, np.zeros(len(network.links), dtype=np.bool_))
+            down[event.links(network)] = not event.up
+        states.append((at_s, ~np.logical_or.reduce(list(held_down.values()))))
+    return states

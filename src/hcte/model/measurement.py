@@ -1,0 +1,153 @@
+"""What an engine measures, and the one place where that becomes a Result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.network import Network
+from hcte.model.result import Result
+from hcte.model.scenario import Scenario
+from hcte.model.table import Table, plain
+
+FILE_BITS = 10e6 * 8
+HEADER_BYTES = 52
+_COUNTERS = ("packet_hops", "dropped_packets", "looped_packets", "probe_bytes")
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Means over some span of time, at real (unscaled) rates. What is unknown is NaN."""
+
+    throughput_bps: Floats  # by demand
+    rtt_s: Floats  # by demand
+    delay_s: Floats  # by demand: one-way propagation over the paths taken
+    utilization: Floats  # by link
+    price: Floats  # by link
+    destinations: NDArray[np.int64]  # the router of each row below
+    shares: NDArray[np.floating]  # by row and link: the split at the link's tail
+    split: NDArray[np.bool_]  # by row and router: has traffic, not all on the cheapest next hop
+
+
+def weighted_mean(values: Floats, weights: Floats) -> float:
+    known = np.isfinite(values) & (weights > 0)
+    return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
+
+
+def split_table(network: Network, measured: Measurement, listed: NDArray[np.bool_]) -> Table:
+    """The shares of the listed entries, with parallel links added up."""
+    rows, links = np.nonzero(listed[:, network.tails] & (measured.shares > 0))
+    shape = (len(network.routers),) * 3
+    ends = (network.tails[links], measured.destinations[rows], network.heads[links])
+    keys, groups = np.unique(np.ravel_multi_index(ends, shape), return_inverse=True)
+    routers, destinations, vias = (network.names[n] for n in np.unravel_index(keys, shape))
+    shares = np.bincount(groups, measured.shares[rows, links], len(keys))
+    return Table({"router": routers, "destination": destinations, "via": vias, "share": shares})
+
+
+def build_result(
+    scenario: Scenario,
+    engine: str,
+    measured: Measurement,
+    *,
+    shortest_delay_s: Floats,
+    offered_utilization: Floats | None,
+    simulate_s: float,
+    simulated_s: float | None = None,
+    active: NDArray[np.bool_] | None = None,
+    counters: Mapping[str, int] | None = None,
+    notes: tuple[str, ...] = (),
+    **rest: Any,
+) -> Result:
+    """Summarise a measurement.
+
+    `shortest_delay_s` is each demand's least one-way delay over the links that are up at the
+    end, infinite if it is cut off. `active` is the demands that were sending; by default, those
+    at the end. `rest` is further fields of Result.
+    """
+    network, demands = scenario.network, scenario.demands
+    simulated_s = scenario.duration_s if simulated_s is None else simulated_s
+    active = demands.active_at(simulated_s) if active is None else active
+    cut_off = active & np.isinf(shortest_delay_s)
+    throughput = measured.throughput_bps
+    payload = 1 - HEADER_BYTES / scenario.parameters.packets.size_bytes
+    with np.errstate(divide="ignore", invalid="ignore"):
+        completion_s = np.where(active, FILE_BITS * demands.flows / throughput, np.nan)
+        stretch = np.where(shortest_delay_s > 0, measured.delay_s / shortest_delay_s, np.nan)
+    stretch[cut_off] = np.nan
+    served = active & ~cut_off
+    offered_bps = demands.rates_bps[active].sum()
+    limited = bool(np.isfinite(offered_bps))
+    summary = {
+        "throughput_bps": throughput.sum(),
+        "goodput_bps": throughput.sum() * payload,
+        "completion_time_s": (
+            np.average(completion_s[served], weights=demands.flows[served])
+            if served.any()
+            else None
+        ),
+        "rtt_s": weighted_mean(measured.rtt_s, throughput),
+        "max_utilization": measured.utilization.max(initial=0),
+        "max_offered_utilization": (
+            offered_utilization.max(initial=0)
+            if limited and offered_utilization is not None
+            else None
+        ),
+        "carried_share": (
+            min(1.0, throughput[active].sum() / offered_bps) if limited and offered_bps else None
+        ),
+        "stretch_mean": weighted_mean(stretch, throughput),
+        "stretch_p99": _weighted_quantile(stretch, throughput, 0.99),
+    }
+    sources, targets = network.names[demands.sources], network.names[demands.targets]
+    demand_columns: dict[str, NDArray[Any]] = {
+        "from": sources,
+        "to": targets,
+        "throughput_bps": throughput,
+        "rtt_s": measured.rtt_s,
+        "delay_s": measured.delay_s,
+        "completion_time_s": completion_s,
+        "cut_off": cut_off,
+    }
+    link_columns: dict[str, NDArray[Any]] = {
+        "from": network.names[network.tails],
+        "to": network.names[network.heads],
+        "capacity_bps": network.capacities_bps,
+        "utilization": measured.utilization,
+        "price": measured.price,
+        "up": scenario.links_up_at(simulated_s),
+    }
+    return Result(
+        scenario=scenario,
+        engine=engine,
+        summary=plain(summary),
+        demands=Table(demand_columns),
+        links=Table(link_columns),
+        splits=split_table(network, measured, measured.split),
+        simulated_s=simulated_s,
+        counters=dict.fromkeys(_COUNTERS, 0) | dict(counters or {}),
+        timing={"simulate_s": simulate_s},
+        notes=(*_cut_off_notes(sources[cut_off], targets[cut_off]), *notes),
+        **rest,
+    )
+
+
+def _weighted_quantile(values: Floats, weights: Floats, quantile: float) -> float:
+    known = np.isfinite(values) & (weights > 0)
+    if not known.any():
+        return np.nan
+    return float(
+        np.quantile(values[known], quantile, weights=weights[known], method="inverted_cdf")
+    )
+
+
+def _cut_off_notes(sources: NDArray[np.object_], targets: NDArray[np.object_]) -> list[str]:
+    if not len(sources):
+        return []
+    named = ", ".join(f"{a} to {b}" for a, b in zip(sources[:5], targets[:5], strict=True))
+    more = f" and {len(sources) - 5} more" if len(sources) > 5 else ""
+    return [f"Cut off from the destination, and left out of the completion time: {named}{more}."]

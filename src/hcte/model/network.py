@@ -1,0 +1,152 @@
+"""Routers and directed links."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True, slots=True)
+class Router:
+    name: str
+    latitude: float | None = None
+    longitude: float | None = None
+    # A place on a drawing, with y upward. It never gives a distance.
+    position: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One direction of a link. What its file did not give is None."""
+
+    source: str
+    target: str
+    capacity_bps: float | None = None
+    delay_s: float | None = None
+    metric: float | None = None
+    risk_groups: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Routers and directed links, which may be asymmetric and parallel.
+
+    Arrays everywhere number routers and links by their position here.
+    """
+
+    routers: tuple[Router, ...]
+    links: tuple[Link, ...]
+    name: str = field(default="", compare=False)
+    assumptions: tuple[str, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.routers)} routers, {len(self.links)} links>"
+
+    @cached_property
+    def names(self) -> NDArray[np.object_]:
+        return np.array([router.name for router in self.routers], dtype=object)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {router.name: number for number, router in enumerate(self.routers)}
+
+    def number(self, name: str) -> int:
+        """A router's position, or an error that suggests the nearest name."""
+        if name not in self._numbers:
+            raise unknown("router", name, self._numbers)
+        return self._numbers[name]
+
+    @cached_property
+    def tails(self) -> NDArray[np.int64]:
+        """The router that each link leaves."""
+        return np.array([self.number(link.source) for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def heads(self) -> NDArray[np.int64]:
+        """The router that each link enters."""
+        return np.array([self.number(link.target) for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def outgoing(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """(first, links): router u's links are links[first[u]:first[u + 1]], in their order."""
+        links = np.argsort(self.tails, kind="stable")
+        return np.searchsorted(self.tails[links], np.arange(len(self.routers) + 1)), links
+
+    @cached_property
+    def _parallel(self) -> dict[tuple[str, str], list[int]]:
+        groups: dict[tuple[str, str], list[int]] = {}
+        for number, link in enumerate(self.links):
+            groups.setdefault((link.source, link.target), []).append(number)
+        return groups
+
+    def between(self, source: str, target: str) -> list[int]:
+        """The links from one router to another. The nth of each direction form circuit n."""
+        return self._parallel.get((source, target), [])
+
+    @cached_property
+    def reverses(self) -> NDArray[np.int64]:
+        """The link that carries each link's replies; -1 for a one-way link."""
+        reverses = np.full(len(self.links), -1, dtype=np.int64)
+        for (source, target), links in self._parallel.items():
+            if back := self.between(target, source):
+                reverses[links] = [back[n % len(back)] for n in range(len(links))]
+        return reverses
+
+    @cached_property
+    def capacities_bps(self) -> NDArray[np.float64]:
+        return self._complete([link.capacity_bps for link in self.links], "capacity", "10Gbps")
+
+    @cached_property
+    def delays_s(self) -> NDArray[np.float64]:
+        return self._complete([link.delay_s for link in self.links], "delay", "1ms")
+
+    def _complete(self, values: list[float | None], what: str, example: str) -> NDArray[np.float64]:
+        if None in values:
+            first = self.links[values.index(None)]
+            raise InputError(
+                f"{self.name or 'the network'}: {values.count(None)} of {len(values)} directed "
+                f"links have no {what}, such as {first.source} to {first.target}. Give "
+                f"--default-{what} {example}, or `defaults: {{{what}: {example}}}` in the scenario."
+            )
+        return np.array(values, dtype=np.float64)
+
+    def with_defaults(
+        self, capacity_bps: float | None = None, delay_s: float | None = None
+    ) -> "Network":
+        """This network with its missing capacities and delays filled in, and a note of that."""
+        from hcte.model.units import format_rate, format_time
+
+        links, notes = list(self.links), list(self.assumptions)
+        for key, value, show in (
+            ("capacity_bps", capacity_bps, format_rate),
+            ("delay_s", delay_s, format_time),
+        ):
+            gaps = [n for n, link in enumerate(links) if getattr(link, key) is None]
+            if value is not None and gaps:
+                for n in gaps:
+                    links[n] = replace(links[n], **{key: value})  # type: ignore[arg-type]
+                what = key.partition("_")[0]
+                notes.append(f"{len(gaps)} directed links take the default {what}, {show(value)}.")
+        return replace(self, links=tuple(links), assumptions=tuple(notes))
+
+    def to_networkx(self) -> "networkx.MultiDiGraph":
+        """A graph with one edge a directed link, which `hcte.load_network` reads back."""
+        import networkx
+
+        def given(item: Router | Link, *keys: str) -> dict[str, object]:
+            return {key: value for key in keys if (value := getattr(item, key)) not in (None, ())}
+
+        graph = networkx.MultiDiGraph(name=self.name)
+        for router in self.routers:
+            graph.add_node(router.name, **given(router, "latitude", "longitude", "position"))
+        for link in self.links:
+            attributes = given(link, "capacity_bps", "delay_s", "metric", "risk_groups")
+            graph.add_edge(link.source, link.target, **attributes)
+        return graph

@@ -1,0 +1,40 @@
+"""Everything that can be tuned. Each section is a top-level key of a scenario file."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import Field, ValidationError
+
+from hcte.model.errors import InputError
+from hcte.model.parameters.control import Control, Plus, Routing
+from hcte.model.parameters.flow import Flow
+from hcte.model.parameters.lab import Lab
+from hcte.model.parameters.packet import Packets, Queue
+from hcte.model.parameters.rivals import Mpls, Tuning
+from hcte.model.parameters.section import Section, first_problem
+
+
+class Parameters(Section):
+    routing: Routing = Field(default_factory=Routing)
+    control: Control = Field(default_factory=Control)
+    plus: Plus = Field(default_factory=Plus)
+    queue: Queue = Field(default_factory=Queue)
+    packets: Packets = Field(default_factory=Packets)
+    flow: Flow = Field(default_factory=Flow)
+    tuning: Tuning = Field(default_factory=Tuning)
+    mpls: Mpls = Field(default_factory=Mpls)
+    lab: Lab = Field(default_factory=Lab)
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with values set by dotted key, such as ``control.step``."""
+        data = self.model_dump()
+        for dotted, value in changes.items():
+            section, dot, key = dotted.casefold().replace("-", "_").partition(".")
+            if not dot:
+                raise InputError(f"{dotted}: name a section and a key, like control.step.")
+            data.setdefault(section, {})[key] = value
+        try:
+            return self.model_validate(data)
+        except ValidationError as error:
+            path, cause = first_problem(error)
+            raise InputError(cause).at(".".join(map(str, path))) from None

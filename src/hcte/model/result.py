@@ -1,0 +1,75 @@
+"""What every engine, solver and the lab returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from hcte.model.scenario import Scenario
+from hcte.model.table import Table, plain
+
+FORMAT = 1
+
+# Called with the work done and the work in all, in any one unit.
+Progress = Callable[[float, float], None]
+
+
+class Displayed:
+    """Shows its report in a notebook."""
+
+    def _repr_html_(self) -> str:
+        # The notebook calls this from above all layers, so the report is found only then.
+        return import_module("hcte.report.notebook").embedded_html(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Displayed):
+    """One run. docs/results.md describes every key and column."""
+
+    scenario: Scenario
+    engine: str
+    summary: Mapping[str, float | None]
+    demands: Table
+    links: Table
+    splits: Table
+    simulated_s: float
+    counters: Mapping[str, int]
+    timing: Mapping[str, float]
+    series: Mapping[str, Table] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    partial: bool = False
+
+    @property
+    def scheme(self) -> str:
+        return self.scenario.scheme
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.scheme} on {self.scenario.name!r}, {self.engine} engine>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        shares: dict[tuple[str, str], dict[str, float]] = {}
+        for row in self.splits:
+            shares.setdefault((row["router"], row["destination"]), {})[row["via"]] = row["share"]
+        return {
+            "format": FORMAT,
+            "scheme": self.scheme,
+            "engine": self.engine,
+            "seed": self.scenario.seed,
+            "scale": self.scenario.scale,
+            "duration_s": self.scenario.duration_s,
+            "simulated_s": self.simulated_s,
+            "partial": self.partial,
+            "summary": plain(self.summary),
+            "demands": list(self.demands),
+            "links": list(self.links),
+            "splits": [
+                {"router": router, "destination": destination, "shares": split}
+                for (router, destination), split in shares.items()
+            ],
+            "counters": plain(self.counters),
+            "timing": plain(self.timing),
+            "details": plain(self.details),
+            "notes": list(self.notes),
+        }

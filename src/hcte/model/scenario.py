@@ -1,0 +1,52 @@
+"""A network, its traffic, what happens to it, and how to run it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.demands import Demand, Demands
+from hcte.model.errors import InputError
+from hcte.model.events import Event, link_states
+from hcte.model.network import Network
+from hcte.model.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Capacities and rates are the real ones; an engine applies `scale` for itself."""
+
+    network: Network
+    demands: Demands
+    events: tuple[Event, ...] = ()
+    duration_s: float = 400.0
+    scale: float = 1.0
+    scheme: str = "hcte"
+    engine: str | None = None
+    seed: int = 1
+    parameters: Parameters = field(default_factory=Parameters)
+    name: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        for what, value in (("duration", self.duration_s), ("scale", self.scale)):
+            if not 0 < value < math.inf:
+                raise InputError(f"the {what} must be greater than zero, not {value:g}.")
+        if not 0 <= self.seed < 2**63:
+            raise InputError(f"the seed must be from 0 to 2**63 - 1, not {self.seed}.")
+        self.demands.check(self.network)
+        link_states(self.network, self.events)
+
+    def with_demands(self, demands: Iterable[Demand]) -> "Scenario":
+        return replace(self, demands=Demands.of(self.network, demands))
+
+    def with_parameters(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with parameters set as in a file: ``{"control.step": "0.2%"}``."""
+        return replace(self, parameters=self.parameters.changed(changes))
+
+    def links_up_at(self, time_s: float) -> NDArray[np.bool_]:
+        """Which links are up just before this time, such as at the end of a run."""
+        states = link_states(self.network, (e for e in self.events if e.at_s < time_s))
+        return states[-1][1] if states else np.ones(len(self.network.links), dtype=np.bool_)

@@ -1,0 +1,1 @@
+"""Optimal flows: the utility maximum and MinMax."""

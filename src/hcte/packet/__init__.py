@@ -1,0 +1,1 @@
+"""The packet engine: links, queues, transport and probes."""

@@ -1,0 +1,1 @@
+"""What networks run today: ECMP, tuned weights and MPLS."""

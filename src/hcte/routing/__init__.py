@@ -1,0 +1,1 @@
+"""Loop-free next hops, and where given splits take the traffic."""

@@ -1,0 +1,26 @@
+"""The next hops of every router, for some destinations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNREACHABLE = 2**62
+
+
+@dataclass(frozen=True)
+class NextHops:
+    """A next hop is a directed link, so parallel links are next hops of their own.
+
+    Row k is for the router `destinations[k]`. Costs are in the metric's integer units.
+    """
+
+    destinations: NDArray[np.int64]
+    # By row and link: its metric plus the distance from its head in the graph without its tail.
+    # Known for every link, allowed or not; UNREACHABLE if it is down or there is no such path.
+    cost: NDArray[np.int64]
+    allowed: NDArray[np.bool_]  # by row and link
+    downward: NDArray[np.bool_]  # by row and link, allowed or not
+    distance: NDArray[np.int64]  # by row and router
+    # By row and router: the allowed link of least cost, then least number; -1 if there is none.
+    cheapest: NDArray[np.int64]

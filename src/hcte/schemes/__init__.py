@@ -1,0 +1,1 @@
+"""What each scheme's name means, and running one."""

@@ -1,0 +1,1 @@
+"""Many runs: comparisons, studies and failure sweeps."""
