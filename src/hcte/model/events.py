@@ -48,9 +48,8 @@ class Event:
         links = network.between(a, b)[chosen] + network.between(b, a)[chosen]
         if not links:
             neighbours = sorted({link.target for link in network.links if link.source == a})
-            raise InputError(
-                f"there is no {self.subject}. {a} has links to {', '.join(neighbours) or 'nothing'}."
-            )
+            listed = ", ".join(neighbours) or "nothing"
+            raise InputError(f"there is no {self.subject}. {a} has links to {listed}.")
         return links
 
 

@@ -29,7 +29,7 @@ _TIME_UNITS = {
 
 
 def parse_number(text: str) -> Decimal:
-    """A number with a decimal point or a decimal comma. ``1,000`` could be either, and is refused."""
+    """A number with a decimal point or a decimal comma. ``1,000`` is unclear, and refused."""
     text = text.strip()
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise InputError(
