@@ -1,0 +1,169 @@
+"""What `compare`, `study` and `failures` return. docs/studies.md describes them for users."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+from hcte.model.errors import InputError
+from hcte.model.result import Displayed, Result
+from hcte.model.table import Table, plain
+
+FORMAT = 1
+
+# Each key of a Result's summary that is compared, and its column of ratios to the scheme `opt`.
+RELATIVE = {
+    "completion_time_s": "relative_completion_time",
+    "throughput_bps": "relative_throughput",
+    "rtt_s": "relative_rtt",
+    "max_utilization": "relative_max_utilization",
+    "carried_share": "relative_carried_share",
+    "stretch_mean": "relative_stretch_mean",
+    "stretch_p99": "relative_stretch_p99",
+}
+FIGURES = (*RELATIVE, "goodput_bps", "max_offered_utilization")
+
+# Fractions of the optimum's figure. In each triple, the first is the sum of the other two.
+SHORTFALL = (
+    "completion_time_excess",
+    "completion_time_from_next_hops",
+    "completion_time_from_control",
+    "throughput_shortfall",
+    "throughput_from_next_hops",
+    "throughput_from_control",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome(Displayed):
+    """A missing figure is NaN in a column and null in JSON. Missing text is empty."""
+
+    kind: ClassVar[str]
+
+    name: str
+    notes: tuple[str, ...] = ()
+    partial: bool = False  # Ctrl-C ended it; the tables hold only finished runs
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.name!r}>"
+
+    def tables(self) -> dict[str, Table]:
+        """Every table, by the name of its field."""
+        return {key: value for key, value in vars(self).items() if isinstance(value, Table)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints. A table is a list of rows."""
+        stored = {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.compare}
+        return {"format": FORMAT, "kind": self.kind, **stored}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        if document.get("kind") != cls.kind or not isinstance(document.get("format"), int):
+            raise InputError(f"this is not a saved {cls.kind}.")
+        if document["format"] > FORMAT:
+            raise InputError(f"format {document['format']} is from a newer hcte. Upgrade hcte.")
+        values: dict[str, Any] = {}
+        for item in (item for item in fields(cls) if item.compare):
+            if item.name not in document:
+                raise InputError(f"the key {item.name!r} is missing. Run the {cls.kind} again.")
+            value = document[item.name]
+            if item.type is Table:
+                value = Table.from_rows(value, item.metadata["columns"] if not value else ())
+            values[item.name] = tuple(value) if isinstance(value, list) else value
+        return cls(**values)
+
+    @classmethod
+    def columns(cls, table: str) -> tuple[str, ...]:
+        """The columns that a table has even when it is empty."""
+        return next(item.metadata["columns"] for item in fields(cls) if item.name == table)
+
+
+def _table(*columns: str) -> Any:
+    return field(metadata={"columns": columns})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Outcome):
+    """Several schemes on one scenario."""
+
+    kind = "comparison"
+
+    engine: str  # of the simulated schemes
+    seed: int
+    scale: float
+    duration_s: float
+    # One row a scheme. `error` says why it has no figures.
+    schemes: Table = _table("scheme", "engine", *FIGURES, *RELATIVE.values(), "error")
+    # One row for each hop-by-hop scheme that falls short of `opt`, with a sentence on why.
+    shortfalls: Table = _table("scheme", *SHORTFALL, "explanation")
+    # The next hops that `opt` loads and those schemes may not use, heaviest first.
+    forbidden: Table = _table("scheme", "router", "destination", "via", "load_bps")
+    # Each scheme's whole result. It is not part of `to_dict`.
+    results: Mapping[str, Result] = field(default_factory=dict, compare=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StudyResult(Outcome):
+    """Many runs. A case is one network with one set of pairs and one seed."""
+
+    kind = "study"
+
+    seed: int
+    duration_s: float
+    # One row a run. `case` is the number of a draw, or the name of an extra case; extra cases
+    # have `sampled` false and stay out of the statistics. `parameters` is the point of the grid
+    # as text, such as "control.step=0.2%"; each of the grid's keys has a column too.
+    runs: Table = _table(
+        *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme", "engine", "scale"),
+        *FIGURES,
+        *RELATIVE.values(),
+        *SHORTFALL,
+        *("forbidden", "error"),
+    )
+    # One row a network, point of the grid, scheme and `figure` (a column of `runs`).
+    # `median_low` to `median_high` is the median's 95% bootstrap interval.
+    statistics: Table = _table(
+        *("network", "parameters", "scheme", "figure", "runs", "median"),
+        *("median_low", "median_high", "min", "q1", "q3", "max", "mean"),
+    )
+    # The extra cases and the runs furthest from the optimum, with a sentence on why.
+    outliers: Table = _table(
+        *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme"),
+        *("relative_completion_time", "relative_throughput", "explanation"),
+    )
+    # `wall_s`, and how many runs were `computed` and `resumed`. It varies from run to run.
+    timing: Mapping[str, float] = field(default_factory=dict)
+
+
+# The state of a network. `lost_bps` is throughput less than in the intact network, `cut_off_bps`
+# the part of it that has no path, and `added_delay_s` the rise in one-way delay, averaged over
+# the traffic that still arrives. `utilization` is the busiest link's: as offered (so it can
+# exceed 1) where every demand has a rate, and otherwise as carried.
+DAMAGE = ("lost_bps", "lost_share", "cut_off_bps", "utilization", "busiest_link", "added_delay_s")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Outcome):
+    """Every single failure of one kind.
+
+    Columns that start with `repair_` are for the moment after local repair, and are missing for
+    schemes without it. The others are for the new equilibrium.
+    """
+
+    kind = "sweep"
+
+    failed: str  # "links", "routers" or "groups"
+    # One row a scheme, with nothing failed.
+    intact: Table = _table(
+        "scheme", "throughput_bps", "carried_share", "utilization", "busiest_link", "delay_s"
+    )
+    # One row a scheme and failure, worst first within each scheme; `rank` counts from 1.
+    failures: Table = _table(
+        "scheme", "rank", "failure", *DAMAGE, *(f"repair_{key}" for key in DAMAGE), "error"
+    )
+    # One row a scheme and directed link, most loaded first: its worst case, and the failure that
+    # is the `cause` (empty if none is worse than the intact network).
+    links: Table = _table(
+        *("scheme", "from", "to", "circuit", "capacity_bps", "intact_utilization"),
+        *("worst_utilization", "cause", "repair_worst_utilization", "repair_cause"),
+    )
