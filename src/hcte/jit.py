@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,6 +36,12 @@ def inlined(function: Function) -> Function:
 def outlined(function: Function) -> Function:
     """Like `inlined`, for rare paths and large helpers that should stay calls."""
     return cast(Function, numba.njit(_nrt=False, error_model="numpy")(function))
+
+
+def portable(function: Function) -> Function:
+    """Like `inlined` in compiled callers, and an ordinary function when Python calls it."""
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def kernel(*, parallel: bool = False, allocates: bool = True) -> Callable[[Function], Function]:

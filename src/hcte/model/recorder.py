@@ -3,12 +3,12 @@
 from collections import deque
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats, Measurement, split_table, weighted_mean
+from hcte.model.measurement import Floats, Measurement, split_table
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
 
@@ -25,11 +25,21 @@ def window_s(simulated_s: float) -> float:
 def sample_times(duration_s: float, most: int = MAX_SAMPLES) -> list[float]:
     """Round times at which to end samples; one of them opens the closing window."""
     round_steps = (m * 10.0**e for e in range(-9, 12) for m in (1, 2, 5))
-    least = max(duration_s / most, min(1.0, duration_s / 200))
+    least = max(duration_s / most, min(1.0, duration_s / 50))
     step = next(step for step in round_steps if step >= least)
     times = [*np.arange(step, duration_s, step), duration_s - window_s(duration_s), duration_s]
     times = [0.0, *sorted(round(float(time), 9) for time in times)]
     return [later for earlier, later in pairwise(times) if later - earlier > step * 1e-6]
+
+
+class _Sample(NamedTuple):
+    time_s: Any
+    total_bps: Any
+    mean_rtt_s: Any
+    throughput_bps: Floats
+    rtt_s: Floats
+    utilization: Floats
+    price: Floats
 
 
 class Recorder:
@@ -42,57 +52,75 @@ class Recorder:
         )
         self._listed: NDArray[np.bool_] | None = None
         self._recent: deque[tuple[float, float, Measurement]] = deque()
-        self._samples: dict[str, list[tuple[float, Table]]] = {}
+        self._samples: list[_Sample] = []
+        self._splits: list[tuple[float, Table]] = []
         self.time_s = 0.0
 
     def add(self, time_s: float, measured: Measurement) -> None:
         """Record the means since the last call. The arrays are kept, not copied."""
         self._recent.append((self.time_s, time_s, measured))
         self.time_s = time_s
-        while self._recent[0][1] <= time_s - window_s(time_s) + 1e-9:
+        while self._recent[0][1] <= time_s - window_s(time_s) * (1 - 1e-9):
             self._recent.popleft()
-        for name, table in self._tables(measured).items():
-            self._samples.setdefault(name, []).append((time_s, table))
-
-    def _tables(self, measured: Measurement) -> dict[str, Table]:
-        network, demands, followed = self._scenario.network, self._scenario.demands, self._followed
+        throughput, rtt = measured.throughput_bps, measured.rtt_s
+        timed = np.where(rtt >= 0, throughput, 0)
+        self._samples.append(
+            _Sample(
+                time_s,
+                throughput.sum(),
+                np.nansum(rtt * timed) / timed.sum() if timed.any() else np.nan,
+                throughput[self._followed],
+                rtt[self._followed],
+                measured.utilization,
+                measured.price,
+            )
+        )
         if self._listed is None:
+            if not measured.split.any():
+                return
             self._listed = np.zeros_like(measured.split)
-        room = SERIES_SPLITS - int(self._listed.sum())
+        room = SERIES_SPLITS - np.count_nonzero(self._listed)
         self._listed.flat[np.flatnonzero(measured.split & ~self._listed)[:room]] = True
-        total = {
-            "throughput_bps": [measured.throughput_bps.sum()],
-            "rtt_s": [weighted_mean(measured.rtt_s, measured.throughput_bps)],
-        }
-        by_demand: dict[str, NDArray[Any]] = {
-            "demand": followed,
-            "from": network.names[demands.sources[followed]],
-            "to": network.names[demands.targets[followed]],
-            "throughput_bps": measured.throughput_bps[followed],
-            "rtt_s": measured.rtt_s[followed],
-        }
-        by_link: dict[str, NDArray[Any]] = {
-            "link": np.arange(len(network.links)),
-            "from": network.names[network.tails],
-            "to": network.names[network.heads],
-            "utilization": measured.utilization,
-            "price": measured.price,
-        }
-        return {
-            "total": Table(total),
-            "demands": Table(by_demand),
-            "links": Table(by_link),
-            "splits": split_table(network, measured, self._listed),
-        }
+        self._splits.append((time_s, split_table(self._scenario.network, measured, self._listed)))
 
     def series(self) -> dict[str, Table]:
         """Tidy tables, in which `time_s` is the end of the span that a row averages."""
-        series = {}
-        for name, samples in self._samples.items():
-            times, tables = zip(*samples, strict=True)
-            columns = {key: np.concatenate([t[key] for t in tables]) for key in tables[0].columns}
-            series[name] = Table({"time_s": np.repeat(times, list(map(len, tables))), **columns})
-        return series
+        network, demands, followed = self._scenario.network, self._scenario.demands, self._followed
+        run = _Sample(*map(np.array, zip(*self._samples, strict=True)))
+
+        def tidy(keys: dict[str, NDArray[Any]], **values: Floats) -> Table:
+            count = len(next(iter(keys.values())))
+            return Table(
+                {"time_s": np.repeat(run.time_s, count)}
+                | {name: np.tile(key, len(self._samples)) for name, key in keys.items()}
+                | {name: value.ravel() for name, value in values.items()}
+            )
+
+        def ends(sources: NDArray[np.int64], targets: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
+            return {"from": network.names[sources], "to": network.names[targets]}
+
+        last = self._recent[-1][2]
+        none_split = (0.0, split_table(network, last, np.zeros_like(last.split)))
+        times, splits = zip(none_split, *self._splits, strict=True)
+        return {
+            "total": Table(
+                {"time_s": run.time_s, "throughput_bps": run.total_bps, "rtt_s": run.mean_rtt_s}
+            ),
+            "demands": tidy(
+                {"demand": followed} | ends(demands.sources[followed], demands.targets[followed]),
+                throughput_bps=run.throughput_bps,
+                rtt_s=run.rtt_s,
+            ),
+            "links": tidy(
+                {"link": np.arange(len(network.links))} | ends(network.tails, network.heads),
+                utilization=run.utilization,
+                price=run.price,
+            ),
+            "splits": Table(
+                {"time_s": np.repeat(times, list(map(len, splits)))}
+                | {key: np.concatenate([t[key] for t in splits]) for key in splits[0].columns}
+            ),
+        }
 
     def closing_means(self) -> Measurement:
         """The means over the closing window.

@@ -23,6 +23,8 @@ class Control(Section):
     """Between rounds of probes, while traffic is off the cheapest next hop."""
     probe_all_interval_s: PositiveSeconds = 10.0
     """The least time between rounds that probe every next hop."""
+    probe_timeout_s: PositiveSeconds = 1.0
+    """A probe that is not answered in this time counts as lost."""
     price_window_s: PositiveSeconds = 5.0
     """The span of the moving average of a link's marks."""
     price_floor: Annotated[float, Field(gt=0)] = 0.01
@@ -34,4 +36,35 @@ class Control(Section):
 
 
 class Plus(Section):
-    """The ingredients of hcte-plus."""
+    """The settings of hcte-plus, and a switch for each of its ingredients."""
+
+    interval_s: Annotated[Seconds, Field(ge=0.001)] = 0.1
+    """Between a router's steps, and between its adverts."""
+    drain_s: Seconds = 0.5
+    """The longest that a packet is taken to stay in the network."""
+    gain: Annotated[Fraction, Field(gt=0)] = 0.08
+    """The part of an imbalance that one step removes."""
+    delay_weight: Annotated[float, Field(ge=0)] = 0.2
+    """How much a longer path counts against a lower price; 0 ignores delay under congestion."""
+    any_neighbor: bool = True
+    """Use any neighbour that is safe, not just the fixed next hops."""
+    repoint_idle: bool = True
+    """Routers without traffic point at the best path too."""
+    upstream_prices: bool = True
+    """Count the prices further along a path, not just that of the router's own link."""
+    utilization_price: bool = True
+    """A link's price rises steeply as it fills."""
+    mark_price: bool = True
+    """A link's price is in proportion to its marks per packet."""
+    adaptive_step: bool = True
+    """Steps grow while their direction holds."""
+    x0: float = 40
+    x1: float = 1e-6
+    x2: float = 0.95
+    x3: float = 0.3
+    x4: float = 10
+    x5: float = 0.05
+    x6: float = 1.1
+    x7: float = 0.5
+    x8: float = 0
+    x9: float = 0

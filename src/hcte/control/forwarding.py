@@ -1,0 +1,70 @@
+"""Which next hop a packet may take, and local repair. `hops` is one entry's hops."""
+
+from hcte.control.state import NO_HOP, WHOLE, Record, Records
+from hcte.jit import portable
+
+# The previous hop of a packet that starts at this router.
+NOBODY = -1
+
+
+@portable
+def is_usable(hop: Record, previous: int) -> bool:
+    """Never back to the neighbour that a packet came from, by any link: LFID relies on it."""
+    return hop.allowed and hop.up and hop.neighbor != previous
+
+
+@portable
+def usable_share(hops: Records, previous: int) -> int:
+    """What a packet's split is renormalised by. At zero, `primary` takes the packet."""
+    total = 0
+    for hop in hops:
+        if is_usable(hop, previous):
+            total += hop.share
+    return total
+
+
+@portable
+def primary(hops: Records, previous: int) -> int:
+    """The usable hop with the largest share, or of equals the cheapest; NO_HOP at a dead end."""
+    best, share, cost = NO_HOP, -1, 0
+    for n in range(len(hops)):
+        hop = hops[n]
+        if is_usable(hop, previous) and (
+            hop.share > share or (hop.share == share and hop.cost < cost)
+        ):
+            best, share, cost = n, hop.share, hop.cost
+    return best
+
+
+@portable
+def has_alternative(hops: Records, previous: int) -> bool:
+    """Whether this router can act on a mark. If not, one nearer the source has to."""
+    usable = 0
+    for hop in hops:
+        usable += is_usable(hop, previous)
+    return usable > 1
+
+
+@portable
+def repair(hops: Records) -> None:
+    """Hand the share of hops that are gone to the active ones in proportion, or to the cheapest."""
+    total = usable_share(hops, NOBODY)
+    given = 0
+    for hop in hops:
+        hop.share = int(hop.share) * WHOLE // total if total and is_usable(hop, NOBODY) else 0
+        given += hop.share
+    largest = primary(hops, NOBODY)
+    if largest != NO_HOP:
+        hops[largest].share += WHOLE - given
+
+
+@portable
+def spread_evenly(hops: Records) -> None:
+    for hop in hops:
+        hop.share = 1
+    repair(hops)
+
+
+@portable
+def is_on_cheapest(entry: Record, hops: Records) -> bool:
+    return entry.cheapest == NO_HOP or hops[entry.cheapest].share == WHOLE

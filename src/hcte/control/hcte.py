@@ -1,0 +1,87 @@
+"""The paper's rules for one router and one destination: when to probe, and how to shift.
+
+An engine sets `entry.marked` when the router handles a mark, calls `tick` every probe interval,
+sends a probe by each awaited hop if that begins a round, and passes the replies to `answer`.
+"""
+
+import math
+
+from hcte.control.forwarding import NOBODY, is_on_cheapest, is_usable
+from hcte.control.policy import Splitting
+from hcte.control.state import NO_HOP, Record, Records, Settings
+from hcte.jit import portable
+
+_CUSTOM = int(Splitting.CUSTOM)
+# Keeps a sum of ticks that is a hair short of an interval from costing one more tick.
+_SLACK_S = 1e-6
+
+
+@portable
+def tick(entry: Record, hops: Records, has_traffic: bool, now_s: float, settings: Settings) -> bool:
+    """Give up on overdue probes, and say whether a new round begins."""
+    if entry.in_round:
+        if now_s - entry.round_started_s + _SLACK_S < settings.probe_timeout_s:
+            return False
+        for n in range(len(hops)):
+            answer(entry, hops, n, entry.round, math.inf, settings)
+    rested = now_s - entry.probed_all_s + _SLACK_S >= settings.probe_all_interval_s
+    probe_all = (entry.marked and rested) or (has_traffic and settings.splitting == _CUSTOM)
+    entry.marked = False
+    if not probe_all and (not has_traffic or is_on_cheapest(entry, hops)):
+        return False
+    probes = 0
+    for n in range(len(hops)):
+        hop = hops[n]
+        # The cheapest is probed even without a share, or traffic that left it would never return.
+        hop.probed = is_usable(hop, NOBODY) and (probe_all or hop.share > 0 or n == entry.cheapest)
+        probes += hop.probed
+    if probes < 2:
+        return False
+    for hop in hops:
+        hop.awaited = hop.probed
+    if probe_all:
+        entry.probed_all_s = now_s
+    entry.round += 1
+    entry.round_started_s = now_s
+    entry.in_round = True
+    return True
+
+
+@portable
+def answer(
+    entry: Record, hops: Records, n: int, round_: int, price: float, settings: Settings
+) -> bool:
+    """Take the price that hop n's probe found. Says whether that ended the round."""
+    if round_ != entry.round or not hops[n].awaited:
+        return False
+    hops[n].awaited = False
+    hops[n].price = price
+    for hop in hops:
+        if hop.awaited:
+            return False
+    entry.in_round = False
+    if settings.splitting != _CUSTOM:
+        _shift(hops, settings.step)
+    return True
+
+
+@portable
+def _shift(hops: Records, step: int) -> None:
+    """Move one step from the dearest active hop to the best one probed."""
+    best = worst = NO_HOP
+    for n in range(len(hops)):
+        hop = hops[n]
+        if hop.probed and is_usable(hop, NOBODY):
+            if best == NO_HOP or _is_better(hop, hops[best]):
+                best = n
+            if hop.share > 0 and (worst == NO_HOP or not _is_better(hop, hops[worst])):
+                worst = n
+    if worst != NO_HOP and best != worst and hops[best].price < math.inf:
+        moved = min(step, hops[worst].share)
+        hops[worst].share -= moved
+        hops[best].share += moved
+
+
+@portable
+def _is_better(hop: Record, other: Record) -> bool:
+    return hop.price < other.price or (hop.price == other.price and hop.cost < other.cost)
