@@ -1,5 +1,7 @@
 """What `compare`, `study` and `failures` return. docs/studies.md describes them for users."""
 
+# ruff: noqa: RUF009 (`_table` only wraps `field`)
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self

@@ -1,0 +1,96 @@
+"""Flows to each destination, as every optimum gives them, and their Result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.measurement import Floats, Measurement, build_result
+from hcte.model.result import Result
+from hcte.model.scenario import Scenario
+from hcte.optimum.arcs import Arcs, Numbers
+from hcte.optimum.splits import Splits
+
+ENGINE = "solver"
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """The demands that send at the end of a scenario and have a path then."""
+
+    scenario: Scenario
+    arcs: Arcs  # only those that some demand can use
+    demands: Numbers  # their positions in the scenario
+    sources: Numbers  # the node of each
+
+    @classmethod
+    def of(cls, scenario: Scenario, allowed: NDArray[np.bool_] | None = None) -> "Traffic":
+        """`allowed` restricts the links, with one row for each of the `destinations`."""
+        demands = scenario.demands
+        up = scenario.links_up_at(scenario.duration_s)
+        usable = up if allowed is None else up & allowed
+        arcs = Arcs.of(scenario.network, destinations(scenario), usable)
+        sources = arcs.nodes(demands.sources, demands.targets)
+        served = demands.active_at(scenario.duration_s) & (arcs.widths_bps[sources] > 0)
+        sources = sources[served]
+        return cls(scenario, arcs.reachable_from(sources), np.flatnonzero(served), sources)
+
+    @property
+    def caps_bps(self) -> Floats:
+        return self.scenario.demands.rates_bps[self.demands]
+
+    @property
+    def flow_counts(self) -> Floats:
+        return self.scenario.demands.flows[self.demands].astype(np.float64)
+
+
+def destinations(scenario: Scenario) -> Numbers:
+    return np.unique(scenario.demands.targets)
+
+
+def flow_result(
+    traffic: Traffic, splits: Splits, rates_bps: Floats, *, simulate_s: float, **rest: Any
+) -> Result:
+    """The Result of delivering these rates over these splits. `rest` is as for `build_result`."""
+    scenario, arcs = traffic.scenario, traffic.arcs
+    network, demands = scenario.network, scenario.demands
+
+    def by_demand(values: Floats, elsewhere: float) -> Floats:
+        column = np.full(len(demands), elsewhere)
+        column[traffic.demands] = values
+        return column
+
+    def path_sums(by_link: Floats) -> Floats:
+        return by_demand(splits.path_sums(by_link)[traffic.sources], np.nan)
+
+    flows = splits.flows(traffic.sources, rates_bps)
+    split = np.zeros(arcs.node_count, dtype=np.bool_)
+    split[arcs.tails[(flows > 0) & ~splits.shortest]] = True
+    # A reply retraces its packet's path; over a one-way link it takes as long as the packet.
+    reply_s = np.where(network.reverses < 0, network.delays_s, network.delays_s[network.reverses])
+    measured = Measurement(
+        throughput_bps=by_demand(rates_bps, 0.0),
+        rtt_s=path_sums(network.delays_s + reply_s),
+        delay_s=path_sums(network.delays_s),
+        utilization=np.minimum(arcs.loads(flows) / network.capacities_bps, 1),
+        price=np.full(len(network.links), np.nan),
+        destinations=arcs.destinations,
+        shares=arcs.by_link(splits.shares),
+        split=split.reshape(len(arcs.destinations), len(network.routers)),
+    )
+    offered = None
+    if np.isfinite(traffic.caps_bps).all():
+        offered = arcs.loads(splits.flows(traffic.sources, traffic.caps_bps))
+        offered /= network.capacities_bps
+    anywhere = Arcs.of(network, arcs.destinations, scenario.links_up_at(scenario.duration_s))
+    shortest_s = anywhere.distances(network.delays_s)[arcs.nodes(demands.sources, demands.targets)]
+    return build_result(
+        scenario,
+        ENGINE,
+        measured,
+        shortest_delay_s=shortest_s,
+        offered_utilization=offered,
+        simulate_s=simulate_s,
+        **rest,
+    )

@@ -1,0 +1,119 @@
+"""The utility maximum over given next hops: solved, checked, and turned into a Result."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.errors import InputError
+from hcte.model.measurement import Floats
+from hcte.model.result import Result
+from hcte.model.scenario import Scenario
+from hcte.model.units import format_rate
+from hcte.optimum.flows import Traffic, flow_result
+from hcte.optimum.least_delay import least_delay
+from hcte.optimum.splits import Splits
+from hcte.optimum.utility import best_rates
+
+MAX_ARCS = 50_000
+MAX_GAP = 5e-4
+MAX_OVERLOAD = 1e-4
+# How far the rates may move, tried in turn, to fit the capacities exactly.
+_MARGINS = (1e-6, 1e-5, 1e-4)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    result: Result
+    flows_bps: Floats  # by destination (as `flows.destinations` orders them) and link
+
+
+def maximize(scenario: Scenario, allowed: NDArray[np.bool_] | None = None) -> Optimum:
+    """Maximise utility, and then minimise delay: the limit of a vanishing weight on delay."""
+    started = time.perf_counter()
+    traffic = Traffic.of(scenario, allowed)
+    splits, rates_bps, gap = _everything_carried(traffic) or _shared_out(traffic)
+    result = flow_result(
+        traffic,
+        splits,
+        rates_bps,
+        simulate_s=time.perf_counter() - started,
+        details={"optimality_gap": gap},
+        notes=_unmet(traffic, rates_bps),
+    )
+    return Optimum(result, traffic.arcs.by_link(splits.flows(traffic.sources, rates_bps)))
+
+
+def _everything_carried(traffic: Traffic) -> tuple[Splits, Floats, float] | None:
+    """If every demand can have its whole rate, nothing is better, and the gap is zero."""
+    caps_bps = traffic.caps_bps
+    if not np.isfinite(caps_bps).all():
+        return None
+    splits = Splits.of(traffic.arcs, np.zeros(len(traffic.arcs)))
+    if _highest_utilization(traffic, splits, caps_bps) > 1:
+        _check_size(traffic)
+        if not (found := least_delay(traffic, caps_bps, caps_bps)):
+            return None
+        splits = Splits.of(traffic.arcs, found[0])
+    fits = _highest_utilization(traffic, splits, caps_bps) <= 1 + 1e-9
+    return (splits, caps_bps, 0.0) if fits else None
+
+
+def _shared_out(traffic: Traffic) -> tuple[Splits, Floats, float]:
+    _check_size(traffic)
+    best_bps, certificates = best_rates(traffic)
+    for margin in _MARGINS:
+        most_bps = np.minimum(best_bps * (1 + margin), traffic.caps_bps)
+        if not (found := least_delay(traffic, best_bps * (1 - margin), most_bps)):
+            continue
+        splits, rates_bps = Splits.of(traffic.arcs, found[0]), found[1]
+        highest = _highest_utilization(traffic, splits, rates_bps)
+        if highest > 1 + 1e-9:
+            rates_bps = rates_bps / highest
+        gap = np.abs([certificate.gap(rates_bps) for certificate in certificates]).max()
+        if highest <= 1 + MAX_OVERLOAD and gap <= MAX_GAP:
+            return splits, rates_bps, float(gap)
+    sizes = np.r_[traffic.arcs.network.capacities_bps, traffic.caps_bps]
+    sizes = sizes[np.isfinite(sizes)]
+    raise InputError(
+        f"{_name(traffic)}: the solver's answer could not be proved optimal, so there is none. "
+        f"Rates and capacities run from {format_rate(sizes.min())} to {format_rate(sizes.max())}; "
+        "leave out the smallest to narrow that range."
+    )
+
+
+def _highest_utilization(traffic: Traffic, splits: Splits, rates_bps: Floats) -> float:
+    loads_bps = traffic.arcs.loads(splits.flows(traffic.sources, rates_bps))
+    return float((loads_bps / traffic.arcs.network.capacities_bps).max(initial=0))
+
+
+def _check_size(traffic: Traffic) -> None:
+    if len(traffic.arcs) > MAX_ARCS:
+        raise InputError(
+            f"{_name(traffic)}: too large for an exact optimum. Its "
+            f"{len(traffic.arcs.destinations):,} destinations need {len(traffic.arcs):,} flow "
+            f"variables, and the limit is {MAX_ARCS:,}. Keep the demands to fewer destinations."
+        )
+
+
+def _name(traffic: Traffic) -> str:
+    return traffic.scenario.name or "the scenario"
+
+
+def _unmet(traffic: Traffic, rates_bps: Floats) -> tuple[str, ...]:
+    """A note that names the demands which get less than their rate, the worst first."""
+    scenario, caps_bps = traffic.scenario, traffic.caps_bps
+    if not scenario.demands.active_at(scenario.duration_s).any():
+        return ("No demand is sending at the end of the scenario, which is the moment solved.",)
+    short = np.flatnonzero(np.isfinite(caps_bps) & (rates_bps < caps_bps * (1 - MAX_GAP)))
+    if not len(short):
+        return ()
+    worst = short[np.argsort(rates_bps[short] / caps_bps[short], kind="stable")[:5]]
+    rows = scenario.demands.select(traffic.demands[worst]).rows(scenario.network)
+    named = ", ".join(
+        f"{row.source} to {row.target} ({format_rate(rate)} of {format_rate(row.rate_bps)})"
+        for row, rate in zip(rows, rates_bps[worst], strict=True)
+    )
+    more = f" and {len(short) - 5:,} more" if len(short) > 5 else ""
+    return (f"Not carried in full: {named}{more}.",)
