@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 UNREACHABLE = 2**62
 
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
 
 @dataclass(frozen=True)
 class NextHops:

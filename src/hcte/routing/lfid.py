@@ -1,0 +1,94 @@
+"""Loop-free inport-dependent routing (Schneider, Zhang and Benmohamed, 2019)."""
+
+import numpy as np
+
+from hcte.jit import inlined, kernel, outlined
+from hcte.routing.arcs import Arcs
+from hcte.routing.table import UNREACHABLE, Flags, Integers
+
+
+@kernel()
+def choose_lfid(arcs: Arcs, distance: Integers, onward: Integers, kept: Flags) -> None:
+    """Start from every candidate, and remove the upward ones that close a loop or lead nowhere.
+
+    Takes O(arcs * (routers + arcs)) for one destination.
+    """
+    count = len(distance)
+    left = np.zeros(count, dtype=np.int64)
+    # By arc: its cost while it is upward and unexamined, and zero otherwise.
+    waiting = np.zeros(len(kept), dtype=np.int64)
+    for arc in range(len(kept)):
+        kept[arc] = onward[arc] < UNREACHABLE
+        left[arcs.tails[arc]] += kept[arc]
+        if kept[arc] and onward[arc] >= distance[arcs.tails[arc]]:
+            waiting[arc] = onward[arc] + arcs.metrics[arc]
+    costliest = np.empty(count, dtype=np.int64)
+    for router in range(count):
+        costliest[router] = _costliest(arcs, waiting, router)
+    seen, queue = np.full(count, -1), np.empty(count, dtype=np.int64)
+    for _ in range(np.count_nonzero(waiting)):
+        arc = _next_to_examine(arcs, distance, waiting, left, costliest)
+        router = arcs.tails[arc]
+        waiting[arc] = 0
+        costliest[router] = _costliest(arcs, waiting, router)
+        if _closes_loop(arcs, kept, arc, seen, queue):
+            kept[arc] = False
+            left[router] -= 1
+    _remove_dead_ends(arcs, kept, left)
+
+
+@inlined
+def _costliest(arcs: Arcs, waiting: Integers, router: int) -> int:
+    found, highest = -1, 1
+    for arc in range(arcs.first[router], arcs.first[router + 1]):
+        if waiting[arc] >= highest:
+            found, highest = arc, waiting[arc]
+    return found
+
+
+@outlined
+def _next_to_examine(
+    arcs: Arcs, distance: Integers, waiting: Integers, left: Integers, costliest: Integers
+) -> int:
+    """Routers that have the most next hops give one up first, which keeps the numbers even."""
+    found, best = -1, (0, 0, 0, 0)
+    for router in range(len(left)):
+        arc = costliest[router]
+        if arc >= 0 and left[router] >= best[0]:
+            rank = (left[router], waiting[arc] - distance[router], waiting[arc], arcs.heads[arc])
+            if rank >= best:
+                found, best = arc, rank
+    return found
+
+
+@outlined
+def _closes_loop(arcs: Arcs, kept: Flags, examined: int, seen: Integers, queue: Integers) -> bool:
+    """Whether the arc's head leads back to its tail, other than directly."""
+    origin, start = arcs.tails[examined], arcs.heads[examined]
+    queue[0], seen[start], size, done = start, examined, 1, 0
+    while done < size:
+        router = queue[done]
+        done += 1
+        for arc in range(arcs.first[router], arcs.first[router + 1]):
+            head = arcs.heads[arc]
+            if kept[arc] and seen[head] != examined:
+                if head != origin:
+                    queue[size], seen[head] = head, examined
+                    size += 1
+                elif router != start:
+                    return True
+    return False
+
+
+@outlined
+def _remove_dead_ends(arcs: Arcs, kept: Flags, left: Integers) -> None:
+    changed = True
+    while changed:
+        changed = False
+        for arc in range(len(kept)):
+            tail, head = arcs.tails[arc], arcs.heads[arc]
+            if kept[arc] and left[head] == 1:
+                for back in range(arcs.first[head], arcs.first[head + 1]):
+                    if kept[back] and arcs.heads[back] == tail:
+                        kept[arc], changed = False, True
+                        left[tail] -= 1

@@ -1,0 +1,61 @@
+"""Link metrics: positive integers, so that equal costs compare equal."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.errors import InputError, unknown
+from hcte.model.network import Network
+
+COST_UNITS = {
+    "delay": "ns",
+    "igp": "the file's metric",
+    "hops": "hops",
+    "invcap": "highest capacity / link capacity",
+}
+
+# Paths of 8,192 such links still add up exactly in a float.
+_LARGEST = 2.0**40
+# Divisible by every number up to 16, so that the usual ratios of capacities are exact.
+_INVCAP_STEPS = 720_720
+
+
+def link_metrics(network: Network, metric: str) -> NDArray[np.int64]:
+    """Each link's metric: `delay` in nanoseconds, `igp`, `hops` or `invcap`."""
+    return scaled_metrics(network, metric)[0]
+
+
+def scaled_metrics(network: Network, metric: str) -> tuple[NDArray[np.int64], float]:
+    """The metrics, and how many of their steps make one of the unit in `COST_UNITS`."""
+    if metric == "delay":
+        values, steps = network.delays_s * 1e9, 1.0
+    elif metric == "hops":
+        values, steps = np.ones(len(network.links)), 1.0
+    elif metric == "invcap":
+        values = network.capacities_bps.max(initial=0) / network.capacities_bps
+        steps = _INVCAP_STEPS
+    elif metric == "igp":
+        values = _file_metrics(network)
+        whole = np.all((values >= 1) & (values == np.rint(values)))
+        steps = 1.0 if whole else 1e6
+    else:
+        raise unknown("metric", metric, COST_UNITS)
+    while values.max(initial=0) * steps > _LARGEST:
+        steps /= 10
+    # The floor gives a router behind a zero-length link a downward next hop.
+    return np.maximum(np.rint(values * steps), 1).astype(np.int64), steps
+
+
+def igp_or_delay(network: Network) -> str:
+    """The metric that the network's own routers are taken to use."""
+    return "igp" if all(link.metric is not None for link in network.links) else "delay"
+
+
+def _file_metrics(network: Network) -> NDArray[np.float64]:
+    missing = [link for link in network.links if link.metric is None]
+    if missing:
+        raise InputError(
+            f"{network.name or 'the network'}: {len(missing)} of {len(network.links)} directed "
+            f"links have no IGP metric, such as {missing[0].source} to {missing[0].target}. "
+            "Give each link a metric, or route by delay, hops or invcap."
+        )
+    return np.array([link.metric for link in network.links], dtype=np.float64)

@@ -1,0 +1,79 @@
+"""Which links each router may use toward each destination."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hcte.jit import kernel, prepare
+from hcte.model.errors import unknown
+from hcte.model.network import Network
+from hcte.routing.arcs import Arcs, arcs_of
+from hcte.routing.custom import Rule, allowed_by_rule
+from hcte.routing.detours import onward_distances
+from hcte.routing.distances import distances
+from hcte.routing.lfid import choose_lfid
+from hcte.routing.mara import choose_mara
+from hcte.routing.table import UNREACHABLE, Flags, Integers, NextHops
+
+METHODS = ("lfid", "downward", "mara", "shortest", "ecmp")
+_CHOOSERS = {"lfid": choose_lfid, "mara": choose_mara}
+
+
+def next_hops(
+    network: Network,
+    method: str | Rule,
+    metrics: Integers,
+    *,
+    up: Flags | None = None,
+    destinations: Sequence[int] | Integers | None = None,
+) -> NextHops:
+    """Loop-free next hops over the links that are up, by default toward every router."""
+    if not callable(method) and method not in METHODS:
+        raise unknown("next-hop method", method, METHODS)
+    up = np.ones(len(network.links), dtype=np.bool_) if up is None else up
+    targets = np.array(
+        range(len(network.routers)) if destinations is None else destinations, dtype=np.int64
+    )
+    lengths = distances(network, metrics, up, targets).T
+    distance = np.minimum(lengths, UNREACHABLE).astype(np.int64, order="C")
+    arcs, arc_of_link = arcs_of(network, metrics, up)
+    onward = _onward(arcs, distance)
+    cost = np.full((len(targets), len(network.links)), UNREACHABLE)
+    cost[:, up] = np.minimum(onward[:, arc_of_link] + metrics[up], UNREACHABLE)
+    own = distance.take(network.tails, axis=1)
+    downward = (cost < UNREACHABLE) & (cost - metrics < own)
+
+    if callable(method):
+        allowed = allowed_by_rule(network, method, up, targets, distance)
+    elif method in _CHOOSERS:
+        kept = np.zeros(onward.shape, dtype=np.bool_)
+        for row in range(len(targets)):
+            _CHOOSERS[method](arcs, distance[row], onward[row], kept[row])
+        allowed = np.zeros_like(downward)
+        allowed[:, up] = kept[:, arc_of_link]
+    else:
+        allowed = downward & ((method == "downward") | (cost == own))
+
+    cheapest = np.full(distance.shape, -1)
+    _find_cheapest(network.tails, cost, allowed, cheapest)
+    if method == "shortest":
+        allowed &= cheapest.take(network.tails, axis=1) == np.arange(len(network.links))
+    return NextHops(targets, cost, allowed, downward, distance, cheapest)
+
+
+def _onward(arcs: Arcs, distance: Integers) -> Integers:
+    onward = np.full((len(distance), len(arcs.tails)), UNREACHABLE)
+    prepare(onward_distances, "the routing code", arcs, distance.ravel(), onward.ravel())
+    # One call a destination, so that Ctrl-C is heard between them.
+    for row in range(len(distance)):
+        onward_distances(arcs, distance[row], onward[row])
+    return onward
+
+
+@kernel(allocates=False)
+def _find_cheapest(tails: Integers, cost: Integers, allowed: Flags, cheapest: Integers) -> None:
+    for row in range(len(cost)):
+        for link in range(len(tails)):
+            best = cheapest[row, tails[link]]
+            if allowed[row, link] and (best < 0 or cost[row, link] < cost[row, best]):
+                cheapest[row, tails[link]] = link
