@@ -37,6 +37,10 @@ class Traffic:
         return cls(scenario, arcs.reachable_from(sources), np.flatnonzero(served), sources)
 
     @property
+    def rows(self) -> Numbers:
+        return self.sources // len(self.scenario.network.routers)
+
+    @property
     def caps_bps(self) -> Floats:
         return self.scenario.demands.rates_bps[self.demands]
 

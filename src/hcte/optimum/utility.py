@@ -7,6 +7,7 @@ solves again for the others, in their own units.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -25,10 +26,11 @@ _ROOM = 1e-7  # settled rates give up this share, so that the next round has an 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Link prices, which bound what the `free` demands can get beside the others' rates."""
+    """Link prices, which bound what the `free` demands can get beside the settled rates."""
 
     traffic: Traffic
     free: NDArray[np.bool_]
+    settled_bps: Floats  # zero for the free demands
     prices: Floats
 
     def gap(self, rates_bps: Floats) -> float:
@@ -46,13 +48,13 @@ class Certificate:
                 weights / caps + paid[free] * np.where(np.isfinite(caps), caps, 0),
             )
         income = self.prices @ traffic.arcs.network.capacities_bps
-        bound = least.sum() + paid[~free] @ rates_bps[~free] - income
+        bound = least.sum() + paid @ self.settled_bps - income
         return float(1 - bound / (weights / rates_bps[free]).sum())
 
 
 def best_rates(traffic: Traffic) -> tuple[Floats, list[Certificate]]:
     """Each demand's rate, which may exceed the capacities by the solver's tolerance."""
-    counts, rows = traffic.flow_counts, traffic.sources // len(traffic.arcs.network.routers)
+    counts, rows = traffic.flow_counts, traffic.rows
     guess = traffic.arcs.widths_bps[traffic.sources] * counts / np.bincount(rows, counts)[rows]
     rates = np.minimum(guess, traffic.caps_bps)
     free = np.ones(len(rates), dtype=np.bool_)
@@ -75,44 +77,67 @@ def best_rates(traffic: Traffic) -> tuple[Floats, list[Certificate]]:
 def _solve_round(
     traffic: Traffic, units_bps: Floats, free: NDArray[np.bool_]
 ) -> tuple[Floats, Certificate]:
-    """Solve a cone program in which each rate is a multiple of its unit, and so near one.
-
-    The variables are the flows, the free rates u, and for each of those a t with t·u >= 1.
-    """
-    arcs, count = traffic.arcs, int(free.sum())
-    capacities = arcs.network.capacities_bps
-    rows = traffic.sources // len(arcs.network.routers)
-    flow_units = np.minimum.reduce(
-        [
-            capacities[arcs.links],
-            arcs.widths_bps[arcs.heads],
-            np.bincount(rows, units_bps, len(arcs.destinations))[arcs.rows],
-        ]
-    )
+    """Solve for the free rates, each as a multiple of its unit, so that all are near one."""
+    arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
+    flow_units = _flow_units(traffic, units_bps)
     balance = arcs.conservation(traffic.sources) @ _diagonal(np.r_[flow_units, units_bps])
     balance = _diagonal(1 / abs(balance).max(axis=1).toarray().ravel()) @ balance
     flows, rates = balance[:, : len(arcs)], balance[:, len(arcs) :]
+    settled = ~free * (1 - _ROOM)
     usage = incidence(arcs.links, len(capacities)) @ _diagonal(flow_units / capacities[arcs.links])
-    caps = (traffic.caps_bps / units_bps)[free]
-    # No rate can exceed the widest path times the number of links, so a larger cap is none.
-    capped = caps < (arcs.widths_bps[traffic.sources] / units_bps)[free] * len(capacities)
-    each_flow, each_rate = _diagonal(np.ones(len(arcs))), _diagonal(np.ones(count))
+    # No rate can exceed its widest path times the number of links, so a larger cap is none.
+    binding = traffic.caps_bps < arcs.widths_bps[traffic.sources] * len(capacities)
+    caps = (np.where(binding, traffic.caps_bps, np.inf) / units_bps)[free]
+    terms = (traffic.flow_counts**2 / units_bps)[free]
+    multiples, potentials, duals = _cone_program(
+        terms / terms.max(), flows, rates[:, free], -(rates @ settled), usage, caps
+    )
+    # The tolerance can leave a narrow link too cheap, which would loosen the bound for nothing.
+    narrow = flow_units == capacities[arcs.links]
+    np.maximum.at(duals, arcs.links[narrow], -(potentials @ flows)[narrow])
+    found = units_bps.copy()
+    found[free] *= multiples
+    prices = duals.clip(0) * terms.max() / capacities
+    return found, Certificate(traffic, free, units_bps * settled, prices)
+
+
+def _flow_units(traffic: Traffic, rates_bps: Floats) -> Floats:
+    """By arc: about the most that it could carry."""
+    arcs = traffic.arcs
+    arriving = np.bincount(traffic.rows, rates_bps, len(arcs.destinations))
+    onward = np.minimum(arcs.widths_bps[arcs.heads], arriving[arcs.rows])
+    return np.minimum(arcs.network.capacities_bps[arcs.links], onward)
+
+
+def _cone_program(
+    weights: Floats,
+    flows: sparse.csr_array,
+    rates: sparse.csr_array,
+    imbalance: Floats,
+    usage: sparse.csr_array,
+    caps: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Minimise weights·t, where flows·f + rates·u = imbalance, usage·f <= 1, u <= caps, t·u >= 1.
+
+    Returns u, and the duals of the first two constraints.
+    """
+    (node_count, arc_count), link_count, count = flows.shape, usage.shape[0], len(weights)
+    each_rate, capped = _diagonal(np.ones(count)), np.isfinite(caps)
     # Clarabel wants A·v + s = b with s in a cone; here s = (t + u, t - u, 2) for each demand.
     cone_u, cone_t = (sparse.kron(each_rate, np.array([[-1], [sign], [0]])) for sign in (1, -1))
-    blocks = [
-        ([flows, rates[:, free], None], -(rates @ (~free * (1 - _ROOM)))),
-        ([usage, None, None], np.ones(len(capacities))),
-        ([-each_flow, None, None], np.zeros(len(arcs))),
+    blocks: list[tuple[list[Any], Floats]] = [
+        ([flows, rates, None], imbalance),
+        ([usage, None, None], np.ones(link_count)),
+        ([-_diagonal(np.ones(arc_count)), None, None], np.zeros(arc_count)),
         ([None, each_rate[capped], None], caps[capped]),
         ([None, cone_u, cone_t], np.tile([0.0, 0.0, 2.0], count)),
     ]
     cones = [
-        clarabel.ZeroConeT(flows.shape[0]),
-        clarabel.NonnegativeConeT(len(capacities) + len(arcs) + int(capped.sum())),
+        clarabel.ZeroConeT(node_count),
+        clarabel.NonnegativeConeT(link_count + arc_count + int(capped.sum())),
         *[clarabel.SecondOrderConeT(3)] * count,
     ]
-    terms = (traffic.flow_counts**2 / units_bps)[free]
-    costs = np.r_[np.zeros(len(arcs) + count), terms / terms.max()]
+    costs = np.r_[np.zeros(arc_count + count), weights]
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix((len(costs), len(costs))),
         costs,
@@ -121,10 +146,10 @@ def _solve_round(
         cones,
         _settings(),
     ).solve()
-    found = units_bps.copy()
-    found[free] *= np.clip(np.nan_to_num(solution.x[len(arcs) :][:count], nan=1), 1e-6, caps)
-    duals = np.nan_to_num(solution.z[flows.shape[0] :][: len(capacities)]).clip(0)
-    return found, Certificate(traffic, free, duals * terms.max() / capacities)
+    # The status is not consulted: the certificate is the judge.
+    multiples = np.nan_to_num(solution.x[arc_count:][:count], nan=1).clip(1e-6, caps)
+    duals = np.nan_to_num(solution.z)
+    return multiples, duals[:node_count], duals[node_count:][:link_count]
 
 
 def _diagonal(values: Floats) -> sparse.csr_array:
