@@ -1,0 +1,144 @@
+"""An outcome as the files of a folder, and back. docs/results.md describes them."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hcte.formats.load import load_scenario
+from hcte.formats.output import csv_text, read_csv_table
+from hcte.formats.scenario_writer import scenario_text
+from hcte.model import result as run_format
+from hcte.model.errors import InputError
+from hcte.model.result import Result
+from hcte.model.table import Table
+from hcte.report.folder import (
+    CONTENTS,
+    FORMAT,
+    REPORT,
+    RESULT,
+    SCENARIO,
+    damaged,
+    is_inside,
+    read_document,
+)
+from hcte.studies import outcomes
+from hcte.studies.outcomes import Comparison, Outcome, StudyResult, Sweep
+
+_KINDS = {kind.kind: kind for kind in (Comparison, StudyResult, Sweep)}
+_RUN_TABLES = ("demands", "links", "splits")
+
+
+def files_of(outcome: Result | Outcome) -> dict[str, str]:
+    """Each file's text by its path in the folder, with result.json last."""
+    files: dict[str, str] = {}
+    contents: dict[str, Any] = {"format": FORMAT}
+    if isinstance(outcome, Result):
+        files[SCENARIO] = scenario_text(outcome.scenario)
+        contents |= {"name": outcome.scenario.name, "series": list(outcome.series)}
+        tables = {f"run-{name}.csv": getattr(outcome, name) for name in _RUN_TABLES}
+        tables |= {f"series-{name}.csv": table for name, table in outcome.series.items()}
+    else:
+        tables = {f"{outcome.kind}-{name}.csv": table for name, table in outcome.tables().items()}
+    files |= {name: csv_text(table) for name, table in tables.items()}
+    contents["rows"] = {name: len(table) for name, table in tables.items()}
+    if isinstance(outcome, Comparison):
+        contents["runs"] = _run_folders(outcome)
+        for scheme, inner in contents["runs"].items():
+            files |= {f"{inner}/{n}": t for n, t in files_of(outcome.results[scheme]).items()}
+    contents["files"] = [*files, CONTENTS, RESULT, REPORT]
+    files[CONTENTS] = json.dumps(contents, indent=1) + "\n"
+    files[RESULT] = json.dumps(outcome.to_dict(), allow_nan=False) + "\n"
+    return files
+
+
+def _run_folders(comparison: Comparison) -> dict[str, str]:
+    """A folder for each scheme, whatever a user has called it."""
+    folders: dict[str, str] = {}
+    for scheme in comparison.results:
+        name = "scheme-" + re.sub(r"[^a-z0-9_-]", "_", scheme.casefold())[:60]
+        while name in folders.values():
+            name += "_"
+        folders[scheme] = name
+    return folders
+
+
+def read_outcome(folder: Path) -> Result | Outcome:
+    """The inverse of `files_of`."""
+    path = folder / RESULT
+    document = read_document(path, max(run_format.FORMAT, outcomes.FORMAT))
+    try:
+        if "kind" not in document:
+            return _read_run(folder, document)
+        return _read_runs_of(_summary_of(path, document), folder)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise damaged(path, f"{error} is missing from it or from {CONTENTS}") from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise damaged(path, f"a value has the wrong type ({error})") from None
+
+
+def _summary_of(path: Path, document: dict[str, Any]) -> Outcome:
+    if document["kind"] not in _KINDS:
+        raise InputError(f"{path}: this hcte knows no {document['kind']!r:.40}. Upgrade hcte.")
+    try:
+        outcome = _KINDS[document["kind"]].from_dict(document)
+    except InputError as error:
+        raise error.at(path) from None
+    for name, table in outcome.tables().items():
+        if missing := [key for key in outcome.columns(name) if key not in table.columns]:
+            raise damaged(path, f"its table {name!r} has no {missing[0]!r}")
+    return outcome
+
+
+def _read_runs_of(outcome: Outcome, folder: Path) -> Outcome:
+    # What `--json` printed is whole but for these, so it can be drawn on its own.
+    if not isinstance(outcome, Comparison) or not (folder / CONTENTS).exists():
+        return outcome
+    results = {}
+    for scheme, inner in read_document(folder / CONTENTS, FORMAT)["runs"].items():
+        if not is_inside(inner):
+            raise damaged(folder / CONTENTS, f"{inner!r:.60} is outside the folder")
+        document = read_document(folder / inner / RESULT, run_format.FORMAT)
+        results[scheme] = _read_run(folder / inner, document)
+    return replace(outcome, results=results)
+
+
+def _read_run(folder: Path, document: dict[str, Any]) -> Result:
+    contents = read_document(folder / CONTENTS, FORMAT)
+
+    def table(name: str) -> Table:
+        return _read_table(folder, name, contents["rows"][name])
+
+    if not (folder / SCENARIO).is_file():
+        raise damaged(folder / SCENARIO, "it is missing")
+    scenario = replace(load_scenario(folder / SCENARIO), name=str(contents["name"]))
+    result = Result(
+        scenario=scenario,
+        engine=str(document["engine"]),
+        summary={k: v if v is None else float(v) for k, v in document["summary"].items()},
+        **{name: table(f"run-{name}.csv") for name in _RUN_TABLES},
+        simulated_s=float(document["simulated_s"]),
+        counters=dict(document["counters"]),
+        timing=dict(document["timing"]),
+        series={name: table(f"series-{name}.csv") for name in contents["series"]},
+        details=dict(document["details"]),
+        notes=tuple(map(str, document["notes"])),
+        partial=bool(document["partial"]),
+    )
+    ours = (scenario.scheme, len(scenario.network.links), len(scenario.demands))
+    if ours != (document["scheme"], len(result.links), len(result.demands)):
+        raise damaged(folder / SCENARIO, f"it is not the scenario of {RESULT}")
+    return result
+
+
+def _read_table(folder: Path, name: str, rows: int) -> Table:
+    path = folder / name
+    if not is_inside(name) or not path.is_file():
+        raise damaged(path, "it is missing")
+    table = read_csv_table(path)
+    if len(table) != rows:
+        raise damaged(path, f"it has {len(table)} rows, and had {rows}")
+    return table

@@ -1,0 +1,104 @@
+"""Saving an outcome with its report, and opening it again."""
+
+import os
+from pathlib import Path
+
+from hcte.interrupt import deferred_interrupt
+from hcte.model.errors import InputError
+from hcte.model.result import Result
+from hcte.report.files import files_of, read_outcome
+from hcte.report.folder import (
+    CONTENTS,
+    REPORT,
+    RESULT,
+    SCENARIO,
+    check_free,
+    earlier_files,
+    replace_files,
+)
+from hcte.studies.outcomes import Outcome, StudyResult
+
+Folder = str | os.PathLike[str]
+
+
+def check_folder(folder: Folder, *, overwrite: bool = False) -> None:
+    """Refuse now, before the work starts, a folder that `save` would refuse."""
+    folder = Path(folder)
+    check_free(folder, (RESULT, CONTENTS, REPORT), overwrite=overwrite)
+    # Most likely the very input of the run, which --force is not meant to replace.
+    if os.path.lexists(folder / SCENARIO) and not (folder / RESULT).exists():
+        raise InputError(
+            f"{folder / SCENARIO} is not part of a saved result, and saving here could replace "
+            "it. Choose another folder."
+        )
+
+
+def save(outcome: Result | Outcome, folder: Folder, *, overwrite: bool = False) -> Path:
+    """Save a run, a comparison, a study or a failure sweep, and return its report's path.
+
+    The data is saved whole or not at all, and before the report is drawn. An earlier result is
+    replaced only with `overwrite`, or by a study that continues it. Other files are left alone.
+    """
+    folder = Path(folder)
+    replacing = overwrite or _continues(outcome, folder)
+    check_folder(folder, overwrite=replacing)
+    with deferred_interrupt() as interrupted:
+        files = files_of(outcome)
+        earlier = earlier_files(folder) if replacing else set()
+        check_free(folder, files.keys() - earlier, overwrite=overwrite)
+        check_free(folder, files.keys() & earlier, overwrite=True)
+        replace_files(folder, files, stale=[*earlier, REPORT])
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+    try:
+        return _draw(outcome, folder)
+    except Exception as error:
+        raise InputError(
+            f"{folder}: the results are saved, but their report could not be drawn ({error}). "
+            f"Try again with `hcte report {folder}`."
+        ) from error
+
+
+def load_result(folder: Folder) -> Result | Outcome:
+    """What `save` or ``--out`` put in a folder."""
+    return read_outcome(_saved_folder(folder))
+
+
+def write_report(folder: Folder) -> Path:
+    """Draw a saved outcome's report.html again, and return its path."""
+    folder = _saved_folder(folder)
+    return _draw(read_outcome(folder), folder)
+
+
+def _saved_folder(given: Folder) -> Path:
+    folder = Path(given)
+    if folder.name in (RESULT, REPORT) and folder.is_file():
+        folder = folder.parent
+    if not (folder / RESULT).is_file():
+        cause = f"there is no {RESULT} in it" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder}: {cause}. Name a folder that --out wrote.")
+    return folder
+
+
+def _draw(outcome: Result | Outcome, folder: Path) -> Path:
+    from hcte.report.html import report_html
+
+    replace_files(folder, {REPORT: report_html(outcome)})
+    return folder / REPORT
+
+
+def _continues(outcome: Result | Outcome, folder: Path) -> bool:
+    """Whether this is a study that holds every run of the one saved here."""
+    if not isinstance(outcome, StudyResult):
+        return False
+    try:
+        earlier = read_outcome(folder)
+    except InputError:
+        return False
+
+    def runs(study: StudyResult) -> set[tuple[object, ...]]:
+        keys = ("network", "pairs", "seed", "parameters", "scheme", "engine", "scale")
+        common = (study.name, study.seed, study.duration_s)
+        return {(*common, *(run[key] for key in keys)) for run in study.runs if not run["error"]}
+
+    return isinstance(earlier, StudyResult) and runs(earlier) <= runs(outcome)
