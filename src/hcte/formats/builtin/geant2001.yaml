@@ -1,0 +1,71 @@
+# The European research network GEANT in 2001.
+# Routers, coordinates and speeds are from the Internet Topology Zoo (Knight, Nguyen, Falkner,
+# Bowden and Roughan, IEEE JSAC 2011; CC BY 4.0). Delays follow from the coordinates.
+format: 1
+routers:
+  - {name: CZ, latitude: 50.08804, longitude: 14.42076}
+  - {name: CH, latitude: 46.94809, longitude: 7.44744}
+  - {name: FR, latitude: 48.85341, longitude: 2.3488}
+  - {name: DE, latitude: 52.52437, longitude: 13.41053}
+  - {name: PT, latitude: 38.71667, longitude: -9.13333}
+  - {name: SK, latitude: 48.14816, longitude: 17.10674}
+  - {name: IT, latitude: 41.89474, longitude: 12.4839}
+  - {name: ES, latitude: 40.4165, longitude: -3.70256}
+  - {name: HU, latitude: 47.49801, longitude: 19.03991}
+  - {name: AT, latitude: 48.30639, longitude: 14.28611}
+  - {name: RO, latitude: 44.43225, longitude: 26.10626}
+  - {name: BG, latitude: 42.69751, longitude: 23.32415}
+  - {name: HR, latitude: 45.23167, longitude: 16.53917}
+  - {name: SL, latitude: 46.05108, longitude: 14.50513}
+  - {name: IL, latitude: 31.5, longitude: 34.75}
+  - {name: CY, latitude: 35.16667, longitude: 33.36667}
+  - {name: GR, latitude: 38.24444, longitude: 21.73444}
+  - {name: BE, latitude: 50.85045, longitude: 4.34878}
+  - {name: LU, latitude: 49.61167, longitude: 6.13}
+  - {name: IE, latitude: 53.34399, longitude: -6.26719}
+  - {name: UK, latitude: 51.50853, longitude: -0.12574}
+  - {name: SE, latitude: 59.33258, longitude: 18.0649}
+  - {name: EE, latitude: 59.43696, longitude: 24.75353}
+  - {name: LV, latitude: 56.946, longitude: 24.10589}
+  - {name: LT, latitude: 53.76667, longitude: 26.8}
+  - {name: PL, latitude: 52.41667, longitude: 16.96667}
+  - {name: NL, latitude: 52.37403, longitude: 4.88969}
+links:
+  - {between: [CZ, PL], capacity: 2.5Gbps}
+  - {between: [CZ, DE], capacity: 10Gbps}
+  - {between: [CZ, SK], capacity: 2.5Gbps}
+  - {between: [CH, AT], capacity: 10Gbps}
+  - {between: [CH, FR], capacity: 10Gbps}
+  - {between: [CH, IT], capacity: 10Gbps}
+  - {between: [FR, DE], capacity: 10Gbps}
+  - {between: [FR, ES], capacity: 2.5Gbps}
+  - {between: [FR, BE], capacity: 2.5Gbps}
+  - {between: [FR, LU], capacity: 155Mbps}
+  - {between: [FR, UK], capacity: 10Gbps}
+  - {between: [DE, IT], capacity: 10Gbps}
+  - {between: [DE, AT], capacity: 2.5Gbps}
+  - {between: [DE, GR], capacity: 622Mbps}
+  - {between: [DE, IE], capacity: 155Mbps}
+  - {between: [DE, SE], capacity: 10Gbps}
+  - {between: [DE, NL], capacity: 2.5Gbps}
+  - {between: [PT, ES], capacity: 622Mbps}
+  - {between: [SK, HU], capacity: 2.5Gbps}
+  - {between: [IT, ES], capacity: 2.5Gbps}
+  - {between: [HU, AT], capacity: 2.5Gbps}
+  - {between: [HU, RO], capacity: 34Mbps}
+  - {between: [HU, SL], capacity: 155Mbps}
+  - {between: [AT, HR], capacity: 34Mbps}
+  - {between: [AT, SL], capacity: 622Mbps}
+  - {between: [BG, GR], capacity: 34Mbps}
+  - {between: [IL, UK], capacity: 45Mbps}
+  - {between: [CY, GR], capacity: 34Mbps}
+  - {between: [GR, UK], capacity: 622Mbps}
+  - {between: [BE, LU], capacity: 155Mbps}
+  - {between: [BE, NL], capacity: 2.5Gbps}
+  - {between: [IE, UK], capacity: 155Mbps}
+  - {between: [UK, SE], capacity: 10Gbps}
+  - {between: [UK, NL], capacity: 2.5Gbps}
+  - {between: [SE, EE], capacity: 155Mbps}
+  - {between: [SE, LV], capacity: 34Mbps}
+  - {between: [SE, LT], capacity: 45Mbps}
+  - {between: [SE, PL], capacity: 2.5Gbps}

@@ -1,0 +1,88 @@
+"""What a reader found in a file, before the gaps are filled."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+
+from hcte.formats import limits
+from hcte.formats.demand_list import DemandList
+from hcte.formats.text import clean_name, counted, some
+from hcte.model.errors import InputError, unknown
+from hcte.model.network import Link, Router
+
+
+@dataclass
+class Draft:
+    """Routers go by the file's own keys until `name_routers` has made their labels unique."""
+
+    name: str = ""
+    routers: dict[Hashable, Router] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    demands: DemandList | None = None
+
+    def add_router(self, key: Hashable, router: Router) -> None:
+        if key in self.routers:
+            raise InputError(f"the router {key!r:.60} is defined twice. Remove or rename one.")
+        limits.check(len(self.routers) + 1, limits.ROUTERS, "routers")
+        name = clean_name(router.name) or clean_name(key)
+        if not name:
+            raise InputError("a router has no name. Give it one.")
+        self.routers[key] = replace(router, name=name)
+
+    def mention(self, label: str) -> str:
+        """A router's name, in a format that lists only links."""
+        name = clean_name(label)
+        if name not in self.routers:
+            self.add_router(name, Router(name))
+        return name
+
+    def name_routers(self) -> None:
+        """The first London keeps its label; later ones become London_2, London_3 and so on."""
+        taken = {router.name for router in self.routers.values()}
+        seen: Counter[str] = Counter()
+        renamed = []
+        for key, router in self.routers.items():
+            seen[router.name] += 1
+            if seen[router.name] > 1:
+                while (name := f"{router.name[:190]}_{seen[router.name]}") in taken:
+                    seen[router.name] += 1
+                taken.add(name)
+                renamed.append(name)
+                self.routers[key] = replace(router, name=name)
+        if renamed:
+            self.notes.append(
+                f"Repeated labels are numbered in the file's order, for "
+                f"{counted(len(renamed), 'router')}: {some(renamed)}."
+            )
+
+    def name_of(self, key: Hashable) -> str:
+        if key not in self.routers:
+            raise unknown("router", str(key)[:60], map(str, self.routers))
+        return self.routers[key].name
+
+    def add_link(self, link: Link, *, both_ways: bool) -> None:
+        self.links.append(link)
+        if both_ways and link.source != link.target:
+            self.links.append(opposite(link))
+        limits.check(len(self.links), limits.LINKS, "directed links")
+
+    def add_circuits(self, links: list[Link]) -> None:
+        """Links that run both ways, unless the file lists each direction as a link of its own."""
+        listed = Counter((link.source, link.target) for link in links)
+        directed = all(listed[b, a] == count for (a, b), count in listed.items())
+        if directed and links:
+            self.notes.append("Every link is listed both ways, so each entry is one direction.")
+        elif both := [f"{a}-{b}" for a, b in listed if a < b and listed[b, a]]:
+            self.notes.append(
+                f"Most links are listed once, so entries that name the same routers in opposite "
+                f"order are parallel links: {some(both)}."
+            )
+        for link in links:
+            self.add_link(link, both_ways=not directed)
+
+
+def opposite(link: Link) -> Link:
+    return Link(
+        link.target, link.source, link.capacity_bps, link.delay_s, link.metric, link.risk_groups
+    )

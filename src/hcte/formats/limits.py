@@ -1,0 +1,24 @@
+"""How large an input may be. docs/formats.md lists the same figures."""
+
+from hcte.model.errors import InputError
+
+FILE_BYTES = 256 * 2**20
+NESTING = 40
+ROUTERS = 20_000
+LINKS = 500_000
+DEMANDS = 5_000_000
+EVENTS = 100_000
+# Keys, values, elements or cells in one file.
+VALUES = 30_000_000
+ALIASED_VALUES = 1_000_000
+NAME_LENGTH = 200
+
+
+def check(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"more than {limit:,} {what}, which is the limit. Use a smaller input.")
+
+
+def check_nesting(depth: int) -> None:
+    if depth > NESTING:
+        raise InputError(f"nested more than {NESTING} levels deep, which is the limit. Flatten it.")
