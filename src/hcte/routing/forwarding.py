@@ -48,11 +48,12 @@ def follow_splits(
     demands: Demands,
     up: Flags,
     fallback: NextHops | None = None,
-) -> Paths:
-    """The paths over shares[row, link], of which only the ratios at each router matter.
+) -> tuple[Paths, Flags]:
+    """The paths over shares[row, link], and by row and router whether any passes there.
 
-    Traffic is lost where it cannot go on, where it would close a loop, and if its destination
-    has no row. Without `fallback`, only links that have a share are used.
+    Only the ratios of a router's shares matter. Traffic is lost where it cannot go on, where it
+    would close a loop, and if its destination has no row. Without `fallback`, only links that
+    have a share are used.
     """
     count = len(network.routers)
     row_of = np.full(count, len(destinations))
@@ -72,10 +73,12 @@ def follow_splits(
         first, links, successors = np.empty((3, room), dtype=np.int32)
         paths = Paths(places, first, links, successors, np.empty(room))
         found = starts.copy()
-        states = _follow(topology, np.asarray(destinations), weights, spare, found, paths)
+        visited = np.zeros((len(destinations), count), dtype=np.bool_)
+        states = _follow(topology, destinations, weights, spare, found, visited, paths)
         if states != _FULL:
-            steps = (column[: first[states]] for column in paths[2:])
-            return Paths(found.ravel()[places], first[: states + 1], *steps)  # type: ignore[arg-type]
+            used = slice(first[states])
+            steps = links[used], successors[used], paths.fractions[used]
+            return Paths(found.ravel()[places], first[: states + 1], *steps), visited
         room *= 2
 
 
@@ -86,6 +89,7 @@ def _follow(
     shares: Floats,
     spare: Integers,
     starts: Integers,
+    visited: Flags,
     paths: Paths,
 ) -> int:
     routers, links = starts.shape[1], len(topology.tails)
@@ -102,6 +106,7 @@ def _follow(
         _list_active(topology, shares[row], walk)
         walk.states[:] = _UNSEEN
         walk.states[destination] = ARRIVED
+        earlier = count
         for source in range(routers):
             if starts[row, source] == _UNSEEN:
                 if walk.states[source] == _UNSEEN:
@@ -109,6 +114,8 @@ def _follow(
                     if count == _FULL:
                         return _FULL
                 starts[row, source] = walk.states[source]
+        for step in range(paths.first[earlier], paths.first[count]):
+            visited[row, topology.tails[paths.links[step]]] = True
     return count
 
 

@@ -24,7 +24,7 @@ def place(
     network: Network, hops: NextHops, shares: NDArray[np.number], demands: Demands, up: Flags
 ) -> Placement:
     """Send the demands over shares[row, link]. A link with a share is used, allowed or not."""
-    paths = follow_splits(network, hops.destinations, shares, demands, up, hops)
+    paths, _ = follow_splits(network, hops.destinations, shares, demands, up, hops)
     lossless = np.ones(len(network.links))
     delivered, delay_s = path_means(paths, network.delays_s, lossless)
     return Placement(link_loads(paths, demands.rates_bps, lossless), delay_s, delivered)

@@ -1,11 +1,29 @@
 """Parameters of the rival schemes."""
 
-from hcte.model.parameters.section import Section
+from typing import Annotated
+
+from pydantic import Field
+
+from hcte.model.parameters.section import Fraction, Seconds, Section
 
 
 class Tuning(Section):
-    pass
+    """The search for the link weights of ecmp-tuned."""
+
+    evaluations: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    """How many weight settings to try. By default 50,000, and fewer on large networks."""
+    max_weight: Annotated[int, Field(ge=2, le=65535)] = 20
+    """Weights run from 1 to this."""
 
 
 class Mpls(Section):
-    pass
+    """The tunnels of mpls."""
+
+    tunnels: Annotated[int, Field(ge=1, le=64)] = 1
+    """Tunnels for each pair of routers, which carry equal parts of its traffic."""
+    interval_s: Annotated[Seconds, Field(ge=0.001)] = 300.0
+    """Between the times at which auto-bandwidth resizes and reroutes the tunnels."""
+    margin: Fraction = 0.0
+    """How much more than its rate a tunnel reserves."""
+    reservable: Annotated[Fraction, Field(gt=0)] = 1.0
+    """The share of each link that tunnels may reserve."""

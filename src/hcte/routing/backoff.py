@@ -1,0 +1,128 @@
+"""The marking probabilities at which TCP's backing off just fits the links.
+
+A sender that sees the probability q sends min(cap, weight * q ** -0.75), as CUBIC does. A link
+marks only when it is full. These conditions are those of a convex problem, whose rates are
+unique; Newton's method solves it, with a trust region for each link.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcte.jit import inlined, kernel
+from hcte.model.measurement import Floats
+from hcte.routing.crossings import Crossings
+
+TOLERANCE = 1e-6
+_MAX_STEPS = 300
+# A trust region bounds the logarithm of the factor by which a probability changes in one step.
+_FIRST_RADIUS, _MAX_RADIUS = 1.5, 7.0
+_LEAST_PROBABILITY = 1e-80
+
+
+class Senders(NamedTuple):
+    crossings: Crossings
+    weights: Floats
+    caps: Floats
+
+
+class Equilibrium(NamedTuple):
+    rates: Floats  # by sender; they never exceed a capacity
+    probabilities: Floats  # by link
+    converged: bool
+
+
+class _Response(NamedTuple):
+    rates: Floats  # by sender
+    loads: Floats  # by link
+    slopes: Floats  # by link and link: how fast the probability of one lowers the other's load
+    influence: Floats  # by link: its largest part in any probability that slows a sender
+
+
+def back_off(senders: Senders, capacities: Floats) -> Equilibrium:
+    count = len(capacities)
+    response = _Response(
+        np.empty(len(senders.caps)), np.empty(count), np.empty((count, count)), np.empty(count)
+    )
+    # Start from above: each link alone would hold its senders back if none had a cap.
+    _respond(senders._replace(caps=senders.weights), np.zeros(count), response)
+    probabilities = (response.loads / capacities) ** (4 / 3)
+    radii, last = np.full(count, _FIRST_RADIUS), np.zeros(count)
+    for _ in range(_MAX_STEPS):
+        _respond(senders, probabilities, response)
+        excess = response.loads / capacities - 1
+        idle = (excess < -TOLERANCE) & (response.influence < TOLERANCE)
+        if converged := bool(np.all(idle | (np.abs(excess) <= TOLERANCE))):
+            break
+        lowest, highest = probabilities * np.expm1(-radii), probabilities * np.expm1(radii)
+        change = _newton_step(response.slopes, excess * capacities, lowest, highest)
+        turned = change * last < 0
+        limited = (change == lowest) | (change == highest)
+        radii = np.minimum(radii * np.where(turned, 0.5, np.where(limited, 1.3, 1)), _MAX_RADIUS)
+        probabilities, last = np.maximum(probabilities + change, _LEAST_PROBABILITY), change
+    _fit(senders.crossings, excess + 1, response.rates)
+    return Equilibrium(response.rates, np.where(idle, 0, probabilities), converged)
+
+
+@inlined
+def _cubic(weight: float, probability: float) -> float:
+    root = np.sqrt(probability)
+    return weight / (root * np.sqrt(root))
+
+
+@kernel(allocates=False)
+def _respond(senders: Senders, probabilities: Floats, response: _Response) -> None:
+    starts, ends, columns, fractions = senders.crossings
+    rates, loads, slopes, influence = response
+    loads[:] = 0
+    slopes[:] = 0
+    influence[:] = 0
+    for sender in range(len(rates)):
+        start, end = starts[sender], ends[sender]
+        seen = 0.0
+        for entry in range(start, end):
+            seen += fractions[entry] * probabilities[columns[entry]]
+        rate = min(_cubic(senders.weights[sender], seen), senders.caps[sender])
+        rates[sender] = rate
+        for entry in range(start, end):
+            loads[columns[entry]] += fractions[entry] * rate
+        if rate < senders.caps[sender]:
+            for entry in range(start, end):
+                link, part = columns[entry], fractions[entry] / seen
+                influence[link] = max(influence[link], part * probabilities[link])
+                for other in range(start, end):
+                    slopes[link, columns[other]] += 0.75 * rate * part * fractions[other]
+
+
+@kernel()
+def _newton_step(slopes: Floats, excess: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Solve slopes @ change = excess within the bounds, by projected Gauss-Seidel sweeps."""
+    count = len(excess)
+    change, left = np.zeros(count), excess.copy()
+    for _ in range(max(100, min(5000, 10**7 // count**2))):
+        moved = 0.0
+        for link in range(count):
+            if left[link] == 0:
+                continue
+            # A link that slows nobody has no slope, and goes to its bound.
+            wanted = min(
+                max(change[link] + left[link] / slopes[link, link], lowest[link]), highest[link]
+            )
+            step, change[link] = wanted - change[link], wanted
+            if step != 0:
+                moved = max(moved, abs(step) / max(abs(wanted), -1e-6 * lowest[link]))
+                for other in range(count):
+                    left[other] -= slopes[link, other] * step
+        if moved < 1e-4:
+            break
+    return change
+
+
+@kernel(allocates=False)
+def _fit(crossings: Crossings, utilization: Floats, rates: Floats) -> None:
+    """Take off what the tolerance left above a capacity."""
+    for sender in range(len(rates)):
+        highest = 1.0
+        for entry in range(crossings.starts[sender], crossings.ends[sender]):
+            highest = max(highest, utilization[crossings.columns[entry]])
+        rates[sender] /= highest

@@ -1,0 +1,104 @@
+"""The routing table of a network, for people and for programs."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from hcte.formats.load import load_network
+from hcte.model.table import Table
+from hcte.routing.custom import Rule
+from hcte.routing.metrics import COST_UNITS, scaled_metrics
+from hcte.routing.nexthops import next_hops
+from hcte.routing.table import UNREACHABLE
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Routes:
+    """`table` has one row a next hop, by router and destination, and cheapest first.
+
+    Its columns are router, destination, via, cost, downward and links (how many parallel ones).
+    """
+
+    nexthops: str
+    metric: str
+    cost_unit: str
+    table: Table
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Routes: {len(self.table)} next hops by {self.nexthops} and {self.metric}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        columns = ("router", "destination", "via", "cost", "downward", "links")
+        rows = zip(*(self.table[column].tolist() for column in columns), strict=True)
+        entries = [
+            {
+                "router": router,
+                "destination": destination,
+                "next_hops": [
+                    {"via": via, "cost": cost, "downward": downward, "links": links}
+                    for _, _, via, cost, downward, links in hops
+                ],
+            }
+            for (router, destination), hops in groupby(rows, lambda row: row[:2])
+        ]
+        return {
+            "format": FORMAT,
+            "nexthops": self.nexthops,
+            "metric": self.metric,
+            "cost_unit": self.cost_unit,
+            "routes": entries,
+            "notes": list(self.notes),
+        }
+
+
+def routes(
+    network: Any,
+    nexthops: str | Rule = "lfid",
+    *,
+    metric: str = "delay",
+    to: str | None = None,
+    default_capacity: str | None = None,
+    default_delay: str | None = None,
+) -> Routes:
+    """Each router's next hops toward every destination, or toward the router `to`.
+
+    `network` is anything that `load_network` takes. Only the metric's own figures are needed.
+    """
+    network = load_network(network, default_capacity=default_capacity, default_delay=default_delay)
+    method, metric = nexthops if callable(nexthops) else nexthops.casefold(), metric.casefold()
+    metrics, steps = scaled_metrics(network, metric)
+    destinations = None if to is None else [network.number(to)]
+    hops = next_hops(network, method, metrics, destinations=destinations)
+
+    rows, links = np.nonzero(hops.allowed)
+    tails, heads, costs = network.tails[links], network.heads[links], hops.cost[rows, links]
+    order = np.lexsort((costs, rows, tails))
+    # Parallel links are one next hop, at the cost of the cheapest, which is the first in order.
+    keys = np.ravel_multi_index((tails, rows, heads), (len(network.routers),) * 3)
+    _, firsts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    kept = order[np.sort(firsts)]
+    table = Table(
+        {
+            "router": network.names[tails[kept]],
+            "destination": network.names[hops.destinations[rows[kept]]],
+            "via": network.names[heads[kept]],
+            "cost": costs[kept] if steps == 1 else costs[kept] / steps,
+            "downward": hops.downward[rows, links][kept],
+            "links": counts[np.argsort(firsts)],
+        }
+    )
+    notes = []
+    if len(cut_off := np.argwhere(hops.distance == UNREACHABLE)):
+        row, router = cut_off[0]
+        notes.append(
+            f"No path joins {len(cut_off):,} of the pairs, such as {network.names[router]} to "
+            f"{network.names[hops.destinations[row]]}. They are left out."
+        )
+    name = method if isinstance(method, str) else getattr(method, "__name__", "custom")
+    return Routes(name, metric, COST_UNITS[metric], table, tuple(notes))
