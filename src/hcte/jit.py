@@ -10,6 +10,7 @@ import logging
 import os
 import re
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -44,6 +45,11 @@ def portable(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
+def portable_view(function: Function) -> Function:
+    """For a helper that returns a slice. Without the runtime no call can, so it is pasted in."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def kernel(*, parallel: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the machine code on disk."""
 
@@ -63,14 +69,19 @@ def kernel(*, parallel: bool = False, allocates: bool = True) -> Callable[[Funct
     return decorate
 
 
-def prepare(compiled: Any, what: str, *arguments: Any) -> None:
-    """Load or compile a kernel for these arguments, and say so if it has to be compiled."""
-    if numba.config.DISABLE_JIT:
+def prepare(compiled: Any, what: str | None, *arguments: Any) -> None:
+    """Load or compile a kernel for these arguments, and name it if it has to be compiled."""
+    if numba.config.DISABLE_JIT or compiled.signatures:
         return
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    if not compiled.signatures and not any(Path(compiled.stats.cache_path or "").glob("*.nbc")):
+    saved = Path(compiled.stats.cache_path or "").glob(f"*.{compiled.__name__}-*.nbc")
+    if what and not any(saved):
         _log.warning("Compiling %s. This happens once.", what)
-    compiled.compile(signature)
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    # LLVM is deaf to Ctrl-C for seconds on end, so this thread only waits. If compiling fails
+    # there, the first call tries again and raises.
+    compiling = threading.Thread(target=compiled.compile, args=(signature,), daemon=True)
+    compiling.start()
+    compiling.join()
 
 
 @cache

@@ -11,8 +11,6 @@ import typer
 from hcte.cli import commands
 from hcte.model.errors import InputError
 
-INTERRUPTED = 130
-
 
 def build() -> typer.Typer:
     app = typer.Typer(

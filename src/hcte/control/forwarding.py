@@ -59,6 +59,21 @@ def repair(hops: Records) -> None:
 
 
 @portable
+def follow_routes(entry: Record, hops: Records) -> None:
+    """After any change of links or next hops. Traffic that was not diverted takes the cheapest."""
+    diverted = not is_on_cheapest(entry, hops)
+    entry.cheapest = NO_HOP
+    for n in range(len(hops)):
+        if not diverted:
+            hops[n].share = 0
+        if is_usable(hops[n], NOBODY) and (
+            entry.cheapest == NO_HOP or hops[n].cost < hops[entry.cheapest].cost
+        ):
+            entry.cheapest = n
+    repair(hops)
+
+
+@portable
 def spread_evenly(hops: Records) -> None:
     for hop in hops:
         hop.share = 1

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.control import plus
-from hcte.control.forwarding import NOBODY, is_on_cheapest, is_usable, repair, spread_evenly
+from hcte.control.forwarding import NOBODY, follow_routes, is_on_cheapest, is_usable, spread_evenly
 from hcte.control.policy import NextHop, Policy, Splitting
 from hcte.control.state import ENTRY, HOP, METER, NO_HOP, WHOLE, Records, Settings, settings_for
-from hcte.jit import kernel, portable
+from hcte.jit import kernel, portable_view
 from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
@@ -34,12 +34,12 @@ class Tables(NamedTuple):
     meters: Records  # by link
 
 
-@portable
+@portable_view
 def hops_of(tables: Tables, row: int, router: int) -> Records:
     return tables.hops[row, tables.first_hop[router] : tables.first_hop[router + 1]]
 
 
-@portable
+@portable_view
 def peers_of(tables: Tables, row: int, router: int) -> Records:
     return tables.peers[row, tables.first_hop[router] : tables.first_hop[router + 1]]
 
@@ -73,6 +73,7 @@ class Routers:
             np.zeros(links, METER),
         )
         tables.entries["probed_all_s"] = -math.inf
+        tables.entries["cheapest"] = NO_HOP
         tables.hops["link"] = self._links
         tables.hops["neighbor"] = network.heads[self._links]
         tables.hops["up"] = True
@@ -110,10 +111,10 @@ class Routers:
             destinations=tables.destinations,
         )
         tables.hops["cost"] = found.cost[:, links]
-        # Index -1, for no cheapest hop, needs a place even in a network without links.
-        position = np.append(self.hop_of_link, 0)[found.cheapest] - tables.first_hop[:-1]
-        tables.entries["cheapest"] = np.where(found.cheapest < 0, NO_HOP, position)
         if self.policy.splitting == Splitting.PLUS:
+            # Index -1, for no cheapest hop, needs a place even in a network without links.
+            position = np.append(self.hop_of_link, 0)[found.cheapest] - tables.first_hop[:-1]
+            tables.entries["cheapest"] = np.where(found.cheapest < 0, NO_HOP, position)
             tables.peers["listed"] = found.allowed[:, links]
         else:
             tables.hops["allowed"] = found.allowed[:, links]
@@ -190,10 +191,10 @@ def _repair_entries(
             if settings.splitting == _PLUS:
                 peers = peers_of(tables, row, router)
                 plus.links_changed(tables.standings[row, router], hops, peers, now_s, settings)
-            elif settings.splitting == _EVEN:
-                spread_evenly(hops)
             else:
-                repair(hops)
+                follow_routes(tables.entries[row, router], hops)
+                if settings.splitting == _EVEN:
+                    spread_evenly(hops)
 
 
 @kernel(allocates=False)

@@ -42,3 +42,5 @@ class Packets(Section):
     """A pause this long starts a new flowlet."""
     size_bytes: Annotated[int, Field(ge=128, le=9216)] = 1500
     """A data packet on the wire, of which 52 bytes are headers."""
+    control_loss: Fraction = 0.0
+    """The chance that a link loses a probe or an advert, besides what its queue drops."""

@@ -1,0 +1,54 @@
+"""`hcte run`."""
+
+import typer
+
+from hcte.cli import options
+from hcte.cli.output import INTERRUPTED, print_json, progress_bar, warn
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
+
+
+def run(
+    scenario: options.ScenarioName,
+    scheme: options.Scheme = None,
+    engine: options.Engine = None,
+    seed: options.Seed = None,
+    duration: options.Duration = None,
+    scale: options.Scale = None,
+    settings: options.Settings = None,
+    default_capacity: options.DefaultCapacity = None,
+    default_delay: options.DefaultDelay = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run one scheme on a scenario."""
+    from hcte.cli.summary import print_result
+    from hcte.schemes.run import run as run_scheme
+
+    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
+    if out:
+        from hcte.report import saved
+
+        saved.check_folder(out, overwrite=force)
+    with progress_bar(loaded.name) as progress:
+        result = run_scheme(
+            loaded,
+            scheme,
+            engine=engine,
+            seed=seed,
+            duration=duration,
+            scale=scale,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)
+    warn(result.notes)
+    if out:
+        typer.echo(f"\nReport: {saved.save(result, out, overwrite=force)}", err=as_json)
+    if result.partial:
+        raise typer.Exit(INTERRUPTED)

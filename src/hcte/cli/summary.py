@@ -1,0 +1,97 @@
+"""One run, for people."""
+
+from typing import TYPE_CHECKING, Any
+
+from hcte.cli.output import print_table, printable, shown
+from hcte.model.units import format_rate, format_time
+
+if TYPE_CHECKING:
+    from hcte.model.result import Result
+    from hcte.model.table import Table
+
+_MOST_ROWS = 12
+_FIGURES: tuple[tuple[str, str, Any], ...] = (
+    ("Throughput", "throughput_bps", format_rate),
+    ("Share of demand carried", "carried_share", ".1%"),
+    ("Time for 10 MB", "completion_time_s", format_time),
+    ("Round-trip time", "rtt_s", format_time),
+    ("Latency stretch", "stretch_mean", ".2f"),
+    ("Highest utilisation", "max_utilization", ".1%"),
+    ("... if all demand were sent", "max_offered_utilization", ".1%"),
+)
+
+
+def print_result(result: "Result") -> None:
+    print(printable(_heading(result)))
+    figures = [
+        (label, shown(value, style))
+        for label, key, style in _FIGURES
+        if (value := result.summary[key]) is not None
+    ]
+    print_table("Summary", (), figures)
+    sending = result.scenario.demands.active_at(result.simulated_s)
+    _print_demands(result.demands.select(sending | (result.demands["throughput_bps"] > 0)))
+    _print_links(result.links)
+    _print_splits(result.splits)
+    counters = result.counters
+    if counters["packet_hops"]:
+        print(
+            f"\n{counters['packet_hops']:,} packet hops in {result.timing['simulate_s']:.1f} s; "
+            f"{counters['dropped_packets']:,} packets dropped, {counters['looped_packets']:,} "
+            f"looped; {counters['probe_bytes']:,} bytes of probes."
+        )
+
+
+def _heading(result: "Result") -> str:
+    from hcte.model.recorder import window_s
+
+    scenario = result.scenario
+    parts = [f"{result.scheme} on {scenario.name or 'the scenario'}", f"engine {result.engine}"]
+    if result.series:
+        parts.append(f"seed {scenario.seed}")
+        if scenario.scale != 1:
+            parts.append(f"scale {scenario.scale:g}")
+        window = format_time(window_s(result.simulated_s))
+        parts.append(f"means over the last {window} of {format_time(result.simulated_s)}")
+    return ", ".join(parts) + (" (PARTIAL: interrupted)" if result.partial else "")
+
+
+def _print_demands(demands: "Table") -> None:
+    title = "Demands"
+    if len(demands) > _MOST_ROWS:
+        title = f"The {_MOST_ROWS} largest of {len(demands):,} demands"
+        demands = demands.select((-demands["throughput_bps"]).argsort(kind="stable")[:_MOST_ROWS])
+    rows = [
+        (
+            row["from"],
+            row["to"],
+            "cut off" if row["cut_off"] else shown(row["throughput_bps"], format_rate),
+            shown(row["rtt_s"], format_time),
+        )
+        for row in demands
+    ]
+    print_table(title, ("from", "to", "throughput", "RTT"), rows, text_columns=2)
+
+
+def _print_links(links: "Table") -> None:
+    busiest = links.select((-links["utilization"]).argsort(kind="stable")[: _MOST_ROWS // 2])
+    rows = [
+        (row["from"], row["to"], format_rate(row["capacity_bps"]), shown(row["utilization"], ".1%"))
+        for row in busiest
+        if row["utilization"]
+    ]
+    if rows:
+        print_table("Busiest links", ("from", "to", "capacity", "utilisation"), rows, 2)
+
+
+def _print_splits(splits: "Table") -> None:
+    entries: dict[tuple[str, str], list[str]] = {}
+    for row in splits:
+        share = f"{row['via']} {row['share']:.1%}"
+        entries.setdefault((row["router"], row["destination"]), []).append(share)
+    if not entries:
+        print("\nAll traffic takes the cheapest next hop.")
+        return
+    title = "Splits" if len(entries) <= _MOST_ROWS else f"{_MOST_ROWS} of {len(entries):,} splits"
+    rows = [(*entry, ", ".join(shares)) for entry, shares in list(entries.items())[:_MOST_ROWS]]
+    print_table(title, ("router", "toward", "shares"), rows, text_columns=3)

@@ -1,0 +1,135 @@
+"""Senders and receivers, which sit in their routers."""
+
+from hcte.control.state import Record
+from hcte.jit import portable
+from hcte.packet.heap import move_earlier, postpone_first
+from hcte.packet.pool import free_packet, free_segment, new_packet, new_segment
+from hcte.packet.recovery import take_ack, time_out, timeout_ps
+from hcte.packet.state import ACK, ACKED, DATA, NEVER, OUT, World, wide
+
+# How many packets a rate-limited application may catch up on after its window held it back.
+_BACKLOG_PACKETS = 4
+NOTHING = 0
+
+
+@portable
+def receive(world: World, packet: Record, now_ps: int) -> None:
+    """Deliver a data packet, and turn it into its ACK."""
+    flow = world.flows[packet.flow]
+    world.run[0].delivered += 1
+    if not flow.constant:
+        segment = world.segments[packet.segment]
+        packet.duplicate = segment.generation != packet.generation or segment.received_ps != NEVER
+        if not packet.duplicate:
+            segment.received_ps = now_ps
+    if not packet.duplicate:
+        flow.delivered += 1
+        flow.propagation_sum_s += packet.propagation_s
+    packet.kind = ACK
+    packet.ecn_capable = False
+    packet.trail = now_ps
+
+
+@portable
+def acknowledge(world: World, number: int, now_ps: int) -> int:
+    """Hand an ACK to its sender. Gives the flow."""
+    ack = world.packets[number]
+    flow = world.flows[ack.flow]
+    flow.rtt_sum_ps += now_ps - ack.sent_ps
+    flow.rtt_count += 1
+    if not flow.constant:
+        take_ack(world, flow, ack, now_ps)
+    free_packet(world, number)
+    return wide(ack.flow)
+
+
+@portable
+def wake(world: World, router: Record, now_ps: int) -> int:
+    """Fire the router's earliest timer. Gives the flow."""
+    first = wide(router.first_flow)
+    number = wide(world.wakes.timers[first].item)
+    flow = world.flows[number]
+    flow.wake_ps = NEVER
+    postpone_first(world.wakes, first, wide(router.end_flow), NEVER)
+    world.due_ps[router.own_channel] = world.wakes.timers[first].due_ps
+    if flow.timeout_ps <= now_ps:
+        time_out(world, flow, now_ps)
+    return number
+
+
+@portable
+def has_room(flow: Record) -> bool:
+    return flow.in_flight + 1 <= flow.window
+
+
+@portable
+def next_packet(world: World, flow_number: int, now_ps: int) -> int:
+    """What a flow with room in its window sends now, or NOTHING."""
+    flow = world.flows[flow_number]
+    segment_number = _take_lost(world, flow)
+    if segment_number == NOTHING:
+        if now_ps < flow.next_send_ps or now_ps >= flow.stop_ps:
+            return NOTHING
+        earliest_ps = now_ps - _BACKLOG_PACKETS * flow.gap_ps
+        flow.next_send_ps = max(flow.next_send_ps, earliest_ps) + flow.gap_ps
+        if not flow.constant:
+            segment_number = new_segment(world)
+            world.segments[segment_number].received_ps = NEVER
+    number = new_packet(world, DATA, wide(flow.row))
+    packet = world.packets[number]
+    packet.sent_ps = now_ps
+    packet.trail = 1 << (flow.source & 63)
+    packet.propagation_s = 0
+    packet.flow = flow_number
+    if not flow.constant:
+        packet.ecn_capable = world.constants.ecn
+        packet.segment = segment_number
+        packet.generation = world.segments[segment_number].generation
+        _note_sent(world, flow, segment_number, now_ps)
+    world.run[0].sent += 1
+    return number
+
+
+@portable
+def _take_lost(world: World, flow: Record) -> int:
+    while flow.first_lost:
+        number = wide(flow.first_lost)
+        segment = world.segments[number]
+        flow.first_lost = segment.next
+        if segment.state != ACKED:
+            world.run[0].retransmitted += 1
+            return number
+        free_segment(world, number)
+    return NOTHING
+
+
+@portable
+def _note_sent(world: World, flow: Record, number: int, now_ps: int) -> None:
+    segment = world.segments[number]
+    segment.sent_ps = now_ps
+    segment.state = OUT
+    segment.next = 0
+    if flow.first_out:
+        world.segments[flow.last_out].next = number
+    else:
+        flow.first_out = number
+    flow.last_out = number
+    flow.in_flight += 1
+    if flow.timeout_ps == NEVER:
+        flow.timeout_ps = now_ps + timeout_ps(flow)
+
+
+@portable
+def set_timer(world: World, router: Record, flow_number: int, now_ps: int) -> None:
+    """Make sure that the flow wakes in time. A timer that has become too early is left to fire."""
+    flow = world.flows[flow_number]
+    wake_ps = flow.timeout_ps
+    if has_room(flow):
+        send_ps = now_ps if flow.first_lost else max(flow.next_send_ps, now_ps)
+        if flow.first_lost or send_ps < flow.stop_ps:
+            wake_ps = min(wake_ps, send_ps)
+    if wake_ps < flow.wake_ps:
+        flow.wake_ps = wake_ps
+        first = wide(router.first_flow)
+        move_earlier(world.wakes, first, flow_number, wake_ps)
+        world.due_ps[router.own_channel] = world.wakes.timers[first].due_ps

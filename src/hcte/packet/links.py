@@ -1,0 +1,77 @@
+"""Queueing, sending and propagation, in one step a hop."""
+
+from hcte.control.state import Record
+from hcte.jit import portable
+from hcte.packet.aqm import codel_signals, red_signals
+from hcte.packet.heap import move_earlier
+from hcte.packet.pool import drop
+from hcte.packet.state import AQM, CODEL, DATA, LINK_DOWN, OVERFLOW, RED, World, wide
+
+LAST_MARK_BIT = 62
+_ADMITTED = -1
+
+
+@portable
+def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) -> None:
+    """Queue a packet that takes `sending_ps` on the wire, or drop it."""
+    channel, packet = world.channels[out], world.packets[number]
+    start_ps = max(now_ps, channel.free_ps)
+    if start_ps - now_ps > channel.calm_ps:
+        cause = _admit(world, packet, out, now_ps, start_ps)
+        if cause != _ADMITTED:
+            world.queues[out].refused_ps += sending_ps
+            drop(world, number, cause)
+            return
+    channel.free_ps = start_ps + sending_ps
+    channel.busy_ps += sending_ps
+    packet.due_ps = due_ps = start_ps + sending_ps + channel.delay_ps
+    packet.next = 0
+    if channel.first == 0:
+        channel.first = number
+        world.due_ps[out] = due_ps
+        move_earlier(world.agenda, 0, wide(channel.target), due_ps)
+    else:
+        world.packets[channel.last].next = number
+    channel.last = number
+
+
+@portable
+def _admit(world: World, packet: Record, out: int, now_ps: int, start_ps: int) -> int:
+    """Mark the packet as needed. Gives the cause if it is to be dropped."""
+    channel, queue, constants = world.channels[out], world.queues[out], world.constants
+    if not queue.up:
+        return LINK_DOWN
+    wait_ps = start_ps - now_ps
+    cause = _ADMITTED
+    signals = False
+    if wait_ps > queue.buffer_ps:
+        signals, cause = True, OVERFLOW
+    elif constants.aqm == CODEL:
+        signals = codel_signals(queue, wait_ps, start_ps, constants.codel_interval_ps)
+    elif constants.aqm == RED:
+        idle_packets = (now_ps - channel.free_ps) / channel.data_ps
+        signals = red_signals(queue, wait_ps, idle_packets, constants)
+    if signals:
+        queue.marks += 1
+        if cause == _ADMITTED and packet.ecn_capable:
+            packet.congestion_experienced = True
+            world.run[0].marked += 1
+        else:
+            # A dropped packet tells no router anything, so the next one carries the news.
+            queue.untold_drop = True
+            cause = AQM if cause == _ADMITTED else cause
+    if cause == _ADMITTED and packet.kind == DATA:  # noqa: SIM102
+        if signals or queue.untold_drop or queue.over_headroom:
+            packet.marks |= 1 << min(packet.hops - 1, LAST_MARK_BIT)
+            queue.untold_drop = False
+    update_calm(channel, queue, constants.aqm)
+    return cause
+
+
+@portable
+def update_calm(channel: Record, queue: Record, aqm: int) -> None:
+    watchful = queue.above_until_ps != 0 or queue.untold_drop or queue.over_headroom
+    if watchful or aqm == RED or not queue.up:
+        channel.calm_ps = -1
+    else:
+        channel.calm_ps = min(queue.target_ps - 1, queue.buffer_ps)
