@@ -68,7 +68,7 @@ def share(network: Network, demands: Demands, paths: Paths, parameters: Paramete
     arriving = link_loads(paths, sent, passing)
     carried = np.minimum(arriving * passing, capacities)
     full = (probabilities > 0) | (passing < 1)
-    delivered, waiting_s = path_means(paths, full * queue_s, passing)
+    delivered, waiting_s = path_means(paths, np.where(full, queue_s, 0.0), passing)
     signals_bps = np.where(passing < 1, arriving - carried, np.minimum(probabilities, 1) * carried)
     return Sharing(
         sent_bps=sent,
