@@ -1,7 +1,14 @@
 """Parameters of the flow engine."""
 
-from hcte.model.parameters.section import Section
+from typing import Annotated
+
+from pydantic import Field
+
+from hcte.model.parameters.section import Fraction, Section
 
 
 class Flow(Section):
-    pass
+    stop_at_equilibrium: bool = True
+    """Stop computing at an equilibrium, and hold it until the demands or the links change."""
+    tolerance: Annotated[Fraction, Field(gt=0)] = 0.01
+    """In equilibrium, mean utilisations and throughputs move by less than this in 30 s."""

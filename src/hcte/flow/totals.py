@@ -1,0 +1,49 @@
+"""Sums over a span of simulated time, which add up to longer spans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.measurement import Floats, Measurement
+
+
+@dataclass(frozen=True)
+class Totals:
+    seconds: float
+    bits: Floats  # by demand, at real rates
+    rtt_bit_s: Floats  # by demand, summed over its bits
+    delay_bit_s: Floats
+    busy_s: Floats  # by link
+    price_s: Floats
+    share_s: NDArray[np.float32]  # by row and link
+    probe_bytes: float
+    dropped_packets: float
+    split: NDArray[np.bool_]  # by row and router, at any time
+
+    def __add__(self, other: "Totals") -> "Totals":
+        # For flags, adding is "or".
+        return Totals(*map(np.add, vars(self).values(), vars(other).values()))
+
+    def lasting(self, seconds: float) -> "Totals":
+        """The same means over another length of time."""
+        *sums, split = vars(self).values()
+        factor = float(seconds / self.seconds)
+        return Totals(*[value * factor for value in sums] + [split])
+
+    def means(self, destinations: NDArray[np.int64]) -> Measurement:
+        bits, seconds = np.where(self.bits > 0, self.bits, np.nan), float(self.seconds)
+        return Measurement(
+            throughput_bps=self.bits / seconds,
+            rtt_s=self.rtt_bit_s / bits,
+            delay_s=self.delay_bit_s / bits,
+            utilization=np.minimum(self.busy_s / seconds, 1),
+            price=self.price_s / seconds,
+            destinations=destinations,
+            shares=self.share_s / seconds,
+            split=self.split,
+        )
+
+
+def added(so_far: Totals | None, more: Totals) -> Totals:
+    return more if so_far is None else so_far + more

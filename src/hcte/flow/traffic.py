@@ -1,0 +1,103 @@
+"""One destination's traffic: what it meets, how senders answer, and where it goes."""
+
+from hcte.control.state import Record, Records
+from hcte.flow.state import Row
+from hcte.flow.tcp import harmless_signal, response
+from hcte.flow.tracing import ARRIVED, FIRST_PLACE, LOST
+from hcte.jit import inlined, outlined
+
+# A sender that meets no marks overfills its paths by this much, which is what starts them.
+_OVERSHOOT = 1.2
+
+
+@outlined
+def look_ahead(row: Row, links: Records) -> None:
+    """From the destination backward, sum up the links that follow each place."""
+    row.outlooks[ARRIVED].arriving = 1.0
+    row.outlooks[LOST].signal = 1.0
+    for number in range(FIRST_PLACE, row.head[0].places):
+        place = row.places[number]
+        signal = 0.0 if place.scale else 1.0
+        unhandled = arriving = rtt_s = delay_s = packet_s = 0.0
+        for arc in row.arcs[place.first_arc : place.last_arc]:
+            if arc.neighbor != place.previous:
+                link, beyond, part = (
+                    links[arc.link],
+                    row.outlooks[arc.target],
+                    arc.share * place.scale,
+                )
+                signal += part * (link.signal + (1 - link.signal) * beyond.signal)
+                unhandled += part * (link.alarm + (0.0 if arc.handles else beyond.unhandled))
+                packet_s = max(packet_s, part * max(link.packet_s, beyond.packet_s))
+                part *= link.passing
+                arriving += part * beyond.arriving
+                rtt_s += part * (beyond.rtt_s + link.round_trip_s * beyond.arriving)
+                delay_s += part * (beyond.delay_s + link.delay_s * beyond.arriving)
+        outlook = row.outlooks[number]
+        outlook.signal, outlook.unhandled, outlook.packet_s = signal, unhandled, packet_s
+        outlook.arriving, outlook.rtt_s, outlook.delay_s = arriving, rtt_s, delay_s
+
+
+@outlined
+def deliver(row: Row, elapsed_s: float, marking: bool) -> None:
+    """Count what has arrived, and what has not."""
+    for sender in row.senders:
+        outlook, sent = row.outlooks[row.stops[sender.source].start], sender.rate * elapsed_s
+        sender.delivered += sent * outlook.arriving
+        sender.rtt_s += sent * outlook.rtt_s
+        sender.delay_s += sent * outlook.delay_s
+        if sender.constant:
+            row.head[0].dropped += sent * (1 - outlook.arriving)
+        elif not marking:
+            row.head[0].dropped += sent * outlook.signal
+    for place in row.places[FIRST_PLACE : row.head[0].places]:
+        row.stops[place.router].used |= place.rate > 0
+
+
+@outlined
+def set_rates(row: Row) -> None:
+    for sender in row.senders:
+        if not sender.constant:
+            _back_off(sender, row.outlooks[row.stops[sender.source].start])
+
+
+@inlined
+def _back_off(sender: Record, outlook: Record) -> None:
+    if outlook.arriving == 0:
+        sender.rate = sender.sensitivity = 0.0
+        return
+    rtt_s, signal = outlook.rtt_s / outlook.arriving, min(outlook.signal, 1.0)
+    sender.rate = min(sender.limit, _OVERSHOOT / outlook.packet_s)
+    harmless = harmless_signal(sender.rate / sender.flows, rtt_s)
+    if signal > harmless / 4:
+        sender.rate = min(sender.rate, sender.flows * response(signal, rtt_s))
+    sender.sensitivity = sender.rate / max(signal, harmless)
+
+
+@outlined
+def send(row: Row, links: Records, inflows: Records, loads: Records) -> None:
+    """From the sources forward, add the traffic to the links' loads."""
+    for inflow in inflows[: row.head[0].places]:
+        inflow.elastic = inflow.constant = inflow.sensitivity = 0.0
+    for sender in row.senders:
+        inflow = inflows[row.stops[sender.source].start]
+        if sender.constant:
+            inflow.constant += sender.rate
+        else:
+            inflow.elastic += sender.rate
+            inflow.sensitivity += sender.sensitivity
+    for number in range(row.head[0].places - 1, LOST, -1):
+        place, inflow = row.places[number], inflows[number]
+        place.rate = inflow.elastic + inflow.constant
+        for arc in row.arcs[place.first_arc : place.last_arc]:
+            if arc.neighbor != place.previous:
+                part = arc.share * place.scale
+                _add(loads[arc.link], inflow, part)
+                _add(inflows[arc.target], inflow, part * links[arc.link].passing)
+
+
+@inlined
+def _add(total: Record, load: Record, part: float) -> None:
+    total.elastic += part * load.elastic
+    total.constant += part * load.constant
+    total.sensitivity += part * load.sensitivity
