@@ -15,6 +15,7 @@ RESULT = "result.json"
 CONTENTS = "contents.json"
 SCENARIO = "scenario.yaml"
 REPORT = "report.html"
+CHARTS = "charts"
 FORMAT = 1
 
 

@@ -1,6 +1,7 @@
 """Saving an outcome with its report, and opening it again."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from hcte.interrupt import deferred_interrupt
@@ -8,11 +9,13 @@ from hcte.model.errors import InputError
 from hcte.model.result import Result
 from hcte.report.files import files_of, read_outcome
 from hcte.report.folder import (
+    CHARTS,
     CONTENTS,
     REPORT,
     RESULT,
     SCENARIO,
     check_free,
+    damaged,
     earlier_files,
     replace_files,
 )
@@ -64,10 +67,48 @@ def load_result(folder: Folder) -> Result | Outcome:
     return read_outcome(_saved_folder(folder))
 
 
-def write_report(folder: Folder) -> Path:
-    """Draw a saved outcome's report.html again, and return its path."""
+def write_report(
+    folder: Folder,
+    *,
+    export: str | Iterable[str] = (),
+    destination: str | None = None,
+    at: float | str | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Draw a saved outcome's report.html again, and return its path.
+
+    `export` is any of "svg", "pdf" and "png", in which each chart is written to the folder
+    `charts` too. The exported map shows the arrows toward `destination`, at the time `at`.
+    `overwrite` allows replacing earlier charts that differ.
+    """
+    from hcte.report.export import chart_files, export_formats
+    from hcte.report.html import page_html
+    from hcte.report.pages.choose import page_of
+
+    formats = export_formats(export)
+    if not formats and (destination is not None or at is not None):
+        raise InputError("a destination or a time is for exported maps. Add --export svg.")
     folder = _saved_folder(folder)
-    return _draw(read_outcome(folder), folder)
+    check_free(folder, [REPORT], overwrite=True)
+    outcome = read_outcome(folder)
+    try:
+        page = page_of(outcome)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise damaged(folder, f"its tables do not fit together ({error!r})") from error
+    charts = {
+        f"{CHARTS}/{name}": content
+        for name, content in chart_files(page, formats, destination, at)
+        if not _holds(folder / CHARTS / name, content)
+    }
+    check_free(folder, charts, overwrite=overwrite)
+    replace_files(folder, charts | {REPORT: page_html(page).encode()})
+    return folder / REPORT
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
 
 
 def _saved_folder(given: Folder) -> Path:
@@ -81,9 +122,10 @@ def _saved_folder(given: Folder) -> Path:
 
 
 def _draw(outcome: Result | Outcome, folder: Path) -> Path:
-    from hcte.report.html import report_html
+    from hcte.report.html import page_html
+    from hcte.report.pages.choose import page_of
 
-    replace_files(folder, {REPORT: report_html(outcome)})
+    replace_files(folder, {REPORT: page_html(page_of(outcome))})
     return folder / REPORT
 
 

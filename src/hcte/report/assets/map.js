@@ -1,0 +1,165 @@
+// The map's controls. What it shows at each moment comes ready-made from report/map/frames.py.
+
+const element = (id) => document.getElementById(id);
+const PLAY_MS = 15000;
+const MOST_ZOOM = 16;
+
+async function unpack(text, Type) {
+  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Type(await new Response(stream).arrayBuffer());
+}
+
+// Remembers its last answer, so that moving the slider unpacks nothing.
+function unpacker(Type) {
+  let last, values;
+  return async (text, frame, frames) => {
+    if (text === undefined) return [];
+    if (text !== last) [last, values] = [text, await unpack(text, Type)];
+    const size = values.length / frames;
+    return Array.from(values.subarray(frame * size, (frame + 1) * size));
+  };
+}
+
+function listDestinations(layer, routers) {
+  const picker = element("destination");
+  const chosen = picker.value;
+  const all = Object.keys(layer.arrows).map(Number);
+  all.sort((a, b) => routers[a].localeCompare(routers[b], "en", { numeric: true }));
+  picker.replaceChildren(new Option("none", ""));
+  for (const [label, hasTraffic] of [["With traffic", true], ["Without traffic", false]]) {
+    const group = Object.assign(document.createElement("optgroup"), { label });
+    const members = all.filter((router) => layer.withTraffic.includes(router) === hasTraffic);
+    group.append(...members.map((router) => new Option(routers[router], `router ${router}`)));
+    if (members.length) picker.append(group);
+  }
+  picker.value = chosen;
+  if (picker.selectedIndex < 0) picker.value = "";
+  picker.parentElement.hidden = !all.length;
+}
+
+function enablePlay(slider, draw) {
+  let playing = 0;
+  const stop = () => {
+    playing = 0;
+    element("play").textContent = "Play";
+  };
+  element("play").onclick = async () => {
+    if (playing) return stop();
+    const last = Number(slider.max);
+    const first = slider.valueAsNumber < last ? slider.valueAsNumber : 0;
+    const started = (playing = performance.now());
+    element("play").textContent = "Pause";
+    while (playing === started) {
+      slider.value = first + Math.floor(((performance.now() - started) / PLAY_MS) * last);
+      if (slider.valueAsNumber >= Number(slider.max)) stop();
+      await draw();
+      await new Promise((resume) => setTimeout(resume, 30));
+    }
+  };
+  return stop;
+}
+
+function enableZoom(view, redraw) {
+  const stage = element("map");
+  const [width, height] = [view.signal("width"), view.signal("mapHeight")];
+  let [zoom, x, y, grip] = [1, 0, 0, null];
+  const pointer = (event) =>
+    new DOMPoint(event.clientX, event.clientY).matrixTransform(
+      stage.querySelector("svg").getScreenCTM().inverse(),
+    );
+  function move(toX, toY) {
+    x = Math.min(0, Math.max(width * (1 - zoom), toX));
+    y = Math.min(0, Math.max(height * (1 - zoom), toY));
+    stage.classList.toggle("zoomed", zoom > 1);
+    redraw({ zoom, panX: x, panY: y });
+  }
+  function magnify(factor, about = { x: width / 2, y: height / 2 }) {
+    const change = Math.min(MOST_ZOOM, Math.max(1, zoom * factor)) / zoom;
+    zoom *= change;
+    move(about.x - (about.x - x) * change, about.y - (about.y - y) * change);
+  }
+  element("zoom-in").onclick = () => magnify(2);
+  element("zoom-out").onclick = () => magnify(0.5);
+  stage.onwheel = (event) => {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    magnify(Math.exp(-event.deltaY / 300), pointer(event));
+  };
+  stage.onpointerdown = (event) => (grip = { x: pointer(event).x - x, y: pointer(event).y - y });
+  stage.onpointerup = stage.onpointerleave = () => (grip = null);
+  stage.onpointermove = (event) => {
+    if (grip && zoom > 1) move(pointer(event).x - grip.x, pointer(event).y - grip.y);
+  };
+}
+
+// Calls `onTime` with the moment shown, or with -1 for the closing means.
+async function showMap({ spec, routers, layers }, options, onTime) {
+  const { view } = await vegaEmbed("#map", spec, { ...options, mode: "vega" });
+  const [slider, picker, chooser] = ["time", "destination", "layer"].map(element);
+  const [loadsOf, arrowsOf] = [unpacker(Uint16Array), unpacker(Uint8Array)];
+  let [layer, wanted, drawing] = [null, {}, null];
+
+  async function render(signals) {
+    const shown = layer;
+    const [frame, frames] = [slider.valueAsNumber, shown.times.length + 1];
+    const time = shown.times[frame];
+    const destination = picker.value ? Number(picker.value.split(" ")[1]) : -1;
+    const loads = await loadsOf(shown.loads, frame, frames);
+    const arrows = await arrowsOf(shown.arrows[destination], frame, frames);
+    for (const [name, value] of Object.entries({ ...signals, loads, arrows, destination })) {
+      view.signal(name, value);
+    }
+    const moment = time === undefined ? shown.closing : `At ${time} s`;
+    element("moment").textContent = moment;
+    slider.setAttribute("aria-valuetext", moment);
+    const gaps = time !== undefined && frame >= (shown.incompleteFrom ?? Infinity);
+    const warning = "Only some splits were recorded at this time. The slider's end has them all.";
+    element("map-note").textContent = destination < 0 ? "" : `${shown.note} ${gaps ? warning : ""}`;
+    await Promise.all([view.runAsync(), onTime(time ?? -1)]);
+  }
+
+  // Requests that come while a large map is being drawn are merged into one.
+  function draw(signals = {}) {
+    wanted = { ...wanted, ...signals };
+    drawing ??= (async () => {
+      document.body.ariaBusy = "true";
+      while (wanted) {
+        const next = wanted;
+        wanted = null;
+        await render(next);
+      }
+      drawing = null;
+      document.body.ariaBusy = "false";
+    })();
+    return drawing;
+  }
+
+  function chooseLayer() {
+    const time = layer?.times[slider.valueAsNumber] ?? Infinity;
+    layer = layers[chooser.selectedIndex];
+    slider.max = layer.times.length;
+    slider.value = layer.times.filter((earlier) => earlier < time).length;
+    element("clock").hidden = !layer.times.length;
+    listDestinations(layer, routers);
+    return draw();
+  }
+
+  const stop = enablePlay(slider, draw);
+  enableZoom(view, draw);
+  chooser.append(...layers.map(({ name }) => new Option(name)));
+  chooser.parentElement.hidden = layers.length < 2;
+  chooser.onchange = chooseLayer;
+  picker.onchange = () => draw();
+  slider.oninput = () => {
+    stop();
+    draw();
+  };
+  view.addEventListener("click", (_, item) => {
+    if (item?.mark?.name !== "router" || !(item.datum.index in layer.arrows)) return;
+    const clicked = `router ${item.datum.index}`;
+    picker.value = picker.value === clicked ? "" : clicked;
+    draw();
+  });
+  await chooseLayer();
+}

@@ -1,0 +1,259 @@
+"""The kinds of chart, as Vega-Lite specifications.
+
+Users' names go only into data and scale domains, never into a field name or an expression.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hcte.model.measurement import Floats
+from hcte.report import style, words
+from hcte.report.words import Quantity
+
+Spec = dict[str, Any]
+WIDTH = 540
+OVER_TIME = "Time (s)"
+
+
+class Line(NamedTuple):
+    name: str
+    color: str
+    x: Floats
+    y: Floats
+
+
+class Bar(NamedTuple):
+    name: str
+    color: str
+    value: float | None
+    remark: str = ""
+    within: str = ""  # which of several bars of the same name this is
+
+
+class Box(NamedTuple):
+    name: str
+    color: str
+    values: Floats
+    extras: Floats  # drawn, but not part of the statistics
+
+
+class Mark(NamedTuple):
+    """A labelled value on an axis: an event, or a level to compare with."""
+
+    value: float
+    label: str
+
+
+def line_chart(
+    lines: Sequence[Line],
+    quantity: Quantity,
+    *,
+    x_title: str = OVER_TIME,
+    events: Sequence[Mark] = (),
+    level: Mark | None = None,
+    log: bool = False,
+    legend: bool = False,
+) -> Spec:
+    title, unit = quantity.axis(_largest([line.y for line in lines]))
+    names = words.distinct(words.label(line.name) for line in lines)
+    end = _largest([line.x for line in lines])
+    values = [
+        {"name": name, "x": line.x.tolist(), "y": _rounded(line.y / unit, positive=log)}
+        for name, line in zip(names, lines, strict=True)
+    ]
+    x = _measure("x", x_title) | {"scale": {"domain": [0, end], "nice": False}}
+    y = _measure("y", title) | {"scale": {"type": "log"} if log else {"zero": True}}
+    if log:
+        y["axis"] = {"format": "~g"}
+    color = _colors("name", names, [line.color for line in lines], legend=legend)
+    curves = {
+        "mark": {"type": "line", "strokeWidth": 1.8, "strokeJoin": "round"},
+        "encoding": {"x": x, "y": y, "color": color},
+    }
+    if max(len(line.x) for line in lines) < 3:
+        curves["mark"]["point"] = True
+    readout = {
+        "transform": [
+            {"pivot": "name", "value": "y", "groupby": ["x"], "op": "max"},
+        ],
+        "mark": {"type": "rule", "strokeWidth": 6, "opacity": 0, "aria": False}
+        | {"tooltip": {"content": "data"}},
+        "encoding": {"x": x},
+    }
+    data = {"data": {"values": values}, "transform": [{"flatten": ["x", "y"]}]}
+    layers = [data | {"layer": [curves, readout]}, *_event_layers(events, end)]
+    if level is not None:
+        layers += _level_layers("y", Mark(level.value / unit, level.label))
+    return _chart(layers, 210) | {"usermeta": {"x": x_title, "y": title}}
+
+
+def with_cursor(spec: Spec) -> Spec:
+    """A chart over time, with a line that the page moves to the moment on the map."""
+    cursor = {
+        "data": {"values": [{}]},
+        "transform": [{"calculate": "cursor", "as": "x"}, {"filter": "datum.x >= 0"}],
+        "mark": {"type": "rule", "color": style.INK, "aria": False},
+        "encoding": {"x": {"field": "x", "type": "quantitative"}},
+    }
+    return spec | {"params": [{"name": "cursor", "value": -1}], "layer": [*spec["layer"], cursor]}
+
+
+def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None) -> Spec:
+    """Horizontal bars in the given order, each with its value written beside it."""
+    largest = _largest([np.array([bar.value for bar in bars], dtype=np.float64)])
+    title, unit = quantity.axis(largest)
+    groups = {bar.within: bar.color for bar in bars if bar.within}
+    names = [words.label(bar.name) for bar in bars]
+    names = names if groups else words.distinct(names)
+    values = [
+        {"name": name, "within": words.label(bar.within), "color": bar.color}
+        | {
+            "x": (bar.value or 0) / unit,
+            "text": f"{quantity.show(bar.value)}  {bar.remark}".strip(),
+        }
+        for name, bar in zip(names, bars, strict=True)
+    ]
+    room = 1.42 if any(bar.remark for bar in bars) else 1.25
+    end = max(largest * room, level.value * 1.05 if level else 0) / unit or 1
+    place = {"x": _measure("x", title) | {"scale": {"domain": [0, end], "nice": False}}}
+    place["y"] = _rows(names)
+    color: Spec = {"field": "color", "type": "nominal", "scale": None}
+    if groups:
+        within = [words.label(name) for name in groups]
+        place["yOffset"] = {"field": "within", "scale": {"domain": within}}
+        color = _colors("within", within, list(groups.values()), legend=True)
+    text = {"type": "text", "align": "left", "dx": 5}
+    halo = text | {"stroke": "white", "strokeWidth": 4, "aria": False}
+    data = {"data": {"values": values}}
+    layers = [
+        data
+        | {"mark": {"type": "bar", "cornerRadiusEnd": 2}, "encoding": place | {"color": color}},
+        *(_level_layers("x", Mark(level.value / unit, level.label)) if level else ()),
+        *(
+            data | {"mark": m, "encoding": place | {"text": {"field": "text"}}}
+            for m in (halo, text)
+        ),
+    ]
+    return _chart(layers, len(set(names)) * max(28, 17 * len(groups) + 6))
+
+
+def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = None) -> Spec:
+    """Tukey's box plots: quartiles, whiskers within 1.5 times the box, and the rest as dots."""
+    title, unit = quantity.axis(_largest([box.values for box in boxes]))
+    names = words.distinct(words.label(box.name) for box in boxes)
+    rows, dots = [], []
+    for name, box in zip(names, boxes, strict=True):
+        values, common = box.values / unit, {"name": name, "color": box.color}
+        q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
+        near = (values >= q1 - 1.5 * (q3 - q1)) & (values <= q3 + 1.5 * (q3 - q1))
+        whiskers = {"low": min(values[near].min(), q1), "high": max(values[near].max(), q3)}
+        told = f"median {quantity.show(median * unit)} of {words.count(len(values), 'run')}"
+        rows.append(common | whiskers | {"q1": q1, "median": median, "q3": q3, "told": told})
+        for shape, points in (("circle", values[~near]), ("diamond", box.extras / unit)):
+            dots += [common | {"shape": shape, "x": x} for x in dict.fromkeys(_rounded(points))]
+    everything = np.concatenate([np.r_[box.values, box.extras] for box in boxes])
+    # One starved run would otherwise squeeze every box into a line.
+    wide = everything.min() > 0 and everything.max() > 20 * everything.min()
+    scale = {"type": "log", "nice": False, "padding": 12} if wide else {"zero": True}
+    axis = {"axis": {"format": "~g"}} if wide else {}
+    color = {"color": {"field": "color", "type": "nominal", "scale": None}}
+
+    def layer(data: list[Spec], mark: Spec, start: str, end: str = "", **more: Any) -> Spec:
+        place = {"y": _rows(names), "x": _measure(start, title) | {"scale": scale} | axis}
+        place |= {"x2": {"field": end}} if end else {}
+        return {"data": {"values": data}, "mark": mark, "encoding": place | more}
+
+    body = {"type": "bar", "size": 18, "fillOpacity": 0.55, "strokeWidth": 1.2}
+    outline = {"stroke": color["color"], "tooltip": {"field": "told"}}
+    shape = {"shape": {"field": "shape", "type": "nominal", "scale": None}}
+    layers = [
+        *(_level_layers("x", Mark(level.value / unit, level.label)) if level else ()),
+        layer(rows, {"type": "rule", "strokeWidth": 1.4}, "low", "q1", **color),
+        layer(rows, {"type": "rule", "strokeWidth": 1.4}, "q3", "high", **color),
+        layer(rows, body, "q1", "q3", **color, **outline),
+        layer(rows, {"type": "tick", "color": style.INK, "size": 22, "thickness": 2.4}, "median"),
+        layer(dots, {"type": "point", "size": 36, "strokeWidth": 1.4}, "x", **color, **shape),
+    ]
+    return _chart(layers, 34 * len(boxes))
+
+
+def _chart(layers: list[Spec], height: int) -> Spec:
+    return {
+        "width": WIDTH,
+        "height": height,
+        "autosize": {"type": "fit-x", "contains": "padding"},
+        "padding": {"left": 4, "top": 6, "right": 10, "bottom": 4},
+        "config": style.CHART_CONFIG,
+        "layer": layers,
+    }
+
+
+def _measure(field: str, title: str) -> Spec:
+    return {"field": field, "type": "quantitative", "title": title}
+
+
+def _rows(names: Iterable[str]) -> Spec:
+    scale = {"domain": list(dict.fromkeys(names)), "paddingInner": 0.25, "paddingOuter": 0.15}
+    return {"field": "name", "type": "nominal", "title": None, "scale": scale}
+
+
+def _colors(field: str, names: list[str], colors: list[str], *, legend: bool) -> Spec:
+    columns = max(1, int((WIDTH - 70) / (max(map(len, names)) * 6.5 + 34)))
+    return {
+        "field": field,
+        "type": "nominal",
+        "scale": {"domain": names, "range": colors},
+        "legend": {"title": None, "columns": columns} if legend else None,
+    }
+
+
+def _event_layers(events: Sequence[Mark], end: float) -> list[Spec]:
+    """A dashed line for each event, labelled where there is room in one of two rows."""
+    rows, free_from = [], [-np.inf, -np.inf]
+    for at, label in (event for event in events if event.value <= end):
+        text = words.label(label, 34)
+        half = (len(text) * 6 + 10) / (WIDTH - 70) * end / 2
+        centre = min(max(at, half), end - half)
+        row = next((n for n, free in enumerate(free_from) if centre - half >= free), None)
+        if row is not None:
+            free_from[row] = centre + half
+        rows.append(
+            {"x": at, "centre": centre, "row": row, "text": text, "told": words.label(label)}
+        )
+    rule = {"type": "rule", "color": style.MUTED, "strokeDash": [3, 3]}
+    label_mark = {"type": "text", "color": style.MUTED, "y": {"expr": "-9 - 13 * datum.row"}}
+    x, centred = ({"field": field, "type": "quantitative"} for field in ("x", "centre"))
+    return [
+        {"data": {"values": data}, "mark": mark, "encoding": encoding}
+        for data, mark, encoding in (
+            (rows, rule, {"x": x, "tooltip": {"field": "told"}}),
+            (
+                [r for r in rows if r["row"] is not None],
+                label_mark,
+                {"x": centred, "text": {"field": "text"}},
+            ),
+        )
+        if data
+    ]
+
+
+def _level_layers(channel: str, level: Mark) -> list[Spec]:
+    data = {"data": {"values": [{"level": level.value, "text": level.label}]}}
+    place = {channel: {"field": "level", "type": "quantitative"}}
+    beside = {"y": -8} if channel == "x" else {"x": 4, "dy": -7, "align": "left"}
+    return [
+        data
+        | {"mark": {"type": "rule", "color": style.INK, "strokeDash": [5, 3]}, "encoding": place},
+        data | {"mark": {"type": "text"} | beside, "encoding": place | {"text": {"field": "text"}}},
+    ]
+
+
+def _largest(arrays: Sequence[Floats]) -> float:
+    return max((float(a[np.isfinite(a)].max(initial=0)) for a in arrays), default=0.0)
+
+
+def _rounded(values: Floats, *, positive: bool = False) -> list[float | None]:
+    known = np.isfinite(values) & (values > 0 if positive else True)
+    return [float(f"{v:.4g}") if ok else None for v, ok in zip(values.tolist(), known, strict=True)]

@@ -1,0 +1,116 @@
+"""The next hops and splits toward some destinations, as one byte for each arrow."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.network import Network
+from hcte.model.scenario import Scenario
+from hcte.model.table import Table
+from hcte.routing.forwarding import follow_splits
+from hcte.routing.metrics import link_metrics
+from hcte.routing.nexthops import next_hops
+from hcte.routing.table import Flags, Integers, NextHops
+from hcte.schemes.registry import SCHEMES
+
+# An arrow's byte: none, a next hop without traffic, or USED plus its share in percent.
+NONE, SPARE, USED = 0, 1, 2
+
+
+def neighbour_pairs(network: Network) -> tuple[Integers, Integers]:
+    """The first link of each ordered pair of neighbours, and each link's pair.
+
+    A result adds up the shares of parallel links, so these have one arrow between them.
+    """
+    keys = network.tails * len(network.routers) + network.heads
+    _, first, pair = np.unique(keys, return_index=True, return_inverse=True)
+    return first, pair
+
+
+def next_hop_finder(
+    scenario: Scenario, destinations: Integers
+) -> Callable[[Flags], NextHops] | None:
+    """The scheme's next hops for given links up; None if it is not registered here."""
+    if scenario.scheme not in SCHEMES:
+        return None
+    routing, policy = scenario.parameters.routing, SCHEMES[scenario.scheme].policy
+    if policy is not None:
+        chosen = policy(scenario)
+        method, metric = chosen.nexthops, chosen.metric
+    elif scenario.scheme == "opt-hbh":
+        method, metric = routing.nexthops, routing.metric
+    else:
+        # A solver may use any link. Its result lists every departure from these.
+        method, metric = "shortest", "delay"
+    metrics = link_metrics(scenario.network, metric)
+    found: dict[bytes, NextHops] = {}
+
+    def find(up: Flags) -> NextHops:
+        if up.tobytes() not in found:
+            found[up.tobytes()] = next_hops(
+                scenario.network, method, metrics, up=up, destinations=destinations
+            )
+        return found[up.tobytes()]
+
+    return find
+
+
+class Arrows:
+    """Turns a table of splits into arrows, by row of `destinations` and pair of neighbours."""
+
+    def __init__(self, scenario: Scenario, destinations: Integers) -> None:
+        self._network, self._destinations = scenario.network, destinations
+        self._demands = scenario.demands.select(np.isin(scenario.demands.targets, destinations))
+        self._rows = {name: row for row, name in enumerate(self._network.names[destinations])}
+        self.find_hops = next_hop_finder(scenario, destinations)
+
+    @cached_property
+    def _pairs(self) -> tuple[Integers, Integers]:
+        return neighbour_pairs(self._network)
+
+    def at(self, time_s: float, up: Flags, splits: Table, *, whole: bool) -> NDArray[np.uint8]:
+        """With `whole`, every entry that `splits` leaves out is on its cheapest next hop."""
+        first, pair = self._pairs
+        rows, links, shares = self._recorded(splits, up)
+        arrows = np.zeros((len(self._destinations), len(first)), dtype=np.uint8)
+        if self.find_hops is not None:
+            hops = self.find_hops(up)
+            allowed_rows, allowed_links = np.nonzero(hops.allowed)
+            arrows[allowed_rows, pair[allowed_links]] = SPARE
+            if whole:
+                used_rows, used_links = self._used(hops, time_s, up, (rows, links, shares))
+                arrows[used_rows, pair[used_links]] = USED + 100
+        arrows[rows, pair[links]] = USED + np.rint(shares.clip(0, 1) * 100)
+        return arrows
+
+    def _recorded(self, splits: Table, up: Flags) -> tuple[Integers, Integers, NDArray[np.float64]]:
+        """Each share's row, a link that is up and leads its way, and its size."""
+        found = []
+        columns = (splits[key].tolist() for key in ("router", "destination", "via", "share"))
+        for router, destination, via, share in zip(*columns, strict=True):
+            link = next((n for n in self._network.between(router, via) if up[n]), None)
+            if link is not None and destination in self._rows:
+                found.append((self._rows[destination], link, share))
+        rows, links, shares = np.array(found, dtype=np.float64).reshape(-1, 3).T
+        return rows.astype(np.int64), links.astype(np.int64), shares
+
+    def _used(
+        self, hops: NextHops, time_s: float, up: Flags, recorded: tuple[NDArray, ...]
+    ) -> tuple[Integers, Integers]:
+        """The rows and links that traffic reaches from its sources."""
+        network, (rows, links, shares) = self._network, recorded
+        cheapest = hops.cheapest.copy()
+        cheapest[rows, network.tails[links]] = -1
+        weights = (cheapest[:, network.tails] == np.arange(len(network.links))).astype(np.float64)
+        weights[rows, links] = shares
+        demands = self._demands.select(self._demands.active_at(time_s))
+        paths = follow_splits(network, self._destinations, weights, demands, up, hops)
+        # States are numbered destination by destination, and each one's last is a source's.
+        row_of = np.zeros(len(network.routers), dtype=np.int64)
+        row_of[self._destinations] = np.arange(len(self._destinations))
+        last_states = np.zeros(len(self._destinations), dtype=np.int64)
+        np.maximum.at(last_states, row_of[demands.targets], paths.entries)
+        states = np.repeat(np.arange(len(paths.first) - 1), np.diff(paths.first))
+        return np.searchsorted(np.maximum.accumulate(last_states), states), paths.links

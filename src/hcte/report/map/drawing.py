@@ -1,0 +1,121 @@
+"""The map as a Vega specification. The page's script sets its signals; an export fixes them."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.measurement import Floats
+from hcte.model.network import Network
+from hcte.report import style, words
+from hcte.report.map.arrows import USED, neighbour_pairs
+from hcte.report.map.frames import DOWN, UNKNOWN
+from hcte.report.map.layout import WIDTH, lay_out
+
+_LEGEND_HEIGHT = 46
+_CHARACTER_WIDTH, _LINE_HEIGHT = 6.6, 15
+
+
+def map_spec(network: Network) -> dict[str, Any]:
+    """The map with nothing on it yet."""
+    points, height = lay_out(network)
+    count = len(network.routers)
+    boldness = float(np.clip(np.sqrt(60 / max(len(network.links), 1)), 0.22, 1))
+    inside = count <= 80 and all(len(name) <= 3 for name in network.names)
+    spec = json.loads((files("hcte.report") / "assets" / "map.vg.json").read_text("utf-8"))
+    spec |= {"width": WIDTH, "height": height + _LEGEND_HEIGHT}
+    spec["config"] = {"text": {"font": style.FONT, "fill": style.INK, "fontSize": 12}}
+    constants = {
+        "DOWN": DOWN,
+        "UNKNOWN": UNKNOWN,
+        "USED": USED,
+        "mapHeight": height,
+        "boldness": boldness,
+        "namesInside": inside,
+        "radius": 15 if inside else max(2.8, 7 * boldness),
+    }
+    spec["signals"] += [{"name": name, "value": value} for name, value in constants.items()]
+    pairs = neighbour_pairs(network)[0]
+    links = _links(network, points, boldness)
+    values = {
+        "routers": _routers(network, points, inside),
+        "links": links,
+        "pairs": [links[link] | {"index": index} for index, link in enumerate(pairs)],
+    }
+    for data in spec["data"]:
+        if data["name"] in values:
+            data["values"] = values[data["name"]]
+    return spec
+
+
+def with_signals(spec: dict[str, Any], **values: Any) -> dict[str, Any]:
+    signals = [
+        s | {"value": values[s["name"]]} if s["name"] in values else s for s in spec["signals"]
+    ]
+    return spec | {"signals": signals}
+
+
+def _routers(network: Network, points: Floats, inside: bool) -> list[dict[str, Any]]:
+    labels = [words.label(name, 22) for name in network.names]
+    below = _links_lead_up(network, points)
+    centres = points + np.outer(np.where(below, 1, -1), [0, _LINE_HEIGHT])
+    zooms = np.zeros(len(points)) if inside else _zooms_for_labels(network, centres, labels)
+    return [
+        {"index": n, "x": round(x, 1), "y": round(y, 1), "label": labels[n]}
+        | {"name": words.label(network.names[n]), "below": bool(below[n]), "from": zooms[n]}
+        for n, (x, y) in enumerate(points.tolist())
+    ]
+
+
+def _links_lead_up(network: Network, points: Floats) -> NDArray[np.bool_]:
+    """Which routers have more room for a label below them than above."""
+    along = points[network.heads] - points[network.tails]
+    downward = along[:, 1] / (np.linalg.norm(along, axis=1) + 1e-9)
+    return np.bincount(network.tails, downward**3, len(points)) < 0
+
+
+def _zooms_for_labels(network: Network, centres: Floats, labels: list[str]) -> list[float]:
+    """The zoom from which each label is clear of those of better connected routers."""
+    widths = np.array([len(label) for label in labels]) * _CHARACTER_WIDTH
+    # A large map needs air between its labels, or they hide its links.
+    air = 1.0 if len(labels) <= 60 else 2.6
+    order = np.argsort(-np.bincount(network.tails, minlength=len(labels)), kind="stable")
+    zooms = np.zeros(len(labels))
+    for rank, router in enumerate(order):
+        earlier = order[:rank]
+        apart = np.abs(centres[earlier] - centres[router]) + 1e-6
+        across = (widths[earlier] + widths[router]) / 2 / apart[:, 0]
+        clear = air * np.minimum(across, _LINE_HEIGHT / apart[:, 1])
+        zooms[router] = clear[clear > np.maximum(zooms[earlier], 1)].max(initial=0)
+    return zooms.clip(0, 12).round(2).tolist()
+
+
+def _links(network: Network, points: Floats, boldness: float) -> list[dict[str, Any]]:
+    decades = np.log10(network.capacities_bps.clip(1))
+    lowest, span = decades.min(initial=99), np.ptp(decades) if len(decades) else 0
+    widths = boldness * (4.5 + 5 * (decades - lowest) / max(span, 1) if span else decades * 0 + 7)
+    rows = []
+    for n, link in enumerate(network.links):
+        (x, y), (x2, y2) = points[[network.tails[n], network.heads[n]]]
+        parallel = network.between(link.source, link.target)
+        lanes = max(len(parallel), len(network.between(link.target, link.source)))
+        lane = min(widths[parallel].max() + 2, 36 / lanes)
+        # Both directions of a circuit share a lane, though their right hands are opposite.
+        side = 1 if network.tails[n] < network.heads[n] else -1
+        measures = {
+            "x": x,
+            "y": y,
+            "length": np.hypot(x2 - x, y2 - y),
+            "angle": np.degrees(np.arctan2(y2 - y, x2 - x)),
+            "width": min(widths[n], lane * 0.85),
+            "lane": side * (parallel.index(n) - (lanes - 1) / 2) * lane,
+            "edge": lanes * lane / 2,
+        }
+        rows.append(
+            {"index": n, "name": words.link(link.source, link.target)}
+            | {"capacity": words.rate(link.capacity_bps)}
+            | {key: round(float(value), 2) for key, value in measures.items()}
+        )
+    return rows

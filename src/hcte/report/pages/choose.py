@@ -1,0 +1,22 @@
+"""The page for an outcome of any kind."""
+
+from hcte.model.result import Result
+from hcte.report.page import Page
+from hcte.report.pages.comparison import comparison_page
+from hcte.report.pages.run import run_page
+from hcte.report.pages.study import study_page
+from hcte.report.pages.sweep import sweep_page
+from hcte.studies.outcomes import Comparison, StudyResult, Sweep
+
+
+def page_of(outcome: object) -> Page:
+    match outcome:
+        case Result():
+            return run_page(outcome)
+        case Comparison():
+            return comparison_page(outcome)
+        case StudyResult():
+            return study_page(outcome)
+        case Sweep():
+            return sweep_page(outcome)
+    raise TypeError(f"there is no report for a {type(outcome).__name__}")

@@ -1,0 +1,163 @@
+"""The report of several schemes on one scenario."""
+
+from typing import Any
+
+from hcte.report import words
+from hcte.report.charts import Bar, Mark, bar_chart, line_chart
+from hcte.report.map.frames import frames_of
+from hcte.report.page import Chart, Figure, Listing, Map, Page, listing
+from hcte.report.pages.run import MAP_CAPTION, network_facts, scale_facts
+from hcte.report.pages.timeline import event_marks, total_line
+from hcte.report.style import scheme_color
+from hcte.studies.outcomes import RELATIVE, Comparison, Outcome
+
+OPTIMA = ("opt", "opt-hbh", "minmax")
+# By column: the chart's name, what it measures, and how to read it.
+MEASURES = {
+    "throughput_bps": ("throughput", words.THROUGHPUT, "More is better."),
+    "completion_time_s": (
+        "completion-time",
+        words.COMPLETION,
+        "Of 10 MB. Less is better.",
+    ),
+    "rtt_s": ("rtt", words.RTT, "Weighted by throughput."),
+}
+_BUSIEST = words.UTILIZATION.called("Busiest link")
+
+Row = dict[str, Any]
+
+
+def comparison_page(comparison: Comparison) -> Page:
+    rows = [row for row in comparison.schemes if not row["error"]]
+    results = sorted(comparison.results.values(), key=lambda r: not r.scheme.startswith("hcte"))
+    failed = [
+        f"{row['scheme']} failed: {row['error']}" for row in comparison.schemes if row["error"]
+    ]
+    facts = network_facts(results[0]) if results else []
+    if any(result.series for result in results):
+        facts += [f"{comparison.engine} engine", words.time(comparison.duration_s)]
+        facts += [f"seed {comparison.seed}", *scale_facts(comparison.scale)]
+    layers = [frames_of(result, among=len(results)) for result in results]
+    schemes = words.count(len(comparison.schemes), "scheme")
+    return Page(
+        kind="Comparison",
+        title=f"{schemes} on {comparison.name or 'a network'}",
+        facts=facts,
+        answer=_answer(rows),
+        figures=[_figure(row) for row in sorted(rows, key=_throughput, reverse=True)],
+        notes=[*notes_of(comparison), *failed],
+        map=Map(results[0].scenario.network, layers, MAP_CAPTION) if results else None,
+        charts=[*_bar_charts(rows), *_charts_over_time(comparison)],
+        listings=_listings(comparison),
+    )
+
+
+def notes_of(outcome: Outcome) -> list[str]:
+    partial = f"This {outcome.kind} is partial: it was stopped, and shows what had finished."
+    return [*([partial] if outcome.partial else ()), *outcome.notes]
+
+
+def _throughput(row: Row) -> float:
+    return row["throughput_bps"] or 0.0
+
+
+def _answer(rows: list[Row]) -> str:
+    ranked = sorted((r for r in rows if r["scheme"] not in OPTIMA), key=_throughput, reverse=True)
+    if not ranked:
+        return "" if rows else "No scheme finished."
+
+    def amount(row: Row) -> str:
+        if row["relative_throughput"] is None:
+            return words.rate(row["throughput_bps"])
+        return f"{words.percent(row['relative_throughput'])} of the optimum's throughput"
+
+    best, worst = ranked[0], ranked[-1]
+    if len(ranked) == 1:
+        return f"{best['scheme']} delivers {amount(best)}."
+    if _throughput(worst) > 0.995 * _throughput(best):
+        return f"The schemes deliver the same to within 0.5%: {amount(best)}."
+    most = f"{best['scheme']} delivers the most, {amount(best)}"
+    least = amount(worst).removesuffix(" of the optimum's throughput")
+    return f"{most}, and {worst['scheme']} the least, {least}."
+
+
+def _figure(row: Row) -> Figure:
+    remark = "the optimum" if row["scheme"] == "opt" else ""
+    if not remark and row["relative_throughput"] is not None:
+        remark = f"{words.percent(row['relative_throughput'])} of the optimum"
+    return Figure(
+        row["scheme"], words.rate(row["throughput_bps"]), remark, scheme_color(row["scheme"])
+    )
+
+
+def _bar_charts(rows: list[Row]) -> list[Chart]:
+    busiest = {"max_utilization": ("utilization", _BUSIEST, "Its utilisation, as carried.")}
+    if any(row["max_offered_utilization"] is not None for row in rows):
+        caption = "Its utilisation if every demand sent its full rate."
+        busiest = {"max_offered_utilization": ("utilization", _BUSIEST, caption)}
+    optimum = next((row for row in rows if row["scheme"] == "opt"), {})
+    charts = []
+    for column, (name, quantity, caption) in (MEASURES | busiest).items():
+        if any(row[column] is not None for row in rows):
+            bars = [
+                Bar(row["scheme"], scheme_color(row["scheme"]), row[column], _ratio(row, column))
+                for row in rows
+            ]
+            level = Mark(optimum[column], "optimum") if optimum.get(column) else None
+            charts.append(Chart(name, quantity.name, caption, bar_chart(bars, quantity, level)))
+    return charts
+
+
+def _ratio(row: Row, column: str) -> str:
+    ratio = row.get(RELATIVE.get(column, ""))
+    return "" if ratio is None or row["scheme"] == "opt" else f"({words.times(ratio)})"
+
+
+def _charts_over_time(comparison: Comparison) -> list[Chart]:
+    simulated = [result for result in comparison.results.values() if "total" in result.series]
+    charts = []
+    for column in ("throughput_bps", "rtt_s") if simulated else ():
+        name, quantity, _ = MEASURES[column]
+        lines = [total_line(result, column) for result in simulated]
+        spec = line_chart(lines, quantity, events=event_marks(simulated[0]), legend=True)
+        title = f"{quantity.name} over time"
+        charts.append(Chart(f"{name}-over-time", title, "The simulated schemes.", spec))
+    return charts
+
+
+def _listings(comparison: Comparison) -> list[Listing]:
+    schemes = listing(
+        "All figures",
+        comparison.schemes,
+        {
+            "Scheme": "scheme",
+            "Throughput": ("throughput_bps", words.rate),
+            "Of the optimum": ("relative_throughput", words.percent),
+            "Of the demand": ("carried_share", words.percent),
+            "Completion time": ("completion_time_s", words.time),
+            "RTT": ("rtt_s", words.time),
+            "Busiest link": ("max_utilization", words.percent),
+            "As offered": ("max_offered_utilization", words.percent),
+            "Mean stretch": ("stretch_mean", words.times),
+        },
+        most=len(comparison.schemes),
+    )
+    shortfalls = listing(
+        "Why schemes fall short of the optimum",
+        comparison.shortfalls,
+        {"Scheme": "scheme", "Reason": "explanation"},
+        most=len(comparison.shortfalls),
+    )
+    forbidden = listing(
+        "Next hops that the optimum uses and a scheme may not",
+        comparison.forbidden,
+        {
+            "Scheme": "scheme",
+            "Router": "router",
+            "Destination": "destination",
+            "Next hop": "via",
+            "Load": ("load_bps", words.rate),
+        },
+        file="comparison-forbidden.csv",
+    )
+    return [*schemes, *shortfalls, *forbidden]

@@ -1,0 +1,185 @@
+"""The report of a failure sweep: its worst failures."""
+
+from typing import Any
+
+import numpy as np
+
+from hcte.model.network import Link, Network, Router
+from hcte.report import words
+from hcte.report.charts import Bar, Line, Mark, bar_chart, line_chart
+from hcte.report.map.frames import Frames, loads_of
+from hcte.report.page import Chart, Figure, Listing, Map, Page, listing
+from hcte.report.pages.comparison import notes_of
+from hcte.report.style import scheme_color
+from hcte.studies.outcomes import Sweep
+
+_LOST = words.UTILIZATION.called("Traffic lost")
+_BUSIEST = words.UTILIZATION.called("Busiest link")
+_DELAY = words.RTT.called("Added delay")
+_NEGLIGIBLE = 5e-4
+
+Rows = list[dict[str, Any]]
+
+
+def sweep_page(sweep: Sweep) -> Page:
+    by_scheme: dict[str, Rows] = {}
+    for row in sweep.failures:
+        if not row["error"]:
+            by_scheme.setdefault(row["scheme"], []).append(row)
+    notes = notes_of(sweep)
+    if errors := [row for row in sweep.failures if row["error"]]:
+        first = "{failure} with {scheme}: {error}".format_map(errors[0])
+        notes.append(f"{words.count(len(errors), 'case')} could not be computed, such as {first}")
+    return Page(
+        kind="Failure sweep",
+        title=f"Failures of single {sweep.failed} in {sweep.name or 'a network'}",
+        facts=[
+            words.count(len(set(sweep.failures["failure"])), "failure"),
+            words.count(len(sweep.intact), "scheme"),
+        ],
+        answer=" ".join(_answer(scheme, rows) for scheme, rows in list(by_scheme.items())[:3]),
+        figures=_figures(sweep, by_scheme),
+        notes=notes,
+        map=_map(sweep),
+        charts=_charts(by_scheme),
+        listings=_listings(sweep, by_scheme),
+    )
+
+
+def _loses(row: dict[str, Any]) -> bool:
+    return (row["lost_share"] or 0) > _NEGLIGIBLE
+
+
+def _answer(scheme: str, rows: Rows) -> str:
+    if losing := sum(map(_loses, rows)):
+        verb = "loses" if losing == 1 else "lose"
+        return f"With {scheme}, {losing:,} of {words.count(len(rows), 'failure')} {verb} traffic."
+    return f"With {scheme}, no single failure loses traffic."
+
+
+def _figures(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Figure]:
+    intact = {row["scheme"]: row["utilization"] for row in sweep.intact}
+    losses, loads = [], []
+    for scheme, rows in by_scheme.items():
+        color = scheme_color(scheme)
+        worst = max(rows, key=lambda row: row["lost_share"] or 0)
+        cause = (
+            f"of the traffic, if {worst['failure']} fails" if _loses(worst) else "of the traffic"
+        )
+        lost = words.percent(max(worst["lost_share"] or 0, 0))
+        losses.append(Figure(f"{scheme}: worst loss", lost, cause, color))
+        worst = max(rows, key=lambda row: row["utilization"] or 0)
+        cause = f"if {worst['failure']} fails; {words.percent(intact.get(scheme))} intact"
+        loads.append(
+            Figure(f"{scheme}: busiest link", words.percent(worst["utilization"]), cause, color)
+        )
+    return losses + (loads if len(by_scheme) <= 3 else [])
+
+
+def _map(sweep: Sweep) -> Map | None:
+    """A sweep holds no network, so its table of links stands in for one."""
+    rows = {(r["scheme"], r["from"], r["to"], r["circuit"]): r for r in sweep.links}
+    capacities = {key[1:]: row["capacity_bps"] for key, row in rows.items()}
+    if not capacities:
+        return None
+    links = sorted(capacities, key=str)
+    network = Network(
+        tuple(map(Router, dict.fromkeys(name for link in links for name in link[:2]))),
+        tuple(Link(link[0], link[1], capacities[link]) for link in links),
+    )
+    layers = []
+    for scheme in dict.fromkeys(sweep.links["scheme"]):
+        for column, moment in (
+            ("worst_utilization", "worst case"),
+            ("repair_worst_utilization", "worst case just after local repair"),
+            ("intact_utilization", "intact"),
+        ):
+            values = np.array([rows.get((scheme, *link), {}).get(column) for link in links], float)
+            if np.isfinite(values).any():
+                layers.append(Frames(f"{scheme}, {moment}", "", loads_of(values[None])))
+    caption = (
+        "A link's worst case is its highest utilisation under any one failure. Each half of a "
+        "link is the direction that leaves the nearer router."
+    )
+    return Map(network, layers, caption) if layers else None
+
+
+def _charts(by_scheme: dict[str, Rows]) -> list[Chart]:
+    charts = []
+    for name, column, quantity, level in (
+        ("lost", "lost_share", _LOST, None),
+        ("utilization", "utilization", _BUSIEST, Mark(1, "capacity")),
+        ("delay", "added_delay_s", _DELAY, None),
+    ):
+        values = {
+            scheme: {row["failure"]: max(row[column], 0) for row in rows if row[column] is not None}
+            for scheme, rows in by_scheme.items()
+        }
+        if any(any(own.values()) for own in values.values()):
+            worst = bar_chart(_worst_bars(values), quantity, level)
+            lines = [
+                Line(
+                    s,
+                    scheme_color(s),
+                    np.arange(1.0, len(v) + 1),
+                    -np.sort(-np.array([*v.values()])),
+                )
+                for s, v in values.items()
+            ]
+            x_title = "Failures, worst first (count)"
+            every = line_chart(lines, quantity, x_title=x_title, level=level, legend=True)
+            caption = "Once routing and splits have settled."
+            charts.append(
+                Chart(f"worst-{name}", f"{quantity.name}: the worst failures", caption, worst)
+            )
+            charts.append(Chart(f"all-{name}", f"{quantity.name}: every failure", caption, every))
+    return charts
+
+
+def _worst_bars(values: dict[str, dict[str, float]]) -> list[Bar]:
+    highest: dict[str, float] = {}
+    for own in values.values():
+        for failure, value in own.items():
+            highest[failure] = max(value, highest.get(failure, 0))
+    worst = sorted(highest, key=highest.__getitem__, reverse=True)[: max(4, 10 // len(values))]
+    return [
+        Bar(failure, scheme_color(scheme), own.get(failure), within=scheme)
+        for failure in worst
+        for scheme, own in values.items()
+    ]
+
+
+def _listings(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Listing]:
+    listings = []
+    for scheme, rows in by_scheme.items():
+        listings += listing(
+            f"The worst failures with {scheme}",
+            rows,
+            {
+                "Failure": "failure",
+                "Lost": ("lost_bps", words.rate),
+                "Share": ("lost_share", words.percent),
+                "Cut off": ("cut_off_bps", words.rate),
+                "Busiest link": "busiest_link",
+                "Its utilisation": ("utilization", words.percent),
+                "Added delay": ("added_delay_s", words.time),
+                "Lost after local repair": ("repair_lost_bps", words.rate),
+                "Utilisation then": ("repair_utilization", words.percent),
+            },
+            most=10,
+            file="sweep-failures.csv",
+        )
+    return listings + listing(
+        "Links, by their worst case",
+        sorted(sweep.links, key=lambda row: -(row["worst_utilization"] or 0)),
+        {
+            "Scheme": "scheme",
+            "From": "from",
+            "To": "to",
+            "Capacity": ("capacity_bps", words.rate),
+            "Intact": ("intact_utilization", words.percent),
+            "Worst": ("worst_utilization", words.percent),
+            "Cause": "cause",
+        },
+        file="sweep-links.csv",
+    )
