@@ -26,7 +26,9 @@ _MARGINS = (1e-6, 1e-5, 1e-4)
 @dataclass(frozen=True)
 class Optimum:
     result: Result
-    flows_bps: Floats  # by destination (as `flows.destinations` orders them) and link
+    # Both are by destination, as `flows.destinations` orders them, and link.
+    flows_bps: Floats
+    allowed: NDArray[np.bool_]
 
 
 def maximize(scenario: Scenario, allowed: NDArray[np.bool_] | None = None) -> Optimum:
@@ -42,7 +44,9 @@ def maximize(scenario: Scenario, allowed: NDArray[np.bool_] | None = None) -> Op
         details={"optimality_gap": gap},
         notes=_unmet(traffic, rates_bps),
     )
-    return Optimum(result, traffic.arcs.by_link(splits.flows(traffic.sources, rates_bps)))
+    flows_bps = traffic.arcs.by_link(splits.flows(traffic.sources, rates_bps))
+    allowed = np.ones_like(flows_bps, dtype=np.bool_) if allowed is None else allowed
+    return Optimum(result, flows_bps, allowed)
 
 
 def _everything_carried(traffic: Traffic) -> tuple[Splits, Floats, float] | None:

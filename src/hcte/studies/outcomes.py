@@ -2,7 +2,7 @@
 
 # ruff: noqa: RUF009 (`_table` only wraps `field`)
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
@@ -33,6 +33,9 @@ SHORTFALL = (
     "throughput_from_next_hops",
     "throughput_from_control",
 )
+
+# The columns of text that a row may lack.
+_TEXT = ("engine", "error", "forbidden", "busiest_link", "repair_busiest_link", "repair_cause")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,7 +73,7 @@ class Outcome(Displayed):
                 raise InputError(f"the key {item.name!r} is missing. Run the {cls.kind} again.")
             value = document[item.name]
             if item.type is Table:
-                value = Table.from_rows(value, item.metadata["columns"] if not value else ())
+                value = Table.from_rows(value, () if value else cls.columns(item.name))
             values[item.name] = tuple(value) if isinstance(value, list) else value
         return cls(**values)
 
@@ -78,6 +81,13 @@ class Outcome(Displayed):
     def columns(cls, table: str) -> tuple[str, ...]:
         """The columns that a table has even when it is empty."""
         return next(item.metadata["columns"] for item in fields(cls) if item.name == table)
+
+    @classmethod
+    def table(cls, name: str, rows: Iterable[Mapping[str, Any]]) -> Table:
+        """The table of this name, with all its columns whichever of them the rows have."""
+        columns = cls.columns(name)
+        blank = {column: "" for column in columns if column in _TEXT}
+        return Table.from_rows((blank | dict(row) for row in rows), columns)
 
 
 def _table(*columns: str) -> Any:

@@ -1,0 +1,98 @@
+"""`hcte failures`."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from hcte.cli import options, outcomes
+from hcte.cli.output import progress_bar
+from hcte.model.units import format_rate, format_time
+
+if TYPE_CHECKING:
+    from hcte.model.table import Table
+    from hcte.studies.outcomes import Sweep
+
+_INTACT: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "busiest link": ("busiest_link", None),
+    "utilization": ("utilization", ".1%"),
+    "throughput": ("throughput_bps", format_rate),
+    "carried": ("carried_share", ".1%"),
+    "delay": ("delay_s", format_time),
+}
+_FAILURES: outcomes.Columns = {
+    "failure": ("failure", None),
+    "busiest link": ("busiest_link", None),
+    "lost": ("lost_share", "z.1%"),
+    "cut off": ("cut_off_bps", lambda bps: format_rate(bps) if bps else "0"),
+    "utilization": ("utilization", ".1%"),
+    "added delay": ("added_delay_s", lambda seconds: f"{seconds * 1e3:z.2f} ms"),
+    "lost at repair": ("repair_lost_share", "z.1%"),
+    "utilization at repair": ("repair_utilization", ".1%"),
+}
+_LINKS: outcomes.Columns = {
+    "from": ("from", None),
+    "to": ("to", None),
+    "cause": ("cause", None),
+    "cause at repair": ("repair_cause", None),
+    "intact": ("intact_utilization", ".1%"),
+    "worst": ("worst_utilization", ".1%"),
+    "worst at repair": ("repair_worst_utilization", ".1%"),
+}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(failures)
+
+
+def failures(
+    scenario: options.ScenarioName,
+    schemes: outcomes.Schemes = None,
+    fail: Annotated[str, Option(help="links, routers or (shared-risk) groups.")] = "links",
+    rank: Annotated[str, Option(help="By loss, utilization or delay.")] = "loss",
+    top: Annotated[int, Option(min=1, help="Rows to print in each table.")] = 10,
+    jobs: outcomes.Jobs = None,
+    scheduler: outcomes.Scheduler = None,
+    seed: options.Seed = None,
+    duration: options.Duration = None,
+    settings: options.Settings = None,
+    default_capacity: options.DefaultCapacity = None,
+    default_delay: options.DefaultDelay = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Fail every link, router or risk group in turn, and rank the damage."""
+    from hcte.studies.failures import failures as sweep_failures
+
+    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
+    outcomes.check_out(out, force)
+    with progress_bar(loaded.name) as progress:
+        sweep = sweep_failures(
+            loaded,
+            schemes,
+            fail=fail,
+            rank=rank,
+            seed=seed,
+            duration=duration,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    outcomes.conclude(sweep, partial(_show, top=top), as_json, out, force)
+
+
+def _show(sweep: "Sweep", top: int) -> None:
+    def rows(table: "Table", scheme: str) -> list[dict[str, Any]]:
+        return list(table.select(table["scheme"] == scheme))
+
+    outcomes.print_rows(f"{sweep.name}: with nothing failed", _INTACT, sweep.intact)
+    for scheme in sweep.intact["scheme"]:
+        cases = rows(sweep.failures, scheme)
+        title = f"{scheme}: the worst of {len(cases)} failures of {sweep.failed}"
+        outcomes.print_rows(title, _FAILURES, cases[:top])
+        outcomes.print_rows(
+            f"{scheme}: links at their worst", _LINKS, rows(sweep.links, scheme)[:top]
+        )

@@ -1,0 +1,127 @@
+"""`hcte study`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from hcte.cli import options, outcomes
+from hcte.cli.output import print_table, printable, progress_bar, shown
+from hcte.model.units import format_rate, format_time
+
+if TYPE_CHECKING:
+    from hcte.studies.outcomes import StudyResult
+
+_RATIOS = {
+    "relative_completion_time": "completion time",
+    "relative_throughput": "throughput",
+    "relative_rtt": "RTT",
+}
+_OUTLIERS_A_SCHEME = 3
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(study)
+
+
+def study(
+    source: Annotated[
+        str, Argument(metavar="STUDY", help="A study file, `geant-1`, `geant-5` or `geant-all`.")
+    ],
+    network: Annotated[str | None, Option(help="Run the study on this network instead.")] = None,
+    schemes: outcomes.Schemes = None,
+    runs: Annotated[int | None, Option(help="How many times to draw random pairs.")] = None,
+    seed: options.Seed = None,
+    engine: options.Engine = None,
+    duration: options.Duration = None,
+    scale: options.Scale = None,
+    default_capacity: options.DefaultCapacity = None,
+    default_delay: options.DefaultDelay = None,
+    jobs: outcomes.Jobs = None,
+    scheduler: outcomes.Scheduler = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save and resume here. Default: under out/.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Start afresh instead of resuming.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run many cases, seeds, parameters and schemes. The same command resumes."""
+    from hcte.studies.plan import plan_study
+    from hcte.studies.store import default_folder, has_runs
+    from hcte.studies.study import run_plan
+
+    defaults = {"capacity": default_capacity, "delay": default_delay}
+    settings = {"runs": runs, "seed": seed, "engine": engine, "duration": duration, "scale": scale}
+    plan = plan_study(source, network, defaults=defaults, schemes=schemes, **settings)
+    folder = out or default_folder(plan)
+    outcomes.check_out(folder, force or has_runs(folder))
+    count = len(plan.trials) * len(plan.schemes)
+    typer.echo(printable(f"{plan.name}: {count} runs, each saved in {folder}"), err=True)
+    with progress_bar(plan.name) as progress:
+        result = run_plan(plan, jobs, scheduler, folder, overwrite=force, progress=progress)
+    if resumed := result.timing["resumed"]:
+        typer.echo(f"Resumed: {resumed} runs were there already.", err=True)
+    outcomes.conclude(result, _show, as_json, folder, force)
+
+
+def _show(result: "StudyResult") -> None:
+    groups: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
+    for row in result.statistics:
+        schemes = groups.setdefault((row["network"], row["parameters"]), {})
+        schemes.setdefault(row["scheme"], {})[row["figure"]] = row
+    for (network, parameters), schemes in groups.items():
+        title = ", ".join(filter(None, (network, parameters, _conditions(result, network))))
+        _print_medians(title, schemes)
+    if len(result.outliers):
+        print("\nThe runs furthest from the optimum, and extra cases outside the statistics")
+    seen: Counter[str] = Counter()
+    for row in sorted(result.outliers, key=lambda row: -(row["relative_completion_time"] or 1e99)):
+        seen[row["scheme"]] += row["sampled"]
+        if not row["sampled"] or seen[row["scheme"]] <= _OUTLIERS_A_SCHEME:
+            place = ", ".join(filter(None, (row["network"], row["parameters"], row["pairs"])))
+            extra = "" if row["sampled"] else " (extra)"
+            outcomes.print_paragraph(f"{row['scheme']}, {place}{extra}: {row['explanation']}")
+
+
+def _conditions(result: "StudyResult", network: str) -> str:
+    runs = result.runs.select(result.runs["network"] == network)
+    engines = [engine for engine in ("packet", "flow") if engine in runs["engine"]]
+    if not engines:
+        return f"seed {result.seed}"
+    least, most = runs["scale"].min(), runs["scale"].max()
+    scale = f"{least:g}" if least == most else f"{least:g} to {most:g}"
+    return f"seed {result.seed}, {engines[0]} engine, capacities scaled by {scale}"
+
+
+def _print_medians(title: str, schemes: dict[str, dict[str, Any]]) -> None:
+    def cell(row: dict[str, Any] | None, style: Any, low: str = "", high: str = "") -> str:
+        if row is None:
+            return "-"
+        spread = f" [{shown(row[low], '.2f')}, {shown(row[high], '.2f')}]" if low else ""
+        return shown(row["median"], style) + spread
+
+    absolute = {
+        "completion_time_s": format_time,
+        "throughput_bps": format_rate,
+        "rtt_s": format_time,
+    }
+    print_table(
+        f"{title}: medians",
+        ["scheme", "runs", *_RATIOS.values()],
+        (
+            [scheme, rows["throughput_bps"]["runs"]]
+            + [cell(rows.get(figure), style) for figure, style in absolute.items()]
+            for scheme, rows in schemes.items()
+        ),
+    )
+    if any("relative_throughput" in rows for rows in schemes.values()):
+        print_table(
+            "Relative to the optimum: median [its 95% interval]",
+            ["scheme", *_RATIOS.values()],
+            (
+                [scheme, *(cell(rows.get(f), ".3f", "median_low", "median_high") for f in _RATIOS)]
+                for scheme, rows in schemes.items()
+            ),
+        )

@@ -1,0 +1,10 @@
+# geant-1 without sampling: each of the 306 pairs in turn.
+networks:
+  - topology: geant2001
+    scale: 0.02
+pairs: all
+flows: 10
+schemes: [sp, invcap, pi, hcte, hcte-plus, opt-hbh, opt]
+engine: packet
+duration: 400s
+scale_to: 400Mbps    # for another network, given with --network

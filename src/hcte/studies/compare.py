@@ -1,0 +1,108 @@
+"""Several schemes on one scenario, side by side."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from hcte.model.errors import InputError
+from hcte.model.result import Progress
+from hcte.model.scenario import Scenario
+from hcte.schemes.run import choose_engine, configured
+from hcte.studies.assess import Assessment, Assessor, require_traffic, scheme_names
+from hcte.studies.outcomes import Comparison
+
+
+def compare(
+    scenario: Scenario,
+    schemes: str | Iterable[str] | None = None,
+    *,
+    engine: str | None = None,
+    seed: int | None = None,
+    duration: float | str | None = None,
+    scale: float | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run each scheme, all simulated ones on the same engine, and relate them to the optimum.
+
+    Ctrl-C returns the schemes that have finished, with `partial` set.
+    """
+    scenario = configured(scenario, engine=engine, seed=seed, duration=duration, scale=scale)
+    require_traffic(scenario)
+    engine = choose_engine(scenario)
+    names = _suitable(scenario, engine) if schemes is None else scheme_names(schemes)
+    assessor = Assessor(replace(scenario, engine=engine))
+    done: dict[str, Assessment] = {}
+    refused: dict[str, InputError] = {}
+    partial = False
+    try:
+        for position, name in enumerate(names):
+            try:
+                done[name] = assessor.assess(name, _part_of(progress, position, len(names)))
+            except InputError as error:
+                refused[name] = error
+    except KeyboardInterrupt:
+        partial = True
+    if refused and not done:
+        raise next(iter(refused.values()))
+
+    rows = {name: {"scheme": name, **found.figures} for name, found in done.items()}
+    notes = _notes(done)
+    notes += [f"{name} has no figures. {error}" for name, error in refused.items()]
+    # A scheme that was not asked for and does not suit the scenario is no error.
+    if schemes is not None:
+        rows |= {name: {"scheme": name, "error": str(error)} for name, error in refused.items()}
+    short = {
+        name: a.shortfall for name, a in done.items() if a.shortfall and a.shortfall.explanation
+    }
+    return Comparison(
+        name=scenario.name,
+        engine=engine,
+        seed=scenario.seed,
+        scale=scenario.scale,
+        duration_s=scenario.duration_s,
+        schemes=Comparison.table("schemes", (rows[name] for name in names if name in rows)),
+        shortfalls=Comparison.table(
+            "shortfalls",
+            (
+                {"scheme": n, **why.shares, "explanation": why.explanation}
+                for n, why in short.items()
+            ),
+        ),
+        forbidden=Comparison.table(
+            "forbidden", ({"scheme": n, **hop} for n, why in short.items() for hop in why.forbidden)
+        ),
+        results={name: found.result for name, found in done.items()},
+        notes=tuple(notes),
+        partial=partial,
+    )
+
+
+def _suitable(scenario: Scenario, engine: str) -> list[str]:
+    """The paper's schemes for packets, and a planner's for flows."""
+    if engine == "packet":
+        rivals = ["sp", "invcap", "ecmp", "pi"]
+    elif np.isfinite(scenario.demands.rates_bps).all():
+        rivals = ["sp", "ecmp", "ecmp-tuned", "mpls", "minmax"]
+    else:
+        rivals = ["sp", "invcap", "ecmp", "mpls", "pi"]
+    return list(dict.fromkeys([*rivals, "hcte", "hcte-plus", scenario.scheme, "opt-hbh", "opt"]))
+
+
+def _part_of(progress: Progress | None, position: int, count: int) -> Progress | None:
+    if progress is None:
+        return None
+    progress(position, count)
+    return lambda done, total: progress(position + done / (total or 1), count)
+
+
+def _notes(done: dict[str, Assessment]) -> list[str]:
+    """Each note once, with the schemes that it concerns unless it concerns them all."""
+    concerned: dict[str, list[str]] = {}
+    for name, found in done.items():
+        for note in (*found.result.notes, *found.notes):
+            concerned.setdefault(note, []).append(name)
+    return [
+        note if len(names) == len(done) else f"{', '.join(names)}: {note}"
+        for note, names in concerned.items()
+    ]

@@ -1,0 +1,83 @@
+"""What a study draws at random, and how much traffic a case can have."""
+
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, maximum_flow
+
+from hcte.model.errors import InputError
+from hcte.model.network import Link, Network
+from hcte.model.scenario import Scenario
+from hcte.model.units import format_rate
+
+Pair = tuple[str, str]
+
+_FLOW_BOUNDS = 100  # with more demands than this, a maximum flow for each costs too much
+_CAPACITY_STEPS = 2**30  # SciPy's maximum flow takes 32-bit integers
+
+
+def eligible_pairs(network: Network) -> list[Pair]:
+    """Connected pairs, in the order of their names, of routers with more than one neighbour.
+
+    A router's only link is usually the bottleneck, and then routing makes no difference.
+    """
+    graph = _graph(network, np.ones(len(network.links)))
+    component = connected_components(graph, connection="strong")[1].tolist()
+    neighbours = np.diff((graph + graph.T).tocsr().indptr)
+    routers = sorted((network.names[n], component[n]) for n in np.flatnonzero(neighbours > 1))
+    pairs = [(a, b) for a, here in routers for b, there in routers if a != b and here == there]
+    if not pairs:
+        raise InputError("no two routers have more than one neighbour each. List the `pairs`.")
+    return pairs
+
+
+def draw_pairs(eligible: Sequence[Pair], count: int, seed: int, run: int) -> tuple[Pair, ...]:
+    """Each run has its own stream, so that more runs only add to a smaller study."""
+    if count > len(eligible):
+        raise InputError(f"there are only {len(eligible)} pairs to draw {count} from. Draw fewer.")
+    return tuple(random.Random(f"pairs {seed} {run}").sample(eligible, count))
+
+
+def with_drawn_capacities(network: Network, choices_bps: Sequence[float], seed: int) -> Network:
+    """Fill in missing capacities. All links between two routers draw the same one."""
+
+    def filled(link: Link) -> Link:
+        stream = random.Random(f"capacity {seed} {sorted((link.source, link.target))}")
+        return replace(link, capacity_bps=link.capacity_bps or stream.choice(choices_bps))
+
+    if not (drawn := sum(link.capacity_bps is None for link in network.links)):
+        return network
+    note = f"{drawn} directed links draw from {', '.join(map(format_rate, choices_bps))}."
+    links = tuple(map(filled, network.links))
+    return replace(network, links=links, assumptions=(*network.assumptions, note))
+
+
+def traffic_bound_bps(scenario: Scenario) -> float:
+    """The sum of what each demand could send if it were alone, which a run's cost follows."""
+    network, demands = scenario.network, scenario.demands
+    total_bps = network.capacities_bps.sum()
+    if len(demands) > _FLOW_BOUNDS or not total_bps:
+        return float(min(demands.rates_bps.sum(), total_bps))
+    step_bps = total_bps / _CAPACITY_STEPS
+    graph = _graph(network, np.ceil(network.capacities_bps / step_bps).astype(np.int32))
+    ends = zip(demands.sources.tolist(), demands.targets.tolist(), strict=True)
+    alone_bps = np.array([maximum_flow(graph, *pair).flow_value for pair in ends]) * step_bps
+    return float(min(np.minimum(alone_bps, demands.rates_bps).sum(), total_bps))
+
+
+def scale_for(traffic_bps: float, target_bps: float) -> float:
+    """At most one, and rounded down to two digits so that it can be typed again."""
+    if traffic_bps <= target_bps:
+        return 1.0
+    scale = target_bps / traffic_bps * 1.001  # the bound is rounded up a little
+    digits = 1 - math.floor(math.log10(scale))
+    return math.floor(scale * 10**digits) / 10**digits
+
+
+def _graph(network: Network, weights: np.ndarray) -> sparse.csr_array:
+    ends = (network.tails.astype(np.int32), network.heads.astype(np.int32))
+    return sparse.csr_array((weights, ends), shape=(len(network.routers),) * 2)
