@@ -1,14 +1,15 @@
 """What a reader found in a file, before the gaps are filled."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from hcte.formats import limits
 from hcte.formats.demand_list import DemandList
+from hcte.formats.geography import look_geographic, on_earth
 from hcte.formats.text import clean_name, counted, some
 from hcte.model.errors import InputError, unknown
-from hcte.model.network import Link, Router
+from hcte.model.network import Link, Network, Router
 
 
 @dataclass
@@ -19,7 +20,8 @@ class Draft:
     routers: dict[Hashable, Router] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    demands: DemandList | None = None
+    # Read only when asked for, so that a fault in the demands leaves the network usable.
+    demands: Callable[[Network], DemandList] | None = None
 
     def add_router(self, key: Hashable, router: Router) -> None:
         if key in self.routers:
@@ -56,6 +58,23 @@ class Draft:
                 f"{counted(len(renamed), 'router')}: {some(renamed)}."
             )
 
+    def place_routers(
+        self, points: Sequence[tuple[float, float] | None], *, geographic: bool | None = None
+    ) -> None:
+        """Give the routers their (x, y), from a format that may mean degrees or pixels by them."""
+        # Files fill in 0, 0 for a place that they do not know.
+        given = [point for point in points if point and any(point)]
+        if geographic is None:
+            geographic = look_geographic(given)
+        geographic &= all(on_earth(*point) for point in given)
+        if given and not geographic:
+            self.notes.append("The coordinates are taken as a drawing's, and give no distances.")
+        for (key, router), point in zip(self.routers.items(), points, strict=True):
+            if geographic and point and any(point):
+                self.routers[key] = replace(router, longitude=point[0], latitude=point[1])
+            elif given and not geographic:
+                self.routers[key] = replace(router, position=point)
+
     def name_of(self, key: Hashable) -> str:
         if key not in self.routers:
             raise unknown("router", str(key)[:60], map(str, self.routers))
@@ -67,19 +86,30 @@ class Draft:
             self.links.append(opposite(link))
         limits.check(len(self.links), limits.LINKS, "directed links")
 
-    def add_circuits(self, links: list[Link]) -> None:
-        """Links that run both ways, unless the file lists each direction as a link of its own."""
+    def add_circuits(self, links: list[Link], *, pair_up: bool = False) -> None:
+        """Links that run both ways, from a file that may list each direction by itself.
+
+        A to B and B to A are one link if most entries have such a partner, or with `pair_up`.
+        """
         listed = Counter((link.source, link.target) for link in links)
-        directed = all(listed[b, a] == count for (a, b), count in listed.items())
-        if directed and links:
-            self.notes.append("Every link is listed both ways, so each entry is one direction.")
-        elif both := [f"{a}-{b}" for a, b in listed if a < b and listed[b, a]]:
+        partnered = Counter(
+            {(a, b): min(n, listed[b, a]) for (a, b), n in listed.items() if a != b}
+        )
+        pairs = [f"{a}-{b}" for (a, b), count in partnered.items() if count and a < b]
+        if pairs and (pair_up or partnered.total() > len(links) / 2):
             self.notes.append(
-                f"Most links are listed once, so entries that name the same routers in opposite "
-                f"order are parallel links: {some(both)}."
+                f"Entries in opposite directions are the two directions of one link, for "
+                f"{counted(len(pairs), 'pair')} of routers."
+            )
+        elif pairs:
+            partnered.clear()
+            self.notes.append(
+                "Most links are listed once, so entries that name the same routers in opposite "
+                f"order are parallel links: {some(pairs)}."
             )
         for link in links:
-            self.add_link(link, both_ways=not directed)
+            self.add_link(link, both_ways=partnered[link.source, link.target] <= 0)
+            partnered[link.source, link.target] -= 1
 
 
 def opposite(link: Link) -> Link:

@@ -39,12 +39,6 @@ def look_geographic(points: Collection[tuple[float, float]]) -> bool:
     return fractional and all(on_earth(x, y) for x, y in points)
 
 
-def placed(name: str, point: tuple[float, float] | None, *, geographic: bool) -> Router:
-    if point is not None and geographic:
-        return Router(name, latitude=point[1], longitude=point[0])
-    return Router(name, position=point)
-
-
 def estimate_coordinates(routers: dict[str, Router], links: Iterable[Link]) -> list[str]:
     """Put routers without coordinates amid their placed neighbours, wave by wave, and name them."""
     neighbours: dict[str, set[str]] = {name: set() for name in routers}

@@ -1,14 +1,14 @@
 """Graphs with named attributes, as GML, GraphML, node-link JSON and NetworkX all hold them."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from hcte.formats.draft import Draft
+from hcte.formats.draft import Draft, opposite
 from hcte.formats.geography import delay_over, on_earth
 from hcte.formats.headings import LINK_WORDS, ROUTER_WORDS, Heading, by_role, folded
 from hcte.formats.quantities import KINDS, Units, is_bare, is_blank, parse_plain, parse_signed
@@ -21,6 +21,9 @@ Attributes = Mapping[str, Any]
 # Nobody states a backbone link below this in bit/s, or above it in Mbit/s.
 _SURELY_BPS = 1e6
 _LABELS = ("linklabel", "label", "linktype", "linknote")
+_DEFINITE = "Capacity is read from the label"
+_VAGUE = "Capacity is the lowest figure of a vague label"
+_OVERRULED = "Capacity is the stated number, though the label differs"
 
 
 @dataclass
@@ -46,7 +49,7 @@ class Graph:
     attributes: Attributes = field(default_factory=dict)
 
 
-def draft_of(graph: Graph, units: Units) -> Draft:
+def draft_of(graph: Graph, units: Units, *, trust_directions: bool = True) -> Draft:
     about = {folded(str(key)): value for key, value in graph.attributes.items()}
     draft = Draft(name=str(about.get("label") or about.get("name") or "")[:100])
     for node in graph.nodes:
@@ -56,16 +59,33 @@ def draft_of(graph: Graph, units: Units) -> Draft:
     if hubs := sum(str(node.attributes.get("hyperedge")) == "1" for node in graph.nodes):
         draft.notes.append(f"Kept {counted(hubs, 'hyperedge node')} (shared media) as routers.")
     if any(router.position and router.latitude is None for router in draft.routers.values()):
-        draft.notes.append("x and y are places on a drawing, and give no distances.")
+        draft.notes.append("The coordinates are taken as a drawing's, and give no distances.")
     # FNSS states units as attributes of the graph.
     stated = {role: str(about[f"{role}unit"]) for role in KINDS if f"{role}unit" in about}
     reader = _LinkReader({**units, **stated})
+    links = []
     for edge in graph.edges:
         with _placed(edge.line, f"edge {edge.source!s:.60} to {edge.target!s:.60}"):
             link = reader.link(draft.name_of(edge.source), draft.name_of(edge.target), edge)
-            draft.add_link(link, both_ways=not edge.directed)
+            links.append((link, edge.directed))
+    if trust_directions:
+        _add_in_router_order(links, draft)
+    else:
+        draft.add_circuits([link for link, _ in links])
     draft.notes += reader.notes()
     return draft
+
+
+def _add_in_router_order(links: list[tuple[Link, bool]], draft: Draft) -> None:
+    """Two exports of one graph list its edges in different orders, which would change a run."""
+    numbers = {router.name: number for number, router in enumerate(draft.routers.values())}
+
+    def ends(link: Link) -> list[int]:
+        return [numbers[link.source], numbers[link.target]]
+
+    for link, directed in sorted(links, key=lambda entry: sorted(ends(entry[0]))):
+        is_backward = not directed and ends(link) != sorted(ends(link))
+        draft.add_link(opposite(link) if is_backward else link, both_ways=not directed)
 
 
 @contextmanager
@@ -91,22 +111,22 @@ def _known(attributes: Attributes, *, of_links: bool) -> dict[str, tuple[Heading
 def _router(node: Node, notes: list[str]) -> Router:
     values = {role: value for role, (_, value) in _known(node.attributes, of_links=False).items()}
     router = Router(str(values.get("name", node.key)))
-    if point := _point([values.get("longitude"), values.get("latitude")], strict=True):
-        if on_earth(*point):
+    degrees = [str(values.get(axis, "")).replace(",", ".") for axis in ("longitude", "latitude")]
+    if not any(map(is_blank, degrees)):
+        if (point := point_of(degrees)) and on_earth(*point):
             router = replace(router, longitude=point[0], latitude=point[1])
         elif (note := "Coordinates that are not on the Earth are ignored.") not in notes:
             notes.append(note)
     drawn = values.get("position", [values.get("x"), values.get("y")])
-    return replace(router, position=_point(drawn, strict=False))
+    return replace(router, position=point_of(drawn))
 
 
-def _point(pair: Any, *, strict: bool) -> tuple[float, float] | None:
+def point_of(pair: Any) -> tuple[float, float] | None:
+    """Two numbers, or None for anything else: a bad place need not stop the reading."""
     try:
-        x, y = map(str, pair.split(",") if isinstance(pair, str) else pair)
-        return None if is_blank(x) or is_blank(y) else (parse_signed(x), parse_signed(y))
+        x, y = pair.split(",") if isinstance(pair, str) else pair
+        return parse_signed(x), parse_signed(y)
     except (TypeError, ValueError):
-        if strict:
-            raise
         return None
 
 
@@ -121,7 +141,7 @@ class _LinkReader:
     def __init__(self, units: Units) -> None:
         self._units = units
         self._assumed: Counter[str] = Counter()
-        self._labels: dict[bool, list[str]] = {True: [], False: []}
+        self._labels: defaultdict[str, list[str]] = defaultdict(list)
 
     def link(self, source: str, target: str, edge: Edge) -> Link:
         attributes = dict(edge.attributes)
@@ -168,19 +188,20 @@ class _LinkReader:
     def _capacity(self, number: float | None, attributes: Attributes) -> float | None:
         texts = {str(key).casefold(): str(value) for key, value in attributes.items()}
         for label in (texts[key] for key in _LABELS if key in texts):
-            if not number and (found := speed_in_label(label)):
-                self._labels[found[1]].append(clean_name(label[:60]))
-                return found[0]
+            if not (found := speed_in_label(label)):
+                continue
+            speed, definite = found
+            if not number:
+                self._labels[_DEFINITE if definite else _VAGUE].append(clean_name(label[:60]))
+            elif definite and not 0.9 < speed / number < 1.1:
+                self._labels[_OVERRULED].append(clean_name(label[:60]))
+            return number or speed
         return number
 
     def notes(self) -> list[str]:
         notes = [f"{what}, on {counted(n, 'link')}." for what, n in self._assumed.items() if what]
-        for definite, how in ((True, "the label"), (False, "a vague label, as its lowest figure")):
-            if labels := self._labels[definite]:
-                notes.append(
-                    f"Capacity is read from {how}, on {counted(len(labels), 'link')}: "
-                    f"{some(sorted(set(labels)))}."
-                )
+        for what, labels in self._labels.items():
+            notes.append(f"{what}, on {counted(len(labels), 'link')}: {some(sorted(set(labels)))}.")
         return notes
 
 

@@ -66,7 +66,7 @@ DEMAND_WORDS: Vocabulary = {
     "constant": ["constant", "constantrate", "cbr"],
 }
 ROUTER_WORDS: Vocabulary = {
-    "name": ["label", "name", "hostname", "nodelabel", "router", "node", "site"],
+    "name": ["label", "name", "hostname", "nodelabel"],
     "latitude": ["latitude", "lat"],
     "longitude": ["longitude", "lon", "lng", "long"],
     "x": ["x"],
@@ -105,6 +105,8 @@ def heading(text: str, vocabulary: Vocabulary) -> Heading | None:
         name = folded(re.sub(r"(?i)[ _]in[ _]?$", "", words))
         for role, names in vocabulary.items():
             is_unit = role in KINDS and KINDS[role].is_unit(unit)
+            if role == "metric" and re.search("[$\u20ac\u00a3]|EUR|USD|GBP", text):
+                continue
             if name in names and (is_unit or not attempt):
                 # A bracket that is no unit is kept, to be refused if a bare number needs it.
                 stated = unit if role in KINDS else ""

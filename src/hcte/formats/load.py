@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hcte.formats.draft import Draft
+from hcte.formats.inspection import Inspection, inspection_of
+from hcte.formats.output import write_file
 from hcte.formats.scenario_reader import Reading
 from hcte.formats.scenario_schema import Defaults
-from hcte.formats.sources import open_source
+from hcte.formats.scenario_writer import scenario_text
+from hcte.formats.sources import find_file, open_source
 from hcte.formats.yaml_document import Document
 from hcte.model.errors import InputError
 from hcte.model.network import Network
@@ -46,17 +49,53 @@ def load_scenario(
 
     The defaults win over those in the scenario.
     """
-    defaults = _defaults(default_capacity, default_delay)
-    if isinstance(source, Scenario):
-        return _refilled(source, defaults)
-    reading = _read(source, defaults)
-    scenario = reading.scenario()
-    if isinstance(reading.source.content, Draft) and not scenario.demands:
+    scenario, is_bare = _scenario(source, _defaults(default_capacity, default_delay))
+    if is_bare and not scenario.demands:
         raise InputError(
-            f"{reading.source.label}: this is a network without demands. Write a scenario that "
-            "names it as `topology` and gives `demands`."
+            f"{source!s:.300}: this is a network without demands. Write a scenario that names it "
+            "as `topology` and gives `demands`, or use `hcte convert --demands`."
         )
     return scenario
+
+
+def inspect(
+    source: Loadable, *, default_capacity: str | None = None, default_delay: str | None = None
+) -> Inspection:
+    """The size, connectivity and ranges of a network, and every assumption made in reading it."""
+    return inspection_of(_scenario(source, _defaults(default_capacity, default_delay))[0])
+
+
+def convert(
+    source: Loadable,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    demands: str | os.PathLike[str] | None = None,
+    default_capacity: str | None = None,
+    default_delay: str | None = None,
+    overwrite: bool = False,
+) -> str:
+    """The text of a self-contained scenario file, which is also written to `out` if given.
+
+    `demands` is a traffic matrix, or a folder of them, to take the place of the source's own.
+    """
+    path = None if demands is None else find_file(os.fspath(demands), Path())
+    scenario, _ = _scenario(source, _defaults(default_capacity, default_delay), path)
+    text = scenario_text(scenario, all_parameters=False)
+    if out is not None:
+        write_file(out, text, overwrite=overwrite)
+    return text
+
+
+def _scenario(
+    source: Loadable, defaults: Defaults, demands: Path | None = None
+) -> tuple[Scenario, bool]:
+    """The scenario, and whether its source is only a network."""
+    if isinstance(source, Scenario):
+        network = source.network.with_defaults(defaults.capacity_bps, defaults.delay_s)
+        traffic = _read(network, defaults).scenario(demands) if demands else source
+        return replace(source, network=network, demands=traffic.demands), False
+    reading = _read(source, defaults)
+    return reading.scenario(demands), isinstance(reading.source.content, Draft)
 
 
 def _defaults(capacity: str | None, delay: str | None) -> Defaults:
@@ -72,8 +111,3 @@ def _defaults(capacity: str | None, delay: str | None) -> Defaults:
 def _read(source: Loadable, defaults: Defaults) -> Reading:
     contents = {"topology": source} if isinstance(source, Network) else source
     return Reading(open_source(contents, Path(), {}), defaults)
-
-
-def _refilled(scenario: Scenario, defaults: Defaults) -> Scenario:
-    network = scenario.network.with_defaults(defaults.capacity_bps, defaults.delay_s)
-    return replace(scenario, network=network)

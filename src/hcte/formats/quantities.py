@@ -71,6 +71,17 @@ def _in_range(number: float, written: object) -> float:
     return number
 
 
+def assumed_unit(role: str, units: Units, notes: list[str]) -> str:
+    """For formats that state no unit but are nearly always in Mbit/s."""
+    if role not in units:
+        what = "Capacities" if role == "capacity" else "Demands"
+        notes.append(
+            f"{what} have no unit, and are read as Mbit/s. For another, give "
+            f"`units: {{{role}: Gbps}}` in a scenario."
+        )
+    return units.get(role, "Mbps")
+
+
 def is_blank(text: str) -> bool:
     return text.strip().casefold() in _BLANKS
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hcte.formats import limits, recognise
+from hcte.formats import demand_table, limits, recognise, sheets
 from hcte.formats.demand_list import DemandList
 from hcte.formats.draft import Draft
 from hcte.formats.gravity import gravity
@@ -65,7 +65,7 @@ class _Reader:
             return self._inline(source.csv)
         if topology and isinstance(topology.content, Draft) and topology.content.demands:
             with in_file(topology.label):
-                return self._matched(topology.content.demands)
+                return self._matched(topology.content.demands(self._network))
         return Demands.of(self._network, ())
 
     def _matched(self, found: DemandList) -> Demands:
@@ -78,12 +78,11 @@ class _Reader:
             return self._matched(recognise.read_demands(path, self._network, self._units))
 
     def _inline(self, text: str) -> Demands:
-        from hcte.formats import demand_table, sheets
 
         line, _ = self._document.locate(("demands", "csv"))
         with in_file(self._document.name):
             sheet = sheets.from_text(text, first_line=(line or 0) + 1)
-            return self._matched(demand_table.read([sheet], self._network, self._units))
+            return self._matched(demand_table.read([sheet], set(self._network.names), self._units))
 
     def _series(self, folder: Path, interval_s: float | None) -> Demands:
         """Each matrix holds from its turn until the next one's, and the last to the end."""

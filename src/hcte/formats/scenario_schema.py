@@ -23,7 +23,6 @@ from hcte.model.parameters import Parameters
 from hcte.model.parameters.section import AnyCase, PositiveSeconds, Seconds, Section, folded
 
 NAME_KEYS = ("from", "to", "name", "fail", "restore", "group")
-MAX_FLOWS = 1_000_000
 
 
 def _name(value: object) -> str:
@@ -62,7 +61,7 @@ DemandRate = Annotated[float, BeforeValidator(_rate), _text("Such as 30Mbps, or 
 Length = Annotated[float, BeforeValidator(parse_length), _text("Such as 350km")]
 Plain = Annotated[float, BeforeValidator(parse_plain)]
 Signed = Annotated[float, BeforeValidator(parse_signed)]
-Flows = Annotated[int, Field(ge=1, le=MAX_FLOWS)]
+Flows = Annotated[int, Field(ge=1, le=limits.FLOWS)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Circuit = Annotated[int, Field(ge=1, le=limits.LINKS)]
 

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from hcte.formats import recognise
+from hcte.formats import nodelink, recognise
 from hcte.formats.draft import Draft
 from hcte.formats.quantities import Units
 from hcte.formats.text import in_file
@@ -30,7 +30,6 @@ def open_source(source: Any, folder: Path, units: Units) -> Source:
     """A path, a built-in name, topohub:KEY, a NetworkX graph, or a file's contents as a dict."""
     if isinstance(source, str | os.PathLike):
         return _open_named(os.fspath(source), folder, units)
-    from hcte.formats import nodelink
 
     if isinstance(source, dict) and "nodes" not in source:
         return Source(Document(source, "scenario"), "scenario", "scenario", folder)
@@ -48,8 +47,6 @@ def open_source(source: Any, folder: Path, units: Units) -> Source:
 
 def _open_named(name: str, folder: Path, units: Units) -> Source:
     if name.casefold().startswith(_TOPOHUB):
-        from hcte.formats import nodelink
-
         with in_file(name):
             draft = nodelink.from_topohub(name[len(_TOPOHUB) :].strip(), units)
         return Source(draft, name, name, folder)

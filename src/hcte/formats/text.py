@@ -3,12 +3,15 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from hcte.formats import limits
 from hcte.model.errors import InputError
+
+Value = TypeVar("Value")
 
 # UTF-32 comes first, because its little-endian mark starts like UTF-16's.
 _MARKS = {
@@ -53,6 +56,18 @@ def on_line(line: int) -> Iterator[None]:
         raise
     except InputError as error:
         raise at_line(line, error) from None
+
+
+def read_each(
+    read: Callable[[str], Value], texts: Iterable[str], lines: Sequence[int]
+) -> list[Value]:
+    """A column's values. Far cheaper than `on_line` around each, with the same errors."""
+    values: list[Value] = []
+    try:
+        values.extend(map(read, texts))
+    except InputError as error:
+        raise at_line(lines[len(values)], error) from None
+    return values
 
 
 def read_bytes(path: Path) -> bytes:
@@ -131,4 +146,4 @@ def counted(count: int, noun: str) -> str:
 
 
 def some(names: list[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")

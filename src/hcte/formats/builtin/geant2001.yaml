@@ -31,12 +31,12 @@ routers:
   - {name: PL, latitude: 52.41667, longitude: 16.96667}
   - {name: NL, latitude: 52.37403, longitude: 4.88969}
 links:
-  - {between: [CZ, PL], capacity: 2.5Gbps}
   - {between: [CZ, DE], capacity: 10Gbps}
   - {between: [CZ, SK], capacity: 2.5Gbps}
-  - {between: [CH, AT], capacity: 10Gbps}
+  - {between: [CZ, PL], capacity: 2.5Gbps}
   - {between: [CH, FR], capacity: 10Gbps}
   - {between: [CH, IT], capacity: 10Gbps}
+  - {between: [CH, AT], capacity: 10Gbps}
   - {between: [FR, DE], capacity: 10Gbps}
   - {between: [FR, ES], capacity: 2.5Gbps}
   - {between: [FR, BE], capacity: 2.5Gbps}

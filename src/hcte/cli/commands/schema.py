@@ -1,0 +1,16 @@
+"""`hcte schema`."""
+
+import json
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(schema)
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor to check and complete them."""
+    from hcte.formats.scenario_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2, allow_nan=False))
