@@ -130,7 +130,7 @@ def _draw(outcome: Result | Outcome, folder: Path) -> Path:
 
 
 def _continues(outcome: Result | Outcome, folder: Path) -> bool:
-    """Whether this is a study that holds every run of the one saved here."""
+    """Whether this is a study that holds every run of the one saved here, with the same figures."""
     if not isinstance(outcome, StudyResult):
         return False
     try:
@@ -139,7 +139,7 @@ def _continues(outcome: Result | Outcome, folder: Path) -> bool:
         return False
 
     def runs(study: StudyResult) -> set[tuple[object, ...]]:
-        keys = ("network", "pairs", "seed", "parameters", "scheme", "engine", "scale")
+        keys = ("network", "pairs", "seed", "parameters", "scheme", "throughput_bps", "rtt_s")
         common = (study.name, study.seed, study.duration_s)
         return {(*common, *(run[key] for key in keys)) for run in study.runs if not run["error"]}
 

@@ -1,13 +1,13 @@
 """The next hops and splits toward some destinations, as one byte for each arrow."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.control.policy import NextHopRule
 from hcte.model.network import Network
-from hcte.model.scenario import Scenario
+from hcte.model.result import Result
 from hcte.model.table import Table
 from hcte.routing.forwarding import follow_splits
 from hcte.routing.metrics import link_metrics
@@ -29,28 +29,40 @@ def neighbour_pairs(network: Network) -> tuple[Integers, Integers]:
     return first, pair
 
 
-def next_hop_finder(
-    scenario: Scenario, destinations: Integers
-) -> Callable[[Flags], NextHops] | None:
-    """The scheme's next hops for given links up; None if it is not registered here."""
-    if scenario.scheme not in SCHEMES:
+def why_no_next_hops(scheme: str) -> str:
+    """A sentence if the scheme's next hops cannot be worked out from its result."""
+    if scheme == "mpls":
+        return "mpls sends traffic through tunnels, so it has no next hops to draw."
+    if scheme not in SCHEMES:
+        return f"{scheme} is not registered here, so only its recorded splits are drawn."
+    return ""
+
+
+def _method_and_metrics(result: Result) -> tuple[str | NextHopRule, Integers]:
+    scenario, scheme = result.scenario, result.scheme
+    if (make_policy := SCHEMES[scheme].policy) is not None:
+        policy = make_policy(scenario)
+        return policy.nexthops, link_metrics(scenario.network, policy.metric)
+    if scheme == "ecmp-tuned":
+        return "ecmp", np.array([row["metric"] for row in result.details["weights"]], np.int64)
+    if scheme == "opt-hbh":
+        routing = scenario.parameters.routing
+        return routing.nexthops, link_metrics(scenario.network, routing.metric)
+    # An optimum may use any link. Its result lists every departure from these.
+    return "shortest", link_metrics(scenario.network, "delay")
+
+
+def next_hop_finder(result: Result, destinations: Integers) -> Callable[[Flags], NextHops] | None:
+    """A function from the links that are up to the scheme's next hops, if these are known."""
+    if why_no_next_hops(result.scheme):
         return None
-    routing, policy = scenario.parameters.routing, SCHEMES[scenario.scheme].policy
-    if policy is not None:
-        chosen = policy(scenario)
-        method, metric = chosen.nexthops, chosen.metric
-    elif scenario.scheme == "opt-hbh":
-        method, metric = routing.nexthops, routing.metric
-    else:
-        # A solver may use any link. Its result lists every departure from these.
-        method, metric = "shortest", "delay"
-    metrics = link_metrics(scenario.network, metric)
+    method, metrics = _method_and_metrics(result)
     found: dict[bytes, NextHops] = {}
 
     def find(up: Flags) -> NextHops:
         if up.tobytes() not in found:
             found[up.tobytes()] = next_hops(
-                scenario.network, method, metrics, up=up, destinations=destinations
+                result.scenario.network, method, metrics, up=up, destinations=destinations
             )
         return found[up.tobytes()]
 
@@ -60,23 +72,21 @@ def next_hop_finder(
 class Arrows:
     """Turns a table of splits into arrows, by row of `destinations` and pair of neighbours."""
 
-    def __init__(self, scenario: Scenario, destinations: Integers) -> None:
+    def __init__(self, result: Result, destinations: Integers) -> None:
+        scenario = result.scenario
         self._network, self._destinations = scenario.network, destinations
         self._demands = scenario.demands.select(np.isin(scenario.demands.targets, destinations))
         self._rows = {name: row for row, name in enumerate(self._network.names[destinations])}
-        self.find_hops = next_hop_finder(scenario, destinations)
-
-    @cached_property
-    def _pairs(self) -> tuple[Integers, Integers]:
-        return neighbour_pairs(self._network)
+        self._find_hops = next_hop_finder(result, destinations)
+        self._pairs = neighbour_pairs(self._network)
 
     def at(self, time_s: float, up: Flags, splits: Table, *, whole: bool) -> NDArray[np.uint8]:
         """With `whole`, every entry that `splits` leaves out is on its cheapest next hop."""
         first, pair = self._pairs
         rows, links, shares = self._recorded(splits, up)
         arrows = np.zeros((len(self._destinations), len(first)), dtype=np.uint8)
-        if self.find_hops is not None:
-            hops = self.find_hops(up)
+        if self._find_hops is not None:
+            hops = self._find_hops(up)
             allowed_rows, allowed_links = np.nonzero(hops.allowed)
             arrows[allowed_rows, pair[allowed_links]] = SPARE
             if whole:
@@ -106,7 +116,7 @@ class Arrows:
         weights = (cheapest[:, network.tails] == np.arange(len(network.links))).astype(np.float64)
         weights[rows, links] = shares
         demands = self._demands.select(self._demands.active_at(time_s))
-        paths = follow_splits(network, self._destinations, weights, demands, up, hops)
+        paths, _ = follow_splits(network, self._destinations, weights, demands, up, hops)
         # States are numbered destination by destination, and each one's last is a source's.
         row_of = np.zeros(len(network.routers), dtype=np.int64)
         row_of[self._destinations] = np.arange(len(self._destinations))

@@ -11,7 +11,7 @@ from hcte.model.recorder import SERIES_SPLITS, window_s
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
-from hcte.report.map.arrows import Arrows
+from hcte.report.map.arrows import Arrows, why_no_next_hops
 from hcte.routing.table import Flags, Integers
 
 # A link's load is its utilisation in thousandths, or one of these.
@@ -52,7 +52,7 @@ def frames_of(result: Result, among: int = 1) -> Frames:
     most = min(_MOST_LOADS, _MOST_ARROWS // len(destinations)) // (max(links, 1) * among)
     times_s, utilization = _samples(result, max(most, 20))
     ups = links_up(scenario, [*times_s, result.simulated_s])
-    finder = Arrows(scenario, destinations)
+    finder = Arrows(result, destinations)
     splits = [_splits_at(result.series["splits"], time_s) for time_s in times_s]
     whole = [
         len(set(zip(s["router"], s["destination"], strict=True))) < SERIES_SPLITS for s in splits
@@ -75,7 +75,7 @@ def frames_of(result: Result, among: int = 1) -> Frames:
         arrows=dict(zip(destinations.tolist(), np.stack(arrows, axis=1), strict=True)),
         with_traffic=with_traffic,
         incomplete_from=whole.index(False) if not all(whole) else None,
-        note=_note(result, len(destinations), known=finder.find_hops is not None),
+        note=why_no_next_hops(result.scheme) or _note(result, len(destinations)),
     )
 
 
@@ -118,9 +118,7 @@ def _splits_at(series: Table, time_s: float) -> Table:
     return series.select(np.arange(first, end))
 
 
-def _note(result: Result, destinations: int, *, known: bool) -> str:
-    if not known:
-        return f"{result.scheme} is not registered here, so only its recorded splits are drawn."
+def _note(result: Result, destinations: int) -> str:
     if destinations < len(result.scenario.network.routers):
         return f"Arrows are kept for the {destinations} busiest destinations."
     return ""

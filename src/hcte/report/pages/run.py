@@ -66,10 +66,9 @@ def _answer(result: Result) -> str:
         told += f", {words.percent(summary['carried_share'])} of the demand"
     if down := np.count_nonzero(~result.links["up"].astype(bool)):
         told += f", with {words.count(down, 'directed link')} down"
-    splitting = len(set(result.splits["router"]))
-    if not splitting:
-        return f"{told}. All of it takes the cheapest next hops."
-    return f"{told}. Traffic leaves the cheapest next hop at {words.count(splitting, 'router')}."
+    if splitting := len(set(result.splits["router"])):
+        return f"{told}. Traffic is split or diverted at {words.count(splitting, 'router')}."
+    return f"{told}."
 
 
 def _figures(result: Result) -> list[Figure]:

@@ -149,7 +149,7 @@ def _from_the_start(
     scenario, network = result.scenario, result.scenario.network
     times_s = result.series["total"]["time_s"]
     before = int(np.argmax(sum(shares.values()) > 0))
-    find = next_hop_finder(scenario, np.array([network.number(destination)]))
+    find = next_hop_finder(result, np.array([network.number(destination)]))
     if find is None:
         return {via: np.r_[np.full(before, np.nan), s[before:]] for via, s in shares.items()}
     for sample, up in enumerate(links_up(scenario, times_s[:before])):
