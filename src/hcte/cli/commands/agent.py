@@ -1,0 +1,88 @@
+"""`hcte agent` and `hcte agent status`."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hcte.cli.output import print_json, print_table, printable
+from hcte.model.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(agent)
+
+
+def agent(
+    config: Annotated[
+        str,
+        typer.Argument(
+            metavar="CONFIG|status", help="This router's file, or `status` to ask a running agent."
+        ),
+    ],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print what would be installed, and change nothing.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the status as JSON.")] = False,
+) -> None:
+    """Run the agent of one Linux router, or show its status."""
+    if config == "status":
+        from hcte.linux.agent.status import read_status
+
+        if dry_run:
+            raise InputError("--dry-run goes with a configuration file, not with `status`.")
+        (print_json if as_json else _print_status)(read_status())
+    elif as_json:
+        raise InputError("--json goes with `hcte agent status`.")
+    elif dry_run:
+        from hcte.linux.agent import dry_run as rehearsal
+
+        sys.stdout.write(rehearsal.dry_run(Path(config)))
+    else:
+        from hcte.linux.agent.daemon import run_agent
+
+        logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
+        logging.getLogger("hcte.agent").setLevel(logging.INFO)
+        run_agent(Path(config))
+
+
+def _print_status(status: dict[str, Any]) -> None:
+    from hcte.model.units import format_rate
+
+    down = ", ".join("-".join(ends) for ends in status["links_down"]) or "none"
+    typer.echo(
+        printable(
+            f"{status['router']} has run {status['scheme']} for {status['uptime_s']:.0f} s. "
+            f"Routes are {'settled' if status['settled'] else 'changing'}. Links down: {down}."
+        )
+    )
+    print_table(
+        "Neighbours",
+        ("router", "interface", "state", "load", "price", "received", "rejected"),
+        (
+            (
+                *(neighbor[key] for key in ("router", "interface", "state")),
+                f"{neighbor['utilization']:.0%}",
+                f"{neighbor['price']:.3g}",
+                neighbor["received"],
+                ", ".join(f"{n} {why}" for why, n in neighbor["rejected"].items() if n) or "0",
+            )
+            for neighbor in status["neighbors"]
+        ),
+        text_columns=3,
+    )
+    print_table(
+        "Routes",
+        ("destination", "next hops", "traffic"),
+        (
+            (
+                route["destination"],
+                ", ".join(f"{hop['via']} {hop['share']:.1%}" for hop in route["next_hops"]) or "-",
+                format_rate(route["traffic_bps"]),
+            )
+            for route in status["routes"]
+        ),
+        text_columns=2,
+    )

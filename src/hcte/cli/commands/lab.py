@@ -1,0 +1,68 @@
+"""`hcte lab`."""
+
+from typing import Annotated
+
+import typer
+
+from hcte.cli import options
+from hcte.cli.output import INTERRUPTED, print_json, progress_bar, warn
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(lab)
+
+
+def _clean(wanted: bool) -> None:
+    if wanted:
+        from hcte.linux.lab.run import clean
+
+        typer.echo(f"Removed {clean()} namespaces of labs that were killed.")
+        raise typer.Exit
+
+
+def lab(
+    scenario: options.ScenarioName,
+    scheme: Annotated[str | None, typer.Option(help="hcte, hcte-plus or sp.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Sets how routers hash flows.")] = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Real time, such as 60s.")
+    ] = None,
+    scale: Annotated[
+        float | None,
+        typer.Option(help="Run capacities and rates times this. Default: down to lab.max_rate."),
+    ] = None,
+    settings: options.Settings = None,
+    default_capacity: options.DefaultCapacity = None,
+    default_delay: options.DefaultDelay = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    clean: Annotated[
+        bool,
+        typer.Option(
+            "--clean", callback=_clean, is_eager=True, help="Only remove what killed labs left."
+        ),
+    ] = False,
+) -> None:
+    """Run a scenario on real Linux routers, in network namespaces. Needs root."""
+    from hcte.cli.summary import print_result
+    from hcte.linux.lab.run import lab as run_lab
+
+    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
+    if out:
+        from hcte.report import saved
+
+        saved.check_folder(out, overwrite=force)
+    with progress_bar(loaded.name) as progress:
+        result = run_lab(
+            loaded, scheme, seed=seed, duration=duration, scale=scale, progress=progress
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)
+    warn(result.notes)
+    if out:
+        typer.echo(f"\nReport: {saved.save(result, out, overwrite=force)}", err=as_json)
+    if result.partial:
+        raise typer.Exit(INTERRUPTED)

@@ -1,0 +1,104 @@
+"""The UDP socket toward one neighbour."""
+
+import logging
+import socket
+from collections import Counter
+from collections.abc import Iterator
+
+from hcte.linux.agent.session import REASONS, Session, Unproven
+from hcte.linux.agent.site import Site
+from hcte.linux.agent.wire import Decoder, Message, Rejected, encode
+
+# Network control: queues that know priorities let these pass the traffic they report on.
+_CS6, _CONTROL_PRIORITY = 0xC0, 6
+# A flood must not keep the agent from its timers.
+_MOST_AT_ONCE = 64
+_HINTS = {
+    "stranger": "It came from an address that is not in `neighbors`.",
+    "version": "Run the same version of hcte on both routers.",
+    "key": "Check that both routers have the same key.",
+    "topology": "Check the cabling, and that topology, scheme, routing and prefixes are the same.",
+}
+_log = logging.getLogger("hcte.agent")
+
+
+class Channel:
+    def __init__(self, site: Site, hop: int, key: bytes) -> None:
+        self._name, self._neighbor = site.describe(hop), site.neighbors[hop]
+        self._address = (str(self._neighbor.contact), site.config.port)
+        self._ipv4 = self._neighbor.contact.version == 4
+        link = site.links[hop]
+        self._session = Session(key, site.fingerprint, link, int(site.network.reverses[link]))
+        self._decoder = Decoder(len(site.network.routers), len(site.destinations))
+        self.rejected = Counter(dict.fromkeys((*REASONS, "unproven"), 0))
+        self.sent_bytes = self.received = 0  # bytes with their IP and UDP headers; datagrams
+        self.socket = self._open()
+
+    def reopen(self) -> None:
+        """Follow an interface that was deleted and made again."""
+        fresh = self._open()
+        self.socket.close()
+        self.socket = fresh
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def send(self, message: Message) -> None:
+        for body in encode(message):
+            self._send(self._session.seal(body))
+
+    def receive(self) -> Iterator[Message]:
+        for _ in range(_MOST_AT_ONCE):
+            try:
+                datagram, sender = self.socket.recvfrom(2048)
+            except OSError:
+                return
+            try:
+                if sender[0].partition("%")[0] != self._address[0]:
+                    raise Rejected("stranger")
+                message = self._decoder.decode(self._session.open(datagram))
+            except Unproven as unproven:
+                self.rejected["unproven"] += 1
+                self._send(unproven.reply)
+            except Rejected as rejected:
+                self._count(*rejected.args)
+            else:
+                self.received += 1
+                yield message
+
+    def _count(self, reason: str) -> None:
+        self.rejected[reason] += 1
+        count = self.rejected[reason]
+        # At powers of two only, so that a flood cannot fill the log.
+        if count.bit_count() == 1:
+            hint = _HINTS.get(reason, "")
+            _log.warning(
+                "Dropped a datagram for %s (%s, %d so far). %s", self._name, reason, count, hint
+            )
+
+    def _send(self, datagram: bytes) -> None:
+        try:
+            self.sent_bytes += self.socket.sendto(datagram, self._address)
+            self.sent_bytes += 28 if self._ipv4 else 48
+        except OSError as error:
+            # To the protocol this is a lost datagram.
+            _log.debug("Could not send to %s: %s", self._name, error)
+
+    def _open(self) -> socket.socket:
+        opened = socket.socket(socket.AF_INET if self._ipv4 else socket.AF_INET6, socket.SOCK_DGRAM)
+        try:
+            if self._ipv4:
+                opened.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _CS6)
+            else:
+                opened.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+                opened.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, _CS6)
+            opened.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _CONTROL_PRIORITY)
+            interface = self._neighbor.interface
+            opened.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
+            opened.bind(("", self._address[1]))
+        except OSError as error:
+            opened.close()
+            error.filename = f"UDP port {self._address[1]} toward {self._name}"
+            raise
+        opened.setblocking(False)
+        return opened

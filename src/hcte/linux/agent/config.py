@@ -1,0 +1,117 @@
+"""The keys of an agent's configuration file."""
+
+import re
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from hcte.linux.interfaces import Prefix
+from hcte.model.errors import InputError
+from hcte.model.parameters.control import Control, Plus, Routing
+from hcte.model.parameters.section import AnyCase, PositiveSeconds, Rate, Seconds, Section
+
+FORMAT = 1
+MAX_NEIGHBORS = 64
+MAX_ROUTERS = 2000
+SCHEMES = ("sp", "hcte", "hcte-plus")
+
+Address = IPv4Address | IPv6Address
+
+
+def _readable_format(written: int) -> int:
+    if written > FORMAT:
+        raise InputError(f"format {written} is newer than this version reads. Upgrade hcte.")
+    return written
+
+
+def _interface_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}", name):
+        raise InputError(f"{name!r:.40} is not an interface name. Write it like eth0.")
+    return name
+
+
+def _address(written: Any) -> Address:
+    try:
+        address = ip_address(str(written))
+    except ValueError:
+        address = None
+    if address is None or address.is_multicast or address.is_unspecified or "%" in str(written):
+        raise InputError(f"{written!r:.60} is not an address. Write it like 192.0.2.1 or fe80::1.")
+    return address
+
+
+def _prefix(written: Any) -> Prefix:
+    try:
+        return ip_network(str(written))
+    except ValueError as error:
+        raise InputError(f"{error!s:.100}. Write a prefix like 198.51.100.0/24.") from None
+
+
+_OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_Port = Annotated[int, Field(ge=1, le=65535)]
+_Address = Annotated[Address, PlainValidator(_address)]
+
+
+class Neighbor(Section):
+    router: str
+    interface: Annotated[str, AfterValidator(_interface_name)]
+    addresses: Annotated[list[_Address], _OneOrMore, Field(min_length=1, max_length=2)]
+    """The neighbour's own, on this link: one for each IP version in use."""
+    circuit: Annotated[int, Field(ge=1)] = 1
+    """Which of several parallel links this is, in the topology's order."""
+    capacity_bps: Annotated[Rate, Field(gt=0)] | None = None
+    """The rate at which the interface sends, if that is not the topology's capacity."""
+
+    def address(self, version: int) -> Address | None:
+        return next((a for a in self.addresses if a.version == version), None)
+
+    @property
+    def contact(self) -> Address:
+        """Where the neighbour's agent is reached."""
+        return self.address(4) or self.addresses[0]
+
+
+class Defaults(Section):
+    capacity_bps: Annotated[Rate, Field(gt=0)] | None = None
+    delay_s: Seconds | None = None
+
+
+class Kernel(Section):
+    """The numbers that the agent takes for its own."""
+
+    protocol: Annotated[int, Field(ge=5, le=255)] = 201
+    first_table: Annotated[int, Field(ge=256, le=2**31)] = 20100
+    first_nexthop_id: Annotated[int, Field(ge=1, le=2**31)] = 201_000_000
+    rule_priority: Annotated[int, Field(ge=1, le=32764)] = 20100
+
+
+class Metrics(Section):
+    port: _Port
+    address: str = "127.0.0.1"
+
+
+class Config(Section):
+    format: Annotated[int, Field(ge=1), AfterValidator(_readable_format)] = FORMAT
+    router: str
+    topology: str
+    defaults: Defaults = Field(default_factory=Defaults)
+    scheme: Annotated[Literal["sp", "hcte", "hcte-plus"], AnyCase] = "hcte"
+    key_file: str
+    neighbors: Annotated[list[Neighbor], Field(min_length=1, max_length=MAX_NEIGHBORS)]
+    prefixes: dict[str, Annotated[list[Annotated[Prefix, PlainValidator(_prefix)]], _OneOrMore]]
+    port: _Port = 20100
+    keepalive_s: Annotated[Seconds, Field(ge=0.01)] = 0.2
+    dead_after_s: PositiveSeconds = 0.8
+    queue_target_s: PositiveSeconds = 0.005
+    kernel: Kernel = Field(default_factory=Kernel)
+    metrics: Metrics | None = None
+    routing: Routing = Field(default_factory=Routing)
+    control: Control = Field(default_factory=Control)
+    plus: Plus = Field(default_factory=Plus)
+
+    @model_validator(mode="after")
+    def _survives_a_lost_keepalive(self) -> Self:
+        if self.dead_after_s <= 2 * self.keepalive_s:
+            raise InputError("dead_after must be more than twice keepalive. Raise it.")
+        return self

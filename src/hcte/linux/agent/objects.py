@@ -1,0 +1,167 @@
+"""The kernel's routing objects: as netlink requests, as `ip` commands, and read back."""
+
+import socket
+import struct
+from ipaddress import ip_address, ip_network
+from typing import NamedTuple
+
+from hcte.linux.agent.config import Address
+from hcte.linux.interfaces import Prefix
+from hcte.linux.netlink import (
+    CREATE,
+    EXCLUSIVE,
+    REPLACE,
+    Netlink,
+    Request,
+    attribute,
+    attributes,
+    number,
+    text,
+)
+
+UNICAST, UNREACHABLE, THROW = 1, 7, 9
+
+# Each kind of message is followed by the kinds that delete and that dump.
+_NEW_ROUTE, _NEW_RULE, _NEW_NEXTHOP = 24, 32, 104
+_DELETE, _GET = 1, 2
+_FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
+_NEXTHOP = struct.Struct("=BxBxI")  # family, protocol, flags
+_MEMBER = struct.Struct("=IBBxx")  # id, and weight - 1 as its low and its high byte
+_NHA_ID, _NHA_GROUP, _NHA_OIF, _NHA_GATEWAY = 1, 2, 5, 6
+_ONLINK = 4
+_ROUTE = struct.Struct("=BBxxxBBB4x")  # family, prefix length, protocol, scope, type
+_RTA_DST, _RTA_PRIORITY, _RTA_TABLE, _RTA_NH_ID = 1, 6, 15, 30
+_ANY_SCOPE = 255
+_RULE = struct.Struct("=B6xB4x")  # family, action
+_FRA_IIFNAME, _FRA_PRIORITY, _FRA_TABLE, _FRA_PROTOCOL = 3, 6, 15, 21
+_TO_TABLE = 1
+# A prefix's unreachable route lies under its real one, and shows when the kernel deletes that.
+_METRICS = {UNICAST: 100, THROW: 100, UNREACHABLE: 200}
+
+
+class Gateway(NamedTuple):
+    id: int
+    address: Address
+    interface: str
+    ifindex: int
+
+    def request(self, protocol: int, delete: bool) -> Request:
+        if delete:
+            return _delete_nexthop(self.id)
+        body = _NEXTHOP.pack(_FAMILIES[self.address.version], protocol, _ONLINK)
+        body += attribute(_NHA_ID, self.id) + attribute(_NHA_OIF, self.ifindex)
+        body += attribute(_NHA_GATEWAY, self.address.packed)
+        return Request(_NEW_NEXTHOP, CREATE | REPLACE, body)
+
+    def __str__(self) -> str:
+        return f"ip nexthop add id {self.id} via {self.address} dev {self.interface} onlink"
+
+
+class Group(NamedTuple):
+    id: int
+    members: tuple[tuple[int, int], ...]  # the id of a gateway, and its weight
+
+    def request(self, protocol: int, delete: bool) -> Request:
+        if delete:
+            return _delete_nexthop(self.id)
+        members = b"".join([_MEMBER.pack(n, w - 1 & 255, w - 1 >> 8) for n, w in self.members])
+        body = _NEXTHOP.pack(0, protocol, 0) + attribute(_NHA_ID, self.id)
+        return Request(_NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_GROUP, members))
+
+    def __str__(self) -> str:
+        return f"ip nexthop add id {self.id} group {'/'.join(f'{n},{w}' for n, w in self.members)}"
+
+
+class KernelRoute(NamedTuple):
+    table: int
+    prefix: Prefix
+    kind: int = UNICAST
+    nexthop: int = 0
+
+    def request(self, protocol: int, delete: bool) -> Request:
+        family, scope = _FAMILIES[self.prefix.version], _ANY_SCOPE if delete else 0
+        body = _ROUTE.pack(family, self.prefix.prefixlen, protocol, scope, self.kind)
+        body += attribute(_RTA_DST, self.prefix.network_address.packed)
+        body += attribute(_RTA_TABLE, self.table) + attribute(_RTA_PRIORITY, _METRICS[self.kind])
+        if self.nexthop:
+            body += attribute(_RTA_NH_ID, self.nexthop)
+        return Request(_NEW_ROUTE + delete, 0 if delete else CREATE | REPLACE, body)
+
+    def __str__(self) -> str:
+        what = {UNREACHABLE: f"unreachable {self.prefix}", THROW: f"throw {self.prefix}"}.get(
+            self.kind, f"{self.prefix} nhid {self.nexthop}"
+        )
+        place = f"table {self.table} metric {_METRICS.get(self.kind)}"
+        return f"ip -{self.prefix.version} route add {what} {place}"
+
+
+class Rule(NamedTuple):
+    version: int
+    priority: int
+    table: int
+    interface: str = ""
+
+    def request(self, protocol: int, delete: bool) -> Request:
+        body = _RULE.pack(_FAMILIES[self.version], _TO_TABLE)
+        body += attribute(_FRA_PRIORITY, self.priority) + attribute(_FRA_TABLE, self.table)
+        body += attribute(_FRA_PROTOCOL, bytes([protocol]))
+        if self.interface:
+            body += attribute(_FRA_IIFNAME, self.interface)
+        return Request(_NEW_RULE + delete, 0 if delete else CREATE | EXCLUSIVE, body)
+
+    def __str__(self) -> str:
+        inlet = f" iif {self.interface}" if self.interface else ""
+        return f"ip -{self.version} rule add priority {self.priority}{inlet} table {self.table}"
+
+
+KernelObject = Gateway | Group | KernelRoute | Rule
+
+
+def _delete_nexthop(nexthop: int) -> Request:
+    return Request(_NEW_NEXTHOP + _DELETE, 0, bytes(_NEXTHOP.size) + attribute(_NHA_ID, nexthop))
+
+
+def read_nexthops(netlink: Netlink, names: dict[int, str]) -> list[tuple[int, Gateway | Group]]:
+    """Each with its protocol. Those of other kinds, such as blackholes, read as empty groups."""
+    found: list[tuple[int, Gateway | Group]] = []
+    for body in netlink.dump(_NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
+        protocol, values = _NEXTHOP.unpack_from(body)[1], attributes(body, _NEXTHOP.size)
+        nexthop = number(values[_NHA_ID])
+        if _NHA_GATEWAY in values:
+            address, ifindex = ip_address(values[_NHA_GATEWAY]), number(values[_NHA_OIF])
+            found.append((protocol, Gateway(nexthop, address, names.get(ifindex, ""), ifindex)))
+        else:
+            listed = _MEMBER.iter_unpack(values.get(_NHA_GROUP, b""))
+            members = tuple((n, low + (high << 8) + 1) for n, low, high in listed)
+            found.append((protocol, Group(nexthop, members)))
+    return found
+
+
+def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
+    """One table's routes, each with its protocol."""
+    found = []
+    for version, family in _FAMILIES.items():
+        wanted = _ROUTE.pack(family, 0, 0, 0, 0) + attribute(_RTA_TABLE, table)
+        for body in netlink.dump(_NEW_ROUTE + _GET, wanted):
+            told, length, protocol, _, kind = _ROUTE.unpack_from(body)
+            values = attributes(body, _ROUTE.size)
+            # A kernel without IPv6 answers for all the families that it has.
+            if told == family:
+                address = values.get(_RTA_DST, bytes(4 if version == 4 else 16))
+                nexthop = number(values.get(_RTA_NH_ID, bytes(4)))
+                route = KernelRoute(table, ip_network((address, length)), kind, nexthop)
+                found.append((protocol, route))
+    return found
+
+
+def read_rules(netlink: Netlink) -> list[tuple[int, Rule]]:
+    """Each with its protocol."""
+    found = []
+    versions = {int(family): version for version, family in _FAMILIES.items()}
+    for body in netlink.dump(_NEW_RULE + _GET, bytes(_RULE.size)):
+        if body[0] in versions:
+            values = attributes(body, _RULE.size)
+            priority, table = (number(values.get(k, bytes(4))) for k in (_FRA_PRIORITY, _FRA_TABLE))
+            rule = Rule(versions[body[0]], priority, table, text(values.get(_FRA_IIFNAME, b"")))
+            found.append((values.get(_FRA_PROTOCOL, b"\0")[0], rule))
+    return found

@@ -1,0 +1,165 @@
+"""One router's place in the network: its configuration, checked against the topology."""
+
+import hashlib
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hcte.control.policy import Policy
+from hcte.control.tables import Routers
+from hcte.formats.load import load_network
+from hcte.formats.yaml_document import read_model
+from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Config, Neighbor
+from hcte.linux.interfaces import Prefix
+from hcte.model.demands import Demands
+from hcte.model.errors import InputError
+from hcte.model.network import Network
+from hcte.model.parameters import Parameters
+from hcte.model.scenario import Scenario
+from hcte.routing.metrics import link_metrics
+from hcte.schemes.registry import find_scheme
+
+_KEY_BYTES = range(16, 1025)
+_log = logging.getLogger("hcte.agent")
+
+
+@dataclass(frozen=True)
+class Site:
+    """A hop is a position among the router's links. A row is a router that has prefixes."""
+
+    config: Config
+    network: Network
+    router: int
+    links: list[int]  # by hop
+    neighbors: list[Neighbor]  # by hop
+    destinations: list[int]  # by row
+    prefixes: list[list[Prefix]]  # by row
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        config = self.config
+        return Parameters(routing=config.routing, control=config.control, plus=config.plus)
+
+    @cached_property
+    def policy(self) -> Policy:
+        policy = find_scheme(self.config.scheme).policy
+        assert policy is not None
+        return policy(
+            Scenario(self.network, Demands.of(self.network, ()), parameters=self.parameters)
+        )
+
+    @cached_property
+    def versions(self) -> list[int]:
+        """The IP versions that are routed."""
+        return sorted({prefix.version for prefixes in self.prefixes for prefix in prefixes})
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """A digest of all that agents must agree on to understand each other."""
+        network, policy = self.network, self.policy
+        shared = (
+            [self.config.scheme, policy.nexthops, self.destinations, network.names.tolist()],
+            [network.tails.tolist(), network.heads.tolist()],
+            link_metrics(network, policy.metric).tolist(),
+        )
+        return hashlib.sha256(ascii(shared).encode()).digest()[:4]
+
+    def routers(self) -> Routers:
+        """The whole network's tables, as a simulation would start with them."""
+        return Routers(self.network, self.policy, self.parameters, np.array(self.destinations))
+
+    def describe(self, hop: int) -> str:
+        return f"{self.neighbors[hop].router} on {self.neighbors[hop].interface}"
+
+
+def load_site(path: Path) -> Site:
+    config = read_model(path, Config)
+    beside = path.parent / config.topology
+    try:
+        network = load_network(beside if beside.exists() else config.topology)
+        return site_of(config, network)
+    except InputError as error:
+        raise error.at(path) from None
+
+
+def site_of(config: Config, network: Network) -> Site:
+    network = network.with_defaults(config.defaults.capacity_bps, config.defaults.delay_s)
+    check_network(network)
+    router = network.number(config.router)
+    links = np.flatnonzero(network.tails == router).tolist()
+    owners = {network.number(name): found for name, found in config.prefixes.items() if found}
+    if not owners:
+        raise InputError("there is nothing to route. List each router's networks in `prefixes`.")
+    _refuse_repeats("prefix", [prefix for found in owners.values() for prefix in found])
+    _refuse_repeats("interface", [neighbor.interface for neighbor in config.neighbors])
+    neighbors = _neighbors_by_hop(config, network, links)
+    rows = sorted(owners)
+    site = Site(config, network, router, links, neighbors, rows, [owners[row] for row in rows])
+    for hop, neighbor in enumerate(neighbors):
+        for version in site.versions:
+            if neighbor.address(version) is None:
+                raise InputError(
+                    f"there are IPv{version} prefixes, but {site.describe(hop)} has no "
+                    f"IPv{version} address. Add one to its `addresses`."
+                )
+    return site
+
+
+def check_network(network: Network) -> None:
+    """Refuse a topology that agents cannot run."""
+    if len(network.routers) > MAX_ROUTERS:
+        raise InputError(f"agents take at most {MAX_ROUTERS} routers. Use a smaller topology.")
+    for name, count in Counter(link.source for link in network.links).items():
+        if count > MAX_NEIGHBORS:
+            raise InputError(f"{name} has {count} links. Agents take at most {MAX_NEIGHBORS}.")
+    for link in network.links:
+        a, b = link.source, link.target
+        if len(network.between(a, b)) > len(network.between(b, a)):
+            raise InputError(f"a link from {a} to {b} is one-way. Agents need both directions.")
+
+
+def read_key(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            key = file.read(_KEY_BYTES.stop).strip()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Point `key_file` at the key.") from None
+    if len(key) not in _KEY_BYTES:
+        raise InputError(
+            f"{path}: a key has {_KEY_BYTES[0]} to {_KEY_BYTES[-1]} bytes. "
+            "Make one with `openssl rand -hex 32`."
+        )
+    if path.stat().st_mode & 0o004:
+        _log.warning("Every user can read the key in %s. Run chmod 600 on it.", path)
+    return key
+
+
+def _refuse_repeats(what: str, values: list[object]) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise InputError(f"the {what} {value} is given twice. Remove one.")
+
+
+def _neighbors_by_hop(config: Config, network: Network, links: list[int]) -> list[Neighbor]:
+    by_link = {}
+    for neighbor in config.neighbors:
+        network.number(neighbor.router)
+        parallel = network.between(config.router, neighbor.router)
+        named = f"link from {config.router} to {neighbor.router}"
+        if neighbor.circuit > len(parallel):
+            circuit = f" with circuit {neighbor.circuit}" if parallel else ""
+            raise InputError(f"the topology has no {named}{circuit}. Correct `neighbors`.")
+        if parallel[neighbor.circuit - 1] in by_link:
+            raise InputError(f"the {named} is given twice. Number parallel ones with `circuit`.")
+        by_link[parallel[neighbor.circuit - 1]] = neighbor
+    for link in links:
+        if link not in by_link:
+            raise InputError(
+                f"the topology has a link from {config.router} to {network.links[link].target} "
+                "that `neighbors` lacks. Add its interface and address."
+            )
+    return [by_link[link] for link in links]

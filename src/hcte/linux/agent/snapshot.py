@@ -1,0 +1,68 @@
+"""The document that status and metrics are made from."""
+
+import os
+import time
+from typing import Any
+
+from hcte.control.forwarding import NOBODY, is_on_cheapest
+from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.router import Router
+from hcte.linux.agent.state import Route, State
+from hcte.linux.agent.status import FORMAT
+
+
+def snapshot(
+    router: Router, channels: list[Channel], kernel_updates: int, uptime_s: float
+) -> dict[str, Any]:
+    site, state = router.site, router.state
+    up = router.link_states.links_up()
+    return {
+        "format": FORMAT,
+        "router": site.config.router,
+        "scheme": site.config.scheme,
+        "pid": os.getpid(),
+        "uptime_s": uptime_s,
+        "cpu_s": time.process_time(),
+        "settled": router.is_settled(),
+        "kernel_updates": kernel_updates,
+        "links_down": [
+            [link.source, link.target]
+            for link, is_up in zip(site.network.links, up, strict=True)
+            if not is_up and link.source < link.target
+        ],
+        "neighbors": [
+            {
+                "router": neighbor.router,
+                "interface": neighbor.interface,
+                "state": adjacency.condition,
+                "utilization": meter.utilization,
+                "price": meter.price,
+                "sent_bytes": channel.sent_bytes,
+                "received": channel.received,
+                "rejected": dict(channel.rejected),
+            }
+            for neighbor, adjacency, meter, channel in zip(
+                site.neighbors, state.adjacencies, state.meters.values(), channels, strict=True
+            )
+        ],
+        "routes": [_route(route, state) for route in state.routes if not route.is_own],
+    }
+
+
+def _route(route: Route, state: State) -> dict[str, Any]:
+    site = state.site
+    split = route.split(NOBODY, state.adjacencies) if route.view is not None else []
+    total = sum(share for _, share in split)
+    return {
+        "destination": site.network.names[site.destinations[route.row]],
+        "traffic_bps": sum(state.traffic_bps[route.row]),
+        "diverted": not is_on_cheapest(route.entry, route.hops),
+        "next_hops": [
+            {
+                "via": site.neighbors[n].router,
+                "interface": site.neighbors[n].interface,
+                "share": share / total,
+            }
+            for n, share in split
+        ],
+    }

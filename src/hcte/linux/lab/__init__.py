@@ -1,0 +1,1 @@
+"""A scenario built from network namespaces, with real agents and real TCP."""

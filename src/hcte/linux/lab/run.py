@@ -1,0 +1,72 @@
+"""Running a scenario on real Linux routers, in network namespaces."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hcte.interrupt import deferred_interrupt
+from hcte.linux import programs
+from hcte.linux.lab.plan import plan_for
+from hcte.model.errors import InputError
+from hcte.model.result import Progress, Result
+from hcte.model.scenario import Scenario
+from hcte.schemes.run import configured
+
+_CAPABILITIES = ("CAP_NET_ADMIN", "CAP_SYS_ADMIN")
+
+
+def lab(
+    scenario: Scenario,
+    scheme: str | None = None,
+    *,
+    seed: int | None = None,
+    duration: float | str | None = None,
+    scale: float | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run `sp`, `hcte` or `hcte-plus` in real time, with agents and real TCP. Needs root.
+
+    Without `scale`, the scenario is scaled down to `lab.max_rate`. Ctrl-C ends the run early,
+    and returns what there is with `partial` set.
+    """
+    scenario = configured(scenario, scheme=scheme, seed=seed, duration=duration, scale=scale)
+    try:
+        plan = plan_for(scenario, choose_scale=scale is None)
+    except InputError as error:
+        raise error.at(scenario.name or "the scenario") from None
+    require_lab()
+    from hcte.linux.lab.namespaces import clear_leftovers
+    from hcte.linux.lab.testbed import running
+
+    with deferred_interrupt() as stop, _stopped_by_termination(stop):
+        clear_leftovers()
+        with running(plan, stop) as testbed:
+            return testbed.play(stop, progress)
+
+
+def clean() -> int:
+    """Remove the namespaces that killed labs left, and count them."""
+    programs.require("the lab", ["ip"], _CAPABILITIES)
+    from hcte.linux.lab.namespaces import clear_leftovers
+
+    return clear_leftovers()
+
+
+def require_lab() -> None:
+    programs.require("the lab", ["ip", "tc", "nft", "iperf3", "setpriv"], _CAPABILITIES)
+
+
+@contextmanager
+def _stopped_by_termination(stop: threading.Event) -> Iterator[None]:
+    """Treat `kill` and a closed terminal like Ctrl-C, unless the caller handles them."""
+    numbers = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) is signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+    for number in numbers:
+        signal.signal(number, lambda *_: stop.set())
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,119 @@
+"""Reads the running lab as measurements. Loads come from the kernel, and splits from the agents."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+
+from hcte.control.tables import Routers
+from hcte.linux.interfaces import Queue, read_interfaces, read_queues
+from hcte.linux.lab.agents import Agents, Status
+from hcte.linux.lab.traffic import Traffic
+from hcte.linux.lab.wiring import Wiring
+from hcte.linux.netlink import Netlink
+from hcte.model.measurement import Measurement
+from hcte.model.scenario import Scenario
+from hcte.routing.placement import place
+from hcte.routing.table import Flags
+
+
+class Sampler:
+    def __init__(
+        self, scenario: Scenario, routers: Routers, wiring: Wiring, stack: ExitStack
+    ) -> None:
+        self._scenario, self._routers, self._wiring = scenario, routers, wiring
+        network, self._destinations = scenario.network, routers.tables.destinations
+        self._rows = {network.names[n]: row for row, n in enumerate(self._destinations)}
+        self._netlinks = [
+            stack.enter_context(closing(wiring.spaces.call(node, Netlink)))
+            for node in wiring.routers
+        ]
+        interfaces = [read_interfaces(netlink) for netlink in self._netlinks]
+        self._places = [(r, interfaces[r][f"l{n}"].ifindex) for n, r in enumerate(network.tails)]
+        self._first = self._queues = self._read_queues()
+        # Kept between samples, since the kernel keeps forwarding while an agent is away.
+        self._statuses: dict[int, Status] = {}
+        self._control_bytes = 0
+        self.unanswered: set[str] = set()
+
+    def begin(self, agents: Agents) -> None:
+        self._ask(agents)
+        self._first = self._queues = self._read_queues()
+        self._control_bytes = 0
+
+    def sample(self, agents: Agents, traffic: Traffic, elapsed_s: float, up: Flags) -> Measurement:
+        scenario, routers = self._scenario, self._routers
+        to_real_bps = 8 / elapsed_s / scenario.scale
+        earlier, self._queues = self._queues, self._read_queues()
+        sent = [b.sent_bytes - a.sent_bytes for a, b in zip(earlier, self._queues, strict=True)]
+        throughput_bps = np.zeros(len(scenario.demands))
+        rtt_s = np.full(len(scenario.demands), np.nan)
+        for demand, (delivered, rtt) in traffic.measure().items():
+            throughput_bps[demand], rtt_s[demand] = delivered * to_real_bps, rtt
+        self._ask(agents)
+        price, shares, split = self._control_state()
+        if (up != routers.up).any():
+            routers.set_links(up, 0.0)
+            routers.reconverge(0.0)
+        delay_s = place(scenario.network, routers.next_hops, shares, scenario.demands, up).delay_s
+        utilization = np.maximum(sent, 0) * to_real_bps / scenario.network.capacities_bps
+        return Measurement(
+            throughput_bps, rtt_s, delay_s, utilization, price, self._destinations, shares, split
+        )
+
+    def counters(self) -> dict[str, int]:
+        pairs = list(zip(self._first, self._queues, strict=True))
+        spaces, nodes = self._wiring.spaces, self._wiring.routers
+        return {
+            "packet_hops": sum((b.sent_packets - a.sent_packets) % 2**32 for a, b in pairs),
+            "dropped_packets": sum((b.drops - a.drops) % 2**32 for a, b in pairs),
+            "looped_packets": sum(spaces.call(node, expired_packets) for node in nodes),
+            "probe_bytes": self._control_bytes,
+        }
+
+    def _read_queues(self) -> list[Queue]:
+        queues = [read_queues(netlink) for netlink in self._netlinks]
+        return [queues[router].get(ifindex, Queue()) for router, ifindex in self._places]
+
+    def _ask(self, agents: Agents) -> None:
+        for router, node in enumerate(self._wiring.routers):
+            if (status := agents.status(node)) is None:
+                self.unanswered.add(node)
+                continue
+            earlier, self._statuses[router] = self._statuses.get(router), status
+            self._control_bytes += _sent_bytes(status)
+            if earlier is not None and earlier["pid"] == status["pid"]:
+                self._control_bytes -= _sent_bytes(earlier)
+
+    def _control_state(self) -> tuple[np.ndarray, np.ndarray, Flags]:
+        network = self._scenario.network
+        price = np.zeros(len(network.links))
+        shares = np.zeros((len(self._rows), len(network.links)))
+        split = np.zeros((len(self._rows), len(network.routers)), dtype=np.bool_)
+        for router, status in self._statuses.items():
+            for neighbor in status["neighbors"]:
+                price[_link(neighbor)] = neighbor["price"]
+            for route in status["routes"]:
+                if (row := self._rows.get(route["destination"])) is not None:
+                    split[row, router] = route["diverted"] and route["traffic_bps"] > 0
+                    for hop in route["next_hops"]:
+                        shares[row, _link(hop)] = hop["share"]
+        return price, shares, split
+
+
+def expired_packets() -> int:
+    """In the calling thread's namespace. The kernel counts an expired TTL as a header error."""
+    folder = Path("/proc/thread-self/net")
+    names, values = (line.split() for line in (folder / "snmp").read_text().splitlines()[:2])
+    expired = int(values[names.index("InHdrErrors")])
+    if (folder / "snmp6").exists():
+        expired += int((folder / "snmp6").read_text().partition("Ip6InHdrErrors")[2].split()[0])
+    return expired
+
+
+def _link(entry: Status) -> int:
+    return int(entry["interface"].removeprefix("l"))
+
+
+def _sent_bytes(status: Status) -> int:
+    return sum(neighbor["sent_bytes"] for neighbor in status["neighbors"])

@@ -1,0 +1,122 @@
+"""A lab that is built and running, and the playing of a scenario on it."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+import numpy as np
+
+from hcte.control.tables import Routers
+from hcte.linux.lab.agents import Agents
+from hcte.linux.lab.namespaces import namespaces
+from hcte.linux.lab.plan import Plan
+from hcte.linux.lab.sampling import Sampler
+from hcte.linux.lab.traffic import Traffic
+from hcte.linux.lab.wiring import NO_DELAY, Wiring
+from hcte.model.events import link_states
+from hcte.model.measurement import build_result
+from hcte.model.recorder import Recorder, sample_times
+from hcte.model.result import Progress, Result
+from hcte.routing.distances import destination_rows, shortest_delays_s
+from hcte.routing.placement import place
+from hcte.schemes.registry import find_scheme
+
+# Over less, the moment at which counters are read would matter.
+_LEAST_SAMPLE_S = 0.1
+
+
+class Testbed:
+    def __init__(self, plan: Plan, stack: ExitStack) -> None:
+        self._plan, scenario = plan, plan.scenario
+        policy = find_scheme(scenario.scheme).policy
+        assert policy is not None
+        destinations = destination_rows(scenario.network, scenario.demands)[0]
+        # This also compiles the routing code, once for all agents.
+        self._routers = Routers(
+            scenario.network, policy(scenario), scenario.parameters, destinations
+        )
+        self.wiring = Wiring(stack.enter_context(namespaces()), plan)
+        self.wiring.build()
+        self.agents = Agents(self.wiring, plan)
+        for node in self.wiring.routers:
+            self.agents.start(node)
+        self.traffic = Traffic(self.wiring, plan, stack)
+        self._sampler = Sampler(scenario, self._routers, self.wiring, stack)
+
+    def play(self, stop: threading.Event, progress: Progress | None = None) -> Result:
+        """Run the scenario in real time. If `stop` is set, return what there is."""
+        scenario, actions = self._plan.scenario, self._actions()
+        samples, recorder = set(sample_times(scenario.duration_s)), Recorder(scenario)
+        self._sampler.begin(self.agents)
+        started_s = sampled_s = time.monotonic()
+        for time_s in sorted(samples | actions.keys()):
+            if stop.wait(started_s + time_s - time.monotonic()):
+                break
+            elapsed_s = time.monotonic() - sampled_s
+            # A demand's connections are read once more before they go.
+            due = time_s in samples or any(load.stop_s == time_s for load in self._plan.loads)
+            if (due and elapsed_s >= _LEAST_SAMPLE_S) or time_s == scenario.duration_s:
+                sampled_s += elapsed_s
+                up = scenario.links_up_at(time_s)
+                recorder.add(time_s, self._sampler.sample(self.agents, self.traffic, elapsed_s, up))
+            for action in actions.get(time_s, ()):
+                action()
+            if progress:
+                progress(time_s, scenario.duration_s)
+        if not recorder.time_s:
+            raise KeyboardInterrupt
+        return self._result(recorder, time.monotonic() - started_s)
+
+    def _actions(self) -> dict[float, list[Callable[[], None]]]:
+        scenario, actions = self._plan.scenario, defaultdict(list)
+        for time_s, up in link_states(scenario.network, scenario.events):
+            actions[time_s].append(partial(self.wiring.set_links, up))
+        for load in self._plan.loads:
+            actions[load.stop_s].insert(0, partial(self.traffic.stop, load))
+            actions[load.start_s].append(partial(self.traffic.start, load))
+        return {time_s: [*due] for time_s, due in actions.items() if time_s < scenario.duration_s}
+
+    def _result(self, recorder: Recorder, wall_s: float) -> Result:
+        scenario, measured = self._plan.scenario, recorder.closing_means()
+        network, up = scenario.network, scenario.links_up_at(recorder.time_s)
+        active = scenario.demands.select(scenario.demands.active_at(recorder.time_s))
+        offered = None
+        if np.isfinite(active.rates_bps).all():
+            placed = place(network, self._routers.next_hops, measured.shares, active, up)
+            offered = placed.load_bps / network.capacities_bps
+        return build_result(
+            scenario,
+            "lab",
+            measured,
+            shortest_delay_s=shortest_delays_s(network, scenario.demands, up),
+            offered_utilization=offered,
+            simulate_s=wall_s,
+            simulated_s=recorder.time_s,
+            counters=self._sampler.counters() | {"lost_connections": self.traffic.lost_connections},
+            notes=self._notes(),
+            series=recorder.series(),
+            details={
+                "link_delay": self.wiring.has_delay,
+                "flows": {str(load.demand): load.flows for load in self._plan.loads},
+            },
+            partial=recorder.time_s < scenario.duration_s * (1 - 1e-6),
+        )
+
+    def _notes(self) -> tuple[str, ...]:
+        notes = [*self._plan.notes, *([] if self.wiring.has_delay else [NO_DELAY])]
+        for node in sorted(self._sampler.unanswered):
+            said = self.wiring.spaces.last_words(node)
+            notes.append(f"At times {self.agents.describe(node)} did not answer. Its log: {said}")
+        return (*notes, *self.traffic.failures[:5])
+
+
+@contextmanager
+def running(plan: Plan, stop: threading.Event) -> Iterator[Testbed]:
+    """A lab whose agents have settled. All of it is removed afterwards."""
+    with ExitStack() as stack:
+        testbed = Testbed(plan, stack)
+        testbed.agents.wait_until_settled(stop)
+        yield testbed

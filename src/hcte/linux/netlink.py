@@ -1,0 +1,129 @@
+"""Just enough netlink. pyroute2 lacks next-hop objects, and takes milliseconds to parse a dump."""
+
+import errno
+import os
+import socket
+import struct
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+ROUTE, SOCK_DIAG, NETFILTER = 0, 4, 12
+REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
+U32 = struct.Struct("=I")
+
+_HEADER = struct.Struct("=IHHII")
+_ATTRIBUTE = struct.Struct("=HH")
+_REQUEST, _ACK, _DUMP = 0x1, 0x4, 0x300
+_ERROR, _DONE = 2, 3
+_SOL_NETLINK, _STRICT_CHECKS = 270, 12
+_TYPE_MASK = 0x3FFF
+# So few that the answers fit the socket's buffer even if every request fails.
+_BATCH = 64
+
+
+class Request(NamedTuple):
+    kind: int
+    flags: int
+    body: bytes
+
+
+def attribute(kind: int, value: bytes | int | str) -> bytes:
+    if isinstance(value, int):
+        value = U32.pack(value)
+    elif isinstance(value, str):
+        value = value.encode() + b"\0"
+    return _ATTRIBUTE.pack(len(value) + 4, kind) + value + bytes(-len(value) % 4)
+
+
+def spans(body: bytes, start: int, end: int) -> dict[int, slice]:
+    """Where the value of each attribute lies."""
+    found = {}
+    while start + 4 <= end:
+        length, kind = _ATTRIBUTE.unpack_from(body, start)
+        found[kind & _TYPE_MASK] = slice(start + 4, start + length)
+        start += max(length + 3 & ~3, 4)
+    return found
+
+
+def attributes(body: bytes, start: int) -> dict[int, bytes]:
+    return {kind: body[span] for kind, span in spans(body, start, len(body)).items()}
+
+
+def number(value: bytes) -> int:
+    return U32.unpack(value)[0]
+
+
+def text(value: bytes) -> str:
+    return os.fsdecode(value.rstrip(b"\0"))
+
+
+class Netlink:
+    """A socket, which stays with the network namespace that it was opened in."""
+
+    def __init__(self, protocol: int = ROUTE, groups: int = 0) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol)
+        # Lets the kernel filter a dump, which matters beside a full Internet table.
+        self.socket.setsockopt(_SOL_NETLINK, _STRICT_CHECKS, 1)
+        self.socket.bind((0, groups))
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def dump(self, kind: int, body: bytes) -> list[bytes]:
+        """The bodies of all answers. What does not exist, such as an unused table, is empty."""
+        self.socket.send(_framed(kind, _DUMP, 0, body))
+        bodies = []
+        for answer, _, body in self._answers():
+            if answer in (_ERROR, _DONE):
+                if (code := _error_code(body)) not in (0, errno.ENOENT):
+                    raise OSError(code, os.strerror(code))
+                break
+            bodies.append(body)
+        return bodies
+
+    def change(self, requests: Sequence[Request]) -> dict[int, int]:
+        """Make the requests in order, and return the error number of each that failed."""
+        failed = {}
+        for first in range(0, len(requests), _BATCH):
+            last = min(first + _BATCH, len(requests)) - 1
+            self.socket.send(
+                b"".join(
+                    _framed(kind, flags | (_ACK if n == last else 0), n, body)
+                    for n, (kind, flags, body) in enumerate(requests[first : last + 1], first)
+                )
+            )
+            for _, n, body in self._answers():
+                if code := _error_code(body):
+                    failed[n] = code
+                if n == last:
+                    break
+        return failed
+
+    def notices(self) -> list[bytes] | None:
+        """The bodies that wait on a subscribed socket; None if some were lost."""
+        bodies = []
+        try:
+            for _, _, body in self._answers(socket.MSG_DONTWAIT):
+                bodies.append(body)
+        except OSError as error:
+            if error.errno == errno.ENOBUFS:
+                return None
+            if error.errno != errno.EAGAIN:
+                raise
+        return bodies
+
+    def _answers(self, flags: int = 0) -> Iterator[tuple[int, int, bytes]]:
+        while True:
+            data, start = self.socket.recv(65536, flags), 0
+            while start < len(data):
+                length, kind, _, sequence, _ = _HEADER.unpack_from(data, start)
+                yield kind, sequence, data[start + _HEADER.size : start + length]
+                start += length + 3 & ~3
+
+
+def _framed(kind: int, flags: int, sequence: int, body: bytes) -> bytes:
+    return _HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | flags, sequence, 0) + body
+
+
+def _error_code(body: bytes) -> int:
+    return -struct.unpack_from("=i", body)[0]
