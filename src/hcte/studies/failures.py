@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -47,6 +48,8 @@ def failures(
     the failures that have been worked out, with `partial` set.
     """
     scenario = configured(scenario, engine="flow", seed=seed, duration=duration)
+    notes = ["The scenario's own events are left out."] if scenario.events else []
+    scenario = replace(scenario, events=())
     require_traffic(scenario)
     check_workers(jobs, scheduler)
     names = scheme_names(["ecmp", scenario.scheme] if schemes is None else schemes)
@@ -65,7 +68,6 @@ def failures(
         raise InputError(done[min(done)].message)
 
     tables: dict[str, list[Row]] = {"intact": [], "failures": [], "links": []}
-    notes: list[str] = []
     for name in names:
         own = [(batches[n], done[n]) for n in sorted(done) if batches[n].scheme == name]
         rows = [row for batch, found in own for row in _rows(batch, found, events)]
@@ -74,7 +76,7 @@ def failures(
         if findings := [found for _, found in own if isinstance(found, Findings)]:
             tables["intact"].append({"scheme": name} | findings[0].intact)
             tables["links"] += _links(name, scenario.network, findings, events)
-            notes += [f"{name}, intact: {note}" for note in findings[0].notes]
+            notes += _notes(name, findings)
     return Sweep(
         name=scenario.name,
         failed=fail,
@@ -103,6 +105,15 @@ def _rows(batch: Batch, found: Findings | Failed, events: list[Event]) -> list[R
         return found.rows
     error = {"scheme": batch.scheme, "error": found.message}
     return [error | {"failure": events[number].subject} for number in batch.failures]
+
+
+def _notes(scheme: str, findings: list[Findings]) -> list[str]:
+    notes = [f"{scheme}, intact: {note}" for note in findings[0].notes]
+    if remarks := [remark for found in findings for remark in found.remarks]:
+        failure, note = remarks[0]
+        more = f" {len(remarks) - 1} more failures have such a note." if len(remarks) > 1 else ""
+        notes.append(f"{scheme}, {failure}: {note}{more}")
+    return notes
 
 
 def _ranked(rows: list[Row], first: str) -> list[Row]:

@@ -30,6 +30,7 @@ _CONFIG: dict[str, Any] = {
     "distributed.worker.http.routes": [],
     # A solver can keep a worker from answering for minutes, and a dead one closes its socket.
     "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.allowed-failures": 1,
     "distributed.worker.profile.enabled": False,
 }
 _FALSE_STARTS = 10

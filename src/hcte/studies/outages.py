@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from hcte.model.errors import InputError, unknown
@@ -24,10 +23,8 @@ STAGES = ("", "repair_")
 
 
 def single_failures(scenario: Scenario, kind: str) -> list[Event]:
-    """They come halfway between the scenario's last event and its end, to leave time to react."""
-    network = scenario.network
-    last_s = max((e.at_s for e in scenario.events if e.at_s < scenario.duration_s), default=0.0)
-    at_s = (last_s + scenario.duration_s) / 2
+    """They come halfway through, for the schemes that settle before them and react in time."""
+    network, at_s = scenario.network, scenario.duration_s / 2
     if kind == "links":
         return [Event(at_s, False, ends, circuit) for ends, circuit in _circuits(network)]
     if kind == "routers":
@@ -64,6 +61,7 @@ class Findings:
     intact: dict[str, Any]
     intact_links: Worst
     notes: tuple[str, ...]
+    remarks: list[tuple[str, str]] = field(default_factory=list)  # a failure, and a note on it
     rows: list[dict[str, Any]] = field(default_factory=list)
     worst: dict[str, Worst] = field(default_factory=dict)  # by stage
 
@@ -94,6 +92,9 @@ class BatchRunner:
             except Exception as error:
                 row["error"] = failed(error).message
                 continue
+            # A result's first note names the demands that are cut off, which has its own column.
+            remarks = results[0].notes[int(results[0].demands["cut_off"].any()) :]
+            found.remarks += [(row["failure"], note) for note in remarks[:1]]
             for stage, result in zip(STAGES, results, strict=False):
                 row |= {stage + key: plain(v) for key, v in damage(intact, result).items()}
                 earlier = found.worst.get(stage, found.intact_links)
@@ -104,11 +105,13 @@ class BatchRunner:
 def _model(scenario: Scenario) -> _Model:
     make_policy = find_scheme(scenario.scheme).policy
     if make_policy is not None and scenario.scheme != "ecmp":
-        model = import_module("hcte.flow.failure").FailureModel(scenario, make_policy(scenario))
-        return _Model(finished(model.intact), lambda e: list(map(finished, model.fail(e)))[::-1])
+        from hcte.flow.failure import FailureModel
+
+        model = FailureModel(scenario, make_policy(scenario))
+        return _Model(model.intact, lambda event: list(reversed(model.fail(event))))
     solve: Callable[[Scenario], Result] = ecmp.solve if scenario.scheme == "ecmp" else run
 
     def fail(event: Event) -> list[Result]:
-        return [finished(solve(replace(scenario, events=(*scenario.events, event))))]
+        return [finished(solve(replace(scenario, events=(event,))))]
 
     return _Model(finished(solve(scenario)), fail)

@@ -107,7 +107,7 @@ class _Planner:
         cases = self._cases(base.network)
         with self._document.at("networks", position, "extra"):
             cases += [_listed(base.network, pairs, sampled=False) for pairs in entry.extra]
-        self._count(len(cases))
+        self._count(len(entry.extra))
         with self._document.at("grid"):
             grid = self._file.grid
             points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
@@ -165,20 +165,21 @@ class _Planner:
     def _cases(self, network: Network) -> list[_Case]:
         file = self._file
         if file.pairs is None:
+            self._count(1)
             return [_Case("1", True, ())]
         with self._document.at("pairs"):
             if isinstance(file.pairs, list):
+                self._count(len(file.pairs))
                 return [_listed(network, pairs, sampled=True) for pairs in file.pairs]
-            try:
-                eligible = sampling.eligible_pairs(network)
-                if isinstance(file.pairs, str):
-                    return [_Case(_named([pair]), True, [pair]) for pair in eligible]
-                return [
-                    _Case(str(run), True, sampling.draw_pairs(eligible, file.pairs, file.seed, run))
-                    for run in range(1, file.runs + 1)
-                ]
-            except InputError as error:
-                raise error.at(network.name) from None
+            eligible = sampling.EligiblePairs(network)
+            if isinstance(file.pairs, str):
+                self._count(len(eligible))
+                return [_listed(network, [eligible[n]], sampled=True) for n in range(len(eligible))]
+            self._count(file.runs)
+            return [
+                _Case(str(run), True, eligible.draw(file.pairs, file.seed, run))
+                for run in range(1, file.runs + 1)
+            ]
 
     def _with_traffic(
         self, base: Scenario, entry: NetworkEntry, case: _Case

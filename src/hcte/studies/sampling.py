@@ -2,8 +2,10 @@
 
 import math
 import random
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -20,26 +22,43 @@ _FLOW_BOUNDS = 100  # with more demands than this, a maximum flow for each costs
 _CAPACITY_STEPS = 2**30  # SciPy's maximum flow takes 32-bit integers
 
 
-def eligible_pairs(network: Network) -> list[Pair]:
-    """Connected pairs, in the order of their names, of routers with more than one neighbour.
+class EligiblePairs:
+    """Connected pairs of routers with more than one neighbour, numbered but never listed.
 
     A router's only link is usually the bottleneck, and then routing makes no difference.
     """
-    graph = _graph(network, np.ones(len(network.links)))
-    component = connected_components(graph, connection="strong")[1].tolist()
-    neighbours = np.diff((graph + graph.T).tocsr().indptr)
-    routers = sorted((network.names[n], component[n]) for n in np.flatnonzero(neighbours > 1))
-    pairs = [(a, b) for a, here in routers for b, there in routers if a != b and here == there]
-    if not pairs:
-        raise InputError("no two routers have more than one neighbour each. List the `pairs`.")
-    return pairs
 
+    def __init__(self, network: Network) -> None:
+        graph = _graph(network, np.ones(len(network.links)))
+        component = connected_components(graph, connection="strong")[1]
+        neighbours = np.diff((graph + graph.T).tocsr().indptr)
+        groups: dict[int, list[str]] = {}
+        # By name, so that the order of a file's lines does not change what is drawn.
+        for number in sorted(np.flatnonzero(neighbours > 1), key=network.names.__getitem__):
+            groups.setdefault(component[number], []).append(network.names[number])
+        self._name, self._groups = network.name, list(groups.values())
+        self._starts = [0, *accumulate(len(names) * (len(names) - 1) for names in self._groups)]
+        if not len(self):
+            raise InputError(
+                f"{network.name} has no two routers with more than one neighbour. List the pairs."
+            )
 
-def draw_pairs(eligible: Sequence[Pair], count: int, seed: int, run: int) -> tuple[Pair, ...]:
-    """Each run has its own stream, so that more runs only add to a smaller study."""
-    if count > len(eligible):
-        raise InputError(f"there are only {len(eligible)} pairs to draw {count} from. Draw fewer.")
-    return tuple(random.Random(f"pairs {seed} {run}").sample(eligible, count))
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, number: int) -> Pair:
+        group = bisect_right(self._starts, number) - 1
+        names = self._groups[group]
+        source, target = divmod(number - self._starts[group], len(names) - 1)
+        return names[source], names[target + (target >= source)]
+
+    def draw(self, count: int, seed: int, run: int) -> list[Pair]:
+        """Each run has its own stream, so that more runs only add to a smaller study."""
+        if count > len(self):
+            raise InputError(f"{self._name} has only {len(self)} pairs to draw from. Draw fewer.")
+        return [
+            self[n] for n in random.Random(f"pairs {seed} {run}").sample(range(len(self)), count)
+        ]
 
 
 def with_drawn_capacities(network: Network, choices_bps: Sequence[float], seed: int) -> Network:
