@@ -20,7 +20,7 @@ class Gauge:
         """Take a reading, and say whether the link signals congestion."""
         last, self._last, meter = self._last, queue, self._meter
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
-            last = queue
+            last = queue._replace(backlog_bytes=0)
         drops = (queue.drops - last.drops) % 2**32
         if drops >= 2**31:
             drops = 0

@@ -21,6 +21,7 @@ class Traffic:
         self._script = ruleset(layout)
         self._shape = len(layout.site.destinations), len(layout.tables)
         self._counters = Counters(TABLE, self._shape[0] * self._shape[1])
+        self._counted = np.zeros(self._shape, dtype=np.int64)
         self._install()
 
     def close(self) -> None:
@@ -40,7 +41,7 @@ class Traffic:
 
     def _install(self) -> None:
         programs.run("nft", "-f", "-", script=self._script)
-        self._counted = np.zeros(self._shape, dtype=np.int64)
+        self._counted.fill(0)
 
 
 def ruleset(layout: Layout) -> str:

@@ -1,0 +1,145 @@
+"""The agents' protocol, on modelled links. The model checks for loops after every change."""
+
+from itertools import permutations
+
+import networkx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hcte.formats.load import load_network
+from hcte.linux.agent.config import SCHEMES
+from hcte.linux.agent.steering import Steering
+from tests.linux.model_network import ModelNetwork
+from tests.networks import network_of, networks
+
+RING = network_of(*((a, b, 10, 1) for a, b in ("AB", "BC", "CD", "DE", "EF")), ("F", "A", 10, 2))
+MESH = network_of(
+    *((a, b, 10, ms) for a, b, ms in (("A", "B", 1), ("B", "C", 1), ("C", "D", 1))),
+    *((a, b, 10, ms) for a, b, ms in (("A", "C", 3), ("A", "D", 9), ("B", "D", 20))),
+)
+
+
+def pairs(model):
+    return permutations(range(len(model.sites)), 2)
+
+
+def assert_on_shortest_paths(model):
+    network, graph = model.network, networkx.MultiDiGraph()
+    for link, up in enumerate(model.carrier):
+        if up:
+            graph.add_edge(network.tails[link], network.heads[link], weight=network.delays_s[link])
+    shortest = dict(networkx.all_pairs_dijkstra_path_length(graph))
+    for source, target in pairs(model):
+        if target in shortest.get(source, ()):
+            steps = list(model.spread(source, target))[1:]
+            delay_s = sum(part * network.delays_s[link] for _, link, part in steps)
+            assert model.delivered(source, target) == pytest.approx(1)
+            assert delay_s == pytest.approx(shortest[source][target], abs=1e-7)
+
+
+def upset(model, rounds):
+    """Links flap, and agents crash and start, faster than the network can settle."""
+    choose = model.random
+    for _ in range(rounds):
+        router = choose.randrange(len(model.sites))
+        if choose.random() < 0.6:
+            model.set_link(choose.randrange(len(model.carrier)), choose.random() < 0.5)
+        elif router not in model.agents or choose.random() < 0.5:
+            model.start(router)
+        else:
+            model.crash(router)
+        model.run(choose.choice([0.04, 0.2, 1.5]))
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@settings(max_examples=12)
+@given(network=networks(6), seed=st.integers(0, 1000))
+def test_no_loop_ever_and_shortest_paths_in_the_end(scheme, network, seed):
+    quick = {"control": {"step": "10%", "price_window": "0.5s"}, "routing": {"reconvergence": 0}}
+    model = ModelNetwork(network, scheme, seed, loss=0.1, jitter_s=0.1, **quick)
+    model.demands = {(0, 1): 30e6, (1, len(model.sites) - 1): 15e6}
+    model.run(3)
+    upset(model, 15)
+    model.loss, model.demands = 0.0, dict.fromkeys(pairs(model), 1.0) if scheme == "hcte" else {}
+    for router in set(range(len(model.sites))) - model.agents.keys():
+        model.start(router)
+    model.run(25 if scheme == "hcte-plus" else 12)
+    assert all(agent.is_settled() for agent in model.agents.values())
+    if scheme == "sp" or min(network.delays_s) > 0:
+        assert_on_shortest_paths(model)
+
+
+def test_the_model_finds_loops_if_routers_switch_in_any_order(monkeypatch):
+    def flap_a_link():
+        model = ModelNetwork(MESH, "hcte", jitter_s=0.2, routing={"reconvergence": 0})
+        model.demands = {(0, 3): 40e6, (2, 3): 40e6}
+        for up in [True, False] * 8:
+            model.set_link(4, up)
+            model.run(2)
+
+    flap_a_link()
+    monkeypatch.setattr(Steering, "_uses", lambda *_: True)
+    with pytest.raises(ValueError, match="cycle"):
+        flap_a_link()
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_traffic_goes_on_from_to_and_through_a_crashed_agent(scheme):
+    network = network_of(("A", "B", 10, 1), ("B", "C", 10, 1), ("A", "C", 10, 3), ("C", "D", 10, 1))
+    model = ModelNetwork(network, scheme)
+    model.run(6)
+    for router in range(4):
+        for change in (model.crash, model.start):
+            change(router)
+            model.run(6)
+            assert [model.delivered(*pair) for pair in pairs(model)] == pytest.approx([1] * 12)
+        assert_on_shortest_paths(model)
+
+
+def test_labels_never_fall_across_restarts():
+    model = ModelNetwork(RING, "hcte-plus", loss=0.2, jitter_s=0.05)
+    model.demands = {(0, 2): 15e6}
+    model.run(5)
+    for router in (1, 2, 0, 1):
+        neighbors = [
+            (model.agents[n].state.routes[2].peers[hop], hop)
+            for n, site in enumerate(model.sites)
+            for hop, link in enumerate(site.links)
+            if RING.heads[link] == router
+        ]
+        heard = max(peer.label for peer, _ in neighbors)
+        model.start(router)
+        while not model.agents[router].in_charge:
+            model.run(0.02)
+        assert model.agents[router].state.routes[2].standing.label >= heard > 0
+        model.run(3)
+
+
+@pytest.mark.parametrize("scheme", ["hcte", "hcte-plus"])
+def test_abilene_reaches_the_papers_splits_and_keeps_them_over_a_restart(scheme):
+    network = load_network("abilene")
+    sv, kc, atl, target = map(network.number, ("SV", "KC", "ATL", "IN"))
+    model = ModelNetwork(network, scheme, control={"step": "1%", "price_window": "0.5s"})
+    model.run(4)
+    model.demands = {(sv, target): 400e6}
+    model.run(40)
+    bottlenecks = [network.between(name, "IN")[0] for name in ("KC", "ATL", "CH")]
+    for restarted in (kc, atl):
+        model.start(restarted)
+        model.run(1)
+        loads = model.loads_bps()
+        assert [loads[link] for link in bottlenecks] == pytest.approx(
+            [100e6, 200e6, 100e6], rel=0.2
+        )
+
+
+def test_a_silent_link_is_noticed_and_avoided():
+    model = ModelNetwork(RING, "hcte")
+    model.run(4)
+    model.crash(1)
+    model.run(0.9)
+    assert [a.condition for a in model.agents[0].state.adjacencies] == ["silent", "up"]
+    model.run(2)
+    assert 1 not in [router for router, _, _ in model.spread(0, 2)]
+    assert model.delivered(0, 2) == 1
