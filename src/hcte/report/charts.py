@@ -64,9 +64,11 @@ def line_chart(
         for name, line in zip(names, lines, strict=True)
     ]
     x = _measure("x", x_title) | {"scale": {"domain": [0, end], "nice": False}}
-    y = _measure("y", title) | {"scale": {"type": "log"} if log else {"zero": True}}
+    y = _measure("y", title)
     if log:
-        y["axis"] = {"format": "~g"}
+        y |= _logarithmic(np.concatenate([line.y for line in lines]) / unit)
+    elif quantity == words.SHARE:
+        y["scale"] = {"domain": [0, 100]}
     color = _colors("name", names, [line.color for line in lines], legend=legend)
     curves = {
         "mark": {"type": "line", "strokeWidth": 1.8, "strokeJoin": "round"},
@@ -156,12 +158,11 @@ def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = Non
     everything = np.concatenate([np.r_[box.values, box.extras] for box in boxes])
     # One starved run would otherwise squeeze every box into a line.
     wide = everything.min() > 0 and everything.max() > 20 * everything.min()
-    scale = {"type": "log", "nice": False, "padding": 12} if wide else {"zero": True}
-    axis = {"axis": {"format": "~g"}} if wide else {}
+    axis = _logarithmic(everything / unit) if wide else {"scale": {"zero": True}}
     color = {"color": {"field": "color", "type": "nominal", "scale": None}}
 
     def layer(data: list[Spec], mark: Spec, start: str, end: str = "", **more: Any) -> Spec:
-        place = {"y": _rows(names), "x": _measure(start, title) | {"scale": scale} | axis}
+        place = {"y": _rows(names), "x": _measure(start, title) | axis}
         place |= {"x2": {"field": end}} if end else {}
         return {"data": {"values": data}, "mark": mark, "encoding": place | more}
 
@@ -192,6 +193,19 @@ def _chart(layers: list[Spec], height: int) -> Spec:
 
 def _measure(field: str, title: str) -> Spec:
     return {"field": field, "type": "quantitative", "title": title}
+
+
+def _logarithmic(values: Floats) -> Spec:
+    """A scale with few and round ticks, and gridlines only at these."""
+    decades = np.log10(values[np.isfinite(values) & (values > 0)])
+    low, high = int(np.floor(decades.min())), int(np.ceil(decades.max()))
+    steps = (1, 2, 5) if high - low <= 4 else (1,)
+    powers = range(low, high + 1, 1 + (high - low) // 9)
+    ticks = [step * 10.0**power for power in powers for step in steps]
+    return {
+        "scale": {"type": "log", "nice": False, "padding": 12},
+        "axis": {"values": ticks, "labelExpr": "format(datum.value, '~g')"},
+    }
 
 
 def _rows(names: Iterable[str]) -> Spec:

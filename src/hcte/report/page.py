@@ -44,12 +44,6 @@ class Listing(NamedTuple):
     headers: list[Cell]
     rows: list[list[Cell]]
 
-    @property
-    def wide(self) -> bool:
-        """Whether it needs the whole width of the page."""
-        columns = zip(self.headers, *self.rows, strict=True)
-        return sum(max(len(cell.text) for cell in column) + 2 for column in columns) > 72
-
 
 @dataclass(frozen=True)
 class Page:

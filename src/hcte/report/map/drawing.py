@@ -15,6 +15,8 @@ from hcte.report.map.frames import DOWN, UNKNOWN
 from hcte.report.map.layout import WIDTH, lay_out
 
 _LEGEND_HEIGHT = 46
+_BADGE_OFFSET = 10
+_MOST_TO_TIDY = 400
 _CHARACTER_WIDTH, _LINE_HEIGHT = 6.6, 15
 
 
@@ -32,6 +34,7 @@ def map_spec(network: Network) -> dict[str, Any]:
         "UNKNOWN": UNKNOWN,
         "USED": USED,
         "mapHeight": height,
+        "badgeOffset": _BADGE_OFFSET,
         "boldness": boldness,
         "namesInside": inside,
         "radius": 15 if inside else max(2.8, 7 * boldness),
@@ -42,7 +45,7 @@ def map_spec(network: Network) -> dict[str, Any]:
     values = {
         "routers": _routers(network, points, inside),
         "links": links,
-        "pairs": [links[link] | {"index": index} for index, link in enumerate(pairs)],
+        "pairs": _arrows([links[link] for link in pairs], points),
     }
     for data in spec["data"]:
         if data["name"] in values:
@@ -80,7 +83,7 @@ def _zooms_for_labels(network: Network, centres: Floats, labels: list[str]) -> l
     """The zoom from which each label is clear of those of better connected routers."""
     widths = np.array([len(label) for label in labels]) * _CHARACTER_WIDTH
     # A large map needs air between its labels, or they hide its links.
-    air = 1.0 if len(labels) <= 60 else 2.6
+    air = 1.0 if len(labels) <= 60 else 2.0
     order = np.argsort(-np.bincount(network.tails, minlength=len(labels)), kind="stable")
     zooms = np.zeros(len(labels))
     for rank, router in enumerate(order):
@@ -119,3 +122,23 @@ def _links(network: Network, points: Floats, boldness: float) -> list[dict[str, 
             | {key: round(float(value), 2) for key, value in measures.items()}
         )
     return rows
+
+
+def _arrows(links: list[dict[str, Any]], points: Floats) -> list[dict[str, Any]]:
+    """Each arrow's course, and a `spot` along it at which its share covers least of the others'."""
+    fractions = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.18])
+    taken = np.empty(len(points) + len(links), dtype=np.complex128)
+    taken[: len(points)] = points @ np.array([1, 1j])
+    arrows = []
+    for index, link in enumerate(links):
+        heading = np.exp(1j * np.radians(link["angle"]))
+        aside = link["edge"] + _BADGE_OFFSET
+        spots = link["x"] + 1j * link["y"] + heading * (fractions * link["length"] + 1j * aside)
+        best = 0
+        if len(links) <= _MOST_TO_TIDY:
+            apart = spots[:, None] - taken[: len(points) + index]
+            room = np.maximum(abs(apart.real) / 38, abs(apart.imag) / 22).min(axis=1)
+            best = int(room.clip(max=1).argmax())
+        taken[len(points) + index] = spots[best]
+        arrows.append(link | {"index": index, "spot": fractions[best]})
+    return arrows

@@ -14,21 +14,24 @@ _MARGIN = np.array([56.0, 34.0])
 _HEIGHTS = (240, 640)
 # Distances from this many routers shape the layout, which keeps it linear in the network's size.
 _PIVOTS = 400
+# On a larger map, no router can be clear of every link.
+_MOST_TO_UNTANGLE = 100
+_CLEARANCE = 30.0
 
 
 def lay_out(network: Network) -> tuple[Floats, int]:
     """Each router's (x, y) in pixels with y downward, and the height of the drawing.
 
-    Routers that would overlap are moved apart, so the map is schematic.
+    The map is schematic: crowds are opened up, and routers step off the links of others.
     """
     points = _given(network)
     known = np.isfinite(points).all(axis=1)
     if len(np.unique(points[known], axis=0)) > len(points) / 2:
-        points = _beside_neighbours(network, points, known)
+        points = _evened(_beside_neighbours(network, points, known))
     else:
         points = _by_stress(network)
     points, height = _fitted(points)
-    return _spread(points, height), height
+    return _spread(network, points, height), height
 
 
 def _given(network: Network) -> Floats:
@@ -60,6 +63,16 @@ def _beside_neighbours(network: Network, points: Floats, known: NDArray[np.bool_
     for _ in range(50 if free.any() else 0):
         points[free] = (adjacency @ points)[free] / degrees[free, None]
     return points
+
+
+def _evened(points: Floats) -> Floats:
+    """Part of the way to even spacing along each axis, which keeps east and north as they are."""
+    evened = points.copy()
+    for axis, values in enumerate(points.T):
+        ordered = np.sort(values)
+        ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2
+        evened[:, axis] = 0.55 * values + 0.45 * np.ptp(values) * ranks / len(values)
+    return evened
 
 
 def _by_stress(network: Network) -> Floats:
@@ -106,17 +119,41 @@ def _fitted(points: Floats) -> tuple[Floats, int]:
     return points * scales + [WIDTH / 2, height / 2], height
 
 
-def _spread(points: Floats, height: int) -> Floats:
+def _spread(network: Network, points: Floats, height: int) -> Floats:
     least = min(72.0, 0.55 * np.sqrt(WIDTH * height / len(points)))
     points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
-    for _ in range(60):
-        first, second = KDTree(points).query_pairs(least * 0.98, output_type="ndarray").T
-        if not len(first):
-            break
-        apart = points[first] - points[second]
-        distance = np.linalg.norm(apart, axis=1, keepdims=True) + 1e-9
-        push = apart / distance * (least - distance) / 3
-        np.add.at(points, first, push)
-        np.add.at(points, second, -push)
-        points = points.clip(_MARGIN * 0.8, [WIDTH, height] - _MARGIN * 0.8)
+    links = sparse.triu(_adjacency(network), k=1).nonzero()
+    untangle = len(points) <= _MOST_TO_UNTANGLE and len(links[0]) <= 3 * len(points)
+    for step in range(80):
+        moves = _away_from_routers(points, least)
+        if untangle and step < 70:
+            moves += _away_from_links(points, *links, min(_CLEARANCE, least / 2))
+        points = (points + moves).clip(_MARGIN * 0.8, [WIDTH, height] - _MARGIN * 0.8)
     return points
+
+
+def _away_from_routers(points: Floats, least: float) -> Floats:
+    first, second = KDTree(points).query_pairs(least, output_type="ndarray").T
+    push, moves = _push(points[first] - points[second], least), np.zeros_like(points)
+    np.add.at(moves, first, push)
+    np.add.at(moves, second, -push)
+    return moves
+
+
+def _away_from_links(points: Floats, tails: NDArray, heads: NDArray, least: float) -> Floats:
+    """A link that passes under a router would seem to end there."""
+    along, offsets = points[heads] - points[tails], points[:, None] - points[tails]
+    place = (offsets * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-9)
+    routers, links = np.nonzero((place > 0.02) & (place < 0.98))
+    place = place[routers, links, None]
+    push = _push(offsets[routers, links] - place * along[links], least)
+    moves = np.zeros_like(points)
+    np.add.at(moves, routers, push)
+    np.add.at(moves, tails[links], -push * (1 - place))
+    np.add.at(moves, heads[links], -push * place)
+    return moves
+
+
+def _push(apart: Floats, least: float) -> Floats:
+    distance = np.linalg.norm(apart, axis=1, keepdims=True) + 1e-9
+    return apart / distance * np.maximum(least - distance, 0) / 3

@@ -165,7 +165,11 @@ def _listings(result: Result) -> list[Listing]:
         most=10,
         file="run-splits.csv",
     )
-    counted = ({"name": k.replace("_", " "), "count": v} for k, v in result.counters.items())
+    counted = (
+        {"name": name.replace("_", " "), "count": count}
+        for name, count in result.counters.items()
+        if count or name == "looped_packets"
+    )
     columns = {"Counter": "name", "Whole run": ("count", words.whole)}
     counters = listing("Counters", counted, columns, most=40, file="result.json")
-    return [*links, *demands, *splits, *(counters if any(result.counters.values()) else ())]
+    return [*links, *(counters if any(result.counters.values()) else ()), *demands, *splits]

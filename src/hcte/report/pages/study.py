@@ -90,7 +90,7 @@ def _figure(scheme: str, runs: Runs) -> Figure:
     else:
         value = words.times(ratio)
         share = words.percent(_median(runs, "relative_throughput"))
-        remark = f"the optimum's time, at {share} of its throughput"
+        remark = f"the optimum's time; {share} of its rate"
     return Figure(scheme, value, remark, scheme_color(scheme))
 
 
@@ -103,7 +103,8 @@ def _charts(groups: dict[tuple[str, ...], Runs]) -> list[Chart]:
         ]
 
     charts = []
-    for column, (name, quantity, caption) in MEASURES.items():
+    for column in ("completion_time_s", "throughput_bps", "rtt_s"):
+        name, quantity, caption = MEASURES[column]
         if relative := boxes(RELATIVE[column]):
             ratio = words.Quantity(quantity.name, words.times, _RATIO)
             spec = box_chart(relative, ratio, Mark(1, "optimum"))
@@ -112,7 +113,7 @@ def _charts(groups: dict[tuple[str, ...], Runs]) -> list[Chart]:
         if absolute := boxes(column):
             charts.append(Chart(name, quantity.name, caption, box_chart(absolute, quantity)))
     if charts:
-        key = " Boxes span the quartiles; circles are outliers, and diamonds extra cases."
+        key = " Circles are outliers; diamonds, extra cases."
         charts[0] = charts[0]._replace(caption=charts[0].caption + key)
     return charts
 
@@ -145,7 +146,7 @@ def _listings(study: StudyResult) -> list[Listing]:
     )
     outliers = listing(
         "Furthest from the optimum",
-        study.outliers,
+        sorted(study.outliers, key=lambda row: not row["scheme"].startswith("hcte")),
         case
         | {
             "Pairs": "pairs",

@@ -20,7 +20,7 @@ _MOST_DEMAND_EVENTS = 8
 _HEADINGS = {
     "throughput": ("Throughput", "All that is delivered, in wire bits."),
     "rtt": ("Round-trip time", "The mean, weighted by throughput."),
-    "splits": ("Splits", "Each next hop's share, at the routers that split most."),
+    "splits": ("Splits", "Each next hop's share, where shares move most."),
     "prices": ("Prices", "The dearest links."),
     "utilization": ("Utilisation", "The busiest links."),
     "demands": ("Throughput by demand", "The largest demands."),
@@ -126,13 +126,15 @@ def _split_lines(result: Result) -> list[Line]:
             shares[via] = np.zeros(len(times_s))
         shares[via][sample] = share
 
-    def unevenness(entry: tuple[str, str]) -> float:
+    def interest(entry: tuple[str, str]) -> tuple[float, float]:
+        """How far its shares move, and then how much of its traffic is off the main next hop."""
         stacked = np.array(list(entries[entry].values()))
-        return float((stacked.sum(axis=0) - stacked.max(axis=0)).sum())
+        stacked = stacked[:, stacked.any(axis=0)]
+        return np.ptp(stacked, axis=1).sum(), (1 - stacked.max(axis=0)).sum() / len(stacked)
 
     one_destination = len(np.unique(result.scenario.demands.targets)) == 1
     lines: list[Line] = []
-    for router, destination in sorted(entries, key=unevenness, reverse=True)[:4]:
+    for router, destination in sorted(entries, key=interest, reverse=True)[:4]:
         shares = _from_the_start(result, router, destination, entries[router, destination])
         if lines and len(lines) + len(shares) > len(SERIES):
             break
