@@ -1,7 +1,8 @@
 """Demands as a file names them, before they are matched with a network's routers."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,23 @@ from hcte.formats.text import LineError, clean_name, counted
 from hcte.model.demands import Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
+
+
+class RouterNames:
+    """Finds the router that a demand file means, in any letter case unless that is ambiguous."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = list(names)
+        alike = Counter(name.casefold() for name in self.names)
+        self._folded = {name.casefold(): name for name in self.names if alike[name.casefold()] == 1}
+        self._exact = set(self.names)
+
+    def find(self, label: str) -> str | None:
+        name = clean_name(label[: limits.NAME_LENGTH])
+        return name if name in self._exact else self._folded.get(name.casefold())
+
+    def __contains__(self, label: str) -> bool:
+        return self.find(label) is not None
 
 
 @dataclass
@@ -54,10 +72,10 @@ class DemandList:
         return demands.select(~local)
 
     def _numbers(self, labels: Sequence[str], network: Network) -> NDArray[np.int64]:
-        numbers = {}
+        numbers, routers = {}, RouterNames(network.names)
         for label in dict.fromkeys(labels):
             try:
-                numbers[label] = network.number(clean_name(label))
+                numbers[label] = network.number(routers.find(label) or clean_name(label))
             except InputError as error:
                 raise LineError(f"{self.place(labels.index(label))}: {error}") from None
         return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))

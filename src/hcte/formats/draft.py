@@ -1,5 +1,6 @@
 """What a reader found in a file, before the gaps are filled."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,7 @@ class Draft:
     demands: Callable[[Network], DemandList] | None = None
 
     def add_router(self, key: Hashable, router: Router) -> None:
+        key = _composed(key)
         if key in self.routers:
             raise InputError(f"the router {key!r:.60} is defined twice. Remove or rename one.")
         limits.check(len(self.routers) + 1, limits.ROUTERS, "routers")
@@ -76,7 +78,7 @@ class Draft:
                 self.routers[key] = replace(router, position=point)
 
     def name_of(self, key: Hashable) -> str:
-        if key not in self.routers:
+        if (key := _composed(key)) not in self.routers:
             raise unknown("router", str(key)[:60], map(str, self.routers))
         return self.routers[key].name
 
@@ -110,6 +112,10 @@ class Draft:
         for link in links:
             self.add_link(link, both_ways=partnered[link.source, link.target] <= 0)
             partnered[link.source, link.target] -= 1
+
+
+def _composed(key: Hashable) -> Hashable:
+    return unicodedata.normalize("NFC", key) if isinstance(key, str) else key
 
 
 def opposite(link: Link) -> Link:

@@ -93,7 +93,7 @@ def folded(text: str) -> str:
 
 def heading(text: str, vocabulary: Vocabulary) -> Heading | None:
     """Understands `Capacity (Gbps)`, `capacity_gbps`, `Delay in ms` and a bare `Mbps`."""
-    text = " ".join(text[:100].split())
+    text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
     outside = _BRACKETS.sub("", text).strip()
     bracketed = [part.strip() for part in _BRACKETS.findall(text)]
     readings = [(outside, re.sub(r"(?i)^in ", "", bracketed[-1]) if bracketed else "")]

@@ -7,7 +7,7 @@ NESTING = 40
 ROUTERS = 20_000
 LINKS = 500_000
 DEMANDS = 5_000_000
-EVENTS = 100_000
+EVENTS = 10_000
 FLOWS = 1_000_000
 # Keys, values, elements or cells in one file.
 VALUES = 30_000_000

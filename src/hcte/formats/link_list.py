@@ -44,8 +44,7 @@ def read(sheets: list[Sheet], units: Units) -> Draft:
     if unused := [other for other in unused if not _read_sites(other, draft)]:
         draft.notes.append(f"Ignored sheets: {some([other.title for other in unused])}.")
     if traffic:
-        names = {router.name for router in draft.routers.values()}
-        draft.demands = lambda _: demand_table.read([traffic], names, units)
+        draft.demands = lambda network: demand_table.read([traffic], network.names, units)
     return draft
 
 

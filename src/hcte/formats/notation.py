@@ -24,7 +24,7 @@ class Notation:
     @classmethod
     def of(cls, cells: str, delimiter: str) -> "Notation | None":
         """From the cells, one a line. None if every number can be taken as it stands."""
-        if delimiter != ";" and not any(mark in cells for mark in "," + _SPACES):
+        if delimiter not in (";", "") and not any(mark in cells for mark in "," + _SPACES):
             return None
 
         def marks(pattern: str) -> str:
@@ -59,5 +59,8 @@ class Notation:
         if mark == ",":
             is_round = number.endswith("000") and mark not in self.thousandths
             return mark in self.decimal and "." not in self.decimal and not is_round
+        if not self.delimiter:
+            # A workbook's own numbers never end in a zero after the point; this one was typed.
+            return not number.endswith("0")
         continental = "," in self.decimal or (self.delimiter == ";" and number.endswith("00"))
-        return mark in self.decimal or not continental or not self.delimiter
+        return mark in self.decimal or not continental

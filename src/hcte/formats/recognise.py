@@ -54,7 +54,7 @@ def _format_of(text: str, path: Path) -> str | None:
     for name, opening in _OPENINGS.items():
         if re.match(opening, head, re.IGNORECASE | re.DOTALL):
             return name
-    if head.startswith("{") and re.search(r'"nodes"\s*:', text):
+    if re.search(r'"nodes"\s*:\s*\[', text):
         return "json"
     # A table's title can look like a key, and a scenario can hold a table.
     if len(_SCENARIO_KEY.findall(head)) > 1:
@@ -84,11 +84,13 @@ def read_network(path: Path, label: str, units: Units) -> Draft | Document:
     notes: list[str] = []
     text = _text_of(data, notes)
     kind = _format_of(text, path)
-    if kind == "scenario":
-        return parse_document(text, label, NAME_KEYS)
-    draft = _draft(kind, text, path, units)
-    draft.notes[:0] = notes
-    return draft
+    content = (
+        parse_document(text, label, NAME_KEYS)
+        if kind == "scenario"
+        else _draft(kind, text, path, units)
+    )
+    content.notes[:0] = notes
+    return content
 
 
 def _draft(kind: str | None, text: str, path: Path, units: Units) -> Draft:
@@ -153,7 +155,7 @@ def _network_in(folder: Path) -> Path:
 
 
 def read_demands(path: Path, network: Network, units: Units) -> DemandList:
-    data, routers = read_bytes(path), set(network.names)
+    data, routers = read_bytes(path), network.names
     if data.startswith(_ZIP):
         return demand_table.read(sheets.from_workbook(data), routers, units)
     text = _text_of(data, [])

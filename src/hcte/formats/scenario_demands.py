@@ -82,7 +82,7 @@ class _Reader:
         line, _ = self._document.locate(("demands", "csv"))
         with in_file(self._document.name):
             sheet = sheets.from_text(text, first_line=(line or 0) + 1)
-            return self._matched(demand_table.read([sheet], set(self._network.names), self._units))
+            return self._matched(demand_table.read([sheet], self._network.names, self._units))
 
     def _series(self, folder: Path, interval_s: float | None) -> Demands:
         """Each matrix holds from its turn until the next one's, and the last to the end."""

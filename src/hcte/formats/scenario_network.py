@@ -17,7 +17,7 @@ Pair = tuple[str, str]
 
 
 def edited(topology: Network, file: ScenarioFile, document: Document) -> Network:
-    editor = _Editor(topology)
+    editor = _Editor(replace(topology, assumptions=(*document.notes, *topology.assumptions)))
     for number, router in enumerate(file.routers):
         with document.at("routers", number):
             editor.place(router)

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from hcte.formats.draft import opposite
 from hcte.formats.text import clean_name
 from hcte.formats.yaml_document import FORMAT
@@ -72,7 +74,8 @@ def _flow(value: Any) -> str:
     if isinstance(value, str) and _WORD.fullmatch(value) and value.lower() not in _KEYWORDS:
         return value
     if isinstance(value, float):
-        return str(value).removesuffix(".0")
+        # YAML 1.1 takes 1e-06 for text, and 1.0e-06 for a number.
+        return re.sub(r"^(-?\d)e", r"\1.0e", str(value).removesuffix(".0"))
     return json.dumps(value, ensure_ascii=False, default=lambda number: number.item())
 
 
@@ -123,7 +126,9 @@ def _demand(demand: Demand) -> dict[str, Any]:
 
 
 def _demand_csv(scenario: Scenario) -> str:
-    names, demands, usual = scenario.network.names, scenario.demands, Demand("", "")
+    demands, usual = scenario.demands, Demand("", "")
+    # The tab keeps a name from being read as a comment.
+    names = np.array([re.sub("^#", "\t#", name) for name in scenario.network.names], object)
     columns: dict[str, Any] = {"from": names[demands.sources], "to": names[demands.targets]}
     columns["rate (bps)"] = demands.rates_bps
     for header, values, default in (

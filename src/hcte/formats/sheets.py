@@ -98,7 +98,7 @@ def delimiter_of(text: str) -> str:
     def merit(delimiter: str) -> tuple[bool, bool, int]:
         rows = [row for row in _first_rows(text, delimiter) if len(row) > 1]
         alike = max(Counter(map(len, rows)).values(), default=0)
-        if delimiter == " " and alike < len(rows) - 2:
+        if delimiter == " " and alike < sum(row[0][:1] != "#" for row in rows):
             # Prose, in which "from" and "to" are only words.
             return False, False, -1
         has_header = any(names_both_ends(row) for row in rows)

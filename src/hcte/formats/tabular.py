@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
+from hcte.formats import limits
 from hcte.formats.headings import Heading, Vocabulary, by_role, folded
 from hcte.formats.notation import Notation
 from hcte.formats.quantities import KINDS, PLAIN, RATE, Units, is_bare, is_blank
@@ -24,7 +25,7 @@ _UNLIMITED = {"inf", "infinity", "unlimited"}
 def is_remark(row: list[str], key_cells: Iterable[str]) -> bool:
     """Whether a row is a comment, a footnote or a total."""
     first = next(cell for cell in row if cell.strip())
-    if first.lstrip().startswith("# "):
+    if first.startswith("# "):
         return True
     return not all(map(str.strip, key_cells)) and bool(_REMARK.match(first) or TOTAL.match(first))
 
@@ -92,6 +93,8 @@ class Records:
     def _data_rows(self, header: int) -> list[int]:
         rows, width = self._sheet.rows, len(self.header)
         first, last = self._key_columns[0], self._key_columns[-1]
+        limits.check(width * len(rows), limits.VALUES, "cells")
+        self._refuse_truncation(header)
         kept, skipped = [], 0
         for number in range(header + 1, len(rows)):
             row = rows[number]
@@ -112,15 +115,24 @@ class Records:
             self.notes.append(f"Ignored {counted(skipped, 'row')} of totals, notes or headers.")
         return kept
 
+    def _refuse_truncation(self, header: int) -> None:
+        """Rows may leave out their last cells, but it is suspect if only the last row does."""
+        sheet, width = self._sheet, len(self.header)
+        last, names_end = sheet.rows[-1], max(self._key_columns) + 1
+        is_cut = sheet.ends_in_mid_line or len(last) <= names_end
+        if not sheet.delimiter or len(last) >= width or not is_cut or is_remark(last, [""]):
+            return
+        if all(len(row) >= width or is_remark(row, [""]) for row in sheet.rows[header:-1]):
+            cause = f"the file ends after {len(last)} of {width} cells, so it looks truncated."
+            raise sheet.error(-1, None, f"{cause} Complete the row.")
+
     def _check_odd_row(self, number: int, padded: list[str]) -> None:
         sheet, width = self._sheet, len(self.header)
-        count = len(sheet.rows[number])
-        if count < width and number == len(sheet.rows) - 1 and sheet.ends_in_mid_line:
-            cause = f"the file ends after {count} of {width} cells, so it looks truncated."
-            raise sheet.error(number, None, f"{cause} Complete the row.")
         if sheet.delimiter and "".join(padded[width:]).strip():
             self._refuse_split_number(number, padded, r"\d+")
-            cause = f"{count} cells under {width} headers. Quote cells that hold the separator."
+            cause = (
+                f"{len(padded)} cells under {width} headers. Quote cells that hold the separator."
+            )
             raise sheet.error(number, None, cause)
         for column in self._key_columns:
             if not padded[column].strip():

@@ -20,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w-]{1,30})")
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u200b\ud800-\udfff\ufeff\ufffe\uffff]")
 
@@ -95,8 +96,8 @@ def decode(data: bytes, notes: list[str] | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(
-            "unknown format: this is not text. Give a format listed in docs/formats.md, "
-            "such as CSV, xlsx, GML or a YAML scenario."
+            "unknown format: it holds zero bytes, so it is binary or damaged. Give a format such "
+            "as CSV, xlsx, GML or a YAML scenario."
         )
     if not text or text.isspace():
         raise InputError("the file is empty. Check that it was saved or copied in full.")
@@ -122,6 +123,11 @@ def _decode_legacy(data: bytes, notes: list[str]) -> str:
             return data.decode(declared[1].decode())
         except (LookupError, ValueError):
             pass
+    mixed = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    strays = len(data) - len(data.decode(errors="ignore").encode())
+    if len(data) - len(mixed) >= strays:
+        notes.append(f"The file is UTF-8 but for {counted(strays, 'byte')}, read as Windows-1252.")
+        return mixed
     notes.append("The file is not UTF-8, and is read as Windows-1252.")
     return data.decode("cp1252", errors="replace")
 

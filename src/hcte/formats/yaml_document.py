@@ -35,6 +35,7 @@ class Document:
     name: str
     # By the id of each mapping or list.
     lines: dict[int, dict[Step, int]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def locate(self, path: Sequence[Step]) -> tuple[int | None, str]:
         """The line of a value, and its path as written. Steps that the data lacks are skipped."""
@@ -102,7 +103,8 @@ def read_model(path: str | os.PathLike[str], model: type[Model]) -> Model:
 
 def parse_document(text: str, name: str, name_keys: Collection[str] = ()) -> Document:
     """Under `name_keys`, even `null` is text."""
-    builder = _Builder(text, name_keys)
+    # Text pasted from a web page has no-break spaces, which YAML takes for letters.
+    builder = _Builder(text.replace("\u00a0", " "), name_keys)
     with in_file(name):
         try:
             return Document(builder.document(), name, builder.lines)
@@ -115,6 +117,10 @@ def _broken(error: Any, text: str) -> InputError:
     if mark is None:
         line = text.count("\n", 0, max(0, text.find(chr(max(0, error.character))))) + 1
         return at_line(line, "broken YAML: a control character. Remove it.")
+    if "nesting depth" in str(error.problem):
+        # The parser looks ahead, and so meets its own, higher limit first.
+        with on_line(mark.line + 1):
+            limits.check_nesting(limits.NESTING + 1)
     lines = text.rstrip().split("\n")
     line = min(mark.line + 1, len(lines))
     cause = f"broken YAML: {error.problem}"
