@@ -108,6 +108,12 @@ def test_a_users_scheme_reaches_workers_and_may_crash_them(monkeypatch):
     assert "died" in crashed["error"]
 
 
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:99999", "tpc://127.0.0.1:1"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(hcte.InputError, match="not a scheduler's address"):
+        hcte.study(STUDY, scheduler=address)
+
+
 def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
     with socket.socket() as closed:

@@ -5,7 +5,7 @@ from hcte.studies.plan import plan_study
 from hcte.studies.store import fingerprint
 
 LEAVES = {"BG", "CY", "IL", "PT", "HR", "RO", "LT", "LV", "EE"}
-RING = "links:\n" + "".join(
+RING = "routers: []\nlinks:\n" + "".join(
     f"  - {{between: [{a}, {b}], delay: 1ms}}\n" for a, b in ("ab", "bc", "cd", "de", "ef", "fa")
 )
 

@@ -71,7 +71,7 @@ def distribute(
 def _connect(address: str) -> Client:
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"{address}: no Dask scheduler answers ({error}). Start one with `dask scheduler` "
             "and give its address, or leave it out to run on this machine."

@@ -1,5 +1,6 @@
 """Doing many independent pieces of work: here, on local workers, or on a user's Dask cluster."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from hcte.model.errors import InputError
 from hcte.schemes.registry import SCHEMES, Scheme
 
 MAX_JOBS = 1024
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,14 @@ def failed(error: Exception) -> Failed:
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
-    if scheduler is not None and not scheduler.strip():
-        raise InputError("the scheduler's address is empty. Give one like tcp://127.0.0.1:8786.")
+    if scheduler is None:
+        return
+    # Dask meets a malformed address with a long wait.
+    address = _ADDRESS.fullmatch(scheduler)
+    if not address or not 0 < int(address["port"]) < 2**16:
+        raise InputError(
+            f"{scheduler!r:.80} is not a scheduler's address. Write it like tcp://127.0.0.1:8786."
+        )
 
 
 def execute(

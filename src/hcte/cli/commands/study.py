@@ -19,6 +19,7 @@ _RATIOS = {
     "relative_throughput": "throughput",
     "relative_rtt": "RTT",
 }
+_SPREADS = {"quartiles": ("q1", "q3"), "its 95% bootstrap interval": ("median_low", "median_high")}
 _OUTLIERS_A_SCHEME = 3
 
 
@@ -87,7 +88,7 @@ def _show(result: "StudyResult") -> None:
 
 def _conditions(result: "StudyResult", network: str) -> str:
     runs = result.runs.select(result.runs["network"] == network)
-    engines = [engine for engine in ("packet", "flow") if engine in runs["engine"]]
+    engines = sorted({"packet", "flow"} & set(runs["engine"]))
     if not engines:
         return f"seed {result.seed}"
     least, most = runs["scale"].min(), runs["scale"].max()
@@ -116,12 +117,14 @@ def _print_medians(title: str, schemes: dict[str, dict[str, Any]]) -> None:
             for scheme, rows in schemes.items()
         ),
     )
-    if any("relative_throughput" in rows for rows in schemes.values()):
+    if not any("relative_throughput" in rows for rows in schemes.values()):
+        return
+    for spread, ends in _SPREADS.items():
         print_table(
-            "Relative to the optimum: median [its 95% interval]",
+            f"Relative to the optimum: median [{spread}]",
             ["scheme", *_RATIOS.values()],
             (
-                [scheme, *(cell(rows.get(f), ".3f", "median_low", "median_high") for f in _RATIOS)]
+                [scheme, *(cell(rows.get(figure), ".3f", *ends) for figure in _RATIOS)]
                 for scheme, rows in schemes.items()
             ),
         )
