@@ -1,6 +1,8 @@
 import json
 import math
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -207,3 +209,10 @@ def test_inspect_and_convert_on_the_command_line(cli, samples):
     assert (found["nodes"], found["links"], found["demands"]) == (5, 12, 16)
     assert found["capacity_bps"] == inspect(samples / "links.csv").capacity_bps == 2706.244e9
     assert "--default-capacity" in cli("inspect", samples / "zoo.gml").stdout
+
+
+def test_the_manuals_examples_load(write):
+    manual = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
+    examples = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
+    assert examples
+    assert all(inspect(write(example)).nodes for example in examples)

@@ -47,7 +47,7 @@ class Matrix:
         if len(body[0]) == len(top) + 1 and top[0] in routers:
             # R writes no corner cell.
             top.insert(0, "")
-        limits.check(len(top) * len(body), limits.VALUES, "cells")
+        limits.check(len(top) * len(body), limits.CELLS, "cells")
         self._side = self._column_of_names(body[0])
         self._columns = [n for n in range(len(top)) if n != self._side and self._is_target(n)]
         self._rows = [n for n in range(header + 1, len(sheet.rows)) if self._holds_rates(n)]

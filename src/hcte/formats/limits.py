@@ -9,8 +9,9 @@ LINKS = 500_000
 DEMANDS = 5_000_000
 EVENTS = 10_000
 FLOWS = 1_000_000
-# Keys, values, elements or cells in one file.
-VALUES = 30_000_000
+# Keys, values or elements in one file of YAML, GML, JSON or XML.
+VALUES = 10_000_000
+CELLS = 40_000_000
 ALIASED_VALUES = 1_000_000
 NAME_LENGTH = 200
 

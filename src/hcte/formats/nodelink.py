@@ -25,7 +25,7 @@ def parse_json(text: str) -> Any:
     codes = np.frombuffer(_STRING.sub("", text).encode(), np.uint8)
     # The bit turns square brackets into curly ones.
     brackets = codes[np.isin(codes, list(b"[]{}"))] | 0x20
-    limits.check(len(brackets), limits.VALUES, "values")
+    limits.check(len(brackets) // 2 + int((codes == ord(",")).sum()), limits.VALUES, "values")
     limits.check_nesting(int(np.where(brackets == ord("{"), 1, -1).cumsum().max(initial=0)))
     try:
         return json.loads(text)

@@ -271,19 +271,30 @@ class ScenarioFile(Entry, Parameters):
     """A file (relative to this one), abilene, geant2001, or topohub:KEY."""
     defaults: Defaults = Field(default_factory=Defaults)
     units: BareUnits = Field(default_factory=BareUnits)
-    routers: list[RouterEntry] = Field(default_factory=list, max_length=limits.ROUTERS)
-    links: list[LinkEntry] = Field(default_factory=list, max_length=limits.LINKS)
+    routers: list[RouterEntry] = Field(default_factory=list)
+    links: list[LinkEntry] = Field(default_factory=list)
     demands: DemandsField | None = None
     """A list, a file or folder, or a mapping. Left out: those in the topology's file."""
     demand_factor: Positive = 1.0
     """Multiplies every demand's rate."""
-    events: list[EventEntry] = Field(default_factory=list, max_length=limits.EVENTS)
+    events: list[EventEntry] = Field(default_factory=list)
     duration_s: PositiveSeconds = 400.0
     scale: Positive = 1.0
     """Simulate all capacities and rates times this; results are scaled back."""
     scheme: Annotated[str, AnyCase] = "hcte"
     engine: Annotated[Literal["packet", "flow"], AnyCase] | None = None
     seed: Seed = 1
+
+    @field_validator("routers", "links", "demands", "events", mode="before")
+    @classmethod
+    def _within_limits(cls, entries: Any, info: ValidationInfo) -> Any:
+        what = str(info.field_name)
+        if isinstance(entries, list):
+            limits.check(len(entries), getattr(limits, what.upper()), what)
+        elif entries is not None and what != "demands" and not isinstance(entries, tuple):
+            remedy = "Name a file under `topology`, or start" if what == "links" else "Start"
+            raise InputError(f"expected a list. {remedy} each entry with a dash, like `- {{...}}`.")
+        return entries
 
     @property
     def parameters(self) -> Parameters:

@@ -53,7 +53,7 @@ def from_text(text: str, first_line: int = 1, delimiter: str | None = None) -> S
         text, first_line, delimiter = text[declared.end() :], first_line + 1, declared[1]
     delimiter = delimiter or delimiter_of(text)
     limits.check(text.count("\n"), limits.DEMANDS + HEAD_ROWS, "lines")
-    limits.check(text.count(delimiter), limits.VALUES, "cells")
+    limits.check(text.count(delimiter), limits.CELLS, "cells")
     sheet = Sheet(delimiter=delimiter, ends_in_mid_line=not text.endswith("\n"))
     reader, line = _reader(text, delimiter), first_line
     try:
@@ -152,7 +152,7 @@ def _visible_sheets(book: Any) -> Iterator[Sheet]:
         sheet = Sheet(title=worksheet.title)
         for line, row in enumerate(worksheet.iter_rows(), 1):
             cells += len(row) + 1
-            limits.check(cells, limits.VALUES, "cells")
+            limits.check(cells, limits.CELLS, "cells")
             if "".join(texts := list(map(_shown, row))).strip():
                 sheet.rows.append(texts)
                 sheet.lines.append(line)

@@ -93,7 +93,7 @@ class Records:
     def _data_rows(self, header: int) -> list[int]:
         rows, width = self._sheet.rows, len(self.header)
         first, last = self._key_columns[0], self._key_columns[-1]
-        limits.check(width * len(rows), limits.VALUES, "cells")
+        limits.check(width * len(rows), limits.CELLS, "cells")
         self._refuse_truncation(header)
         kept, skipped = [], 0
         for number in range(header + 1, len(rows)):

@@ -47,7 +47,6 @@ class _Builder:
         self._expat, self._skipped_lines = self.parser.parser, skipped_lines
         self.open = [Element("", {}, 0)]
         self._texts: list[list[str]] = [[]]
-        self._count = 0
 
     @property
     def line(self) -> int:
@@ -55,11 +54,9 @@ class _Builder:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag.rpartition("}")[2], attributes, self.line)
-        self._count += 1
-        if len(self.open) > limits.NESTING or self._count > limits.VALUES:
+        if len(self.open) > limits.NESTING:
             with on_line(element.line):
                 limits.check_nesting(len(self.open))
-                limits.check(self._count, limits.VALUES, "elements")
         self.open[-1].children.append(element)
         self.open.append(element)
         self._texts.append([])
@@ -72,6 +69,7 @@ class _Builder:
 
 
 def parse(text: str) -> Element:
+    limits.check(text.count("<") - text.count("</"), limits.VALUES, "elements")
     document = text.lstrip()
     builder = _Builder(text.count("\n", 0, len(text) - len(document)))
     try:

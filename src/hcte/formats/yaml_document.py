@@ -159,6 +159,8 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value: Any = event.value
             self._values += 1 + len(value) // 100
+            if self._values > limits.VALUES:
+                self._check(event, depth)
         else:
             self._values += 1
             self._check(event, depth)
