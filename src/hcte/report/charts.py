@@ -76,30 +76,34 @@ def line_chart(
     }
     if max(len(line.x) for line in lines) < 3:
         curves["mark"]["point"] = True
-    readout = {
-        "transform": [
-            {"pivot": "name", "value": "y", "groupby": ["x"], "op": "max"},
-        ],
-        "mark": {"type": "rule", "strokeWidth": 6, "opacity": 0, "aria": False}
-        | {"tooltip": {"content": "data"}},
-        "encoding": {"x": x},
-    }
     data = {"data": {"values": values}, "transform": [{"flatten": ["x", "y"]}]}
-    layers = [data | {"layer": [curves, readout]}, *_event_layers(events, end)]
+    layers = [data | {"layer": [curves]}, *_event_layers(events, end)]
     if level is not None:
         layers += _level_layers("y", Mark(level.value / unit, level.label))
     return _chart(layers, 210) | {"usermeta": {"x": x_title, "y": title}}
 
 
-def with_cursor(spec: Spec) -> Spec:
-    """A chart over time, with a line that the page moves to the moment on the map."""
-    cursor = {
+def interactive(spec: Spec) -> Spec:
+    """With what an export has no use for: a line chart's tooltips, and its cursor in time."""
+    if "usermeta" not in spec:
+        return spec
+    lines, *rest = spec["layer"]
+    place = {"encoding": {"x": {"field": "x", "type": "quantitative"}}}
+    unseen = {"type": "rule", "strokeWidth": 6, "opacity": 0, "aria": False}
+    readout = place | {
+        "transform": [{"pivot": "name", "value": "y", "groupby": ["x"], "op": "max"}],
+        "mark": unseen | {"tooltip": {"content": "data"}},
+    }
+    layers = [lines | {"layer": [*lines["layer"], readout]}, *rest]
+    if spec["usermeta"]["x"] != OVER_TIME:
+        return spec | {"layer": layers}
+    cursor = place | {
+        "name": "now",
         "data": {"values": [{}]},
         "transform": [{"calculate": "cursor", "as": "x"}, {"filter": "datum.x >= 0"}],
         "mark": {"type": "rule", "color": style.INK, "aria": False},
-        "encoding": {"x": {"field": "x", "type": "quantitative"}},
     }
-    return spec | {"params": [{"name": "cursor", "value": -1}], "layer": [*spec["layer"], cursor]}
+    return spec | {"params": [{"name": "cursor", "value": -1}], "layer": [*layers, cursor]}
 
 
 def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None) -> Spec:
@@ -187,7 +191,7 @@ def _chart(layers: list[Spec], height: int) -> Spec:
         "autosize": {"type": "fit-x", "contains": "padding"},
         "padding": {"left": 4, "top": 6, "right": 10, "bottom": 4},
         "config": style.CHART_CONFIG,
-        "layer": layers,
+        "layer": [layer for layer in layers if layer["data"]["values"]],
     }
 
 
@@ -249,7 +253,6 @@ def _event_layers(events: Sequence[Mark], end: float) -> list[Spec]:
                 {"x": centred, "text": {"field": "text"}},
             ),
         )
-        if data
     ]
 
 

@@ -1,7 +1,8 @@
 """A page's charts as SVG, PDF and PNG files."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 import numpy as np
@@ -14,11 +15,9 @@ from hcte.report.map.drawing import map_spec, with_signals
 from hcte.report.map.frames import Frames
 from hcte.report.page import Map, Page
 
-_CONVERTERS: dict[str, Callable[[str], bytes]] = {
-    "svg": str.encode,
-    "pdf": vl_convert.svg_to_pdf,
-    "png": lambda svg: vl_convert.svg_to_png(svg, scale=2),
-}
+FORMATS = ("svg", "pdf", "png")
+_DPI_RANGE = (36, 600)
+_CSS_DPI = 96
 _TITLE_HEIGHT = 34
 
 
@@ -27,17 +26,39 @@ def export_formats(given: str | Iterable[str]) -> list[str]:
     text = given if isinstance(given, str) else ",".join(given)
     formats = list(dict.fromkeys(re.findall(r"[^,\s.]+", text.casefold())))
     for name in formats:
-        if name not in _CONVERTERS:
-            raise unknown("chart format", name, _CONVERTERS)
+        if name not in FORMATS:
+            raise unknown("chart format", name, FORMATS)
     return formats
 
 
+def _converted(svg: str, extension: str, dpi: int) -> bytes:
+    if extension == "png":
+        return _recompressed(vl_convert.svg_to_png(svg, scale=dpi / _CSS_DPI))
+    return vl_convert.svg_to_pdf(svg) if extension == "pdf" else svg.encode()
+
+
+def _recompressed(png: bytes) -> bytes:
+    """The same picture in under half the bytes, because the converter packs for speed."""
+    chunks, start = [], 8
+    while start < len(png):
+        end = start + 12 + int.from_bytes(png[start : start + 4])
+        chunks.append(png[start:end])
+        start = end
+    pixels = zlib.decompress(b"".join(chunk[8:-4] for chunk in chunks if chunk[4:8] == b"IDAT"))
+    body = b"IDAT" + zlib.compress(pixels, 9)
+    packed = (len(body) - 4).to_bytes(4) + body + zlib.crc32(body).to_bytes(4)
+    *leading, last = (chunk for chunk in chunks if chunk[4:8] != b"IDAT")
+    return b"".join([png[:8], *leading, packed, last])
+
+
 def chart_files(
-    page: Page, formats: Sequence[str], destination: str | None, at: float | str | None
+    page: Page, formats: Sequence[str], destination: str | None, at: float | str | None, dpi: int
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's name and content."""
     if not formats:
         return
+    if not _DPI_RANGE[0] <= dpi <= _DPI_RANGE[1]:
+        raise InputError(f"the dpi must be from {_DPI_RANGE[0]} to {_DPI_RANGE[1]}, not {dpi}.")
     if page.map is None and (destination is not None or at is not None):
         raise InputError("this result has no map. Leave out --destination and --at.")
     maps = _maps(page.map, destination, at) if page.map else {}
@@ -47,7 +68,7 @@ def chart_files(
         drawn["overview"] = _overview(page.title, maps["map"], chosen[:2])
     for name, svg in (maps | drawn).items():
         for extension in formats:
-            yield f"{name}.{extension}", _CONVERTERS[extension](svg)
+            yield f"{name}.{extension}", _converted(svg, extension, dpi)
 
 
 def _maps(drawn: Map, destination: str | None, at: float | str | None) -> dict[str, str]:
@@ -74,7 +95,9 @@ def _maps(drawn: Map, destination: str | None, at: float | str | None) -> dict[s
             destination=router,
             moment=moment,
         )
-        maps[name.replace(" #", "-")] = vl_convert.vega_to_svg(shown, allowed_base_urls=[])
+        svg = vl_convert.vega_to_svg(shown, allowed_base_urls=[])
+        # Vega counts clipping paths across drawings, so the same map would differ each time.
+        maps[name.replace(" #", "-")] = re.sub(r'(<clipPath id="|="url\(#)clip\d+', r"\1map", svg)
     return maps
 
 
@@ -95,11 +118,11 @@ def _frame(layer: Frames, at_s: float | None) -> tuple[int, str]:
 def _overview(title: str, map_svg: str, charts: Sequence[str]) -> str:
     """The map above two charts, in one picture."""
     width, map_height = _size(map_svg)
-    parts, bottom = [_placed(map_svg, 0, 0, _TITLE_HEIGHT, 1)], 0.0
+    parts, bottom = [_placed(map_svg, 0, _TITLE_HEIGHT, 1)], 0.0
     top = _TITLE_HEIGHT + map_height + 6
     for n, chart in enumerate(charts):
         scale = (width - 24) / 2 / _size(chart)[0]
-        parts.append(_placed(chart, n + 1, 6 + n * width / 2, top, scale))
+        parts.append(_placed(chart, 6 + n * width / 2, top, scale))
         bottom = max(bottom, top + _size(chart)[1] * scale + 8)
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{bottom:.0f}">'
@@ -114,7 +137,5 @@ def _size(svg: str) -> tuple[float, float]:
     return float(width), float(height)
 
 
-def _placed(svg: str, number: int, x: float, y: float, scale: float) -> str:
-    # Each drawing numbers its clipping paths from 1.
-    own = re.sub(r'(<clipPath id="| clip-path="url\(#)', rf"\1part{number}-", svg)
-    return f'<g transform="translate({x:.1f} {y:.1f}) scale({scale:.4f})">{own}</g>'
+def _placed(svg: str, x: float, y: float, scale: float) -> str:
+    return f'<g transform="translate({x:.1f} {y:.1f}) scale({scale:.4f})">{svg}</g>'

@@ -42,7 +42,7 @@ def files_of(outcome: Result | Outcome) -> dict[str, str]:
     else:
         tables = {f"{outcome.kind}-{name}.csv": table for name, table in outcome.tables().items()}
     files |= {name: csv_text(table) for name, table in tables.items()}
-    contents["rows"] = {name: len(table) for name, table in tables.items()}
+    contents["tables"] = {name: _shape(table) for name, table in tables.items()}
     if isinstance(outcome, Comparison):
         contents["runs"] = _run_folders(outcome)
         for scheme, inner in contents["runs"].items():
@@ -51,6 +51,10 @@ def files_of(outcome: Result | Outcome) -> dict[str, str]:
     files[CONTENTS] = json.dumps(contents, indent=1) + "\n"
     files[RESULT] = json.dumps(outcome.to_dict(), allow_nan=False) + "\n"
     return files
+
+
+def _shape(table: Table) -> dict[str, Any]:
+    return {"rows": len(table), "columns": list(table.columns)}
 
 
 def _run_folders(comparison: Comparison) -> dict[str, str]:
@@ -110,7 +114,7 @@ def _read_run(folder: Path, document: dict[str, Any]) -> Result:
     contents = read_document(folder / CONTENTS, FORMAT)
 
     def table(name: str) -> Table:
-        return _read_table(folder, name, contents["rows"][name])
+        return _read_table(folder, name, contents["tables"][name])
 
     if not (folder / SCENARIO).is_file():
         raise damaged(folder / SCENARIO, "it is missing")
@@ -134,11 +138,12 @@ def _read_run(folder: Path, document: dict[str, Any]) -> Result:
     return result
 
 
-def _read_table(folder: Path, name: str, rows: int) -> Table:
+def _read_table(folder: Path, name: str, shape: dict[str, Any]) -> Table:
     path = folder / name
     if not is_inside(name) or not path.is_file():
         raise damaged(path, "it is missing")
     table = read_csv_table(path)
-    if len(table) != rows:
-        raise damaged(path, f"it has {len(table)} rows, and had {rows}")
+    for key, found in _shape(table).items():
+        if found != shape[key]:
+            raise damaged(path, f"its {key} were {shape[key]}, and are now {found!r:.200}")
     return table

@@ -11,15 +11,15 @@ import numpy as np
 import vl_convert
 from numpy.typing import NDArray
 
-from hcte.report.charts import OVER_TIME, with_cursor
+from hcte.report.charts import interactive
 from hcte.report.map.drawing import map_spec
 from hcte.report.map.frames import Frames
-from hcte.report.page import Chart, Map, Page
+from hcte.report.page import Map, Page
 
 
 def page_html(page: Page) -> str:
     data = {
-        "charts": [_interactive(chart) for chart in page.charts],
+        "charts": [interactive(chart.spec) for chart in page.charts],
         "map": _map_data(page.map) if page.map else None,
     }
     # Both the template and its `tojson` escape what they are given, so names stay text.
@@ -41,11 +41,6 @@ def _asset(name: str) -> str:
 @cache
 def _libraries() -> str:
     return vl_convert.javascript_bundle()  # type: ignore[call-arg]
-
-
-def _interactive(chart: Chart) -> dict[str, Any]:
-    over_time = chart.spec.get("usermeta", {}).get("x") == OVER_TIME
-    return with_cursor(chart.spec) if over_time else chart.spec
 
 
 def _map_data(drawn: Map) -> dict[str, Any]:

@@ -73,13 +73,14 @@ def write_report(
     export: str | Iterable[str] = (),
     destination: str | None = None,
     at: float | str | None = None,
+    dpi: int = 192,
     overwrite: bool = False,
 ) -> Path:
     """Draw a saved outcome's report.html again, and return its path.
 
     `export` is any of "svg", "pdf" and "png", in which each chart is written to the folder
     `charts` too. The exported map shows the arrows toward `destination`, at the time `at`.
-    `overwrite` allows replacing earlier charts that differ.
+    `dpi` is for PNG. `overwrite` allows replacing earlier charts that differ.
     """
     from hcte.report.export import chart_files, export_formats
     from hcte.report.html import page_html
@@ -99,7 +100,7 @@ def write_report(
         raise damaged(folder, f"its tables do not fit together ({error!r})") from error
     charts = {
         f"{CHARTS}/{name}": content
-        for name, content in chart_files(page, formats, destination, at)
+        for name, content in chart_files(page, formats, destination, at, dpi)
         if not _holds(folder / CHARTS / name, content)
     }
     check_free(folder, charts, overwrite=overwrite)

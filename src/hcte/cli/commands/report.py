@@ -25,6 +25,7 @@ def report(
     at: Annotated[
         str | None, Option(metavar="TIME", help="The exported map's moment. Default: the end.")
     ] = None,
+    dpi: Annotated[int, Option(help="The resolution of PNG files.")] = 192,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -33,7 +34,7 @@ def report(
     from hcte.report.saved import write_report
 
     path = write_report(
-        folder, export=export or (), destination=destination, at=at, overwrite=force
+        folder, export=export or (), destination=destination, at=at, dpi=dpi, overwrite=force
     )
     charts = str(path.with_name(CHARTS)) if export else None
     if json:

@@ -119,6 +119,8 @@ def _charts_over_time(comparison: Comparison) -> list[Chart]:
     for column in ("throughput_bps", "rtt_s") if simulated else ():
         name, quantity, _ = MEASURES[column]
         lines = [total_line(result, column) for result in simulated]
+        if not any((line.y > 0).any() for line in lines):
+            continue
         spec = line_chart(lines, quantity, events=event_marks(simulated[0]), legend=True)
         title = f"{quantity.name} over time"
         charts.append(Chart(f"{name}-over-time", title, "The simulated schemes.", spec))

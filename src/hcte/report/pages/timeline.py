@@ -136,6 +136,8 @@ def _split_lines(result: Result) -> list[Line]:
     lines: list[Line] = []
     for router, destination in sorted(entries, key=interest, reverse=True)[:4]:
         shares = _from_the_start(result, router, destination, entries[router, destination])
+        # A next hop that was only tried for a moment would be one more line along the axis.
+        shares = {via: share for via, share in shares.items() if np.nanmax(share) >= 0.02}
         if lines and len(lines) + len(shares) > len(SERIES):
             break
         toward = "" if one_destination else f", for {words.label(destination, 30)}"
