@@ -53,9 +53,9 @@ def distribute(
     name, shipment = f"hcte-{uuid.uuid4().hex}", _Shipment(work)
     with ExitStack() as stack:
         # Dask narrates every connection. What goes wrong reaches the user as a failed run.
-        dask_log = logging.getLogger("distributed")
-        stack.callback(dask_log.setLevel, dask_log.level)
-        dask_log.setLevel(logging.CRITICAL)
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         tend: Callable[[], None] = lambda: None  # noqa: E731
         if address is None:
             address, tend = stack.enter_context(local_cluster(jobs or 1))
