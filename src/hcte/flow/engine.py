@@ -79,7 +79,7 @@ def _notes(timeline: Timeline, partial: bool) -> tuple[str, ...]:
     if watch.equilibrium_s is None and not partial:
         cause = "the run ended too soon to tell"
         if watch.drift >= parameters.flow.tolerance:
-            cause = f"loads were still moving by up to {min(watch.drift, 1):.1%} in 30 s"
+            cause = f"loads were still moving by {min(watch.drift, 1):.1%} in 30 s"
         notes.append(f"No equilibrium was found: {cause}. A longer duration may reach one.")
     if parameters.packets.splitting != "packet":
         notes.append(

@@ -1,62 +1,80 @@
 """Tells an equilibrium from slow drift, by comparing the means of successive windows."""
 
 import math
+from collections import deque
+from functools import reduce
 
 import numpy as np
 
 from hcte.control.policy import Splitting
+from hcte.control.state import Settings
 from hcte.flow.totals import Totals, added
 from hcte.model.parameters import Parameters
 
 # The time for which the tolerance is stated. It averages out the ripple of hcte.
 _WINDOW_S = 30.0
-# A window in which no router probes or sees a price can be short: only TCP is moving.
-_QUIET_TICKS = 10
-_STEADY_WINDOWS = 2
+# Windows slide by one block, and must agree twice running: once may be a turning point.
+_BLOCKS = 3
+_AGREEMENTS = 2
+# A block in which no router probes or sees a price can be short, as only TCP is moving.
+_QUIET_TICKS = 5
+# Among many links, one will always have rippled by more than the tolerance.
+_ONE_LINK_ALLOWANCE = 3
+# A load below this part of the mean may come and go without counting in full.
+_TRICKLE = 0.1
 
 
 class Watch:
     """Watches one phase: a time in which neither the demands nor the links change."""
 
-    def __init__(self, parameters: Parameters, splitting: Splitting, start_s: float) -> None:
-        control = parameters.control
+    def __init__(self, parameters: Parameters, settings: Settings) -> None:
         self._tolerance = parameters.flow.tolerance
-        self._steers = splitting >= Splitting.HCTE
-        self._short_s = _QUIET_TICKS * control.probe_interval_s
-        self._long_s = max(_WINDOW_S, 3 * control.probe_all_interval_s, 6 * control.price_window_s)
-        if splitting == Splitting.HCTE:
+        self._steers = settings.splitting >= Splitting.PENDING
+        self._quiet_s = _QUIET_TICKS * settings.tick_s
+        window_s = max(_WINDOW_S, 3 * settings.probe_all_interval_s, 6 * settings.price_window_s)
+        if settings.splitting == Splitting.HCTE:
             # Time for a split to move by several times the tolerance, however slow its steps.
-            sweep_s = control.probe_interval_s / control.step
-            self._long_s = max(self._long_s, min(1, 5 * self._tolerance) * sweep_s)
+            sweep_s = settings.tick_s / parameters.control.step
+            window_s = max(window_s, min(1, 5 * self._tolerance) * sweep_s)
+        self._busy_s = max(window_s / _BLOCKS, self._quiet_s)
         self._open: Totals | None = None
-        self._steady = 0
-        self._calm_since_s = self._opened_s = start_s
+        self._blocks: deque[Totals] = deque(maxlen=2 * _BLOCKS)
+        self._agreements = 0
+        self._calm_since_s = 0.0
         self.latest: Totals | None = None
         self.drift = math.nan
-        self.equilibrium_s: float | None = None
+
+    @property
+    def equilibrium_s(self) -> float | None:
+        """Since when the network has been in equilibrium, if it is."""
+        return round(float(self._calm_since_s), 6) if self._agreements >= _AGREEMENTS else None
 
     def add(self, now_s: float, totals: Totals) -> None:
-        self._open = window = added(self._open, totals)
-        busy = self._steers and (window.probe_bytes > 0 or window.price_s.any())
-        if window.seconds < (self._long_s if busy else self._short_s) * (1 - 1e-6):
+        self._open = block = added(self._open, totals)
+        busy = self._steers and (block.probe_bytes > 0 or block.price_s.any())
+        if block.seconds < (self._busy_s if busy else self._quiet_s) * (1 - 1e-6):
             return
-        if self.latest is not None:
-            self.drift = _drift(self.latest, window) * max(1, _WINDOW_S / window.seconds)
-            if self.drift < self._tolerance:
-                self._steady += 1
-            else:
-                self._steady, self._calm_since_s = 0, self._opened_s
-        self.equilibrium_s = self._calm_since_s if self._steady >= _STEADY_WINDOWS else None
-        self.latest, self._open, self._opened_s = window, None, now_s
+        self._blocks.append(block)
+        self._open = None
+        if len(self._blocks) < 2 * _BLOCKS:
+            return
+        blocks = list(self._blocks)
+        earlier, self.latest = reduce(added, blocks[:_BLOCKS]), reduce(added, blocks[_BLOCKS:])
+        span_s = earlier.seconds + self.latest.seconds
+        self.drift = _drift(earlier, self.latest) * max(1, 2 * _WINDOW_S / span_s)
+        self._agreements = self._agreements + 1 if self.drift < self._tolerance else 0
+        if self._agreements == 1:
+            self._calm_since_s = max(now_s - span_s, 0.0)
 
 
 def _drift(earlier: Totals, later: Totals) -> float:
-    """The most of: any link's change of utilisation, and the links' and demands' mean changes."""
+    """The mean relative change of the links or of the demands, unless one link stands out."""
     links = (earlier.busy_s / earlier.seconds, later.busy_s / later.seconds)
     demands = (earlier.bits / earlier.seconds, later.bits / later.seconds)
-    changes = [np.abs(links[1] - links[0]).max(initial=0)]
+    changes = [np.abs(links[1] - links[0]).max(initial=0) / _ONE_LINK_ALLOWANCE]
     for before, after in (links, demands):
         larger = np.maximum(before, after)
         if (used := larger > 0).any():
-            changes.append(np.mean(np.abs(after - before)[used] / larger[used]))
+            sizes = np.maximum(larger[used], _TRICKLE * larger[used].mean())
+            changes.append(np.mean(np.abs(after - before)[used] / sizes))
     return float(max(changes))

@@ -53,6 +53,13 @@ class Fluid:
         self._state.rows["stale"] = True
         self._run(self._work(0.0)._replace(with_links=False))
 
+    def shield(self) -> None:
+        """Let overloaded links thin their traffic out, so that later ones do not react to it."""
+        links, loads = self._state.links, self._state.loads
+        fill = (loads["elastic"] + loads["constant"]).sum(axis=0) * links["packet_s"]
+        links["passing"] = 1 / np.maximum(fill, 1)
+        self._run(self._work(0.0)._replace(with_links=False))
+
     def adapt(self) -> bool:
         """Let senders and queues take some steps in no time. Says whether they have settled."""
         self._run(self._work(0.0, _ROUNDS_PER_CHECK))
@@ -73,9 +80,9 @@ class Fluid:
         return self._take_totals(seconds)
 
     def snapshot(self) -> Totals:
-        """The present rates, as totals of one second that the routers do not notice."""
-        self._run(self._work(1.0))
-        return self._take_totals(1.0)
+        """The present rates, as the totals of a time too short for the routers to notice."""
+        self._run(self._work(_SLACK * self.tick_s))
+        return self._take_totals(_SLACK * self.tick_s)
 
     def _steps(self, elapsed_s: float, steps: int, *, is_tick: bool) -> None:
         calls_rule = is_tick and self.splitting == Splitting.CUSTOM
@@ -123,13 +130,15 @@ class Fluid:
             values[self._sending] = take(state.senders, field)
             return values * (state.packet_bits / self.scenario.scale)
 
+        busy_s = state.carried.sum(axis=0) * state.links["packet_s"]
+        state.carried[:] = 0
         probe_bytes = _PROBE_BYTES * take(state.rows, "probe_hops").sum()
         return Totals(
             seconds=seconds,
             bits=by_demand("delivered"),
             rtt_bit_s=by_demand("rtt_s"),
             delay_bit_s=by_demand("delay_s"),
-            busy_s=take(state.links, "busy_s"),
+            busy_s=busy_s,
             price_s=take(state.links, "price_s"),
             share_s=(self.routers.shares() * seconds).astype(np.float32),
             probe_bytes=probe_bytes + take(state.links, "advert_bytes").sum(),

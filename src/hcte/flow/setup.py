@@ -43,6 +43,7 @@ def initial_state(scenario: Scenario, routers: Routers) -> State:
         arcs=np.zeros((rows, hops), records.ARC),
         traced=np.zeros((rows, hops), np.bool_),
         loads=np.zeros((lanes, hops), records.LOAD),
+        carried=np.zeros((lanes, hops)),
         outlooks=np.zeros((lanes, places), records.OUTLOOK),
         inflows=np.zeros((lanes, places), records.LOAD),
         notes=np.zeros((lanes, count + hops), records.NOTE),

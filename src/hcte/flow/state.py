@@ -13,6 +13,7 @@ LINK = record_type(
     signal="f8",  # the probability of a mark or drop that senders answer
     alarm="f8",  # the probability that a packet alerts the routers before the link
     passing="f8",  # the part of the load that is not lost
+    probe_loss="f8",  # the probability that a probe is dropped
     delay_s="f8",
     round_trip_s="f8",  # there and back, with both queues
     packet_s="f8",  # the time that one packet takes to send
@@ -24,7 +25,6 @@ LINK = record_type(
     tick_load_s="f8",
     tick_marks="f8",
     # Sums since the last measurement.
-    busy_s="f8",
     price_s="f8",
     advert_bytes="f8",
 )
@@ -34,6 +34,7 @@ LOAD = record_type(
     elastic="f8",
     constant="f8",
     sensitivity="f8",  # the sum of elastic rates, each over the signal that holds it there
+    marks="f8",  # what the senders that have backed off get on their whole paths
     adverts="i8",
 )
 
@@ -45,6 +46,7 @@ SENDER = record_type(
     limit="f8",
     rate="f8",
     sensitivity="f8",
+    marks="f8",
     # Sums since the last measurement; the times are summed over packets.
     delivered="f8",
     rtt_s="f8",
@@ -86,6 +88,7 @@ OUTLOOK = record_type(
 # One router, for one destination.
 STOP = record_type(
     marks_due="f4",  # until the next whole mark
+    probes_lost="f4",  # the part of a probe that has yet to be lost whole
     start="i4",  # the place of its own traffic
     used="?",  # has had traffic since the last measurement
 )
@@ -97,6 +100,7 @@ NOTE = record_type(
     traffic="f8",
     marks="f8",
     price="f8",
+    loss="f8",
     rtt_s="f8",
     length="i4",
     place="i4",
@@ -134,6 +138,7 @@ class State(NamedTuple):
     arcs: Records  # by row
     traced: NDArray[np.bool_]  # by row and hop: was active when the places were traced
     loads: Records  # by lane and link
+    carried: NDArray[np.float64]  # by lane and link: packets since the last measurement
     # By lane; they hold nothing from one row to the next.
     outlooks: Records
     inflows: Records

@@ -4,7 +4,7 @@ import math
 
 from hcte.control import hcte, plus
 from hcte.control.forwarding import NOBODY, is_usable, primary, spread_evenly
-from hcte.control.state import NO_HOP, WHOLE, Records, Settings
+from hcte.control.state import NO_HOP, WHOLE, Records
 from hcte.flow.state import Row, State, hops_at
 from hcte.flow.tracing import FIRST_PLACE
 from hcte.jit import inlined, outlined
@@ -12,6 +12,8 @@ from hcte.jit import inlined, outlined
 _UNPROBED = -1
 # Bounds how far pi makes up for a hop that little of a router's traffic may take.
 _MOST_COMPENSATION = 20.0
+# The part of the way that pi goes in a tick. Any faster, and shares and queues chase each other.
+_PENDING_STEP = 0.125
 
 
 @outlined
@@ -31,9 +33,9 @@ def note_traffic(row: Row) -> None:
 
 
 @outlined
-def probe_and_shift(row: Row, meters: Records, settings: Settings, now_s: float) -> bool:
-    """The rules of hcte. Probes return within the tick."""
-    probed = False
+def probe_and_shift(state: State, row: Row, now_s: float) -> bool:
+    """The rules of hcte. A probe returns within the tick, or never."""
+    settings, probed, shifted = state.settings, False, False
     for router in range(len(row.entries)):
         note, entry, stop = row.notes[router], row.entries[router], row.stops[router]
         if note.traffic == 0:
@@ -43,6 +45,8 @@ def probe_and_shift(row: Row, meters: Records, settings: Settings, now_s: float)
             if stop.marks_due <= 0:
                 entry.marked, stop.marks_due = True, 1.0
         hops = hops_at(row, router)
+        # Giving up on a lost probe shifts traffic too.
+        shifted |= entry.in_round
         if not hcte.tick(entry, hops, True, now_s, settings):
             continue
         if not probed:
@@ -51,18 +55,23 @@ def probe_and_shift(row: Row, meters: Records, settings: Settings, now_s: float)
                 other.length = _UNPROBED
         for n in range(len(hops)):
             if hops[n].awaited:
-                price = _probe(row, meters, router, row.first_hop[router] + n)
-                hcte.answer(entry, hops, n, entry.round, price, settings)
-    return probed
+                price, loss = _probe(state, row, router, row.first_hop[router] + n)
+                stop.probes_lost += min(loss, 1.0)
+                if stop.probes_lost >= 1:
+                    stop.probes_lost -= 1
+                else:
+                    hcte.answer(entry, hops, n, entry.round, price, settings)
+    return probed or shifted
 
 
 @inlined
-def _probe(row: Row, meters: Records, router: int, n: int) -> float:
-    """The price of the path that begins with hop n. Probes of one tick share what they find."""
-    found, depth, price, length = row.notes[len(row.entries) :], 0, 0.0, 0
+def _probe(state: State, row: Row, router: int, n: int) -> tuple[float, float]:
+    """The price and the loss on the path from hop n. Probes of one tick share what they find."""
+    found, depth = row.notes[len(row.entries) :], 0
+    price, loss, length = 0.0, 0.0, 0
     while found[n].length == _UNPROBED:
         # Until the walk ends, a probe that comes here again has met a loop.
-        found[n].length, found[n].price = 0, math.inf
+        found[n].price, found[n].loss, found[n].length = math.inf, 0.0, 0
         found[depth].stack, depth = n, depth + 1
         previous, router = router, row.hops[n].neighbor
         if router == row.destination:
@@ -73,13 +82,16 @@ def _probe(row: Row, meters: Records, router: int, n: int) -> float:
             break
         n = row.first_hop[router] + onward
     else:
-        price, length = found[n].price, found[n].length
+        price, loss, length = found[n].price, found[n].loss, found[n].length
     for level in range(depth - 1, -1, -1):
         n = found[level].stack
-        price, length = price + meters[row.hops[n].link].price, length + 1
-        found[n].price, found[n].length = price, length
+        link = state.links[row.hops[n].link]
+        price += state.tables.meters[row.hops[n].link].price
+        loss += link.probe_loss + state.links[link.reverse].probe_loss * (link.reverse >= 0)
+        length += 1
+        found[n].price, found[n].loss, found[n].length = price, loss, length
     row.head[0].probe_hops += 2 * length
-    return price
+    return price, loss
 
 
 @outlined
@@ -116,7 +128,7 @@ def step_and_advertise(state: State, row: Row, number: int, lane: int, now_s: fl
 
 @outlined
 def equalise_pending(row: Row, links: Records) -> bool:
-    """The rule of pi. By Little's law, a hop's pending packets are its rate times its round trip."""
+    """The rule of pi. A hop's pending packets are its rate times its round trip."""
     by_hop = row.notes[len(row.entries) :]
     for note in by_hop:
         note.traffic = 0.0
@@ -147,5 +159,5 @@ def _share_by_round_trip(hops: Records, notes: Records, traffic: float) -> None:
         return
     for n in range(len(hops)):
         if is_usable(hops[n], NOBODY):
-            # Half way, or the queues and the shares would chase each other.
-            hops[n].share = max(1, int(hops[n].share + WHOLE * notes[n].price / total) // 2)
+            gap = WHOLE * notes[n].price / total - hops[n].share
+            hops[n].share = max(1, int(hops[n].share + _PENDING_STEP * gap))

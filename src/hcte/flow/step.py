@@ -7,7 +7,7 @@ from hcte.flow.queues import update_links
 from hcte.flow.state import State, row_of
 from hcte.flow.steering import equalise_pending, note_traffic, probe_and_shift, step_and_advertise
 from hcte.flow.tracing import follow_shares
-from hcte.flow.traffic import deliver, look_ahead, send, set_rates
+from hcte.flow.traffic import carry, clear, deliver, look_ahead, send, set_rates
 from hcte.jit import inlined, kernel
 
 _EVEN, _PENDING, _PLUS = int(Splitting.EVEN), int(Splitting.PENDING), int(Splitting.PLUS)
@@ -34,9 +34,7 @@ def advance(state: State, work: Work) -> None:
             update_links(state, work.elapsed_s, work.is_tick)
         now_s = work.start_s + (step + 1) * work.elapsed_s
         for lane in range(work.first_lane, work.last_lane):
-            for load in state.loads[lane]:
-                load.elastic = load.constant = load.sensitivity = 0.0
-                load.adverts = 0
+            clear(state.loads[lane])
             for number in range(lane, len(state.rows), len(state.loads)):
                 _advance_row(state, number, lane, work, now_s)
 
@@ -50,7 +48,9 @@ def _advance_row(state: State, number: int, lane: int, work: Work, now_s: float)
     if row.head[0].stale:
         follow_shares(row)
     look_ahead(row, state.links)
-    deliver(row, work.elapsed_s, state.queues.marks)
+    if work.elapsed_s > 0:
+        deliver(row, work.elapsed_s, state.queues.marks, state.inflows[lane])
+        carry(row, state.links, state.inflows[lane], state.carried[lane])
     shifted = False
     if work.is_tick and splitting > _EVEN:
         note_traffic(row)
@@ -59,7 +59,7 @@ def _advance_row(state: State, number: int, lane: int, work: Work, now_s: float)
         elif splitting == _PLUS:
             shifted = step_and_advertise(state, row, number, lane, now_s)
         else:
-            shifted = probe_and_shift(row, state.tables.meters, state.settings, now_s)
+            shifted = probe_and_shift(state, row, now_s)
     set_rates(row)
     if shifted:
         follow_shares(row)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hcte.control.policy import Splitting
 from hcte.flow.equilibrium import Watch
 from hcte.flow.fluid import Fluid
 from hcte.flow.totals import Totals, added
@@ -15,6 +16,7 @@ from hcte.model.scenario import Scenario
 # In records touched: about a tenth of a second between looks at Ctrl-C and the progress bar.
 _SPAN_WORK = 15_000_000
 _SPAN_TICKS = 50
+_PYTHON_COST = 1000  # of a user's rule, relative to a compiled one
 # A sample costs as much as a few steps, and the closing window's samples are kept whole.
 _SAMPLE_WORK = 40_000_000
 _LEAST_SAMPLES = 40
@@ -24,6 +26,7 @@ _ADAPT_CALLS = 40
 def adapt(fluid: Fluid, stopped: Callable[[], bool], calls: int = _ADAPT_CALLS) -> None:
     """TCP is quick beside the routers, so after a change it adapts in no time."""
     fluid.resend()
+    fluid.shield()
     settled = 0
     for _ in range(calls):
         settled = settled + 1 if fluid.adapt() else 0
@@ -38,7 +41,7 @@ class Timeline:
         self.fluid, self.scenario = fluid, scenario
         self.recorder = Recorder(scenario)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0}
-        self.watch = Watch(scenario.parameters, fluid.splitting, 0.0)
+        self.watch = Watch(scenario.parameters, fluid.routers.settings)
         self.computed_s = 0.0
         self._origin_s = fluid.now_s
         self._time_s = 0.0
@@ -46,7 +49,8 @@ class Timeline:
         most = min(most_samples, max(_LEAST_SAMPLES, _SAMPLE_WORK // fluid.size))
         self._sample_ends = sample_times(scenario.duration_s, most)[::-1]
         self._sample_ends[0] = scenario.duration_s
-        self._span_s = fluid.tick_s * min(_SPAN_TICKS, max(1, _SPAN_WORK // fluid.size))
+        work = fluid.size * (_PYTHON_COST if fluid.splitting == Splitting.CUSTOM else 1)
+        self._span_s = fluid.tick_s * min(_SPAN_TICKS, max(1, _SPAN_WORK // work))
 
     def run(self, progress: Callable[[float, float], None], stopped: Callable[[], bool]) -> None:
         scenario, fluid = self.scenario, self.fluid
@@ -88,7 +92,7 @@ class Timeline:
         self, end_s: float, progress: Callable[[float, float], None], stopped: Callable[[], bool]
     ) -> None:
         fluid, parameters = self.fluid, self.scenario.parameters
-        self.watch = watch = Watch(parameters, fluid.splitting, self._time_s)
+        self.watch = watch = Watch(parameters, fluid.routers.settings)
         while self._time_s < end_s:
             until_s = min(end_s, self._sample_ends[-1])
             if parameters.flow.stop_at_equilibrium and watch.equilibrium_s is not None:

@@ -5,6 +5,7 @@ from hcte.flow.state import Row
 from hcte.flow.tcp import harmless_signal, response
 from hcte.flow.tracing import ARRIVED, FIRST_PLACE, LOST
 from hcte.jit import inlined, outlined
+from hcte.model.measurement import Floats
 
 # A sender that meets no marks overfills its paths by this much, which is what starts them.
 _OVERSHOOT = 1.2
@@ -39,19 +40,39 @@ def look_ahead(row: Row, links: Records) -> None:
 
 
 @outlined
-def deliver(row: Row, elapsed_s: float, marking: bool) -> None:
-    """Count what has arrived, and what has not."""
+def deliver(row: Row, elapsed_s: float, marking: bool, inflows: Records) -> None:
+    """Count what has arrived and what has not, and leave the packets sent in `inflows`."""
+    clear(inflows[: row.head[0].places])
     for sender in row.senders:
-        outlook, sent = row.outlooks[row.stops[sender.source].start], sender.rate * elapsed_s
+        start, sent = row.stops[sender.source].start, sender.rate * elapsed_s
+        outlook = row.outlooks[start]
         sender.delivered += sent * outlook.arriving
         sender.rtt_s += sent * outlook.rtt_s
         sender.delay_s += sent * outlook.delay_s
         if sender.constant:
+            inflows[start].constant += sent
             row.head[0].dropped += sent * (1 - outlook.arriving)
-        elif not marking:
-            row.head[0].dropped += sent * outlook.signal
-    for place in row.places[FIRST_PLACE : row.head[0].places]:
+        else:
+            inflows[start].elastic += sent
+            row.head[0].dropped += 0.0 if marking else sent * outlook.signal
+
+
+@outlined
+def carry(row: Row, links: Records, inflows: Records, carried: Floats) -> None:
+    """Count the packets of `inflows` on the links.
+
+    TCP sends only as fast as its packets arrive, so an excess of it occupies no link.
+    """
+    for number in range(row.head[0].places - 1, LOST, -1):
+        place, inflow = row.places[number], inflows[number]
         row.stops[place.router].used |= place.rate > 0
+        for arc in row.arcs[place.first_arc : place.last_arc]:
+            if arc.neighbor != place.previous:
+                part = arc.share * place.scale * links[arc.link].passing
+                elastic, constant = part * inflow.elastic, part * inflow.constant
+                carried[arc.link] += elastic * row.outlooks[arc.target].arriving + constant
+                inflows[arc.target].elastic += elastic
+                inflows[arc.target].constant += constant
 
 
 @outlined
@@ -64,7 +85,7 @@ def set_rates(row: Row) -> None:
 @inlined
 def _back_off(sender: Record, outlook: Record) -> None:
     if outlook.arriving == 0:
-        sender.rate = sender.sensitivity = 0.0
+        sender.rate = sender.sensitivity = sender.marks = 0.0
         return
     rtt_s, signal = outlook.rtt_s / outlook.arriving, min(outlook.signal, 1.0)
     sender.rate = min(sender.limit, _OVERSHOOT / outlook.packet_s)
@@ -72,13 +93,13 @@ def _back_off(sender: Record, outlook: Record) -> None:
     if signal > harmless / 4:
         sender.rate = min(sender.rate, sender.flows * response(signal, rtt_s))
     sender.sensitivity = sender.rate / max(signal, harmless)
+    sender.marks = sender.rate * signal if sender.rate < sender.limit else 0.0
 
 
 @outlined
 def send(row: Row, links: Records, inflows: Records, loads: Records) -> None:
     """From the sources forward, add the traffic to the links' loads."""
-    for inflow in inflows[: row.head[0].places]:
-        inflow.elastic = inflow.constant = inflow.sensitivity = 0.0
+    clear(inflows[: row.head[0].places])
     for sender in row.senders:
         inflow = inflows[row.stops[sender.source].start]
         if sender.constant:
@@ -86,6 +107,7 @@ def send(row: Row, links: Records, inflows: Records, loads: Records) -> None:
         else:
             inflow.elastic += sender.rate
             inflow.sensitivity += sender.sensitivity
+            inflow.marks += sender.marks
     for number in range(row.head[0].places - 1, LOST, -1):
         place, inflow = row.places[number], inflows[number]
         place.rate = inflow.elastic + inflow.constant
@@ -97,7 +119,15 @@ def send(row: Row, links: Records, inflows: Records, loads: Records) -> None:
 
 
 @inlined
+def clear(loads: Records) -> None:
+    for load in loads:
+        load.elastic = load.constant = load.sensitivity = load.marks = 0.0
+        load.adverts = 0
+
+
+@inlined
 def _add(total: Record, load: Record, part: float) -> None:
     total.elastic += part * load.elastic
     total.constant += part * load.constant
     total.sensitivity += part * load.sensitivity
+    total.marks += part * load.marks

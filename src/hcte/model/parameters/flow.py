@@ -11,4 +11,4 @@ class Flow(Section):
     stop_at_equilibrium: bool = True
     """Stop computing at an equilibrium, and hold it until the demands or the links change."""
     tolerance: Annotated[Fraction, Field(gt=0)] = 0.01
-    """In equilibrium, mean utilisations and throughputs move by less than this in 30 s."""
+    """In equilibrium, loads and throughputs move by less than this in 30 s, on average."""

@@ -1,0 +1,33 @@
+"""Every scheme on three REPETITA matrices, which fit at 90% utilisation and overload ECMP."""
+
+from pathlib import Path
+
+import hcte
+from hcte.cli.output import print_table, shown
+from hcte.schemes.registry import SCHEMES
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "repetita"
+COLUMNS = {
+    "carried": ("carried_share", ".2%"),
+    "busiest link, offered": ("max_offered_utilization", ".3f"),
+    "mean stretch": ("stretch_mean", ".3f"),
+    "99th stretch": ("stretch_p99", ".2f"),
+}
+
+
+def main(networks: tuple[str, ...] = ("Abilene", "Geant2001", "Geant2012")) -> None:
+    if not DATA.is_dir():
+        print(f"Skipped: needs the REPETITA files in {DATA}.")
+        return
+    for name in networks:
+        files = {"topology": f"{name}.graph", "demands": f"{name}.0000.demands"}
+        scenario = hcte.load_scenario({key: str(DATA / file) for key, file in files.items()})
+        rows = []
+        for scheme in SCHEMES:
+            summary = hcte.run(scenario, scheme, engine="flow").summary
+            rows.append([scheme, *(shown(summary[key], style) for key, style in COLUMNS.values())])
+        print_table(f"{name}, {len(scenario.demands)} demands", ["scheme", *COLUMNS], rows)
+
+
+if __name__ == "__main__":
+    main()
