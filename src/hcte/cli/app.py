@@ -1,5 +1,6 @@
 """The `hcte` command."""
 
+import io
 import logging
 import os
 import pkgutil
@@ -29,6 +30,8 @@ def build() -> typer.Typer:
 
 def main() -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         build()(prog_name="hcte")
     except InputError as error:

@@ -65,6 +65,12 @@ def hear(standing: Record, peer: Record, heard: Record) -> None:
     peer.length = heard.length
     peer.width_bps = heard.width_bps
     peer.uses_us = heard.uses_you
+    take_heat(standing, heard)
+
+
+@portable
+def take_heat(standing: Record, heard: Record) -> None:
+    """All that matters of an advert from a router that this one has no link to."""
     standing.heat = max(standing.heat, heard.heat)
 
 

@@ -164,19 +164,28 @@ class Routers:
                 )
                 for hop in usable
             ]
-            weights = np.array(self.policy.rule(seen), dtype=np.float64)
-            if not (
-                weights.shape == (len(seen),) and 0 < weights.sum() < math.inf and min(weights) >= 0
-            ):
+            weights = self.policy.rule(seen)
+            shares = _shares_from(weights, len(seen))
+            if shares is None:
                 raise InputError(
-                    f"the splitting rule gave {weights.tolist()} for the {len(seen)} next hops of "
-                    f"{names[router]} toward {names[self.tables.destinations[row]]}. Return one "
-                    "finite weight for each, none negative and not all zero."
+                    f"the splitting rule gave {weights!r:.60} for the {len(seen)} next hops of "
+                    f"{names[router]} toward {names[self.tables.destinations[row]]}. Return a list "
+                    "of one finite weight for each, none negative and not all zero."
                 )
-            shares = (weights / weights.sum() * WHOLE).astype(np.int64)
-            shares[shares.argmax()] += WHOLE - shares.sum()
             for hop, share in zip(usable, shares, strict=True):
                 hop.share = share
+
+
+def _shares_from(given: object, count: int) -> NDArray[np.int64] | None:
+    try:
+        weights = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        return None
+    if weights.shape != (count,) or not (0 < weights.sum() < math.inf and weights.min() >= 0):
+        return None
+    shares = (weights / weights.sum() * WHOLE).astype(np.int64)
+    shares[shares.argmax()] += WHOLE - shares.sum()
+    return shares
 
 
 @kernel(allocates=False)

@@ -118,6 +118,11 @@ def build_result(
         "to": network.names[network.heads],
         "capacity_bps": network.capacities_bps,
         "utilization": measured.utilization,
+        "offered_utilization": (
+            offered_utilization
+            if limited and offered_utilization is not None
+            else np.full(len(network.links), np.nan)
+        ),
         "price": measured.price,
         "up": scenario.links_up_at(simulated_s),
     }

@@ -95,14 +95,16 @@ def format_time(seconds: float) -> str:
 
 def exact_rate(bps: float) -> str:
     """For files: text that `parse_rate` turns back into the same float."""
-    value, unit = _in_largest_unit(bps, {"Gbps": 9, "Mbps": 6, "kbps": 3, "bps": 0})
-    return f"{value:f}{unit}"
+    return _exact(*_in_largest_unit(bps, {"Gbps": 9, "Mbps": 6, "kbps": 3, "bps": 0}))
 
 
 def exact_time(seconds: float) -> str:
     """For files: text that `parse_time` turns back into the same float."""
-    value, unit = _in_largest_unit(seconds, {"s": 0, "ms": -3})
-    return f"{value:f}{unit}"
+    return _exact(*_in_largest_unit(seconds, {"s": 0, "ms": -3}))
+
+
+def _exact(value: Decimal, unit: str) -> str:
+    return f"{value:{'f' if abs(value.adjusted()) < 20 else 'e'}}{unit}"
 
 
 def _in_largest_unit(quantity: float, powers: Mapping[str, int]) -> tuple[Decimal, str]:

@@ -126,6 +126,8 @@ def _extended(array: NDArray[Any], added: int) -> NDArray[Any]:
 def _constants(scenario: Scenario, control: Routers) -> Constants:
     queue, packets = scenario.parameters.queue, scenario.parameters.packets
     splitting = control.policy.splitting
+    one_way = int(np.count_nonzero(scenario.network.reverses < 0))
+    messages = control.tables.hops.size + one_way * len(control.tables.destinations)
     return Constants(
         tick_ps=int(to_ps(control.settings.tick_s)),
         packet_bits=8.0 * packets.size_bytes,
@@ -139,7 +141,7 @@ def _constants(scenario: Scenario, control: Routers) -> Constants:
         flowlet_gap_ps=int(to_ps(packets.flowlet_gap_s)),
         control_loss=packets.control_loss,
         counts_pending=splitting == Splitting.PENDING,
-        reserve=MOST_AT_ONCE + (control.tables.hops.size if splitting >= Splitting.HCTE else 0),
+        reserve=MOST_AT_ONCE + (messages if splitting >= Splitting.HCTE else 0),
     )
 
 

@@ -56,7 +56,7 @@ def reduce(flow: Record, now_ps: int) -> None:
     # Fast convergence: a flow whose peak has fallen makes room for newcomers.
     flow.peak_window = window * (1 + _BETA) / 2 if window < flow.peak_window else window
     flow.prior_window = window
-    flow.window = flow.threshold = max(window * _BETA, 2.0)
+    flow.window = flow.threshold = max(min(window, flow.in_flight + 1.0) * _BETA, 2.0)
     flow.epoch_ps = NEVER
     flow.reduced_ps = now_ps
 

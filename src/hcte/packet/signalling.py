@@ -53,9 +53,10 @@ def take_message(world: World, control: Control, number: int, arrived_by: int, n
     channel = world.channels[arrived_by]
     row, router = wide(packet.row), wide(channel.target)
     if packet.kind == ADVERT:
-        back = world.channels[channel.reverse].hop
-        if back != NO_HOP:
-            plus.hear(tables.standings[row, router], tables.peers[row, back], message)
+        if message.hop == NO_HOP:
+            plus.take_heat(tables.standings[row, router], message)
+        else:
+            plus.hear(tables.standings[row, router], tables.peers[row, message.hop], message)
         free_packet(world, number)
         return
     hops = hops_of(tables, row, router)
@@ -114,23 +115,31 @@ def tick(world: World, control: Control, now_ps: int) -> None:
         header_bytes = _HEADER_BYTES
         for row in range(len(tables.destinations)):
             packets = _take_count(world, row, router)
-            if settings.splitting < _HCTE:
-                continue
-            hops = hops_of(tables, row, router)
             if settings.splitting == _PLUS:
-                sends = _step_plus(world, control, row, router, packets, now_ps)
-            else:
-                entry = tables.entries[row, router]
-                sends = hcte.tick(entry, hops, packets > 0, now_ps / PS_PER_S, settings)
-            if not sends:
-                continue
-            refresh(world, tables, row, router)
-            for hop in hops:
-                if hop.awaited or (hop.up and settings.splitting == _PLUS):
-                    number = _compose(world, control, row, router, hop)
-                    size_bytes = _PROBE_BYTES if hop.awaited else header_bytes + _ADVERT_BYTES
-                    _send(world, number, wide(world.channel_of_link[hop.link]), now_ps, size_bytes)
-            header_bytes = 0
+                if _step_plus(world, control, row, router, packets, now_ps):
+                    refresh(world, tables, row, router)
+                    _advertise(world, tables, row, router, now_ps, header_bytes + _ADVERT_BYTES)
+                    header_bytes = 0
+            elif settings.splitting >= _HCTE:
+                _probe(world, control, row, router, packets, now_ps)
+
+
+@portable
+def _probe(
+    world: World, control: Control, row: int, router: int, packets: int, now_ps: int
+) -> None:
+    tables = control.tables
+    entry, hops = tables.entries[row, router], hops_of(tables, row, router)
+    overdue = entry.in_round
+    begins = hcte.tick(entry, hops, packets > 0, now_ps / PS_PER_S, control.settings)
+    if overdue:
+        refresh(world, tables, row, router)
+    for hop in hops:
+        if begins and hop.awaited:
+            number = new_packet(world, PROBE, row)
+            world.messages[number].price = 0.0
+            world.messages[number].round = entry.round
+            _send(world, number, _extend_probe(world, tables, number, hop), now_ps, _PROBE_BYTES)
 
 
 @portable
@@ -154,25 +163,21 @@ def _step_plus(
 
 
 @portable
-def _compose(world: World, control: Control, row: int, router: int, hop: Record) -> int:
-    """A probe if the hop awaits one, or else an advert."""
-    tables = control.tables
-    number = new_packet(world, PROBE if hop.awaited else ADVERT, row)
-    message = world.messages[number]
-    if hop.awaited:
-        message.price = 0.0
-        message.round = tables.entries[row, router].round
-        _extend_probe(world, tables, number, hop)
-    else:
-        (
-            message.label,
-            message.price,
-            message.length,
-            message.width_bps,
-            message.heat,
-            message.uses_you,
-        ) = plus.advert(tables.standings[row, router], hop)
-    return number
+def _advertise(
+    world: World, tables: Tables, row: int, router: int, now_ps: int, size_bytes: int
+) -> None:
+    """An advert goes back over each channel that leads here."""
+    here = world.routers[router]
+    for channel in world.channels[here.own_channel + 1 : here.end_channel]:
+        out = wide(channel.reverse)
+        if world.queues[out].up:
+            number = new_packet(world, ADVERT, row)
+            m, own_hop = world.messages[number], world.channels[out].hop
+            told = plus.advert(tables.standings[row, router], tables.hops[row, max(own_hop, 0)])
+            m.label, m.price, m.length, m.width_bps, m.heat, m.uses_you = told
+            m.uses_you &= own_hop != NO_HOP
+            m.hop = channel.hop
+            _send(world, number, out, now_ps, size_bytes)
 
 
 @portable

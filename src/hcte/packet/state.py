@@ -59,6 +59,7 @@ MESSAGE = record_type(
     width_bps="f8",
     heat="i4",
     round="u4",
+    hop="i4",  # the receiver's hop that an advert is about
     uses_you="?",
 )
 

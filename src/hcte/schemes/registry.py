@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from hcte.control.policy import Policy, Splitting
 from hcte.model.errors import unknown
 from hcte.model.scenario import Scenario
+from hcte.routing.metrics import igp_or_delay
 
 
 @dataclass(frozen=True)
 class Scheme:
     # For a scheme that both engines can simulate: its next hops and its way to split.
     policy: Callable[[Scenario], Policy] | None = None
-    # For any other: the module whose solve(scenario, progress) gives its result.
+    # The module whose solve(scenario, progress) gives its result. Beside a policy, it stands in
+    # for the flow engine where nothing changes over time.
     solver: str | None = None
 
 
@@ -25,14 +27,13 @@ def _multipath(splitting: Splitting) -> Scheme:
 
 
 def _ecmp(scenario: Scenario) -> Policy:
-    has_metrics = all(link.metric is not None for link in scenario.network.links)
-    return Policy("ecmp", "igp" if has_metrics else "delay", Splitting.EVEN)
+    return Policy("ecmp", igp_or_delay(scenario.network), Splitting.EVEN)
 
 
 SCHEMES = {
     "sp": Scheme(lambda s: Policy("shortest", s.parameters.routing.metric, Splitting.CHEAPEST)),
     "invcap": Scheme(lambda _: Policy("shortest", "invcap", Splitting.CHEAPEST)),
-    "ecmp": Scheme(_ecmp),
+    "ecmp": Scheme(_ecmp, solver="hcte.rivals.ecmp"),
     "ecmp-tuned": Scheme(solver="hcte.rivals.tuned"),
     "mpls": Scheme(solver="hcte.rivals.mpls"),
     "pi": _multipath(Splitting.PENDING),
@@ -42,6 +43,7 @@ SCHEMES = {
     "opt-hbh": Scheme(solver="hcte.optimum.restricted"),
     "opt": Scheme(solver="hcte.optimum.unrestricted"),
 }
+BUILT_IN = frozenset(SCHEMES)
 
 
 def find_scheme(name: str) -> Scheme:

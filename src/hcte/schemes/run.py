@@ -1,15 +1,19 @@
 """Running one scheme on one scenario."""
 
+import logging
 from dataclasses import replace
 from importlib import import_module
+
+import numpy as np
 
 from hcte.model.errors import InputError, unknown
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
+from hcte.schemes.engines import ENGINES, advice, choose_engine
 from hcte.schemes.registry import find_scheme
 
-ENGINES = ("packet", "flow")
+_log = logging.getLogger("hcte")
 
 
 def configured(
@@ -27,8 +31,12 @@ def configured(
             duration = parse_time(duration)
         except InputError as error:
             raise error.at("duration") from None
+    place = "scheme" if scheme else f"{scenario.name or 'the scenario'}: scheme"
     scheme = (scheme or scenario.scheme).casefold()
-    find_scheme(scheme)
+    try:
+        find_scheme(scheme)
+    except InputError as error:
+        raise error.at(place) from None
     engine = engine or scenario.engine
     if engine is not None and (engine := engine.casefold()) not in ENGINES:
         raise unknown("engine", engine, ENGINES)
@@ -40,11 +48,6 @@ def configured(
         duration_s=scenario.duration_s if duration is None else float(duration),
         scale=scenario.scale if scale is None else scale,
     )
-
-
-def choose_engine(scenario: Scenario) -> str:
-    """The scenario's engine, or else the one that suits it."""
-    return scenario.engine or "packet"
 
 
 def run(
@@ -67,7 +70,17 @@ def run(
     if not len(scenario.demands):
         raise InputError(f"{scenario.name}: there is no traffic to run. Add `demands`.")
     found = find_scheme(scenario.scheme)
-    if found.policy is None:
+    if found.policy is None or (
+        found.solver and _is_steady(scenario) and choose_engine(scenario) == "flow"
+    ):
         return import_module(str(found.solver)).solve(scenario, progress)
+    if said := advice(scenario):
+        _log.warning("%s", said)
     module = import_module(f"hcte.{choose_engine(scenario)}.engine")
     return module.simulate(scenario, found.policy(scenario), progress)
+
+
+def _is_steady(scenario: Scenario) -> bool:
+    demands = scenario.demands
+    timed = np.any(demands.starts_s > 0) or np.any(demands.stops_s < scenario.duration_s)
+    return not (scenario.events or timed)

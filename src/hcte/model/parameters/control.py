@@ -63,7 +63,7 @@ class Plus(Section):
     x2: float = 0.95
     x3: float = 0.3
     x4: float = 10
-    x5: float = 0.05
+    x5: float = 0.3
     x6: float = 1.1
     x7: float = 0.5
     x8: float = 0

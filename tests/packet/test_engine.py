@@ -1,0 +1,114 @@
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hcte
+from hcte import Demand, InputError, Network
+from hcte.model.events import Event
+from tests.networks import network_of, scenario_of, scenarios
+
+TRIANGLE = network_of(("A", "B", 10, 1), ("A", "C", 10, 2), ("C", "B", 10, 2))
+SETTINGS = st.fixed_dictionaries(
+    {
+        "routing.nexthops": st.sampled_from(["lfid", "downward", "mara"]),
+        "routing.reconvergence": st.sampled_from(["0s", "1s"]),
+        "control.step": st.just("5%"),
+        "queue.aqm": st.sampled_from(["codel", "red", "none"]),
+        "queue.ecn": st.booleans(),
+        "queue.buffer": st.sampled_from(["2ms", "50ms"]),
+        "queue.min_buffer_packets": st.just(2),
+        "packets.splitting": st.sampled_from(["packet", "flow", "flowlet"]),
+        "packets.control_loss": st.sampled_from([0, 0.3]),
+    }
+)
+
+
+@st.composite
+def troubled(draw):
+    scenario = draw(scenarios())
+    links = [(link.source, link.target) for link in scenario.network.links]
+    subject = st.sampled_from(links + [(name,) for name in scenario.network.names])
+    events = []
+    for routers, at_s, span_s in draw(
+        st.lists(st.tuples(subject, st.floats(0, 15), st.floats(0.01, 9)), max_size=4)
+    ):
+        events += [Event(at_s, False, routers), Event(at_s + span_s, True, routers)]
+    return replace(scenario, events=tuple(events), engine="packet").with_parameters(draw(SETTINGS))
+
+
+@pytest.mark.parametrize("scheme", ["sp", "ecmp", "pi", "hcte", "hcte-plus"])
+@given(scenario=troubled())
+def test_every_packet_is_accounted_for_and_none_loops(scheme, scenario):
+    counters = hcte.run(scenario, scheme).counters
+    ends = ("delivered_packets", "dropped_packets", "in_flight_packets")
+    assert counters["sent_packets"] == sum(counters[end] for end in ends) > 0
+    assert counters["looped_packets"] == 0
+
+
+def test_no_index_leaves_its_array():
+    """Compiled code does not check bounds, so the test above runs once more with checks."""
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "accounted"]
+    checked = subprocess.run(
+        command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True
+    )
+    assert checked.returncode == 0, checked.stdout
+
+
+def test_one_seed_gives_one_result():
+    scenario = scenario_of(TRIANGLE, Demand("A", "B", flows=5), duration_s=30)
+    first, again, other = (hcte.run(scenario, seed=seed).to_dict() for seed in (1, 1, 2))
+    assert first | {"timing": 0} == again | {"timing": 0}
+    assert first["counters"] != other["counters"]
+
+
+def test_a_demand_that_is_cut_off_is_reported_and_the_rest_runs():
+    demands = Demand("A", "B", 2e6), Demand("A", "C", 2e6)
+    result = hcte.run(scenario_of(TRIANGLE, *demands, events=(Event(5, False, ("C",)),)))
+    assert result.demands["cut_off"].tolist() == [False, True]
+    assert result.demands["throughput_bps"] == pytest.approx([2e6, 0], rel=0.01)
+    assert "A to C" in result.notes[0]
+
+
+@pytest.mark.parametrize("scheme", ["hcte", "hcte-plus", "pi"])
+@pytest.mark.parametrize("constant", [False, True])
+def test_overflow_takes_the_detour_also_when_queues_drop(scheme, constant):
+    scenario = scenario_of(TRIANGLE, Demand("A", "B", 15e6, 10, constant=constant))
+    result = hcte.run(scenario.with_parameters({"queue.ecn": False}), scheme)
+    assert result.summary["carried_share"] > 0.98
+
+
+@pytest.mark.parametrize("scheme", ["hcte", "hcte-plus"])
+def test_one_way_links_carry_traffic_and_detours(scheme):
+    both_ways = network_of(("A", "B", 10, 20), ("A", "C", 10, 15), ("C", "B", 10, 15))
+    network = Network(both_ways.routers, both_ways.links[::2])
+    result = hcte.run(scenario_of(network, Demand("A", "B", flows=10)), scheme)
+    assert result.summary["throughput_bps"] > 18.5e6
+
+
+def test_plus_repoints_idle_routers_to_find_a_detour():
+    """The shortest paths of X and Y lead back through A, and LFID lets A use neither."""
+    links = [("A", "D", 10, 1), ("A", "X", 50, 1), ("X", "Y", 50, 1), ("Y", "A", 50, 1)]
+    network = network_of(*links, ("Y", "Z", 50, 1), ("Z", "X", 50, 1), ("Z", "D", 30, 9))
+    result = hcte.run(scenario_of(network, Demand("A", "D", flows=10), duration_s=60), "hcte-plus")
+    assert result.summary["throughput_bps"] > 0.97 * 40e6
+
+
+def test_ctrl_c_keeps_what_was_simulated():
+    def interrupt(done, _):
+        if done == 20:
+            signal.raise_signal(signal.SIGINT)
+
+    result = hcte.run(scenario_of(TRIANGLE, Demand("A", "B", 2e6)), progress=interrupt)
+    assert (result.partial, result.simulated_s) == (True, 20)
+    assert result.summary["throughput_bps"] == pytest.approx(2e6, rel=0.01)
+
+
+def test_a_scale_that_leaves_no_capacity_is_refused():
+    with pytest.raises(InputError, match="Raise --scale"):
+        hcte.run(scenario_of(TRIANGLE, Demand("A", "B")), scale=1e-9)

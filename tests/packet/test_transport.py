@@ -1,0 +1,94 @@
+import math
+
+import pytest
+
+import hcte
+from hcte import Demand
+from hcte.model.events import Event
+from tests.networks import network_of, scenario_of
+
+
+def chain(mbps, *demands, **fields):
+    links = ("A", "B", 10 * mbps, 8.36), ("B", "C", 10 * mbps, 4.96), ("C", "D", mbps, 4.06)
+    return scenario_of(network_of(*links), *demands, duration_s=40, engine="packet", **fields)
+
+
+@pytest.mark.parametrize(
+    ("mbps", "flows", "goodput_bps", "rtt_s"),
+    [(100, 10, 96.4e6, 0.0400), (100, 1, 93.1e6, 0.0361), (20, 10, 19.3e6, 0.0416)],
+)
+def test_one_bottleneck_agrees_with_ns3(mbps, flows, goodput_bps, rtt_s):
+    summary = hcte.run(chain(mbps, Demand("A", "D", flows=flows))).summary
+    assert summary["goodput_bps"] == pytest.approx(goodput_bps, rel=0.03)
+    assert summary["rtt_s"] == pytest.approx(rtt_s, rel=0.1)
+
+
+def test_an_idle_path_takes_its_propagation_and_sending_times():
+    result = hcte.run(chain(20, Demand("A", "D", 1e5, constant=True)))
+    sending_s = (1500 + 52) * 8 * (2 / 200e6 + 1 / 20e6)
+    assert result.summary["rtt_s"] == pytest.approx(2 * 0.01738 + sending_s)
+
+
+@pytest.mark.parametrize("aqm", ["codel", "red"])
+@pytest.mark.parametrize("ecn", [True, False])
+def test_each_aqm_keeps_the_link_full_and_the_queue_short(aqm, ecn):
+    scenario = chain(20, Demand("A", "D", flows=5))
+    result = hcte.run(scenario.with_parameters({"queue.aqm": aqm, "queue.ecn": ecn}))
+    assert result.summary["throughput_bps"] > 18e6
+    assert result.summary["rtt_s"] < 0.05
+    assert (result.counters["marked_packets"] > 0) == ecn
+    assert (result.counters["dropped_aqm"] > 0) != ecn
+
+
+def test_a_constant_rate_fills_a_plain_buffer_and_loses_the_excess():
+    scenario = chain(20, Demand("A", "D", 30e6, constant=True))
+    result = hcte.run(scenario.with_parameters({"queue.aqm": "none"}))
+    lost = result.counters["dropped_overflow"] / result.counters["sent_packets"]
+    assert lost == pytest.approx(1 / 3, abs=0.005)
+    assert result.summary["rtt_s"] == pytest.approx(0.035 + 0.1, rel=0.02)
+    assert result.summary["max_offered_utilization"] == pytest.approx(1.5)
+
+
+def test_codel_signals_at_the_rate_of_its_control_law():
+    """The nth signal comes about 2 * interval * sqrt(n) after the first."""
+    scenario = chain(20, Demand("A", "D", 40e6, stop_s=5.1, constant=True))
+    assert hcte.run(scenario).counters["dropped_aqm"] == pytest.approx((5.1 / 0.2) ** 2, rel=0.06)
+
+
+def test_all_data_arrives_once_despite_heavy_loss_and_an_outage():
+    events = Event(3, False, ("B", "C")), Event(5, True, ("B", "C"))
+    scenario = chain(2, Demand("A", "D", flows=30, stop_s=10), events=events)
+    small = {"queue.aqm": "none", "queue.buffer": "1ms", "queue.min_buffer_packets": 3}
+    result = hcte.run(scenario.with_parameters(small), duration=400)
+    counters = result.counters
+    distinct = result.series["total"]["throughput_bps"].sum() / 12000
+    assert counters["dropped_packets"] > 0.1 * counters["sent_packets"]
+    assert distinct == pytest.approx(counters["sent_packets"] - counters["retransmitted_packets"])
+
+
+def two_paths(splitting, flows, rate_bps=math.inf):
+    """Equal metrics, but one path takes ten times as long."""
+    network = network_of(
+        ("A", "B", 20, 2), ("B", "D", 20, 2), ("A", "C", 20, 20), ("C", "D", 20, 20)
+    )
+    scenario = scenario_of(network, Demand("A", "D", rate_bps, flows), duration_s=40)
+    hcte.register_scheme("sprayed", nexthops="ecmp", splitting="even")
+    changes = {"routing.metric": "hops", "packets.splitting": splitting}
+    return hcte.run(scenario.with_parameters(changes), "sprayed", engine="packet")
+
+
+def test_reordering_is_not_taken_for_loss():
+    result = two_paths("packet", flows=4)
+    counters = result.counters
+    assert result.summary["throughput_bps"] > 36e6
+    needless = counters["retransmitted_packets"] - counters["dropped_packets"]
+    assert needless < 0.002 * counters["sent_packets"]
+
+
+@pytest.mark.parametrize(
+    ("splitting", "rate_bps", "paths"),
+    [("packet", 5e6, 2), ("flow", 5e4, 1), ("flowlet", 1e7, 1), ("flowlet", 5e4, 2)],
+)
+def test_what_stays_on_one_path(splitting, rate_bps, paths):
+    links = two_paths(splitting, 1, rate_bps).links
+    assert sum(link["from"] == "A" and link["utilization"] > 0 for link in links) == paths
