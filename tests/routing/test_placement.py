@@ -8,7 +8,7 @@ from hcte.model.demands import Demand, Demands
 from hcte.routing.distances import shortest_delays_s
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import next_hops
-from hcte.routing.paths import explicit_paths, link_loads, path_means
+from hcte.routing.paths import link_loads, path_means
 from hcte.routing.placement import place
 from tests.networks import network_of
 from tests.routing import naive
@@ -50,7 +50,7 @@ def test_a_link_with_a_share_is_used_even_if_not_allowed():
 
 
 def test_explicit_paths_carry_and_lose_traffic_in_order():
-    paths = explicit_paths([[0, 1], [], [2, 1, 0]])
+    paths = naive.explicit_paths([[0, 1], [], [2, 1, 0]])
     passing = np.array([0.5, 1, 1])
     assert link_loads(paths, np.array([2.0, 4, 8]), passing).tolist() == [10, 9, 8]
     delivered, total = path_means(paths, np.array([1.0, 2, 4]), passing)

@@ -7,9 +7,9 @@ from hcte.model.demands import Demand, Demands
 from hcte.model.parameters import Parameters
 from hcte.routing.backoff import Senders, back_off
 from hcte.routing.crossings import Crossings
-from hcte.routing.paths import explicit_paths
 from hcte.routing.sharing import share
 from tests.networks import network_of
+from tests.routing.naive import explicit_paths
 
 CHAIN = network_of(("A", "B", 100, 0), ("B", "C", 100, 0))
 ROUTES = {"AB": [0], "BC": [2], "AC": [0, 2]}
@@ -65,8 +65,8 @@ def random_problem(seed):
         random.random(count) < random.random(), np.inf, 10 ** random.uniform(2, 9, count)
     )
     rows, columns = np.nonzero(matrix)
-    bounds = np.searchsorted(rows, np.arange(count + 1))
-    crossings = Crossings(bounds[:-1], bounds[1:], columns.astype(np.int32), matrix[rows, columns])
+    bounds = np.searchsorted(rows, np.arange(count + 1)).astype(np.uint32)
+    crossings = Crossings(bounds[:-1], bounds[1:], columns.astype(np.uint32), matrix[rows, columns])
     return Senders(crossings, 10 ** random.uniform(4, 7, count), caps), matrix, capacities
 
 

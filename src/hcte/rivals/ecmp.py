@@ -11,6 +11,7 @@ from hcte.model.scenario import Scenario
 from hcte.routing.distances import destination_rows, distances, shortest_delays_s
 from hcte.routing.forwarding import follow_splits
 from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.routing.paths import Positions
 from hcte.routing.sharing import share
 from hcte.routing.table import Flags, Integers
 
@@ -27,7 +28,8 @@ def solve(
     destinations, _ = destination_rows(network, sending)
     shares = np.zeros((len(destinations), len(network.links)))
     forks = np.zeros((len(destinations), len(network.routers)), dtype=np.bool_)
-    graph = (*network.outgoing, network.heads, np.where(up, metrics, np.nan))
+    first, outgoing, heads = (a.astype(np.uint32) for a in (*network.outgoing, network.heads))
+    graph = (first, outgoing, heads, np.where(up, metrics, np.nan))
     prepare(_split_evenly, "the ECMP solver", *graph, shares, shares, forks)
 
     started = time.perf_counter()
@@ -63,16 +65,16 @@ def solve(
 
 @kernel()
 def _split_evenly(
-    first: Integers,
-    outgoing: Integers,
-    heads: Integers,
+    first: Positions,
+    outgoing: Positions,
+    heads: Positions,
     lengths: Floats,
     distance: Floats,
     shares: Floats,
     forks: Flags,
 ) -> None:
     """Give equal shares to the links on shortest paths, and flag where they part ways."""
-    shortest = np.empty(len(heads), dtype=np.int64)
+    shortest = np.empty(len(heads), dtype=np.uint32)
     for row in range(len(distance)):
         for router in range(len(first) - 1):
             own, count = distance[row, router], 0

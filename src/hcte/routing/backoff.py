@@ -33,6 +33,7 @@ class Equilibrium(NamedTuple):
 
 
 class _Response(NamedTuple):
+    seen: Floats  # by sender: its probability
     rates: Floats  # by sender
     loads: Floats  # by link
     slopes: Floats  # by link and link: how fast the probability of one lowers the other's load
@@ -41,9 +42,8 @@ class _Response(NamedTuple):
 
 def back_off(senders: Senders, capacities: Floats) -> Equilibrium:
     count = len(capacities)
-    response = _Response(
-        np.empty(len(senders.caps)), np.empty(count), np.empty((count, count)), np.empty(count)
-    )
+    seen, rates = np.empty((2, len(senders.caps)))
+    response = _Response(seen, rates, np.empty(count), np.empty((count, count)), np.empty(count))
     # Start from above: each link alone would hold its senders back if none had a cap.
     _respond(senders._replace(caps=senders.weights), np.zeros(count), response)
     probabilities = (response.loads / capacities) ** (4 / 3)
@@ -64,31 +64,36 @@ def back_off(senders: Senders, capacities: Floats) -> Equilibrium:
     return Equilibrium(response.rates, np.where(idle, 0, probabilities), converged)
 
 
-@inlined
-def _cubic(weight: float, probability: float) -> float:
-    root = np.sqrt(probability)
-    return weight / (root * np.sqrt(root))
-
-
 @kernel(allocates=False)
 def _respond(senders: Senders, probabilities: Floats, response: _Response) -> None:
     starts, ends, columns, fractions = senders.crossings
-    rates, loads, slopes, influence = response
+    seen, rates = response.seen, response.rates
+    for sender in range(len(rates)):
+        total = 0.0
+        for entry in range(starts[sender], ends[sender]):
+            total += fractions[entry] * probabilities[columns[entry]]
+        seen[sender] = total
+    # A loop of its own, so that the roots vectorise.
+    for sender in range(len(rates)):
+        root = np.sqrt(seen[sender])
+        rates[sender] = min(senders.weights[sender] / (root * np.sqrt(root)), senders.caps[sender])
+    _add_up(senders, probabilities, response)
+
+
+@inlined
+def _add_up(senders: Senders, probabilities: Floats, response: _Response) -> None:
+    starts, ends, columns, fractions = senders.crossings
+    seen, rates, loads, slopes, influence = response
     loads[:] = 0
     slopes[:] = 0
     influence[:] = 0
     for sender in range(len(rates)):
-        start, end = starts[sender], ends[sender]
-        seen = 0.0
-        for entry in range(start, end):
-            seen += fractions[entry] * probabilities[columns[entry]]
-        rate = min(_cubic(senders.weights[sender], seen), senders.caps[sender])
-        rates[sender] = rate
+        start, end, rate = starts[sender], ends[sender], rates[sender]
         for entry in range(start, end):
             loads[columns[entry]] += fractions[entry] * rate
         if rate < senders.caps[sender]:
             for entry in range(start, end):
-                link, part = columns[entry], fractions[entry] / seen
+                link, part = columns[entry], fractions[entry] / seen[sender]
                 influence[link] = max(influence[link], part * probabilities[link])
                 for other in range(start, end):
                     slopes[link, columns[other]] += 0.75 * rate * part * fractions[other]

@@ -3,33 +3,40 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hcte.jit import kernel
 from hcte.model.measurement import Floats
-from hcte.routing.paths import Paths
+from hcte.routing.paths import Paths, Positions
 from hcte.routing.table import Integers
 
 
 class Crossings(NamedTuple):
     """A sparse matrix of demands by chosen links, whose rows may share their entries."""
 
-    starts: Integers  # by demand
-    ends: Integers  # by demand
-    columns: NDArray[np.int32]  # by entry: a position among the chosen links
+    starts: Positions  # by demand
+    ends: Positions  # by demand
+    columns: Positions  # by entry: a position among the chosen links
     fractions: Floats  # by entry
 
 
-def crossings_of(paths: Paths, chosen: Integers, link_count: int) -> Crossings:
+def crossings_of(
+    paths: Paths, demands: Integers, chosen: Integers, link_count: int
+) -> tuple[Integers, Crossings]:
+    """Those of the demands that cross a chosen link, and a row for each."""
     column_of = np.full(link_count, -1)
     column_of[chosen] = np.arange(len(chosen))
-    starts, ends = np.zeros((2, len(paths.first) - 1), dtype=np.int64)
-    room = 4 * len(starts) + link_count
+    starts, ends = np.zeros((2, len(paths.first) - 1), dtype=np.uint32)
+    room = 2 * len(starts) + link_count
     while True:
-        by_state = Crossings(starts, ends, np.empty(room, dtype=np.int32), np.empty(room))
+        by_state = Crossings(starts, ends, np.empty(room, dtype=np.uint32), np.empty(room))
         if _fill(paths, column_of, by_state):
-            return by_state._replace(starts=starts[paths.entries], ends=ends[paths.entries])
+            break
         room *= 4
+    sizes = (ends - starts).astype(np.uint16)[paths.entries[demands]]
+    # With rows of one length together, the processor foresees where each loop over a row ends.
+    found = demands[np.argsort(sizes, kind="stable")[len(sizes) - np.count_nonzero(sizes) :]]
+    states = paths.entries[found]
+    return found, by_state._replace(starts=starts[states], ends=ends[states])
 
 
 @kernel()

@@ -13,17 +13,17 @@ from hcte.jit import inlined, kernel, outlined
 from hcte.model.demands import Demands
 from hcte.model.measurement import Floats
 from hcte.model.network import Network
-from hcte.routing.paths import ARRIVED, LOST, Paths
+from hcte.routing.paths import ARRIVED, LOST, Paths, Positions
 from hcte.routing.table import UNREACHABLE, Flags, Integers, NextHops
 
 _UNSEEN, _OPEN, _FULL = -1, -2, -1
 
 
 class _Topology(NamedTuple):
-    tails: Integers
-    heads: Integers
-    first: Integers
-    outgoing: Integers
+    tails: Positions
+    heads: Positions
+    first: Positions
+    outgoing: Positions
     up: Flags
 
 
@@ -34,11 +34,11 @@ class _Walk(NamedTuple):
     is used only where the previous hop changes the split.
     """
 
-    first_active: Integers  # by router, into `active`
-    active: Integers  # the links that are up and have a share
+    first_active: Positions  # by router, into `active`
+    active: Positions  # the links that are up and have a share
     states: Integers  # by place
     stack: Integers
-    choices: Integers  # the links that the place in hand uses
+    choices: Positions  # the links that the place in hand uses
 
 
 def follow_splits(
@@ -63,14 +63,15 @@ def follow_splits(
     starts = np.full((len(destinations) + 1, count), LOST)
     starts.ravel()[places] = _UNSEEN
     starts[-1] = LOST
-    topology = _Topology(network.tails, network.heads, *network.outgoing, up)
+    graph = (network.tails, network.heads, *network.outgoing)
+    topology = _Topology._make([*(column.astype(np.uint32) for column in graph), up])
     weights = np.ascontiguousarray(shares, dtype=np.float64)
     spare = np.zeros((len(destinations), 0), dtype=np.int64)
     if fallback is not None:
         spare = np.where(fallback.allowed, fallback.cost, UNREACHABLE)
     room = len(destinations) * (count + len(network.links)) + 3
     while True:
-        first, links, successors = np.empty((3, room), dtype=np.int32)
+        first, links, successors = np.empty((3, room), dtype=np.uint32)
         paths = Paths(places, first, links, successors, np.empty(room))
         found = starts.copy()
         visited = np.zeros((len(destinations), count), dtype=np.bool_)
@@ -94,11 +95,11 @@ def _follow(
 ) -> int:
     routers, links = starts.shape[1], len(topology.tails)
     walk = _Walk(
-        np.zeros(routers + 1, dtype=np.int64),
-        np.empty(links + 1, dtype=np.int64),
+        np.zeros(routers + 1, dtype=np.uint32),
+        np.empty(links + 1, dtype=np.uint32),
         np.empty(routers + links, dtype=np.int64),
         np.empty(routers + links, dtype=np.int64),
-        np.empty(links + 1, dtype=np.int64),
+        np.empty(links + 1, dtype=np.uint32),
     )
     paths.first[:3] = 0
     count = LOST + 1

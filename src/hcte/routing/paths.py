@@ -1,6 +1,5 @@
 """Every path that traffic takes, as one acyclic graph, and sums along it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,9 @@ from hcte.routing.table import Integers
 # The two states without steps in which every path ends.
 ARRIVED, LOST = 0, 1
 
+# Unsigned, which spares compiled code a test for a negative index at every use.
+Positions = NDArray[np.uint32]
+
 
 class Paths(NamedTuple):
     """Traffic in a state divides over its steps, each of which crosses a link to a lower state.
@@ -22,29 +24,25 @@ class Paths(NamedTuple):
     """
 
     entries: Integers  # by demand: the state in which it starts
-    first: NDArray[np.int32]  # state s has the steps first[s] to first[s + 1]
-    links: NDArray[np.int32]  # by step
-    successors: NDArray[np.int32]  # by step
+    first: Positions  # state s has the steps first[s] to first[s + 1]
+    links: Positions  # by step
+    successors: Positions  # by step
     fractions: Floats  # by step
 
 
-def explicit_paths(routes: Sequence[Sequence[int] | Integers]) -> Paths:
-    """One demand for each list of links. An empty list delivers nothing."""
-    sizes = np.array([len(route) for route in routes], dtype=np.int64)
-    links = np.concatenate([np.zeros(0, dtype=np.int64), *routes]).astype(np.int64)
-    return packed_paths(sizes, links)
-
-
 def packed_paths(sizes: Integers, links: Integers) -> Paths:
-    """Like `explicit_paths`, from the routes' lengths and all their links end to end."""
+    """One path a demand, from the paths' lengths and their links end to end.
+
+    A path of no links delivers nothing.
+    """
     total = len(links)
     # Laid out backward, each link's state comes just after that of the link that follows it.
     starts = np.cumsum(sizes) - sizes
-    successors = np.arange(LOST, LOST + total, dtype=np.int32)
+    successors = np.arange(LOST, LOST + total, dtype=np.uint32)
     successors[(total - starts - sizes)[sizes > 0]] = ARRIVED
-    first = np.maximum(np.arange(-2, total + 1, dtype=np.int32), 0)
+    first = np.maximum(np.arange(-2, total + 1), 0).astype(np.uint32)
     entries = np.where(sizes > 0, LOST + total - starts, LOST)
-    return Paths(entries, first, links[::-1].astype(np.int32), successors, np.ones(total))
+    return Paths(entries, first, links[::-1].astype(np.uint32), successors, np.ones(total))
 
 
 @kernel()

@@ -56,9 +56,7 @@ def share(network: Network, demands: Demands, paths: Paths, parameters: Paramete
     contested = np.flatnonzero(wanted > room)
     probabilities, notes = np.zeros(len(capacities)), []
     if len(contested):
-        crossings = crossings_of(paths, contested, len(capacities))
-        slowed = np.flatnonzero((crossings.ends > crossings.starts) & (elastic > 0))
-        crossings = crossings._replace(starts=crossings.starts[slowed], ends=crossings.ends[slowed])
+        slowed, crossings = crossings_of(paths, np.flatnonzero(elastic), contested, len(room))
         weights = _CUBIC_WINDOW * packet_bits / np.sqrt(np.sqrt(rtt_s[slowed] + queue_s))
         senders = Senders(crossings, weights * demands.flows[slowed], sent[slowed])
         sent[slowed], probabilities[contested], converged = back_off(senders, room[contested])
