@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 
 from hcte.report import words
@@ -32,6 +34,14 @@ def test_box_plots_agree_with_the_studys_own_statistics(outcomes):
         assert box["color"] == scheme_color(row["scheme"])
 
 
+def test_a_comparison_names_no_winner_among_equals(outcomes):
+    comparison = outcomes["comparison"]
+    rates = {"sp": 1e6, "ecmp": 2e6, "hcte": 2e6}
+    rows = [{"scheme": scheme, "throughput_bps": bps} for scheme, bps in rates.items()]
+    page = page_of(replace(comparison, schemes=comparison.table("schemes", rows), results={}))
+    assert page.answer == "ecmp and hcte deliver the most, 2 Mbit/s; sp the least, 1 Mbit/s."
+
+
 def test_each_built_in_scheme_has_a_colour_of_its_own():
     assert len(set(map(scheme_color, SCHEMES))) == len(SCHEMES)
 
@@ -40,7 +50,7 @@ def test_splits_sum_to_the_whole_before_they_were_first_recorded(outcomes):
     result = outcomes["run"]
     series = result.series["splits"]
     late = {**result.series, "splits": series.select(series["time_s"] > 30)}
-    page = page_of(type(result)(**vars(result) | {"series": late}))
+    page = page_of(replace(result, series=late))
     lines = rows_with("y", next(chart for chart in page.charts if chart.name == "splits").spec)
     routers = {line["name"].split(" \N{RIGHTWARDS ARROW} ")[0] for line in lines}
     assert sum(line["y"][0] for line in lines) == 100 * len(routers)

@@ -57,8 +57,8 @@ def test_every_kind_exports(copy_of, kind, name, text):
 
 def test_a_chart_that_was_edited_is_replaced_only_when_asked(copy_of):
     folder = copy_of("solved")
-    for _ in range(2):
-        hcte.write_report(folder, export=["svg", "pdf"])
+    for destination in (None, FORMULA):
+        hcte.write_report(folder, export="svg", destination=destination)
     chart = folder / "charts" / "map.svg"
     chart.write_text("mine")
     with pytest.raises(InputError, match=r"map\.svg exists already"):

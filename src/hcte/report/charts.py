@@ -70,7 +70,7 @@ def line_chart(
     elif quantity == words.SHARE:
         y["scale"] = {"domain": [0, 100]}
     color = _colors("name", names, [line.color for line in lines], legend=legend)
-    curves = {
+    curves: Spec = {
         "mark": {"type": "line", "strokeWidth": 1.8, "strokeJoin": "round"},
         "encoding": {"x": x, "y": y, "color": color},
     }
@@ -163,7 +163,7 @@ def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = Non
     # One starved run would otherwise squeeze every box into a line.
     wide = everything.min() > 0 and everything.max() > 20 * everything.min()
     axis = _logarithmic(everything / unit) if wide else {"scale": {"zero": True}}
-    color = {"color": {"field": "color", "type": "nominal", "scale": None}}
+    color: Spec = {"color": {"field": "color", "type": "nominal", "scale": None}}
 
     def layer(data: list[Spec], mark: Spec, start: str, end: str = "", **more: Any) -> Spec:
         place = {"y": _rows(names), "x": _measure(start, title) | axis}
@@ -171,15 +171,15 @@ def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = Non
         return {"data": {"values": data}, "mark": mark, "encoding": place | more}
 
     body = {"type": "bar", "size": 18, "fillOpacity": 0.55, "strokeWidth": 1.2}
-    outline = {"stroke": color["color"], "tooltip": {"field": "told"}}
-    shape = {"shape": {"field": "shape", "type": "nominal", "scale": None}}
+    outline: Spec = {"stroke": color["color"], "tooltip": {"field": "told"}}
+    shapes: Spec = {"shape": {"field": "shape", "type": "nominal", "scale": None}}
     layers = [
         *(_level_layers("x", Mark(level.value / unit, level.label)) if level else ()),
         layer(rows, {"type": "rule", "strokeWidth": 1.4}, "low", "q1", **color),
         layer(rows, {"type": "rule", "strokeWidth": 1.4}, "q3", "high", **color),
         layer(rows, body, "q1", "q3", **color, **outline),
         layer(rows, {"type": "tick", "color": style.INK, "size": 22, "thickness": 2.4}, "median"),
-        layer(dots, {"type": "point", "size": 36, "strokeWidth": 1.4}, "x", **color, **shape),
+        layer(dots, {"type": "point", "size": 36, "strokeWidth": 1.4}, "x", **color, **shapes),
     ]
     return _chart(layers, 34 * len(boxes))
 

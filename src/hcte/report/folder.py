@@ -1,5 +1,6 @@
 """Puts a set of files into a folder all at once, and knows which files there are ours."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -17,6 +18,7 @@ SCENARIO = "scenario.yaml"
 REPORT = "report.html"
 CHARTS = "charts"
 FORMAT = 1
+_DIGESTS = ".exported.json"
 
 
 def read_document(path: Path, newest_format: int) -> dict[str, Any]:
@@ -111,6 +113,23 @@ def replace_files(
     for emptied in {(folder / name).parent for name in leaving} - {folder}:
         with suppress(OSError):
             emptied.rmdir()
+
+
+def replace_unedited(folder: Path, files: Mapping[str, bytes], *, overwrite: bool) -> None:
+    """Write files that can be made again. One that we wrote and nobody changed may go unasked."""
+    try:
+        digests = dict(read_document(folder / _DIGESTS, FORMAT)["sha256"])
+    except (InputError, OSError, KeyError, TypeError, ValueError):
+        digests = {}
+    present = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
+    ours = {name for name, found in present.items() if _digest(found) == digests.get(name)}
+    check_free(folder, [name for name in files if name not in ours], overwrite=overwrite)
+    digests |= {name: _digest(content) for name, content in files.items()}
+    replace_files(folder, {**files, _DIGESTS: json.dumps({"format": FORMAT, "sha256": digests})})
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _is_file(path: Path) -> bool:

@@ -18,6 +18,7 @@ from hcte.report.folder import (
     damaged,
     earlier_files,
     replace_files,
+    replace_unedited,
 )
 from hcte.studies.outcomes import Outcome, StudyResult
 
@@ -80,7 +81,7 @@ def write_report(
 
     `export` is any of "svg", "pdf" and "png", in which each chart is written to the folder
     `charts` too. The exported map shows the arrows toward `destination`, at the time `at`.
-    `dpi` is for PNG. `overwrite` allows replacing earlier charts that differ.
+    `dpi` is for PNG. `overwrite` allows replacing charts that were edited.
     """
     from hcte.report.export import chart_files, export_formats
     from hcte.report.html import page_html
@@ -98,18 +99,11 @@ def write_report(
         raise
     except (LookupError, TypeError, ValueError) as error:
         raise damaged(folder, f"its tables do not fit together ({error!r})") from error
-    charts = {
-        f"{CHARTS}/{name}": content
-        for name, content in chart_files(page, formats, destination, at, dpi)
-        if not _holds(folder / CHARTS / name, content)
-    }
-    check_free(folder, charts, overwrite=overwrite)
-    replace_files(folder, charts | {REPORT: page_html(page).encode()})
+    if formats:
+        charts = dict(chart_files(page, formats, destination, at, dpi))
+        replace_unedited(folder / CHARTS, charts, overwrite=overwrite)
+    replace_files(folder, {REPORT: page_html(page)})
     return folder / REPORT
-
-
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.read_bytes() == content
 
 
 def _saved_folder(given: Folder) -> Path:

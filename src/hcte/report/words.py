@@ -35,6 +35,10 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def joined(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
 def distinct(labels: Iterable[str]) -> list[str]:
     """Number the repeats, such as parallel links, which a chart would otherwise merge."""
     found: dict[str, None] = {}

@@ -123,4 +123,6 @@ class Arrows:
         last_states = np.zeros(len(self._destinations), dtype=np.int64)
         np.maximum.at(last_states, row_of[demands.targets], paths.entries)
         states = np.repeat(np.arange(len(paths.first) - 1), np.diff(paths.first))
-        return np.searchsorted(np.maximum.accumulate(last_states), states), paths.links
+        return np.searchsorted(np.maximum.accumulate(last_states), states), paths.links.astype(
+            np.int64
+        )

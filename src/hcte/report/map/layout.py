@@ -25,7 +25,7 @@ def lay_out(network: Network) -> tuple[Floats, int]:
     The map is schematic: crowds are opened up, and routers step off the links of others.
     """
     points = _given(network)
-    known = np.isfinite(points).all(axis=1)
+    known = np.isfinite(points.sum(axis=1))
     if len(np.unique(points[known], axis=0)) > len(points) / 2:
         points = _evened(_beside_neighbours(network, points, known))
     else:
@@ -40,7 +40,7 @@ def _given(network: Network) -> Floats:
     drawn = np.array([router.position or nowhere for router in routers], dtype=np.float64)
     globe = np.array([(r.longitude, r.latitude) for r in routers], dtype=np.float64)
     known = np.isfinite(globe).all(axis=1)
-    if known.sum() <= np.isfinite(drawn).all(axis=1).sum() - 1 or not known.any():
+    if known.sum() < np.isfinite(drawn).all(axis=1).sum() or not known.any():
         return drawn
     # The map's edge goes through the widest gap, so that a Pacific network stays in one piece.
     around = np.sort(globe[known, 0] % 360)
@@ -111,7 +111,8 @@ def _by_stress(network: Network) -> Floats:
 def _fitted(points: Floats) -> tuple[Floats, int]:
     points = (points - (points.max(axis=0) + points.min(axis=0)) / 2) * [1, -1]
     spans = np.maximum(np.ptp(points, axis=0), 1e-12)
-    room = np.array([WIDTH, _HEIGHTS[1]]) - 2 * _MARGIN
+    tallest = min(_HEIGHTS[1], 300 + 25 * len(points))
+    room = np.array([WIDTH, tallest]) - 2 * _MARGIN
     fits = room / spans
     # A little stretching uses the page better than true proportions.
     scales = np.minimum(fits, fits.min() * np.array([1.5, 1.0]))
@@ -122,12 +123,12 @@ def _fitted(points: Floats) -> tuple[Floats, int]:
 def _spread(network: Network, points: Floats, height: int) -> Floats:
     least = min(72.0, 0.55 * np.sqrt(WIDTH * height / len(points)))
     points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
-    links = sparse.triu(_adjacency(network), k=1).nonzero()
-    untangle = len(points) <= _MOST_TO_UNTANGLE and len(links[0]) <= 3 * len(points)
+    tails, heads = sparse.triu(_adjacency(network), k=1).nonzero()
+    untangle = len(points) <= _MOST_TO_UNTANGLE and len(tails) <= 3 * len(points)
     for step in range(80):
         moves = _away_from_routers(points, least)
         if untangle and step < 70:
-            moves += _away_from_links(points, *links, min(_CLEARANCE, least / 2))
+            moves += _away_from_links(points, tails, heads, min(_CLEARANCE, least / 2))
         points = (points + moves).clip(_MARGIN * 0.8, [WIDTH, height] - _MARGIN * 0.8)
     return points
 

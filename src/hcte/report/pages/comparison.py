@@ -76,9 +76,18 @@ def _answer(rows: list[Row]) -> str:
         return f"{best['scheme']} delivers {amount(best)}."
     if _throughput(worst) > 0.995 * _throughput(best):
         return f"The schemes deliver the same to within 0.5%: {amount(best)}."
-    most = f"{best['scheme']} delivers the most, {amount(best)}"
+
+    def level_with(row: Row) -> list[str]:
+        margin = 0.001 * _throughput(best)
+        return [r["scheme"] for r in ranked if abs(_throughput(r) - _throughput(row)) <= margin]
+
+    leaders, last = level_with(best), level_with(worst)
+    verb = "delivers" if len(leaders) == 1 else "deliver"
     least = amount(worst).removesuffix(" of the optimum's throughput")
-    return f"{most}, and {worst['scheme']} the least, {least}."
+    return (
+        f"{words.joined(leaders)} {verb} the most, {amount(best)}; "
+        f"{words.joined(last)} the least, {least}."
+    )
 
 
 def _figure(row: Row) -> Figure:

@@ -7,7 +7,7 @@ from hcte.model.table import Table
 from hcte.report import words
 from hcte.report.charts import Bar, Line, bar_chart, line_chart
 from hcte.report.map.frames import closing_words, frames_of
-from hcte.report.page import Chart, Figure, Listing, Map, Page, listing
+from hcte.report.page import Chart, Column, Figure, Listing, Map, Page, listing
 from hcte.report.pages.timeline import price, timeline
 from hcte.report.style import scheme_color
 
@@ -64,7 +64,7 @@ def _answer(result: Result) -> str:
     told = f"{when}, {result.scheme} delivers {words.rate(summary['throughput_bps'])}"
     if summary.get("carried_share") is not None:
         told += f", {words.percent(summary['carried_share'])} of the demand"
-    if down := np.count_nonzero(~result.links["up"].astype(bool)):
+    if down := result.links["up"].tolist().count(False):
         told += f", with {words.count(down, 'directed link')} down"
     if splitting := len(set(result.splits["router"])):
         return f"{told}. Traffic is split or diverted at {words.count(splitting, 'router')}."
@@ -168,8 +168,8 @@ def _listings(result: Result) -> list[Listing]:
     counted = (
         {"name": name.replace("_", " "), "count": count}
         for name, count in result.counters.items()
-        if count or name == "looped_packets"
+        if count or (name == "looped_packets" and result.engine == "packet")
     )
-    columns = {"Counter": "name", "Whole run": ("count", words.whole)}
+    columns: dict[str, Column] = {"Counter": "name", "Whole run": ("count", words.whole)}
     counters = listing("Counters", counted, columns, most=40, file="result.json")
     return [*links, *(counters if any(result.counters.values()) else ()), *demands, *splits]

@@ -109,10 +109,13 @@ def _lines(
 ) -> list[Line]:
     series, values = result.series[table], _by_time(result, table, column)
     times_s = result.series["total"]["time_s"]
-    return [
-        Line(words.link(series["from"][n], series["to"][n]), colors[n], times_s, values[:, n])
-        for n in chosen
-    ]
+    lines = []
+    for n in chosen:
+        ends = series["from"][n], series["to"][n]
+        parallel = result.scenario.network.between(*ends) if table == "links" else []
+        circuit = f" #{parallel.index(n) + 1}" if len(parallel) > 1 else ""
+        lines.append(Line(words.link(*ends) + circuit, colors[n], times_s, values[:, n]))
+    return lines
 
 
 def _split_lines(result: Result) -> list[Line]:
