@@ -73,4 +73,4 @@ def test_the_sharing_model_is_close_to_packets():
     demands = Demand("A", "C", flows=5), Demand("A", "B", flows=5), Demand("B", "C", flows=5)
     scenario = scenario_of(network, *demands, duration_s=120)
     packets = hcte.run(scenario, "ecmp", engine="packet").demands["throughput_bps"]
-    assert ecmp.solve(scenario).demands["throughput_bps"] == pytest.approx(packets, rel=0.4)
+    assert ecmp.solve(scenario).demands["throughput_bps"] == pytest.approx(packets, rel=0.2)

@@ -1,8 +1,8 @@
 """The marking probabilities at which TCP's backing off just fits the links.
 
-A sender that sees the probability q sends min(cap, weight * q ** -0.75), as CUBIC does. A link
-marks only when it is full. These conditions are those of a convex problem, whose rates are
-unique; Newton's method solves it, with a trust region for each link.
+A sender that sees the probability q sends the larger of cubic * q ** -0.75 and reno * q ** -0.5,
+as CUBIC does, up to its cap. A link marks only when it is full. These conditions are those of a
+convex problem, whose rates are unique; Newton's method solves it, with a trust region a link.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,8 @@ _LEAST_PROBABILITY = 1e-80
 
 class Senders(NamedTuple):
     crossings: Crossings
-    weights: Floats
+    cubic: Floats
+    reno: Floats
     caps: Floats
 
 
@@ -44,8 +45,8 @@ def back_off(senders: Senders, capacities: Floats) -> Equilibrium:
     count = len(capacities)
     seen, rates = np.empty((2, len(senders.caps)))
     response = _Response(seen, rates, np.empty(count), np.empty((count, count)), np.empty(count))
-    # Start from above: each link alone would hold its senders back if none had a cap.
-    _respond(senders._replace(caps=senders.weights), np.zeros(count), response)
+    # Start high: each link alone would hold its senders back if none had a cap.
+    _respond(senders._replace(caps=senders.cubic), np.zeros(count), response)
     probabilities = (response.loads / capacities) ** (4 / 3)
     radii, last = np.full(count, _FIRST_RADIUS), np.zeros(count)
     for _ in range(_MAX_STEPS):
@@ -76,7 +77,8 @@ def _respond(senders: Senders, probabilities: Floats, response: _Response) -> No
     # A loop of its own, so that the roots vectorise.
     for sender in range(len(rates)):
         root = np.sqrt(seen[sender])
-        rates[sender] = min(senders.weights[sender] / (root * np.sqrt(root)), senders.caps[sender])
+        weight = max(senders.cubic[sender] / np.sqrt(root), senders.reno[sender])
+        rates[sender] = min(weight / root, senders.caps[sender])
     _add_up(senders, probabilities, response)
 
 
@@ -92,11 +94,13 @@ def _add_up(senders: Senders, probabilities: Floats, response: _Response) -> Non
         for entry in range(start, end):
             loads[columns[entry]] += fractions[entry] * rate
         if rate < senders.caps[sender]:
+            as_reno = rate**2 * seen[sender] <= senders.reno[sender] ** 2 * (1 + 1e-9)
+            slope = rate * (0.5 if as_reno else 0.75)
             for entry in range(start, end):
                 link, part = columns[entry], fractions[entry] / seen[sender]
                 influence[link] = max(influence[link], part * probabilities[link])
                 for other in range(start, end):
-                    slopes[link, columns[other]] += 0.75 * rate * part * fractions[other]
+                    slopes[link, columns[other]] += slope * part * fractions[other]
 
 
 @kernel()

@@ -16,8 +16,9 @@ from hcte.routing.backoff import Senders, back_off
 from hcte.routing.crossings import crossings_of
 from hcte.routing.paths import Paths, link_loads, path_means
 
-# CUBIC's mean window is this times (RTT / probability) ** 0.75 packets (RFC 9438, section 5.1).
-_CUBIC_WINDOW = 1.054
+# CUBIC's mean window in packets is the larger of these two, times (RTT / probability) ** 0.75
+# and probability ** -0.5 (RFC 9438).
+_CUBIC_WINDOW, _RENO_WINDOW = 1.054, 1.5**0.5
 # The share of a link that TCP keeps when constant-rate traffic fills it.
 _TRICKLE = 1e-9
 _MAX_LOSS_ROUNDS = 200
@@ -57,8 +58,9 @@ def share(network: Network, demands: Demands, paths: Paths, parameters: Paramete
     probabilities, notes = np.zeros(len(capacities)), []
     if len(contested):
         slowed, crossings = crossings_of(paths, np.flatnonzero(elastic), contested, len(room))
-        weights = _CUBIC_WINDOW * packet_bits / np.sqrt(np.sqrt(rtt_s[slowed] + queue_s))
-        senders = Senders(crossings, weights * demands.flows[slowed], sent[slowed])
+        bits, queued_rtt_s = packet_bits * demands.flows[slowed], rtt_s[slowed] + queue_s
+        cubic = _CUBIC_WINDOW * bits / np.sqrt(np.sqrt(queued_rtt_s))
+        senders = Senders(crossings, cubic, _RENO_WINDOW * bits / queued_rtt_s, sent[slowed])
         sent[slowed], probabilities[contested], converged = back_off(senders, room[contested])
         if not converged:
             notes.append("The sharing of overloaded links is approximate: it did not converge.")
