@@ -9,6 +9,7 @@ import numpy as np
 from hcte.control.policy import Splitting
 from hcte.control.state import Settings
 from hcte.flow.totals import Totals, added
+from hcte.model.measurement import Floats
 from hcte.model.parameters import Parameters
 
 # The time for which the tolerance is stated. It averages out the ripple of hcte.
@@ -18,8 +19,8 @@ _BLOCKS = 3
 _AGREEMENTS = 2
 # A block in which no router probes or sees a price can be short, as only TCP is moving.
 _QUIET_TICKS = 5
-# Among many links, one will always have rippled by more than the tolerance.
-_ONE_LINK_ALLOWANCE = 3
+# The factor by which a figure that ripples may exceed the tolerance.
+_ALLOWANCE = 3
 # A load below this part of the mean may come and go without counting in full.
 _TRICKLE = 0.1
 
@@ -68,13 +69,25 @@ class Watch:
 
 
 def _drift(earlier: Totals, later: Totals) -> float:
-    """The mean relative change of the links or of the demands, unless one link stands out."""
-    links = (earlier.busy_s / earlier.seconds, later.busy_s / later.seconds)
-    demands = (earlier.bits / earlier.seconds, later.bits / later.seconds)
-    changes = [np.abs(links[1] - links[0]).max(initial=0) / _ONE_LINK_ALLOWANCE]
-    for before, after in (links, demands):
-        larger = np.maximum(before, after)
-        if (used := larger > 0).any():
-            sizes = np.maximum(larger[used], _TRICKLE * larger[used].mean())
-            changes.append(np.mean(np.abs(after - before)[used] / sizes))
-    return float(max(changes))
+    """How much is still moving, on the scale of the tolerance.
+
+    On a large network hcte never stops swinging some traffic between paths. Single links may
+    therefore keep moving, if what the traffic gets is all the steadier.
+    """
+    before, after = earlier.busy_s / earlier.seconds, later.busy_s / later.seconds
+    links = _mean_change(before, after)
+    demands = _mean_change(earlier.bits / earlier.seconds, later.bits / later.seconds)
+    one_link = np.abs(after - before).max(initial=0)
+    busiest = abs(after.max(initial=0) - before.max(initial=0))
+    delay = _mean_change(*(t.delay_bit_s.sum(keepdims=True) / t.seconds for t in (earlier, later)))
+    at_rest = max(links, demands, one_link / _ALLOWANCE)
+    swinging = max(links / _ALLOWANCE, demands * _ALLOWANCE, delay * _ALLOWANCE, busiest)
+    return float(min(at_rest, swinging))
+
+
+def _mean_change(before: Floats, after: Floats) -> float:
+    larger = np.maximum(before, after)
+    if not (used := larger > 0).any():
+        return 0.0
+    sizes = np.maximum(larger[used], _TRICKLE * larger[used].mean())
+    return float(np.mean(np.abs(after - before)[used] / sizes))

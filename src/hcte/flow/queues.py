@@ -44,15 +44,15 @@ class _Arrivals(NamedTuple):
 @outlined
 def update_links(state: State, elapsed_s: float, is_tick: bool) -> None:
     """Serve the loads for this long, and adapt the signals to them."""
+    queues = state.queues
     for number in range(len(state.links)):
         link, meter = state.links[number], state.tables.meters[number]
         arrivals = _gather(state.loads[:, number], link.packet_s)
         fill = arrivals.elastic + arrivals.constant
-        marking = _adapt_signal(link, arrivals) + _burst_marks(link, arrivals, state.queues)
-        marking = min(max(marking, _adapt_queue(link, arrivals, state.queues)), 1.0)
+        marking = _adapt_signal(link, arrivals) + _burst_marks(link, arrivals, queues)
+        marking = min(max(marking, _adapt_queue(link, arrivals, queues)), 1.0)
         link.passing = 1 / max(fill, 1.0)
-        # Probes cannot carry a mark, so a queue that signals drops them.
-        link.probe_loss = marking
+        link.probe_loss = 1 - 1 / max(arrivals.constant, 1.0) if queues.marks_probes else marking
         link.price_s += meter.price * elapsed_s
         link.tick_load_s += fill * elapsed_s
         link.tick_marks += marking * fill * elapsed_s / link.packet_s

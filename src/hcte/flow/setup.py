@@ -19,6 +19,8 @@ from hcte.model.scenario import Scenario
 _MOST_LANES = 8
 # Less work than this in a step does not pay for waking a thread.
 _HOPS_PER_LANE = 25_000
+# As in the packet engine, a queue that signals with a probe has to drop it.
+_PROBES_CARRY_MARKS = False
 
 
 def initial_state(scenario: Scenario, routers: Routers) -> State:
@@ -80,4 +82,6 @@ def _queues(queue: Queue) -> Queues:
         "none": (math.inf, 0.0),
     }[queue.aqm]
     marks = queue.ecn and queue.aqm != "none"
-    return Queues(standing_s, per_signal_s, queue.buffer_s, float(queue.min_buffer_packets), marks)
+    least_packets = float(queue.min_buffer_packets)
+    marks_probes = marks and _PROBES_CARRY_MARKS
+    return Queues(standing_s, per_signal_s, queue.buffer_s, least_packets, marks, marks_probes)

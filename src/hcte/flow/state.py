@@ -119,6 +119,7 @@ class Queues(NamedTuple):
     buffer_s: float
     min_buffer_packets: float
     marks: bool  # TCP's packets are marked, not dropped
+    marks_probes: bool
 
 
 class State(NamedTuple):
