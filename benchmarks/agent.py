@@ -39,6 +39,7 @@ def write_configs(spaces: Namespaces, scheme: str) -> None:
         "scheme": scheme,
         "key_file": "key",
         "dead_after": "5s",
+        "control": {"probe_all_interval": "0.1s"},  # every round probes every next hop
         "prefixes": {f"d{n}": f"198.18.{n}.0/24" for n in range(DESTINATIONS)},
     }
 

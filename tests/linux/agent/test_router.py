@@ -97,6 +97,26 @@ def test_traffic_goes_on_from_to_and_through_a_crashed_agent(scheme):
         assert_on_shortest_paths(model)
 
 
+def test_a_restarted_agent_passes_nothing_on_for_a_crashed_neighbor():
+    """C forgets its label while B, which cannot remind it, still forwards by it."""
+    network = network_of(("A", "B", 10, 1), ("B", "C", 10, 1), ("C", "D", 10, 1), ("A", "C", 10, 9))
+    model = ModelNetwork(network, "hcte-plus")
+    model.run(6)
+    model.crash(1)
+    model.set_link(6, False)
+    model.set_link(4, False)
+    model.run(1)
+    model.start(2)
+    model.run(2)
+    assert model.onward(3, 2, link_in=2) == []
+    model.set_link(4, True)
+    model.run(2)
+    assert (model.delivered(2, 3), model.delivered(1, 3)) == (1, 0)
+    model.start(1)
+    model.run(6)
+    assert_on_shortest_paths(model)
+
+
 def test_labels_never_fall_across_restarts():
     model = ModelNetwork(RING, "hcte-plus", loss=0.2, jitter_s=0.05)
     model.demands = {(0, 2): 15e6}

@@ -9,6 +9,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
+from ipaddress import ip_address
 from pathlib import Path
 from random import Random
 
@@ -118,9 +119,10 @@ class Operator:
 
         def record():
             with socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_UDP) as tap:
-                tap.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"l0")
                 tap.settimeout(30)
-                return tap.recv(2048)[8:]
+                heard = (tap.recvfrom(2048) for _ in range(1000))
+                b = ip_address(self.wiring.link_address(1))
+                return next(data[8:] for data, sender in heard if ip_address(sender[0]) == b)
 
         return self.spaces.call("r0", record)
 
@@ -158,7 +160,7 @@ def check_bad_messages_change_nothing(operator):
 def check_a_crash_and_a_restart(operator):
     eventually(lambda: operator.shares().get("C", 0) > 0.5)
     operator.end_agent(signal.SIGKILL)
-    assert "group" in operator.forwarding()
+    assert "nhid" in operator.forwarding()
     config = operator.spaces.folder / "r0.yaml"
     config.write_text(json.dumps(json.loads(config.read_text()) | {"metrics": {"port": 9717}}))
     operator.agents.start("r0")

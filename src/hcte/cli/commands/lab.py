@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from hcte.cli import options
+from hcte.cli.outcomes import check_out
 from hcte.cli.output import INTERRUPTED, print_json, progress_bar, warn
 
 
@@ -49,10 +50,7 @@ def lab(
     from hcte.linux.lab.run import lab as run_lab
 
     loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
-    if out:
-        from hcte.report import saved
-
-        saved.check_folder(out, overwrite=force)
+    check_out(out, force)
     with progress_bar(loaded.name) as progress:
         result = run_lab(
             loaded, scheme, seed=seed, duration=duration, scale=scale, progress=progress
@@ -63,6 +61,8 @@ def lab(
         print_result(result)
     warn(result.notes)
     if out:
+        from hcte.report import saved
+
         typer.echo(f"\nReport: {saved.save(result, out, overwrite=force)}", err=as_json)
     if result.partial:
         raise typer.Exit(INTERRUPTED)

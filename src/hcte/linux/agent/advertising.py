@@ -3,7 +3,8 @@
 A label must never fall, but an agent that starts has forgotten its own. So it asks each neighbour
 for the highest label heard from it, takes the greatest, and gives up any hop that is then not
 safe. It leaves the kernel alone until all have answered or are dead, and tells a neighbour that
-it is ready only once that neighbour has answered.
+it is ready only once that neighbour has answered. A neighbour that has not answered and been
+ready may be forwarding by a higher label of an earlier life, so its packets are not passed on.
 """
 
 import math
@@ -22,6 +23,8 @@ class Advertising(Steering):
         super().__init__(state)
         self._unanswered = [set(range(len(state.routes))) for _ in state.adjacencies]
         self._in_charge = False
+        for adjacency in state.adjacencies:
+            adjacency.admitted = False
         for route in state.routes:
             route.trusted.update(range(len(route.hops)))
             if route.is_own:
@@ -55,6 +58,7 @@ class Advertising(Steering):
         for row, label, echo in message.get(LABELS, ()):
             self._unanswered[hop].discard(row)
             self._recall(routes[row], hop, label, echo, now_s)
+        self._admit(hop)
         if any(flags & WANTS_LABELS for flags, _ in message.get(HELLO, ())):
             self.state.adjacencies[hop].outbox[LABELS] = [
                 (route.row, route.standing.label, route.peers[hop].label) for route in routes
@@ -65,6 +69,8 @@ class Advertising(Steering):
 
     def links_changed(self, now_s: float) -> None:
         super().links_changed(now_s)
+        for hop in range(len(self.state.adjacencies)):
+            self._admit(hop)
         for route in self.state.routes:
             if route.is_own:
                 route.standing.heat = max(route.standing.heat, plus.COOLING)
@@ -88,6 +94,12 @@ class Advertising(Steering):
         if stepped:
             state.changed.add(route.row)
         return stepped
+
+    def _admit(self, hop: int) -> None:
+        adjacency = self.state.adjacencies[hop]
+        if adjacency.up and not adjacency.admitted and not self.lacks_labels(hop):
+            adjacency.admitted = True
+            self.state.changed.update(range(len(self.state.routes)))
 
     def _recall(self, route: Route, hop: int, label: int, echo: int, now_s: float) -> None:
         route.peers[hop].label = max(route.peers[hop].label, label)

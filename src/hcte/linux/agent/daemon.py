@@ -159,7 +159,7 @@ class Agent:
             ifindex = self._interfaces.get(neighbor.interface, _ABSENT).ifindex
             if self._gauges[hop].update(queues.get(ifindex, Queue()), elapsed_s):
                 congested.add(hop)
-        self._state.traffic_bps = self._traffic.rates_bps(elapsed_s)
+        self._state.traffic_bps = self._traffic.rates_bps(elapsed_s) or self._state.traffic_bps
         self._router.steering.tick(congested, now_s)
 
     def _write(self, audit: bool, now_s: float) -> bool:

@@ -85,8 +85,12 @@ class Layout:
         weights = {0: self._rounded(split)}
         used = [adjacencies[n].neighbor for n, _ in split]
         for table, adjacency in enumerate(adjacencies, 1):
-            if adjacency.neighbor in used:
-                weights[table] = self._rounded(route.split(adjacency.neighbor, adjacencies))
+            if not adjacency.admitted:
+                weights[table] = ()
+            elif adjacency.neighbor in used:
+                others = route.split(adjacency.neighbor, adjacencies)
+                # Labels keep a next hop from sending here, so its table is not worth a group.
+                weights[table] = self._rounded(others[:1] if route.peers else others)
         return weights
 
     def groups(self, row: int, weights: Weights) -> list[Group]:

@@ -28,6 +28,7 @@ class Adjacency:
     ready_s: float = -math.inf
     has_left: bool = False  # took its routes away
     synchronised: bool = False  # has held the same link states as we, since we started
+    admitted: bool = True  # its packets may be passed on
     outbox: Message = field(default_factory=lambda: defaultdict(list))
 
     @property

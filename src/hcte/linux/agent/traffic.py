@@ -30,12 +30,12 @@ class Traffic:
     def remove(self) -> None:
         programs.run("nft", "-f", "-", script=_REMOVE)
 
-    def rates_bps(self, elapsed_s: float) -> list[list[float]]:
-        """Means since the last call, by row and table."""
+    def rates_bps(self, elapsed_s: float) -> list[list[float]] | None:
+        """Means since the last call, by row and table; None if the counts were lost."""
         if (counted := self._counters.read_bytes()) is None:
             _log.warning("The nftables table %s was removed. Adding it again.", TABLE)
             self._install()
-            return self._counted.tolist()
+            return None
         earlier, self._counted = self._counted, np.reshape(counted, self._shape)
         return (np.maximum(self._counted - earlier, 0) * (8 / elapsed_s)).tolist()
 

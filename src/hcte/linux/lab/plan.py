@@ -17,6 +17,7 @@ from hcte.model.measurement import Floats
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
+from hcte.routing.table import Integers
 
 # An agent takes about 170 MB, and a path must fit the usual TTL.
 MAX_ROUTERS = 60
@@ -85,7 +86,7 @@ def plan_for(scenario: Scenario, choose_scale: bool) -> Plan:
     return Plan(scenario, loads, notes)
 
 
-def _sending(scenario: Scenario) -> "np.typing.NDArray[np.int64]":
+def _sending(scenario: Scenario) -> Integers:
     demands = scenario.demands
     return np.flatnonzero((demands.rates_bps > 0) & (demands.starts_s < scenario.duration_s))
 
@@ -129,8 +130,8 @@ def _check(scenario: Scenario) -> None:
     if scenario.parameters.packets.size_bytes < _LEAST_MTU:
         raise InputError(f"the lab needs packets of {_LEAST_MTU} bytes. Raise packets.size_bytes.")
     check_network(scenario.network)
-    for name in set(scenario.network.names) - {link.source for link in scenario.network.links}:
-        raise InputError(f"the router {name} has no link. Remove it, or add one.")
+    if lone := set(scenario.network.names) - {link.source for link in scenario.network.links}:
+        raise InputError(f"the router {min(lone)} has no link. Remove it, or add one.")
 
 
 def _check_capacities(scenario: Scenario) -> None:

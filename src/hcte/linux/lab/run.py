@@ -1,5 +1,6 @@
 """Running a scenario on real Linux routers, in network namespaces."""
 
+import logging
 import signal
 import threading
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from hcte.model.scenario import Scenario
 from hcte.schemes.run import configured
 
 _CAPABILITIES = ("CAP_NET_ADMIN", "CAP_SYS_ADMIN")
+_log = logging.getLogger("hcte")
 
 
 def lab(
@@ -39,6 +41,10 @@ def lab(
     from hcte.linux.lab.namespaces import clear_leftovers
     from hcte.linux.lab.testbed import running
 
+    _log.warning(
+        "Starting %d agents. The scenario then takes %g s of real time, at scale %g.",
+        *(len(scenario.network.routers), scenario.duration_s, plan.scenario.scale),
+    )
     with deferred_interrupt() as stop, _stopped_by_termination(stop):
         clear_leftovers()
         with running(plan, stop) as testbed:

@@ -65,8 +65,8 @@ class Sampler:
         pairs = list(zip(self._first, self._queues, strict=True))
         spaces, nodes = self._wiring.spaces, self._wiring.routers
         return {
-            "packet_hops": sum((b.sent_packets - a.sent_packets) % 2**32 for a, b in pairs),
-            "dropped_packets": sum((b.drops - a.drops) % 2**32 for a, b in pairs),
+            "packet_hops": sum(max(b.sent_packets - a.sent_packets, 0) for a, b in pairs),
+            "dropped_packets": sum(max(b.drops - a.drops, 0) for a, b in pairs),
             "looped_packets": sum(spaces.call(node, expired_packets) for node in nodes),
             "probe_bytes": self._control_bytes,
         }

@@ -71,13 +71,14 @@ class Testbed:
         return self._result(recorder, time.monotonic() - started_s)
 
     def _actions(self) -> dict[float, list[Callable[[], None]]]:
-        scenario, actions = self._plan.scenario, defaultdict(list)
+        scenario = self._plan.scenario
+        actions: dict[float, list[Callable[[], None]]] = defaultdict(list)
         for time_s, up in link_states(scenario.network, scenario.events):
             actions[time_s].append(partial(self.wiring.set_links, up))
         for load in self._plan.loads:
             actions[load.stop_s].insert(0, partial(self.traffic.stop, load))
             actions[load.start_s].append(partial(self.traffic.start, load))
-        return {time_s: [*due] for time_s, due in actions.items() if time_s < scenario.duration_s}
+        return {time_s: due for time_s, due in actions.items() if time_s < scenario.duration_s}
 
     def _result(self, recorder: Recorder, wall_s: float) -> Result:
         scenario, measured = self._plan.scenario, recorder.closing_means()

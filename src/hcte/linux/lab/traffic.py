@@ -54,8 +54,7 @@ class Traffic:
     def start(self, load: Load) -> None:
         for test in self._tests:
             if test.load == load:
-                command = ("iperf3", *self._client_options(test))
-                test.client = self._spaces.start(f"h{load.source}", f"client{test.port}", *command)
+                self._start_client(test)
 
     def stop(self, load: Load) -> None:
         """The server goes first, so that what the sender has buffered meets a reset."""
@@ -82,7 +81,7 @@ class Traffic:
                 delivered = (acked - earlier.get(port, 0)) * to_wire
                 total[0] += delivered
                 total[1] += delivered * found[port].rtt_s
-            self._note_failure(test)
+            self._watch_client(test)
         measured = {
             n: (size, rtt / size if size else math.nan) for n, (size, rtt) in totals.items()
         }
@@ -96,9 +95,18 @@ class Traffic:
                 self._datagram_bytes[n] = counted[n]
         return measured
 
-    def _note_failure(self, test: _Test) -> None:
-        if test.client is not None and test.client.poll() is not None:
-            test.client, said = None, self._spaces.last_words(f"client{test.port}")
+    def _start_client(self, test: _Test) -> None:
+        command = ("iperf3", *self._client_options(test))
+        test.client = self._spaces.start(f"h{test.load.source}", f"client{test.port}", *command)
+
+    def _watch_client(self, test: _Test) -> None:
+        if test.client is None or test.client.poll() is None:
+            return
+        said = self._spaces.last_words(f"client{test.port}")
+        if "unable to connect to server" in said and test.server.poll() is None:
+            self._start_client(test)  # it began while cut off
+        else:
+            test.client = None
             self.failures.append(f"A sender of demand {test.load.demand + 1} ended early: {said}")
 
     def _start_servers(self) -> None:
