@@ -3,6 +3,7 @@
 import copy
 import math
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numba
 import numpy as np
@@ -90,7 +91,8 @@ class Fluid:
             self._run(self._work(elapsed_s, count)._replace(is_tick=is_tick))
             self.now_s += elapsed_s * count
             if calls_rule:
-                self.routers.apply_rule(np.argwhere(self._state.stops["used"]).tolist())
+                rows, routers = np.nonzero(self._state.stops["used"])
+                self.routers.apply_rule(zip(rows.tolist(), routers.tolist(), strict=True))
                 self.resend()
 
     def _work(self, elapsed_s: float, steps: int = 1) -> Work:
@@ -120,7 +122,7 @@ class Fluid:
     def _take_totals(self, seconds: float) -> Totals:
         state = self._state
 
-        def take(records: NDArray[np.void], field: str) -> NDArray[np.float64]:
+        def take(records: NDArray[np.void], field: str) -> NDArray[Any]:
             values = records[field].copy()
             records[field] = 0
             return values
