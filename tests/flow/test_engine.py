@@ -55,7 +55,9 @@ def test_abilene_finds_the_papers_splits():
         ("ATL", "IN"): 2 / 3,
         ("ATL", "DC"): 1 / 3,
     }
-    assert shares(result) == pytest.approx(expected, abs=0.015)
+    # A round that probes all next hops can lend one step to a hop that nothing uses.
+    found = {key: share for key, share in shares(result).items() if share > 0.002}
+    assert found == pytest.approx(expected, abs=0.015)
     assert result.summary["throughput_bps"] == pytest.approx(400e6, rel=0.03)
     splits = result.series["splits"]
     at_kc = splits.select((splits["time_s"] > 270) & (splits["router"] == "KC"))

@@ -25,6 +25,7 @@ _SURPLUS = 1.001
 _QUEUE_RESPONSE, _QUEUE_RANGE = 300.0, 0.03
 # TCP's sawtooth can overflow a link that is this near to full. Bursts add to that on slow links.
 _SAWTOOTH, _BURST_PACKETS, _MOST_BURSTINESS = 0.07, 3.5, 0.9
+_WASTED_MARKS = 3.0
 
 # The part of the way to its new length that a queue goes in one step.
 _QUEUE_STEP = 0.2
@@ -124,7 +125,9 @@ def _burst_marks(link: Record, arrivals: _Arrivals, queues: Queues) -> float:
         _SAWTOOTH + _BURST_PACKETS * link.packet_s / queues.standing_s, _MOST_BURSTINESS
     )
     room = max(1 - arrivals.elastic - arrivals.constant, 0.0)
-    return max(arrivals.felt - link.signal, 0.0) * max(1 - room / burstiness, 0.0) ** 3
+    # Marks that come in one burst hit the same windows, and all but the first are wasted.
+    wasted = _WASTED_MARKS * burstiness**3 * link.signal
+    return (max(arrivals.felt - link.signal, 0.0) + wasted) * max(1 - room / burstiness, 0.0) ** 3
 
 
 @inlined
