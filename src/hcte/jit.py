@@ -23,29 +23,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(rb"^from hcte\.([\w.]+) import (\w+(?:, \w+)*|\()", re.MULTILINE)
+_HELPER_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _log = logging.getLogger("hcte")
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper that allocates nothing, and inline it into its compiled callers.
+    """A helper that allocates nothing: inlined in compiled callers, and plain Python otherwise.
 
     Without Numba's runtime, arrays pass through calls free of reference counting.
     """
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, error_model="numpy")(function))
+    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def outlined(function: Function) -> Function:
-    """Like `inlined`, for rare paths and large helpers that should stay calls."""
-    return cast(Function, numba.njit(_nrt=False, error_model="numpy")(function))
+    """Like `inlined`, for large helpers that should stay calls."""
+    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
-def portable(function: Function) -> Function:
-    """Like `inlined` in compiled callers, and an ordinary function when Python calls it."""
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
-    return cast(Function, register_jitable(**options)(function))
-
-
-def portable_view(function: Function) -> Function:
+def inlined_view(function: Function) -> Function:
     """For a helper that returns a slice. Without the runtime no call can, so it is pasted in."""
     return cast(Function, numba.njit(inline="always")(function))
 

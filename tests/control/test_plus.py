@@ -43,7 +43,9 @@ class Mesh:
         else:
             state = self.entries[router], standing, hops, self.peers[self.own[router]], self.meters
             speaks = plus.step(*state, traffic_bps, self.now_s, self.settings)
-        self.mail += [(hop.link, plus.advert(standing, hop)) for hop in hops if speaks and hop.up]
+        self.mail += [
+            (hop.link, plus.advert(standing, hop.share > 0)) for hop in hops if speaks and hop.up
+        ]
 
     def deliver(self, link, advert):
         back = self.network.reverses[link]

@@ -1,4 +1,4 @@
-"""What `compare`, `study` and `failures` have in common."""
+"""How the commands that run something print, save and end."""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -9,9 +9,10 @@ import typer
 from hcte.cli.output import INTERRUPTED, print_json, print_table, printable, shown, warn
 
 if TYPE_CHECKING:
+    from hcte.model.result import Result
     from hcte.studies.outcomes import Outcome
 
-Found = TypeVar("Found", bound="Outcome")
+Found = TypeVar("Found", bound="Outcome | Result")
 # Each heading's key in a row, and its style for `shown`; None for text.
 Columns = Mapping[str, tuple[str, str | Callable[[float], str] | None]]
 
@@ -67,7 +68,8 @@ def conclude(
 
         typer.echo(f"\nReport: {saved.save(outcome, out, overwrite=force)}", err=as_json)
     if outcome.partial:
-        warn(["Interrupted. Only the runs that had finished are shown."])
+        warn(["Interrupted. The result covers only what was done by then."])
         raise typer.Exit(INTERRUPTED)
-    if any(any(table.columns.get("error", ())) for table in outcome.tables().values()):
+    tables: Mapping[str, Any] = getattr(outcome, "tables", dict)()
+    if any(any(table.columns.get("error", ())) for table in tables.values()):
         raise typer.Exit(1)

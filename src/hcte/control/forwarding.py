@@ -1,19 +1,19 @@
 """Which next hop a packet may take, and local repair. `hops` is one entry's hops."""
 
 from hcte.control.state import NO_HOP, WHOLE, Record, Records
-from hcte.jit import portable
+from hcte.jit import inlined
 
 # The previous hop of a packet that starts at this router.
 NOBODY = -1
 
 
-@portable
+@inlined
 def is_usable(hop: Record, previous: int) -> bool:
     """Never back to the neighbour that a packet came from, by any link: LFID relies on it."""
     return hop.allowed and hop.up and hop.neighbor != previous
 
 
-@portable
+@inlined
 def usable_share(hops: Records, previous: int) -> int:
     """What a packet's split is renormalised by. At zero, `primary` takes the packet."""
     total = 0
@@ -23,7 +23,7 @@ def usable_share(hops: Records, previous: int) -> int:
     return total
 
 
-@portable
+@inlined
 def primary(hops: Records, previous: int) -> int:
     """The usable hop with the largest share, or of equals the cheapest; NO_HOP at a dead end."""
     best, share, cost = NO_HOP, -1, 0
@@ -36,7 +36,7 @@ def primary(hops: Records, previous: int) -> int:
     return best
 
 
-@portable
+@inlined
 def has_alternative(hops: Records, previous: int) -> bool:
     """Whether this router can act on a mark. If not, one nearer the source has to."""
     usable = 0
@@ -45,7 +45,7 @@ def has_alternative(hops: Records, previous: int) -> bool:
     return usable > 1
 
 
-@portable
+@inlined
 def repair(hops: Records) -> None:
     """Hand the share of hops that are gone to the active ones in proportion, or to the cheapest."""
     total = usable_share(hops, NOBODY)
@@ -58,7 +58,7 @@ def repair(hops: Records) -> None:
         hops[largest].share += WHOLE - given
 
 
-@portable
+@inlined
 def follow_routes(entry: Record, hops: Records) -> None:
     """After any change of links or next hops. Traffic that was not diverted takes the cheapest."""
     diverted = not is_on_cheapest(entry, hops)
@@ -73,13 +73,13 @@ def follow_routes(entry: Record, hops: Records) -> None:
     repair(hops)
 
 
-@portable
+@inlined
 def spread_evenly(hops: Records) -> None:
     for hop in hops:
         hop.share = 1
     repair(hops)
 
 
-@portable
+@inlined
 def is_on_cheapest(entry: Record, hops: Records) -> bool:
     return entry.cheapest == NO_HOP or hops[entry.cheapest].share == WHOLE

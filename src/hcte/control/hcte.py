@@ -9,14 +9,16 @@ import math
 from hcte.control.forwarding import NOBODY, is_on_cheapest, is_usable
 from hcte.control.policy import Splitting
 from hcte.control.state import NO_HOP, Record, Records, Settings
-from hcte.jit import portable
+from hcte.jit import inlined
+
+PROBE_BYTES = 80
 
 _CUSTOM = int(Splitting.CUSTOM)
 # Keeps a sum of ticks that is a hair short of an interval from costing one more tick.
 _SLACK_S = 1e-6
 
 
-@portable
+@inlined
 def tick(entry: Record, hops: Records, has_traffic: bool, now_s: float, settings: Settings) -> bool:
     """Give up on overdue probes, and say whether a new round begins."""
     if entry.in_round:
@@ -47,7 +49,7 @@ def tick(entry: Record, hops: Records, has_traffic: bool, now_s: float, settings
     return True
 
 
-@portable
+@inlined
 def answer(
     entry: Record, hops: Records, n: int, round_: int, price: float, settings: Settings
 ) -> bool:
@@ -65,7 +67,7 @@ def answer(
     return True
 
 
-@portable
+@inlined
 def _shift(hops: Records, step: int) -> None:
     """Move one step from the dearest active hop to the best one probed."""
     best = worst = NO_HOP
@@ -82,6 +84,6 @@ def _shift(hops: Records, step: int) -> None:
         hops[best].share += moved
 
 
-@portable
+@inlined
 def _is_better(hop: Record, other: Record) -> bool:
     return hop.price < other.price or (hop.price == other.price and hop.cost < other.cost)

@@ -9,7 +9,7 @@ neighbour holds its label still: the neighbour's passes it, unless its traffic c
 """
 
 from hcte.control.state import NO_HOP, Record, Records
-from hcte.jit import portable
+from hcte.jit import inlined
 
 # What the destination adds at each step. It exceeds any path's length, so a label tells which
 # of the destination's steps it stems from.
@@ -19,12 +19,12 @@ _PATIENCE = 3
 _UNBOUNDED = 2**62
 
 
-@portable
+@inlined
 def is_safe(standing: Record, peer: Record) -> bool:
     return peer.label > standing.label
 
 
-@portable
+@inlined
 def raise_label(standing: Record, hops: Records, peers: Records, wanted: int, now_s: float) -> None:
     """Follow the next hops' labels, unless waiting for the wanted hop to become safe."""
     if wanted != NO_HOP and not is_safe(standing, peers[wanted]):

@@ -10,19 +10,33 @@ from typing import NamedTuple
 
 from hcte.control.forwarding import is_on_cheapest, repair
 from hcte.control.labels import STRIDE, is_safe, raise_label
+from hcte.control.price import STEEPNESS
 from hcte.control.state import NO_HOP, WHOLE, Record, Records, Settings, record_type
-from hcte.jit import portable
+from hcte.jit import inlined
+
+# One step's adverts to a neighbour share a datagram.
+HEADER_BYTES, ADVERT_BYTES = 60, 28
 
 # Heat counts down by one a step and a hop. Above COOLING routers follow prices; below it they
 # return to the shortest path; at zero they fall silent.
 HOT = 120
 COOLING = 40
 
+# Leaving the cheapest next hop must gain this much, so that noise alone diverts nothing.
+_DIVERSION_SCORE = 0.3
+_TRUSTED_GAP = 0.5
+# A hop's boost rises at each step that it loses traffic, and falls when it is the best. It passes
+# the usual limit only for traffic that is a small part of its path.
+_BOOST_RISE, _BOOST_FALL = 1.1, 0.5
+_USUAL_BOOST, _MOST_BOOST = 16.0, 1000.0
+# A smaller share counts as this, or it would shrink for ever and never reach zero.
+_LEAST_PART = 0.02
+
 _PATHS = {
     "label": "i8",
     # Means over the paths in use, by their share of the traffic.
     "price": "f8",
-    "length": "f8",  # in the routing metric; infinite without a route
+    "length": "f8",  # in mean distances to the destination; infinite without a route
     "width_bps": "f8",  # of the narrowest link; a harmonic mean
 }
 # What a router tells its neighbours. It goes with an entry.
@@ -48,14 +62,14 @@ class Advert(NamedTuple):
     uses_you: bool
 
 
-@portable
-def advert(standing: Record, hop: Record) -> Advert:
-    """What to send over one hop."""
+@inlined
+def advert(standing: Record, uses_you: bool) -> Advert:
+    """What to tell a neighbour, given whether the hop to it has a share."""
     s = standing
-    return Advert(s.label, s.price, s.length, s.width_bps, s.heat, hop.share > 0)
+    return Advert(s.label, s.price, s.length, s.width_bps, s.heat, uses_you)
 
 
-@portable
+@inlined
 def hear(standing: Record, peer: Record, heard: Record) -> None:
     """Take an advert. One that is late, repeated or never comes does no harm."""
     if heard.label < peer.label:
@@ -68,13 +82,13 @@ def hear(standing: Record, peer: Record, heard: Record) -> None:
     take_heat(standing, heard)
 
 
-@portable
+@inlined
 def take_heat(standing: Record, heard: Record) -> None:
     """All that matters of an advert from a router that this one has no link to."""
     standing.heat = max(standing.heat, heard.heat)
 
 
-@portable
+@inlined
 def step_at_destination(standing: Record) -> bool:
     standing.heat = max(standing.heat - 1, 0)
     if standing.heat > 0:
@@ -82,7 +96,7 @@ def step_at_destination(standing: Record) -> bool:
     return standing.heat > 0
 
 
-@portable
+@inlined
 def step(
     entry: Record,
     standing: Record,
@@ -116,7 +130,7 @@ def step(
     return True
 
 
-@portable
+@inlined
 def links_changed(
     standing: Record, hops: Records, peers: Records, now_s: float, settings: Settings
 ) -> None:
@@ -129,14 +143,14 @@ def links_changed(
     _drop_dead_ends(hops, peers, _choose(standing, hops, peers)[0])
 
 
-@portable
+@inlined
 def _note_use(hops: Records, peers: Records, drained_s: float) -> None:
     for n in range(len(hops)):
         if hops[n].share > 0:
             peers[n].drained_s = drained_s
 
 
-@portable
+@inlined
 def _update_heat(
     entry: Record, standing: Record, hops: Records, meters: Records, traffic_bps: float
 ) -> None:
@@ -151,23 +165,23 @@ def _update_heat(
                 standing.heat = HOT
 
 
-@portable
+@inlined
 def _price(hop: Record, peer: Record, meters: Records, settings: Settings) -> float:
     return meters[hop.link].price + (peer.price if settings.upstream_prices else 0.0)
 
 
-@portable
+@inlined
 def _score(hop: Record, peer: Record, price: float, cheapest: bool, settings: Settings) -> float:
     """Lower is better. Prices span many orders of magnitude, so only their ratios count."""
     if not (hop.up and peer.length < math.inf and (peer.listed or settings.any_neighbor)):
         return math.inf
-    score = settings.delay_weight * math.log(peer.metric + peer.length)
+    score = settings.delay_weight * (peer.metric + peer.length)
     if price > 0:
         score += math.log1p(price)
-    return score if cheapest else score + settings.x[5]
+    return score if cheapest else score + _DIVERSION_SCORE
 
 
-@portable
+@inlined
 def _choose(standing: Record, hops: Records, peers: Records) -> tuple[int, int]:
     """The best hop that is safe now, and the best that could become so."""
     best = wanted = NO_HOP
@@ -182,12 +196,12 @@ def _choose(standing: Record, hops: Records, peers: Records) -> tuple[int, int]:
     return best, wanted
 
 
-@portable
+@inlined
 def _width_bps(hop: Record, peer: Record, meters: Records) -> float:
     return min(meters[hop.link].capacity_bps, peer.width_bps)
 
 
-@portable
+@inlined
 def _shift(
     hops: Records,
     peers: Records,
@@ -198,33 +212,33 @@ def _shift(
     settings: Settings,
 ) -> None:
     """Move traffic from each other hop to the best, in proportion to how much worse it is."""
-    x = settings.x
     best_width_bps = _width_bps(hops[best], peers[best], meters)
-    free = not steered or _price(hops[best], peers[best], meters, settings) == 0
-    peers[best].boost = max(1.0, peers[best].boost * x[7])
+    is_free = not steered or _price(hops[best], peers[best], meters, settings) == 0
+    peers[best].boost = max(1.0, peers[best].boost * _BOOST_FALL)
     for n in range(len(hops)):
         hop, peer = hops[n], peers[n]
         if n == best or hop.share == 0 or peer.score == math.inf:
             continue
-        gap = peer.score - peers[best].score
-        if free:
-            gap = max(gap, 1.0)
-        width_bps = _width_bps(hop, peer, meters)
-        # What would close the gap if nobody else moved.
-        room_bps = settings.gain * gap / x[0] * min(width_bps, best_width_bps)
-        part = 1.0
+        moved = hop.share
         if traffic_bps > 0:
-            # Others may be moving too, so begin with this traffic's own part of the path.
-            own = traffic_bps * max(hop.share / WHOLE, 0.02) / width_bps
-            part = min(1.0, room_bps * min(1.0, own * peer.boost) / traffic_bps)
-            if settings.adaptive_step and own * peer.boost < 1:
-                peer.boost = min(peer.boost * x[6], 1e3)
-        moved = min(hop.share, int(part * WHOLE))
+            gap = peer.score - peers[best].score
+            # News of one bottleneck comes by two paths at different times, so a large gap is
+            # believed only once it has lasted. A path without a price needs no such care.
+            gap = max(gap, 1.0) if is_free else min(gap, _TRUSTED_GAP * peer.boost)
+            width_bps = _width_bps(hop, peer, meters)
+            # This much would close the gap on the narrower path, if nobody else moved.
+            closing_bps = gap / STEEPNESS * min(width_bps, best_width_bps)
+            # Others may be moving too, so begin with this traffic's own part of its path.
+            own = traffic_bps * max(hop.share / WHOLE, _LEAST_PART) / width_bps * peer.boost
+            part = settings.gain * closing_bps * min(1.0, own) / traffic_bps
+            moved = min(moved, int(min(part, 1.0) * WHOLE))
+            if settings.adaptive_step and (own < 1 or peer.boost < _USUAL_BOOST):
+                peer.boost = min(peer.boost * _BOOST_RISE, _MOST_BOOST)
         hop.share -= moved
         hops[best].share += moved
 
 
-@portable
+@inlined
 def _drop_dead_ends(hops: Records, peers: Records, best: int) -> None:
     """Make the active hops that still lead somewhere the next hops, or else the best one."""
     kept = 0
@@ -237,7 +251,7 @@ def _drop_dead_ends(hops: Records, peers: Records, best: int) -> None:
         repair(hops)
 
 
-@portable
+@inlined
 def _summarise(
     standing: Record,
     hops: Records,

@@ -80,7 +80,6 @@ class Settings(NamedTuple):
     utilization_price: bool
     mark_price: bool
     adaptive_step: bool
-    x: tuple[float, ...]
 
 
 def settings_for(parameters: Parameters, splitting: Splitting) -> Settings:
@@ -91,6 +90,5 @@ def settings_for(parameters: Parameters, splitting: Splitting) -> Settings:
         tick_s=plus.interval_s if splitting == Splitting.PLUS else control.probe_interval_s,
         step=round(control.step * WHOLE),
         virtual_queue=control.headroom_method == "virtual-queue",
-        x=tuple(float(given[f"x{n}"]) for n in range(10)),
     )
     return Settings(*(given[name] for name in Settings._fields))

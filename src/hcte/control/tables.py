@@ -1,7 +1,7 @@
 """The control state of all routers, as arrays that an engine hands to the rules."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from hcte.control import plus
 from hcte.control.forwarding import NOBODY, follow_routes, is_on_cheapest, is_usable, spread_evenly
 from hcte.control.policy import NextHop, Policy, Splitting
 from hcte.control.state import ENTRY, HOP, METER, NO_HOP, WHOLE, Records, Settings, settings_for
-from hcte.jit import kernel, portable_view
+from hcte.jit import inlined_view, kernel
 from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
@@ -34,12 +34,12 @@ class Tables(NamedTuple):
     meters: Records  # by link
 
 
-@portable_view
+@inlined_view
 def hops_of(tables: Tables, row: int, router: int) -> Records:
     return tables.hops[row, tables.first_hop[router] : tables.first_hop[router + 1]]
 
 
-@portable_view
+@inlined_view
 def peers_of(tables: Tables, row: int, router: int) -> Records:
     return tables.peers[row, tables.first_hop[router] : tables.first_hop[router + 1]]
 
@@ -126,11 +126,14 @@ class Routers:
         standings, peers = tables.standings, tables.peers
         nearest_first = np.argsort(found.distance, axis=1, kind="stable")
         standings["label"] = -np.argsort(nearest_first, axis=1)
-        standings["length"] = np.where(found.distance < UNREACHABLE, found.distance, math.inf)
+        reaches = found.distance < UNREACHABLE
+        # Lengths count in mean distances to the destination, so that one weight suits any network.
+        unit = np.maximum(found.distance.mean(axis=1, where=reaches, keepdims=True), 1)
+        standings["length"] = np.where(reaches, found.distance / unit, math.inf)
         standings["width_bps"] = math.inf
         for field in ("label", "length", "width_bps"):
             peers[field] = standings[field][:, self.network.heads[links]]
-        peers["metric"] = self._metrics[links]
+        peers["metric"] = self._metrics[links] / unit
         peers["boost"] = 1
         tables.hops["allowed"] = found.cheapest[:, self.network.tails[links]] == links
         tables.hops["share"] = tables.hops["allowed"] * WHOLE
@@ -145,7 +148,7 @@ class Routers:
         _find_diverted(self.tables, diverted)
         return diverted
 
-    def apply_rule(self, entries: Iterable[tuple[int, int]]) -> None:
+    def apply_rule(self, entries: Iterable[Sequence[int]]) -> None:
         """Let the user's splitting rule set the shares of these (row, router) entries."""
         assert self.policy.rule is not None
         names, capacities_bps = self.network.names, self.network.capacities_bps

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.control.hcte import PROBE_BYTES
 from hcte.control.policy import Policy, Splitting
 from hcte.control.tables import Routers
 from hcte.flow.setup import initial_state, with_senders
@@ -18,7 +19,6 @@ from hcte.jit import prepare
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import destination_rows
 
-_PROBE_BYTES = 80
 # Times closer than this part of a tick are the same.
 _SLACK = 1e-6
 _ADAPTED = 1e-3
@@ -134,7 +134,7 @@ class Fluid:
 
         busy_s = state.carried.sum(axis=0) * state.links["packet_s"]
         state.carried[:] = 0
-        probe_bytes = _PROBE_BYTES * take(state.rows, "probe_hops").sum()
+        probe_bytes = PROBE_BYTES * take(state.rows, "probe_hops").sum()
         return Totals(
             seconds=seconds,
             bits=by_demand("delivered"),

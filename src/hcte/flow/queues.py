@@ -7,12 +7,11 @@ in ratios, so the number of steps that this takes does not depend on its speed.
 import math
 from typing import NamedTuple
 
+from hcte.control.plus import ADVERT_BYTES, HEADER_BYTES
 from hcte.control.price import update_price
 from hcte.control.state import Record, Records, Settings
 from hcte.flow.state import Queues, State
 from hcte.jit import inlined, outlined
-
-_ADVERT_HEADER_BYTES, _ADVERT_BYTES = 60, 28
 
 # A link whose signal is far below that of its traffic's paths moves as if it had this part of it.
 _LEAST_PART = 0.2
@@ -53,12 +52,12 @@ def update_links(state: State, elapsed_s: float, is_tick: bool) -> None:
         marking = _adapt_signal(link, arrivals) + _burst_marks(link, arrivals, queues)
         marking = min(max(marking, _adapt_queue(link, arrivals, queues)), 1.0)
         link.passing = 1 / max(fill, 1.0)
-        link.probe_loss = 1 - 1 / max(arrivals.constant, 1.0) if queues.marks_probes else marking
+        link.probe_loss = 1 - 1 / max(arrivals.constant, 1.0) if queues.marks else marking
         link.price_s += meter.price * elapsed_s
         link.tick_load_s += fill * elapsed_s
         link.tick_marks += marking * fill * elapsed_s / link.packet_s
         if arrivals.adverts:
-            link.advert_bytes += _ADVERT_HEADER_BYTES + arrivals.adverts * _ADVERT_BYTES
+            link.advert_bytes += HEADER_BYTES + arrivals.adverts * ADVERT_BYTES
         if is_tick:
             _read_meter(link, meter, state.settings)
         link.alarm = 1.0 if meter.over_headroom else marking

@@ -19,8 +19,6 @@ from hcte.model.scenario import Scenario
 _MOST_LANES = 8
 # Less work than this in a step does not pay for waking a thread.
 _HOPS_PER_LANE = 25_000
-# As in the packet engine, a queue that signals with a probe has to drop it.
-_PROBES_CARRY_MARKS = False
 
 
 def initial_state(scenario: Scenario, routers: Routers) -> State:
@@ -83,5 +81,4 @@ def _queues(queue: Queue) -> Queues:
     }[queue.aqm]
     marks = queue.ecn and queue.aqm != "none"
     least_packets = float(queue.min_buffer_packets)
-    marks_probes = marks and _PROBES_CARRY_MARKS
-    return Queues(standing_s, per_signal_s, queue.buffer_s, least_packets, marks, marks_probes)
+    return Queues(standing_s, per_signal_s, queue.buffer_s, least_packets, marks)

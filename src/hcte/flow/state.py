@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hcte.control.state import Records, Settings, record_type
 from hcte.control.tables import Tables
-from hcte.jit import portable_view
+from hcte.jit import inlined_view
 
 LINK = record_type(
     signal="f8",  # the probability of a mark or drop that senders answer
@@ -119,7 +119,6 @@ class Queues(NamedTuple):
     buffer_s: float
     min_buffer_packets: float
     marks: bool  # TCP's packets are marked, not dropped
-    marks_probes: bool
 
 
 class State(NamedTuple):
@@ -164,7 +163,7 @@ class Row(NamedTuple):
     notes: Records
 
 
-@portable_view
+@inlined_view
 def row_of(state: State, row: int, lane: int) -> Row:
     return Row(
         state.tables.destinations[row],
@@ -182,6 +181,6 @@ def row_of(state: State, row: int, lane: int) -> Row:
     )
 
 
-@portable_view
+@inlined_view
 def hops_at(row: Row, router: int) -> Records:
     return row.hops[row.first_hop[router] : row.first_hop[router + 1]]

@@ -119,10 +119,16 @@ def step_and_advertise(state: State, row: Row, number: int, lane: int, now_s: fl
         for router in range(len(standings)):
             for n in range(row.first_hop[router], row.first_hop[router + 1]):
                 neighbor, back = row.hops[n].neighbor, state.hop_back[n]
-                if back != NO_HOP and row.notes[neighbor].advertises and row.hops[back].up:
-                    heard = plus.advert(said[neighbor], row.hops[back])
+                if not row.hops[n].up:
+                    continue
+                if back == NO_HOP:
+                    # Adverts cross a one-way link in both directions, as replies do.
+                    plus.take_heat(standings[neighbor], said[router])
+                if row.notes[neighbor].advertises:
+                    heard = plus.advert(said[neighbor], back != NO_HOP and row.hops[back].share > 0)
                     plus.hear(standings[router], peers[n], heard)
-                    state.loads[lane, row.hops[back].link].adverts += 1
+                    if back != NO_HOP:
+                        state.loads[lane, row.hops[back].link].adverts += 1
     return spoken
 
 

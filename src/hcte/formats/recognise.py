@@ -45,6 +45,7 @@ _OPENINGS = {
     "pyntm": r'([^\n]*\n){0,5}?"?(INTERFACES|NODES|DEMANDS)_TABLE',
 }
 _SCENARIO_KEY = re.compile(r"""(?im)^ *["']?(topology|links|routers|demands|events)["']? *:""")
+_KEY_WITH_LIST = re.compile(r"(?im)^(links|routers) *:[ \t]*(\[|\r?\n\s*- )")
 _YAML_OPENING = re.compile(r"""---|%YAML|\{|["']?[\w-]+["']? *:(\s|$)""")
 _WEIGHTED_EDGE = re.compile(r"\S+[ \t]+\S+[ \t]+[\d.]+[ \t]*(\n|$)")
 
@@ -57,7 +58,7 @@ def _format_of(text: str, path: Path) -> str | None:
     if re.search(r'"nodes"\s*:\s*\[', text):
         return "json"
     # A table's title can look like a key, and a scenario can hold a table.
-    if len(_SCENARIO_KEY.findall(head)) > 1:
+    if len(_SCENARIO_KEY.findall(head)) > 1 or _KEY_WITH_LIST.search(head):
         return "scenario"
     if any(map(sheets.names_both_ends, sheets.head_of(text).rows)) and not head.startswith("{"):
         return "table"

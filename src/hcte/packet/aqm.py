@@ -3,13 +3,13 @@
 import math
 
 from hcte.control.state import Record
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.state import Constants
 
 _RED_WEIGHT = 0.002
 
 
-@portable
+@inlined
 def codel_signals(queue: Record, wait_ps: int, leaves_ps: int, interval_ps: int) -> bool:
     """CoDel decides when a packet leaves the queue, and FIFO order tells that time in advance."""
     if wait_ps < queue.target_ps:
@@ -35,7 +35,7 @@ def codel_signals(queue: Record, wait_ps: int, leaves_ps: int, interval_ps: int)
     return True
 
 
-@portable
+@inlined
 def red_signals(queue: Record, wait_ps: int, idle_packets: float, constants: Constants) -> bool:
     """Gentle RED, with the queue measured as delay so that one setting suits every link."""
     if idle_packets > 0:
@@ -56,7 +56,7 @@ def red_signals(queue: Record, wait_ps: int, idle_packets: float, constants: Con
     return signals
 
 
-@portable
+@inlined
 def uniform(queue: Record) -> float:
     """From 0 to 1, by Knuth's 64-bit linear congruence. Each queue has a stream of its own."""
     queue.random = queue.random * 6364136223846793005 + 1442695040888963407

@@ -1,7 +1,7 @@
 """CUBIC's window (RFC 9438), in packets."""
 
 from hcte.control.state import Record
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.state import NEVER, PS_PER_S
 
 INITIAL_WINDOW = 10.0
@@ -11,7 +11,7 @@ _RENO_ALPHA = 3 * (1 - _BETA) / (1 + _BETA)
 _S_PER_PS = 1 / PS_PER_S
 
 
-@portable
+@inlined
 def grow(flow: Record, now_ps: int) -> None:
     """For one newly acknowledged packet, while the window is what limits the flow."""
     window = flow.window
@@ -34,19 +34,19 @@ def grow(flow: Record, now_ps: int) -> None:
         flow.window = window + (min(max(target, window), 1.5 * window) - window) * per_packet
 
 
-@portable
+@inlined
 def _cubic(flow: Record, past_plateau_s: float) -> float:
     return _C * past_plateau_s * past_plateau_s * past_plateau_s + flow.peak_window
 
 
-@portable
+@inlined
 def pause(flow: Record, idle_ps: int) -> None:
     """Time in which the application held the flow back must not count toward growth."""
     if flow.epoch_ps != NEVER:
         flow.epoch_ps += idle_ps
 
 
-@portable
+@inlined
 def reduce(flow: Record, now_ps: int) -> None:
     window = flow.window
     flow.undo_window, flow.undo_peak_window = window, flow.peak_window
@@ -61,7 +61,7 @@ def reduce(flow: Record, now_ps: int) -> None:
     flow.reduced_ps = now_ps
 
 
-@portable
+@inlined
 def restart(flow: Record, now_ps: int) -> None:
     """After a time-out. Repeated ones leave the threshold as the first set it."""
     if flow.backoff == 1:
@@ -71,7 +71,7 @@ def restart(flow: Record, now_ps: int) -> None:
     flow.reduced_ps = now_ps
 
 
-@portable
+@inlined
 def undo(flow: Record) -> None:
     if flow.window < flow.undo_window:
         flow.window, flow.peak_window = flow.undo_window, flow.undo_peak_window

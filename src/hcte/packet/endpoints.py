@@ -1,7 +1,7 @@
 """Senders and receivers, which sit in their routers."""
 
 from hcte.control.state import Record
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.heap import move_earlier, postpone_first
 from hcte.packet.pool import free_packet, free_segment, new_packet, new_segment
 from hcte.packet.recovery import take_ack, time_out, timeout_ps
@@ -12,7 +12,7 @@ _BACKLOG_PACKETS = 4
 NOTHING = 0
 
 
-@portable
+@inlined
 def receive(world: World, packet: Record, now_ps: int) -> None:
     """Deliver a data packet, and turn it into its ACK."""
     flow = world.flows[packet.flow]
@@ -30,7 +30,7 @@ def receive(world: World, packet: Record, now_ps: int) -> None:
     packet.trail = now_ps
 
 
-@portable
+@inlined
 def acknowledge(world: World, number: int, now_ps: int) -> int:
     """Hand an ACK to its sender. Gives the flow."""
     ack = world.packets[number]
@@ -43,7 +43,7 @@ def acknowledge(world: World, number: int, now_ps: int) -> int:
     return wide(ack.flow)
 
 
-@portable
+@inlined
 def wake(world: World, router: Record, now_ps: int) -> int:
     """Fire the router's earliest timer. Gives the flow."""
     first = wide(router.first_flow)
@@ -57,12 +57,12 @@ def wake(world: World, router: Record, now_ps: int) -> int:
     return number
 
 
-@portable
+@inlined
 def has_room(flow: Record) -> bool:
     return flow.in_flight + 1 <= flow.window
 
 
-@portable
+@inlined
 def next_packet(world: World, flow_number: int, now_ps: int) -> int:
     """What a flow with room in its window sends now, or NOTHING."""
     flow = world.flows[flow_number]
@@ -90,7 +90,7 @@ def next_packet(world: World, flow_number: int, now_ps: int) -> int:
     return number
 
 
-@portable
+@inlined
 def _take_lost(world: World, flow: Record) -> int:
     while flow.first_lost:
         number = wide(flow.first_lost)
@@ -103,7 +103,7 @@ def _take_lost(world: World, flow: Record) -> int:
     return NOTHING
 
 
-@portable
+@inlined
 def _note_sent(world: World, flow: Record, number: int, now_ps: int) -> None:
     segment = world.segments[number]
     segment.sent_ps = now_ps
@@ -119,7 +119,7 @@ def _note_sent(world: World, flow: Record, number: int, now_ps: int) -> None:
         flow.timeout_ps = now_ps + timeout_ps(flow)
 
 
-@portable
+@inlined
 def set_timer(world: World, router: Record, flow_number: int, now_ps: int) -> None:
     """Make sure that the flow wakes in time. A timer that has become too early is left to fire."""
     flow = world.flows[flow_number]

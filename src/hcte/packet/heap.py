@@ -1,10 +1,10 @@
 """Binary heaps of timers, in which an item's time can be changed. Each is a span of one array."""
 
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.state import Heap, wide
 
 
-@portable
+@inlined
 def move_earlier(heap: Heap, start: int, item: int, due_ps: int) -> None:
     """Bring an item forward, if that is earlier than it stands."""
     timers = heap.timers
@@ -20,7 +20,7 @@ def move_earlier(heap: Heap, start: int, item: int, due_ps: int) -> None:
     _put(heap, place, item, due_ps)
 
 
-@portable
+@inlined
 def postpone_first(heap: Heap, start: int, end: int, due_ps: int) -> None:
     timers = heap.timers
     item = wide(timers[start].item)
@@ -36,7 +36,7 @@ def postpone_first(heap: Heap, start: int, end: int, due_ps: int) -> None:
     _put(heap, place, item, due_ps)
 
 
-@portable
+@inlined
 def _put(heap: Heap, place: int, item: int, due_ps: int) -> None:
     heap.timers[place].due_ps = due_ps
     heap.timers[place].item = item

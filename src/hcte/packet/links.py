@@ -1,7 +1,7 @@
 """Queueing, sending and propagation, in one step a hop."""
 
 from hcte.control.state import Record
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.aqm import codel_signals, red_signals
 from hcte.packet.heap import move_earlier
 from hcte.packet.pool import drop
@@ -11,7 +11,7 @@ LAST_MARK_BIT = 62
 _ADMITTED = -1
 
 
-@portable
+@inlined
 def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) -> None:
     """Queue a packet that takes `sending_ps` on the wire, or drop it."""
     channel, packet = world.channels[out], world.packets[number]
@@ -35,7 +35,7 @@ def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) 
     channel.last = number
 
 
-@portable
+@inlined
 def _admit(world: World, packet: Record, out: int, now_ps: int, start_ps: int) -> int:
     """Mark the packet as needed. Gives the cause if it is to be dropped."""
     channel, queue, constants = world.channels[out], world.queues[out], world.constants
@@ -46,6 +46,9 @@ def _admit(world: World, packet: Record, out: int, now_ps: int, start_ps: int) -
     signals = False
     if wait_ps > queue.buffer_ps:
         signals, cause = True, OVERFLOW
+    elif constants.ecn and packet.kind != DATA:
+        # A crowded queue marks every packet. Dropping every ACK instead would starve their flows.
+        return _ADMITTED
     elif constants.aqm == CODEL:
         signals = codel_signals(queue, wait_ps, start_ps, constants.codel_interval_ps)
     elif constants.aqm == RED:
@@ -68,7 +71,7 @@ def _admit(world: World, packet: Record, out: int, now_ps: int, start_ps: int) -
     return cause
 
 
-@portable
+@inlined
 def update_calm(channel: Record, queue: Record, aqm: int) -> None:
     watchful = queue.above_until_ps != 0 or queue.untold_drop or queue.over_headroom
     if watchful or aqm == RED or not queue.up:

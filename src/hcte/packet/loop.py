@@ -7,7 +7,7 @@ Every router still sees its events in exact time order.
 
 from hcte.control.state import Record
 from hcte.control.tables import Tables
-from hcte.jit import kernel, portable
+from hcte.jit import inlined, kernel
 from hcte.packet import endpoints
 from hcte.packet.heap import postpone_first
 from hcte.packet.links import transmit
@@ -56,7 +56,7 @@ def advance(world: World, control: Control, until_ps: int, budget: int) -> bool:
     return False
 
 
-@portable
+@inlined
 def _serve(world: World, control: Control, number: int, horizon_ps: int) -> int:
     """Handle one router's events before the horizon, and say how many they were."""
     router, due_ps, ready = world.routers[number], world.due_ps, world.ready
@@ -90,7 +90,7 @@ def _serve(world: World, control: Control, number: int, horizon_ps: int) -> int:
     return events
 
 
-@portable
+@inlined
 def _arrive(world: World, control: Control, arrived_by: int, now_ps: int) -> int:
     """Take a channel's first packet. Gives the flow that may send now, if any."""
     channel = world.channels[arrived_by]
@@ -120,7 +120,7 @@ def _arrive(world: World, control: Control, arrived_by: int, now_ps: int) -> int
     return _NO_FLOW
 
 
-@portable
+@inlined
 def _send(world: World, tables: Tables, router: Record, flow: int, now_ps: int) -> None:
     for _ in range(MOST_AT_ONCE):
         if not endpoints.has_room(world.flows[flow]):
@@ -132,7 +132,7 @@ def _send(world: World, tables: Tables, router: Record, flow: int, now_ps: int) 
     endpoints.set_timer(world, router, flow, now_ps)
 
 
-@portable
+@inlined
 def _forward(world: World, tables: Tables, number: int, arrived_by: int, now_ps: int) -> bool:
     """Send a data packet on, or drop it. Says False if this is its destination."""
     packet = world.packets[number]
@@ -161,7 +161,7 @@ def _forward(world: World, tables: Tables, number: int, arrived_by: int, now_ps:
     return True
 
 
-@portable
+@inlined
 def _has_visited(world: World, number: int, router: int) -> bool:
     for place in range(world.packets[number].hops):
         if world.channels[world.paths[number, place]].source == router:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hcte.control.forwarding import is_on_cheapest
 from hcte.control.state import WHOLE
 from hcte.control.tables import Tables, hops_of
-from hcte.jit import kernel, portable
+from hcte.jit import inlined, kernel
 from hcte.model.measurement import Floats
 from hcte.packet import state
 from hcte.packet.state import PS_PER_S, World, wide
@@ -50,7 +50,7 @@ def take_sample(
             split[row, router] = _take_seen(world, row, router) and diverted
 
 
-@portable
+@inlined
 def _sample_demands(
     world: World, throughput_bps: Floats, rtt_s: Floats, delay_s: Floats, scaled_span_s: float
 ) -> None:
@@ -75,7 +75,7 @@ def _sample_demands(
             propagation_sum_s = rtt_sum_ps = 0.0
 
 
-@portable
+@inlined
 def _sample_shares(world: World, tables: Tables, row: int, router: int, shares: Floats) -> bool:
     """Write one entry's shares, and say whether any is off the cheapest hop."""
     entry, hops = tables.entries[row, router], hops_of(tables, row, router)
@@ -96,7 +96,7 @@ def _sample_shares(world: World, tables: Tables, row: int, router: int, shares: 
     return diverted
 
 
-@portable
+@inlined
 def _take_seen(world: World, row: int, router: int) -> bool:
     seen = False
     here = world.routers[router]

@@ -1,10 +1,10 @@
 """Taking packets and segments from their pools, and giving them back."""
 
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.state import ACK, DATA, World, wide
 
 
-@portable
+@inlined
 def new_packet(world: World, kind: int, row: int) -> int:
     run = world.run[0]
     number = wide(run.free_packet)
@@ -19,7 +19,7 @@ def new_packet(world: World, kind: int, row: int) -> int:
     return number
 
 
-@portable
+@inlined
 def free_packet(world: World, number: int) -> None:
     run = world.run[0]
     world.packets[number].next = run.free_packet
@@ -27,7 +27,7 @@ def free_packet(world: World, number: int) -> None:
     run.spare_packets += 1
 
 
-@portable
+@inlined
 def drop(world: World, number: int, cause: int) -> None:
     run, packet = world.run[0], world.packets[number]
     if packet.kind == DATA:
@@ -44,7 +44,7 @@ def drop(world: World, number: int, cause: int) -> None:
         free_packet(world, number)
 
 
-@portable
+@inlined
 def new_segment(world: World) -> int:
     run = world.run[0]
     number = wide(run.free_segment)
@@ -53,7 +53,7 @@ def new_segment(world: World) -> int:
     return number
 
 
-@portable
+@inlined
 def free_segment(world: World, number: int) -> None:
     run, segment = world.run[0], world.segments[number]
     segment.generation += 1
@@ -62,7 +62,7 @@ def free_segment(world: World, number: int) -> None:
     run.spare_segments += 1
 
 
-@portable
+@inlined
 def is_running_low(world: World) -> bool:
     run = world.run[0]
     return min(run.spare_packets, run.spare_segments) < world.constants.reserve

@@ -5,7 +5,7 @@ how far it goes. An ACK stands for a full SACK: it covers all that had arrived w
 """
 
 from hcte.control.state import Record
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet import cubic
 from hcte.packet.pool import free_segment
 from hcte.packet.state import ACKED, LOST, NEVER, OUT, PS_PER_S, World, wide
@@ -15,7 +15,7 @@ _LEAST_MARGIN_PS = 0.2 * PS_PER_S
 _LONGEST_TIMEOUT_PS = 60 * PS_PER_S
 
 
-@portable
+@inlined
 def take_ack(world: World, flow: Record, ack: Record, now_ps: int) -> None:
     _measure(flow, ack, now_ps)
     window_limited = flow.in_flight + 1 > flow.window or (
@@ -42,7 +42,7 @@ def take_ack(world: World, flow: Record, ack: Record, now_ps: int) -> None:
     flow.timeout_ps = now_ps + timeout_ps(flow) if flow.in_flight else NEVER
 
 
-@portable
+@inlined
 def _measure(flow: Record, ack: Record, now_ps: int) -> None:
     rtt_ps = now_ps - ack.sent_ps
     if flow.smoothed_rtt_ps == 0:
@@ -58,7 +58,7 @@ def _measure(flow: Record, ack: Record, now_ps: int) -> None:
     flow.reordering_ps = max(flow.reordering_ps, late_ps + (late_ps >> 2))
 
 
-@portable
+@inlined
 def _take_back_loss(flow: Record, ack: Record) -> None:
     if flow.undo_losses > 0 and ack.sent_ps >= flow.undo_from_ps:
         flow.undo_losses -= 1
@@ -66,7 +66,7 @@ def _take_back_loss(flow: Record, ack: Record) -> None:
             cubic.undo(flow)
 
 
-@portable
+@inlined
 def _sweep(world: World, flow: Record, now_ps: int) -> None:
     """Settle the oldest segments, as far as they have arrived or are overdue."""
     while flow.first_out:
@@ -88,7 +88,7 @@ def _sweep(world: World, flow: Record, now_ps: int) -> None:
         _lose_oldest(world, flow)
 
 
-@portable
+@inlined
 def _lose_oldest(world: World, flow: Record) -> None:
     number = wide(flow.first_out)
     segment = world.segments[number]
@@ -106,7 +106,7 @@ def _lose_oldest(world: World, flow: Record) -> None:
     flow.last_lost = number
 
 
-@portable
+@inlined
 def time_out(world: World, flow: Record, now_ps: int) -> None:
     cubic.restart(flow, now_ps)
     while flow.first_out:
@@ -115,7 +115,7 @@ def time_out(world: World, flow: Record, now_ps: int) -> None:
     flow.timeout_ps = NEVER
 
 
-@portable
+@inlined
 def timeout_ps(flow: Record) -> int:
     """RFC 6298, with Linux's lower bound of 200 ms on the margin."""
     margin_ps = max(4 * flow.rtt_variation_ps, _LEAST_MARGIN_PS)

@@ -3,7 +3,7 @@
 from hcte.control.forwarding import is_usable, primary, usable_share
 from hcte.control.state import NO_HOP, Record, Records
 from hcte.control.tables import Tables, hops_of
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.state import CHOOSE, DEAD_END, DELIVER, PER_FLOWLET, PER_PACKET, World, wide
 
 # Steps of the golden ratio spread any share evenly over a stream of packets, where a random
@@ -12,7 +12,7 @@ _GOLDEN_STEP = 0x9E3779B9
 _UNIT = 2**32
 
 
-@portable
+@inlined
 def look_up(route: Record) -> int:
     """The outgoing channel, or one of DELIVER, DEAD_END and CHOOSE."""
     route.packets += 1
@@ -21,7 +21,7 @@ def look_up(route: Record) -> int:
     return first if route.phase < route.threshold else second
 
 
-@portable
+@inlined
 def refresh(world: World, tables: Tables, row: int, router: int) -> None:
     """Bring one entry's routes in line with its shares."""
     hops = hops_of(tables, row, router)
@@ -42,7 +42,7 @@ def refresh(world: World, tables: Tables, row: int, router: int) -> None:
             _cache_split(world, route, hops, previous, largest)
 
 
-@portable
+@inlined
 def _cache_split(world: World, route: Record, hops: Records, previous: int, largest: int) -> None:
     """Nearly all splits are over one or two hops, and those need no more than a comparison."""
     route.first = world.channel_of_link[hops[largest].link]
@@ -59,7 +59,7 @@ def _cache_split(world: World, route: Record, hops: Records, previous: int, larg
         route.first = CHOOSE
 
 
-@portable
+@inlined
 def choose(world: World, tables: Tables, packet: Record, arrived_by: int, now_ps: int) -> int:
     """The outgoing channel, where the route does not give it."""
     row, router = wide(packet.row), wide(world.channels[arrived_by].target)
@@ -74,7 +74,7 @@ def choose(world: World, tables: Tables, packet: Record, arrived_by: int, now_ps
     return wide(world.channel_of_link[hops[chosen].link])
 
 
-@portable
+@inlined
 def _by_share(hops: Records, previous: int, point: int) -> int:
     """The hop whose share covers a point from 0 to 2**32."""
     left = (point * usable_share(hops, previous)) >> 32
@@ -86,7 +86,7 @@ def _by_share(hops: Records, previous: int, point: int) -> int:
     return NO_HOP
 
 
-@portable
+@inlined
 def _by_flow(
     world: World, hops: Records, previous: int, router: int, flow: int, now_ps: int
 ) -> int:
@@ -104,14 +104,14 @@ def _by_flow(
     return chosen
 
 
-@portable
+@inlined
 def _hash(key: int) -> int:
     for _ in range(3):
         key = (key ^ (key >> 31)) * 6364136223846793005
     return (key >> 32) & (_UNIT - 1)
 
 
-@portable
+@inlined
 def _least_pending(pending: Records, hops: Records, previous: int) -> int:
     best, fewest, cost = NO_HOP, 0, 0
     for n in range(len(hops)):

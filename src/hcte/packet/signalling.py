@@ -8,7 +8,7 @@ from hcte.control.policy import Splitting
 from hcte.control.price import update_price
 from hcte.control.state import NO_HOP, Record
 from hcte.control.tables import Tables, hops_of, peers_of
-from hcte.jit import portable
+from hcte.jit import inlined
 from hcte.packet.aqm import uniform
 from hcte.packet.links import LAST_MARK_BIT, transmit, update_calm
 from hcte.packet.pool import drop, free_packet, new_packet
@@ -27,13 +27,9 @@ from hcte.packet.state import (
 )
 
 _HCTE, _PLUS = int(Splitting.HCTE), int(Splitting.PLUS)
-_PROBE_BYTES = 80
-# One step's adverts to a neighbour share a datagram, whose header the first of them pays for.
-_HEADER_BYTES = 60
-_ADVERT_BYTES = 28
 
 
-@portable
+@inlined
 def see_marks(world: World, tables: Tables, number: int, router: int) -> None:
     """An ACK passes the router: react to marks from here onward, if there is another way."""
     ack = world.packets[number]
@@ -47,7 +43,7 @@ def see_marks(world: World, tables: Tables, number: int, router: int) -> None:
             ack.marks &= (1 << place) - 1
 
 
-@portable
+@inlined
 def take_message(world: World, control: Control, number: int, arrived_by: int, now_ps: int) -> None:
     tables, packet, message = control.tables, world.packets[number], world.messages[number]
     channel = world.channels[arrived_by]
@@ -75,7 +71,7 @@ def take_message(world: World, control: Control, number: int, arrived_by: int, n
         packet.hops -= 1
         out = wide(world.channels[world.paths[number, packet.hops]].reverse)
     if out >= 0:
-        _send(world, number, out, now_ps, _PROBE_BYTES)
+        _send(world, number, out, now_ps, hcte.PROBE_BYTES)
         return
     tested = world.channels[world.paths[number, 0]].hop - tables.first_hop[router]
     entry = tables.entries[row, router]
@@ -84,7 +80,7 @@ def take_message(world: World, control: Control, number: int, arrived_by: int, n
     free_packet(world, number)
 
 
-@portable
+@inlined
 def _extend_probe(world: World, tables: Tables, number: int, hop: Record) -> int:
     packet = world.packets[number]
     out = wide(world.channel_of_link[hop.link])
@@ -94,7 +90,7 @@ def _extend_probe(world: World, tables: Tables, number: int, hop: Record) -> int
     return out
 
 
-@portable
+@inlined
 def _send(world: World, number: int, out: int, now_ps: int, size_bytes: int) -> None:
     world.run[0].message_bytes += size_bytes
     loss = world.constants.control_loss
@@ -105,26 +101,26 @@ def _send(world: World, number: int, out: int, now_ps: int, size_bytes: int) -> 
         transmit(world, number, out, now_ps, sending_ps)
 
 
-@portable
+@inlined
 def tick(world: World, control: Control, now_ps: int) -> None:
     """Every router prices its links, and takes its periodic step for each destination."""
     tables, settings = control.tables, control.settings
     _price_links(world, control)
     _expire_pending(world)
     for router in range(len(world.routers)):
-        header_bytes = _HEADER_BYTES
+        header_bytes = plus.HEADER_BYTES
         for row in range(len(tables.destinations)):
             packets = _take_count(world, row, router)
             if settings.splitting == _PLUS:
                 if _step_plus(world, control, row, router, packets, now_ps):
                     refresh(world, tables, row, router)
-                    _advertise(world, tables, row, router, now_ps, header_bytes + _ADVERT_BYTES)
+                    _advertise(world, tables, row, router, now_ps, header_bytes + plus.ADVERT_BYTES)
                     header_bytes = 0
             elif settings.splitting >= _HCTE:
                 _probe(world, control, row, router, packets, now_ps)
 
 
-@portable
+@inlined
 def _probe(
     world: World, control: Control, row: int, router: int, packets: int, now_ps: int
 ) -> None:
@@ -139,10 +135,12 @@ def _probe(
             number = new_packet(world, PROBE, row)
             world.messages[number].price = 0.0
             world.messages[number].round = entry.round
-            _send(world, number, _extend_probe(world, tables, number, hop), now_ps, _PROBE_BYTES)
+            _send(
+                world, number, _extend_probe(world, tables, number, hop), now_ps, hcte.PROBE_BYTES
+            )
 
 
-@portable
+@inlined
 def _step_plus(
     world: World, control: Control, row: int, router: int, packets: int, now_ps: int
 ) -> bool:
@@ -162,7 +160,7 @@ def _step_plus(
     )
 
 
-@portable
+@inlined
 def _advertise(
     world: World, tables: Tables, row: int, router: int, now_ps: int, size_bytes: int
 ) -> None:
@@ -173,14 +171,14 @@ def _advertise(
         if world.queues[out].up:
             number = new_packet(world, ADVERT, row)
             m, own_hop = world.messages[number], world.channels[out].hop
-            told = plus.advert(tables.standings[row, router], tables.hops[row, max(own_hop, 0)])
+            uses_you = own_hop != NO_HOP and tables.hops[row, own_hop].share > 0
+            told = plus.advert(tables.standings[row, router], uses_you)
             m.label, m.price, m.length, m.width_bps, m.heat, m.uses_you = told
-            m.uses_you &= own_hop != NO_HOP
             m.hop = channel.hop
             _send(world, number, out, now_ps, size_bytes)
 
 
-@portable
+@inlined
 def _price_links(world: World, control: Control) -> None:
     for link in range(len(world.channel_of_link)):
         out = world.channel_of_link[link]
@@ -194,7 +192,7 @@ def _price_links(world: World, control: Control) -> None:
         update_calm(channel, queue, world.constants.aqm)
 
 
-@portable
+@inlined
 def _take_count(world: World, row: int, router: int) -> int:
     """The packets for a destination that the router has seen since the last tick."""
     packets = 0
@@ -207,7 +205,7 @@ def _take_count(world: World, row: int, router: int) -> int:
     return packets
 
 
-@portable
+@inlined
 def _expire_pending(world: World) -> None:
     run = world.run[0]
     while run.expired:

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from hcte.cli import options
-from hcte.cli.outcomes import check_out
-from hcte.cli.output import INTERRUPTED, print_json, progress_bar, warn
+from hcte.cli.outcomes import check_out, conclude
+from hcte.cli.output import progress_bar
 
 
 def register(app: typer.Typer) -> None:
@@ -55,14 +55,4 @@ def lab(
         result = run_lab(
             loaded, scheme, seed=seed, duration=duration, scale=scale, progress=progress
         )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_result(result)
-    warn(result.notes)
-    if out:
-        from hcte.report import saved
-
-        typer.echo(f"\nReport: {saved.save(result, out, overwrite=force)}", err=as_json)
-    if result.partial:
-        raise typer.Exit(INTERRUPTED)
+    conclude(result, print_result, as_json, out, force)

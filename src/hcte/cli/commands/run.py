@@ -3,7 +3,8 @@
 import typer
 
 from hcte.cli import options
-from hcte.cli.output import INTERRUPTED, print_json, progress_bar, warn
+from hcte.cli.outcomes import check_out, conclude
+from hcte.cli.output import progress_bar
 
 
 def register(app: typer.Typer) -> None:
@@ -29,10 +30,7 @@ def run(
     from hcte.schemes.run import run as run_scheme
 
     loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
-    if out:
-        from hcte.report import saved
-
-        saved.check_folder(out, overwrite=force)
+    check_out(out, force)
     with progress_bar(loaded.name) as progress:
         result = run_scheme(
             loaded,
@@ -43,12 +41,4 @@ def run(
             scale=scale,
             progress=progress,
         )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_result(result)
-    warn(result.notes)
-    if out:
-        typer.echo(f"\nReport: {saved.save(result, out, overwrite=force)}", err=as_json)
-    if result.partial:
-        raise typer.Exit(INTERRUPTED)
+    conclude(result, print_result, as_json, out, force)

@@ -51,7 +51,7 @@ class Advertising(Steering):
         for route, traffic_bps in zip(state.routes, state.traffic_bps, strict=True):
             if self._step(route, sum(traffic_bps), now_s):
                 for outbox, hop in zip(outboxes, route.hops, strict=True):
-                    outbox.append((route.row, *plus.advert(route.standing, hop)))
+                    outbox.append((route.row, *plus.advert(route.standing, hop.share > 0)))
 
     def receive(self, hop: int, message: Message, now_s: float) -> None:
         routes = self.state.routes

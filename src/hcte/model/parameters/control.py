@@ -42,7 +42,7 @@ class Plus(Section):
     """Between a router's steps, and between its adverts."""
     drain_s: Seconds = 0.5
     """The longest that a packet is taken to stay in the network."""
-    gain: Annotated[Fraction, Field(gt=0)] = 0.08
+    gain: Annotated[Fraction, Field(gt=0)] = 0.07
     """The part of an imbalance that one step removes."""
     delay_weight: Annotated[float, Field(ge=0)] = 0.2
     """How much a longer path counts against a lower price; 0 ignores delay under congestion."""
@@ -58,13 +58,3 @@ class Plus(Section):
     """A link's price is in proportion to its marks per packet."""
     adaptive_step: bool = True
     """Steps grow while their direction holds."""
-    x0: float = 40
-    x1: float = 1e-6
-    x2: float = 0.95
-    x3: float = 0.3
-    x4: float = 10
-    x5: float = 0.3
-    x6: float = 1.1
-    x7: float = 0.5
-    x8: float = 0
-    x9: float = 0
