@@ -3,7 +3,6 @@
 import subprocess
 import tempfile
 from pathlib import Path
-from statistics import median
 
 import hcte
 from hcte.cli.output import print_table
@@ -22,7 +21,7 @@ GEANT = {"topology": "geant2001", "demands": [{"from": a, "to": b, "flows": 10} 
 NS3_MODULES = ("applications", "internet", "point-to-point", "traffic-control", "network", "core")
 
 
-def run_ns3() -> tuple[float, float, float] | None:
+def run_ns3(repeats: int) -> tuple[float, float, float] | None:
     """Hops a second, goodput and RTT; None if ns-3 is not installed."""
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder, "chain"), Path(__file__).with_name("ns3_chain.cc")
@@ -32,27 +31,28 @@ def run_ns3() -> tuple[float, float, float] | None:
             subprocess.run(command, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
             return None
-        printed = subprocess.check_output([program, "100", "10", "40"], text=True)
-    hops, seconds, goodput_bps, rtt_s = map(float, printed.split())
+        printed = [subprocess.check_output([program, "100", "10", "40"]) for _ in range(repeats)]
+    hops, seconds, goodput_bps, rtt_s = min(tuple(map(float, line.split())) for line in printed)
     return hops / seconds, goodput_bps, rtt_s
 
 
 def timed(scenario: dict, scheme: str, repeats: int, **options) -> tuple[float, hcte.Result]:
+    """The best of several runs, since other load on the machine only ever slows one down."""
     loaded = hcte.load_scenario(scenario)
     results = [hcte.run(loaded, scheme, engine="packet", **options) for _ in range(repeats)]
-    seconds = median(result.timing["simulate_s"] for result in results)
+    seconds = min(result.timing["simulate_s"] for result in results)
     return results[0].counters["packet_hops"] / seconds, results[0]
 
 
 def main() -> None:
-    chain_rate, chain = timed(CHAIN, "hcte", 21)
+    chain_rate, chain = timed(CHAIN, "hcte", 3)
     rates = {
         "chain, hcte": chain_rate,
         "GEANT at scale 0.02, hcte": timed(GEANT, "hcte", 3, scale=0.02)[0],
         "GEANT at scale 0.02, hcte-plus": timed(GEANT, "hcte-plus", 3, scale=0.02)[0],
-        "GEANT unscaled for 30 s, hcte": timed(GEANT, "hcte", 3, duration=30)[0],
+        "GEANT unscaled for 20 s, hcte": timed(GEANT, "hcte", 3, duration=20)[0],
     }
-    ns3 = run_ns3()
+    ns3 = run_ns3(3)
     if ns3:
         rates["chain, ns-3"] = ns3[0]
     rows = [

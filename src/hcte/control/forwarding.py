@@ -10,7 +10,7 @@ NOBODY = -1
 @inlined
 def is_usable(hop: Record, previous: int) -> bool:
     """Never back to the neighbour that a packet came from, by any link: LFID relies on it."""
-    return hop.allowed and hop.up and hop.neighbor != previous
+    return hop.allowed & hop.up & (hop.neighbor != previous)
 
 
 @inlined

@@ -16,11 +16,11 @@ from hcte.model.units import format_rate
 from hcte.packet import state
 from hcte.packet.cubic import INITIAL_WINDOW
 from hcte.packet.loop import MOST_AT_ONCE
-from hcte.packet.state import NEVER, PS_PER_S, Constants, Heap, World
+from hcte.packet.memory import refitted
+from hcte.packet.state import MAX_CHANNELS, NEVER, PS_PER_S, Constants, Heap, World
 
 MAX_DURATION_S = 1e6
 MAX_FLOWS = 2_000_000
-MAX_CHANNELS = 2**16
 LEAST_CAPACITY_BPS = 1e3
 _FLOWLET_BUCKETS = 4096
 # Unlimited flows start within this time, so that they do not run in lockstep.
@@ -64,17 +64,13 @@ def build_world(scenario: Scenario, control: Routers) -> World:
     due_ps = np.full(len(channels), NEVER)
     senders = routers[routers["first_flow"] < routers["end_flow"]]
     due_ps[senders["own_channel"]] = wakes.timers["due_ps"][senders["first_flow"]]
-    # The loop looks at the two children of the agenda's root, so these must exist.
-    first_due_ps = np.append(due_ps[routers["own_channel"]], [NEVER, NEVER])
     run = np.zeros(1, state.RUN)
     run["tick_ps"], run["switched_ps"] = constants.tick_ps, -1
     buckets = _FLOWLET_BUCKETS if constants.splitting == state.PER_FLOWLET else 0
-    # Record 0 of each pool ends every list.
-    packets = np.zeros(1, state.PACKET)
-    packets["due_ps"] = NEVER
+    # Record 0 of each pool is never used, since 0 ends a list.
     world = World(
         run=run,
-        packets=packets,
+        packets=np.zeros(1, state.PACKET),
         paths=np.zeros((1, len(routers)), np.uint16),
         messages=np.zeros(1, state.MESSAGE),
         segments=np.zeros(1, state.SEGMENT),
@@ -84,43 +80,19 @@ def build_world(scenario: Scenario, control: Routers) -> World:
         channel_of_link=channel_of_link,
         routes=np.zeros((rows, len(channels)), state.ROUTE),
         routers=routers,
-        agenda=_heap(first_due_ps, np.zeros(len(first_due_ps))),
+        agenda=_heap(due_ps[routers["own_channel"]], np.zeros(len(routers))),
         flows=flows,
         wakes=wakes,
         flowlets=np.zeros((len(routers), buckets), state.FLOWLET),
         pending=np.zeros((rows * constants.counts_pending, len(channel_of_link)), state.PENDING),
         busy=np.zeros((rows, len(routers)), np.bool_),
         drops=np.zeros(len(state.CAUSES), np.int64),
-        ready=np.zeros(len(channels), np.uint32),
+        ready=np.zeros(len(channels) + 2, np.uint32),
+        channel_histories=np.zeros(0, state.HISTORY),
+        flow_histories=np.zeros(0, state.HISTORY),
         constants=constants,
     )
-    return with_larger_pools(world)
-
-
-def with_larger_pools(world: World) -> World:
-    """Top up each pool that is low, so that memory follows the packets in flight."""
-    run, reserve = world.run[0], world.constants.reserve
-    grown = {}
-    for pool, companions in (("packet", ("paths", "messages")), ("segment", ())):
-        if run[f"spare_{pool}s"] >= reserve:
-            continue
-        size = len(getattr(world, f"{pool}s"))
-        added = max(size // 2, reserve + 1024)
-        for name in (f"{pool}s", *companions):
-            grown[name] = _extended(getattr(world, name), added)
-        grown[f"{pool}s"]["next"][size:] = [*range(size + 1, size + added), run[f"free_{pool}"]]
-        run[f"free_{pool}"] = size
-        run[f"spare_{pool}s"] += added
-    return world._replace(**grown)  # type: ignore[arg-type]
-
-
-def _extended(array: NDArray[Any], added: int) -> NDArray[Any]:
-    """A longer copy that starts on a cache line, so that no packet straddles two."""
-    shape = (len(array) + added, *array.shape[1:])
-    raw = np.zeros(int(np.prod(shape)) * array.itemsize + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    raw[start : start + array.nbytes] = array.reshape(-1).view(np.uint8)
-    return raw[start : start + len(raw) - 64].view(array.dtype).reshape(shape)
+    return refitted(world)
 
 
 def _constants(scenario: Scenario, control: Routers) -> Constants:
@@ -233,9 +205,11 @@ def _routers(channels: Records, flows: Records, count: int, random: np.random.Ge
         bounds = np.searchsorted(owners, np.arange(count + 1))
         routers[first], routers[end] = bounds[:-1], bounds[1:]
     wires = channels[channels["source"] != NOBODY]
-    for field, end in (("lookahead_in_ps", "target"), ("lookahead_out_ps", "source")):
-        routers[field] = to_ps(np.inf)
-        np.minimum.at(routers[field], wires[end], wires["delay_ps"] + 1)
+    least_ps = np.zeros(count, np.int64)
+    for _ in range(2):
+        before_ps, least_ps = least_ps, np.full(count, to_ps(np.inf))
+        np.minimum.at(least_ps, wires["target"], before_ps[wires["source"]] + wires["delay_ps"] + 1)
+    routers["two_hops_ps"] = least_ps
     routers["salt"] = random.integers(2**62, size=count)
     return routers
 

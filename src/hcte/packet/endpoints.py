@@ -4,6 +4,7 @@ from hcte.control.state import Record
 from hcte.jit import inlined
 from hcte.packet.heap import move_earlier, postpone_first
 from hcte.packet.pool import free_packet, free_segment, new_packet, new_segment
+from hcte.packet.prefetch import leave_hint, prefetch
 from hcte.packet.recovery import take_ack, time_out, timeout_ps
 from hcte.packet.state import ACK, ACKED, DATA, NEVER, OUT, World, wide
 
@@ -19,6 +20,7 @@ def receive(world: World, packet: Record, now_ps: int) -> None:
     world.run[0].delivered += 1
     if not flow.constant:
         segment = world.segments[packet.segment]
+        prefetch(world.segments, segment.later)
         packet.duplicate = segment.generation != packet.generation or segment.received_ps != NEVER
         if not packet.duplicate:
             segment.received_ps = now_ps
@@ -85,7 +87,7 @@ def next_packet(world: World, flow_number: int, now_ps: int) -> int:
         packet.ecn_capable = world.constants.ecn
         packet.segment = segment_number
         packet.generation = world.segments[segment_number].generation
-        _note_sent(world, flow, segment_number, now_ps)
+        _note_sent(world, flow_number, segment_number, now_ps)
     world.run[0].sent += 1
     return number
 
@@ -104,8 +106,8 @@ def _take_lost(world: World, flow: Record) -> int:
 
 
 @inlined
-def _note_sent(world: World, flow: Record, number: int, now_ps: int) -> None:
-    segment = world.segments[number]
+def _note_sent(world: World, flow_number: int, number: int, now_ps: int) -> None:
+    flow, segment = world.flows[flow_number], world.segments[number]
     segment.sent_ps = now_ps
     segment.state = OUT
     segment.next = 0
@@ -114,6 +116,7 @@ def _note_sent(world: World, flow: Record, number: int, now_ps: int) -> None:
     else:
         flow.first_out = number
     flow.last_out = number
+    leave_hint(world.flow_histories, flow_number, world.segments, number)
     flow.in_flight += 1
     if flow.timeout_ps == NEVER:
         flow.timeout_ps = now_ps + timeout_ps(flow)

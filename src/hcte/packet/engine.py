@@ -19,8 +19,9 @@ from hcte.model.recorder import Recorder, sample_times
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.packet import measure, topology
-from hcte.packet.build import build_world, check_limits, to_ps, with_larger_pools
+from hcte.packet.build import build_world, check_limits, to_ps
 from hcte.packet.loop import advance
+from hcte.packet.memory import refitted
 from hcte.packet.state import PS_PER_S, Control
 from hcte.routing.distances import shortest_delays_s
 from hcte.routing.placement import place
@@ -70,7 +71,7 @@ class Simulation:
         for time_s, stop, up in self._stops():
             until_ps = round(time_s * PS_PER_S)
             while not advance(self.world, self.control, until_ps, _SLICE_EVENTS):
-                self.world = with_larger_pools(self.world)
+                self.world = refitted(self.world)
                 now_ps = min(int(self.world.agenda.timers[0]["due_ps"]), until_ps)
                 if progress:
                     progress(now_ps / PS_PER_S, duration_s)
@@ -81,6 +82,7 @@ class Simulation:
                 self._change(stop, time_s, up)
                 continue
             self._sample(time_s)
+            self.world = refitted(self.world)
             if progress:
                 progress(time_s, duration_s)
             if interrupted.is_set() and time_s < duration_s:

@@ -5,7 +5,8 @@ from hcte.jit import inlined
 from hcte.packet.aqm import codel_signals, red_signals
 from hcte.packet.heap import move_earlier
 from hcte.packet.pool import drop
-from hcte.packet.state import AQM, CODEL, DATA, LINK_DOWN, OVERFLOW, RED, World, wide
+from hcte.packet.prefetch import leave_hint
+from hcte.packet.state import AQM, CODEL, DATA, LINK_DOWN, NEVER, OVERFLOW, RED, World, wide
 
 LAST_MARK_BIT = 62
 _ADMITTED = -1
@@ -24,14 +25,16 @@ def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) 
             return
     channel.free_ps = start_ps + sending_ps
     channel.busy_ps += sending_ps
-    packet.due_ps = due_ps = start_ps + sending_ps + channel.delay_ps
-    packet.next = 0
+    due_ps = start_ps + sending_ps + channel.delay_ps
+    packet.next, packet.next_due_ps = 0, NEVER
+    leave_hint(world.channel_histories, out, world.packets, number)
     if channel.first == 0:
         channel.first = number
         world.due_ps[out] = due_ps
         move_earlier(world.agenda, 0, wide(channel.target), due_ps)
     else:
-        world.packets[channel.last].next = number
+        last = world.packets[channel.last]
+        last.next, last.next_due_ps = number, due_ps
     channel.last = number
 
 

@@ -5,6 +5,9 @@ with the earliest event runs on for that long, and the heap is touched once a ba
 Every router still sees its events in exact time order.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hcte.control.state import Record
 from hcte.control.tables import Tables
 from hcte.jit import inlined, kernel
@@ -12,6 +15,7 @@ from hcte.packet import endpoints
 from hcte.packet.heap import postpone_first
 from hcte.packet.links import transmit
 from hcte.packet.pool import drop, is_running_low
+from hcte.packet.prefetch import prefetch
 from hcte.packet.routes import choose, look_up
 from hcte.packet.signalling import see_marks, take_message, tick
 from hcte.packet.state import (
@@ -21,6 +25,7 @@ from hcte.packet.state import (
     DEAD_END,
     DELIVER,
     LOOPED,
+    MAX_CHANNELS,
     NEVER,
     NO_ROUTE,
     REROUTED,
@@ -43,10 +48,8 @@ def advance(world: World, control: Control, until_ps: int, budget: int) -> bool:
         now_ps = agenda.timers[0].due_ps
         if now_ps < barrier_ps:
             number = wide(agenda.timers[0].item)
-            router = world.routers[number]
-            others_ps = min(agenda.timers[1].due_ps, agenda.timers[2].due_ps)
-            safe_ps = min(others_ps, now_ps + router.lookahead_out_ps) + router.lookahead_in_ps
-            budget -= _serve(world, control, number, min(safe_ps, barrier_ps))
+            horizon_ps = min(_horizon_ps(world, number, now_ps), barrier_ps)
+            budget -= _serve(world, control, number, horizon_ps)
         elif run.tick_ps <= until_ps:
             tick(world, control, run.tick_ps)
             run.tick_ps += world.constants.tick_ps
@@ -54,6 +57,23 @@ def advance(world: World, control: Control, until_ps: int, budget: int) -> bool:
         else:
             return True
     return False
+
+
+@inlined
+def _horizon_ps(world: World, number: int, now_ps: int) -> int:
+    """Until when nothing new can reach the router that has the earliest event of all.
+
+    A neighbour sends no sooner than its own next event, or than anything can reach it.
+    """
+    router, agenda = world.routers[number], world.agenda
+    horizon_ps = now_ps + router.two_hops_ps
+    n, end = wide(router.own_channel) + 1, wide(router.end_channel)
+    while n < end:
+        channel = world.channels[n]
+        next_event_ps = agenda.timers[agenda.places[channel.source]].due_ps
+        horizon_ps = min(horizon_ps, next_event_ps + channel.delay_ps + 1)
+        n += 1
+    return horizon_ps
 
 
 @inlined
@@ -65,13 +85,16 @@ def _serve(world: World, control: Control, number: int, horizon_ps: int) -> int:
     for channel in range(own + 1, end):
         ready[count] = channel
         count += due_ps[channel] < horizon_ps
+    ready[count] = ready[count + 1] = own
+    first, second = wide(ready[0]), wide(ready[1])
     events = 0
     while True:
-        channel, now_ps = own, due_ps[own]
-        for n in range(count):
-            other = wide(ready[n])
-            channel = other if due_ps[other] < now_ps else channel
-            now_ps = min(now_ps, due_ps[other])
+        channel, now_ps = _earlier(due_ps, own, due_ps[own], first)
+        channel, now_ps = _earlier(due_ps, channel, now_ps, second)
+        n = 2
+        while count > 2 and ready[n] != own:
+            channel, now_ps = _earlier(due_ps, channel, now_ps, wide(ready[n]))
+            n += 1
         if now_ps >= horizon_ps:
             break
         events += 1
@@ -91,13 +114,21 @@ def _serve(world: World, control: Control, number: int, horizon_ps: int) -> int:
 
 
 @inlined
+def _earlier(due_ps: NDArray[np.int64], channel: int, now_ps: int, other: int) -> tuple[int, int]:
+    return other if due_ps[other] < now_ps else channel, min(now_ps, due_ps[other])
+
+
+@inlined
 def _arrive(world: World, control: Control, arrived_by: int, now_ps: int) -> int:
     """Take a channel's first packet. Gives the flow that may send now, if any."""
     channel = world.channels[arrived_by]
     number = wide(channel.first)
     packet = world.packets[number]
     channel.first = packet.next
-    world.due_ps[arrived_by] = world.packets[packet.next].due_ps
+    world.due_ps[arrived_by] = packet.next_due_ps
+    coming = packet.later if len(world.channel_histories) else packet.next
+    prefetch(world.packets, coming)
+    prefetch(world.paths, coming)
     if packet.kind > ACK:
         take_message(world, control, number, arrived_by, now_ps)
         return _NO_FLOW
@@ -145,6 +176,7 @@ def _forward(world: World, tables: Tables, number: int, arrived_by: int, now_ps:
         if out == DEAD_END:
             drop(world, number, NO_ROUTE)
             return True
+    out &= MAX_CHANNELS - 1  # changes nothing, but shows the compiler that it is not negative
     channel = world.channels[out]
     if packet.trail & channel.target_bit and _has_visited(world, number, wide(channel.target)):
         drop(world, number, REROUTED if packet.sent_ps <= world.run[0].switched_ps else LOOPED)

@@ -8,6 +8,7 @@ from hcte.control.state import Record
 from hcte.jit import inlined
 from hcte.packet import cubic
 from hcte.packet.pool import free_segment
+from hcte.packet.prefetch import prefetch
 from hcte.packet.state import ACKED, LOST, NEVER, OUT, PS_PER_S, World, wide
 
 _FIRST_TIMEOUT_PS = PS_PER_S
@@ -22,6 +23,7 @@ def take_ack(world: World, flow: Record, ack: Record, now_ps: int) -> None:
         flow.window < flow.threshold and 2 * flow.in_flight > flow.window
     )
     segment = world.segments[ack.segment]
+    prefetch(world.segments, segment.later)
     is_new = segment.generation == ack.generation and segment.state != ACKED
     if ack.duplicate or (is_new and segment.state == LOST):
         _take_back_loss(flow, ack)
@@ -72,6 +74,7 @@ def _sweep(world: World, flow: Record, now_ps: int) -> None:
     while flow.first_out:
         number = wide(flow.first_out)
         segment = world.segments[number]
+        prefetch(world.segments, segment.later)
         if segment.state == ACKED or segment.received_ps <= flow.known_until_ps:
             flow.in_flight -= segment.state == OUT
             flow.first_out = segment.next

@@ -10,12 +10,15 @@ from hcte.packet.state import CHOOSE, DEAD_END, DELIVER, PER_FLOWLET, PER_PACKET
 # choice would add bursts that no real scheduler has.
 _GOLDEN_STEP = 0x9E3779B9
 _UNIT = 2**32
+_NO_LINK = -1
 
 
 @inlined
 def look_up(route: Record) -> int:
     """The outgoing channel, or one of DELIVER, DEAD_END and CHOOSE."""
     route.packets += 1
+    if route.threshold == _UNIT:
+        return wide(route.first)
     route.phase += _GOLDEN_STEP
     first, second = wide(route.first), wide(route.second)
     return first if route.phase < route.threshold else second
@@ -44,7 +47,7 @@ def refresh(world: World, tables: Tables, row: int, router: int) -> None:
 
 @inlined
 def _cache_split(world: World, route: Record, hops: Records, previous: int, largest: int) -> None:
-    """Nearly all splits are over one or two hops, and those need no more than a comparison."""
+    """The largest share, and a second if there is no third, need no more than a comparison."""
     route.first = world.channel_of_link[hops[largest].link]
     others = 0
     for n in range(len(hops)):
@@ -53,10 +56,12 @@ def _cache_split(world: World, route: Record, hops: Records, previous: int, larg
             others += 1
     if others == 0:
         return
-    if others == 1 and world.constants.splitting == PER_PACKET:
-        route.threshold = wide(hops[largest].share) * _UNIT // usable_share(hops, previous)
-    else:
+    if world.constants.splitting != PER_PACKET:
         route.first = CHOOSE
+        return
+    route.threshold = wide(hops[largest].share) * _UNIT // usable_share(hops, previous)
+    if others > 1:
+        route.second = CHOOSE
 
 
 @inlined
@@ -68,21 +73,25 @@ def choose(world: World, tables: Tables, packet: Record, arrived_by: int, now_ps
     if world.constants.counts_pending:
         chosen = _least_pending(world.pending[row, tables.first_hop[router] :], hops, previous)
     elif world.constants.splitting == PER_PACKET:
-        chosen = _by_share(hops, previous, wide(world.routes[row, arrived_by].phase))
+        route = world.routes[row, arrived_by]
+        point = (route.phase - route.threshold) / (_UNIT - route.threshold)
+        chosen = _by_share(hops, previous, point, wide(world.channels[route.first].link))
     else:
         chosen = _by_flow(world, hops, previous, router, wide(packet.flow), now_ps)
     return wide(world.channel_of_link[hops[chosen].link])
 
 
 @inlined
-def _by_share(hops: Records, previous: int, point: int) -> int:
-    """The hop whose share covers a point from 0 to 2**32."""
-    left = (point * usable_share(hops, previous)) >> 32
+def _by_share(hops: Records, previous: int, point: float, passed_link: int) -> int:
+    """The hop whose share covers a point from 0 to 1, leaving out one link."""
+    total = 0
+    for hop in hops:
+        total += hop.share * (is_usable(hop, previous) & (hop.link != passed_link))
+    left = int(point * total)
     for n in range(len(hops)):
-        if is_usable(hops[n], previous):
-            left -= hops[n].share
-            if left < 0:
-                return n
+        left -= hops[n].share * (is_usable(hops[n], previous) & (hops[n].link != passed_link))
+        if left < 0:
+            return n
     return NO_HOP
 
 
@@ -92,23 +101,23 @@ def _by_flow(
 ) -> int:
     key = flow + world.routers[router].salt
     if world.constants.splitting != PER_FLOWLET:
-        return _by_share(hops, previous, _hash(key))
+        return _by_share(hops, previous, _hash(key), _NO_LINK)
     flowlet = world.flowlets[router, flow % world.flowlets.shape[1]]
     chosen = wide(flowlet.hop)
     if now_ps >= flowlet.expires_ps or not (
         hops[chosen].share > 0 and is_usable(hops[chosen], previous)
     ):
-        chosen = _by_share(hops, previous, _hash(key + now_ps))
+        chosen = _by_share(hops, previous, _hash(key + now_ps), _NO_LINK)
     flowlet.hop = chosen
     flowlet.expires_ps = now_ps + world.constants.flowlet_gap_ps
     return chosen
 
 
 @inlined
-def _hash(key: int) -> int:
+def _hash(key: int) -> float:
     for _ in range(3):
         key = (key ^ (key >> 31)) * 6364136223846793005
-    return (key >> 32) & (_UNIT - 1)
+    return ((key >> 32) & (_UNIT - 1)) / _UNIT
 
 
 @inlined

@@ -14,6 +14,7 @@ from hcte.control.tables import Tables
 
 PS_PER_S = 1e12
 NEVER = 2**62
+MAX_CHANNELS = 2**16
 
 # Widens a stored index, so that each function is compiled for one integer type only.
 wide: Callable[[Any], Any] = np.int64
@@ -33,7 +34,7 @@ PER_PACKET, PER_FLOW, PER_FLOWLET = range(3)
 
 # One cache line. Packets, like segments, are chained into lists by `next`, where 0 is the end.
 PACKET = record_type(
-    due_ps="i8",
+    next_due_ps="i8",  # when the next packet on its link arrives
     sent_ps="i8",
     # Data: a bit for each router seen, modulo 64. An ACK: when it was sent.
     trail="i8",
@@ -43,7 +44,8 @@ PACKET = record_type(
     flow="u4",
     segment="u4",
     generation="u4",  # of the segment, whose record may have been reused since
-    row="u4",  # the destination's, in the control tables
+    later="u4",  # a packet some way behind it on its link, to prefetch; may be out of date
+    row="u2",  # the destination's, in the control tables
     hops="u2",  # links between the source and here
     kind="u1",
     ecn_capable="?",
@@ -115,8 +117,7 @@ ROUTE = record_type(
 )
 
 ROUTER = record_type(
-    lookahead_in_ps="i8",  # the least time that anything takes to get here
-    lookahead_out_ps="i8",
+    two_hops_ps="i8",  # the least time that anything takes to get here over two links
     salt="i8",
     own_channel="u4",  # its links' channels follow, up to `end_channel`
     end_channel="u4",
@@ -174,7 +175,13 @@ FLOW = record_type(
 
 # States of a segment
 OUT, LOST, ACKED = range(3)
-SEGMENT = record_type(sent_ps="i8", received_ps="i8", next="u4", generation="u4", state="u1")
+SEGMENT = record_type(
+    sent_ps="i8", received_ps="i8", next="u4", later="u4", generation="u4", state="u1"
+)
+
+# The last records added to a list, as a ring.
+LOOK_AHEAD = 8
+HISTORY = record_type(count="u4", recent=f"{LOOK_AHEAD}u4")
 
 TIMER = record_type(due_ps="i8", item="u4")
 FLOWLET = record_type(expires_ps="i8", hop="u4")
@@ -242,6 +249,9 @@ class World(NamedTuple):
     busy: NDArray[np.bool_]  # by row and router: had traffic in the last tick
     drops: NDArray[np.int64]  # of data, by cause
     ready: NDArray[np.uint32]  # scratch space for one router's channels
+    # For prefetching. Both are empty while what is in flight fits the cache.
+    channel_histories: Records
+    flow_histories: Records
     constants: Constants
 
 
