@@ -1,4 +1,4 @@
-"""What each ingredient of hcte-plus contributes: the same cases, with one switched off at a time."""
+"""What each ingredient of hcte-plus contributes: the same cases, with one switched off."""
 
 import numpy as np
 
