@@ -36,6 +36,14 @@ def test_a_mark_probes_all_hops_at_most_once_in_ten_seconds():
     assert shares_of(hops) == [0.997, 0.003, 0]
 
 
+@pytest.mark.parametrize(("inlets", "probed"), [([2, 2], [0, 1]), ([2, 1], [0, 1, 2])])
+def test_the_one_way_that_marked_traffic_came_is_not_probed(inlets, probed):
+    entry = new_entry()
+    for previous in inlets:
+        hcte.take_mark(entry, previous)
+    assert probe(entry, hops_with(1, 0, 0), [5, 0, 0]) == probed
+
+
 def test_traffic_returns_to_a_cheapest_hop_that_had_lost_it_all():
     entry, hops = new_entry(), hops_with(0, 1)
     rounds = sum(bool(probe(entry, hops, [0, 0], 0.2 * n)) for n in range(1100))

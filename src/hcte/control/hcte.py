@@ -1,6 +1,6 @@
 """The paper's rules for one router and one destination: when to probe, and how to shift.
 
-An engine sets `entry.marked` when the router handles a mark, calls `tick` every probe interval,
+An engine calls `take_mark` when the router handles a mark and `tick` every probe interval,
 sends a probe by each awaited hop if that begins a round, and passes the replies to `answer`.
 """
 
@@ -19,6 +19,19 @@ _SLACK_S = 1e-6
 
 
 @inlined
+def take_mark(entry: Record, previous: int) -> None:
+    entry.marked = True
+    note_inlet(entry, previous)
+
+
+@inlined
+def note_inlet(entry: Record, previous: int) -> None:
+    """Note where marked traffic comes from. If all of it comes one way, it cannot go that way."""
+    entry.inlet = NOBODY if entry.has_inlet and entry.inlet != previous else previous
+    entry.has_inlet = True
+
+
+@inlined
 def tick(entry: Record, hops: Records, has_traffic: bool, now_s: float, settings: Settings) -> bool:
     """Give up on overdue probes, and say whether a new round begins."""
     if entry.in_round:
@@ -31,11 +44,13 @@ def tick(entry: Record, hops: Records, has_traffic: bool, now_s: float, settings
     entry.marked = False
     if not probe_all and (not has_traffic or is_on_cheapest(entry, hops)):
         return False
+    inlet = entry.inlet if entry.has_inlet and settings.splitting != _CUSTOM else NOBODY
     probes = 0
     for n in range(len(hops)):
         hop = hops[n]
         # The cheapest is probed even without a share, or traffic that left it would never return.
-        hop.probed = is_usable(hop, NOBODY) and (probe_all or hop.share > 0 or n == entry.cheapest)
+        in_play = hop.share > 0 or n == entry.cheapest
+        hop.probed = is_usable(hop, NOBODY) if in_play else probe_all and is_usable(hop, inlet)
         probes += hop.probed
     if probes < 2:
         return False
@@ -43,6 +58,7 @@ def tick(entry: Record, hops: Records, has_traffic: bool, now_s: float, settings
         hop.awaited = hop.probed
     if probe_all:
         entry.probed_all_s = now_s
+        entry.has_inlet = False
     entry.round += 1
     entry.round_started_s = now_s
     entry.in_round = True

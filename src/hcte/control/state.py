@@ -42,7 +42,9 @@ ENTRY = record_type(
     round_started_s="f8",
     round="u4",
     cheapest="i4",  # among its hops; NO_HOP without a route
-    marked="?",  # has handled a mark since the last round began
+    inlet="i4",  # the one neighbour that marked traffic came from, since all hops were probed
+    has_inlet="?",
+    marked="?",  # has handled a mark since the last tick
     in_round="?",
 )
 

@@ -23,13 +23,21 @@ def note_traffic(row: Row) -> None:
         note.traffic = note.marks = 0.0
     for sender in row.senders:
         unhandled = row.outlooks[row.stops[sender.source].start].unhandled
-        row.notes[sender.source].marks += sender.rate * unhandled
+        _note_marks(row, sender.source, NOBODY, sender.rate * unhandled)
     for place in row.places[FIRST_PLACE : row.head[0].places]:
         row.notes[place.router].traffic += place.rate
         for arc in row.arcs[place.first_arc : place.last_arc]:
             if arc.neighbor != place.previous and arc.handles:
                 rate = place.rate * arc.share * place.scale
-                row.notes[arc.neighbor].marks += rate * row.outlooks[arc.target].unhandled
+                marks = rate * row.outlooks[arc.target].unhandled
+                _note_marks(row, arc.neighbor, place.router, marks)
+
+
+@inlined
+def _note_marks(row: Row, router: int, previous: int, marks_per_s: float) -> None:
+    if marks_per_s > 0:
+        row.notes[router].marks += marks_per_s
+        hcte.note_inlet(row.entries[router], previous)
 
 
 @outlined

@@ -39,7 +39,7 @@ def see_marks(world: World, tables: Tables, number: int, router: int) -> None:
         if ack.hops:
             previous = wide(world.channels[world.paths[number, ack.hops - 1]].source)
         if has_alternative(hops_of(tables, wide(ack.row), router), previous):
-            tables.entries[ack.row, router].marked = True
+            hcte.take_mark(tables.entries[ack.row, router], previous)
             ack.marks &= (1 << place) - 1
 
 

@@ -64,7 +64,7 @@ class Probing(Steering):
                 n in congested for n, _ in route.split(previous, state.adjacencies)
             ):
                 if has_alternative(route.hops, previous):
-                    route.entry.marked = True
+                    hcte.take_mark(route.entry, previous)
                 elif previous != NOBODY:
                     state.adjacencies[inlet - 1].outbox[MARK].append((route.row,))
 
