@@ -3,18 +3,15 @@
 import time
 from typing import Any
 
-import numpy as np
-
 from hcte.control.policy import Policy
 from hcte.flow.fluid import Fluid
 from hcte.flow.timeline import Timeline
 from hcte.interrupt import deferred_interrupt
-from hcte.model.measurement import Measurement, build_result
+from hcte.model.measurement import Measurement
 from hcte.model.recorder import MAX_SAMPLES
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import shortest_delays_s
-from hcte.routing.placement import place
+from hcte.routing.results import routed_result
 
 
 def simulate(scenario: Scenario, policy: Policy, progress: Progress | None = None) -> Result:
@@ -56,21 +53,8 @@ def run(
 def summarise(
     fluid: Fluid, scenario: Scenario, measured: Measurement, *, simulated_s: float, **rest: Any
 ) -> Result:
-    network, routers = scenario.network, fluid.routers
-    sending = scenario.demands.select(scenario.demands.active_at(simulated_s))
-    offered = None
-    if np.isfinite(sending.rates_bps).all():
-        placement = place(network, routers.next_hops, routers.shares(), sending, routers.up)
-        offered = placement.load_bps / network.capacities_bps
-    return build_result(
-        scenario,
-        "flow",
-        measured,
-        shortest_delay_s=shortest_delays_s(network, scenario.demands, routers.up),
-        offered_utilization=offered,
-        simulated_s=simulated_s,
-        **rest,
-    )
+    hops, shares = fluid.routers.next_hops, fluid.routers.shares()
+    return routed_result(scenario, "flow", measured, hops, shares, simulated_s=simulated_s, **rest)
 
 
 def _notes(timeline: Timeline, partial: bool) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import math
 
 from hcte.jit import inlined
+from hcte.routing.backoff import CUBIC_WINDOW, RENO_WINDOW
 
 # A flow so fast that CUBIC would wait longer than this for a mark stands for many, and a steady
 # trickle of rarer marks would pass under the price floor where single marks do not.
@@ -13,11 +14,11 @@ _LONGEST_EPOCH_S = 20.0
 def response(signal: float, rtt_s: float) -> float:
     """The rate at this probability of a mark: CUBIC's, or Reno's where that is more (RFC 9438)."""
     root = math.sqrt(rtt_s / signal)
-    window = max(1.054 * root * math.sqrt(root), math.sqrt(1.5 / signal))
+    window = max(CUBIC_WINDOW * root * math.sqrt(root), RENO_WINDOW / math.sqrt(signal))
     return max(window / rtt_s, 1 / (signal * _LONGEST_EPOCH_S)) * (1 - signal)
 
 
 @inlined
 def harmless_signal(rate: float, rtt_s: float) -> float:
     """About the largest probability of a mark at which a flow keeps this rate."""
-    return min(max(1.5 / (rate * rtt_s) ** 2, 1 / (rate * _LONGEST_EPOCH_S)), 0.5)
+    return min(max((RENO_WINDOW / (rate * rtt_s)) ** 2, 1 / (rate * _LONGEST_EPOCH_S)), 0.5)

@@ -14,7 +14,7 @@ from hcte.control.tables import Routers
 from hcte.interrupt import deferred_interrupt
 from hcte.jit import prepare
 from hcte.model.events import link_states
-from hcte.model.measurement import Measurement, build_result
+from hcte.model.measurement import Measurement
 from hcte.model.recorder import Recorder, sample_times
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
@@ -23,8 +23,7 @@ from hcte.packet.build import build_world, check_limits, to_ps
 from hcte.packet.loop import advance
 from hcte.packet.memory import refitted
 from hcte.packet.state import PS_PER_S, Control
-from hcte.routing.distances import shortest_delays_s
-from hcte.routing.placement import place
+from hcte.routing.results import routed_result
 
 # Compiled code is deaf to Ctrl-C. This many events take about a tenth of a second.
 _SLICE_EVENTS = 3_000_000
@@ -127,25 +126,17 @@ class Simulation:
         self.recorder.add(time_s, Measurement(*sample))
 
     def result(self, simulate_s: float, partial: bool) -> Result:
-        scenario, routers = self.scenario, self.routers
-        network, simulated_s = scenario.network, self.recorder.time_s
-        measured = self.recorder.closing_means()
-        active = scenario.demands.select(scenario.demands.active_at(simulated_s))
-        offered = None
-        if np.isfinite(active.rates_bps).all():
-            placed = place(network, routers.next_hops, measured.shares, active, routers.up)
-            offered = placed.load_bps / network.capacities_bps
-        notes = []
-        if (network.reverses < 0).any():
+        measured, notes = self.recorder.closing_means(), []
+        if (self.scenario.network.reverses < 0).any():
             notes.append("Replies cross each one-way link by a twin that carries nothing else.")
-        return build_result(
-            scenario,
+        return routed_result(
+            self.scenario,
             "packet",
             measured,
-            shortest_delay_s=shortest_delays_s(network, scenario.demands, routers.up),
-            offered_utilization=offered,
+            self.routers.next_hops,
+            measured.shares,
             simulate_s=simulate_s,
-            simulated_s=simulated_s,
+            simulated_s=self.recorder.time_s,
             counters=measure.counters(self.world),
             notes=tuple(notes),
             series=self.recorder.series(),

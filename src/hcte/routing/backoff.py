@@ -13,6 +13,9 @@ from hcte.jit import inlined, kernel
 from hcte.model.measurement import Floats
 from hcte.routing.crossings import Crossings
 
+# CUBIC's mean window in packets is the larger of these two, times (RTT / probability) ** 0.75
+# and probability ** -0.5 (RFC 9438).
+CUBIC_WINDOW, RENO_WINDOW = 1.054, 1.5**0.5
 TOLERANCE = 1e-6
 _MAX_STEPS = 300
 # A trust region bounds the logarithm of the factor by which a probability changes in one step.

@@ -12,13 +12,10 @@ from hcte.model.demands import Demands
 from hcte.model.measurement import Floats
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
-from hcte.routing.backoff import Senders, back_off
+from hcte.routing.backoff import CUBIC_WINDOW, RENO_WINDOW, Senders, back_off
 from hcte.routing.crossings import crossings_of
 from hcte.routing.paths import Paths, link_loads, path_means
 
-# CUBIC's mean window in packets is the larger of these two, times (RTT / probability) ** 0.75
-# and probability ** -0.5 (RFC 9438).
-_CUBIC_WINDOW, _RENO_WINDOW = 1.054, 1.5**0.5
 # The share of a link that TCP keeps when constant-rate traffic fills it.
 _TRICKLE = 1e-9
 _MAX_LOSS_ROUNDS = 200
@@ -59,8 +56,8 @@ def share(network: Network, demands: Demands, paths: Paths, parameters: Paramete
     if len(contested):
         slowed, crossings = crossings_of(paths, np.flatnonzero(elastic), contested, len(room))
         bits, queued_rtt_s = packet_bits * demands.flows[slowed], rtt_s[slowed] + queue_s
-        cubic = _CUBIC_WINDOW * bits / np.sqrt(np.sqrt(queued_rtt_s))
-        senders = Senders(crossings, cubic, _RENO_WINDOW * bits / queued_rtt_s, sent[slowed])
+        cubic = CUBIC_WINDOW * bits / np.sqrt(np.sqrt(queued_rtt_s))
+        senders = Senders(crossings, cubic, RENO_WINDOW * bits / queued_rtt_s, sent[slowed])
         sent[slowed], probabilities[contested], converged = back_off(senders, room[contested])
         if not converged:
             notes.append("The sharing of overloaded links is approximate: it did not converge.")

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-import numpy as np
-
 from hcte.control.tables import Routers
 from hcte.linux.lab.agents import Agents
 from hcte.linux.lab.namespaces import namespaces
@@ -17,11 +15,10 @@ from hcte.linux.lab.sampling import Sampler
 from hcte.linux.lab.traffic import Traffic
 from hcte.linux.lab.wiring import NO_DELAY, Wiring
 from hcte.model.events import link_states
-from hcte.model.measurement import build_result
 from hcte.model.recorder import Recorder, sample_times
 from hcte.model.result import Progress, Result
-from hcte.routing.distances import destination_rows, shortest_delays_s
-from hcte.routing.placement import place
+from hcte.routing.distances import destination_rows
+from hcte.routing.results import routed_result
 from hcte.schemes.registry import find_scheme
 
 # Over less, the moment at which counters are read would matter.
@@ -82,18 +79,12 @@ class Testbed:
 
     def _result(self, recorder: Recorder, wall_s: float) -> Result:
         scenario, measured = self._plan.scenario, recorder.closing_means()
-        network, up = scenario.network, scenario.links_up_at(recorder.time_s)
-        active = scenario.demands.select(scenario.demands.active_at(recorder.time_s))
-        offered = None
-        if np.isfinite(active.rates_bps).all():
-            placed = place(network, self._routers.next_hops, measured.shares, active, up)
-            offered = placed.load_bps / network.capacities_bps
-        return build_result(
+        return routed_result(
             scenario,
             "lab",
             measured,
-            shortest_delay_s=shortest_delays_s(network, scenario.demands, up),
-            offered_utilization=offered,
+            self._routers.next_hops,
+            measured.shares,
             simulate_s=wall_s,
             simulated_s=recorder.time_s,
             counters=self._sampler.counters() | {"lost_connections": self.traffic.lost_connections},
