@@ -38,7 +38,7 @@ def main() -> None:
     for name, changes in VARIANTS.items():
         one, five = (
             hcte.study(STUDY | {"pairs": pairs, "runs": runs, "plus": changes}).runs
-            for pairs, runs in ((1, 20), (5, 6))
+            for pairs, runs in ((1, 12), (5, 4))
         )
         times = [runs["relative_completion_time"].astype(float) for runs in (one, five)]
         figures = [f"{statistic(each):.3f}" for each in times for statistic in (np.mean, np.max)]

@@ -67,6 +67,14 @@ def test_one_seed_gives_one_result():
     assert first["counters"] != other["counters"]
 
 
+@pytest.mark.parametrize("engine", ["packet", "flow"])
+def test_demands_that_take_turns_within_the_closing_window_are_carried_in_full(engine):
+    demands = Demand("A", "B", 4e6, stop_s=390), Demand("A", "B", 2e6, start_s=390)
+    summary = hcte.run(scenario_of(TRIANGLE, *demands), engine=engine).summary
+    assert summary["carried_share"] == pytest.approx(1, rel=0.01)
+    assert summary["completion_time_s"] == pytest.approx(80e6 / 2e6, rel=0.01)
+
+
 def test_a_demand_that_is_cut_off_is_reported_and_the_rest_runs():
     demands = Demand("A", "B", 2e6), Demand("A", "C", 2e6)
     result = hcte.run(scenario_of(TRIANGLE, *demands, events=(Event(5, False, ("C",)),)))

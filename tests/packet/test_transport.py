@@ -17,8 +17,9 @@ def chain(mbps, *demands, **fields):
     ("mbps", "flows", "goodput_bps", "rtt_s"),
     [(100, 10, 96.4e6, 0.0400), (100, 1, 93.1e6, 0.0361), (20, 10, 19.3e6, 0.0416)],
 )
-def test_one_bottleneck_agrees_with_ns3(mbps, flows, goodput_bps, rtt_s):
-    summary = hcte.run(chain(mbps, Demand("A", "D", flows=flows))).summary
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_one_bottleneck_agrees_with_ns3(mbps, flows, goodput_bps, rtt_s, seed):
+    summary = hcte.run(chain(mbps, Demand("A", "D", flows=flows)), seed=seed).summary
     assert summary["goodput_bps"] == pytest.approx(goodput_bps, rel=0.03)
     assert summary["rtt_s"] == pytest.approx(rtt_s, rel=0.1)
 

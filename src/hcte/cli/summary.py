@@ -43,7 +43,7 @@ def print_result(result: "Result") -> None:
 
 
 def _heading(result: "Result") -> str:
-    from hcte.model.recorder import window_s
+    from hcte.model.measurement import window_s
 
     scenario = result.scenario
     parts = [f"{result.scheme} on {scenario.name or 'the scenario'}", f"engine {result.engine}"]
@@ -70,7 +70,8 @@ def _print_demands(demands: "Table") -> None:
         )
         for row in demands
     ]
-    print_table(title, ("from", "to", "throughput", "RTT"), rows, text_columns=2)
+    if rows:
+        print_table(title, ("from", "to", "throughput", "RTT"), rows, text_columns=2)
 
 
 def _print_links(links: "Table") -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.model.demands import Demands
 from hcte.model.network import Network
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
@@ -31,6 +32,11 @@ class Measurement:
     destinations: NDArray[np.int64]  # the router of each row below
     shares: NDArray[np.floating]  # by row and link: the split at the link's tail
     split: NDArray[np.bool_]  # by row and router: has traffic, not all on the cheapest next hop
+
+
+def window_s(simulated_s: float) -> float:
+    """The closing span that a result averages over."""
+    return min(30.0, simulated_s / 4)
 
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
@@ -58,7 +64,6 @@ def build_result(
     offered_utilization: Floats | None,
     simulate_s: float,
     simulated_s: float | None = None,
-    active: NDArray[np.bool_] | None = None,
     counters: Mapping[str, int] | None = None,
     notes: tuple[str, ...] = (),
     **rest: Any,
@@ -66,22 +71,24 @@ def build_result(
     """Summarise a measurement.
 
     `shortest_delay_s` is each demand's least one-way delay over the links that are up at the
-    end, infinite if it is cut off. `active` is the demands that were sending; by default, those
-    at the end. `rest` is further fields of Result.
+    end, infinite if it is cut off. `rest` is further fields of Result. With `series` among
+    them the measurement is a mean over the closing window, and otherwise the state at the end.
     """
     network, demands = scenario.network, scenario.demands
     simulated_s = scenario.duration_s if simulated_s is None else simulated_s
-    active = demands.active_at(simulated_s) if active is None else active
+    active = demands.active_at(simulated_s)
+    duty = _duty(demands, simulated_s) if rest.get("series") else active.astype(np.float64)
     cut_off = active & np.isinf(shortest_delay_s)
     throughput = measured.throughput_bps
     payload = 1 - HEADER_BYTES / scenario.parameters.packets.size_bytes
     with np.errstate(divide="ignore", invalid="ignore"):
-        completion_s = np.where(active, FILE_BITS * demands.flows / throughput, np.nan)
+        completion_s = np.where(active, FILE_BITS * demands.flows * duty / throughput, np.nan)
         stretch = np.where(shortest_delay_s > 0, measured.delay_s / shortest_delay_s, np.nan)
     stretch[cut_off] = np.nan
     served = active & ~cut_off
-    offered_bps = demands.rates_bps[active].sum()
-    limited = bool(np.isfinite(offered_bps))
+    offered_bps = np.sum(demands.rates_bps[duty > 0] * duty[duty > 0])
+    if not np.isfinite(demands.rates_bps[active]).all():
+        offered_utilization = None
     summary = {
         "throughput_bps": throughput.sum(),
         "goodput_bps": throughput.sum() * payload,
@@ -93,12 +100,10 @@ def build_result(
         "rtt_s": weighted_mean(measured.rtt_s, throughput),
         "max_utilization": measured.utilization.max(initial=0),
         "max_offered_utilization": (
-            offered_utilization.max(initial=0)
-            if limited and offered_utilization is not None
-            else None
+            offered_utilization.max(initial=0) if offered_utilization is not None else None
         ),
         "carried_share": (
-            min(1.0, throughput[active].sum() / offered_bps) if limited and offered_bps else None
+            min(1.0, throughput.sum() / offered_bps) if 0 < offered_bps < np.inf else None
         ),
         "stretch_mean": weighted_mean(stretch, throughput),
         "stretch_p99": _weighted_quantile(stretch, throughput, 0.99),
@@ -120,7 +125,7 @@ def build_result(
         "utilization": measured.utilization,
         "offered_utilization": (
             offered_utilization
-            if limited and offered_utilization is not None
+            if offered_utilization is not None
             else np.full(len(network.links), np.nan)
         ),
         "price": measured.price,
@@ -139,6 +144,14 @@ def build_result(
         notes=(*_cut_off_notes(sources[cut_off], targets[cut_off]), *notes),
         **rest,
     )
+
+
+def _duty(demands: Demands, simulated_s: float) -> Floats:
+    """The part of the closing window for which each demand sends."""
+    span_s = window_s(simulated_s)
+    after_s = np.maximum(simulated_s - demands.stops_s, 0)
+    before_s = np.maximum(demands.starts_s - (simulated_s - span_s), 0)
+    return np.maximum(1 - (before_s + after_s) / span_s, 0)
 
 
 def _weighted_quantile(values: Floats, weights: Floats, quantile: float) -> float:

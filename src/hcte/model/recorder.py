@@ -8,18 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats, Measurement, split_table
+from hcte.model.measurement import Floats, Measurement, split_table, window_s
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
 
 MAX_SAMPLES = 1000
 SERIES_DEMANDS = 50
 SERIES_SPLITS = 200
-
-
-def window_s(simulated_s: float) -> float:
-    """The closing span that a result averages over."""
-    return min(30.0, simulated_s / 4)
 
 
 def sample_times(duration_s: float, most: int = MAX_SAMPLES) -> list[float]:

@@ -34,6 +34,8 @@ class Scenario:
         for what, value in (("duration", self.duration_s), ("scale", self.scale)):
             if not 0 < value < math.inf:
                 raise InputError(f"the {what} must be greater than zero, not {value:g}.")
+        if self.duration_s < 1e-6:
+            raise InputError(f"the duration must be at least 1 us, not {self.duration_s:g} s.")
         if not 0 <= self.seed < 2**63:
             raise InputError(f"the seed must be from 0 to 2**63 - 1, not {self.seed}.")
         self.demands.check(self.network)

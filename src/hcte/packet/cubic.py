@@ -7,6 +7,7 @@ from hcte.packet.state import NEVER, PS_PER_S
 INITIAL_WINDOW = 10.0
 _C = 0.4
 _BETA = 0.7
+# As in Linux, it stays at this past the last peak, where the RFC recommends raising it to one.
 _RENO_ALPHA = 3 * (1 - _BETA) / (1 + _BETA)
 _S_PER_PS = 1 / PS_PER_S
 
@@ -24,8 +25,7 @@ def grow(flow: Record, now_ps: int) -> None:
         flow.peak_window = max(flow.peak_window, window)
         flow.plateau_s = ((flow.peak_window - window) / _C) ** (1 / 3)
     per_packet = 1 / window
-    alpha = _RENO_ALPHA if flow.reno_window < flow.prior_window else 1.0
-    flow.reno_window += alpha * per_packet
+    flow.reno_window += _RENO_ALPHA * per_packet
     past_plateau_s = (now_ps - flow.epoch_ps) * _S_PER_PS - flow.plateau_s
     if _cubic(flow, past_plateau_s) < flow.reno_window:
         flow.window = max(window, flow.reno_window)
@@ -55,7 +55,6 @@ def reduce(flow: Record, now_ps: int) -> None:
     flow.undo_from_ps = NEVER
     # Fast convergence: a flow whose peak has fallen makes room for newcomers.
     flow.peak_window = window * (1 + _BETA) / 2 if window < flow.peak_window else window
-    flow.prior_window = window
     flow.window = flow.threshold = max(min(window, flow.in_flight + 1.0) * _BETA, 2.0)
     flow.epoch_ps = NEVER
     flow.reduced_ps = now_ps

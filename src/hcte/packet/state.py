@@ -130,7 +130,6 @@ FLOW = record_type(
     window="f8",
     threshold="f8",
     peak_window="f8",  # W_max
-    prior_window="f8",
     reno_window="f8",  # W_est
     plateau_s="f8",  # K
     epoch_ps="i8",  # NEVER before the first ACK of a congestion avoidance stage

@@ -42,7 +42,7 @@ class Plus(Section):
     """Between a router's steps, and between its adverts."""
     drain_s: Seconds = 0.5
     """The longest that a packet is taken to stay in the network."""
-    gain: Annotated[Fraction, Field(gt=0)] = 0.07
+    gain: Annotated[Fraction, Field(gt=0)] = 0.08
     """The part of an imbalance that one step removes."""
     delay_weight: Annotated[float, Field(ge=0)] = 0.2
     """How much a longer path counts against a lower price; 0 ignores delay under congestion."""

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.model.events import link_states
-from hcte.model.measurement import Floats
-from hcte.model.recorder import SERIES_SPLITS, window_s
+from hcte.model.measurement import Floats, window_s
+from hcte.model.recorder import SERIES_SPLITS
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
