@@ -28,7 +28,10 @@ def test_an_installed_copy_runs_and_writes_nothing_into_itself(origin, tmp_path)
         pytest.skip("needs a git checkout")
     site = tmp_path / "site"
     pip("install", source, "--target", site, "--no-compile")
+    # Root can write there all the same, so the test also checks that nothing was written.
     installed = sorted(site.rglob("*"))
+    for path in installed:
+        path.chmod(path.stat().st_mode & ~0o222)
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
 
     def run(*command):
