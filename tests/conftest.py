@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hcte.schemes.registry import BUILT_IN, SCHEMES
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -14,6 +16,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def only_built_in_schemes():
+    """A scheme that one test registers must not reach the next."""
+    yield
+    for name in SCHEMES.keys() - BUILT_IN:
+        del SCHEMES[name]
 
 
 @pytest.fixture(scope="session")
