@@ -3,7 +3,7 @@
 from hcte.control.state import Record
 from hcte.jit import inlined
 from hcte.packet.heap import move_earlier, postpone_first
-from hcte.packet.pool import free_packet, free_segment, new_packet, new_segment
+from hcte.packet.pool import append_segment, free_packet, free_segment, new_packet, new_segment
 from hcte.packet.prefetch import leave_hint, prefetch
 from hcte.packet.recovery import take_ack, time_out, timeout_ps
 from hcte.packet.state import ACK, ACKED, DATA, NEVER, OUT, World, wide
@@ -110,12 +110,7 @@ def _note_sent(world: World, flow_number: int, number: int, now_ps: int) -> None
     flow, segment = world.flows[flow_number], world.segments[number]
     segment.sent_ps = now_ps
     segment.state = OUT
-    segment.next = 0
-    if flow.first_out:
-        world.segments[flow.last_out].next = number
-    else:
-        flow.first_out = number
-    flow.last_out = number
+    flow.first_out, flow.last_out = append_segment(world, flow.first_out, flow.last_out, number)
     leave_hint(world.flow_histories, flow_number, world.segments, number)
     flow.in_flight += 1
     if flow.timeout_ps == NEVER:

@@ -23,6 +23,7 @@ from hcte.packet.build import build_world, check_limits, to_ps
 from hcte.packet.loop import advance
 from hcte.packet.memory import refitted
 from hcte.packet.state import PS_PER_S, Control
+from hcte.routing.distances import destination_rows
 from hcte.routing.results import routed_result
 
 # Compiled code is deaf to Ctrl-C. This many events take about a tenth of a second.
@@ -50,7 +51,7 @@ def simulate(scenario: Scenario, policy: Policy, progress: Progress | None = Non
 class Simulation:
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         self.scenario = scenario
-        destinations = np.unique(scenario.demands.targets)
+        destinations, _ = destination_rows(scenario.network, scenario.demands)
         self.routers = Routers(
             scenario.network, policy, scenario.parameters, destinations, scenario.scale
         )

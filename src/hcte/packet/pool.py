@@ -54,6 +54,16 @@ def new_segment(world: World) -> int:
 
 
 @inlined
+def append_segment(world: World, first: int, last: int, number: int) -> tuple[int, int]:
+    """Put a segment at the end of a list. Gives the list's first and last."""
+    world.segments[number].next = 0
+    if not first:
+        return number, number
+    world.segments[last].next = number
+    return wide(first), number
+
+
+@inlined
 def free_segment(world: World, number: int) -> None:
     run, segment = world.run[0], world.segments[number]
     segment.generation += 1

@@ -7,7 +7,7 @@ how far it goes. An ACK stands for a full SACK: it covers all that had arrived w
 from hcte.control.state import Record
 from hcte.jit import inlined
 from hcte.packet import cubic
-from hcte.packet.pool import free_segment
+from hcte.packet.pool import append_segment, free_segment
 from hcte.packet.prefetch import prefetch
 from hcte.packet.state import ACKED, LOST, NEVER, OUT, PS_PER_S, World, wide
 
@@ -101,12 +101,7 @@ def _lose_oldest(world: World, flow: Record) -> None:
         return
     flow.in_flight -= 1
     segment.state = LOST
-    segment.next = 0
-    if flow.first_lost:
-        world.segments[flow.last_lost].next = number
-    else:
-        flow.first_lost = number
-    flow.last_lost = number
+    flow.first_lost, flow.last_lost = append_segment(world, flow.first_lost, flow.last_lost, number)
 
 
 @inlined

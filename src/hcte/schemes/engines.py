@@ -28,12 +28,12 @@ def choose_engine(scenario: Scenario) -> str:
     )
 
 
-def advice(scenario: Scenario) -> str | None:
+def advice(scenario: Scenario, engine: str) -> str | None:
     """What to tell the user before a simulation that packets are too slow for."""
     if scenario.engine == "flow":
         return None
     traffic_s, control_s = _packet_cost_s(scenario)
-    packets = choose_engine(scenario) == "packet"
+    packets = engine == "packet"
     if packets and traffic_s + control_s < _WARNING_S:
         return None
     scale = f"--scale {scenario.scale * min(1, _ADVISED_S / max(traffic_s, 1)):.1g}"

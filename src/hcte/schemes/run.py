@@ -70,13 +70,14 @@ def run(
     if not len(scenario.demands):
         raise InputError(f"{scenario.name}: there is no traffic to run. Add `demands`.")
     found = find_scheme(scenario.scheme)
-    if found.policy is None or (
-        found.solver and _is_steady(scenario) and choose_engine(scenario) == "flow"
-    ):
+    if found.policy is None:
         return import_module(str(found.solver)).solve(scenario, progress)
-    if said := advice(scenario):
+    engine = choose_engine(scenario)
+    if found.solver and engine == "flow" and _is_steady(scenario):
+        return import_module(found.solver).solve(scenario, progress)
+    if said := advice(scenario, engine):
         _log.warning("%s", said)
-    module = import_module(f"hcte.{choose_engine(scenario)}.engine")
+    module = import_module(f"hcte.{engine}.engine")
     return module.simulate(scenario, found.policy(scenario), progress)
 
 
