@@ -14,6 +14,7 @@ from distributed import Client
 
 import hcte
 from hcte.studies import cluster
+from hcte.studies.local_cluster import local_cluster
 from tests.studies.stubs import ONLY_OPTIMA, add_scheme, crash
 
 STUDY = ONLY_OPTIMA | {"runs": 30}
@@ -120,3 +121,9 @@ def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(hcte.InputError, match="no Dask scheduler answers"):
             hcte.study(STUDY, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_a_value_that_does_not_come_is_not_awaited_for_ever(monkeypatch):
+    monkeypatch.setattr(cluster, "_FETCH_S", 0.1)
+    with local_cluster(0) as (address, _), Client(address, set_as_default=False) as client:
+        assert cluster._value(client.submit(abs, 1)) is cluster._LOST

@@ -20,7 +20,9 @@ from hcte.studies.local_cluster import local_cluster
 
 _CONNECT_S = 10
 _POLL_S = 0.25
+_FETCH_S = 3
 _PATIENCE_S = 30
+_LOST = object()
 _log = logging.getLogger("hcte")
 
 
@@ -104,10 +106,11 @@ def _results(
             submitted += 1
         with suppress(queue.Empty):
             future = ended.get(timeout=_POLL_S)
-            if future.status == "lost":  # Its worker died with the value, and Dask starts it again.
+            value = _LOST if future.status == "lost" else _value(future)
+            if value is _LOST:  # Its worker died with the value, and Dask starts it again.
                 future.add_done_callback(ended.put)
             else:
-                yield running.pop(future), _value(future)
+                yield running.pop(future), value
 
 
 def _thread_count(client: Client) -> int:
@@ -119,12 +122,15 @@ def _thread_count(client: Client) -> int:
 
 def _value(future: Future) -> Any:
     try:
-        return future.result()
+        # Waiting without end would keep the caller from replacing a worker that has just died.
+        return future.result(timeout=_FETCH_S)
     except KilledWorker:
         return Failed("every worker that tried this run died, perhaps for lack of memory.")
     except Exception as error:
         if future.cancelled():
             raise _disconnected() from None
+        if isinstance(error, TimeoutError) and future.status != "error":
+            return _LOST
         return failed(error)
 
 
