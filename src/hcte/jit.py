@@ -59,12 +59,12 @@ def _already_wrapped(value: Any) -> Any:
     return lambda value: value
 
 
-def kernel(*, parallel: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
+def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the machine code on disk."""
 
     def decorate(function: Function) -> Function:
         options = _HELPER_OPTIONS | {"_nrt": allocates}
-        compiled = numba.njit(parallel=parallel, nogil=True, **options)(function)
+        compiled = numba.njit(nogil=True, **options)(function)
         folder = _cache_folder(Path(function.__code__.co_filename))
         if folder and not numba.config.DISABLE_JIT:
             previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
@@ -92,14 +92,24 @@ def prepare(compiled: Any, what: str | None, *arguments: Any) -> None:
     compiling.join()
 
 
-def for_these_types(compiled: Function, *arguments: Any) -> Function:
-    """A prepared kernel without the check of its arguments' types, which costs a short call dear.
+class Direct(dict[Callable[..., Any], Callable[..., Any]]):
+    """Calls kernels without the check of their arguments' types, which costs a short call dear.
 
-    It must only ever be given arguments of the same types as these.
+    Its owner must give each kernel arguments of the same types every time.
     """
-    if numba.config.DISABLE_JIT:
-        return compiled
-    return cast(Function, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+
+    def entry(self, compiled: Function, *arguments: Any) -> Function:
+        if compiled not in self:
+            self[compiled] = compiled
+            if isinstance(compiled, numba.core.dispatcher.Dispatcher):
+                self[compiled] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return cast(Function, self[compiled])
+
+    def __call__(self, compiled: Callable[..., Any], *arguments: Any) -> Any:
+        return self.entry(compiled, *arguments)(*arguments)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Direct, ()  # a copy finds its entry points anew
 
 
 @cache

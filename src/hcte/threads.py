@@ -13,7 +13,9 @@ def in_parallel(
     function: Callable[..., None], count: int, most_threads: int, *given: object
 ) -> None:
     """Call `function(*given, start, end)` for ranges that cover 0 to `count`."""
-    threads = min(most_threads, numba.config.NUMBA_NUM_THREADS)
+    threads = (
+        most_threads if most_threads == 1 else min(most_threads, numba.config.NUMBA_NUM_THREADS)
+    )
     if threads == 1:
         function(*given, 0, count)
         return

@@ -157,7 +157,8 @@ def test_holding_an_equilibrium_changes_little(scheme):
     held, computed = run(scenario, scheme), run(scenario, scheme, flow__stop_at_equilibrium=False)
     assert held.details["equilibrium_s"] < held.details["computed_s"] < 1000
     assert computed.details["computed_s"] == 2000
-    assert held.summary == pytest.approx(computed.summary, rel=0.03)
+    figures = {key: value for key, value in computed.summary.items() if value is not None}
+    assert {key: held.summary[key] for key in figures} == pytest.approx(figures, rel=0.03)
     assert not held.notes
 
 

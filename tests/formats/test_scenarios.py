@@ -148,19 +148,6 @@ def test_the_gravity_model_is_seeded_and_of_rank_one():
     assert sum(rates(demand_factor=2.5).values()) == pytest.approx(2.5e9)
 
 
-def test_a_folder_of_matrices_is_a_series(samples, write):
-    measured = (samples / "sndlib.xml").read_text()
-    write(measured, "day/m9.xml")
-    write(measured.split("<demands>")[0] + "</network>", "day/m10.xml")
-    write(measured.replace("12.5", "20"), "day/m11.xml")
-    write("Measured on a Monday.", "day/README")
-    path = write("topology: sndlib.xml\ndemands: {file: day, interval: 5min, flows: 3}")
-    assert demands(load_scenario(path)) == [
-        Demand("Bern", "Zürich", 12.5e6, 3, 0, 300),
-        Demand("Bern", "Zürich", 20e6, 3, 600),
-    ]
-
-
 def test_the_topologys_own_demands_are_the_default(samples, write):
     path = write("topology: sndlib.xml\nunits: {rate: Gbps}\ndemands: {both_ways: true}")
     assert demands(load_scenario(path)) == [

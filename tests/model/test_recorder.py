@@ -9,7 +9,7 @@ from tests.networks import network_of, scenario_of
 
 @pytest.mark.parametrize(("duration_s", "opens_s"), [(0.3, 0.225), (41, 30.75), (1e6, 1e6 - 30)])
 def test_samples_are_bounded_and_one_opens_the_window(duration_s, opens_s):
-    times = sample_times(duration_s)
+    times = sample_times(scenario_of(network_of(("A", "B", 1, 1)), duration_s=duration_s))
     assert len(times) <= MAX_SAMPLES + 1
     assert times[-1] == duration_s
     assert opens_s in times

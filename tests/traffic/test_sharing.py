@@ -57,7 +57,7 @@ def test_newtons_method_and_the_steps_reach_the_same_equilibrium(scenario):
     def traffic():
         routers = find_scheme("ecmp").start(scenario).routers
         made = Traffic(scenario, routers.tables, routers.hop_of_link)
-        made.set_senders(scenario.demands.active_at(1.0))
+        made.set_senders(scenario.demands.rates_at(1.0))
         return made
 
     solved, stepped = traffic(), traffic()

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from hcte.model.units import format_small_share
+
 # The exit code after Ctrl-C, as shells give it.
 INTERRUPTED = 130
 
@@ -45,6 +47,10 @@ def shown(value: float | None, style: str | Callable[[float], str]) -> str:
     if value is None or not math.isfinite(value):
         return "-"
     return format(value, style) if isinstance(style, str) else style(value)
+
+
+def format_loss(carried_share: float) -> str:
+    return format_small_share(1 - carried_share)
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -1,16 +1,32 @@
 """One run, for people."""
 
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from hcte.cli.output import print_table, printable, shown
-from hcte.model.units import format_rate, format_time
+from hcte.cli.output import format_loss, print_table, printable, shown
+from hcte.model.units import format_rate, format_span, format_time
 
 if TYPE_CHECKING:
     from hcte.model.result import Result
     from hcte.model.table import Table
 
 _MOST_ROWS = 12
-_FIGURES: tuple[tuple[str, str, Any], ...] = (
+# A label, a key, and a style for `shown`.
+_Figure = tuple[str, str, Any]
+_OVERALL: tuple[_Figure, ...] = (
+    ("Traffic lost", "carried_share", format_loss),
+    ("Time in congestion", "congested_s", format_span),
+    ("Highest utilisation", "peak_utilization", ".1%"),
+    ("Latency stretch", "stretch_mean", ".3f"),
+)
+_CONNECTIONS: tuple[_Figure, ...] = (
+    ("Arrived", "connections", ",.0f"),
+    ("Unfinished at the end", "unfinished_connections", ",.0f"),
+    ("Mean completion time", "fct_mean_s", format_time),
+    ("Median", "fct_median_s", format_time),
+    ("99th percentile", "fct_p99_s", format_time),
+)
+_FIGURES: tuple[_Figure, ...] = (
     ("Share of demand carried", "carried_share", ".1%"),
     ("Throughput", "throughput_bps", format_rate),
     ("Time for 10 MB", "completion_time_s", format_time),
@@ -25,12 +41,15 @@ def print_result(result: "Result") -> None:
     print(printable(_heading(result)))
     # Where every demand has a rate, the completion time tells of those rates and not of the scheme.
     hidden = "completion_time_s" if result.summary["carried_share"] is not None else None
-    figures = [
-        (label, shown(value, style))
-        for label, key, style in _FIGURES
-        if key != hidden and (value := result.summary[key]) is not None
-    ]
-    print_table("Summary", (), figures)
+    if len(result.intervals):
+        _print_figures(f"Over all {format_span(result.simulated_s)}", result.overall, _OVERALL)
+    if result.summary.get("connections"):
+        _print_figures("Connections after the first quarter", result.summary, _CONNECTIONS)
+    _print_figures(
+        "At the end" if len(result.intervals) else "Summary",
+        result.summary,
+        [figure for figure in _FIGURES if figure[1] != hidden],
+    )
     sending = result.scenario.demands.active_at(result.simulated_s)
     _print_demands(result.demands.select(sending | (result.demands["throughput_bps"] > 0)))
     _print_links(result.links)
@@ -42,6 +61,15 @@ def print_result(result: "Result") -> None:
             f"{counters['dropped_packets']:,} packets dropped, {counters['looped_packets']:,} "
             f"looped; {counters['probe_bytes']:,} bytes of probes."
         )
+    if hashed := counters.get("hashed_connections"):
+        print(f"{counters['moved_connections']:,} of {hashed:,} connections changed path.")
+
+
+def _print_figures(
+    title: str, values: Mapping[str, float | None], figures: Iterable[_Figure]
+) -> None:
+    known = ((label, values[key], style) for label, key, style in figures)
+    print_table(title, (), [(label, shown(v, style)) for label, v, style in known if v is not None])
 
 
 def _heading(result: "Result") -> str:
@@ -54,7 +82,7 @@ def _heading(result: "Result") -> str:
         if scenario.scale != 1:
             parts.append(f"scale {scenario.scale:g}")
         window = format_time(window_s(result.simulated_s))
-        parts.append(f"means over the last {window} of {format_time(result.simulated_s)}")
+        parts.append(f"means over the last {window} of {format_span(result.simulated_s)}")
     return ", ".join(parts) + (" (PARTIAL: interrupted)" if result.partial else "")
 
 

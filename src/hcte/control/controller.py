@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from hcte.control.routers import Routers, Scope
 from hcte.control.tables import Tables, hops_of, ports_of
 from hcte.jit import kernel
 from hcte.model.parameters.options import read_options
+from hcte.model.result import Result
 from hcte.records import dtype_of
 
 
@@ -33,6 +35,14 @@ class Report(NamedTuple):
     details: Mapping[str, Any] = {}
     notes: tuple[str, ...] = ()
     timing: Mapping[str, float] = {}
+
+    def added_to(self, result: Result) -> Result:
+        return replace(
+            result,
+            details={**result.details, **self.details},
+            notes=(*result.notes, *self.notes),
+            timing={**result.timing, **self.timing},
+        )
 
 
 class Controller:
@@ -73,6 +83,7 @@ class Controller:
     least_pending = False  # a packet takes the next hop with the fewest unacknowledged ones
     labels: Labels | None = None
     settling_s = 0.0  # a time in which its splits would move clearly, if they were not at rest
+    response_s = math.inf  # a time in which it answers any change that it is going to answer
 
     def __init__(self, routers: Routers) -> None:
         self.routers = routers

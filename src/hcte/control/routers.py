@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hcte.control.forwarding import is_on_cheapest
 from hcte.control.mail import empty_mail
 from hcte.control.tables import WHOLE, Probe, Tables, Tunnel, empty_tables, hops_of
-from hcte.jit import kernel
+from hcte.jit import Direct, kernel
 from hcte.model.measurement import Floats
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
@@ -40,15 +40,13 @@ class Routers:
     ) -> None:
         self.scenario, self.network = scenario, scenario.network
         self.managed = np.arange(len(self.network.routers)) if managed is None else managed
-        packet_bits = 8 * scenario.parameters.packets.size_bytes
-        self.tables, self.hop_of_link = empty_tables(
-            self.network, destinations, packet_bits, scenario.scale
-        )
+        self.tables, self.hop_of_link = empty_tables(scenario, destinations)
         self.mail = empty_mail(None, 0, 0)
         self.up = np.ones(len(self.network.links), dtype=np.bool_)
         self.method, self.metrics = choice.method, link_metrics(self.network, choice.metric)
         self.elapsed_s = 0.0  # the interval that the counters cover
         self.most_threads = 1
+        self.call = Direct()
         # For a controller that plans at length.
         self.progress: Progress | None = None
         self.reconverge()
@@ -65,6 +63,7 @@ class Routers:
 
     def for_all_rows(self, function: Callable[..., None], *given: object) -> None:
         """Call a kernel as `function(*given, first_row, end_row)`, on as many cores as pay."""
+        function = self.call.entry(function, *given, 0, 0)
         in_parallel(function, len(self.tables.destinations), self.most_threads, *given)
 
     def set_links(self, up: Flags) -> Scope:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.jit import inlined_view
-from hcte.model.network import Network
+from hcte.model.scenario import Scenario
 from hcte.records import Grid, Int32, Record, Records, Uint32, grid, records
 
 # Shares are integers, so that they sum to the whole and reach exactly zero.
@@ -110,9 +110,10 @@ def ports_of(tables: Tables, router: int) -> Records[Port]:
 
 
 def empty_tables(
-    network: Network, destinations: NDArray[np.int64], packet_bits: float, scale: float
+    scenario: Scenario, destinations: NDArray[np.int64]
 ) -> tuple[Tables, NDArray[np.int64]]:
     """Tables with every link up and no next hop, and each link's hop."""
+    network = scenario.network
     links = np.arange(len(network.links))
     twinned = links[~network.paired]
     tails = np.concatenate([network.tails, network.heads[twinned]])
@@ -130,8 +131,8 @@ def empty_tables(
     ports["reply"] = hop_of[replies[order]]
     like = np.append(links, twinned)[order]
     ports["delay_s"] = network.delays_s[like]
-    ports["capacity_bps"] = network.capacities_bps[like] * scale
-    ports["packets_per_s"] = ports["capacity_bps"] / packet_bits
+    ports["capacity_bps"] = network.capacities_bps[like] * scenario.scale
+    ports["packets_per_s"] = ports["capacity_bps"] / scenario.parameters.packets.size_bits
     rows, routers = len(destinations), len(network.routers)
     tables = Tables(
         destinations=destinations,

@@ -4,7 +4,10 @@ from dataclasses import asdict, dataclass
 from math import fsum, isfinite
 from typing import Any
 
+import numpy as np
+
 from hcte.model.assumptions import assumptions_of
+from hcte.model.demands import Demands
 from hcte.model.scenario import Scenario
 from hcte.model.table import plain
 
@@ -24,9 +27,11 @@ class Inspection:
     # Groups of routers that can all reach each other.
     components: int
     demands: int
-    # The sum of the demands that have a rate.
+    # The most that the demands which have a rate send together.
     demand_bps: float
     assumptions: tuple[str, ...]
+    matrices: int = 0  # in a series
+    duration_s: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(asdict(self)))
@@ -47,6 +52,23 @@ def inspection_of(scenario: Scenario) -> Inspection:
         links_without_delay=len(network.links) - len(delays),
         components=len(network.components),
         demands=len(scenario.demands),
-        demand_bps=fsum(filter(isfinite, scenario.demands.rates_bps.tolist())),
+        demand_bps=_peak_bps(scenario.demands),
         assumptions=assumptions_of(network),
+        matrices=len(scenario.demands.series or ()),
+        duration_s=scenario.duration_s,
     )
+
+
+def _peak_bps(demands: Demands) -> float:
+    if demands.series:
+        rates_bps = demands.series.rates_bps
+        peak_s = demands.series.starts_s[rates_bps.sum(axis=1, where=rates_bps < np.inf).argmax()]
+    else:
+        times_s = demands.change_times_s()
+        rates_bps = np.nan_to_num(demands.rates_bps, posinf=0.0)
+        rises, falls = (
+            np.bincount(times_s.searchsorted(at_s), rates_bps, len(times_s) + 1)[:-1]
+            for at_s in (demands.starts_s, demands.stops_s)
+        )
+        peak_s = times_s[np.cumsum(rises - falls).argmax()]
+    return fsum(filter(isfinite, demands.rates_from(peak_s).tolist()))

@@ -7,6 +7,9 @@ NESTING = 40
 ROUTERS = 20_000
 LINKS = 500_000
 DEMANDS = 5_000_000
+MATRICES = 40_000
+RATES = 40_000_000  # in a series
+SIZE_POINTS = 10_000
 EVENTS = 10_000
 FLOWS = 1_000_000
 # Keys, values or elements in one file of YAML, GML, JSON or XML.

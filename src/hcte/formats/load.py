@@ -142,7 +142,9 @@ def _scenario(
     if isinstance(source, Scenario):
         network = source.network.with_defaults(defaults.capacity_bps, defaults.delay_s)
         traffic = _read(network, defaults).scenario(demands) if demands else source
-        return replace(source, network=network, demands=traffic.demands), False
+        return replace(source, network=network, demands=traffic.demands).lasting(
+            source.duration_s
+        ), False
     reading = _read(source, defaults)
     return reading.scenario(demands), isinstance(reading.source.content, Draft)
 

@@ -37,20 +37,18 @@ def unevenness(flows: FlowRates, demand_count: int) -> Floats:
         return np.where(total_bps > 0, total_bps * inverse / counts**2, 1.0)
 
 
-def is_measurable(scenario: Scenario, span_s: Floats, flows: NDArray[np.int64] | int) -> Flags:
-    """By demand: whether each of so many flows has enough packets to send in its span of time."""
-    packet_bits = 8 * scenario.parameters.packets.size_bytes
-    with np.errstate(invalid="ignore"):
-        packets = scenario.demands.rates_bps * scenario.scale * span_s / packet_bits
+def is_measurable(scenario: Scenario, bits: Floats, flows: NDArray[np.int64] | int) -> Flags:
+    """By demand: whether each of so many flows has enough packets among the bits to be sent."""
+    packets = bits * scenario.scale / scenario.parameters.packets.size_bits
     return packets >= _MEASURABLE_PACKETS * flows
 
 
 def is_starved(
-    scenario: Scenario, sending: Flags, throughput_bps: Floats, utilization: Floats
+    scenario: Scenario, rates_bps: Floats, throughput_bps: Floats, utilization: Floats
 ) -> Flags:
     """By demand. Even if all flows crossed the narrowest full link, each could have its share."""
     demands, capacities_bps = scenario.demands, scenario.network.capacities_bps
-    full = utilization > _FULL_UTILIZATION
+    sending, full = rates_bps > 0, utilization > _FULL_UTILIZATION
     narrowest_bps = capacities_bps[full if full.any() else slice(None)].min(initial=np.inf)
     even_bps = narrowest_bps * demands.flows / max(demands.flows[sending].sum(), 1)
-    return sending & (throughput_bps < _STARVED * np.minimum(demands.rates_bps, even_bps))
+    return sending & (throughput_bps < _STARVED * np.minimum(rates_bps, even_bps))

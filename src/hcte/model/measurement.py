@@ -13,9 +13,17 @@ from hcte.model.network import Network
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
+from hcte.model.units import format_span
 from hcte.model.wording import some
 
 HEADER_BYTES = 52
+# A link counts as congested from this utilisation on.
+FULL = 0.99
+# Of sized connections, which only the packet engine measures.
+CONNECTION_FIGURES = (
+    *("fct_mean_s", "fct_median_s", "fct_p99_s"),
+    *("connections", "unfinished_connections"),
+)
 _COUNTERS = ("packet_hops", "dropped_packets", "looped_packets", "probe_bytes")
 
 Floats = NDArray[np.float64]
@@ -34,6 +42,12 @@ class Measurement:
     shares: NDArray[np.floating]  # by row and link: the split at the link's tail
     split: NDArray[np.bool_]  # by row and router: has traffic, not all on the cheapest next hop
     flows: FlowRates | None = None  # None if the flows of a demand all get the same
+    unevenness: Floats | None = None  # by demand, from an engine that knows it without flows
+    arrived_bps: Floats | None = None  # by demand: what its sized connections brought, by chance
+    # From an engine that sees into the span: the most that any link had, and the part of the time
+    # for which some link was full.
+    peak_utilization: float | None = None
+    congested: float | None = None
 
 
 def window_s(simulated_s: float) -> float:
@@ -44,6 +58,26 @@ def window_s(simulated_s: float) -> float:
 def weighted_mean(values: Floats, weights: Floats) -> float:
     known = np.isfinite(values) & (weights > 0)
     return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
+
+
+def offered_rates_bps(
+    demands: Demands, measured: Measurement, start_s: float, end_s: float
+) -> Floats:
+    """By demand: the mean of what it had to send in the span of a measurement."""
+    rates_bps = demands.mean_rates_bps(start_s, end_s)
+    if measured.arrived_bps is None:
+        return rates_bps
+    return np.where(demands.sized, measured.arrived_bps, rates_bps)
+
+
+def carried_share(carried: float, offered: float) -> float | None:
+    return min(1.0, carried / offered) if 0 < offered < np.inf else None
+
+
+def stretches(delay_s: Floats, shortest_delay_s: Floats) -> Floats:
+    """By demand; NaN where there is no shortest delay to divide by."""
+    known = (shortest_delay_s > 0) & (shortest_delay_s < np.inf)
+    return delay_s / np.where(known, shortest_delay_s, np.nan)
 
 
 def split_table(network: Network, measured: Measurement, listed: NDArray[np.bool_]) -> Table:
@@ -78,24 +112,32 @@ def build_result(
     """
     network, demands = scenario.network, scenario.demands
     simulated_s = scenario.duration_s if simulated_s is None else simulated_s
-    active = demands.active_at(simulated_s)
-    duty = _duty(demands, simulated_s) if rest.get("series") else active.astype(np.float64)
+    rates_bps, span_s = demands.rates_at(simulated_s), window_s(simulated_s)
+    active = rates_bps > 0
+    offered_bps, duty = rates_bps, active.astype(np.float64)
+    if rest.get("series"):
+        offered_bps = offered_rates_bps(demands, measured, simulated_s - span_s, simulated_s)
+        duty = demands.duty(simulated_s - span_s, simulated_s)
+        # A rate that has changed in the window counts as a part of the time at the last one.
+        np.divide(offered_bps, rates_bps, out=duty, where=active & (rates_bps < np.inf))
     cut_off = active & np.isinf(shortest_delay_s)
     throughput = measured.throughput_bps
     payload = 1 - HEADER_BYTES / scenario.parameters.packets.size_bytes
+    stretch = stretches(measured.delay_s, shortest_delay_s)
+    # Sized connections have completion times of their own.
+    lasting = active & ~demands.sized
     with np.errstate(divide="ignore", invalid="ignore"):
-        completion_s = np.where(active, FILE_BITS * demands.flows * duty / throughput, np.nan)
-        stretch = np.where(shortest_delay_s > 0, measured.delay_s / shortest_delay_s, np.nan)
-    stretch[cut_off] = np.nan
-    served = active & ~cut_off
-    measurable = served
+        completion_s = np.where(lasting, FILE_BITS * demands.flows * duty / throughput, np.nan)
+    measurable = served = lasting & ~cut_off
     if measured.flows is not None:
-        span_s = duty * window_s(simulated_s)
-        measurable = served & is_measurable(scenario, span_s, 1)
-        each_measurable = is_measurable(scenario, span_s, demands.flows)
+        measurable = served & is_measurable(scenario, offered_bps * span_s, 1)
+        each_measurable = is_measurable(scenario, offered_bps * span_s, demands.flows)
         completion_s *= np.where(each_measurable, unevenness(measured.flows, len(demands)), 1)
+    elif measured.unevenness is not None:
+        completion_s *= np.fmax(measured.unevenness, 1)
     sending_bps = np.divide(throughput, duty, out=np.zeros(len(demands)), where=duty > 0)
-    starved = is_starved(scenario, measurable, sending_bps, measured.utilization)
+    wanted_bps = np.where(measurable, rates_bps, 0)
+    starved = is_starved(scenario, wanted_bps, sending_bps, measured.utilization)
     endless = served & ~starved & np.isinf(completion_s)
     concerns = {
         "Cut off from the destination, and left out of the completion time": cut_off,
@@ -103,8 +145,7 @@ def build_result(
         "Starved in part: some flow got nothing, and so never completes": endless & measurable,
         "Too slow to deliver a packet in the closing window": endless & ~measurable,
     }
-    offered_bps = np.sum(demands.rates_bps[duty > 0] * duty[duty > 0])
-    if not np.isfinite(demands.rates_bps[active]).all():
+    if np.isinf(rates_bps).any():
         offered_utilization = None
     summary = {
         "throughput_bps": throughput.sum(),
@@ -119,11 +160,10 @@ def build_result(
         "max_offered_utilization": (
             offered_utilization.max(initial=0) if offered_utilization is not None else None
         ),
-        "carried_share": (
-            min(1.0, throughput.sum() / offered_bps) if 0 < offered_bps < np.inf else None
-        ),
+        "carried_share": carried_share(throughput.sum(), offered_bps.sum()),
         "stretch_mean": weighted_mean(stretch, throughput),
         "stretch_p99": _weighted_quantile(stretch, throughput, 0.99),
+        **dict.fromkeys(CONNECTION_FIGURES),
     }
     sources, targets = network.names[demands.sources], network.names[demands.targets]
     demand_columns: dict[str, NDArray[Any]] = {
@@ -159,17 +199,14 @@ def build_result(
         simulated_s=simulated_s,
         counters=counts,
         timing={"simulate_s": simulate_s},
-        notes=(*_demand_notes(sources, targets, concerns), *_loop_notes(counts), *notes),
+        notes=(
+            *_demand_notes(sources, targets, concerns),
+            *_loop_notes(counts),
+            *_series_notes(scenario),
+            *notes,
+        ),
         **rest,
     )
-
-
-def _duty(demands: Demands, simulated_s: float) -> Floats:
-    """The part of the closing window for which each demand sends."""
-    span_s = window_s(simulated_s)
-    after_s = np.maximum(simulated_s - demands.stops_s, 0)
-    before_s = np.maximum(demands.starts_s - (simulated_s - span_s), 0)
-    return np.maximum(1 - (before_s + after_s) / span_s, 0)
 
 
 def _weighted_quantile(values: Floats, weights: Floats, quantile: float) -> float:
@@ -195,6 +232,17 @@ def _demand_notes(
         f"{concern}: {some((sources[which] + ' to ' + targets[which]).tolist())}."
         for concern, which in concerns.items()
         if which.any()
+    ]
+
+
+def _series_notes(scenario: Scenario) -> list[str]:
+    series = scenario.demands.series
+    if not series or not (unplayed := np.count_nonzero(series.starts_s >= scenario.duration_s)):
+        return []
+    return [
+        f"The run ends at {format_span(scenario.duration_s)}, so {unplayed:,} of {len(series):,} "
+        f"matrices never start; the last would at {format_span(series.starts_s[-1])}. Give a "
+        "longer duration, or a shorter `interval` under `demands`."
     ]
 
 

@@ -3,7 +3,6 @@
 from collections import deque
 from dataclasses import replace
 from functools import reduce
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +15,26 @@ from hcte.model.table import Table
 MAX_SAMPLES = 1000
 SERIES_DEMANDS = 50
 SERIES_SPLITS = 200
+# So many make a chart by themselves, at one sample each.
+_ENOUGH_MATRICES = 50
 
 
-def sample_times(duration_s: float, most: int = MAX_SAMPLES) -> list[float]:
-    """Round times at which to end samples; one of them opens the closing window."""
+def sample_times(scenario: Scenario, most: int = MAX_SAMPLES) -> list[float]:
+    """When samples end: at round times, with each matrix, and where the closing window opens."""
+    duration_s, series = scenario.duration_s, scenario.demands.series
+    fixed = series.starts_s[series.starts_s < duration_s] if series else np.zeros(1)
+    fixed = np.append(fixed, duration_s)
     round_steps = (m * 10.0**e for e in range(-9, 12) for m in (1, 2, 5))
     least = max(duration_s / most, min(1.0, duration_s / 50))
     step = next(step for step in round_steps if step >= least)
-    times = [*np.arange(step, duration_s, step), duration_s - window_s(duration_s), duration_s]
-    times = [0.0, *sorted(round(float(time), 9) for time in times)]
-    return [later for earlier, later in pairwise(times) if later - earlier > step * 1e-6]
+    rounded = np.arange(step, duration_s, step) if len(fixed) <= _ENOUGH_MATRICES else np.zeros(0)
+    times = fixed
+    for more in ([duration_s - window_s(duration_s)], rounded):
+        added = np.round(more, 9)
+        after = times.searchsorted(added).clip(1, len(times) - 1)
+        apart = np.minimum(times[after] - added, added - times[after - 1]) > step * 1e-6
+        times = np.union1d(times, added[apart])
+    return times[1:].tolist()
 
 
 class _Sample(NamedTuple):
@@ -146,6 +155,8 @@ class Recorder:
         return replace(
             recent[-1],
             flows=flows,
+            unevenness=None if recent[-1].unevenness is None else by_traffic("unevenness"),
+            arrived_bps=None if recent[-1].arrived_bps is None else by_time("arrived_bps"),
             throughput_bps=by_time("throughput_bps"),
             rtt_s=by_traffic("rtt_s"),
             delay_s=by_traffic("delay_s"),

@@ -10,6 +10,11 @@ from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
 
 FORMAT = 1
+OVERALL = ("carried_share", "lost_bits", "peak_utilization", "congested_s", "stretch_mean")
+INTERVALS = (
+    *("start_s", "offered_bps", "carried_share"),
+    *("max_utilization", "max_offered_utilization", "stretch_mean"),
+)
 
 # Called with the work done and the work in all, in any one unit.
 Progress = Callable[[float, float], None]
@@ -29,6 +34,8 @@ class Result(Displayed):
 
     Attributes:
         summary: The main figures, as means over the closing window.
+        overall: The main figures of the whole run.
+        intervals: A table with a row for each matrix, if the demands are a series of them.
         demands: A table with a row for each demand.
         links: A table with a row for each directed link.
         splits: A table of the shares at routers that do not use only their cheapest next hop.
@@ -55,6 +62,8 @@ class Result(Displayed):
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     partial: bool = False
+    overall: Mapping[str, float | None] = field(default_factory=lambda: dict.fromkeys(OVERALL))
+    intervals: Table = field(default_factory=lambda: Table.from_rows((), INTERVALS))
 
     @property
     def scheme(self) -> str:
@@ -83,6 +92,8 @@ class Result(Displayed):
             "simulated_s": self.simulated_s,
             "partial": self.partial,
             "summary": plain(self.summary),
+            "overall": plain(self.overall),
+            "intervals": list(self.intervals),
             "demands": list(self.demands),
             "links": list(self.links),
             "splits": [

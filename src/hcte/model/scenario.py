@@ -67,6 +67,18 @@ class Scenario:
         """A copy with parameters set as in a file: ``{"control.step": "0.2%"}``."""
         return replace(self, parameters=self.parameters.changed(changes))
 
+    def lasting(self, duration_s: float) -> "Scenario":
+        """A copy of another duration. Matrices without times of their own spread over that."""
+        scenario, series = replace(self, duration_s=duration_s), self.demands.series
+        if not (series and series.fills_run):
+            return scenario
+        return replace(scenario, demands=self.demands.following(series.spread_over(duration_s)))
+
+    def change_times_s(self) -> NDArray[np.float64]:
+        """Zero, and every time before the end at which a rate or a link changes, in order."""
+        times_s = np.union1d(self.demands.change_times_s(), [event.at_s for event in self.events])
+        return times_s[times_s < self.duration_s]
+
     def links_up_at(self, time_s: float) -> NDArray[np.bool_]:
         """Which links are up just before this time, such as at the end of a run."""
         states = link_states(self.network, (e for e in self.events if e.at_s < time_s))

@@ -25,6 +25,12 @@ _TIME_UNITS = {
     "sec": (0, 1),
     "min": (0, 60),
     "h": (0, 3600),
+    "d": (0, 86400),
+}
+_SIZE_UNITS = {
+    **{prefix + "b": (power, 1) for prefix, power in _PREFIXES.items()},
+    **{prefix + "ib": (0, 1024 ** (power // 3)) for prefix, power in _PREFIXES.items() if prefix},
+    **dict.fromkeys(("byte", "bytes"), (0, 1)),
 }
 
 
@@ -52,6 +58,13 @@ def parse_rate(value: object) -> float:
 def parse_time(value: object) -> float:
     """Seconds, from text such as ``4.5ms`` or ``2min``."""
     return _parse(value, _TIME_UNITS, "time", "5ms or 30s")
+
+
+def parse_size(value: object) -> float:
+    """Bytes, from text such as ``1MB`` or ``64 KiB``."""
+    if re.search(r"[KMGT]i?b\s*$", str(value)):
+        raise InputError(f"{value!r} may mean bits. Give bytes, such as 1MB.")
+    return _parse(value, _SIZE_UNITS, "size", "100kB or 1MB")
 
 
 def parse_fraction(value: object) -> float:
@@ -91,6 +104,33 @@ def format_time(seconds: float) -> str:
     """For people: ``40.1 ms``."""
     value, unit = _in_largest_unit(seconds, {"s": 0, "ms": -3, "us": -6})
     return f"{float(value):.{3 if value < 999 else 6}g} {unit}"
+
+
+def format_span(seconds: float) -> str:
+    """For people, of a time that may be long: ``15 min``."""
+    for unit, length_s in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s and (seconds >= 1000 or seconds % length_s == 0):
+            return f"{seconds / length_s:.3g} {unit}"
+    return format_time(seconds) if seconds else "0 s"
+
+
+def format_small_share(share: float) -> str:
+    """For people, of a share that may be tiny: ``0.0042%``."""
+    if share < 1e-9:
+        return "0%"
+    return f"{share:.{max(1, -math.floor(math.log10(share)) - 1)}%}"
+
+
+def format_size(size_bytes: float) -> str:
+    """For people: ``1.5 MB``."""
+    powers = {"PB": 15, "TB": 12, "GB": 9, "MB": 6, "kB": 3, "B": 0}
+    value, unit = _in_largest_unit(size_bytes, powers)
+    return f"{float(value):.4g} {unit}"
+
+
+def exact_size(size_bytes: float) -> str:
+    """For files: text that `parse_size` turns back into the same float."""
+    return _exact(*_in_largest_unit(size_bytes, {"GB": 9, "MB": 6, "kB": 3, "B": 0}))
 
 
 def exact_rate(bps: float) -> str:

@@ -42,7 +42,7 @@ class Traffic:
 
     @property
     def caps_bps(self) -> Floats:
-        return self.scenario.demands.rates_bps[self.demands]
+        return self.scenario.demands.rates_at(self.scenario.duration_s)[self.demands]
 
     @property
     def flow_counts(self) -> Floats:

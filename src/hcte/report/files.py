@@ -11,7 +11,7 @@ from hcte.formats.scenario.writer import scenario_text
 from hcte.formats.text.output import csv_text, read_csv_table
 from hcte.model import result as run_format
 from hcte.model.errors import InputError
-from hcte.model.result import Result
+from hcte.model.result import INTERVALS, OVERALL, Result
 from hcte.model.table import Table
 from hcte.report.folder import (
     CONTENTS,
@@ -38,6 +38,7 @@ def files_of(outcome: Result | Outcome) -> dict[str, str]:
         files[SCENARIO] = scenario_text(outcome.scenario)
         contents |= {"name": outcome.scenario.name, "series": list(outcome.series)}
         tables = {f"run-{name}.csv": getattr(outcome, name) for name in _RUN_TABLES}
+        tables |= {"run-intervals.csv": outcome.intervals} if len(outcome.intervals) else {}
         tables |= {f"series-{name}.csv": table for name, table in outcome.series.items()}
     else:
         tables = {f"{outcome.kind}-{name}.csv": table for name, table in outcome.tables().items()}
@@ -125,7 +126,9 @@ def _read_run(folder: Path, document: dict[str, Any]) -> Result:
     result = Result(
         scenario=scenario,
         engine=str(document["engine"]),
-        summary={k: v if v is None else float(v) for k, v in document["summary"].items()},
+        summary=_figures(document["summary"]),
+        overall=_figures(document.get("overall", dict.fromkeys(OVERALL))),
+        intervals=Table.from_rows(document.get("intervals", ()), INTERVALS),
         **{name: table(f"run-{name}.csv") for name in _RUN_TABLES},
         simulated_s=float(document["simulated_s"]),
         counters=dict(document["counters"]),
@@ -139,6 +142,10 @@ def _read_run(folder: Path, document: dict[str, Any]) -> Result:
     if ours != (document["scheme"], len(result.links), len(result.demands)):
         raise damaged(folder / SCENARIO, f"it is not the scenario of {RESULT}")
     return result
+
+
+def _figures(saved: dict[str, Any]) -> dict[str, float | None]:
+    return {key: v if v is None or type(v) is int else float(v) for key, v in saved.items()}
 
 
 def _read_table(folder: Path, name: str, shape: dict[str, Any]) -> Table:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from hcte.model.units import format_rate, format_time
+from hcte.model.units import format_rate, format_small_share, format_span, format_time
 from hcte.model.wording import counted
 
 Format = Callable[[float | None], str]
@@ -17,6 +17,8 @@ def _or_dash(show: Callable[[float], str]) -> Format:
 rate = _or_dash(lambda bps: format_rate(bps) if bps else "0")
 time = _or_dash(lambda seconds: format_time(seconds) if seconds else "0")
 percent = _or_dash("{:.1%}".format)
+small_percent = _or_dash(format_small_share)
+span = _or_dash(format_span)
 times = _or_dash("{:.2f}\N{MULTIPLICATION SIGN}".format)
 count = counted
 whole = _or_dash("{:,.0f}".format)
@@ -62,6 +64,7 @@ class Quantity(NamedTuple):
 
 _RATES = (("Tbit/s", 1e12), ("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3))
 _TIMES = (("s", 1.0), ("ms", 1e-3))
+SPANS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0))
 THROUGHPUT = Quantity("Throughput", rate, _RATES)
 COMPLETION = Quantity("Completion time", time, _TIMES)
 RTT = Quantity("Round-trip time", time, _TIMES)

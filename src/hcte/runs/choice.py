@@ -69,7 +69,7 @@ def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
     hops = distances(network, ones, ones > 0, destinations)[demands.sources, rows]
     rates_bps = np.minimum.reduce(
         [
-            demands.rates_bps,
+            demands.mean_rates_bps(0, scenario.duration_s) if demands.series else demands.rates_bps,
             np.bincount(network.tails, capacities_bps, count)[demands.sources],
             np.bincount(network.heads, capacities_bps, count)[demands.targets],
         ]
@@ -78,7 +78,7 @@ def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
     # Detours add about a hop, and ACKs double everything.
     bit_hops = np.sum(rates_bps * spans_s * np.where(np.isfinite(hops), hops + 1, 0))
     bit_hops = 2 * min(bit_hops, capacities_bps.sum() * scenario.duration_s) * scenario.scale
-    packet_hops = bit_hops / (8 * scenario.parameters.packets.size_bytes)
+    packet_hops = bit_hops / scenario.parameters.packets.size_bits
     ticks = scenario.duration_s / scenario.parameters.control.probe_interval_s
     control_hops = ticks * len(destinations) * len(network.links) * _TICK_HOPS
     return float(packet_hops / _HOPS_PER_S), control_hops / _HOPS_PER_S

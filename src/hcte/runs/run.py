@@ -3,9 +3,7 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
-
-from hcte.control.scheme import Simulated
+from hcte.control.scheme import Scheme, Simulated
 from hcte.model.errors import InputError, unknown
 from hcte.model.parameters.options import read_options
 from hcte.model.parameters.section import key_of
@@ -13,6 +11,7 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
 from hcte.runs.choice import ENGINES, advice, choose_engine
+from hcte.runs.throughout import solved_throughout
 from hcte.schemes.registry import SCHEMES, find_scheme
 
 _log = logging.getLogger("hcte")
@@ -44,11 +43,10 @@ def configured(
     if engine is not None and (engine := engine.casefold()) not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     return replace(
-        scenario,
+        scenario if duration is None else scenario.lasting(float(duration)),
         scheme=scheme,
         engine=engine,
         seed=scenario.seed if seed is None else seed,
-        duration_s=scenario.duration_s if duration is None else float(duration),
         scale=scenario.scale if scale is None else scale,
     )
 
@@ -106,21 +104,19 @@ def run(
 
 def run_as_given(scenario: Scenario, progress: Progress | None = None) -> Result:
     """Solve or simulate a scenario that has been checked."""
-    scheme, engine = find_scheme(scenario.scheme), "flow"
+    scheme = find_scheme(scenario.scheme)
     asked_for_packets = scheme.simulated == Simulated.WITH_PACKETS and scenario.engine == "packet"
-    if scenario.play or asked_for_packets or scheme.simulated == Simulated.ALWAYS:
-        engine = choose_engine(scenario)
-        if scheme.solve and not scenario.play and engine == "flow" and _is_steady(scenario):
-            return scheme.solve(scenario, progress)
-        if said := advice(scenario, engine):
-            _log.warning("%s", said)
-    elif scheme.solve:
-        return scheme.solve(scenario, progress)
+    chooses = scenario.play or asked_for_packets or scheme.simulated == Simulated.ALWAYS
+    engine = choose_engine(scenario) if chooses else "flow"
+    if scheme.solve and engine == "flow" and not _must_be_played(scheme, scenario):
+        return solved_throughout(scheme.solve(scenario, progress), scheme.solve, progress)
+    if chooses and (said := advice(scenario, engine)):
+        _log.warning("%s", said)
     ENGINES[engine].check(scenario)
     return ENGINES[engine].simulate(scheme.start(scenario, progress=progress), progress)
 
 
-def _is_steady(scenario: Scenario) -> bool:
-    demands = scenario.demands
-    timed = np.any(demands.starts_s > 0) or np.any(demands.stops_s < scenario.duration_s)
-    return not (scenario.events or timed)
+def _must_be_played(scheme: Scheme, scenario: Scenario) -> bool:
+    """Only an ideal may be solved anew at every change. Any other scheme lives through them."""
+    changes = bool(scenario.events) or len(scenario.change_times_s()) > 1
+    return scenario.play or (changes and not scheme.role.is_ideal)

@@ -56,7 +56,7 @@ def solve(
     prepare(_split_evenly, "the ECMP solver", tables, lengths, distance, shares, forks)
     _split_evenly(tables, lengths, distance, shares, forks)
     traffic = Traffic(scenario, tables, hop_of_link)
-    traffic.set_senders(demands.active_at(scenario.duration_s))
+    traffic.set_senders(demands.rates_at(scenario.duration_s))
     return settled_result(traffic, shares, forks, started)
 
 

@@ -100,7 +100,7 @@ class Hcte(Controller):
 
     def tick(self, now_s: float) -> None:
         routers, settings = self.routers, self.settings
-        _price_links(routers.tables.ports, self.meters, routers.elapsed_s, settings)
+        routers.call(_price_links, routers.tables.ports, self.meters, routers.elapsed_s, settings)
         routers.for_all_rows(_step, routers.tables, self.rounds, routers.managed, now_s, settings)
 
 

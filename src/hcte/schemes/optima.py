@@ -33,8 +33,8 @@ class Planner(Controller):
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         scenario, self._gap = routers.scenario, 0.0
-        times_s = np.unique([scenario.demands.starts_s, scenario.demands.stops_s])
-        if (count := np.count_nonzero(times_s < scenario.duration_s)) > MAX_PLANS:
+        count = np.count_nonzero(scenario.demands.change_times_s() < scenario.duration_s)
+        if count > MAX_PLANS and not scenario.demands.series:
             raise InputError(
                 f"{scenario.scheme} is solved anew whenever demands change, at most {MAX_PLANS:,} "
                 f"times and not {count:,}. Start demands at fewer times, or do not play it."
@@ -95,13 +95,10 @@ def _solve_minmax(scenario: Scenario, progress: Progress | None) -> Result:
         notes.append(
             "minmax routes unlimited demands for the highest rate that each flow can have."
         )
-    up, active = (
-        scenario.links_up_at(scenario.duration_s),
-        np.zeros(len(scenario.demands), np.bool_),
-    )
-    active[traffic.demands] = True
+    up, rates_bps = scenario.links_up_at(scenario.duration_s), np.zeros(len(scenario.demands))
+    rates_bps[traffic.demands] = traffic.caps_bps
     shares = traffic.arcs.by_link(splits.shares)
-    fluid = on_shares(scenario, traffic.arcs.destinations, shares, up, active)
+    fluid = on_shares(scenario, traffic.arcs.destinations, shares, up, rates_bps)
     if not fluid.settle()[1]:
         notes.append(UNSETTLED)
     return flow_result(

@@ -12,9 +12,10 @@ from hcte.optimum.maximum import Optimum
 from hcte.optimum.restricted import maximize_within
 from hcte.routing.nexthops import NextHopChoice
 from hcte.runs.run import run_as_given
+from hcte.runs.throughout import solved_throughout
 from hcte.schemes.registry import find_scheme
 from hcte.studies import shortfall
-from hcte.studies.outcomes import FIGURES, RELATIVE
+from hcte.studies.outcomes import RELATIVE, figures_of
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,18 @@ class Assessor:
     def assess(self, name: str, progress: Progress | None = None) -> Assessment:
         scenario, scheme = replace(self.scenario, scheme=name), find_scheme(name)
         confinement = scheme.confinement(scheme, scenario) if scheme.confinement else None
-        if scheme.role in (Role.BOUND, Role.REFERENCE) and not scenario.play:
-            result = replace(self._optimum(confinement).result, scenario=scenario)
+        if scheme.solve and scheme.role in (Role.BOUND, Role.REFERENCE) and not scenario.play:
+            last = replace(self._optimum(confinement).result, scenario=scenario)
+            result = solved_throughout(last, scheme.solve, progress)
         else:
             result = finished(run_as_given(scenario, progress))
-        figures = {"engine": result.engine} | {key: result.summary[key] for key in FIGURES}
-        figures["looped_packets"] = result.counters["looped_packets"]
+        figures = figures_of(result)
         try:
             best = self._optimum(None)
             figures |= _ratios(result, best.result)
             why = None
-            if scheme.confinement and scheme.role != Role.REFERENCE:
+            # A shortfall is that of the closing window, which tells little of a series.
+            if scheme.confinement and scheme.role != Role.REFERENCE and not scenario.demands.series:
                 why = shortfall.explain(result, self._optimum(confinement), best)
         except InputError as error:
             return Assessment(result, figures, None, (f"No optimum to compare with. {error}",))

@@ -79,6 +79,10 @@ def compare(
         scale=scenario.scale,
         duration_s=scenario.duration_s,
         schemes=Comparison.table("schemes", (rows[name] for name in names if name in rows)),
+        intervals=Comparison.table(
+            "intervals",
+            ({"scheme": n, **row} for n, found in done.items() for row in found.result.intervals),
+        ),
         shortfalls=Comparison.table(
             "shortfalls",
             (
@@ -98,7 +102,9 @@ def compare(
 
 def _suitable(scenario: Scenario, engine: str) -> list[str]:
     rate_limited = bool(np.isfinite(scenario.demands.rates_bps).all())
-    return compared(scenario.scheme, with_packets=engine == "packet", rate_limited=rate_limited)
+    # A series is a planner's question on either engine.
+    with_packets = engine == "packet" and not scenario.demands.series
+    return compared(scenario.scheme, with_packets=with_packets, rate_limited=rate_limited)
 
 
 def _part_of(progress: Progress | None, position: int, count: int) -> Progress | None:

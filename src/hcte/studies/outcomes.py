@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hcte.model.errors import InputError
-from hcte.model.result import Displayed, Result
+from hcte.model.measurement import CONNECTION_FIGURES
+from hcte.model.result import INTERVALS, OVERALL, Displayed, Result
 from hcte.model.table import Table, plain
 
 FORMAT = 1
@@ -25,6 +26,8 @@ RELATIVE = {
     "stretch_p99": "relative_stretch_p99",
 }
 FIGURES = (*RELATIVE, "goodput_bps", "max_offered_utilization")
+# Each key of a Result's `overall`, and its column.
+WHOLE_RUN = {key: f"overall_{key}" if key in FIGURES else key for key in OVERALL}
 
 # Fractions of the optimum's figure. In each triple, the first is the sum of the other two.
 SHORTFALL = (
@@ -37,9 +40,20 @@ SHORTFALL = (
 )
 
 # Columns that the first release did not save.
-_ADDED_LATER = ("looped_packets", "uncarried_share", "repair_uncarried_share")
+_ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
+_ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES)
 # The columns of text that a row may lack.
 _TEXT = ("engine", "error", "forbidden", "busiest_link", "repair_busiest_link", "repair_cause")
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    """What a comparison or a study keeps of a run, by column."""
+    return {
+        "engine": result.engine,
+        **{key: result.summary.get(key) for key in (*FIGURES, *CONNECTION_FIGURES)},
+        **{column: result.overall[key] for key, column in WHOLE_RUN.items()},
+        "looped_packets": result.counters["looped_packets"],
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,7 +86,7 @@ class Outcome(Displayed):
             raise InputError(f"this is not a saved {cls.kind}.")
         if document["format"] > FORMAT:
             raise InputError(f"format {document['format']} is from a newer hcte. Upgrade hcte.")
-        document = {"assumptions": [], **document}
+        document = {"assumptions": [], "intervals": [], **document}
         values: dict[str, Any] = {}
         for item in (item for item in fields(cls) if item.compare):
             if item.name not in document:
@@ -118,8 +132,11 @@ class Comparison(Outcome):
     duration_s: float
     # One row a scheme. `error` says why it has no figures.
     schemes: Table = _table(
-        "scheme", "engine", *FIGURES, *RELATIVE.values(), "looped_packets", "error"
+        *("scheme", "engine", *FIGURES, *RELATIVE.values()),
+        *(*WHOLE_RUN.values(), *CONNECTION_FIGURES, "looped_packets", "error"),
     )
+    # For a series of matrices: one row a scheme and matrix.
+    intervals: Table = _table("scheme", *INTERVALS)
     # One row for each hop-by-hop scheme that falls short of `opt`, with a sentence on why.
     shortfalls: Table = _table("scheme", *SHORTFALL, "explanation")
     # The next hops that `opt` loads and those schemes may not use, heaviest first.
@@ -131,6 +148,10 @@ class Comparison(Outcome):
     def rate_limited(self) -> bool:
         """Every demand has a rate, so completion times tell of those rates and not of schemes."""
         return _has_figures(self.schemes, "carried_share")
+
+    def intervals_by_scheme(self) -> dict[str, Table]:
+        names = self.intervals["scheme"]
+        return {name: self.intervals.select(names == name) for name in dict.fromkeys(names)}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,6 +169,7 @@ class StudyResult(Outcome):
         *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme", "engine", "scale"),
         *FIGURES,
         *RELATIVE.values(),
+        *(*WHOLE_RUN.values(), *CONNECTION_FIGURES),
         *SHORTFALL,
         *("looped_packets", "forbidden", "error"),
     )

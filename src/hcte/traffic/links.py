@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from hcte.control.tables import Port
 from hcte.jit import inlined, kernel
-from hcte.model.measurement import Floats
+from hcte.model.measurement import FULL, Floats
 from hcte.records import Grid, Records
 from hcte.traffic import queues as law
-from hcte.traffic.records import Link, Load, Queues, Step
+from hcte.traffic.records import Busiest, Link, Load, Queues, Step
 
 # A link whose signal is far below that of its traffic's paths moves as if it had this part of it.
 _LEAST_PART = 0.2
@@ -39,34 +39,47 @@ class _Arrivals(NamedTuple):
 
 @kernel(allocates=False)
 def answer_loads(
-    links: Records[Link], ports: Records[Port], loads: Grid[Load], queues: Queues, step: Step
+    links: Records[Link],
+    ports: Records[Port],
+    loads: Grid[Load],
+    busiest: Records[Busiest],
+    queues: Queues,
+    step: Step,
 ) -> float:
     """Count the step's traffic, and adapt to it. Gives the largest distance from equilibrium."""
-    distance = 0.0
+    distance = highest = 0.0
     for hop in range(len(links)):
         link, port = links[hop], ports[hop]
         arrivals = _gather(loads[:, hop], link.packet_s)
-        fill = arrivals.elastic + arrivals.constant
-        passing, marking = 0.0, 0.0
-        link.peak, part = arrivals.peak, link.signal / arrivals.felt if arrivals.felt > 0 else 1.0
+        link.peak, marking = arrivals.peak, 0.0
         if port.up:
-            passing, marking = 1 / max(fill, 1.0), _marking(link, arrivals, queues)
+            port.load = arrivals.elastic + arrivals.constant
+            passing, marking = 1 / max(port.load, 1.0), _marking(link, arrivals, queues)
+            part = link.signal / arrivals.felt if arrivals.felt > 0 else 1.0
             _adapt_signal(link, arrivals)
             distance = max(distance, abs(link.error), abs(passing - link.passing))
-        link.passing = passing
+            link.passing, link.queue_s = passing, _queue_s(link, arrivals, part, queues)
+        else:
+            port.load = link.passing = link.queue_s = 0.0
         link.alarm = 1.0 if port.alarm else marking
         link.message_loss = _least_signal(arrivals) if queues.marks else marking
-        link.queue_s = law.delay_s(link.signal, part, link.packet_s, queues) if port.up else 0.0
-        if port.up and arrivals.constant > 1:
-            link.queue_s = law.buffer_s(link.packet_s, queues)
-        port.load = fill if port.up else 0.0
-        port.marks_per_s = marking * fill / link.packet_s
+        port.marks_per_s = marking * port.load / link.packet_s
         if step.sets_prices:
             port.price = port.marks_per_s
         link.busy_s = step.kept * link.busy_s + arrivals.carried * step.elapsed_s
         link.price_s = step.kept * link.price_s + port.price * step.elapsed_s
+        highest = max(highest, min(arrivals.carried, 1.0))
+    busiest[0].peak = max(step.kept * busiest[0].peak, highest)
+    busiest[0].full_s = step.kept * busiest[0].full_s + (highest >= FULL) * step.elapsed_s
     _set_round_trips(links)
     return distance
+
+
+@inlined
+def _queue_s(link: Link, arrivals: _Arrivals, part: float, queues: Queues) -> float:
+    if arrivals.constant > 1:
+        return law.buffer_s(link.packet_s, queues)
+    return law.delay_s(link.signal, part, link.packet_s, queues) if link.signal > 0 else 0.0
 
 
 @kernel(allocates=False)

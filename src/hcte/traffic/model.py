@@ -6,18 +6,29 @@ from collections.abc import Callable
 import numpy as np
 
 from hcte.control.tables import Tables
-from hcte.jit import prepare
+from hcte.jit import Direct, prepare
 from hcte.model.measurement import Floats
 from hcte.model.scenario import Scenario
 from hcte.records import Records, grid, records
-from hcte.routing.table import Flags, Integers
+from hcte.routing.table import Integers
 from hcte.threads import in_parallel
+from hcte.traffic.branches import MOST_BRANCHES, empty_branchings
 from hcte.traffic.crossings import crossings_of
 from hcte.traffic.graph import Visit, empty_graphs
 from hcte.traffic.links import SHIELDED, answer_loads, set_signals
 from hcte.traffic.newton import Problem, equilibrium
 from hcte.traffic.queues import queues_of
-from hcte.traffic.records import Batches, Fluid, Link, Load, Losses, PathMeans, Sender, Step
+from hcte.traffic.records import (
+    Batches,
+    Busiest,
+    Fluid,
+    Link,
+    Load,
+    Losses,
+    PathMeans,
+    Sender,
+    Step,
+)
 from hcte.traffic.senders import send
 
 # Loads are summed batch by batch. The number of batches depends on the scenario alone, so that the
@@ -28,6 +39,9 @@ _HOPS_PER_BATCH = 25_000
 # Loads are settled when they fit their links this closely.
 _SETTLED = 1e-5
 _MOST_SETTLING_STEPS = 300
+# Sized connections pile up behind a full link, each demand's in proportion to its arrivals. They
+# compete there as the arrivals of this time would, which is about as long as users wait.
+_BACKLOG_S = 10.0
 
 
 class Traffic:
@@ -44,7 +58,9 @@ class Traffic:
         sets_prices: bool = True,
     ) -> None:
         self.scenario, self.tables, self.hop_of_link = scenario, tables, hop_of_link
-        self.packet_bits = 8.0 * scenario.parameters.packets.size_bytes
+        self.packet_bits = scenario.parameters.packets.size_bits
+        # The least pending hop is chosen packet by packet, whatever the splitting.
+        self.hashed = scenario.parameters.packets.splitting != "packet" and not counts_pending
         self.queues = queues_of(scenario.parameters.queue)
         (rows, routers), hops = tables.entries.shape, len(tables.ports)
         most = min(_MOST_BATCHES, rows, tables.hops.size // _HOPS_PER_BATCH)
@@ -58,24 +74,28 @@ class Traffic:
             senders=records(Sender, 0),
             first_sender=np.zeros(rows + 1, np.int64),
             losses=records(Losses, rows),
+            busiest=records(Busiest, 1),
             marks_due=np.zeros((rows * tells_marks, routers), np.float32),
             pending=np.zeros((rows * counts_pending, hops), np.float32),
         )
         self._sets_prices = sets_prices
         step = Step(0.0, 0.0, self.packet_bits, False, sets_prices)
         prepare(send, "the fluid model", self.fluid, tables, step, False, 0, 0)
+        self._call = Direct()
 
     def _batches(self, nodes: int) -> Batches:
         count, hops = self.batch_count, len(self.tables.ports)
         routers = self.tables.entries.shape[1]
+        walked = nodes * (MOST_BRANCHES if self.hashed else 1)
         return Batches(
             loads=grid(Load, count, hops),
-            means=grid(PathMeans, count, nodes),
-            inflows=grid(Load, count, nodes),
+            means=grid(PathMeans, count, walked),
+            inflows=grid(Load, count, walked),
             node_of_key=np.zeros((count, routers + hops), np.int32),
             node_of_hop=np.zeros((count, hops), np.int32),
             first_arc=np.zeros((count, routers + 1), np.int32),
             stack=grid(Visit, count, routers + hops),
+            branchings=empty_branchings(self.tables, count, nodes, hashed=self.hashed),
         )
 
     def _links(self) -> Records[Link]:
@@ -85,9 +105,10 @@ class Traffic:
         links["reverse"] = ports["reply"]
         return links
 
-    def set_senders(self, active: Flags) -> None:
+    def set_senders(self, rates_bps: Floats) -> None:
+        """Have the demands send these rates from now on."""
         demands, graphs = self.scenario.demands, self.fluid.graphs
-        sending = np.flatnonzero(active)
+        sending = np.flatnonzero(rates_bps)
         row_of = np.zeros(len(self.scenario.network.routers), np.int32)
         row_of[self.tables.destinations] = np.arange(len(self.tables.destinations))
         # Short integers are sorted by their digits, in linear time.
@@ -96,11 +117,17 @@ class Traffic:
         self.sending, rows = sending[order], rows[order]
         senders = records(Sender, len(sending))
         senders["source"] = sources = demands.sources[self.sending]
-        senders["flows"] = demands.flows[self.sending]
-        senders["constant"] = demands.constant[self.sending]
-        senders["limit"] = demands.rates_bps[self.sending] * (
-            self.scenario.scale / self.packet_bits
+        scaled_bps, sizes = (
+            rates_bps[self.sending] * self.scenario.scale,
+            demands.sizes_bytes[self.sending],
         )
+        senders["flows"] = demands.flows[self.sending]
+        if (sized := sizes > 0).any():
+            senders["flows"][sized] = np.maximum(
+                scaled_bps[sized] / (8 * sizes[sized]) * _BACKLOG_S, 1
+            )
+        senders["constant"] = demands.constant[self.sending]
+        senders["limit"] = scaled_bps / self.packet_bits
         graphs.is_source[:] = False
         graphs.is_source[rows, sources] = True
         first_sender = np.searchsorted(rows, np.arange(len(graphs.extents) + 1))
@@ -123,8 +150,17 @@ class Traffic:
         step = Step(
             elapsed_s, 0.0 if anew else 1.0, self.packet_bits, unrestrained, self._sets_prices
         )
-        in_parallel(send, count, count, fluid, tables, step, self.queues.marks)
-        return answer_loads(fluid.links, tables.ports, fluid.batches.loads, self.queues, step)
+        given = fluid, tables, step, self.queues.marks
+        in_parallel(self._call.entry(send, *given, 0, 0), count, count, *given)
+        return self._call(
+            answer_loads,
+            fluid.links,
+            tables.ports,
+            fluid.batches.loads,
+            fluid.busiest,
+            self.queues,
+            step,
+        )
 
     def offer(self) -> Floats:
         """Measure a second in which all demand is sent and nothing queues. Gives links' loads."""
@@ -139,7 +175,7 @@ class Traffic:
         """Find TCP's equilibrium on the splits as they are, and measure a second of it.
 
         Newton's method solves the equations at once, and the steps after it only confirm that. It
-        leaves out the loss of constant-rate traffic, so with such traffic the steps do the rest.
+        leaves out hashing and the loss of constant-rate traffic, so then the steps do the rest.
         Gives what `offer` does, and whether the equilibrium was reached.
         """
         offered, links = self.offer(), self.fluid.links

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.records import Grid, Int32, Record, Records
-from hcte.traffic.graph import Graphs, Visit
+from hcte.traffic.graph import Arc, Extent, Graphs, Node, Visit
 
 
 class Link(Record):
@@ -52,6 +52,14 @@ class Sender(Record):
     delivered: float
     rtt_s: float
     delay_s: float
+    uneven: float  # `delivered`, times the unevenness of its connections' rates
+
+
+class Busiest(Record):
+    """The busiest link of each step, since the last measurement."""
+
+    peak: float
+    full_s: float
 
 
 class PathMeans(Record):
@@ -97,6 +105,33 @@ class Queues(NamedTuple):
     response: float
 
 
+class Branch(Record):
+    """Under hashing, those of a node's paths that meet the same signals. See `branches.py`."""
+
+    weight: float  # its part of the connections at its node
+    signal: float  # on its paths from there on
+
+
+class Way(Record):
+    """An arc of the node that is being parted, with one of the branches that it leads to."""
+
+    weight: float
+    arc: Int32
+    onward: Int32
+    branch: Int32
+
+
+class Branchings(NamedTuple):
+    """By batch: room for the branches of one row. Without hashing, it has no columns."""
+
+    extents: Records[Extent]
+    nodes: Grid[Node]
+    arcs: Grid[Arc]
+    branches: Grid[Branch]  # like nodes
+    first: NDArray[np.int32]  # by node of the graph that was parted, and one more
+    ways: Grid[Way]
+
+
 class Batches(NamedTuple):
     """By batch: a set of rows that one thread works on, with its sums and its room to work."""
 
@@ -107,6 +142,7 @@ class Batches(NamedTuple):
     node_of_hop: NDArray[np.int32]
     first_arc: NDArray[np.int32]
     stack: Grid[Visit]
+    branchings: Branchings
 
 
 class Fluid(NamedTuple):
@@ -116,6 +152,7 @@ class Fluid(NamedTuple):
     senders: Records[Sender]  # sorted by row
     first_sender: NDArray[np.int64]  # by row, and one more
     losses: Records[Losses]
+    busiest: Records[Busiest]  # one record
     # By row and router: the marks still to come until it sees a whole one. No rows if unwanted.
     marks_due: NDArray[np.float32]
     # By row and hop: packets that are not yet acknowledged. No rows if unwanted.

@@ -4,6 +4,7 @@ from hcte.control.forwarding import note_mark
 from hcte.control.tables import NOBODY, Tables
 from hcte.jit import inlined, kernel
 from hcte.records import Records
+from hcte.traffic.branches import Branching, branching_of, part_into_branches
 from hcte.traffic.graph import (
     ARRIVED,
     FIRST_NODE,
@@ -13,7 +14,7 @@ from hcte.traffic.graph import (
     follow_shares,
     graph_of,
 )
-from hcte.traffic.records import Fluid, Link, Load, PathMeans, Sender, Step
+from hcte.traffic.records import Fluid, Link, Load, PathMeans, Step
 from hcte.traffic.tcp import harmless_signal, may_back_off, response
 
 # A sender that meets no marks overfills its paths by this much, which is what starts them. Any
@@ -37,14 +38,18 @@ def send(
             batches.stack[batch],
         )
         means, inflows = batches.means[batch], batches.inflows[batch]
+        branching = branching_of(batches.branchings, batch)
         _clear(batches.loads[batch])
         for row in range(batch, len(tables.destinations), len(batches.loads)):
             follow_shares(fluid.graphs, tables, row, search)
             graph = graph_of(fluid.graphs, row)
+            if len(branching.first):
+                part_into_branches(graph, fluid.links, branching)
+                graph = branching.graph
             _look_ahead(graph, fluid.links, means)
             _clear(inflows[: graph.extent.nodes])
-            _enter(fluid, tables, row, means, inflows, step, marking)
-            _flow_on(fluid, tables, row, means, inflows, batches.loads[batch], step)
+            _enter(fluid, tables, row, branching, means, inflows, step, marking)
+            _flow_on(fluid, tables, row, graph, means, inflows, batches.loads[batch], step)
 
 
 @inlined
@@ -75,6 +80,7 @@ def _enter(
     fluid: Fluid,
     tables: Tables,
     row: int,
+    branching: Branching,
     means: Records[PathMeans],
     inflows: Records[Load],
     step: Step,
@@ -83,40 +89,54 @@ def _enter(
     """Put each sender's traffic into its first node, and count what will arrive."""
     for entry in tables.entries[row]:
         entry.traffic_bps = entry.ingress_bps = 0.0
-    dropped = 0.0
+    hashed, dropped = len(branching.first) > 0, 0.0
     for sender in fluid.senders[fluid.first_sender[row] : fluid.first_sender[row + 1]]:
-        start = fluid.graphs.starts[row, sender.source]
-        path, inflow = means[start], inflows[start]
-        inflow.peak += sender.limit
-        if sender.constant or (step.unrestrained and sender.limit < float("inf")):
-            rate = sender.limit
-            inflow.constant += rate
-            dropped += rate * (1 - path.arriving)
-        else:
-            rate = _back_off(sender, path, inflow)
-            dropped += 0.0 if marking else rate * min(path.signal, 1.0)
-        sent = rate * step.elapsed_s
-        sender.delivered = step.kept * sender.delivered + sent * path.arriving
-        sender.rtt_s = step.kept * sender.rtt_s + sent * path.rtt_s
-        sender.delay_s = step.kept * sender.delay_s + sent * path.delay_s
-        tables.entries[row, sender.source].ingress_bps += rate * step.packet_bits
-        _hand_marks(fluid, tables, row, sender.source, NOBODY, sent * path.unhandled)
+        node = int(fluid.graphs.starts[row, sender.source])
+        first = int(branching.first[node]) if hashed else node
+        end = int(branching.first[node + 1]) if hashed else node + 1
+        sending = delivering = rtt_s = delay_s = marks = slowness = 0.0
+        for start in range(first, end):
+            path, inflow = means[start], inflows[start]
+            part = branching.branches[start].weight if hashed else 1.0
+            limit = part * sender.limit
+            inflow.peak += limit
+            if sender.constant or (step.unrestrained and limit < float("inf")):
+                rate = limit
+                inflow.constant += rate
+                dropped += rate * (1 - path.arriving)
+            else:
+                rate = _back_off(limit, part * sender.flows, path, inflow)
+                dropped += 0.0 if marking else rate * min(path.signal, 1.0)
+            sending += rate
+            delivering += rate * path.arriving
+            rtt_s += rate * path.rtt_s
+            delay_s += rate * path.delay_s
+            marks += rate * path.unhandled
+            if hashed and rate * path.arriving > 0:
+                slowness += part * part / (rate * path.arriving)
+        sender.delivered = step.kept * sender.delivered + delivering * step.elapsed_s
+        sender.rtt_s = step.kept * sender.rtt_s + rtt_s * step.elapsed_s
+        sender.delay_s = step.kept * sender.delay_s + delay_s * step.elapsed_s
+        if hashed:
+            sender.uneven = step.kept * sender.uneven + slowness * delivering**2 * step.elapsed_s
+        tables.entries[row, sender.source].ingress_bps += sending * step.packet_bits
+        _hand_marks(fluid, tables, row, sender.source, NOBODY, marks * step.elapsed_s)
     losses = fluid.losses[row]
     losses.dropped = step.kept * losses.dropped + dropped * step.elapsed_s
 
 
 @inlined
-def _back_off(sender: Sender, path: PathMeans, inflow: Load) -> float:
-    """Add a TCP sender's traffic to its node, and give its rate."""
+def _back_off(limit: float, flows: float, path: PathMeans, inflow: Load) -> float:
+    """Add the traffic of so many TCP flows to their node, and give its rate."""
     if path.arriving == 0:
-        rate = min(sender.limit, _RETRIES_PER_S * sender.flows)
+        rate = min(limit, _RETRIES_PER_S * flows)
         inflow.elastic += rate
         return rate
     rtt_s = path.rtt_s / path.arriving
-    rate = min(sender.limit, _OVERSHOOT / path.packet_s)
-    harmless = harmless_signal(rate / sender.flows, rtt_s)
-    if may_back_off(rate, sender.flows, path.signal, rtt_s):
-        rate = min(rate, sender.flows * response(path.signal, rtt_s)[0])
+    rate = min(limit, _OVERSHOOT / path.packet_s)
+    harmless = harmless_signal(rate / flows, rtt_s)
+    if may_back_off(rate, flows, path.signal, rtt_s):
+        rate = min(rate, flows * response(path.signal, rtt_s)[0])
     inflow.elastic += rate
     inflow.sensitivity += rate / max(path.signal, harmless)
     inflow.marks += rate * path.signal
@@ -128,13 +148,13 @@ def _flow_on(
     fluid: Fluid,
     tables: Tables,
     row: int,
+    graph: Graph,
     means: Records[PathMeans],
     inflows: Records[Load],
     loads: Records[Load],
     step: Step,
 ) -> None:
     """From the sources forward, add the traffic to the links' loads and the routers' counters."""
-    graph = graph_of(fluid.graphs, row)
     if len(fluid.pending):
         for hop in range(len(loads)):
             fluid.pending[row, hop] = 0.0

@@ -17,12 +17,12 @@ from hcte.traffic.graph import UNSEEN
 from hcte.traffic.model import Traffic
 
 UNSETTLED = "The sharing of overloaded links is approximate: it did not converge."
+_MANY_FLOWS = 10
 
 
 def blank_tables(scenario: Scenario, destinations: Integers, up: Flags) -> tuple[Tables, Integers]:
     """Tables without next hops, and each link's hop."""
-    packet_bits = 8 * scenario.parameters.packets.size_bytes
-    tables, hop_of_link = empty_tables(scenario.network, destinations, packet_bits, scenario.scale)
+    tables, hop_of_link = empty_tables(scenario, destinations)
     tables.ports["up"][hop_of_link] = up
     return tables, hop_of_link
 
@@ -32,10 +32,10 @@ def on_shares(
     destinations: Integers,
     shares: NDArray[np.number],
     up: Flags,
-    active: Flags,
+    rates_bps: Floats,
     fallback: NextHops | None = None,
 ) -> Traffic:
-    """The active demands on shares[row, link], of which only a router's ratios matter.
+    """The demands at these rates on shares[row, link], of which only a router's ratios matter.
 
     A link with a share is used, next hop or not. Traffic that can use none takes the cheapest of
     the `fallback` next hops. Demands toward other destinations are left out.
@@ -47,7 +47,7 @@ def on_shares(
         tables.hops["allowed"][:, hop_of_link] |= fallback.allowed
         repair_all(tables)
     traffic = Traffic(scenario, tables, hop_of_link)
-    traffic.set_senders(active & np.isin(scenario.demands.targets, destinations))
+    traffic.set_senders(np.where(np.isin(scenario.demands.targets, destinations), rates_bps, 0))
     return traffic
 
 
@@ -83,6 +83,7 @@ def settled_result(
         destinations=traffic.tables.destinations,
         shares=shares,
         split=forks & (traffic.tables.entries["traffic_bps"] > 0),
+        unevenness=traffic.by_demand("uneven") / arriving if traffic.hashed else None,
     )
     return routed_result(
         traffic.scenario,
@@ -106,6 +107,8 @@ def routed_result(
 ) -> Result:
     """`build_result`, for a run that ends with the links as its events leave them."""
     up = scenario.links_up_at(simulated_s)
+    if engine == "flow":
+        rest["notes"] = (*rest.get("notes", ()), *_limits(scenario, measured))
     return build_result(
         scenario,
         engine,
@@ -117,15 +120,29 @@ def routed_result(
     )
 
 
+def _limits(scenario: Scenario, measured: Measurement) -> list[str]:
+    """What the scenario asks for, and a fluid cannot give."""
+    demands, notes = scenario.demands, []
+    if demands.sized.any():
+        notes.append("Completion times of sized connections need the packet engine.")
+    few = (demands.flows < _MANY_FLOWS) & ~demands.sized
+    if measured.unevenness is not None and measured.split.any() and few.any():
+        notes.append(
+            "The flow engine hashes each demand as if it had many connections. With few, chance "
+            "decides their paths, which the packet engine shows."
+        )
+    return notes
+
+
 def offered_utilization(
     scenario: Scenario, time_s: float, tables: Tables, shares: NDArray[np.floating], hops: NextHops
 ) -> Floats | None:
     """By link, if every demand sent its rate over these shares or the tables' tunnels."""
-    active = scenario.demands.active_at(time_s)
-    if not np.isfinite(scenario.demands.rates_bps[active]).all():
+    rates_bps = scenario.demands.rates_at(time_s)
+    if np.isinf(rates_bps).any():
         return None
     up = scenario.links_up_at(time_s)
-    traffic = on_shares(scenario, hops.destinations, shares, up, active, hops)
+    traffic = on_shares(scenario, hops.destinations, shares, up, rates_bps, hops)
     if len(tables.tunnels):
         for field in ("first_tunnel", "end_tunnel"):
             traffic.tables.entries[field] = tables.entries[field]

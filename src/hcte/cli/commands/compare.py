@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from hcte.cli import options, outcomes
-from hcte.cli.output import progress_bar
-from hcte.model.units import format_rate, format_time
+from hcte.cli.output import format_loss, print_table, progress_bar, shown
+from hcte.model.units import format_rate, format_span, format_time
 
 if TYPE_CHECKING:
     from hcte.studies.outcomes import Comparison
@@ -32,6 +32,22 @@ _RATE_LIMITED = (
     "p99",
     "throughput",
 )
+_WHOLE_RUN: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "traffic lost": ("overall_carried_share", format_loss),
+    "in congestion": ("congested_s", format_span),
+    "busiest link": ("peak_utilization", ".1%"),
+    "stretch": ("overall_stretch_mean", ".3f"),
+}
+_CONNECTIONS: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "mean": ("fct_mean_s", format_time),
+    "median": ("fct_median_s", format_time),
+    "99th": ("fct_p99_s", format_time),
+    "connections": ("connections", ",.0f"),
+    "unfinished": ("unfinished_connections", ",.0f"),
+}
+_PARTS_OF_A_SERIES = 8
 
 
 def register(app: typer.Typer) -> None:
@@ -65,13 +81,41 @@ def compare(
 
 
 def _show(comparison: "Comparison") -> None:
-    from hcte.studies.outcomes import RELATIVE
-
     scaled = f", capacities scaled by {comparison.scale:g}" if comparison.scale != 1 else ""
     title = (
-        f"{comparison.name}: {comparison.engine} engine, {format_time(comparison.duration_s)}, "
+        f"{comparison.name}: {comparison.engine} engine, {format_span(comparison.duration_s)}, "
         f"seed {comparison.seed}{scaled}"
     )
+    rows = list(comparison.schemes)
+    if len(comparison.intervals):
+        outcomes.print_rows(title, _WHOLE_RUN, rows)
+        _show_over_time(
+            comparison, "Highest utilisation as offered", "max_offered_utilization", ".0%"
+        )
+        _show_over_time(comparison, "Highest mean stretch", "stretch_mean", ".3f")
+    else:
+        _show_closing_window(comparison, title)
+    sized = (row for row in rows if row["connections"])
+    outcomes.print_rows("Completion times of connections", _CONNECTIONS, sized)
+
+
+def _show_over_time(comparison: "Comparison", title: str, column: str, style: str) -> None:
+    """Each scheme's highest figure in each of a few parts of the run."""
+    import numpy as np
+
+    tables = comparison.intervals_by_scheme()
+    starts_s = next(iter(tables.values()))["start_s"]
+    firsts = np.unique(np.arange(_PARTS_OF_A_SERIES) * len(starts_s) // _PARTS_OF_A_SERIES)
+    rows = (
+        [scheme, *(shown(value, style) for value in np.fmax.reduceat(table[column], firsts))]
+        for scheme, table in tables.items()
+    )
+    print_table(title, ["from", *map(format_span, starts_s[firsts])], rows)
+
+
+def _show_closing_window(comparison: "Comparison", title: str) -> None:
+    from hcte.studies.outcomes import RELATIVE
+
     rows = list(comparison.schemes)
     columns = {n: _FIGURES[n] for n in (_RATE_LIMITED if comparison.rate_limited else _FIGURES)}
     outcomes.print_rows(title, columns, rows)

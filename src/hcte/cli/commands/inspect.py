@@ -6,7 +6,7 @@ import typer
 
 from hcte.cli import options
 from hcte.cli.output import print_json, print_table, printable
-from hcte.model.units import format_rate, format_time
+from hcte.model.units import format_rate, format_span, format_time
 
 
 def register(app: typer.Typer) -> None:
@@ -35,8 +35,12 @@ def inspect(
         ("Delay", _range(found.delay_range_s, format_time, found.links_without_delay)),
     ]
     if found.demands:
-        total = f", with rates that sum to {format_rate(found.demand_bps)}"
+        total = f", with rates that sum to {format_rate(found.demand_bps)} at the peak"
         rows.append(("Demands", f"{found.demands:,}{total if found.demand_bps else ''}"))
+    if found.matrices:
+        rows.append(
+            ("Series", f"{found.matrices:,} matrices, run for {format_span(found.duration_s)}")
+        )
     print(printable(found.name))
     print_table("", (), rows, text_columns=2)
     print("\nAssumptions" if found.assumptions else "\nNothing was assumed.")

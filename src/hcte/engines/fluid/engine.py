@@ -6,7 +6,6 @@ import time
 from hcte.control.controller import Controller
 from hcte.engines.fluid.phases import Phases
 from hcte.engines.fluid.simulation import Simulation
-from hcte.engines.results import controlled_result
 from hcte.interrupt import deferred_interrupt
 from hcte.model.recorder import MAX_SAMPLES
 from hcte.model.result import Progress, Result
@@ -26,23 +25,17 @@ def run(
 ) -> Result:
     """Take a simulation through the scenario, whose times count from now."""
     phases = Phases(simulation, scenario, most_samples)
-    recorder = phases.recorder
     with deferred_interrupt() as interrupt:
         started = time.perf_counter()
         # A result needs at least one sample.
         phases.run(progress or (lambda *_: None), lambda: interrupt.is_set() and phases.has_begun)
         simulate_s = time.perf_counter() - started
-        partial = recorder.time_s < scenario.duration_s
-        return controlled_result(
-            scenario,
+        partial = phases.log.time_s < scenario.duration_s
+        return phases.log.result(
             "flow",
-            simulation.controller,
-            recorder.closing_means(),
             simulation.routers.shares(),
             simulate_s=simulate_s,
-            simulated_s=recorder.time_s,
             counters={name: math.ceil(count) for name, count in phases.counters.items()},
-            series=recorder.series(),
             details={
                 "equilibrium_s": phases.equilibrium_s,
                 "computed_s": round(phases.computed_s, 6),
@@ -59,9 +52,4 @@ def _notes(phases: Phases, partial: bool) -> tuple[str, ...]:
         if phases.drift >= parameters.flow.tolerance:
             cause = f"loads were still moving by {min(phases.drift, 1):.1%} in 30 s"
         notes.append(f"No equilibrium was found: {cause}. A longer duration may reach one.")
-    if parameters.packets.splitting != "packet":
-        notes.append(
-            "The flow engine divides every demand exactly by the splits. "
-            f"Splitting by {parameters.packets.splitting} needs the packet engine."
-        )
     return tuple(notes)

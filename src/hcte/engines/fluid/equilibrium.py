@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,44 +22,81 @@ _QUIET_TICKS = 5
 _ALLOWANCE = 3
 # A load below this part of the mean may come and go without counting in full.
 _TRICKLE = 0.1
+# A sum of ticks may be a hair short of a block.
+_NEARLY = 1 - 1e-6
+
+
+class Equilibrium(NamedTuple):
+    since_s: float
+    totals: Totals  # of its latest window
 
 
 class Watch:
-    """Watches one phase: a time in which neither the demands nor the links change."""
+    """Watches one phase: a time in which neither the demands nor the links change.
 
-    def __init__(self, tolerance: float, controller: Controller) -> None:
-        self._tolerance = tolerance
-        self._quiet_s = _QUIET_TICKS * controller.interval_s
-        window_s = max(_WINDOW_S, controller.settling_s)
-        self._busy_s = max(window_s / _BLOCKS, self._quiet_s)
+    A controller that answers quickly is also watched through short windows, to a finer tolerance.
+    If it has not stirred in its time of response, with TCP at rest from `settled_s`, it never will.
+    """
+
+    def __init__(self, tolerance: float, controller: Controller, settled_s: float | None) -> None:
+        quiet_s, self._response_s = _QUIET_TICKS * controller.interval_s, controller.response_s
+        busy_s = max(max(_WINDOW_S, controller.settling_s) / _BLOCKS, quiet_s)
+        self._windows = [_Windows(tolerance, quiet_s, busy_s)]
+        if self._response_s < busy_s:
+            self._windows.append(_Windows(tolerance, self._response_s, self._response_s))
+        self._idle_since_s = settled_s
+        self.found: Equilibrium | None = None
+
+    @property
+    def drift(self) -> float:
+        return self._windows[0].drift
+
+    def add(self, now_s: float, totals: Totals) -> None:
+        found = [windows.add(now_s, totals) for windows in self._windows]
+        if _is_busy(totals):
+            self._idle_since_s = None
+        if (
+            since_s := self._idle_since_s
+        ) is not None and now_s - since_s >= self._response_s * _NEARLY:
+            found.insert(0, Equilibrium(since_s, totals))
+        self.found = next(filter(None, found), None)
+
+
+def _is_busy(totals: Totals) -> bool:
+    return bool(totals.probe_bytes > 0 or totals.price_s.any())
+
+
+class _Windows:
+    """Two successive windows of blocks, whose length depends on whether anything stirs."""
+
+    def __init__(self, tolerance: float, quiet_s: float, busy_s: float) -> None:
+        self._tolerance, self._quiet_s, self._busy_s = tolerance, quiet_s, busy_s
         self._open: Totals | None = None
         self._blocks: deque[Totals] = deque(maxlen=2 * _BLOCKS)
         self._agreements = 0
         self._calm_since_s = 0.0
-        self.latest: Totals | None = None
+        self._found: Equilibrium | None = None
         self.drift = math.nan
 
-    @property
-    def equilibrium_s(self) -> float | None:
-        """Since when the network has been in equilibrium, if it is."""
-        return round(float(self._calm_since_s), 6) if self._agreements >= _AGREEMENTS else None
-
-    def add(self, now_s: float, totals: Totals) -> None:
+    def add(self, now_s: float, totals: Totals) -> Equilibrium | None:
         self._open = block = added(self._open, totals)
-        busy = block.probe_bytes > 0 or block.price_s.any()
-        if block.seconds < (self._busy_s if busy else self._quiet_s) * (1 - 1e-6):
-            return
-        self._blocks.append(block)
-        self._open = None
-        if len(self._blocks) < 2 * _BLOCKS:
-            return
+        if block.seconds >= (self._busy_s if _is_busy(block) else self._quiet_s) * _NEARLY:
+            self._blocks.append(block)
+            self._open = None
+            if len(self._blocks) == 2 * _BLOCKS:
+                self._compare(now_s)
+        return self._found
+
+    def _compare(self, now_s: float) -> None:
         blocks = list(self._blocks)
-        earlier, self.latest = reduce(added, blocks[:_BLOCKS]), reduce(added, blocks[_BLOCKS:])
-        span_s = earlier.seconds + self.latest.seconds
-        self.drift = _drift(earlier, self.latest) * max(1, 2 * _WINDOW_S / span_s)
+        earlier, later = reduce(added, blocks[:_BLOCKS]), reduce(added, blocks[_BLOCKS:])
+        span_s = earlier.seconds + later.seconds
+        self.drift = _drift(earlier, later) * max(1, 2 * _WINDOW_S / span_s)
         self._agreements = self._agreements + 1 if self.drift < self._tolerance else 0
         if self._agreements == 1:
             self._calm_since_s = max(now_s - span_s, 0.0)
+        agreed = self._agreements >= _AGREEMENTS
+        self._found = Equilibrium(self._calm_since_s, later) if agreed else None
 
 
 def _drift(earlier: Totals, later: Totals) -> float:

@@ -3,8 +3,6 @@
 import time
 from dataclasses import replace
 
-import numpy as np
-
 from hcte.control.scheme import Scheme
 from hcte.engines.fluid.engine import run
 from hcte.engines.fluid.simulation import Simulation
@@ -27,12 +25,7 @@ class FailureModel:
 
     def __init__(self, scenario: Scenario, scheme: Scheme) -> None:
         demands, end_s = scenario.demands, scenario.duration_s
-        steady = replace(
-            demands,
-            rates_bps=np.where(demands.active_at(end_s), demands.rates_bps, 0.0),
-            starts_s=np.zeros(len(demands)),
-            stops_s=np.full(len(demands), np.inf),
-        )
+        steady = demands.held_at(demands.rates_at(end_s))
         self._scenario = replace(scenario, demands=steady, events=())
         self._settled = Simulation(scheme.start(self._scenario))
         self.intact = _settle(self._settled, self._scenario)

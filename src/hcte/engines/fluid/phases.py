@@ -5,14 +5,17 @@ A phase is a time in which neither the demands nor the links change.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hcte.engines.fluid.equilibrium import Watch
 from hcte.engines.fluid.simulation import Simulation
 from hcte.engines.fluid.totals import Totals, added
+from hcte.engines.results import Log
 from hcte.engines.timeline import Change, changes, tell
-from hcte.model.recorder import MAX_SAMPLES, Recorder, sample_times
+from hcte.model.demands import Demands
+from hcte.model.recorder import MAX_SAMPLES, sample_times
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 
@@ -33,7 +36,7 @@ class Phases:
         self, simulation: Simulation, scenario: Scenario, most_samples: int = MAX_SAMPLES
     ) -> None:
         self.simulation, self.scenario = simulation, scenario
-        self.recorder = Recorder(scenario)
+        self.log = Log(scenario, simulation.controller)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0, "looped_packets": 0.0}
         self.computed_s = 0.0
         # Of the latest phase: since when it is in equilibrium, and how much its loads still move.
@@ -43,8 +46,7 @@ class Phases:
         self._time_s = 0.0
         self._sample: Totals | None = None
         most = min(most_samples, max(_LEAST_SAMPLES, _SAMPLE_WORK // simulation.size))
-        self._sample_ends = sample_times(scenario.duration_s, most)[::-1]
-        self._sample_ends[0] = scenario.duration_s
+        self._sample_ends = sample_times(scenario, most)[::-1]
 
     @property
     def has_begun(self) -> bool:
@@ -53,15 +55,14 @@ class Phases:
     def run(self, progress: Progress, stopped: Callable[[], bool]) -> None:
         scenario, simulation = self.scenario, self.simulation
         self._progress, self._stopped = progress, stopped
-        starts_s, stops_s = times_s = self._demand_times()
-        timeline = changes(scenario, np.append(times_s, 0.0))
+        demands = self._demands()
+        timeline = changes(scenario, demands.change_times_s())
         for change, following in zip(
             timeline, [*timeline[1:], Change(scenario.duration_s)], strict=True
         ):
             tell(simulation.controller, change, simulation.now_s)
             if change.demands_change:
-                started = (starts_s <= change.time_s) & (change.time_s < stops_s)
-                simulation.traffic.set_senders(started & (scenario.demands.rates_bps > 0))
+                simulation.traffic.set_senders(demands.rates_from(change.time_s))
             self._settle()
             (self._run_slow if simulation.is_slow else self._run_quick)(following.time_s)
             if stopped():
@@ -69,13 +70,14 @@ class Phases:
         if self._sample is not None:
             self._record()
 
-    def _demand_times(self) -> np.ndarray:
-        """When demands start, and when they stop."""
+    def _demands(self) -> Demands:
         demands = self.scenario.demands
-        times = np.stack([demands.starts_s, demands.stops_s])
-        if len(np.unique(times)) > max(100, self.scenario.duration_s / _FINEST_CHANGE_S):
-            times = np.round(times / _FINEST_CHANGE_S) * _FINEST_CHANGE_S
-        return times
+        most = max(100, self.scenario.duration_s / _FINEST_CHANGE_S)
+        if demands.series or len(demands.change_times_s()) <= most:
+            return demands
+        times_s = np.stack([demands.starts_s, demands.stops_s])
+        starts_s, stops_s = np.round(times_s / _FINEST_CHANGE_S) * _FINEST_CHANGE_S
+        return replace(demands, starts_s=starts_s, stops_s=stops_s)
 
     def _settle(self) -> None:
         settled = self.simulation.settle(self._stopped)
@@ -84,19 +86,20 @@ class Phases:
     def _run_quick(self, end_s: float) -> None:
         """Step from tick to tick until the means stand still, and hold them from then on."""
         simulation, parameters = self.simulation, self.scenario.parameters
-        watch = Watch(parameters.flow.tolerance, simulation.controller)
+        controller, settled = simulation.controller, self.equilibrium_s is not None
+        watch = Watch(parameters.flow.tolerance, controller, self._time_s if settled else None)
         ticks = min(_SPAN_TICKS, max(1, _SPAN_WORK // simulation.size))
-        span_s = ticks * simulation.controller.interval_s
+        span_s = min(ticks * controller.interval_s, controller.response_s)
         while self._time_s < end_s and not self._stopped():
             until_s = min(end_s, self._sample_ends[-1])
-            if parameters.flow.stop_at_equilibrium and watch.equilibrium_s is not None:
-                assert watch.latest is not None
-                self._hold(watch.latest, until_s)
+            if parameters.flow.stop_at_equilibrium and watch.found:
+                self._hold(watch.found.totals, until_s)
             else:
                 if until_s - self._time_s > 1.01 * span_s:
                     until_s = self._time_s + span_s
                 watch.add(until_s, self._compute(until_s))
-        self.equilibrium_s, self.drift = watch.equilibrium_s, watch.drift
+        self.equilibrium_s = round(watch.found.since_s, 6) if watch.found else None
+        self.drift = watch.drift
 
     def _run_slow(self, end_s: float) -> None:
         """Between ticks that are far apart, or without any, the traffic is in equilibrium."""
@@ -133,8 +136,8 @@ class Phases:
 
     def _record(self) -> None:
         assert self._sample is not None
-        destinations = self.simulation.routers.tables.destinations
-        self.recorder.add(self._time_s, self._sample.means(destinations))
+        measured = self._sample.means(self.simulation.routers.tables.destinations)
+        self.log.add(self._time_s, measured, self.simulation.offered_utilization)
         for name in self.counters:
             self.counters[name] += getattr(self._sample, name)
         self._sample = None

@@ -7,10 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from hcte.control.controller import Controller
+from hcte.control.mail import Mail
 from hcte.control.tables import PROBE_BYTES
 from hcte.engines.fluid.services import Post, serve
 from hcte.engines.fluid.totals import Totals
 from hcte.jit import prepare
+from hcte.model.measurement import Floats
 from hcte.traffic.model import Traffic
 
 # Times closer than this part of a tick are the same.
@@ -86,10 +88,15 @@ class Simulation:
         fluid, post = self.traffic.fluid, self._post
         routers.for_all_rows(serve, routers.tables, fluid.links, post, fluid.pending)
         if self.controller.message:
-            mail = routers.mail
-            routers.mail = mail._replace(outbox=mail.inbox, inbox=mail.outbox)
+            outbox, posted, inbox, arrived = routers.mail
+            routers.mail = Mail(inbox, posted, outbox, arrived)
             self._headers += int(np.count_nonzero(post.has_spoken))
             post.has_spoken.fill(False)
+
+    def offered_utilization(self) -> Floats | None:
+        """By link, if every demand sent its rate. The traffic must be settled again after this."""
+        self._follow_tunnels()
+        return None if np.isinf(self.traffic.fluid.senders["limit"]).any() else self.traffic.offer()
 
     def _follow_tunnels(self) -> None:
         if self.routers.tables is not self.traffic.tables:
@@ -109,11 +116,14 @@ class Simulation:
             bits=traffic.by_demand("delivered"),
             rtt_bit_s=traffic.by_demand("rtt_s"),
             delay_bit_s=traffic.by_demand("delay_s"),
+            uneven_bits=traffic.by_demand("uneven") if traffic.hashed else np.zeros(0),
             busy_s=traffic.by_link("busy_s"),
             price_s=traffic.by_link("price_s"),
             share_s=(self.routers.shares() * seconds).astype(np.float32),
             probe_bytes=float(probe_bytes),
             dropped_packets=traffic.fluid.losses["dropped"].sum(),
             looped_packets=traffic.fluid.losses["looped"].sum(),
+            congested_s=float(traffic.fluid.busiest["full_s"][0]),
+            peak_utilization=float(traffic.fluid.busiest["peak"][0]),
             split=self.routers.diverted() & (self.routers.tables.entries["traffic_bps"] > 0),
         )

@@ -1,6 +1,7 @@
 """Sums over a span of simulated time, which add up to longer spans."""
 
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,23 +15,29 @@ class Totals:
     bits: Floats  # by demand, at real rates
     rtt_bit_s: Floats  # by demand, summed over its bits
     delay_bit_s: Floats
+    uneven_bits: Floats  # empty without hashing
     busy_s: Floats  # by link
     price_s: Floats
     share_s: NDArray[np.float32]  # by row and link
     probe_bytes: float
     dropped_packets: float
     looped_packets: float
-    split: NDArray[np.bool_]  # by row and router, at any time
+    congested_s: float
+    # At any time.
+    split: NDArray[np.bool_]  # by row and router
+    peak_utilization: float
 
     def __add__(self, other: "Totals") -> "Totals":
         # For flags, adding is "or".
-        return Totals(*map(np.add, vars(self).values(), vars(other).values()))
+        values = list(map(add, vars(self).values(), vars(other).values()))
+        values[-1] = max(self.peak_utilization, other.peak_utilization)
+        return Totals(*values)
 
     def lasting(self, seconds: float) -> "Totals":
         """The same means over another length of time."""
-        *sums, split = vars(self).values()
+        *sums, split, peak = vars(self).values()
         factor = float(seconds / self.seconds)
-        return Totals(*[value * factor for value in sums] + [split])
+        return Totals(*[value * factor for value in sums] + [split, peak])
 
     def means(self, destinations: NDArray[np.int64]) -> Measurement:
         bits, seconds = np.where(self.bits > 0, self.bits, np.nan), float(self.seconds)
@@ -43,6 +50,9 @@ class Totals:
             destinations=destinations,
             shares=self.share_s / seconds,
             split=self.split,
+            unevenness=self.uneven_bits / bits if len(self.uneven_bits) else None,
+            peak_utilization=self.peak_utilization,
+            congested=self.congested_s / seconds,
         )
 
 

@@ -1,7 +1,5 @@
 """From a scenario to the engine's arrays."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,29 +8,28 @@ from hcte.control.mail import as_words
 from hcte.control.routers import Routers
 from hcte.control.tables import NO_HOP, NOBODY
 from hcte.engines.packet import records as kinds
+from hcte.engines.packet.flows import MAX_FLOWS, lasting_flows, no_timers, rescheduled
 from hcte.engines.packet.loop import MOST_AT_ONCE
 from hcte.engines.packet.memory import refitted
-from hcte.engines.packet.records import MAX_CHANNELS, NEVER, PS_PER_S, Constants, Heap, World
-from hcte.engines.packet.tcp.cubic import INITIAL_WINDOW
+from hcte.engines.packet.records import (
+    MAX_CHANNELS,
+    MAX_DURATION_S,
+    NEVER,
+    PS_PER_S,
+    Constants,
+    World,
+    to_ps,
+)
 from hcte.model.errors import InputError
 from hcte.model.measurement import HEADER_BYTES
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
 from hcte.records import Records, grid, records
 
-MAX_DURATION_S = 1e6
-MAX_FLOWS = 2_000_000
 LEAST_CAPACITY_BPS = 1e3
 _FLOWLET_BUCKETS = 4096
-# Unlimited flows start within this time, so that they do not run in lockstep.
-_START_SPREAD_S = 0.1
 # Several packet times, so that a stream's phase against the link's departures hardly matters.
 _JITTER_PACKETS = 3
-
-
-def to_ps(seconds: Any) -> Any:
-    """Times beyond any run are clipped, so that sums of them stay in range."""
-    return np.round(np.minimum(seconds, MAX_DURATION_S * 1.1) * PS_PER_S).astype(np.int64)
 
 
 def check_limits(scenario: Scenario) -> None:
@@ -46,7 +43,7 @@ def check_limits(scenario: Scenario) -> None:
     channels = len(network.routers) + len(network.links) + np.count_nonzero(~network.paired)
     for count, most, what in (
         (scenario.duration_s, MAX_DURATION_S, "seconds"),
-        (scenario.demands.flows.sum(dtype=np.float64), MAX_FLOWS, "flows"),
+        (scenario.demands.flows[~scenario.demands.sized].sum(dtype=np.float64), MAX_FLOWS, "flows"),
         (channels, MAX_CHANNELS, "routers and directed links"),
     ):
         if count > most:
@@ -62,13 +59,9 @@ def build_world(controller: Controller) -> World:
     random = np.random.default_rng(scenario.seed)
     constants = _constants(controller)
     channels, capacities_bps, channel_of_hop = _channels(control)
-    flows = _flows(scenario, control, random)
-    routers = _routers(channels, flows, len(scenario.network.routers), random)
+    flows = lasting_flows(scenario, tables.destinations, random)
+    routers = _routers(channels, len(scenario.network.routers), random)
     rows = len(tables.destinations)
-    wakes = _heap(flows["wake_ps"], flows["source"])
-    due_ps = np.full(len(channels), NEVER)
-    senders = routers[routers["first_flow"] < routers["end_flow"]]
-    due_ps[senders["own_channel"]] = wakes.timers["due_ps"][senders["first_flow"]]
     run = records(kinds.Run, 1)
     run["tick_ps"], run["switched_ps"] = constants.tick_ps, -1
     routes = grid(kinds.Route, rows + 1, len(channels))
@@ -86,14 +79,15 @@ def build_world(controller: Controller) -> World:
         probe_prices=np.zeros(1),
         segments=records(kinds.Segment, 1),
         channels=channels,
-        due_ps=due_ps,
+        due_ps=np.full(len(channels), NEVER),
         queues=_queues(scenario, channels, capacities_bps, random),
         channel_of_hop=channel_of_hop,
         routes=routes,
         routers=routers,
-        agenda=_heap(due_ps[routers["own_channel"]], np.zeros(len(routers))),
+        agenda=no_timers(),
         flows=flows,
-        wakes=wakes,
+        flow_keys=np.arange(len(flows)),
+        wakes=no_timers(),
         flowlets=grid(kinds.Flowlet, len(routers), buckets),
         pending=grid(kinds.Pending, rows * constants.least_pending, len(channel_of_hop)),
         drops=np.zeros(len(kinds.CAUSES), np.int64),
@@ -102,7 +96,7 @@ def build_world(controller: Controller) -> World:
         flow_histories=records(kinds.History, 0),
         constants=constants,
     )
-    return refitted(world)
+    return refitted(rescheduled(world))
 
 
 def _constants(controller: Controller) -> Constants:
@@ -111,7 +105,7 @@ def _constants(controller: Controller) -> Constants:
     ticks = controller.interval_s <= MAX_DURATION_S
     return Constants(
         tick_ps=int(to_ps(controller.interval_s)) if ticks else NEVER,
-        packet_bits=8.0 * packets.size_bytes,
+        packet_bits=packets.size_bits,
         aqm={"none": kinds.NO_AQM, "codel": kinds.CODEL, "red": kinds.RED}[queue.aqm],
         ecn=queue.ecn,
         bounded_reordering=packets.reordering == "bounded",
@@ -167,7 +161,7 @@ def _queues(
     random: np.random.Generator,
 ) -> Records[kinds.Queue]:
     settings = scenario.parameters.queue
-    packet_s = 8 * scenario.parameters.packets.size_bytes / capacities_bps
+    packet_s = scenario.parameters.packets.size_bits / capacities_bps
     queues = records(kinds.Queue, len(channels))
     queues["buffer_ps"] = to_ps(
         np.maximum(settings.buffer_s, settings.min_buffer_packets * packet_s)
@@ -181,47 +175,12 @@ def _queues(
     return queues
 
 
-def _flows(
-    scenario: Scenario, control: Routers, random: np.random.Generator
-) -> Records[kinds.Flow]:
-    demands = scenario.demands
-    sending = np.flatnonzero(demands.rates_bps > 0)
-    sending = sending[np.argsort(demands.sources[sending], kind="stable")]
-    demand = np.repeat(sending, demands.flows[sending])
-    each = demands.select(demand)
-    gap_s = 8 * scenario.parameters.packets.size_bytes * each.flows / each.rates_bps
-    gap_s /= scenario.scale
-    limited = gap_s > 0
-    spread_s = np.where(limited, gap_s, min(_START_SPREAD_S, scenario.duration_s / 100))
-    flows = records(kinds.Flow, len(demand))
-    flows["demand"], flows["source"], flows["constant"] = demand, each.sources, each.constant
-    flows["row"] = np.searchsorted(control.tables.destinations, each.targets)
-    flows["gap_ps"] = np.maximum(limited, to_ps(gap_s))
-    flows["wake_ps"] = to_ps(each.starts_s + spread_s * random.random(len(flows)))
-    flows["next_send_ps"] = flows["wake_ps"]
-    flows["stop_ps"] = to_ps(each.stops_s)
-    flows["window"], flows["threshold"] = INITIAL_WINDOW, np.inf
-    for field in ("epoch_ps", "marked_ps", "least_rtt_ps", "reordering_due_ps", "timeout_ps"):
-        flows[field] = NEVER
-    for field in ("reduced_ps", "widened_ps", "last_sent_ps", "probe_sent_ps"):
-        flows[field] = -1
-    flows["backoff"] = flows["reordering_steps"] = 1
-    return flows
-
-
 def _routers(
-    channels: Records[kinds.Channel],
-    flows: Records[kinds.Flow],
-    count: int,
-    random: np.random.Generator,
+    channels: Records[kinds.Channel], count: int, random: np.random.Generator
 ) -> Records[kinds.Router]:
     routers = records(kinds.Router, count)
-    for first, end, owners in (
-        ("own_channel", "end_channel", channels["target"]),
-        ("first_flow", "end_flow", flows["source"]),
-    ):
-        bounds = np.searchsorted(owners, np.arange(count + 1))
-        routers[first], routers[end] = bounds[:-1], bounds[1:]
+    bounds = np.searchsorted(channels["target"], np.arange(count + 1))
+    routers["own_channel"], routers["end_channel"] = bounds[:-1], bounds[1:]
     wires = channels[channels["source"] != NOBODY]
     least_ps = np.zeros(count, np.int64)
     for _ in range(2):
@@ -230,11 +189,3 @@ def _routers(
     routers["two_hops_ps"] = least_ps
     routers["salt"] = random.integers(2**62, size=count)
     return routers
-
-
-def _heap(due_ps: NDArray[np.int64], groups: NDArray[Any]) -> Heap:
-    """One heap for each run of equal groups. A sorted array is a heap."""
-    order = np.lexsort((due_ps, groups))
-    timers = records(kinds.Timer, len(order))
-    timers["due_ps"], timers["owner"] = due_ps[order], order
-    return Heap(timers, np.argsort(order).astype(np.uint32))

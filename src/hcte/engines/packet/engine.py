@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from heapq import merge
 from threading import Event
 
@@ -9,21 +10,25 @@ import numpy as np
 
 from hcte.control.controller import Controller
 from hcte.engines.packet import measure, topology
-from hcte.engines.packet.build import build_world, to_ps
+from hcte.engines.packet.build import build_world
+from hcte.engines.packet.connections import Connections
+from hcte.engines.packet.flows import change_rates, rescheduled
 from hcte.engines.packet.loop import REACHED, TICK, advance
 from hcte.engines.packet.memory import refitted
-from hcte.engines.packet.records import PS_PER_S
-from hcte.engines.results import controlled_result
+from hcte.engines.packet.records import PS_PER_S, to_ps
+from hcte.engines.results import Log
 from hcte.engines.timeline import Change, changes, tell
 from hcte.interrupt import deferred_interrupt
-from hcte.jit import for_these_types, prepare
-from hcte.model.completion import FlowRates
-from hcte.model.measurement import Measurement
-from hcte.model.recorder import Recorder, sample_times
+from hcte.jit import Direct, prepare
+from hcte.model.recorder import sample_times
 from hcte.model.result import Progress, Result
+from hcte.model.scenario import Scenario
+from hcte.model.wording import counted
 
 # Compiled code is deaf to Ctrl-C. This many events take about a tenth of a second.
 _SLICE_EVENTS = 3_000_000
+# How much longer than the run its unfinished connections are followed, and how often looked at.
+_OVERTIME, _OVERTIME_STEPS = 0.1, 20
 
 
 def simulate(controller: Controller, progress: Progress | None = None) -> Result:
@@ -32,41 +37,34 @@ def simulate(controller: Controller, progress: Progress | None = None) -> Result
     started = time.perf_counter()
     with deferred_interrupt() as interrupted:
         finished = simulation.run(interrupted, progress or (lambda *_: None))
-    return simulation.result(time.perf_counter() - started, partial=not finished)
+        result = simulation.result(time.perf_counter() - started, partial=not finished)
+        return simulation.with_completions(result, interrupted)
 
 
 class Simulation:
     def __init__(self, controller: Controller) -> None:
         self.controller, self.routers = controller, controller.routers
-        self.scenario = self.routers.scenario
+        self.scenario = scenario = self.routers.scenario
         self.routers.elapsed_s = controller.interval_s
         self.world = build_world(controller)
-        self.recorder = Recorder(self.scenario)
-        self._sampled_ps = self._ticks = 0
-        self._flow_demands = self.world.flows["demand"].astype(np.int64)
+        self._log = Log(scenario, controller)
+        self._ticks, self._lasting_flows = 0, len(self.world.flows)
+        self._random = np.random.default_rng([scenario.seed, 2])
+        sized = scenario.demands.sized.any()
+        self._connections = Connections(scenario, self._lasting_flows) if sized else None
         prepare(advance, "the packet engine", self.world, 0, 0)
-        self._advance = for_these_types(advance, self.world, 0, 0)
-        prepare(
-            measure.take_sample, None, self.world, measure.empty_sample(self.world, 0, 0), 0, 0, 1.0
-        )
+        self._advance = Direct().entry(advance, self.world, 0, 0)
+        self._meter = measure.Meter(scenario, self.world)
         self._change(Change(0.0))
 
     def run(self, interrupted: Event, progress: Progress) -> bool:
         """Simulate to the end, or until interrupted. Says whether it got to the end."""
         duration_s = self.scenario.duration_s
         for time_s, change in self._stops():
-            until_ps = round(time_s * PS_PER_S)
-            while (cause := self._advance(self.world, until_ps, _SLICE_EVENTS)) != REACHED:
-                if cause == TICK:
-                    self._tick()
-                    if not interrupted.is_set():
-                        continue
-                self.world = refitted(self.world)
-                now_ps = min(self.world.agenda.timers[0].due_ps, until_ps)
-                progress(now_ps / PS_PER_S, duration_s)
-                if interrupted.is_set():
-                    self._sample(max(now_ps, self._sampled_ps + 1) / PS_PER_S)
-                    return False
+            if not self._run_until(time_s, interrupted, progress):
+                now_s = min(self.world.agenda.timers[0].due_ps / PS_PER_S, time_s)
+                self._sample(max(now_s, (self._meter.sampled_ps + 1e3) / PS_PER_S))
+                return False
             if change:
                 self._change(change)
                 continue
@@ -77,14 +75,35 @@ class Simulation:
                 return False
         return True
 
+    def _run_until(self, time_s: float, interrupted: Event, progress: Progress) -> bool:
+        """Says False if it was interrupted."""
+        while True:
+            admitted_s = self._connections.admitted_until_s if self._connections else time_s
+            until_s = min(time_s, admitted_s)
+            cause = self._advance(self.world, round(until_s * PS_PER_S), _SLICE_EVENTS)
+            if cause == REACHED and until_s == time_s:
+                return True
+            if cause == TICK:
+                self._tick()
+            else:
+                if cause == REACHED and self._connections:
+                    self._meter.collect(self.world)
+                    self.world = self._connections.admit(self.world)
+                self.world = refitted(self.world)
+                now_s = min(self.world.agenda.timers[0].due_ps / PS_PER_S, until_s)
+                progress(now_s, self.scenario.duration_s)
+            if interrupted.is_set():
+                return False
+
     def _stops(self) -> Iterator[tuple[float, Change | None]]:
         """Each time at which to make a change, or else to take a sample. Samples go first."""
         scenario, demands = self.scenario, self.scenario.demands
         # Flows start and stop by their own timers.
-        told = [demands.starts_s, demands.stops_s] if self.controller.follows_demands else []
+        told = self.controller.follows_demands or demands.series
+        demand_times_s = demands.change_times_s()[1:] if told else np.zeros(0)
         return merge(
-            ((time_s, None) for time_s in sample_times(scenario.duration_s)),
-            ((change.time_s, change) for change in changes(scenario, np.array(told))),
+            ((time_s, None) for time_s in sample_times(scenario)),
+            ((change.time_s, change) for change in changes(scenario, demand_times_s)),
             key=lambda stop: stop[0],
         )
 
@@ -95,24 +114,25 @@ class Simulation:
             self.world = self.world._replace(tables=self.routers.tables)
 
     def _change(self, change: Change) -> None:
-        tell(self.controller, change, change.time_s)
+        controller = self.controller
+        tell(controller, change, change.time_s)
         self.world = self.world._replace(tables=self.routers.tables)
-        now_ps = int(to_ps(change.time_s))
+        replanned = change.demands_change and controller.follows_demands
         # Next hops that all switch at once may turn a packet round. Labels leave no such excuse.
-        if (change.reconverges or change.demands_change) and self.controller.labels is None:
-            self.world.run[0].switched_ps = now_ps
+        if (change.reconverges or replanned) and controller.labels is None:
+            self.world.run[0].switched_ps = int(to_ps(change.time_s))
         topology.set_links(self.world)
+        if change.demands_change and self.scenario.demands.series:
+            lasting = self.world.flows[: self._lasting_flows]
+            change_rates(self.scenario, lasting, change.time_s, self._random)
+            self.world = rescheduled(self.world)
 
     def _sample(self, time_s: float) -> None:
-        world, now_ps, scale = self.world, round(time_s * PS_PER_S), float(self.scenario.scale)
-        sample = measure.empty_sample(world, len(self.scenario.demands), len(self.routers.up))
-        measure.take_sample(world, sample, self._sampled_ps, now_ps, scale)
-        self._sampled_ps = now_ps
-        flows = FlowRates(self._flow_demands, sample.flow_bps)
-        self.recorder.add(time_s, Measurement(*sample[:-1], flows))
+        arrived = self._connections.take_arrived_packets(time_s) if self._connections else None
+        self._log.add(time_s, self._meter.sample(self.world, round(time_s * PS_PER_S), arrived))
 
     def result(self, simulate_s: float, partial: bool) -> Result:
-        measured, notes = self.recorder.closing_means(), []
+        notes = []
         if self.scenario.parameters.packets.reordering == "unbounded":
             notes.append(
                 "Senders tolerate any reordering, as the paper's do. For standard TCP, set "
@@ -120,16 +140,47 @@ class Simulation:
             )
         if (self.scenario.network.reverses < 0).any():
             notes.append("Replies cross each one-way link by a twin that carries nothing else.")
-        return controlled_result(
-            self.scenario,
+        return self._log.result(
             "packet",
-            self.controller,
-            measured,
-            measured.shares,
             simulate_s=simulate_s,
-            simulated_s=self.recorder.time_s,
             counters=measure.counters(self.world),
             notes=tuple(notes),
-            series=self.recorder.series(),
             partial=partial,
+        )
+
+    def with_completions(self, result: Result, interrupted: Event) -> Result:
+        """Run on under the same load while connections that count are unfinished, within a limit.
+
+        Leaving them out would flatter the scheme that finishes fewest.
+        """
+        if not (connections := self._connections):
+            return result
+        now_s = end_s = result.simulated_s
+        connections.end_run(self.world, end_s)
+        for step in range(1, _OVERTIME_STEPS + 1):
+            if result.partial or not connections.awaits_any(self.world):
+                break
+            until_s = end_s * (1 + _OVERTIME * step / _OVERTIME_STEPS)
+            if not self._run_until(until_s, interrupted, lambda *_: None):
+                result = replace(result, partial=True)
+            now_s = until_s
+        estimated = connections.give_up(self.world, now_s)
+        return replace(
+            result,
+            summary={**result.summary, **connections.completions.summary()},
+            details={**result.details, "fct_by_size": connections.completions.by_size()},
+            notes=(*result.notes, *_completion_notes(self.scenario, estimated)),
+        )
+
+
+def _completion_notes(scenario: Scenario, estimated: int) -> Iterator[str]:
+    if estimated:
+        yield (
+            f"Still unfinished after a tenth more time: {counted(estimated, 'connection')}. Each "
+            "counts with the time that it would take at its latest pace."
+        )
+    if scenario.scale != 1:
+        yield (
+            f"Connections keep their sizes, so their completion times are those of links at "
+            f"{scenario.scale:g} times the real speed."
         )

@@ -22,14 +22,16 @@ from hcte.engines.packet.records import (
     MAX_CHANNELS,
     NEVER,
     NO_ROUTE,
+    PER_PACKET,
     REROUTED,
     Router,
     World,
     wide,
 )
-from hcte.engines.packet.routes import choose, look_up, refresh_changed
+from hcte.engines.packet.routes import choose, look_up, note_path, refresh_changed
 from hcte.engines.packet.signalling import after_tick, before_tick, see_marks, take_message
 from hcte.engines.packet.tcp import endpoints
+from hcte.engines.packet.tcp.endpoints import NO_FLOW
 from hcte.engines.packet.topology import lose_what_is_on_failed_links
 from hcte.jit import inlined, kernel
 
@@ -38,7 +40,6 @@ from hcte.jit import inlined, kernel
 REACHED, TICK, PAUSED = range(3)
 # A flow with more to send goes on by a timer, so that one event needs few packets.
 MOST_AT_ONCE = 64
-_NO_FLOW = -1
 
 
 @kernel(allocates=False)
@@ -111,7 +112,7 @@ def _serve(world: World, number: int, horizon_ps: int) -> int:
             flow = endpoints.wake(world, router, now_ps)
         else:
             flow = _arrive(world, channel, now_ps)
-        if flow != _NO_FLOW:
+        if flow != NO_FLOW:
             _send(world, router, flow, now_ps)
             if is_running_low(world):
                 break
@@ -157,11 +158,13 @@ def _arrive(world: World, arrived_by: int, now_ps: int) -> int:
     prefetch(world.paths, coming)
     if packet.kind > ACK:
         take_message(world, number, arrived_by, now_ps)
-        return _NO_FLOW
+        return NO_FLOW
     world.run[0].hops += 1
     if packet.kind == DATA:
         if _forward(world, number, arrived_by, now_ps):
-            return _NO_FLOW
+            return NO_FLOW
+        if world.constants.splitting != PER_PACKET:
+            note_path(world, number)
         endpoints.receive(world, packet, now_ps)
     else:
         if packet.marks:
@@ -174,7 +177,7 @@ def _arrive(world: World, arrived_by: int, now_ps: int) -> int:
     packet.hops -= 1
     back = wide(world.channels[world.paths[number, packet.hops]].reverse)
     transmit(world, number, back, now_ps, world.channels[back].ack_ps)
-    return _NO_FLOW
+    return NO_FLOW
 
 
 @inlined

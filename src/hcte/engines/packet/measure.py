@@ -12,51 +12,107 @@ from hcte.engines.packet.records import (
     DATA,
     LOOPED,
     NEVER,
+    PER_PACKET,
     PS_PER_S,
     Channel,
+    Flow,
     Packet,
     World,
     wide,
 )
-from hcte.jit import inlined, kernel
-from hcte.model.measurement import Floats
-from hcte.records import Records
+from hcte.jit import inlined, kernel, prepare
+from hcte.model.completion import FlowRates
+from hcte.model.measurement import Floats, Measurement
+from hcte.model.scenario import Scenario
+from hcte.records import Record, Records, records
+
+
+class Delivered(Record):
+    """By demand, since the last sample."""
+
+    packets: int
+    propagation_sum_s: float
+    rtt_count: int
+    rtt_sum_ps: float
 
 
 class Sample(NamedTuple):
-    """The fields of a Measurement, for `take_sample` to fill."""
+    """The fields of a Measurement that concern the network, for `_take_sample` to fill."""
 
-    throughput_bps: Floats
-    rtt_s: Floats
-    delay_s: Floats
     utilization: Floats
     price: Floats
     destinations: NDArray[np.int64]
     shares: Floats
     split: NDArray[np.bool_]
-    flow_bps: NDArray[np.float32]
 
 
-def empty_sample(world: World, demands: int, links: int) -> Sample:
-    tables = world.tables
-    return Sample(
-        np.zeros(demands),
-        np.empty(demands),
-        np.empty(demands),
-        np.empty(links),
-        np.empty(links),
-        tables.destinations,
-        np.empty((len(tables.destinations), links)),
-        np.empty(tables.entries.shape, np.bool_),
-        np.empty(len(world.flows), np.float32),
-    )
+class Meter:
+    """Turns the engine's counts into means from one sample to the next."""
+
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        self._scenario = scenario
+        self._lasting_demands = world.flows["demand"].astype(np.int64)
+        self._by_flow = np.zeros(len(world.flows), np.float32)
+        self._by_demand = records(Delivered, len(scenario.demands))
+        self.sampled_ps = 0
+        prepare(_collect, None, world.flows, self._by_demand, self._by_flow)
+        prepare(_take_sample, None, world, self._empty_sample(world), 0, 0)
+
+    def _empty_sample(self, world: World) -> Sample:
+        links, tables = len(self._scenario.network.links), world.tables
+        return Sample(
+            np.empty(links),
+            np.empty(links),
+            tables.destinations,
+            np.empty((len(tables.destinations), links)),
+            np.empty(tables.entries.shape, np.bool_),
+        )
+
+    def collect(self, world: World) -> None:
+        """Take over the flows' counts, so that their records can be used again."""
+        _collect(world.flows, self._by_demand, self._by_flow)
+
+    def sample(self, world: World, now_ps: int, arrived_packets: Floats | None) -> Measurement:
+        self.collect(world)
+        sample, counts = self._empty_sample(world), self._by_demand
+        _take_sample(world, sample, self.sampled_ps, now_ps)
+        # The real rate that one packet in the sample stands for.
+        packet_bps = world.constants.packet_bits * PS_PER_S / (now_ps - self.sampled_ps)
+        packet_bps /= self._scenario.scale
+        with np.errstate(invalid="ignore"):
+            measured = Measurement(
+                counts["packets"] * packet_bps,
+                counts["rtt_sum_ps"] / PS_PER_S / counts["rtt_count"],
+                counts["propagation_sum_s"] / counts["packets"],
+                *sample,
+                flows=FlowRates(self._lasting_demands, self._by_flow * packet_bps),
+                arrived_bps=None if arrived_packets is None else arrived_packets * packet_bps,
+            )
+        self.sampled_ps, self._by_demand = now_ps, records(Delivered, len(counts))
+        self._by_flow[:] = 0
+        return measured
 
 
 @kernel(allocates=False)
-def take_sample(world: World, sample: Sample, since_ps: int, now_ps: int, scale: float) -> None:
+def _collect(
+    flows: Records[Flow], by_demand: Records[Delivered], by_flow: NDArray[np.float32]
+) -> None:
+    for n in range(len(flows)):
+        flow, counts = flows[n], by_demand[flows[n].demand]
+        if n < len(by_flow):
+            by_flow[n] += flow.delivered
+        counts.packets += flow.delivered
+        counts.propagation_sum_s += flow.propagation_sum_s
+        counts.rtt_count += flow.rtt_count
+        counts.rtt_sum_ps += flow.rtt_sum_ps
+        flow.delivered = flow.rtt_count = 0
+        flow.propagation_sum_s = flow.rtt_sum_ps = 0.0
+
+
+@kernel(allocates=False)
+def _take_sample(world: World, sample: Sample, since_ps: int, now_ps: int) -> None:
     """Fill in the means since the last sample, and start the counts again."""
     tables, span_ps = world.tables, now_ps - since_ps
-    _sample_demands(world, sample, world.constants.packet_bits * PS_PER_S / span_ps / scale)
     for hop in range(len(tables.ports)):
         port, out = tables.ports[hop], world.channel_of_hop[hop]
         if port.link == NO_LINK:
@@ -71,34 +127,6 @@ def take_sample(world: World, sample: Sample, since_ps: int, now_ps: int, scale:
         for router in range(len(world.routers)):
             diverted = _sample_shares(world, row, router, sample.shares[row])
             sample.split[row, router] = _take_seen(world, row, router) and diverted
-
-
-@inlined
-def _sample_demands(world: World, sample: Sample, packet_bps: float) -> None:
-    """`packet_bps` is the real rate that one packet in the sample stands for."""
-    for demand in range(len(sample.rtt_s)):
-        sample.rtt_s[demand] = sample.delay_s[demand] = np.nan
-    delivered = rtt_count = 0
-    propagation_sum_s = rtt_sum_ps = 0.0
-    flows = world.flows
-    for n in range(len(flows)):
-        flow = flows[n]
-        sample.flow_bps[n] = flow.delivered * packet_bps
-        delivered += flow.delivered
-        propagation_sum_s += flow.propagation_sum_s
-        rtt_count += flow.rtt_count
-        rtt_sum_ps += flow.rtt_sum_ps
-        flow.delivered = flow.rtt_count = 0
-        flow.propagation_sum_s = flow.rtt_sum_ps = 0.0
-        # A demand's flows are side by side.
-        if n + 1 == len(flows) or flows[n + 1].demand != flow.demand:
-            sample.throughput_bps[flow.demand] = delivered * packet_bps
-            if rtt_count:
-                sample.rtt_s[flow.demand] = rtt_sum_ps / PS_PER_S / rtt_count
-            if delivered:
-                sample.delay_s[flow.demand] = propagation_sum_s / delivered
-            delivered = rtt_count = 0
-            propagation_sum_s = rtt_sum_ps = 0.0
 
 
 @inlined
@@ -155,6 +183,7 @@ def _data_in_flight(channels: Records[Channel], packets: Records[Packet]) -> int
 
 def counters(world: World) -> dict[str, int]:
     run, drops = world.run[0], world.drops.tolist()
+    hashed = {"hashed_connections": run.hashed_flows, "moved_connections": run.moved_flows}
     return {
         "packet_hops": run.hops,
         "dropped_packets": sum(drops),
@@ -168,4 +197,5 @@ def counters(world: World) -> dict[str, int]:
         **{f"dropped_{cause}": drops[n] for n, cause in enumerate(CAUSES[:LOOPED])},
         "dropped_acks": run.dropped_acks,
         "dropped_probes": run.dropped_messages,
+        **(hashed if world.constants.splitting != PER_PACKET else {}),
     }

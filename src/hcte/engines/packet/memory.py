@@ -1,11 +1,11 @@
-"""Fits the engine's memory to the packets in flight."""
+"""Fits the engine's memory to the packets in flight, and the connections in progress."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.engines.packet.records import History, World
+from hcte.engines.packet.records import NEVER, History, World
 from hcte.records import records
 
 # With more packets than this in flight, prefetching saves more than it costs.
@@ -21,6 +21,15 @@ def refitted(world: World) -> World:
         channel_histories=records(History, len(world.channels) if prefetches else 0),
         flow_histories=records(History, len(world.flows) if prefetches else 0),
     )
+
+
+def with_more_flows(world: World, added: int) -> World:
+    """The new records are free, and never wake."""
+    flows: Any = _extended(cast(Any, world.flows), added)
+    flows["wake_ps"][-added:] = NEVER
+    histories = records(History, len(flows) if len(world.channel_histories) else 0)
+    keys = _extended(world.flow_keys, added)
+    return world._replace(flows=flows, flow_keys=keys, flow_histories=histories)
 
 
 def _with_larger_pools(world: World) -> World:

@@ -15,6 +15,13 @@ from hcte.records import Float32, Grid, Int32, Record, Records, Uint8, Uint16, U
 PS_PER_S = 1e12
 NEVER = 2**62
 MAX_CHANNELS = 2**16
+MAX_DURATION_S = 1e6
+
+
+def to_ps(seconds: Any) -> Any:
+    """Times beyond any run are clipped, so that sums of them stay in range."""
+    return np.round(np.minimum(seconds, MAX_DURATION_S * 1.2) * PS_PER_S).astype(np.int64)
+
 
 # Widens a stored index, so that each function is compiled for one integer type only.
 wide: Callable[[Any], Any] = np.int64
@@ -169,6 +176,10 @@ class Flow(Record):
     next_send_ps: int
     stop_ps: int
     wake_ps: int
+    started_ps: int  # a packet from before this belongs to the record's earlier connection
+    completed_ps: int
+    unsent: int  # packets; NEVER for a lasting flow
+    unacknowledged: int
     # Since the last sample
     delivered: int
     propagation_sum_s: float
@@ -182,6 +193,8 @@ class Flow(Record):
     source: Uint32
     row: Uint32
     demand: Uint32
+    path: Uint32  # a digest of the one that its first packet took, if routers hash; else 0
+    has_moved: bool  # a later packet took another
     constant: bool
 
 
@@ -244,6 +257,8 @@ class Run(Record):
     delivered: int
     retransmitted: int
     marked: int
+    hashed_flows: int
+    moved_flows: int
     dropped_acks: int
     dropped_messages: int
     message_bytes: int
@@ -303,6 +318,7 @@ class World(NamedTuple):
     routers: Records[Router]
     agenda: Heap  # routers, by their next event
     flows: Records[Flow]
+    flow_keys: NDArray[np.int64]  # by flow: what routers hash
     wakes: Heap  # each router's flows, by their next timer
     flowlets: Grid[Flowlet]  # by router and bucket
     pending: Grid[Pending]

@@ -20,6 +20,7 @@ from hcte.records import Records
 # choice would add bursts that no real scheduler has.
 _GOLDEN_STEP = 0x9E3779B9
 _UNIT = 2**32
+_DIGEST_FACTOR = 65599  # a prime above any channel's number
 
 
 @inlined
@@ -110,7 +111,9 @@ def choose(world: World, number: int, arrived_by: int, now_ps: int) -> int:
             hops, ports, previous, point, world.channels[route.first].hop - first_hop
         )
     else:
-        chosen = _by_flow(world, hops, ports, previous, router, wide(packet.flow), now_ps)
+        chosen = _by_flow(
+            world, hops, ports, previous, router, world.flow_keys[packet.flow], now_ps
+        )
     return wide(world.channel_of_hop[first_hop + chosen])
 
 
@@ -124,7 +127,7 @@ def _by_tunnel(world: World, number: int, router: int, route: Route) -> int:
     if packet.hops == 0:
         entry, point = tables.entries[packet.row, router], route.phase / _UNIT
         if world.constants.splitting != PER_PACKET:
-            point = _hash(packet.flow + world.routers[router].salt)
+            point = _hash(world.flow_keys[packet.flow] + world.routers[router].salt)
         chosen, left = wide(entry.first_tunnel), int(point * WHOLE)
         while chosen + 1 < entry.end_tunnel and left >= tables.tunnels[chosen].share:
             chosen, left = chosen + 1, left - tables.tunnels[chosen].share
@@ -165,6 +168,11 @@ def _by_flow(
     flow: int,
     now_ps: int,
 ) -> int:
+    """Hops own ranges of the hash, in their order and as wide as their shares.
+
+    That is Linux's hash-threshold method (RFC 2992): a change of shares moves only the flows that a
+    bound passes over.
+    """
     key = flow + world.routers[router].salt
     if world.constants.splitting != PER_FLOWLET:
         return _by_share(hops, ports, previous, _hash(key), NO_HOP)
@@ -177,6 +185,24 @@ def _by_flow(
     flowlet.hop = chosen
     flowlet.expires_ps = now_ps + world.constants.flowlet_gap_ps
     return chosen
+
+
+@inlined
+def note_path(world: World, number: int) -> None:
+    """A data packet has arrived. Count its connection once, and again if it ever changes path."""
+    packet, run, digest = world.packets[number], world.run[0], 0
+    flow = world.flows[packet.flow]
+    for place in range(packet.hops):
+        digest = (digest * _DIGEST_FACTOR + wide(world.paths[number, place])) & (_UNIT - 1)
+    digest = digest or 1
+    if digest == flow.path or packet.sent_ps < flow.started_ps:
+        return
+    if flow.path == 0:
+        flow.path = digest
+        run.hashed_flows += 1
+    elif not flow.has_moved:
+        flow.has_moved = True
+        run.moved_flows += 1
 
 
 @inlined

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hcte.formats import limits
+from hcte.formats.drafts.matrices import Matrices, by_turns
 from hcte.formats.text.decoding import LineError, clean_name
 from hcte.model.demands import Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
-from hcte.model.wording import counted
 
 
 class RouterNames:
@@ -39,7 +39,7 @@ class DemandList:
 
     sources: Sequence[str]
     targets: Sequence[str]
-    rates_bps: ArrayLike
+    rates_bps: ArrayLike  # or one such column for each matrix of a series
     # The line or cell of a row.
     place: Callable[[int], str]
     flows: ArrayLike = 1
@@ -47,19 +47,25 @@ class DemandList:
     stops_s: ArrayLike = math.inf
     constant: ArrayLike = False
     notes: list[str] = field(default_factory=list)
+    # In a list that holds several matrices: the number of each row's.
+    turns: NDArray[np.int64] | None = None
+    # Of each matrix, on any clock, if the file gives them.
+    times_s: ArrayLike | None = None
 
-    def on(self, network: Network) -> Demands:
+    def on(self, network: Network) -> Matrices:
         """These demands between the network's routers, less any from a router to itself."""
         count = len(self.sources)
-        limits.check(count, limits.DEMANDS, "demands")
-        demands = Demands(
+        limits.check(count, limits.DEMANDS if self.turns is None else limits.RATES, "demands")
+        given_bps = np.atleast_2d(np.asarray(self.rates_bps, np.float64))
+        rates_bps = np.broadcast_to(given_bps, (len(given_bps), count))
+        demands = Demands.between(
             self._numbers(self.sources, network),
             self._numbers(self.targets, network),
-            np.full(count, self.rates_bps, np.float64),
-            np.full(count, self.flows, np.int64),
-            np.full(count, self.starts_s, np.float64),
-            np.full(count, self.stops_s, np.float64),
-            np.full(count, self.constant, np.bool_),
+            rates_bps=rates_bps.max(axis=0),
+            flows=self.flows,
+            starts_s=self.starts_s,
+            stops_s=self.stops_s,
+            constant=self.constant,
         )
         for wrong, cause in (
             (demands.stops_s <= demands.starts_s, "the stop must come after the start."),
@@ -68,9 +74,12 @@ class DemandList:
             if wrong.any():
                 raise LineError(f"{self.place(int(wrong.argmax()))}: {cause}")
         local = demands.sources == demands.targets
-        if dropped := int((local & (demands.rates_bps > 0)).sum()):
-            self.notes.append(f"Dropped {counted(dropped, 'demand')} from a router to itself.")
-        return demands.select(~local)
+        if (local & (demands.rates_bps > 0)).any():
+            self.notes.append("Dropped the demands from a router to itself.")
+        times_s = None if self.times_s is None else np.array(self.times_s, np.float64)
+        if self.turns is not None:
+            return by_turns(demands.select(~local), self.turns[~local], times_s, self.notes)
+        return Matrices(demands.select(~local), rates_bps[:, ~local], times_s)
 
     def _numbers(self, labels: Sequence[str], network: Network) -> NDArray[np.int64]:
         numbers, routers = {}, RouterNames(network.names)

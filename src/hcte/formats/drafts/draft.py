@@ -22,6 +22,8 @@ class Draft:
     routers: dict[Hashable, Router] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # If the file has only links, the order of its routers is an accident.
+    lists_routers: bool = True
     # Read only when asked for, so that a fault in the demands leaves the network usable.
     demands: Callable[[Network], DemandList] | None = None
 
@@ -37,7 +39,7 @@ class Draft:
 
     def mention(self, label: str) -> str:
         """A router's name, in a format that lists only links."""
-        name = clean_name(label)
+        name, self.lists_routers = clean_name(label), False
         if name not in self.routers:
             self.add_router(name, Router(name))
         return name

@@ -16,13 +16,6 @@ def gravity(network: Network, total_bps: float, seed: int) -> Demands:
     limits.check(len(linked) * (len(linked) - 1), limits.DEMANDS, "demands")
     sending, receiving = np.random.default_rng(seed).exponential(size=(2, len(linked)))
     sources, targets = np.nonzero(~np.eye(len(linked), dtype=np.bool_))
-    weights, count = sending[sources] * receiving[targets], len(sources)
-    return Demands(
-        sources=linked[sources],
-        targets=linked[targets],
-        rates_bps=total_bps * weights / weights.sum(),
-        flows=np.ones(count, np.int64),
-        starts_s=np.zeros(count),
-        stops_s=np.full(count, np.inf),
-        constant=np.zeros(count, np.bool_),
-    )
+    weights = sending[sources] * receiving[targets]
+    rates_bps = total_bps * weights / weights.sum()
+    return Demands.between(linked[sources], linked[targets], rates_bps=rates_bps)

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList, RouterNames
+from hcte.formats.readers import timed_list
 from hcte.formats.readers.demand_matrix import Matrix, matrix_header
 from hcte.formats.tables.headings import DEMAND_WORDS
 from hcte.formats.tables.sheets import Sheet
@@ -45,14 +46,17 @@ def read(sheets: list[Sheet], names: Iterable[str], units: Units) -> DemandList:
 
 
 def _from_list(records: Records, units: Units) -> DemandList:
-    records.adopt("rate", _RATE_HINT)
-    if "rate" not in records.roles and (spare := records.spare_headers()):
+    if not records:
+        raise InputError("there is a header but no demand under it. The file may be truncated.")
+    by_column = timed_list.rates_by_column(records, units)
+    is_timed = not by_column and timed_list.find_times(records)
+    if not by_column:
+        records.adopt("rate", _RATE_HINT)
+    if not by_column and "rate" not in records.roles and (spare := records.spare_headers()):
         raise InputError(
             f"it is unclear which column holds the rates: {some(spare)}. Name one like "
             "`Rate (Mbps)`, or remove them all for unlimited demands."
         )
-    if not records:
-        raise InputError("there is a header but no demand under it. The file may be truncated.")
     notation = records.notation()
 
     def column(role: str, default: float) -> float | list[float]:
@@ -65,17 +69,20 @@ def _from_list(records: Records, units: Units) -> DemandList:
             )
         return [default if value is None else value for value in values]
 
-    return DemandList(
+    rates_bps, times_s = by_column or (column("rate", math.inf), None)
+    found = DemandList(
         sources=records.texts("from"),
         targets=records.texts("to"),
-        rates_bps=column("rate", math.inf),
+        rates_bps=rates_bps,
         place=records.place,
         flows=records.values("flows", _flows),
         starts_s=column("start", 0.0),
         stops_s=column("stop", math.inf),
         constant=records.values("constant", _truth),
         notes=records.all_notes(),
+        times_s=times_s,
     )
+    return timed_list.with_times(found, records) if is_timed else found
 
 
 @lru_cache(maxsize=1024)

@@ -8,6 +8,7 @@ from hcte.formats.drafts.draft import Draft
 from hcte.formats.text.decoding import at_line, on_line, read_each
 from hcte.formats.text.lines import Line, content_lines
 from hcte.formats.text.quantities import RATE, Units, assumed_unit, parse_signed
+from hcte.formats.text.times import is_time, read_times
 from hcte.formats.text.xml_tree import Element
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError
@@ -31,6 +32,7 @@ class Instance:
     links: list[tuple[int, str, str, str, list[str]]] = field(default_factory=list)
     demands: list[tuple[int, str, str, str]] = field(default_factory=list)
     unit: str | None = None
+    time: str | None = None  # of a measured matrix
     # None where the file does not say.
     geographic: bool | None = None
     has_paths: bool = False
@@ -69,11 +71,15 @@ def _add_entry(instance: Instance, section: str, line: Line) -> None:
         instance.demands.append((line.number, words[2], words[3], words[6]))
     elif section == "META" and (unit := re.match(r"unit ?= ?(\w+)", " ".join(words))):
         instance.unit = unit[1]
+    elif section == "META" and (time := re.match(r"time ?= ?(\S.*)", " ".join(words))):
+        instance.time = time[1]
     instance.has_paths |= section == "ADMISSIBLE_PATHS"
 
 
 def parse_xml(root: Element) -> Instance:
-    instance = Instance(unit=next((meta.text_of("unit") for meta in root.all("meta")), None))
+    instance = Instance()
+    for meta in root.all("meta"):
+        instance.unit, instance.time = meta.text_of("unit"), meta.text_of("time")
     for structure in root.all("networkStructure"):
         for nodes in structure.all("nodes"):
             if kind := nodes.attributes.get("coordinatesType"):
@@ -145,4 +151,6 @@ def demands(instance: Instance, units: Units) -> DemandList:
             "Demands are listed one way only, and run that way. For both, give "
             "`demands: {both_ways: true}` in a scenario."
         )
-    return DemandList(sources, targets, rates, by_line(lines), notes=notes)
+    time = instance.time or ""
+    times_s = read_times([time], None, notes) if is_time(time) else None
+    return DemandList(sources, targets, rates, by_line(lines), notes=notes, times_s=times_s)

@@ -1,6 +1,8 @@
-"""A scenario's `demands`: a list, a file, a folder of files, or a gravity model."""
+"""A scenario's `demands`: a list, a matrix, a series of them, or a gravity model."""
 
-from dataclasses import fields, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -9,41 +11,51 @@ from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.gravity import gravity
-from hcte.formats.readers import demand_table
+from hcte.formats.drafts.matrices import Matrices, as_series, check_size, joined
+from hcte.formats.readers import demand_table, size_cdf
 from hcte.formats.scenario import recognise
-from hcte.formats.scenario.schema import DemandEntry, DemandSource, ScenarioFile
+from hcte.formats.scenario.schema import DemandEntry, DemandSource, ScenarioFile, Size
 from hcte.formats.scenario.sources import Source, find_file
 from hcte.formats.tables import sheets
 from hcte.formats.text.decoding import in_file
 from hcte.formats.text.quantities import Units
+from hcte.formats.text.times import time_in_name
 from hcte.formats.text.yaml_document import Document
 from hcte.model.demands import Demand, Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
-from hcte.model.units import format_time
-from hcte.model.wording import counted
+from hcte.model.parameters.section import folded
+from hcte.model.sizes import FIXED, PARETO, SizeLaw, mean_of
 
 
 def read_demands(
     file: ScenarioFile, document: Document, folder: Path, network: Network, topology: Source | None
 ) -> tuple[Demands, list[str]]:
     """The demands, and what was assumed in reading them."""
-    reader = _Reader(file, document, network)
+    reader = _Reader(file, document, folder, network, topology)
     if isinstance(file.demands, list):
         demands = Demands.of(network, map(reader.listed, range(len(file.demands)), file.demands))
     else:
         source = file.demands or DemandSource()
         if isinstance(source, str):
             source = DemandSource(file=source)
-        with document.at("demands"):
-            demands = _adjusted(reader.many(source, folder, topology), source)
+        demands = reader.many(source)
     return demands.scaled(file.demand_factor), list(dict.fromkeys(reader.notes))
 
 
 class _Reader:
-    def __init__(self, file: ScenarioFile, document: Document, network: Network) -> None:
-        self._file, self._document, self._network = file, document, network
+    def __init__(
+        self,
+        file: ScenarioFile,
+        document: Document,
+        folder: Path,
+        network: Network,
+        topology: Source | None,
+    ) -> None:
+        self._file, self._document, self._folder = file, document, folder
+        self._network, self._topology = network, topology
         self._units: Units = file.units.model_dump(exclude_none=True)
+        self._read_cdf = cache(size_cdf.read)
         self.notes: list[str] = []
 
     def listed(self, number: int, entry: DemandEntry) -> Demand:
@@ -52,71 +64,101 @@ class _Reader:
                 self._network.number(name)
             except InputError as error:
                 raise self._document.error(("demands", number, key), error) from None
-        return Demand(**vars(entry))
+        demand = Demand(**{key: value for key, value in entry if key != "size"})
+        if not entry.size:
+            return demand
+        with self._document.at("demands", number, "size"):
+            size_bytes, law = self._size(entry.size)
+        return demand._replace(size_bytes=size_bytes, size_law=law)
 
-    def many(self, source: DemandSource, folder: Path, topology: Source | None) -> Demands:
-        path = None if source.file is None else find_file(source.file, folder)
-        if path and path.is_dir():
-            return self._series(path, source.interval_s)
-        if source.interval_s:
-            raise InputError("`interval` is for a folder of matrices. Remove it, or name a folder.")
-        if path:
-            return self._from_file(path)
-        if source.gravity:
-            seed = self._file.seed if source.gravity.seed is None else source.gravity.seed
-            return gravity(self._network, source.gravity.total_bps, seed)
-        if source.csv is not None:
-            return self._inline(source.csv)
-        if topology and isinstance(topology.content, Draft) and topology.content.demands:
-            with in_file(topology.label):
-                return self._matched(topology.content.demands(self._network))
-        return Demands.of(self._network, ())
-
-    def _matched(self, found: DemandList) -> Demands:
-        demands = found.on(self._network)
-        self.notes += found.notes
+    def many(self, source: DemandSource) -> Demands:
+        with self._document.at("demands"):
+            path = None if source.file is None else find_file(source.file, self._folder)
+            matrices = self._matrices(source, path)
+            if source.interval_s and len(matrices.rates_bps) == 1 and not (path and path.is_dir()):
+                raise InputError("`interval` is for a series of matrices. Remove it, or name one.")
+            demands = as_series(matrices, source.interval_s, self._file.duration_s, self.notes)
+            demands = _adjusted(demands, source)
+        if not source.size:
+            return demands
+        with self._document.at("demands", "size"):
+            demands = demands.with_size(*self._size(source.size))
+            demands.check(self._network)
         return demands
 
-    def _from_file(self, path: Path) -> Demands:
+    def _size(self, size: Size) -> tuple[float, SizeLaw]:
+        law = size.law
+        if isinstance(law, str) and folded(law) in (PARETO, FIXED):
+            return size.mean or 0.0, folded(law)
+        if isinstance(law, str):
+            path = find_file(law, self._folder, (PARETO, FIXED))
+            with in_file(path):
+                law = self._read_cdf(path)
+        return size.mean or mean_of(law), law
+
+    def _matrices(self, source: DemandSource, path: Path | None) -> Matrices:
+        network, topology = self._network, self._topology
+        if path:
+            read = partial(self._from_file, order=self._order(source))
+            return _from_folder(path, read) if path.is_dir() else read(path)
+        if source.csv is not None:
+            return self._inline(source.csv)
+        if source.gravity:
+            seed = self._file.seed if source.gravity.seed is None else source.gravity.seed
+            demands = gravity(network, source.gravity.total_bps, seed)
+        elif topology and isinstance(topology.content, Draft) and topology.content.demands:
+            with in_file(topology.label):
+                return self._matched(topology.content.demands(network))
+        else:
+            demands = Demands.of(network, ())
+        return Matrices(demands, demands.rates_bps[None])
+
+    def _order(self, source: DemandSource) -> list[str]:
+        """For matrices without names: as the routers are listed, and otherwise by name."""
+        names = self._network.names.tolist()
+        if source.order:
+            if len(set(source.order)) < len(source.order):
+                raise InputError("`order` names a router twice. Remove one.")
+            return [names[self._network.number(name)] for name in source.order]
+        if len(self._file.routers) == len(names):
+            return [router.name for router in self._file.routers]
+        draft = self._topology and self._topology.content
+        listed = draft.lists_routers if isinstance(draft, Draft) else bool(self._file.topology)
+        return names if listed else sorted(names, key=lambda n: recognise.natural_key(n.casefold()))
+
+    def _matched(self, found: DemandList) -> Matrices:
+        matrices = found.on(self._network)
+        self.notes += found.notes
+        return matrices
+
+    def _from_file(self, path: Path, order: list[str]) -> Matrices:
         with in_file(path):
-            return self._matched(recognise.read_demands(path, self._network, self._units))
+            return self._matched(recognise.read_demands(path, self._network, self._units, order))
 
-    def _inline(self, text: str) -> Demands:
-
+    def _inline(self, text: str) -> Matrices:
         line, _ = self._document.locate(("demands", "csv"))
         with in_file(self._document.name):
             sheet = sheets.from_text(text, first_line=(line or 0) + 1)
             return self._matched(demand_table.read([sheet], self._network.names, self._units))
 
-    def _series(self, folder: Path, interval_s: float | None) -> Demands:
-        """Each matrix holds from its turn until the next one's, and the last to the end."""
-        paths = recognise.matrices_in(folder)
-        interval_s = interval_s or self._file.duration_s / len(paths)
-        parts, total = [], 0
-        for turn, path in enumerate(paths):
-            part = self._from_file(path)
-            total += len(part)
-            limits.check(total, limits.DEMANDS, "demands")
-            stop_s = np.inf if path == paths[-1] else (turn + 1) * interval_s
-            starts_s, stops_s = (np.full(len(part), t) for t in (turn * interval_s, stop_s))
-            parts.append(replace(part, starts_s=starts_s, stops_s=stops_s))
-        self.notes.append(
-            f"The demands are a series of {counted(len(paths), 'file')} in the order of their "
-            f"names, one every {format_time(interval_s)}."
-        )
-        return _joined(parts)
 
-
-def _joined(parts: list[Demands]) -> Demands:
-    columns = ([getattr(part, column.name) for part in parts] for column in fields(Demands))
-    return Demands(*map(np.concatenate, columns))
+def _from_folder(folder: Path, read: Callable[[Path], Matrices]) -> Matrices:
+    """If the files hold no times, their names may."""
+    paths = recognise.matrices_in(folder)
+    limits.check(len(paths), limits.MATRICES, "matrices")
+    matrices = joined(map(read, paths))
+    named_s = [time_in_name(path.name) for path in paths]
+    if matrices.times_s is None and None not in named_s and len(paths) == len(matrices.rates_bps):
+        return matrices._replace(times_s=np.array(named_s))
+    return matrices
 
 
 def _adjusted(demands: Demands, source: DemandSource) -> Demands:
     if source.both_ways:
-        limits.check(2 * len(demands), limits.DEMANDS, "demands")
-        back = replace(demands, sources=demands.targets, targets=demands.sources)
-        demands = _joined([demands, back])
+        check_size(len(demands.series) if demands.series else 1, 2 * len(demands))
+        ends = demands.sources, demands.targets
+        twice = demands.select(np.tile(np.arange(len(demands)), 2))
+        demands = replace(twice, sources=np.concatenate(ends), targets=np.concatenate(ends[::-1]))
     if source.flows is not None:
         demands = replace(demands, flows=np.full_like(demands.flows, source.flows))
     if source.constant is not None:

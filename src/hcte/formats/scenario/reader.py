@@ -6,6 +6,7 @@ from typing import Any
 
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.gaps import complete
+from hcte.formats.drafts.matrices import length_s
 from hcte.formats.scenario.demands import read_demands
 from hcte.formats.scenario.network import edited
 from hcte.formats.scenario.schema import Defaults, EventEntry, Group, ScenarioFile
@@ -84,11 +85,14 @@ class Reading:
         demands, notes = read_demands(
             file, self._document, self.source.folder, network, self._embedded
         )
+        series, duration_s = demands.series, file.duration_s
+        if series and not series.fills_run and "duration_s" not in file.model_fields_set:
+            duration_s = length_s(series)
         return Scenario(
             network=replace(network, assumptions=(*network.assumptions, *notes)),
             demands=demands,
             events=tuple(self._event(n, entry, network) for n, entry in enumerate(file.events)),
-            duration_s=file.duration_s,
+            duration_s=duration_s,
             scale=file.scale,
             scheme=file.scheme,
             engine=file.engine,

@@ -7,6 +7,7 @@ from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.readers import (
     demand_table,
+    flat_matrices,
     gml,
     graphml,
     link_list,
@@ -16,6 +17,7 @@ from hcte.formats.readers import (
     repetita,
     rocketfuel,
     sndlib,
+    totem,
 )
 from hcte.formats.scenario.schema import NAME_KEYS
 from hcte.formats.tables import sheets
@@ -101,6 +103,10 @@ def _draft(kind: str | None, text: str, path: Path, units: Units) -> Draft:
             root = xml_tree.parse(text)
             if root.tag == "graphml":
                 return graphml.read(root, units)
+            if root.tag == totem.NETWORK:
+                return totem.network(root, units)
+            if root.tag == totem.MATRIX:
+                raise InputError("this is a matrix. Name it under `demands` in a scenario.")
             return sndlib.network(_sndlib_xml(root), units)
         case "sndlib":
             return sndlib.network(sndlib.parse_native(text), units)
@@ -122,14 +128,16 @@ def _draft(kind: str | None, text: str, path: Path, units: Units) -> Draft:
             return rocketfuel.read(text, path)
     raise InputError(
         "unknown format. Give a YAML scenario, GML, GraphML, node-link JSON, SNDlib, REPETITA, "
-        "Rocketfuel, ndnSIM or pyNTM, or a CSV or xlsx list of links with a header such as "
-        "from, to, capacity (Gbps)."
+        "Rocketfuel, TOTEM, ndnSIM or pyNTM, or a CSV or xlsx list of links with a header such "
+        "as from, to, capacity (Gbps)."
     )
 
 
 def _sndlib_xml(root: xml_tree.Element) -> sndlib.Instance:
     if root.tag != "network":
-        raise InputError(f"unknown format: XML with the root <{root.tag}>. Give GraphML or SNDlib.")
+        raise InputError(
+            f"unknown format: XML with the root <{root.tag}>. Give GraphML, SNDlib or TOTEM."
+        )
     return sndlib.parse_xml(root)
 
 
@@ -156,27 +164,37 @@ def _network_in(folder: Path) -> Path:
     raise InputError("this is a folder. Name a file in it.")
 
 
-def read_demands(path: Path, network: Network, units: Units) -> DemandList:
+def read_demands(path: Path, network: Network, units: Units, order: list[str]) -> DemandList:
+    """`order` is the routers of a matrix that does not name them."""
     data, routers = read_bytes(path), network.names
     if data.startswith(_ZIP):
         return demand_table.read(sheets.from_workbook(data), routers, units)
     text = _text_of(data, [])
     match _format_of(text, path):
         case "xml":
-            return sndlib.demands(_sndlib_xml(xml_tree.parse(text)), units)
+            if (root := xml_tree.parse(text)).tag == totem.MATRIX:
+                return totem.demands(root, units)
+            return sndlib.demands(_sndlib_xml(root), units)
         case "sndlib":
             return sndlib.demands(sndlib.parse_native(text), units)
         case "repetita demands":
             return repetita.demands(text, network)
         case "pyntm":
             return pyntm.read_demands(text, units)
+    if flat_matrices.recognises(text, len(order)):
+        return flat_matrices.read(text, order, units)
     return demand_table.read([sheets.from_text(text)], routers, units)
 
 
 def matrices_in(folder: Path) -> list[Path]:
-    """A folder's files in the order of their names, with 9 before 10."""
+    """A folder's files in the order of their names."""
     other = re.compile(r"(?i)[.~]|readme|licen[cs]e|thumbs\.db|.*\.(graph|gml|graphml|md|ya?ml)$")
     paths = [path for path in folder.iterdir() if path.is_file() and not other.match(path.name)]
     if not paths:
         raise InputError(f"the folder {folder} holds no matrices. Name another.")
-    return sorted(paths, key=lambda p: (re.sub(r"\d+", lambda n: n[0].zfill(30), p.name), p))
+    return sorted(paths, key=lambda path: (natural_key(path.name), path))
+
+
+def natural_key(name: str) -> str:
+    """Sorts 9 before 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), name)

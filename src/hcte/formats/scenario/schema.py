@@ -1,6 +1,7 @@
 """The keys of a scenario file. `hcte schema` prints them as a JSON Schema."""
 
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -22,6 +23,8 @@ from hcte.model.errors import InputError
 from hcte.model.parameters import Parameters
 from hcte.model.parameters.section import AnyCase, PositiveSeconds, Seconds, Section, folded
 from hcte.model.scenario import DEFAULT_SCHEME
+from hcte.model.sizes import FIXED, MOST_MEAN_BYTES, PARETO, check_law
+from hcte.model.units import parse_size
 
 NAME_KEYS = ("from", "to", "name", "fail", "restore", "group")
 
@@ -161,6 +164,49 @@ class LinkEntry(Entry):
         return [(str(self.source), str(self.target))]
 
 
+def _size(value: object) -> float:
+    if not 1 <= (size := parse_size(value)) <= MOST_MEAN_BYTES:
+        raise InputError(f"a mean size must be from 1 B to 1 TB, not {value!r:.60}.")
+    return size
+
+
+Point = tuple[Annotated[float, BeforeValidator(parse_size), _text("Such as 10kB")], Plain]
+
+
+class Size(Entry):
+    """Connections of this size arrive at random, to offer the demand's rate."""
+
+    mean: Annotated[float, BeforeValidator(_size), _text("Such as 1MB")] | None = None
+    """Left out: that of the file or the points."""
+    law: Annotated[
+        Annotated[str, Tag("<text>")] | Annotated[tuple[Point, ...], Tag("<list>")],
+        Discriminator(lambda law: "<list>" if isinstance(law, list | tuple) else "<text>"),
+    ] = PARETO
+    """pareto, fixed, a file with a CDF, or its points as [size, cumulative probability]."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not isinstance(self.law, str):
+            limits.check(len(self.law), limits.SIZE_POINTS, "points")
+            check_law(self.law)
+        elif self.mean is None and folded(self.law) in (PARETO, FIXED):
+            raise InputError("the key 'mean' is missing. Add it, like `mean: 1MB`.")
+        return self
+
+
+def _spelt_out(size: object) -> object:
+    """`1MB` is short for a mean, and any other text for a file."""
+    if isinstance(size, dict | Size):
+        return size
+    if not isinstance(size, str) or re.fullmatch(r"[-+\d.,eE ]+[A-Za-z]{0,5}", size):
+        _size(size)
+        return {"mean": size}
+    return {"law": size}
+
+
+SizeField = Annotated[Size, BeforeValidator(_spelt_out, json_schema_input_type=Size | str)]
+
+
 class DemandEntry(Entry):
     """Traffic from one router to another."""
 
@@ -173,6 +219,8 @@ class DemandEntry(Entry):
     stop_s: Seconds = Field(default_factory=lambda: math.inf)
     constant: bool = False
     """Sends its rate whatever is lost, instead of backing off as TCP does."""
+    size: SizeField | None = None
+    """In place of lasting flows: connections of this mean size, such as 1MB."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -182,6 +230,10 @@ class DemandEntry(Entry):
             raise InputError("its stop must come after its start. Change one of them.")
         if self.constant and math.isinf(self.rate_bps):
             raise InputError("a constant demand needs a rate. Add one, like `rate: 30Mbps`.")
+        if self.size and math.isinf(self.rate_bps):
+            raise InputError("connections of a size need a rate. Add one, like `rate: 30Mbps`.")
+        if self.size and self.constant:
+            raise InputError("connections of a size are TCP. Remove `constant` or `size`.")
         return self
 
 
@@ -198,15 +250,19 @@ class DemandSource(Entry):
     """Many demands at once. With no file, csv or gravity: those in the topology's file."""
 
     file: str | None = None
-    """A traffic matrix, or a folder of them that follow each other in time."""
+    """A traffic matrix, or a series of them in a file or a folder."""
     csv: str | None = None
     """A traffic matrix in place, which reads far faster than a long list."""
     gravity: Gravity | None = None
     interval_s: PositiveSeconds | None = None
-    """How long each matrix of a folder lasts. Left out: they share the duration evenly."""
+    """How long each matrix lasts. Left out: by their times, or else they share the duration."""
+    order: list[Name] | None = None
+    """The routers of matrices that have no names, one a line."""
     flows: Flows | None = None
     """For every demand."""
     constant: bool | None = None
+    """For every demand."""
+    size: SizeField | None = None
     """For every demand."""
     both_ways: bool = False
     """Adds the reverse of every demand, for a matrix that lists each pair once."""
@@ -282,6 +338,7 @@ class ScenarioFile(Entry, Parameters):
     """Multiplies every demand's rate."""
     events: list[EventEntry] = Field(default_factory=list)
     duration_s: PositiveSeconds = 400.0
+    """Left out: 400s, or as long as a series of matrices lasts."""
     scale: Positive = 1.0
     """Simulate all capacities and rates times this; results are scaled back."""
     scheme: Annotated[str, AnyCase] = DEFAULT_SCHEME

@@ -19,11 +19,13 @@ from hcte.model.demands import Demand
 from hcte.model.events import Event
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
-from hcte.model.units import exact_rate, exact_time
+from hcte.model.sizes import SizeLaw
+from hcte.model.units import exact_rate, exact_size, exact_time
 
 # More demands than this go in a block of CSV, which is a third the size and far faster to read.
 _LISTED_DEMANDS = 200
-_WORD = re.compile(r"[^\W\d][\w./-]*( [\w./-]+)*|\d[\d.]*([kMG]?bps|m?s)")
+_ROWS_AT_ONCE = 2000
+_WORD = re.compile(r"[^\W\d][\w./-]*( [\w./-]+)*|\d[\d.]*([kMG]?bps|m?s|[kMG]?B)")
 # Quoted for the sake of other programs, to which these words are not text.
 _KEYWORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
@@ -108,9 +110,22 @@ def _event(event: Event) -> dict[str, Any]:
 
 
 def _demands(scenario: Scenario) -> list[str]:
-    if len(scenario.demands) > _LISTED_DEMANDS:
-        return ["demands:", "  csv: |", "    " + _demand_csv(scenario).replace("\n", "\n    ")]
-    return _list("demands", list(map(_demand, scenario.demands.rows(scenario.network))))
+    demands = scenario.demands
+    sizes = set(zip(demands.sizes_bytes.tolist(), demands.size_laws, strict=True))
+    if not demands.series and (len(demands) <= _LISTED_DEMANDS or len(sizes) > 1):
+        return _list("demands", list(map(_demand, demands.rows(scenario.network))))
+    size = _size(*sizes.pop()) if sizes else None
+    return [
+        "demands:",
+        *([f"  size: {_flow(size)}"] if size else []),
+        "  csv: |",
+        "    " + _demand_csv(scenario).replace("\n", "\n    "),
+    ]
+
+
+def _size(size_bytes: float, law: SizeLaw) -> dict[str, Any] | None:
+    points = law if isinstance(law, str) else [(exact_size(size), p) for size, p in law]
+    return {"mean": exact_size(size_bytes), "law": points} if size_bytes else None
 
 
 def _demand(demand: Demand) -> dict[str, Any]:
@@ -123,6 +138,7 @@ def _demand(demand: Demand) -> dict[str, Any]:
         "start": exact_time(demand.start_s) if demand.start_s else None,
         "stop": None if demand.stop_s == usual.stop_s else exact_time(demand.stop_s),
         "constant": demand.constant or None,
+        "size": _size(demand.size_bytes, demand.size_law),
     }
 
 
@@ -131,7 +147,8 @@ def _demand_csv(scenario: Scenario) -> str:
     # The tab keeps a name from being read as a comment.
     names = np.array([re.sub("^#", "\t#", name) for name in scenario.network.names], object)
     columns: dict[str, Any] = {"from": names[demands.sources], "to": names[demands.targets]}
-    columns["rate (bps)"] = demands.rates_bps
+    if not demands.series:
+        columns["rate (bps)"] = demands.rates_bps
     for header, values, default in (
         ("flows", demands.flows, usual.flows),
         ("start (s)", demands.starts_s, usual.start_s),
@@ -141,7 +158,12 @@ def _demand_csv(scenario: Scenario) -> str:
         if (values != default).any():
             columns[header] = values
     text = io.StringIO()
+    if series := demands.series:
+        text.write("# Rates in bps\n")
+        columns |= zip(map(exact_time, series.starts_s.tolist()), series.rates_bps, strict=True)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+    for start in range(0, len(demands), _ROWS_AT_ONCE):
+        block = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values())
+        writer.writerows(zip(*block, strict=True))
     return text.getvalue().removesuffix("\n")

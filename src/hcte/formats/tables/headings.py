@@ -65,6 +65,14 @@ DEMAND_WORDS: Vocabulary = {
     "stop": ["stop", "stoptime", "end", "endtime"],
     "constant": ["constant", "constantrate", "cbr"],
 }
+TIME_WORDS: Vocabulary = {
+    "time": [
+        *("timestamp", "datetime", "time", "ts", "t", "epoch", "zeitstempel", "uhrzeit", "heure"),
+        *("timeslot", "slot", "interval", "period", "snapshot", "hour", "minute", "second"),
+        *("hours", "minutes", "seconds"),
+    ],
+    "date": ["date", "datum", "day"],
+}
 ROUTER_WORDS: Vocabulary = {
     "name": ["label", "name", "hostname", "nodelabel"],
     "latitude": ["latitude", "lat"],

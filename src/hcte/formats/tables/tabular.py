@@ -2,8 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hcte.formats import limits
 from hcte.formats.tables.headings import Heading, Vocabulary, by_role, folded
@@ -18,7 +21,7 @@ Value = TypeVar("Value")
 TOTAL = re.compile(r"(?i)\s*((grand |sub-?)?totals?|sum|summe|gesamt)\b")
 _REMARK = re.compile(r"(?i)\s*(#|//|\*|(notes?|sources?|generated|exported|updated)\b)")
 _RATE_UNIT = re.compile(r"(?i)(?<![a-z\d])(?<!\d )[kmgt]?(bps|bits?/s(ec)?|b/s)\b")
-_NUMERIC = {*KINDS, "metric", "flows", "latitude", "longitude"}
+_NUMERIC = {*KINDS, "metric", "flows", "latitude", "longitude"} - {"time"}
 _UNLIMITED = {"inf", "infinity", "unlimited"}
 
 
@@ -153,19 +156,25 @@ class Records:
 
     def adopt(self, role: str, hint: str) -> None:
         """Give a role that no header names exactly to the one spare header that hints at it."""
-        fitting = [n for n in self._spare_columns() if re.search(hint, self.header[n], re.I)]
+        fitting = [n for n in self.spare_columns() if re.search(hint, self.header[n], re.I)]
         if role not in self.roles and len(fitting) == 1:
             text = self.header[fitting[0]]
             unit = next(filter(KINDS[role].is_unit, re.split(r"[\s_()\[\]]+", text)[:0:-1]), None)
             self.roles[role] = (fitting[0], Heading(text, role, unit, 0))
             self.notes.append(f"The column {text!r} is read as the {role}.")
 
-    def _spare_columns(self) -> list[int]:
+    def claim(self, words: Vocabulary) -> None:
+        """Give these further roles to the spare headers that name them."""
+        spare = set(self.spare_columns())
+        found = by_role([text * (n in spare) for n, text in enumerate(self.header)], words)
+        self.roles = found | self.roles
+
+    def spare_columns(self) -> list[int]:
         used = {column for column, _ in self.roles.values()} | self._unit_columns
         return [n for n, text in enumerate(self.header) if text and n not in used]
 
     def spare_headers(self) -> list[str]:
-        return [self.header[column] for column in self._spare_columns()]
+        return [self.header[column] for column in self.spare_columns()]
 
     def all_notes(self) -> list[str]:
         spare = self.spare_headers()
@@ -174,12 +183,12 @@ class Records:
     def place(self, row: int, role: str | None = None) -> str:
         return self._sheet.place(self._rows[row], self.roles[role][0] if role else None)
 
-    def _column(self, column: int) -> list[str]:
+    def column(self, column: int) -> list[str]:
         rows = self._sheet.rows
         return [rows[number][column] for number in self._rows]
 
     def texts(self, role: str) -> list[str]:
-        return self._column(self.roles[role][0]) if role in self.roles else [""] * len(self)
+        return self.column(self.roles[role][0]) if role in self.roles else [""] * len(self)
 
     def notation(self) -> Notation | None:
         cells = ("\n".join(self.texts(role)) for role in self.roles if role in _NUMERIC)
@@ -194,13 +203,24 @@ class Records:
             self._refuse_split_number(number, self._sheet.rows[number], "000")
         if re.fullmatch(r"\w*units?", folded("".join(self.header[column + 1 : column + 2]))):
             self._unit_columns.add(column + 1)
-            pairs = zip(cells, self._column(column + 1), strict=True)
+            pairs = zip(cells, self.column(column + 1), strict=True)
             cells = [cell if is_blank(cell) else f"{cell} {unit}" for cell, unit in pairs]
         titled = rate_unit_in(self._titles) if KINDS.get(role) is RATE else None
         unit = heading.unit or "".join(self._unit_row[column : column + 1]) or titled
         home = f"header, like `{role.capitalize()} ({KINDS.get(role, PLAIN).example})`"
         read = quantity_reader(role, unit or units.get(role), notation, home)
         return self.values(role, read, cells)
+
+    def rates_in(self, columns: list[int], units: Units) -> Iterator[NDArray[np.float64]]:
+        """Columns that hold nothing but rates, in the unit of the title. A blank is zero."""
+        unit = rate_unit_in(self._titles) or units.get("rate")
+        home = "title, like `Rates in Mbps`, or as `units: {rate: Mbps}` in the scenario"
+        for column in columns:
+            role, cells = f"rates {column}", self.column(column)
+            self.roles[role] = column, Heading(self.header[column], role, unit, 0)
+            notation = Notation.of("\n".join(cells), self._sheet.delimiter)
+            read = quantity_reader("rate", unit, notation, home)
+            yield np.array([rate or 0.0 for rate in self.values(role, read, cells)])
 
     def values(
         self, role: str, read: Callable[[str], Value], cells: list[str] | None = None

@@ -1,5 +1,6 @@
 """Formats in which a line is a few words."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -26,3 +27,14 @@ def content_lines(text: str) -> Iterator[Line]:
     for number, line in enumerate(text.split("\n"), 1):
         if (words := line.split()) and not words[0].startswith("#"):
             yield Line(number, words)
+
+
+def split_cells(line: str) -> list[str]:
+    """Of a line of numbers without a header. Commas separate only where they cannot be decimal."""
+    if ";" in line or "\t" in line:
+        separator = "[;\t]"
+    elif ", " in line or line.count(",") > line.count(" ") + 1 or " " not in line:
+        separator = ","
+    else:
+        separator = " +"
+    return [cell.strip(' "') for cell in re.split(separator, line)]

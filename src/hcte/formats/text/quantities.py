@@ -138,4 +138,4 @@ TIME = Kind(parse_time, "ms")
 LENGTH = Kind(parse_length, "km")
 PLAIN = Kind(parse_plain)
 KINDS = {"capacity": RATE, "rate": RATE, "delay": TIME, "rtt": TIME, "length": LENGTH}
-KINDS |= {"start": TIME, "stop": TIME}
+KINDS |= {"start": TIME, "stop": TIME, "time": TIME}

@@ -12,6 +12,7 @@ import numpy as np
 
 from hcte.linux.agent.config import checked_scheme
 from hcte.linux.agent.site import check_network
+from hcte.model.demands import Demands, Series
 from hcte.model.errors import InputError
 from hcte.model.measurement import Floats
 from hcte.model.network import Network
@@ -56,8 +57,14 @@ class Plan:
 
 
 def plan_for(scenario: Scenario, choose_scale: bool) -> Plan:
+    notes = []
+    if series := scenario.demands.series:
+        scenario = replace(scenario, demands=_in_turns(scenario.demands, series))
+        notes.append("Each matrix has demands of its own here, whose connections start afresh.")
+    if scenario.demands.sized.any():
+        notes.append("The lab sends lasting connections in place of sized ones.")
     _check(scenario)
-    demands, lab, notes = scenario.demands, scenario.parameters.lab, []
+    demands, lab = scenario.demands, scenario.parameters.lab
     sending = _sending(scenario)
     unlimited = np.isinf(demands.rates_bps)
     rates_bps = demands.rates_bps.copy()
@@ -84,6 +91,17 @@ def plan_for(scenario: Scenario, choose_scale: bool) -> Plan:
             "the most that the network could carry for it."
         )
     return Plan(scenario, loads, notes)
+
+
+def _in_turns(demands: Demands, series: Series) -> Demands:
+    """A demand for each pair and matrix, since iperf3 cannot change the rate of a connection."""
+    intervals, pairs = np.nonzero(series.rates_bps)
+    return replace(
+        replace(demands, series=None).select(pairs),
+        rates_bps=series.rates_bps[intervals, pairs],
+        starts_s=series.starts_s[intervals],
+        stops_s=np.append(series.starts_s[1:], np.inf)[intervals],
+    )
 
 
 def _sending(scenario: Scenario) -> Integers:

@@ -86,7 +86,7 @@ class Sampler:
 
     def _delays_s(self, shares: np.ndarray, up: Flags) -> np.ndarray:
         """By demand: the propagation delay over these splits, which no packet reports."""
-        scenario, everyone = self._scenario, np.ones(len(self._scenario.demands), np.bool_)
+        scenario, everyone = self._scenario, np.ones(len(self._scenario.demands))
         traffic = on_shares(
             scenario, self._destinations, shares, up, everyone, self._routers.next_hops
         )

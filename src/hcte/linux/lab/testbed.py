@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from hcte.engines.results import controlled_result
+from hcte.engines.results import Log
 from hcte.linux.lab.agents import Agents
 from hcte.linux.lab.namespaces import namespaces
 from hcte.linux.lab.plan import Plan
@@ -15,7 +15,7 @@ from hcte.linux.lab.sampling import Sampler
 from hcte.linux.lab.traffic import Traffic
 from hcte.linux.lab.wiring import NO_DELAY, Wiring
 from hcte.model.events import link_states
-from hcte.model.recorder import Recorder, sample_times
+from hcte.model.recorder import sample_times
 from hcte.model.result import Progress, Result
 from hcte.schemes.registry import find_scheme
 
@@ -40,7 +40,7 @@ class Testbed:
     def play(self, stop: threading.Event, progress: Progress | None = None) -> Result:
         """Run the scenario in real time. If `stop` is set, return what there is."""
         scenario, actions = self._plan.scenario, self._actions()
-        samples, recorder = set(sample_times(scenario.duration_s)), Recorder(scenario)
+        samples, log = set(sample_times(scenario)), Log(scenario, self._controller)
         self._sampler.begin(self.agents)
         started_s = sampled_s = time.monotonic()
         for time_s in sorted(samples | actions.keys()):
@@ -52,14 +52,14 @@ class Testbed:
             if (due and elapsed_s >= _LEAST_SAMPLE_S) or time_s == scenario.duration_s:
                 sampled_s += elapsed_s
                 up = scenario.links_up_at(time_s)
-                recorder.add(time_s, self._sampler.sample(self.agents, self.traffic, elapsed_s, up))
+                log.add(time_s, self._sampler.sample(self.agents, self.traffic, elapsed_s, up))
             for action in actions.get(time_s, ()):
                 action()
             if progress:
                 progress(time_s, scenario.duration_s)
-        if not recorder.time_s:
+        if not log.time_s:
             raise KeyboardInterrupt
-        return self._result(recorder, time.monotonic() - started_s)
+        return self._result(log, time.monotonic() - started_s)
 
     def _actions(self) -> dict[float, list[Callable[[], None]]]:
         scenario = self._plan.scenario
@@ -71,24 +71,17 @@ class Testbed:
             actions[load.start_s].append(partial(self.traffic.start, load))
         return {time_s: due for time_s, due in actions.items() if time_s < scenario.duration_s}
 
-    def _result(self, recorder: Recorder, wall_s: float) -> Result:
-        scenario, measured = self._plan.scenario, recorder.closing_means()
-        return controlled_result(
-            scenario,
+    def _result(self, log: Log, wall_s: float) -> Result:
+        return log.result(
             "lab",
-            self._controller,
-            measured,
-            measured.shares,
             simulate_s=wall_s,
-            simulated_s=recorder.time_s,
             counters=self._sampler.counters() | {"lost_connections": self.traffic.lost_connections},
             notes=self._notes(),
-            series=recorder.series(),
             details={
                 "link_delay": self.wiring.has_delay,
                 "flows": {str(load.demand): load.flows for load in self._plan.loads},
             },
-            partial=recorder.time_s < scenario.duration_s * (1 - 1e-6),
+            partial=log.time_s < self._plan.scenario.duration_s * (1 - 1e-6),
         )
 
     def _notes(self) -> tuple[str, ...]:

@@ -46,3 +46,7 @@ class Packets(Section):
     """A data packet on the wire, of which 52 bytes are headers."""
     control_loss: Fraction = 0.0
     """The chance that a link loses a probe or an advert, besides what its queue drops."""
+
+    @property
+    def size_bits(self) -> float:
+        return 8.0 * self.size_bytes

@@ -108,7 +108,7 @@ class Arrows:
         cheapest[rows, network.tails[links]] = -1
         weights = (cheapest[:, network.tails] == np.arange(len(network.links))).astype(np.float64)
         weights[rows, links] = shares
-        active = self._scenario.demands.active_at(time_s)
+        rates_bps = self._scenario.demands.rates_at(time_s)
         return links_in_use(
-            on_shares(self._scenario, self._destinations, weights, up, active, hops)
+            on_shares(self._scenario, self._destinations, weights, up, rates_bps, hops)
         )

@@ -1,5 +1,6 @@
 """The report of several schemes on one scenario."""
 
+from dataclasses import replace
 from typing import Any
 
 from hcte.control.scheme import Role
@@ -7,6 +8,7 @@ from hcte.report import words
 from hcte.report.charts import Bar, Mark, bar_chart, line_chart
 from hcte.report.map.frames import frames_of
 from hcte.report.page import Chart, Figure, Listing, Map, Page, listing
+from hcte.report.pages import connections, day
 from hcte.report.pages.run import MAP_CAPTION, network_facts, scale_facts
 from hcte.report.pages.timeline import event_marks, total_line
 from hcte.report.style import scheme_color
@@ -33,6 +35,10 @@ RATE_LIMITED_MEASURES = {
     "throughput_bps": MEASURES["throughput_bps"],
 }
 _AS_CARRIED = {"max_utilization": ("utilization", _BUSIEST, "Its utilisation, as carried.")}
+_COMPLETION_MEASURES = {
+    "fct_mean_s": ("fct-mean", words.COMPLETION.called("Mean completion time"), "Of connections."),
+    "fct_p99_s": ("fct-p99", words.COMPLETION.called("99th percentile"), "Of completion times."),
+}
 
 Row = dict[str, Any]
 
@@ -45,12 +51,12 @@ def comparison_page(comparison: Comparison) -> Page:
     ]
     facts = network_facts(results[0]) if results else []
     if any(result.series for result in results):
-        facts += [f"{comparison.engine} engine", words.time(comparison.duration_s)]
+        facts += [f"{comparison.engine} engine", words.span(comparison.duration_s)]
         facts += [f"seed {comparison.seed}", *scale_facts(comparison.scale)]
     layers = [frames_of(result, among=len(results)) for result in results]
     schemes = words.count(len(comparison.schemes), "scheme")
     measures = RATE_LIMITED_MEASURES if comparison.rate_limited else MEASURES | _AS_CARRIED
-    return Page(
+    page = Page(
         kind="Comparison",
         title=f"{schemes} on {comparison.name or 'a network'}",
         facts=facts,
@@ -58,8 +64,23 @@ def comparison_page(comparison: Comparison) -> Page:
         figures=[_figure(row) for row in sorted(rows, key=_throughput, reverse=True)],
         notes=[*notes_of(comparison), *failed],
         map=Map(results[0].scenario.network, layers, MAP_CAPTION) if results else None,
-        charts=[*_bar_charts(rows, measures), *_charts_over_time(comparison)],
+        charts=[
+            *_bar_charts(rows, _COMPLETION_MEASURES),
+            *connections.size_chart(results),
+            *([] if len(comparison.intervals) else _bar_charts(rows, measures)),
+            *_charts_over_time(comparison),
+        ],
         listings=_listings(comparison),
+    )
+    if not len(comparison.intervals):
+        return page
+    over_time = day.charts_over_time(comparison.intervals_by_scheme())
+    return replace(
+        page,
+        answer=day.answer(rows, comparison.duration_s),
+        figures=list(map(day.figure, day.ranked(rows))),
+        charts=[*day.bar_charts(rows), *over_time, *page.charts],
+        listings=[*day.table(rows), *page.listings],
     )
 
 
@@ -162,7 +183,7 @@ def _charts_over_time(comparison: Comparison) -> list[Chart]:
 
 def _listings(comparison: Comparison) -> list[Listing]:
     schemes = listing(
-        "All figures",
+        "In the closing window" if len(comparison.intervals) else "All figures",
         comparison.schemes,
         {
             "Scheme": "scheme",
@@ -195,4 +216,10 @@ def _listings(comparison: Comparison) -> list[Listing]:
         },
         file="comparison-forbidden.csv",
     )
-    return [*schemes, *shortfalls, *forbidden]
+    completions = listing(
+        "Completion times of connections",
+        (row for row in comparison.schemes if row["connections"]),
+        {"Scheme": "scheme", **connections.COLUMNS},
+        most=len(comparison.schemes),
+    )
+    return [*completions, *schemes, *shortfalls, *forbidden]

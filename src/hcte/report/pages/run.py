@@ -1,5 +1,7 @@
 """The report of one run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hcte.model.result import Result
@@ -8,8 +10,10 @@ from hcte.report import words
 from hcte.report.charts import Bar, Line, bar_chart, line_chart
 from hcte.report.map.frames import closing_words, frames_of
 from hcte.report.page import Chart, Column, Figure, Listing, Map, Page, listing
+from hcte.report.pages import connections, day
 from hcte.report.pages.timeline import price, timeline
 from hcte.report.style import scheme_color
+from hcte.studies.outcomes import figures_of
 
 MAP_CAPTION = (
     "Each half of a link is the direction that leaves the nearer router; wider means more "
@@ -24,16 +28,25 @@ def run_page(result: Result) -> Page:
     if result.partial:
         done, planned = words.time(result.simulated_s), words.time(scenario.duration_s)
         notes.insert(0, f"This run is partial: it was stopped at {done} of {planned}.")
-    return Page(
+    page = Page(
         kind="Run",
         title=f"{result.scheme} on {scenario.name or scenario.network.name or 'a network'}",
         facts=[*network_facts(result), *_engine_facts(result)],
         answer=_answer(result),
-        figures=_figures(result),
+        figures=[*connections.figures(result), *_figures(result)],
         notes=notes,
         map=Map(scenario.network, [frames_of(result)], MAP_CAPTION),
-        charts=timeline(result) or _steady_charts(result),
-        listings=_listings(result),
+        charts=[*connections.size_chart([result]), *(timeline(result) or _steady_charts(result))],
+        listings=[*connections.size_table(result), *_listings(result)],
+    )
+    if not len(result.intervals):
+        return page
+    row = {"scheme": result.scheme, **figures_of(result)}
+    return replace(
+        page,
+        answer=day.answer([row], result.simulated_s),
+        figures=[*day.run_figures(row), *connections.figures(result)],
+        charts=[*day.charts_over_time({result.scheme: result.intervals}), *page.charts],
     )
 
 
@@ -52,7 +65,7 @@ def scale_facts(scale: float) -> list[str]:
 def _engine_facts(result: Result) -> list[str]:
     if not result.series:
         return ["solved, not simulated"]
-    run = [f"{result.engine} engine", words.time(result.simulated_s)]
+    run = [f"{result.engine} engine", words.span(result.simulated_s)]
     return [*run, f"seed {result.scenario.seed}", *scale_facts(result.scenario.scale)]
 
 

@@ -42,9 +42,8 @@ class AutoBandwidth(Controller):
             np.repeat(targets, self._mpls.tunnels),
         )
         # The planner knows the rates at the start. An unlimited demand has none until measured.
-        known = (demands.starts_s == 0) & np.isfinite(demands.rates_bps)
-        self._peak_bps = np.zeros(len(pairs))
-        np.add.at(self._peak_bps, pair_of[known], demands.rates_bps[known])
+        known_bps = np.nan_to_num(demands.rates_from(0.0), posinf=0.0)
+        self._peak_bps = np.bincount(pair_of, known_bps, len(pairs)).astype(np.float64)
 
     def start(self) -> None:
         self._adjust()
@@ -92,7 +91,12 @@ class AutoBandwidth(Controller):
             f"{unfit.sum():,} of {len(unfit):,} tunnels found no path with enough room. "
             "More tunnels a pair (mpls.tunnels) are easier to fit."
         )
-        return Report(details, (note,) if unfit.any() else ())
+        notes = [note] if unfit.any() else []
+        if self.routers.scenario.demands.series:
+            notes.append(
+                "Tunnels are sized for the first matrix, and later for what they have carried."
+            )
+        return Report(details, tuple(notes))
 
     def _described(self, tunnel: int) -> dict[str, Any]:
         network, book = self.routers.network, self._tunnels.book

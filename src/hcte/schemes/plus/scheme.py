@@ -19,6 +19,9 @@ from hcte.schemes.plus.labels import STRIDE
 from hcte.schemes.plus.price import price_links
 from hcte.schemes.plus.records import Advert, Memory, Meter, Own, Peer, Settings
 
+# A link's load shows in its price, and that reaches every router, within so many ticks.
+_RESPONSE_TICKS = 20
+
 
 class Plus(Controller):
     message = Advert
@@ -31,6 +34,7 @@ class Plus(Controller):
         super().__init__(routers)
         parameters, tables = routers.scenario.parameters, routers.tables
         self.interval_s = parameters.plus.interval_s
+        self.response_s = _RESPONSE_TICKS * self.interval_s
         given = dict(parameters.control) | dict(parameters.plus)
         self.settings = Settings(*(given[name] for name in Settings._fields))
         self.memory = memory = Memory(
@@ -67,7 +71,7 @@ class Plus(Controller):
     def tick(self, now_s: float) -> None:
         routers, memory, settings = self.routers, self.memory, self.settings
         tables = routers.tables
-        price_links(tables.ports, memory.meters, routers.elapsed_s, settings)
+        routers.call(price_links, tables.ports, memory.meters, routers.elapsed_s, settings)
         routers.for_all_rows(_step, tables, memory, routers.mail, now_s, settings, routers.managed)
 
     def links_changed(self, now_s: float, scope: Scope) -> None:

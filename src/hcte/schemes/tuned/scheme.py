@@ -51,12 +51,17 @@ class Tuned(ecmp.Even):
 def solve(scenario: Scenario, progress: Progress | None = None) -> Result:
     weights, report = _weights(scenario, progress)
     result = ecmp.solve(scenario, metrics=weights)
-    return replace(result, details=report.details, timing={**result.timing, **report.timing})
+    return report.added_to(result)
 
 
 def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, Report]:
-    """Tune for the demands that send at the end; failures then meet these weights unchanged."""
-    sending = scenario.demands.select(scenario.demands.active_at(scenario.duration_s))
+    """Tune for the demands that send at the end; failures then meet these weights unchanged.
+
+    Of a series of matrices it knows only the first, as a planner cannot know those to come.
+    """
+    demands = scenario.demands
+    rates_bps = demands.rates_from(0.0) if demands.series else demands.rates_at(scenario.duration_s)
+    sending = demands.held_at(rates_bps).select(rates_bps > 0)
     intact = replace(scenario, demands=sending, events=(), engine=None)
     weights, tune_s = _tuned(intact, progress)
     rows = [
@@ -64,7 +69,8 @@ def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, R
         for link, weight in zip(scenario.network.links, weights.tolist(), strict=True)
     ]
     details = {"weights": rows, "evaluations": _budget(intact)}
-    return weights, Report(details, timing={"tune_s": tune_s})
+    notes = ("The weights are tuned for the first matrix, and then kept.",) * bool(demands.series)
+    return weights, Report(details, notes, {"tune_s": tune_s})
 
 
 def _tuned(intact: Scenario, progress: Progress | None) -> tuple[Integers, float]:

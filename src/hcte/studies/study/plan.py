@@ -176,11 +176,10 @@ class _Planner:
         self._names.add(name)
         self.assumptions += [type(text)(f"{name}: {text}") for text in assumptions_of(network)]
         return replace(
-            scenario.with_parameters(self._changes),
+            scenario.with_parameters(self._changes).lasting(file.duration_s or scenario.duration_s),
             network=network,
             name=name,
             engine=file.engine or scenario.engine,
-            duration_s=file.duration_s or scenario.duration_s,
         )
 
     def _cases(self, network: Network) -> list[_Case]:

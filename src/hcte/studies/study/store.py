@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hcte.formats.text.output import write_file
 from hcte.model.errors import InputError
 from hcte.model.network import Network
@@ -92,8 +94,11 @@ def fingerprint(plan: Plan) -> str:
             digest.update(repr((network.names.tolist(), network.links)).encode())
         settings = (scenario.events, scenario.duration_s, scenario.engine, scenario.play)
         digest.update(repr((labels, settings, scenario.parameters)).encode())
-        for column in vars(scenario.demands).values():
-            digest.update(column.tobytes())
+        demands = scenario.demands
+        digest.update(repr(demands.size_laws[demands.sized].tolist()).encode())
+        for column in (*vars(demands).values(), *vars(demands.series or demands).values()):
+            if isinstance(column, np.ndarray) and column.dtype != object:
+                digest.update(column.tobytes())
     return digest.hexdigest()
 
 

@@ -68,6 +68,10 @@ def failures(
     scenario = configured(scenario, engine="flow", seed=seed, duration=duration)
     notes = ["The scenario's own events are left out."] if scenario.events else []
     scenario = replace(scenario, events=())
+    if scenario.demands.series:
+        notes.append("The traffic is the matrix that is in force at the scenario's end.")
+        last_bps = scenario.demands.rates_at(scenario.duration_s)
+        scenario = replace(scenario, demands=scenario.demands.held_at(last_bps))
     require_traffic(scenario)
     check_workers(jobs, scheduler)
     names = scheme_names([SWEPT, scenario.scheme] if schemes is None else schemes)

@@ -28,6 +28,7 @@ from hcte.jit import inlined, wrapped
 # How many packets a rate-limited application may catch up on after its window held it back.
 _BACKLOG_PACKETS = 4
 NOTHING = 0
+NO_FLOW = -1
 
 
 @inlined
@@ -53,9 +54,12 @@ def receive(world: World, packet: Packet, now_ps: int) -> None:
 
 @inlined
 def acknowledge(world: World, number: int, now_ps: int) -> int:
-    """Hand an ACK to its sender. Gives the flow."""
+    """Hand an ACK to its sender. Gives the flow, or NO_FLOW if its connection is gone."""
     ack = world.packets[number]
     flow = world.flows[ack.flow]
+    if ack.sent_ps < flow.started_ps:
+        free_packet(world, number)
+        return NO_FLOW
     flow.rtt_sum_ps += now_ps - ack.sent_ps
     flow.rtt_count += 1
     if not flow.constant:
@@ -97,6 +101,9 @@ def next_packet(world: World, flow_number: int, now_ps: int) -> int:
             return NOTHING
         earliest_ps = now_ps - _BACKLOG_PACKETS * flow.gap_ps
         flow.next_send_ps = max(flow.next_send_ps, earliest_ps) + flow.gap_ps
+        flow.unsent -= 1
+        if flow.unsent == 0:
+            flow.stop_ps = now_ps
         if not flow.constant:
             segment_number = new_segment(world)
             world.segments[segment_number].received_ps = NEVER
@@ -146,8 +153,13 @@ def _note_sent(world: World, flow_number: int, number: int, now_ps: int) -> None
 
 @inlined
 def set_timer(world: World, router: Router, flow_number: int, now_ps: int) -> None:
-    """Make sure that the flow wakes in time. A timer that has become too early is left to fire."""
+    """Make sure that the flow wakes in time. A timer that has become too early is left to fire.
+
+    A connection whose last segment has been acknowledged is complete.
+    """
     flow = world.flows[flow_number]
+    if flow.unacknowledged == 0:
+        flow.completed_ps = min(flow.completed_ps, now_ps)
     wake_ps = max(timeouts.next_timeout_ps(flow), now_ps)
     if has_room(flow):
         send_ps = now_ps if flow.first_lost else max(flow.next_send_ps, now_ps)

@@ -58,6 +58,7 @@ def mark_delivered(flow: Flow, segment: Segment) -> None:
             if flow.persistence <= 0:
                 flow.reordering_steps = 1
     segment.state = ACKED
+    flow.unacknowledged -= 1
 
 
 @inlined
