@@ -3,7 +3,10 @@
 import subprocess
 import sys
 
-SPEED = ("packets", "startup", "placement", "flow_scale", "optimum", "reading", "workers", "agent")
+SPEED = (
+    *("packets", "startup", "placement", "flow_scale", "day"),
+    *("optimum", "reading", "workers", "agent"),
+)
 
 failed = []
 for name in sys.argv[1:] or SPEED:

@@ -14,11 +14,12 @@ from pathlib import Path
 from statistics import median
 
 import hcte
+from benchmarks.matrices import DATA, load_matrix
 from benchmarks.packets import CHAIN, GEANT, timed
+from benchmarks.totem import days_as_csv
 from hcte.cli.output import print_table
 
 ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared" / "data" / "repetita"
 RELEASE = "07fd5f4"
 ROUNDS, ROUND_S = 5, 6
 SCALED = {"scale": 0.02, "duration": 100}
@@ -28,10 +29,7 @@ def _nanoseconds_a_hop(scenario: dict, scheme: str, **options) -> float:
     return 1e9 / timed(scenario, scheme, 1, **options)
 
 
-@cache
-def _matrix(network: str) -> hcte.Scenario:
-    files = {"topology": f"{network}.graph", "demands": f"{network}.0000.demands"}
-    return hcte.load_scenario({key: str(DATA / name) for key, name in files.items()})
+_matrix = cache(load_matrix)
 
 
 def _ecmp_seconds(network: str) -> float:
@@ -44,6 +42,18 @@ def _flow_seconds(network: str, scheme: str) -> float:
     """Of 60 s with every step computed, so that both commits do the same work."""
     scenario = _matrix(network).with_parameters({"flow.stop_at_equilibrium": False})
     return hcte.run(scenario, scheme, engine="flow", duration=60).timing["simulate_s"]
+
+
+def _day_seconds() -> float:
+    scenario, started = _day(), time.perf_counter()
+    hcte.run(scenario, "hcte-plus", engine="flow")
+    return time.perf_counter() - started
+
+
+@cache
+def _day() -> hcte.Scenario:
+    with tempfile.TemporaryDirectory() as folder:
+        return hcte.load_scenario(days_as_csv(Path(folder), 1))
 
 
 def _first_run_seconds(engine: str, scheme: str) -> float:
@@ -65,6 +75,7 @@ CASES = {
     "flow rf3967, hcte-plus": lambda: _flow_seconds("rf3967_real_hard", "hcte-plus"),
     "flow rf1239, hcte": lambda: _flow_seconds("rf1239_real_hard", "hcte"),
     "flow rf1239, ecmp": lambda: _ecmp_seconds("rf1239_real_hard"),
+    "flow GEANT day, hcte-plus": _day_seconds,
     "first packet run, s": lambda: _first_run_seconds("packet", "hcte"),
     "first flow run": lambda: _first_run_seconds("flow", "hcte"),
 }

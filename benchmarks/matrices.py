@@ -15,13 +15,17 @@ COLUMNS = {
 }
 
 
+def load_matrix(name: str, **for_every_demand) -> hcte.Scenario:
+    demands = {"file": str(DATA / f"{name}.0000.demands"), **for_every_demand}
+    return hcte.load_scenario({"topology": str(DATA / f"{name}.graph"), "demands": demands})
+
+
 def main(networks: tuple[str, ...] = ("Abilene", "Geant2001", "Geant2012")) -> None:
     if not DATA.is_dir():
         print(f"Skipped: needs the REPETITA files in {DATA}.")
         return
     for name in networks:
-        files = {"topology": f"{name}.graph", "demands": f"{name}.0000.demands"}
-        scenario = hcte.load_scenario({key: str(DATA / file) for key, file in files.items()})
+        scenario = load_matrix(name)
         rows = []
         for scheme in SCHEMES:
             summary = hcte.run(scenario, scheme, engine="flow").summary

@@ -32,6 +32,7 @@ class Figures(NamedTuple):
     goodput_bps: float
     queue_s: float
     signals_per_s: float  # marks and drops
+    fct_mean_s: float = 0.0  # of sized connections
 
 
 CASES = (Case(100, 10), Case(100, 1), Case(20, 10), Case(20, 2), Case(20, 10, 167), Case(20, 3, 60))
@@ -43,7 +44,7 @@ def chain(case: Case, duration_s: float = DURATION_S) -> hcte.Scenario:
         {"between": list(ends), "capacity": f"{mbps}Mbps", "delay": f"{delay_s}s"}
         for ends, mbps, delay_s in zip(("AB", "BC", "CD"), speeds, DELAYS_S, strict=True)
     ]
-    demands = [{"from": "A", "to": "D", "flows": case.flows}]
+    demands = [{"from": "A", "to": "D", "flows": case.flows or 1}]
     document = {"links": links, "demands": demands, "duration": f"{duration_s}s"}
     if case.buffer_packets:
         buffer = {"buffer": "1ns", "min_buffer_packets": case.buffer_packets}
@@ -64,8 +65,11 @@ def simulate(case: Case, seed: int = 1, engine: str = "packet") -> Figures:
 
 
 @contextmanager
-def built_ns3() -> Iterator[Callable[[Case, float], tuple[float, Figures]] | None]:
-    """A function from a case and a duration to hops a second and the figures; None without ns-3."""
+def built_ns3() -> Iterator[Callable[..., tuple[float, Figures]] | None]:
+    """A function from a case and a duration to hops a second and the figures; None without ns-3.
+
+    For a case without flows it also takes the arrivals, with a time and a size on each line.
+    """
     options = [f"-lns3-{module}" for module in _MODULES]
     if home := os.environ.get("NS3_HOME"):
         libraries = [next(Path(home, "lib64").glob(f"libns3*[0-9]-{m}.so")) for m in _MODULES]
@@ -73,9 +77,10 @@ def built_ns3() -> Iterator[Callable[[Case, float], tuple[float, Figures]] | Non
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder, "chain"), Path(__file__).with_name("ns3_chain.cc")
 
-        def run(case: Case, duration_s: float) -> tuple[float, Figures]:
+        def run(case: Case, duration_s: float, arrivals: str = "") -> tuple[float, Figures]:
             arguments = map(str, (case.mbps, case.flows, duration_s, case.buffer_packets))
-            hops, wall_s, *rest = map(float, subprocess.check_output([program, *arguments]).split())
+            printed = subprocess.check_output([program, *arguments], input=arrivals, text=True)
+            hops, wall_s, *rest = map(float, printed.split())
             return hops / wall_s, Figures(*rest)
 
         try:
@@ -95,7 +100,7 @@ def main() -> None:
             found = {"hcte": simulate(case)} | ({"ns-3": ns3(case, DURATION_S)[1]} if ns3 else {})
             rows += [
                 (name, *case, f"{bps / 1e6:.1f}", f"{queue_s * 1e3:.1f}", f"{signals:.2f}")
-                for name, (bps, queue_s, signals) in found.items()
+                for name, (bps, queue_s, signals, _) in found.items()
             ]
     headers = ("", "Mbit/s", "flows", "drop-tail", "goodput", "queue, ms", "marks a second")
     print_table("One bottleneck", headers, rows)

@@ -2,7 +2,10 @@
 // Usage: ns3_chain MBPS FLOWS SECONDS BUFFER_PACKETS. A buffer of 0 means CoDel with ECN, and any
 // other a drop-tail queue. Prints hops and wall seconds, and then for the last three quarters of
 // the run: goodput, the bottleneck's mean queueing delay, and its marks and drops a second.
+// With no FLOWS, each line of standard input is a connection's arrival in seconds and its bytes, and
+// the last figure is the mean completion time of those that arrive in the last three quarters.
 #include <chrono>
+#include <deque>
 #include <iostream>
 #include <unordered_map>
 
@@ -75,6 +78,51 @@ static Ipv4Address BuildChain(NodeContainer& nodes, double bottleneck_bps, uint3
   return last;
 }
 
+static uint64_t completions = 0;
+static double completion_sum_s = 0;
+
+// Shakes hands ahead of its arrival, and is complete at its last ACK, as in the packet engine.
+struct Connection {
+  double arrival_s;
+  uint64_t size_bytes, written_bytes = 0;
+  Ptr<Socket> socket = nullptr;
+
+  void Open(Ptr<Node> node, Address receiver) {
+    socket = Socket::CreateSocket(node, TcpSocketFactory::GetTypeId());
+    socket->Bind();
+    socket->Connect(receiver);
+  }
+
+  void Arrive() {
+    socket->SetSendCallback(MakeCallback(&Connection::Write, this));
+    socket->TraceConnectWithoutContext("HighestRxAck", MakeCallback(&Connection::Acked, this));
+    Write(socket, 0);
+  }
+
+  void Write(Ptr<Socket>, uint32_t) {
+    const uint64_t bytes = std::min<uint64_t>(size_bytes - written_bytes, socket->GetTxAvailable());
+    written_bytes += bytes;
+    if (bytes) socket->Send(Create<Packet>(bytes));
+  }
+
+  void Acked(SequenceNumber32 before, SequenceNumber32 now) {
+    if (before.GetValue() > size_bytes || now.GetValue() <= size_bytes) return;
+    completions += arrival_s >= measure_from_s;
+    if (arrival_s >= measure_from_s) completion_sum_s += Simulator::Now().GetSeconds() - arrival_s;
+    Simulator::ScheduleNow([this] { socket->Close(); });
+  }
+};
+
+static void ScheduleConnections(Ptr<Node> node, Address receiver) {
+  static std::deque<Connection> connections;
+  for (Connection next{}; std::cin >> next.arrival_s >> next.size_bytes;) {
+    Connection* added = &connections.emplace_back(next);
+    const double opening_s = std::max(0.0, next.arrival_s - 0.5);
+    Simulator::Schedule(Seconds(opening_s), &Connection::Open, added, node, receiver);
+    Simulator::Schedule(Seconds(next.arrival_s), &Connection::Arrive, added);
+  }
+}
+
 int main(int argc, char** argv) {
   if (argc != 5) return 2;
   const double duration_s = std::stod(argv[3]);
@@ -97,15 +145,18 @@ int main(int argc, char** argv) {
   sender.SetAttribute("SendSize", UintegerValue(1448));
   for (int flow = 0; flow < std::stoi(argv[2]); ++flow)
     sender.Install(nodes.Get(0)).Start(Seconds(0.01 * flow));
+  const bool sized = std::stoi(argv[2]) == 0;
+  if (sized) ScheduleConnections(nodes.Get(0), receiver);
   Config::ConnectWithoutContext("/NodeList/*/DeviceList/*/$ns3::PointToPointNetDevice/PhyRxEnd",
                                 MakeCallback(&CountHop));
-  Simulator::Stop(Seconds(duration_s));
+  Simulator::Stop(Seconds(duration_s * (sized ? 1.5 : 1)));
 
   const auto started = std::chrono::steady_clock::now();
   Simulator::Run();
   const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - started;
   const double span_s = duration_s - measure_from_s;
   std::cout << hops << ' ' << taken.count() << ' ' << 8.0 * measured_bytes / span_s << ' '
-            << wait_sum_s / waits << ' ' << signals / span_s << '\n';
+            << wait_sum_s / waits << ' ' << signals / span_s << ' '
+            << completion_sum_s / std::max<uint64_t>(completions, 1) << '\n';
   Simulator::Destroy();
 }

@@ -49,3 +49,15 @@ def test_minmax_pays_in_delay():
     summary = hcte.run(scenario, "minmax").summary
     assert (summary["max_utilization"], summary["stretch_mean"]) == pytest.approx((0.2, 3))
     assert figure(scenario, "hcte", "stretch_mean") == pytest.approx(1, abs=0.01)
+
+
+def test_in_the_day_only_fixed_weights_lose_much():
+    day = hcte.load_scenario(EXAMPLES / "day.yaml")
+    ecmp, tuned, plus = (hcte.run(day, scheme) for scheme in ("ecmp", "ecmp-tuned", "hcte-plus"))
+    assert (
+        min(ecmp.overall["lost_bits"], tuned.overall["lost_bits"])
+        > 100 * plus.overall["lost_bits"]
+        > 0
+    )
+    assert plus.intervals["stretch_mean"][1] == pytest.approx(1)
+    assert plus.intervals["stretch_mean"][4] > 1.01

@@ -1,5 +1,6 @@
 """Adds a run's spans of time up to the figures of the whole run, and of each matrix of a series."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -72,7 +73,8 @@ class Ledger:
         self._time_s = self._peak = self._congested_s = 0.0
         self._whole, self._interval = _Sums(), _Sums()
         self._rows: list[dict[str, float | None]] = []
-        self._shortest: tuple[bytes, Floats] | None = None  # for the latest state of the links
+        self._events_s = sorted(event.at_s for event in scenario.events)
+        self._shortest: tuple[int, Floats] | None = None  # after so many events
 
     def add_measured(self, end_s: float, measured: Measurement, offered: Offered) -> None:
         """The means since the last span. `offered` is asked only when a matrix ends."""
@@ -99,9 +101,10 @@ class Ledger:
         self._add(end_s, span, lambda: result.links["offered_utilization"])
 
     def _shortest_delays_s(self, time_s: float) -> Floats:
-        scenario, up = self._scenario, self._scenario.links_up_at(time_s)
-        if self._shortest is None or self._shortest[0] != up.tobytes():
-            self._shortest = up.tobytes(), shortest_delays_s(scenario.network, scenario.demands, up)
+        scenario, passed = self._scenario, bisect_left(self._events_s, time_s)
+        if self._shortest is None or self._shortest[0] != passed:
+            up = scenario.links_up_at(time_s)
+            self._shortest = passed, shortest_delays_s(scenario.network, scenario.demands, up)
         return self._shortest[1]
 
     def _add(self, end_s: float, span: _Span, offered: Offered) -> None:

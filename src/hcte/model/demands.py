@@ -163,7 +163,7 @@ class Demands:
     def with_size(self, size_bytes: float, law: SizeLaw) -> "Demands":
         laws = np.empty(len(self), object)
         laws.fill(law)
-        return replace(self, sizes_bytes=np.full(len(self), size_bytes), size_laws=laws)
+        return replace(self, sizes_bytes=np.full(len(self), float(size_bytes)), size_laws=laws)
 
     def rates_at(self, time_s: float) -> Floats:
         """Each demand's rate just before this time, such as at the end of a run; zero if idle."""

@@ -57,7 +57,8 @@ def window_s(simulated_s: float) -> float:
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
     known = np.isfinite(values) & (weights > 0)
-    return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
+    weights = weights[known]
+    return float(np.sum(values[known] * weights) / weights.sum()) if len(weights) else np.nan
 
 
 def offered_rates_bps(

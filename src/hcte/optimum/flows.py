@@ -1,6 +1,6 @@
 """Flows to each destination, as every optimum gives them, and their Result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,9 +54,18 @@ def destinations(scenario: Scenario) -> Numbers:
 
 
 def flow_result(
-    traffic: Traffic, splits: Splits, rates_bps: Floats, *, simulate_s: float, **rest: Any
+    traffic: Traffic,
+    splits: Splits,
+    rates_bps: Floats,
+    *,
+    simulate_s: float,
+    hashed: Measurement | None = None,
+    **rest: Any,
 ) -> Result:
-    """The Result of delivering these rates over these splits. `rest` is as for `build_result`."""
+    """The Result of delivering these rates over these splits. `rest` is as for `build_result`.
+
+    Hashed connections that meet a full link do not divide by the splits, so they bring their own.
+    """
     scenario, arcs = traffic.scenario, traffic.arcs
     network, demands = scenario.network, scenario.demands
 
@@ -83,6 +92,9 @@ def flow_result(
         shares=arcs.by_link(splits.shares),
         split=split.reshape(len(arcs.destinations), len(network.routers)),
     )
+    if hashed:
+        kept = {name: getattr(hashed, name) for name in ("delay_s", "utilization", "unevenness")}
+        measured = replace(measured, **kept)
     offered = None
     if np.isfinite(traffic.caps_bps).all():
         offered = arcs.loads(splits.flows(traffic.sources, traffic.caps_bps))

@@ -18,7 +18,7 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.nexthops import NextHopChoice
 from hcte.routing.table import Flags
-from hcte.traffic.steady import UNSETTLED, on_shares
+from hcte.traffic.steady import UNSETTLED, on_shares, settled_means
 
 MAX_PLANS = 1000
 # The shortest run, and so the first moment after a change that can be solved.
@@ -101,10 +101,12 @@ def _solve_minmax(scenario: Scenario, progress: Progress | None) -> Result:
     fluid = on_shares(scenario, traffic.arcs.destinations, shares, up, rates_bps)
     if not fluid.settle()[1]:
         notes.append(UNSETTLED)
+    settled = settled_means(fluid, shares, np.zeros(fluid.tables.entries.shape, np.bool_))
     return flow_result(
         traffic,
         splits,
-        fluid.by_demand("delivered")[traffic.demands],
+        settled.throughput_bps[traffic.demands],
+        hashed=settled if fluid.hashed else None,
         simulate_s=time.perf_counter() - started,
         details={"optimality_gap": gap},
         notes=tuple(notes),

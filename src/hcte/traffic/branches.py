@@ -1,8 +1,9 @@
 """Hashing: a connection keeps to one path, and answers the signals on that path alone.
 
-Paths that meet the same signals fare alike. So each node of a graph is parted into *branches*, one
-for each sum of signals among its paths. The branches are the nodes of a larger graph, which is
-walked like any other.
+Paths that meet the same full links, there and back, fare alike. So each node of a graph is parted
+into *branches*, one for each sum of signals among its paths. The branches are the nodes of a larger
+graph, which is walked like any other. The sums are of each link's highest signal so far, or else
+branches would part and join whenever a signal comes and goes, and never settle.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from hcte.traffic.graph import FIRST_NODE, LOOPED, Arc, Extent, Graph, Node
 from hcte.traffic.records import Branch, Branchings, Link, Way
 
 # Past this many at one node, further paths join the branch whose signal is nearest.
-MOST_BRANCHES = 8
+MOST_BRANCHES = 16
 
 
 class Branching(NamedTuple):
@@ -69,11 +70,13 @@ def part_into_branches(graph: Graph, links: Records[Link], into: Branching) -> N
             arc = graph.arcs[place]
             if arc.neighbor == node.previous:
                 continue
+            link = links[arc.hop]
+            met = link.highest_signal + links[link.reverse].highest_signal
             for onward in range(into.first[arc.target], into.first[arc.target + 1]):
                 way = into.ways[count]
                 way.arc, way.onward = place, onward
                 way.weight = arc.share * node.scale * branches[onward].weight
-                signal = links[arc.hop].signal + branches[onward].signal
+                signal = met + branches[onward].signal
                 way.branch = _join(into, first, signal, way.weight)
                 count += 1
         if count == 0:
@@ -92,7 +95,8 @@ def _join(into: Branching, first: int, signal: float, weight: float) -> int:
         ratio = 1.0 if known == signal else min(known, signal) / max(known, signal)
         if ratio > likeness:
             nearest, likeness = number, ratio
-    if likeness < 1 and extent.nodes - first < MOST_BRANCHES:
+    # The last place is kept for the paths that meet no signal, as nothing is near to those.
+    if likeness < 1 and extent.nodes - first < MOST_BRANCHES - (signal > 0):
         nearest, extent.nodes = extent.nodes, extent.nodes + 1
         into.branches[nearest].signal, into.branches[nearest].weight = signal, 0.0
     into.branches[nearest].weight += weight

@@ -16,9 +16,7 @@ from hcte.traffic.records import Busiest, Link, Load, Queues, Step
 
 # A link whose signal is far below that of its traffic's paths moves as if it had this part of it.
 _LEAST_PART = 0.2
-# Below the least gain one link alone could not overshoot. The most lets capped senders, who ignore
-# a signal until it is large, be reached in a few steps.
-_LEAST_GAIN = 0.5
+# This gain lets capped senders, who ignore a signal until it is large, be reached in a few steps.
 _MOST_GAIN = 100.0
 # One step at most halves a signal, or nearly doubles it.
 _MOST_FALL = 0.5
@@ -56,7 +54,8 @@ def answer_loads(
             port.load = arrivals.elastic + arrivals.constant
             passing, marking = 1 / max(port.load, 1.0), _marking(link, arrivals, queues)
             part = link.signal / arrivals.felt if arrivals.felt > 0 else 1.0
-            _adapt_signal(link, arrivals)
+            _adapt_signal(link, arrivals, step.least_gain)
+            link.highest_signal = max(link.highest_signal, link.signal)
             distance = max(distance, abs(link.error), abs(passing - link.passing))
             link.passing, link.queue_s = passing, _queue_s(link, arrivals, part, queues)
         else:
@@ -87,7 +86,7 @@ def set_signals(links: Records[Link], signals: Floats, queues_s: Floats) -> None
     for hop in range(len(links)):
         link = links[hop]
         link.signal, link.error, link.gain = signals[hop], 0.0, 1.0
-        link.queue_s = queues_s[hop]
+        link.highest_signal, link.queue_s = signals[hop], queues_s[hop]
     _set_round_trips(links)
 
 
@@ -134,15 +133,16 @@ def _marking(link: Link, arrivals: _Arrivals, queues: Queues) -> float:
 
 
 @inlined
-def _adapt_signal(link: Link, arrivals: _Arrivals) -> None:
+def _adapt_signal(link: Link, arrivals: _Arrivals, least_gain: float) -> None:
     signal, least = link.signal, _least_signal(arrivals)
     accepted = arrivals.elastic + arrivals.constant * (1 - signal)
     has_room = arrivals.peak <= SHIELDED or (signal == 0 and accepted < 1)
     if has_room or arrivals.typical == 0:
-        link.signal, link.error, link.gain = least, 1.0 * (signal != least), 1.0
+        link.signal, link.error, link.gain = least, 1.0 * (signal != least), min(link.gain, 1.0)
         return
     error = math.log(accepted)
     _adapt_gain(link, error)
+    link.gain = min(max(link.gain, least_gain), _MOST_GAIN)
     stride = min(max(link.gain * error, -_MOST_FALL), _MOST_RISE)
     link.signal = min(max(signal + stride * (signal + _LEAST_PART * arrivals.typical), least), 1.0)
     # Where every packet is marked already, the excess is simply lost.
@@ -155,4 +155,4 @@ def _adapt_gain(link: Link, error: float) -> None:
     if abs(link.error) > 1e-9:
         remaining = error / link.error
         factor = max(1 / (1 - remaining), 0.25) if remaining < 1 / 3 else 1.5
-        link.gain = min(max(link.gain * factor, _LEAST_GAIN), _MOST_GAIN)
+        link.gain *= factor

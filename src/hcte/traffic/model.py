@@ -39,9 +39,9 @@ _HOPS_PER_BATCH = 25_000
 # Loads are settled when they fit their links this closely.
 _SETTLED = 1e-5
 _MOST_SETTLING_STEPS = 300
-# Sized connections pile up behind a full link, each demand's in proportion to its arrivals. They
-# compete there as the arrivals of this time would, which is about as long as users wait.
-_BACKLOG_S = 10.0
+# While splits move, signals must keep up. At rest, far smaller steps find even the faint signal at
+# which a queue only begins to stand.
+_LEAST_GAIN, _LEAST_SETTLING_GAIN = 0.5, 1e-6
 
 
 class Traffic:
@@ -79,7 +79,7 @@ class Traffic:
             pending=np.zeros((rows * counts_pending, hops), np.float32),
         )
         self._sets_prices = sets_prices
-        step = Step(0.0, 0.0, self.packet_bits, False, sets_prices)
+        step = Step(0.0, 0.0, self.packet_bits, False, sets_prices, 0.0)
         prepare(send, "the fluid model", self.fluid, tables, step, False, 0, 0)
         self._call = Direct()
 
@@ -117,17 +117,9 @@ class Traffic:
         self.sending, rows = sending[order], rows[order]
         senders = records(Sender, len(sending))
         senders["source"] = sources = demands.sources[self.sending]
-        scaled_bps, sizes = (
-            rates_bps[self.sending] * self.scenario.scale,
-            demands.sizes_bytes[self.sending],
-        )
         senders["flows"] = demands.flows[self.sending]
-        if (sized := sizes > 0).any():
-            senders["flows"][sized] = np.maximum(
-                scaled_bps[sized] / (8 * sizes[sized]) * _BACKLOG_S, 1
-            )
         senders["constant"] = demands.constant[self.sending]
-        senders["limit"] = scaled_bps / self.packet_bits
+        senders["limit"] = rates_bps[self.sending] * (self.scenario.scale / self.packet_bits)
         graphs.is_source[:] = False
         graphs.is_source[rows, sources] = True
         first_sender = np.searchsorted(rows, np.arange(len(graphs.extents) + 1))
@@ -141,14 +133,22 @@ class Traffic:
             graphs=graphs, batches=self._batches(graphs.nodes.shape[1])
         )
 
-    def step(self, elapsed_s: float, *, anew: bool, unrestrained: bool = False) -> float:
+    def step(
+        self, elapsed_s: float, *, anew: bool, unrestrained: bool = False, settling: bool = False
+    ) -> float:
         """Send for this long, and let the links adapt. Gives the distance from equilibrium.
 
         The time counts toward the next measurement, which begins with it if `anew` is set.
         """
         fluid, tables, count = self.fluid, self.tables, self.batch_count
+        least_gain = _LEAST_SETTLING_GAIN if settling else _LEAST_GAIN
         step = Step(
-            elapsed_s, 0.0 if anew else 1.0, self.packet_bits, unrestrained, self._sets_prices
+            elapsed_s,
+            0.0 if anew else 1.0,
+            self.packet_bits,
+            unrestrained,
+            self._sets_prices,
+            least_gain,
         )
         given = fluid, tables, step, self.queues.marks
         in_parallel(self._call.entry(send, *given, 0, 0), count, count, *given)
@@ -182,7 +182,7 @@ class Traffic:
         links["passing"], links["alarm"] = self.tables.ports["up"], 0.0
         set_signals(links, *self._solve())
         for _ in range(_MOST_SETTLING_STEPS):
-            if self.step(1.0, anew=True) < _SETTLED:
+            if self.step(1.0, anew=True, settling=True) < _SETTLED:
                 return offered, True
             if stopped():
                 break

@@ -13,6 +13,7 @@ class Link(Record):
     """By hop."""
 
     signal: float  # the probability of a mark or drop that senders answer
+    highest_signal: float  # since the traffic was last settled
     passing: float  # the part of its load that it can send
     alarm: float  # the probability that a packet alerts the routers before it
     round_trip_s: float  # there and back, with both queues
@@ -109,7 +110,7 @@ class Branch(Record):
     """Under hashing, those of a node's paths that meet the same signals. See `branches.py`."""
 
     weight: float  # its part of the connections at its node
-    signal: float  # on its paths from there on
+    signal: float  # what its paths meet from there on, which tells it from the others
 
 
 class Way(Record):
@@ -165,3 +166,4 @@ class Step(NamedTuple):
     packet_bits: float
     unrestrained: bool  # senders with a rate send all of it
     sets_prices: bool  # to the marks a second, since no controller does
+    least_gain: float  # of the search for signals

@@ -67,14 +67,11 @@ def links_in_use(traffic: Traffic) -> tuple[Integers, Integers]:
     return np.nonzero(used)[0], traffic.tables.ports["link"][graphs.arcs["hop"][used]]
 
 
-def settled_result(
-    traffic: Traffic, shares: NDArray[np.floating], forks: Flags, started: float
-) -> Result:
-    """The equilibrium as a result. `forks` flags the entries that are worth listing."""
-    offered, settled = traffic.settle()
+def settled_means(traffic: Traffic, shares: NDArray[np.floating], forks: Flags) -> Measurement:
+    """Of traffic that has been settled. `forks` flags the entries that are worth listing."""
     bits = traffic.by_demand("delivered")
     arriving = np.where(bits > 0, bits, np.nan)
-    measured = Measurement(
+    return Measurement(
         throughput_bps=bits,
         rtt_s=traffic.by_demand("rtt_s") / arriving,
         delay_s=traffic.by_demand("delay_s") / arriving,
@@ -85,10 +82,17 @@ def settled_result(
         split=forks & (traffic.tables.entries["traffic_bps"] > 0),
         unevenness=traffic.by_demand("uneven") / arriving if traffic.hashed else None,
     )
+
+
+def settled_result(
+    traffic: Traffic, shares: NDArray[np.floating], forks: Flags, started: float
+) -> Result:
+    """The equilibrium as a result."""
+    offered, settled = traffic.settle()
     return routed_result(
         traffic.scenario,
         "flow",
-        measured,
+        settled_means(traffic, shares, forks),
         offered,
         simulated_s=traffic.scenario.duration_s,
         simulate_s=time.perf_counter() - started,

@@ -8,9 +8,10 @@ from hcte.control.mail import as_words
 from hcte.control.routers import Routers
 from hcte.control.tables import NO_HOP, NOBODY
 from hcte.engines.packet import records as kinds
-from hcte.engines.packet.flows import MAX_FLOWS, lasting_flows, no_timers, rescheduled
+from hcte.engines.packet.flows import MAX_FLOWS, lasting_flows, rescheduled
 from hcte.engines.packet.loop import MOST_AT_ONCE
-from hcte.engines.packet.memory import refitted
+from hcte.engines.packet.memory import extended, refitted
+from hcte.engines.packet.ordering import no_timers
 from hcte.engines.packet.records import (
     MAX_CHANNELS,
     MAX_DURATION_S,
@@ -28,6 +29,7 @@ from hcte.records import Records, grid, records
 
 LEAST_CAPACITY_BPS = 1e3
 _FLOWLET_BUCKETS = 4096
+_USUAL_HOPS = 16
 # Several packet times, so that a stream's phase against the link's departures hardly matters.
 _JITTER_PACKETS = 3
 
@@ -74,7 +76,7 @@ def build_world(controller: Controller) -> World:
         tables=tables,
         mail=boxes,
         packets=records(kinds.Packet, 1),
-        paths=np.zeros((1, len(routers)), np.uint16),
+        paths=np.zeros((1, _USUAL_HOPS), np.uint16),
         payloads=np.zeros((1, boxes.outbox.shape[2]), np.uint64),
         probe_prices=np.zeros(1),
         segments=records(kinds.Segment, 1),
@@ -82,10 +84,11 @@ def build_world(controller: Controller) -> World:
         due_ps=np.full(len(channels), NEVER),
         queues=_queues(scenario, channels, capacities_bps, random),
         channel_of_hop=channel_of_hop,
-        routes=routes,
+        routes=extended(routes, 0),
         routers=routers,
         agenda=no_timers(),
-        flows=flows,
+        tournament=np.zeros(0, np.int64),
+        flows=extended(flows, 0),
         flow_keys=np.arange(len(flows)),
         wakes=no_timers(),
         flowlets=grid(kinds.Flowlet, len(routers), buckets),

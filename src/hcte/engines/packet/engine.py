@@ -14,7 +14,8 @@ from hcte.engines.packet.build import build_world
 from hcte.engines.packet.connections import Connections
 from hcte.engines.packet.flows import change_rates, rescheduled
 from hcte.engines.packet.loop import REACHED, TICK, advance
-from hcte.engines.packet.memory import refitted
+from hcte.engines.packet.memory import refitted, with_room_for_paths
+from hcte.engines.packet.ordering import Ordering
 from hcte.engines.packet.records import PS_PER_S, to_ps
 from hcte.engines.results import Log
 from hcte.engines.timeline import Change, changes, tell
@@ -47,6 +48,7 @@ class Simulation:
         self.scenario = scenario = self.routers.scenario
         self.routers.elapsed_s = controller.interval_s
         self.world = build_world(controller)
+        self._ordering = Ordering()
         self._log = Log(scenario, controller)
         self._ticks, self._lasting_flows = 0, len(self.world.flows)
         self._random = np.random.default_rng([scenario.seed, 2])
@@ -62,14 +64,14 @@ class Simulation:
         duration_s = self.scenario.duration_s
         for time_s, change in self._stops():
             if not self._run_until(time_s, interrupted, progress):
-                now_s = min(self.world.agenda.timers[0].due_ps / PS_PER_S, time_s)
+                now_s = self.world.run[0].now_ps / PS_PER_S
                 self._sample(max(now_s, (self._meter.sampled_ps + 1e3) / PS_PER_S))
                 return False
             if change:
                 self._change(change)
                 continue
             self._sample(time_s)
-            self.world = refitted(self.world)
+            self._refit()
             progress(time_s, duration_s)
             if interrupted.is_set() and time_s < duration_s:
                 return False
@@ -89,9 +91,8 @@ class Simulation:
                 if cause == REACHED and self._connections:
                     self._meter.collect(self.world)
                     self.world = self._connections.admit(self.world)
-                self.world = refitted(self.world)
-                now_s = min(self.world.agenda.timers[0].due_ps / PS_PER_S, until_s)
-                progress(now_s, self.scenario.duration_s)
+                self._refit()
+                progress(self.world.run[0].now_ps / PS_PER_S, self.scenario.duration_s)
             if interrupted.is_set():
                 return False
 
@@ -110,13 +111,19 @@ class Simulation:
     def _tick(self) -> None:
         self._ticks += 1
         self.controller.tick(self._ticks * self.controller.interval_s)
+        self._follow_tunnels()
+
+    def _follow_tunnels(self) -> None:
         if self.routers.tables is not self.world.tables:
-            self.world = self.world._replace(tables=self.routers.tables)
+            self.world = with_room_for_paths(self.world._replace(tables=self.routers.tables))
+
+    def _refit(self) -> None:
+        self.world = refitted(self._ordering.revised(self.world))
 
     def _change(self, change: Change) -> None:
         controller = self.controller
         tell(controller, change, change.time_s)
-        self.world = self.world._replace(tables=self.routers.tables)
+        self._follow_tunnels()
         replanned = change.demands_change and controller.follows_demands
         # Next hops that all switch at once may turn a packet round. Labels leave no such excuse.
         if (change.reconverges or replanned) and controller.labels is None:

@@ -6,9 +6,9 @@ The lasting flows come first. Sized connections take turns in the records after 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hcte.engines.packet.records import NEVER, Flow, Heap, Timer, World, to_ps
+from hcte.engines.packet.ordering import heaps_of, with_agenda
+from hcte.engines.packet.records import NEVER, Flow, World, to_ps
 from hcte.engines.packet.tcp.cubic import INITIAL_WINDOW
 from hcte.model.measurement import Floats
 from hcte.model.scenario import Scenario
@@ -87,24 +87,10 @@ def rescheduled(world: World) -> World:
     """With the heaps of timers made anew, after flows were added or their timers changed."""
     flows, routers = world.flows, world.routers
     sources = np.ascontiguousarray(flows["source"])
-    wakes = _heap(np.ascontiguousarray(flows["wake_ps"]), sources)
+    wakes = heaps_of(np.ascontiguousarray(flows["wake_ps"]), sources)
     ends = np.cumsum(counts := np.bincount(sources, minlength=len(routers)))
     routers["first_flow"], routers["end_flow"] = ends - counts, ends
     world.due_ps[routers["own_channel"]] = NEVER
     senders = routers[counts > 0]
     world.due_ps[senders["own_channel"]] = wakes.timers["due_ps"][senders["first_flow"]]
-    next_ps = np.minimum.reduceat(world.due_ps, routers["own_channel"])
-    return world._replace(wakes=wakes, agenda=_heap(next_ps, np.zeros(len(routers))))
-
-
-def no_timers() -> Heap:
-    return Heap(records(Timer, 0), np.zeros(0, np.uint32))
-
-
-def _heap(due_ps: Integers, groups: NDArray[Any]) -> Heap:
-    """One heap for each run of equal groups. A sorted array is a heap."""
-    order = np.lexsort((due_ps, groups))
-    timers, places = records(Timer, len(order)), np.empty(len(order), np.uint32)
-    timers["due_ps"], timers["owner"] = due_ps[order], order
-    places[order] = np.arange(len(order))
-    return Heap(timers, places)
+    return with_agenda(world._replace(wakes=wakes))

@@ -1,5 +1,6 @@
 """Queueing, sending and propagation, in one step a hop."""
 
+from hcte.engines.packet import tournament
 from hcte.engines.packet.aqm import codel_signals, red_signals, uniform
 from hcte.engines.packet.heap import move_earlier
 from hcte.engines.packet.pool import drop
@@ -43,7 +44,10 @@ def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) 
     if channel.first == 0:
         channel.first = number
         world.due_ps[out] = due_ps
-        move_earlier(world.agenda, 0, wide(channel.target), due_ps)
+        if len(world.tournament):
+            tournament.update(world, out, due_ps)
+        else:
+            move_earlier(world.agenda, 0, wide(channel.target), due_ps)
     else:
         last = world.packets[channel.last]
         last.next, last.next_due_ps = number, due_ps

@@ -1,17 +1,20 @@
-"""The event loop.
+"""The event loop. Every router sees its events in exact time order, which is found in two ways.
 
-Nothing that another router does can reach this one sooner than a link's delay. So the router
-with the earliest event runs on for that long, and the heap is touched once a batch of packets.
-Every router still sees its events in exact time order.
+Nothing that another router does can reach this one sooner than a link's delay. So the router with
+the earliest event runs on for that long, and the agenda is touched once a *batch* of packets. Where
+links are too short to hold a batch, a tournament of all channels gives the events *singly*. Both
+give the same result, and `ordering.py` chooses the faster.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.control.tables import NOBODY
+from hcte.engines.packet import tournament
 from hcte.engines.packet.heap import postpone_first
 from hcte.engines.packet.links import transmit
-from hcte.engines.packet.pool import drop, is_running_low
-from hcte.engines.packet.prefetch import prefetch
+from hcte.engines.packet.pool import drop, extend_path, is_running_low
+from hcte.engines.packet.prefetch import prefetch, prefetch_whole
 from hcte.engines.packet.records import (
     ACK,
     CHOOSE,
@@ -45,31 +48,39 @@ MOST_AT_ONCE = 64
 @kernel(allocates=False)
 def advance(world: World, until_ps: int, budget: int) -> int:
     """Act on what Python has changed, and simulate up to a time. Gives the reason to return."""
-    run, agenda = world.run[0], world.agenda
+    run = world.run[0]
     if is_running_low(world):
         return PAUSED
     if run.links_changed:
         lose_what_is_on_failed_links(world, run.now_ps)
+    if len(world.tournament):
+        tournament.start(world, run.now_ps)
     if run.links_changed or run.has_ticked:
         refresh_changed(world)
     if run.has_ticked:
         after_tick(world, run.now_ps)
     run.links_changed = run.has_ticked = False
 
-    barrier_ps = min(until_ps, run.tick_ps)
-    while agenda.timers[0].due_ps < barrier_ps:
-        if budget <= 0 or is_running_low(world):
+    barrier_ps = min(until_ps, run.tick_ps, run.now_ps + tournament.SPAN_PS)
+    last_event = run.events + budget
+    while _next_ps(world) < barrier_ps:
+        if run.events >= last_event or is_running_low(world):
+            run.now_ps = _next_ps(world)
             return PAUSED
-        number = wide(agenda.timers[0].owner)
-        horizon_ps = min(_horizon_ps(world, number, agenda.timers[0].due_ps), barrier_ps)
-        budget -= _serve(world, number, horizon_ps)
+        run.events += _serve(world, barrier_ps, budget)
+        run.batches += 1
     run.now_ps = barrier_ps
-    if run.tick_ps > until_ps:
-        return REACHED
+    if barrier_ps < run.tick_ps:
+        return REACHED if barrier_ps == until_ps else PAUSED
     before_tick(world)
     run.tick_ps += world.constants.tick_ps
     run.has_ticked = True
     return TICK
+
+
+@inlined
+def _next_ps(world: World) -> int:
+    return tournament.winner(world)[1] if len(world.tournament) else world.agenda.timers[0].due_ps
 
 
 @inlined
@@ -90,37 +101,63 @@ def _horizon_ps(world: World, number: int, now_ps: int) -> int:
 
 
 @inlined
-def _serve(world: World, number: int, horizon_ps: int) -> int:
-    """Handle one router's events before the horizon, in order, and say how many they were."""
+def _serve(world: World, horizon_ps: int, budget: int) -> int:
+    """Handle one router's batch of events, or else single ones. Says how many they were."""
+    singly, number, count = len(world.tournament) > 0, wide(world.agenda.timers[0].owner), 0
     router = world.routers[number]
     own = wide(router.own_channel)
-    count = _list_ready(world, router, horizon_ps)
+    if not singly:
+        horizon_ps = min(horizon_ps, _horizon_ps(world, number, world.agenda.timers[0].due_ps))
+        count = _list_ready(world, router, horizon_ps)
     first, second = wide(world.ready[0]), wide(world.ready[1])
     events = 0
     while True:
-        # Usually at most two links are ready, so those are kept out of the loop.
-        channel, now_ps = _earlier(world.due_ps, own, world.due_ps[own], first)
-        channel, now_ps = _earlier(world.due_ps, channel, now_ps, second)
-        n = 2
-        while count > 2 and world.ready[n] != own:
-            channel, now_ps = _earlier(world.due_ps, channel, now_ps, wide(world.ready[n]))
-            n += 1
-        if now_ps >= horizon_ps:
-            break
+        if singly:
+            channel, now_ps = tournament.winner(world)
+            if now_ps >= horizon_ps or world.run[0].paths_are_full:
+                break
+            if world.channels[channel].source == NOBODY:
+                own = channel
+            else:
+                _look_ahead(world, channel)
+        else:
+            # Usually at most two links are ready, so those are kept out of the loop.
+            channel, now_ps = _earlier(world.due_ps, own, world.due_ps[own], first)
+            channel, now_ps = _earlier(world.due_ps, channel, now_ps, second)
+            n = 2
+            while count > 2 and world.ready[n] != own:
+                channel, now_ps = _earlier(world.due_ps, channel, now_ps, wide(world.ready[n]))
+                n += 1
+            if now_ps >= horizon_ps:
+                break
         events += 1
         if channel == own:
-            flow = endpoints.wake(world, router, now_ps)
+            flow = endpoints.wake(world, world.routers[world.channels[channel].target], now_ps)
         else:
             flow = _arrive(world, channel, now_ps)
         if flow != NO_FLOW:
-            _send(world, router, flow, now_ps)
-            if is_running_low(world):
+            _send(world, world.routers[world.channels[channel].target], flow, now_ps)
+            if events >= budget or is_running_low(world):
                 break
-    next_ps = NEVER
-    for channel in range(own, wide(router.end_channel)):
-        next_ps = min(next_ps, world.due_ps[channel])
-    postpone_first(world.agenda, 0, len(world.agenda.timers), next_ps)
+    if not singly:
+        next_ps = NEVER
+        for channel in range(own, wide(router.end_channel)):
+            next_ps = min(next_ps, world.due_ps[channel])
+        postpone_first(world.agenda, 0, len(world.agenda.timers), next_ps)
     return events
+
+
+@inlined
+def _look_ahead(world: World, channel: int) -> None:
+    """A channel's first packet is about to leave it. Fetch what its next hop may need."""
+    packet = world.packets[world.channels[channel].first]
+    tournament.update(world, channel, packet.next_due_ps)
+    prefetch(world.segments, packet.segment)
+    prefetch(world.flows, packet.flow)
+    # For the last hop of an ACK. Other packets ask for record 0, which spares a branch.
+    is_last = (packet.kind == ACK) & (packet.hops == 1)
+    prefetch_whole(world.flows, packet.flow * is_last)
+    prefetch(world.segments, world.segments[packet.segment * is_last].next)
 
 
 @inlined
@@ -190,6 +227,11 @@ def _send(world: World, router: Router, flow: int, now_ps: int) -> None:
             break
         _forward(world, number, wide(router.own_channel), now_ps)
     endpoints.set_timer(world, router, flow, now_ps)
+    own, wake_ps = wide(router.own_channel), world.wakes.timers[router.first_flow].due_ps
+    if wake_ps != world.due_ps[own]:
+        world.due_ps[own] = wake_ps
+        if len(world.tournament):
+            tournament.update(world, own, wake_ps)
 
 
 @inlined
@@ -212,8 +254,8 @@ def _forward(world: World, number: int, arrived_by: int, now_ps: int) -> bool:
         return True
     packet.trail |= channel.target_bit
     packet.propagation_s += channel.delay_s
-    world.paths[number, packet.hops] = out
-    packet.hops += 1
+    extend_path(world, number, out)
+    prefetch(world.routes[packet.row], out)
     if world.constants.least_pending:
         pending = world.pending[packet.row, channel.hop]
         pending.unacknowledged += 1

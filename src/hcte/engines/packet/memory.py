@@ -1,20 +1,22 @@
 """Fits the engine's memory to the packets in flight, and the connections in progress."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hcte.engines.packet.prefetch import CACHE_LINE_BYTES
 from hcte.engines.packet.records import NEVER, History, World
 from hcte.records import records
 
-# With more packets than this in flight, prefetching saves more than it costs.
+# With more packets than this in flight, prefetching far ahead saves more than it costs.
 _CACHED_PACKETS = 8192
 
 
 def refitted(world: World) -> World:
-    world = _with_larger_pools(world)
-    prefetches = len(world.packets) - world.run[0].spare_packets > _CACHED_PACKETS
+    world = with_room_for_paths(_with_larger_pools(world))
+    in_flight = len(world.packets) - world.run[0].spare_packets
+    # Single events leave time enough to fetch the very next packet of a link.
+    prefetches = in_flight > _CACHED_PACKETS and not len(world.tournament)
     if prefetches == bool(len(world.channel_histories)):
         return world
     return world._replace(
@@ -25,11 +27,24 @@ def refitted(world: World) -> World:
 
 def with_more_flows(world: World, added: int) -> World:
     """The new records are free, and never wake."""
-    flows: Any = _extended(cast(Any, world.flows), added)
+    flows = extended(world.flows, added)
     flows["wake_ps"][-added:] = NEVER
     histories = records(History, len(flows) if len(world.channel_histories) else 0)
-    keys = _extended(world.flow_keys, added)
+    keys = extended(world.flow_keys, added)
     return world._replace(flows=flows, flow_keys=keys, flow_histories=histories)
+
+
+def with_room_for_paths(world: World) -> World:
+    """Paths are kept narrow, for the cache's sake, until a packet or a tunnel needs more."""
+    run, width, tunnels = world.run[0], world.paths.shape[1], world.tables.tunnels
+    longest = (tunnels["end_hop"] - tunnels["first_hop"]).max(initial=0)
+    if not run.paths_are_full and longest < width:
+        return world
+    run.paths_are_full = False
+    wider = np.zeros((0, width * max(2, longest // width + 1)), np.uint16)
+    paths = extended(wider, len(world.paths))
+    paths[:, :width] = world.paths
+    return world._replace(paths=paths)
 
 
 def _with_larger_pools(world: World) -> World:
@@ -41,17 +56,19 @@ def _with_larger_pools(world: World) -> World:
         size = len(getattr(world, f"{pool}s"))
         added = max(size // 2, reserve + 1024)
         for name in (f"{pool}s", *companions):
-            grown[name] = _extended(getattr(world, name), added)
-        grown[f"{pool}s"]["next"][size:] = [*range(size + 1, size + added), run[f"free_{pool}"][0]]
+            grown[name] = extended(getattr(world, name), added)
+        following = grown[f"{pool}s"]["next"][size:]
+        following[:], following[-1] = np.arange(size + 1, size + added + 1), run[f"free_{pool}"][0]
         run[f"free_{pool}"] = size
         run[f"spare_{pool}s"] += added
-    return world._replace(**grown) if grown else world  # type: ignore[arg-type]
+    return world._replace(**grown) if grown else world
 
 
-def _extended(array: NDArray[Any], added: int) -> NDArray[Any]:
-    """A longer copy that starts on a cache line, so that no packet straddles two."""
+def extended(array: Any, added: int) -> Any:
+    """A longer copy that starts on a cache line, so that no record straddles more than it must."""
     shape = (len(array) + added, *array.shape[1:])
-    raw = np.zeros(int(np.prod(shape)) * array.itemsize + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    size_bytes = int(np.prod(shape)) * array.itemsize
+    raw = np.zeros(size_bytes + CACHE_LINE_BYTES, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE_BYTES
     raw[start : start + array.nbytes] = array.reshape(-1).view(np.uint8)
-    return raw[start : start + len(raw) - 64].view(array.dtype).reshape(shape)
+    return raw[start : start + size_bytes].view(array.dtype).reshape(shape)

@@ -75,4 +75,15 @@ def free_segment(world: World, number: int) -> None:
 @inlined
 def is_running_low(world: World) -> bool:
     run = world.run[0]
-    return min(run.spare_packets, run.spare_segments) < world.constants.reserve
+    return (
+        min(run.spare_packets, run.spare_segments) < world.constants.reserve or run.paths_are_full
+    )
+
+
+@inlined
+def extend_path(world: World, number: int, out: int) -> None:
+    packet = world.packets[number]
+    world.paths[number, packet.hops] = out
+    packet.hops += 1
+    if packet.hops == world.paths.shape[1]:
+        world.run[0].paths_are_full = True

@@ -4,6 +4,7 @@ The processor cannot guess where a linked list leads. So each record names one t
 a distance, and that is fetched while those between are handled.
 """
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -14,6 +15,8 @@ from numba.extending import intrinsic, overload
 from hcte.engines.packet.records import LOOK_AHEAD, History
 from hcte.jit import inlined
 from hcte.records import Records
+
+CACHE_LINE_BYTES = 64
 
 
 @inlined
@@ -31,21 +34,39 @@ def prefetch(array: Any, row: Any) -> None:
     """Start loading `array[row]` into the cache. Any row is safe, even one out of bounds."""
 
 
+def prefetch_whole(array: Any, row: Any) -> None:
+    """The same for a record of several cache lines."""
+
+
 @overload(prefetch, inline="always", strict=False)
 def _compiled_prefetch(array: Any, row: Any) -> Any:
-    return lambda array, row: _prefetch_instruction(array, row)
+    return lambda array, row: _first_line(array, row)
+
+
+@overload(prefetch_whole, inline="always", strict=False)
+def _compiled_prefetch_whole(array: Any, row: Any) -> Any:
+    return lambda array, row: _all_lines(array, row)
 
 
 @intrinsic
-def _prefetch_instruction(_typing: Any, array: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        view = context.make_array(array)(context, builder, arguments[0])
-        index = context.cast(builder, arguments[1], row, types.intp)
-        offset = builder.mul(index, builder.extract_value(view.strides, 0))
-        address = cgutils.pointer_add(builder, view.data, offset, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+def _first_line(_typing: Any, array: Any, row: Any) -> Any:
+    return types.void(array, row), partial(_generate, range(1))
+
+
+@intrinsic
+def _all_lines(_typing: Any, array: Any, row: Any) -> Any:
+    return types.void(array, row), partial(_generate, range(0, array.dtype.size, CACHE_LINE_BYTES))
+
+
+def _generate(offsets: range, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    array, row = signature.args
+    view = context.make_array(array)(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], row, types.intp)
+    start = builder.mul(index, builder.extract_value(view.strides, 0))
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for offset in offsets:
+        place = builder.add(start, cgutils.intp_t(offset))
+        address = cgutils.pointer_add(builder, view.data, place, cgutils.voidptr_t)
         # For reading, into every level of the cache, as data.
         builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
-
-    return types.void(array, row), generate

@@ -131,6 +131,19 @@ class Router(Record):
 
 
 class Flow(Record):
+    """Six cache lines, of which the receiver needs only the first."""
+
+    started_ps: int  # a packet from before this belongs to the record's earlier connection
+    reduced_ps: int
+    marked_ps: int  # when a mark reached the receiver that no reduction has answered; or NEVER
+    # Since the last sample
+    delivered: int
+    propagation_sum_s: float
+    rtt_sum_ps: float
+    rtt_count: int
+    path: Uint32  # a digest of the one that its first packet took, if routers hash; else 0
+    has_moved: bool  # a later packet took another
+    constant: bool
     # CUBIC, in packets and seconds
     window: float
     threshold: float
@@ -139,8 +152,6 @@ class Flow(Record):
     plateau_s: float  # K
     epoch_ps: int  # NEVER before the first ACK of a congestion avoidance stage
     acked_ps: int
-    reduced_ps: int
-    marked_ps: int  # when a mark reached the receiver that no reduction has answered; or NEVER
     # As they were before the last reduction, which is undone if its losses were late packets
     prior_window: float
     prior_peak_window: float
@@ -176,15 +187,9 @@ class Flow(Record):
     next_send_ps: int
     stop_ps: int
     wake_ps: int
-    started_ps: int  # a packet from before this belongs to the record's earlier connection
     completed_ps: int
     unsent: int  # packets; NEVER for a lasting flow
     unacknowledged: int
-    # Since the last sample
-    delivered: int
-    propagation_sum_s: float
-    rtt_sum_ps: float
-    rtt_count: int
     # Segments that are out, in the order sent, and those to send again
     first_out: Uint32
     last_out: Uint32
@@ -193,9 +198,7 @@ class Flow(Record):
     source: Uint32
     row: Uint32
     demand: Uint32
-    path: Uint32  # a digest of the one that its first packet took, if routers hash; else 0
-    has_moved: bool  # a later packet took another
-    constant: bool
+    padding: int  # to the end of the line
 
 
 # States of a segment
@@ -245,13 +248,17 @@ class Run(Record):
     tick_ps: int  # the next one
     switched_ps: int  # when next hops were last recomputed
     now_ps: int  # where the loop last stopped for Python
+    origin_ps: int  # of the times in the tournament
     has_ticked: bool  # the controller is having its turn
     links_changed: bool
+    paths_are_full: bool  # some packet has taken the last place in its path
     spare_packets: int
     spare_segments: int
     free_packet: Uint32
     free_segment: Uint32
     expired: Uint32  # dropped packets that still count as pending
+    events: int
+    batches: int
     hops: int
     sent: int
     delivered: int
@@ -317,6 +324,7 @@ class World(NamedTuple):
     routes: Grid[Route]  # by row and channel; one more row is for packets in tunnels
     routers: Records[Router]
     agenda: Heap  # routers, by their next event
+    tournament: NDArray[np.int64]  # channels, by their next event; empty while the agenda is used
     flows: Records[Flow]
     flow_keys: NDArray[np.int64]  # by flow: what routers hash
     wakes: Heap  # each router's flows, by their next timer

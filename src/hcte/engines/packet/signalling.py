@@ -6,7 +6,7 @@ from hcte.control.forwarding import has_alternative, note_mark, primary
 from hcte.control.tables import NO_HOP, NOBODY, PROBE_BYTES, hops_of, ports_of
 from hcte.engines.packet.aqm import uniform
 from hcte.engines.packet.links import LAST_MARK_BIT, transmit, update_calm
-from hcte.engines.packet.pool import drop, free_packet, new_packet
+from hcte.engines.packet.pool import drop, extend_path, free_packet, new_packet
 from hcte.engines.packet.records import (
     ACK,
     AQM,
@@ -55,7 +55,7 @@ def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> Non
         onward = primary(hops, ports, wide(channel.source))
         if onward == NO_HOP:
             world.probe_prices[number] = math.inf
-        elif packet.hops == world.paths.shape[1]:
+        elif packet.hops == len(world.routers):
             drop(world, number, NO_ROUTE)
             return
         else:
@@ -75,10 +75,9 @@ def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> Non
 
 @inlined
 def _extend_probe(world: World, number: int, hop: int) -> int:
-    packet, out = world.packets[number], wide(world.channel_of_hop[hop])
+    out = wide(world.channel_of_hop[hop])
     world.probe_prices[number] += world.tables.ports[hop].price
-    world.paths[number, packet.hops] = out
-    packet.hops += 1
+    extend_path(world, number, out)
     return out
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.matrices import check_size
 from hcte.formats.tables.notation import Notation
-from hcte.formats.tables.tabular import quantity_reader, rate_unit_in
+from hcte.formats.tables.tabular import MISSING_RATES, quantity_reader, rate_unit_in
 from hcte.formats.text.decoding import at_line, on_line
 from hcte.formats.text.lines import split_cells
 from hcte.formats.text.quantities import RATE, Units, is_bare
@@ -55,6 +55,10 @@ def read(text: str, order: list[str], units: Units) -> DemandList:
     """`order` is the routers of each matrix's rows and columns."""
     count, titles, times, lines = len(order), [], [], []
     matrices: list[Floats] = []
+    notes = [
+        f"Each line is a matrix, row by row, with the routers in the order {some(order, 6)}. For "
+        "another, list them as `order` under `demands`."
+    ]
     for number, line in _lines(text):
         if line.startswith("#") or not (matrices or _is_numbers(line)):
             titles.append([line[:1000]])
@@ -68,10 +72,9 @@ def read(text: str, order: list[str], units: Units) -> DemandList:
                     f"{count * count:,}. Check whether the file is truncated, or name its routers "
                     "as `order` under `demands`."
                 )
-            matrices.append(_rates_bps(cells, rate_unit_in(titles) or units.get("rate")))
+            matrices.append(_rates_bps(cells, rate_unit_in(titles) or units.get("rate"), notes))
         times.append(time)
         lines.append(number)
-    notes = [f"Each line is a matrix, row by row, with the routers in the order {some(order, 6)}."]
     try:
         times_s = read_times(times, None, notes) if any(times) else None
     except TimeError as error:
@@ -86,11 +89,14 @@ def read(text: str, order: list[str], units: Units) -> DemandList:
     )
 
 
-def _rates_bps(cells: list[str], unit: str | None) -> Floats:
+def _rates_bps(cells: list[str], unit: str | None, notes: list[str]) -> Floats:
     if unit:
         with suppress(ValueError):
             numbers = np.array(cells, dtype=np.float64)
             if numbers.min() >= 0 and numbers.max() < 1e15:
                 return numbers * RATE.read("1", unit)
     read_cell = quantity_reader("rate", unit, Notation.of("\n".join(cells), ";"), _HOME)
-    return np.array([read_cell(cell) or 0.0 for cell in cells])
+    rates = list(map(read_cell, cells))
+    if None in rates:
+        notes.append(MISSING_RATES)
+    return np.array([rate or 0.0 for rate in rates])

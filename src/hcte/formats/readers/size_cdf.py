@@ -11,21 +11,22 @@ from hcte.model.errors import InputError
 from hcte.model.sizes import check_law
 from hcte.model.units import parse_size
 
-_HEADER_UNIT = re.compile(r"(?i)(?<![a-z])([kmg]i?b|packets?)(?![a-z])")
+_HEADER_UNIT = re.compile(r"(?<![a-z])([kmg]i? ?b|packets?)(?:ytes?)?(?![a-z])")
+_CHANCE_FIRST = re.compile(r"\W*(cdf|cum|prob|perc|frac)")
 
 
 def read(path: Path) -> tuple[tuple[float, float], ...]:
     """Bare sizes are bytes unless a header says otherwise. Probabilities may be percentages."""
-    unit = "B"
+    header = ""
     points: list[tuple[float, float]] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         line = line.replace('"', "").strip(" \t,;")
         if not line or line.startswith("#") or not (points or line[0].isdigit()):
-            unit = found[0] if (found := _HEADER_UNIT.search(line)) else unit
+            header = line[:200].casefold() or header
             continue
         with on_line(number):
             limits.check(len(points) + 1, limits.SIZE_POINTS, "points")
-            points.append(_point(line, unit, points[-1] if points else (0.0, 0.0)))
+            points.append(_point(line, header, points[-1] if points else (0.0, 0.0)))
     if not points or min(abs(points[-1][1] / whole - 1) for whole in (1, 100)) > 1e-3:
         raise InputError(
             "the last cumulative probability must be 1, or 100. The file may be truncated."
@@ -35,8 +36,11 @@ def read(path: Path) -> tuple[tuple[float, float], ...]:
     return law
 
 
-def _point(line: str, unit: str, before: tuple[float, float]) -> tuple[float, float]:
+def _point(line: str, header: str, before: tuple[float, float]) -> tuple[float, float]:
     cells = split_cells(re.sub(r"(?<=\d) +(?=[^\W\d]|%)", "", line))
+    cells = [cell for cell in cells if cell[:1] in tuple("-.0123456789")]
+    cells = cells[::-1] if _CHANCE_FIRST.match(header) else cells
+    unit = found[1].replace(" ", "") if (found := _HEADER_UNIT.search(header)) else "B"
     if len(cells) < 2:
         raise InputError("expected a size and its cumulative probability, like `10kB 0.15`.")
     size = parse_size(f"{cells[0]} {unit}" if is_bare(cells[0].strip()) else cells[0])

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +33,7 @@ def rates_by_column(records: Records, units: Units) -> tuple[Floats, list[float]
 
 def find_times(records: Records) -> bool:
     """Whether the list has times. They count only if some pair is listed more than once."""
-    pairs = set(zip(records.texts("from"), records.texts("to"), strict=True))
-    if len(pairs) == len(records):
+    if len(np.unique(_pairs(records))) == len(records):
         return False
     if any(map(_DATE_OR_CLOCK.search, records.texts("start")[:1])):
         records.roles["time"] = records.roles.pop("start")
@@ -71,8 +71,8 @@ def with_times(found: DemandList, records: Records) -> DemandList:
     if times_s is None:
         order = np.unique(list(map(parse_signed, texts)), return_inverse=True)[1]
         return replace(found, turns=order[rows])
-    row_times_s = np.array(times_s)[rows]
-    starts_s = _rounds(found, row_times_s)
+    row_times_s = np.array(times_s, np.float64)[rows]
+    starts_s = _rounds(_pairs(records), row_times_s)
     return replace(found, turns=starts_s.searchsorted(row_times_s, "right") - 1, times_s=starts_s)
 
 
@@ -87,11 +87,22 @@ def _time_cells(records: Records) -> list[str]:
     ]
 
 
-def _rounds(found: DemandList, times_s: Floats) -> Floats:
+def _pairs(records: Records) -> NDArray[np.int64]:
+    """By row: a number for its two routers, however their names are spelt."""
+    numbers: dict[str, int] = {}
+
+    @cache
+    def number(name: str) -> int:
+        return numbers.setdefault(" ".join(name.casefold().split()), len(numbers))
+
+    sources, targets = (
+        np.fromiter(map(number, records.texts(e)), np.int64) for e in ("from", "to")
+    )
+    return sources * len(numbers) + targets
+
+
+def _rounds(pairs: NDArray[np.int64], times_s: Floats) -> Floats:
     """When each matrix starts. A poller reaches its pairs some seconds apart, in one round."""
-    numbers: dict[tuple[str, str], int] = {}
-    ends = zip(found.sources, found.targets, strict=True)
-    pairs: NDArray[np.int64] = np.array([numbers.setdefault(pair, len(numbers)) for pair in ends])
     order = np.lexsort((times_s, pairs))
     steps_s = np.diff(times_s[order])[np.diff(pairs[order]) == 0]
     apart_s = _SAME_ROUND * steps_s[steps_s > 0].min(initial=np.inf)

@@ -18,6 +18,7 @@ from hcte.model.wording import counted, some
 
 Value = TypeVar("Value")
 
+MISSING_RATES = "Rates that are missing from the series count as zero."
 TOTAL = re.compile(r"(?i)\s*((grand |sub-?)?totals?|sum|summe|gesamt)\b")
 _REMARK = re.compile(r"(?i)\s*(#|//|\*|(notes?|sources?|generated|exported|updated)\b)")
 _RATE_UNIT = re.compile(r"(?i)(?<![a-z\d])(?<!\d )[kmgt]?(bps|bits?/s(ec)?|b/s)\b")
@@ -212,7 +213,7 @@ class Records:
         return self.values(role, read, cells)
 
     def rates_in(self, columns: list[int], units: Units) -> Iterator[NDArray[np.float64]]:
-        """Columns that hold nothing but rates, in the unit of the title. A blank is zero."""
+        """Columns that hold nothing but rates, in the unit of the title."""
         unit = rate_unit_in(self._titles) or units.get("rate")
         home = "title, like `Rates in Mbps`, or as `units: {rate: Mbps}` in the scenario"
         for column in columns:
@@ -220,7 +221,10 @@ class Records:
             self.roles[role] = column, Heading(self.header[column], role, unit, 0)
             notation = Notation.of("\n".join(cells), self._sheet.delimiter)
             read = quantity_reader("rate", unit, notation, home)
-            yield np.array([rate or 0.0 for rate in self.values(role, read, cells)])
+            rates = self.values(role, read, cells)
+            if None in rates:
+                self.notes.append(MISSING_RATES)
+            yield np.array([rate or 0.0 for rate in rates])
 
     def values(
         self, role: str, read: Callable[[str], Value], cells: list[str] | None = None

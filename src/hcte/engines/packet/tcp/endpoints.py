@@ -8,7 +8,7 @@ from hcte.engines.packet.pool import (
     new_packet,
     new_segment,
 )
-from hcte.engines.packet.prefetch import leave_hint, prefetch
+from hcte.engines.packet.prefetch import leave_hint, prefetch, prefetch_whole
 from hcte.engines.packet.records import (
     ACK,
     ACKED,
@@ -29,6 +29,7 @@ from hcte.jit import inlined, wrapped
 _BACKLOG_PACKETS = 4
 NOTHING = 0
 NO_FLOW = -1
+_FIRED = -1
 
 
 @inlined
@@ -70,13 +71,10 @@ def acknowledge(world: World, number: int, now_ps: int) -> int:
 
 @inlined
 def wake(world: World, router: Router, now_ps: int) -> int:
-    """Fire the router's earliest timer. Gives the flow."""
-    first = wide(router.first_flow)
-    number = wide(world.wakes.timers[first].owner)
+    """Fire the router's earliest timer. Gives the flow, for which `set_timer` must follow."""
+    number = wide(world.wakes.timers[router.first_flow].owner)
     flow = world.flows[number]
-    flow.wake_ps = NEVER
-    postpone_first(world.wakes, first, wide(router.end_flow), NEVER)
-    world.due_ps[router.own_channel] = world.wakes.timers[first].due_ps
+    flow.wake_ps = _FIRED
     if flow.reordering_due_ps <= now_ps:
         rack.detect_losses(world, flow, now_ps)
     elif timeouts.next_timeout_ps(flow) <= now_ps:
@@ -165,8 +163,11 @@ def set_timer(world: World, router: Router, flow_number: int, now_ps: int) -> No
         send_ps = now_ps if flow.first_lost else max(flow.next_send_ps, now_ps)
         if flow.first_lost or send_ps < flow.stop_ps:
             wake_ps = min(wake_ps, send_ps)
-    if wake_ps < flow.wake_ps:
+    first = wide(router.first_flow)
+    if flow.wake_ps == _FIRED:
         flow.wake_ps = wake_ps
-        first = wide(router.first_flow)
+        postpone_first(world.wakes, first, wide(router.end_flow), wake_ps)
+        prefetch_whole(world.flows, world.wakes.timers[first].owner)
+    elif wake_ps < flow.wake_ps:
+        flow.wake_ps = wake_ps
         move_earlier(world.wakes, first, flow_number, wake_ps)
-        world.due_ps[router.own_channel] = world.wakes.timers[first].due_ps
