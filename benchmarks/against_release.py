@@ -53,7 +53,9 @@ def _day_seconds() -> float:
 @cache
 def _day() -> hcte.Scenario:
     with tempfile.TemporaryDirectory() as folder:
-        return hcte.load_scenario(days_as_csv(Path(folder), 1))
+        scenario = hcte.load_scenario(days_as_csv(Path(folder), 1))
+    hcte.run(scenario, "hcte-plus", engine="flow", duration=1)  # compiles
+    return scenario
 
 
 def _first_run_seconds(engine: str, scheme: str) -> float:

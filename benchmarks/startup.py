@@ -31,7 +31,7 @@ def main() -> None:
         geant = Path(folder, "geant.yaml")
         geant.write_text(json.dumps(GEANT))
         unscaled = ("run", str(geant), "--engine", "packet", "--duration")
-        sized = {"gravity": {"total": "1Gbps"}, "size": "20kB"}
+        sized = {"gravity": {"total": "250Mbps"}, "size": "10kB"}
         crowd = Path(folder, "crowd.yaml")
         crowd.write_text(
             json.dumps({"topology": "geant2001", "demands": sized, "engine": "packet"})
@@ -43,7 +43,7 @@ def main() -> None:
             "hcte run abilene": ("run", "abilene"),
             "GEANT, five pairs, unscaled, 40 s": (*unscaled, "40s"),
             "GEANT, five pairs, unscaled, 160 s": (*unscaled, "160s"),
-            "GEANT, a million connections": ("run", str(crowd), "--duration", "175s"),
+            "GEANT, a million connections": ("run", str(crowd), "--duration", "370s"),
         }
         rows = [(name, *measure(folder, *arguments)) for name, arguments in cases.items()]
     print_table("Whole commands", ("case", "seconds", "peak MB"), rows)
