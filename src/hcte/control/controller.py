@@ -26,7 +26,8 @@ class Labels(NamedTuple):
 
     own: NDArray[np.int64]  # by row and router
     heard: NDArray[np.int64]  # by row and hop
-    stride: int  # what a destination adds at each step
+    # By row and router: when it last raised its label past a dead end that its packets were bound for.
+    turned_s: NDArray[np.float64]
 
 
 class Report(NamedTuple):
@@ -81,6 +82,7 @@ class Controller:
     sets_prices = False  # results give its prices in place of marks a second
     follows_demands = False  # `demands_changed` is called
     least_pending = False  # a packet takes the next hop with the fewest unacknowledged ones
+    reacts = False  # `react` is called
     labels: Labels | None = None
     settling_s = 0.0  # a time in which its splits would move clearly, if they were not at rest
     response_s = math.inf  # a time in which it answers any change that it is going to answer
@@ -116,6 +118,9 @@ class Controller:
     def routes_changed(self, now_s: float, scope: Scope) -> None:
         """Routing has listed new next hops."""
         self.links_changed(now_s, scope)
+
+    def react(self, now_s: float) -> None:
+        """Mail may have come, soon after links changed. What is posted now leaves at once."""
 
     def demands_changed(self, now_s: float) -> None:
         """Demands have started or stopped. Only a scheme that knows the matrix may care."""

@@ -9,6 +9,9 @@ from hcte.model.events import link_states
 from hcte.model.scenario import Scenario
 from hcte.routing.table import Flags
 
+# How long a router takes to answer a message about a change of links.
+REACTION_S = 0.001
+
 
 class Change(NamedTuple):
     """All that happens at one time, in this order."""

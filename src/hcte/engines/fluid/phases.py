@@ -13,7 +13,7 @@ from hcte.engines.fluid.equilibrium import Watch
 from hcte.engines.fluid.simulation import Simulation
 from hcte.engines.fluid.totals import Totals, added
 from hcte.engines.results import Log
-from hcte.engines.timeline import Change, changes, tell
+from hcte.engines.timeline import REACTION_S, Change, changes, tell
 from hcte.model.demands import Demands
 from hcte.model.recorder import MAX_SAMPLES, sample_times
 from hcte.model.result import Progress
@@ -63,6 +63,8 @@ class Phases:
             tell(simulation.controller, change, simulation.now_s)
             if change.demands_change:
                 simulation.traffic.set_senders(demands.rates_from(change.time_s))
+            if change.links_up is not None and simulation.controller.reacts:
+                self._react(following.time_s)
             self._settle()
             (self._run_slow if simulation.is_slow else self._run_quick)(following.time_s)
             if stopped():
@@ -82,6 +84,12 @@ class Phases:
     def _settle(self) -> None:
         settled = self.simulation.settle(self._stopped)
         self.equilibrium_s = round(self._time_s, 6) if settled else None
+
+    def _react(self, end_s: float) -> None:
+        """While news of a change spreads, messages cross a link in the mean time of one."""
+        hop_s = self.scenario.network.delays_s.mean() + REACTION_S
+        while self._time_s < end_s and self.simulation.react():
+            self._compute(min(self._time_s + hop_s, end_s, self._sample_ends[-1]))
 
     def _run_quick(self, end_s: float) -> None:
         """Step from tick to tick until the means stand still, and hold them from then on."""

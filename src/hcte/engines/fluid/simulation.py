@@ -82,8 +82,18 @@ class Simulation:
         return self.totals(end_s - start_s)
 
     def _tick(self) -> None:
-        routers = self.routers
         self.controller.tick(self.now_s)
+        self._serve()
+
+    def react(self) -> bool:
+        """Give the controller a turn between ticks. Says whether it has sent anything."""
+        self.controller.react(self.now_s)
+        sends = bool(self.routers.mail.posted.any())
+        self._serve()
+        return sends
+
+    def _serve(self) -> None:
+        routers = self.routers
         self._follow_tunnels()
         fluid, post = self.traffic.fluid, self._post
         routers.for_all_rows(serve, routers.tables, fluid.links, post, fluid.pending)

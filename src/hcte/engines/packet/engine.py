@@ -1,5 +1,6 @@
 """Runs a scenario packet by packet, in slices between which Python has its turn."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +19,7 @@ from hcte.engines.packet.memory import refitted, with_room_for_paths
 from hcte.engines.packet.ordering import Ordering
 from hcte.engines.packet.records import PS_PER_S, to_ps
 from hcte.engines.results import Log
-from hcte.engines.timeline import Change, changes, tell
+from hcte.engines.timeline import REACTION_S, Change, changes, tell
 from hcte.interrupt import deferred_interrupt
 from hcte.jit import Direct, prepare
 from hcte.model.recorder import sample_times
@@ -48,6 +49,7 @@ class Simulation:
         self.scenario = scenario = self.routers.scenario
         self.routers.elapsed_s = controller.interval_s
         self.world = build_world(controller)
+        self._reaction_s, self._reacts_until_s = math.inf, 0.0
         self._ordering = Ordering()
         self._log = Log(scenario, controller)
         self._ticks, self._lasting_flows = 0, len(self.world.flows)
@@ -81,12 +83,14 @@ class Simulation:
         """Says False if it was interrupted."""
         while True:
             admitted_s = self._connections.admitted_until_s if self._connections else time_s
-            until_s = min(time_s, admitted_s)
+            until_s = min(time_s, admitted_s, self._reaction_s)
             cause = self._advance(self.world, round(until_s * PS_PER_S), _SLICE_EVENTS)
             if cause == REACHED and until_s == time_s:
                 return True
             if cause == TICK:
                 self._tick()
+            elif cause == REACHED and until_s == self._reaction_s:
+                self._react(until_s)
             else:
                 if cause == REACHED and self._connections:
                     self._meter.collect(self.world)
@@ -112,6 +116,22 @@ class Simulation:
         self._ticks += 1
         self.controller.tick(self._ticks * self.controller.interval_s)
         self._follow_tunnels()
+        self._note_turns()
+
+    def _react(self, now_s: float) -> None:
+        """Give the controller a turn between ticks, and more for as long as its mail may be out."""
+        self.controller.react(now_s)
+        self.world.run[0].has_reacted = True
+        self._note_turns()
+        if self.routers.mail.posted.any():
+            queue, delays_s = self.scenario.parameters.queue, self.scenario.network.delays_s
+            self._reacts_until_s = now_s + delays_s.max() + queue.buffer_s + REACTION_S
+        self._reaction_s = now_s + REACTION_S if now_s < self._reacts_until_s else math.inf
+
+    def _note_turns(self) -> None:
+        """Packets that were bound for a dead end may come back, and have not looped."""
+        if self.scenario.events and (labels := self.controller.labels):
+            self.world.run[0].switched_ps = int(to_ps(labels.turned_s.max()))
 
     def _follow_tunnels(self) -> None:
         if self.routers.tables is not self.world.tables:
@@ -129,6 +149,8 @@ class Simulation:
         if (change.reconverges or replanned) and controller.labels is None:
             self.world.run[0].switched_ps = int(to_ps(change.time_s))
         topology.set_links(self.world)
+        if change.links_up is not None and controller.reacts:
+            self._react(change.time_s)
         if change.demands_change and self.scenario.demands.series:
             lasting = self.world.flows[: self._lasting_flows]
             change_rates(self.scenario, lasting, change.time_s, self._random)

@@ -32,7 +32,13 @@ from hcte.engines.packet.records import (
     wide,
 )
 from hcte.engines.packet.routes import choose, look_up, note_path, refresh_changed
-from hcte.engines.packet.signalling import after_tick, before_tick, see_marks, take_message
+from hcte.engines.packet.signalling import (
+    after_tick,
+    before_tick,
+    see_marks,
+    send_mail,
+    take_message,
+)
 from hcte.engines.packet.tcp import endpoints
 from hcte.engines.packet.tcp.endpoints import NO_FLOW
 from hcte.engines.packet.topology import lose_what_is_on_failed_links
@@ -55,11 +61,13 @@ def advance(world: World, until_ps: int, budget: int) -> int:
         lose_what_is_on_failed_links(world, run.now_ps)
     if len(world.tournament):
         tournament.start(world, run.now_ps)
-    if run.links_changed or run.has_ticked:
+    if run.links_changed or run.has_ticked or run.has_reacted:
         refresh_changed(world)
     if run.has_ticked:
         after_tick(world, run.now_ps)
-    run.links_changed = run.has_ticked = False
+    if run.has_ticked or run.has_reacted:
+        send_mail(world, run.now_ps)
+    run.links_changed = run.has_ticked = run.has_reacted = False
 
     barrier_ps = min(until_ps, run.tick_ps, run.now_ps + tournament.SPAN_PS)
     last_event = run.events + budget

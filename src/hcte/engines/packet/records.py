@@ -250,6 +250,7 @@ class Run(Record):
     now_ps: int  # where the loop last stopped for Python
     origin_ps: int  # of the times in the tournament
     has_ticked: bool  # the controller is having its turn
+    has_reacted: bool  # and may have posted mail between ticks
     links_changed: bool
     paths_are_full: bool  # some packet has taken the last place in its path
     spare_packets: int

@@ -120,7 +120,7 @@ def before_tick(world: World) -> None:
 
 @inlined
 def after_tick(world: World, now_ps: int) -> None:
-    """Send what the controller wants sent, and raise its alarms."""
+    """Send the probes that the controller wants sent, and raise its alarms."""
     tables = world.tables
     for row in range(len(tables.destinations)):
         for router in range(len(world.routers)):
@@ -132,7 +132,12 @@ def after_tick(world: World, now_ps: int) -> None:
         out = wide(world.channel_of_hop[hop])
         world.queues[out].alarm = tables.ports[hop].alarm
         update_calm(world.channels[out], world.queues[out], world.constants.aqm)
-        _send_mail(world, hop, out, now_ps)
+
+
+@inlined
+def send_mail(world: World, now_ps: int) -> None:
+    for hop in range(len(world.tables.ports)):
+        _send_mail_of(world, hop, wide(world.channel_of_hop[hop]), now_ps)
 
 
 @inlined
@@ -148,7 +153,7 @@ def _send_probes(world: World, row: int, router: int, now_ps: int) -> None:
 
 
 @inlined
-def _send_mail(world: World, hop: int, out: int, now_ps: int) -> None:
+def _send_mail_of(world: World, hop: int, out: int, now_ps: int) -> None:
     """One hop's messages. The first carries the header for all."""
     mail, size_bytes = world.mail, world.constants.header_bytes + world.constants.message_bytes
     for row in range(len(mail.posted)):

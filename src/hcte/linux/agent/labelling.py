@@ -7,8 +7,6 @@ it is ready only once that neighbour has answered. A neighbour that has not answ
 ready may be forwarding by a higher label of an earlier life, so its packets are not passed on.
 """
 
-import time
-
 from hcte.linux.agent.guard import Guard, View
 from hcte.linux.agent.state import State
 from hcte.linux.agent.wire import ADVERT, HELLO, LABELS, WANTS_LABELS, Message
@@ -26,9 +24,6 @@ class Labelling(Guard):
             adjacency.admitted = False
         for route in state.routes:
             route.trusted.update(range(len(route.hops)))
-            if route.is_own:
-                # Above all of an earlier life's labels, even if no neighbour remembers them.
-                self._own[route.row] = time.time_ns() // 10**6 * labels.stride
 
     def lacks_labels(self, hop: int) -> bool:
         return bool(self._unanswered[hop])

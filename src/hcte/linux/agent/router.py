@@ -74,6 +74,7 @@ class Router:
             down = sum((not adjacency.up) << n for n, adjacency in enumerate(adjacencies))
             self._flood(self.link_states.originate(self.site.router, down), now_s)
             self._recompute(now_s)
+            self.signalling.react(now_s)
         if now_s >= self._hello_s:
             self._hello_s = now_s + config.keepalive_s
             self._say_hello(now_s)

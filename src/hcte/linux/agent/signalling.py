@@ -47,6 +47,14 @@ class Signalling:
             self._send_mail()
         entries["changed"] = entries["marked"] = entries["probing"] = False
 
+    def react(self, now_s: float) -> None:
+        """Let the controller answer mail and changes of links without waiting for its tick."""
+        if self._controller.reacts:
+            self._controller.react(now_s)
+            self._state.changed.update(np.flatnonzero(self._state.entries["changed"]).tolist())
+            self._state.entries["changed"] = False
+            self._send_mail()
+
     def receive(self, hop: int, message: Message) -> None:
         if self._controller.message:
             mail, sender = self._routers.mail, self._state.ports[hop].back
@@ -66,7 +74,8 @@ class Signalling:
             letters = zip(
                 rows.tolist(), np.asarray(mail.outbox[:, hop][rows]).tolist(), strict=True
             )
-            adjacency.outbox[ADVERT] += [(row, *fields) for row, fields in letters]
+            if len(rows):
+                adjacency.outbox[ADVERT] += [(row, *fields) for row, fields in letters]
         mail.posted[:, own] = mail.arrived[:, self._state.ports["back"]] = False
 
     def _hand_marks(self) -> None:

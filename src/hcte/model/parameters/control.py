@@ -29,7 +29,7 @@ class Control(Section):
     """The span of the moving average of a link's marks."""
     price_floor: Annotated[float, Field(gt=0)] = 0.01
     """A price below this many marks a second is zero."""
-    headroom: Annotated[Fraction, Field(le=0.9)] = 0.0
+    headroom: Annotated[Fraction, Field(lt=1)] = 0.0
     """The share of each link that routers try to keep free."""
     headroom_method: Annotated[Literal["utilization", "virtual-queue"], AnyCase] = "utilization"
     """Where the price comes from when there is headroom."""

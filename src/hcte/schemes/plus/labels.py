@@ -39,8 +39,20 @@ def raise_label(
     own.waited = 0
     ceiling = _UNBOUNDED
     for n in range(len(hops)):
-        # A hop that was given up still counts while its packets may be under way.
-        if hops[n].share > 0 or now_s < peers[n].drained_s:
+        # A hop that was given up still counts while its packets may be under way, unless they are
+        # bound for a dead end, and so lost anyway.
+        if hops[n].share > 0 or (now_s < peers[n].drained_s and not peers[n].is_dead_end):
             ceiling = min(ceiling, peers[n].label)
-    if ceiling != _UNBOUNDED:
-        own.label = max(own.label, ceiling - 1)
+    if ceiling != _UNBOUNDED and ceiling - 1 > own.label:
+        own.label = ceiling - 1
+        for peer in peers:
+            if now_s < peer.drained_s and not is_safe(own, peer):
+                own.turned_s, peer.drained_s = now_s, 0.0
+
+
+@inlined
+def lead(own: Own, peers: Records[Peer]) -> None:
+    """The destination moves on, and past any label that is left from an earlier life of its own."""
+    for peer in peers:
+        own.label = max(own.label, peer.label)
+    own.label += STRIDE

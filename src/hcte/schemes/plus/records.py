@@ -26,6 +26,9 @@ class Own(Record):
     width_bps: float
     heat: Int32
     waited: Int32  # steps for which a neighbour has sat just below its held label
+    turned_s: float  # when its label last passed a dead end that had not drained
+    has_news: bool  # of a failure, which cannot wait for the next step
+    calls: bool  # has a call for new labels to pass on
 
 
 class Peer(Record):
@@ -40,6 +43,7 @@ class Peer(Record):
     score: float
     urgency: Float32  # multiplies its steps; it grows while the hop keeps losing traffic
     uses_us: bool
+    is_dead_end: bool  # it has no route, or its link is down
 
 
 class Meter(Record):

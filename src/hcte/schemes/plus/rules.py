@@ -7,7 +7,7 @@ from hcte.control.forwarding import is_on_cheapest, repair
 from hcte.control.tables import NO_HOP, WHOLE, Entry, Hop, Port
 from hcte.jit import inlined
 from hcte.records import Records
-from hcte.schemes.plus.labels import STRIDE, is_safe, raise_label
+from hcte.schemes.plus.labels import is_safe, lead, raise_label
 from hcte.schemes.plus.price import STEEPNESS
 from hcte.schemes.plus.records import Advert, Meter, Own, Peer, Settings
 
@@ -16,9 +16,16 @@ from hcte.schemes.plus.records import Advert, Meter, Own, Peer, Settings
 # fall silent. So prices spread HOT - COOLING hops, more than any backbone is wide.
 HOT = 120
 COOLING = 40
+# A rise by this much above HOT is a call for new labels. Until heat is back at HOT, routers pass
+# calls and labels on at once.
+_CALL, _MOST_HEAT = 4, 2**16 - 1
 
 # Leaving the cheapest next hop must gain this much, so that noise alone diverts nothing.
-_DIVERSION_SCORE = 0.3
+_DIVERSION_SCORE = 0.25
+# `delay_weight` is the score of this much length, in mean distances to the destination.
+_LENGTH_UNIT = 1 / 3
+# A best path that is free has room, so it is filled by larger steps.
+_FREE_GAP_FACTOR = 2.5
 # News of one bottleneck comes by two paths at different times, so a larger gap in score than this
 # is believed only once it has lasted.
 _TRUSTED_GAP = 0.5
@@ -59,19 +66,25 @@ def hear(own: Own, peer: Peer, advert: Advert) -> None:
     """Take an advert. One that is late, repeated or never comes does no harm."""
     if advert.label < peer.label:
         return
+    is_call = advert.heat >= max(own.heat, HOT) + _CALL // 2
+    own.heat = max(own.heat, advert.heat)
+    own.calls |= is_call
+    is_answer = own.heat > HOT and advert.label > peer.label
+    own.has_news |= is_call or is_answer or (advert.length < math.inf) != (peer.length < math.inf)
     peer.label = advert.label
     peer.price = advert.price
     peer.length = advert.length
     peer.width_bps = advert.width_bps
     peer.uses_us = advert.uses_you
-    own.heat = max(own.heat, advert.heat)
 
 
 @inlined
-def step_at_destination(own: Own) -> None:
+def step_at_destination(route: Route) -> None:
+    own = route.own
     own.heat = max(own.heat - 1, 0)
+    own.has_news = own.calls = False
     if own.heat > 0:
-        own.label += STRIDE
+        lead(own, route.peers)
 
 
 @inlined
@@ -79,28 +92,40 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
     """Shift traffic toward the best safe neighbour. The router then advertises if it has heat."""
     entry, own = route.entry, route.own
     _update_heat(route)
+    own.has_news = own.calls = False
     if entry.traffic_bps > 0:
         _note_use(route, now_s + settings.drain_s)
     if own.heat == 0:
         return
-    priced = own.heat > COOLING
-    follows_prices = priced and (entry.traffic_bps > 0 or settings.repoint_idle)
-    for n in range(len(route.hops)):
-        price = _price(route, n, settings) if follows_prices else 0.0
-        route.peers[n].score = _score(route, n, price, settings)
+    follows_prices = _score_hops(route, settings)
     best, wanted = _choose(route)
     if best != NO_HOP:
         is_free = not follows_prices or _price(route, best, settings) == 0
         _shift(route, best, is_free, settings)
     _drop_dead_ends(route, best)
     raise_label(own, route.hops, route.peers, wanted, now_s)
-    _summarise(route, priced, settings)
+    _summarise(route, settings)
+
+
+@inlined
+def react(route: Route, is_destination: bool, now_s: float, settings: Settings) -> bool:
+    """Act on news of a failure between two steps. Says whether to advertise at once."""
+    own = route.own
+    label, had_route = own.label, own.length < math.inf
+    if not is_destination:
+        _repair(route, now_s, settings)
+        raise_label(own, route.hops, route.peers, NO_HOP, now_s)
+        _summarise(route, settings)
+    elif own.calls:
+        lead(own, route.peers)
+    tells = own.calls or had_route != (own.length < math.inf)
+    own.has_news = own.calls = False
+    return tells or (own.label > label and own.heat > HOT)
 
 
 @inlined
 def links_changed(route: Route, now_s: float, settings: Settings) -> None:
     """Repair at once, as far as that is safe, and have the neighbours work out the rest."""
-    _note_use(route, now_s + settings.drain_s)
     route.entry.cheapest = NO_HOP
     for n in range(len(route.hops)):
         hop, peer, cheapest = route.hops[n], route.peers[n], route.entry.cheapest
@@ -109,8 +134,26 @@ def links_changed(route: Route, now_s: float, settings: Settings) -> None:
         if hop.share > 0 and not is_safe(route.own, peer):
             # A restarted agent has recalled a higher label. It is a dead end until its next advert.
             peer.length = math.inf
-        peer.score = peer.metric + peer.length if route.ports[n].up else math.inf
+    _repair(route, now_s, settings)
+    route.own.has_news = True
+
+
+@inlined
+def _repair(route: Route, now_s: float, settings: Settings) -> None:
+    _note_use(route, now_s + settings.drain_s)
+    _score_hops(route, settings)
     _drop_dead_ends(route, _choose(route)[0])
+
+
+@inlined
+def _score_hops(route: Route, settings: Settings) -> bool:
+    """Says whether prices count."""
+    priced = route.own.heat > COOLING and (route.entry.traffic_bps > 0 or settings.repoint_idle)
+    for n in range(len(route.hops)):
+        peer = route.peers[n]
+        peer.is_dead_end = not (route.ports[n].up and peer.length < math.inf)
+        peer.score = _score(route, n, _price(route, n, settings) if priced else 0.0, settings)
+    return priced
 
 
 @inlined
@@ -131,7 +174,7 @@ def _update_heat(route: Route) -> None:
         for n in range(len(route.hops)):
             congested = route.meters[n].congested and route.ports[n].price > 0
             if route.hops[n].share > 0 and (diverted or congested):
-                own.heat = HOT
+                own.heat = max(own.heat, HOT)
 
 
 @inlined
@@ -148,9 +191,9 @@ def _width_bps(route: Route, n: int) -> float:
 def _score(route: Route, n: int, price: float, settings: Settings) -> float:
     """Lower is better. Prices span many orders of magnitude, so only their ratios count."""
     peer, may_use = route.peers[n], route.hops[n].listed or settings.any_neighbor
-    if not (route.ports[n].up and peer.length < math.inf and may_use):
+    if peer.is_dead_end or not may_use:
         return math.inf
-    score = settings.delay_weight * (peer.metric + peer.length)
+    score = settings.delay_weight * (peer.metric + peer.length) / _LENGTH_UNIT
     if price > 0:
         score += math.log1p(price)
     return score if n == route.entry.cheapest else score + _DIVERSION_SCORE
@@ -192,19 +235,20 @@ def _shift(route: Route, best: int, is_free: bool, settings: Settings) -> None:
 def _part_to_move(route: Route, n: int, best: int, is_free: bool, settings: Settings) -> float:
     """The control law: the part of the router's traffic that leaves hop n for the best.
 
-        part = gain * (gap / STEEPNESS) * narrower width * min(1, responsibility) / traffic
+        part = gain * (gap / STEEPNESS) * load * min(1, responsibility) / traffic
 
-    A link's score rises by STEEPNESS for each width of load, so the middle two factors are the rate
-    that would close the gap if nobody else moved. Others may, so the router takes responsibility
-    only for its own part of the path's load, times the hop's urgency.
+    `load` is the narrower path's width times the utilisation that the hop's score stands for. A
+    score rises by STEEPNESS for each such load, so the middle two factors are the rate that would
+    close the gap if nobody else moved. Others may, so the router takes responsibility only for its
+    own part of the path's load, times the hop's urgency.
     """
     peer, traffic_bps, width_bps = route.peers[n], route.entry.traffic_bps, _width_bps(route, n)
     gap = peer.score - route.peers[best].score
-    # A best path that is free has room, so even a small gap deserves a full step.
-    gap = max(gap, 1.0) if is_free else min(gap, _TRUSTED_GAP * peer.urgency)
-    closing_bps = gap / STEEPNESS * min(width_bps, _width_bps(route, best))
+    gap = max(gap * _FREE_GAP_FACTOR, 1.0) if is_free else min(gap, _TRUSTED_GAP * peer.urgency)
+    utilization = min(1.0, (1 - settings.headroom) * math.exp(peer.score / STEEPNESS))
+    closing_bps = gap / STEEPNESS * utilization * min(width_bps, _width_bps(route, best))
     share = max(route.hops[n].share / WHOLE, _LEAST_SHARE)
-    responsibility = traffic_bps * share / width_bps * peer.urgency
+    responsibility = traffic_bps * share / (utilization * width_bps) * peer.urgency
     if settings.adaptive_step and (responsibility < 1 or peer.urgency < _USUAL_URGENCY):
         peer.urgency = min(peer.urgency * _URGENCY_RISE, _MOST_URGENCY)
     return settings.gain * closing_bps * min(1.0, responsibility) / traffic_bps
@@ -224,14 +268,17 @@ def _drop_dead_ends(route: Route, best: int) -> None:
 
 
 @inlined
-def _summarise(route: Route, priced: bool, settings: Settings) -> None:
-    price = length = narrowness = 0.0
+def _summarise(route: Route, settings: Settings) -> None:
+    """A router that has lost its route calls for new labels, so that some neighbour gets safe."""
+    own, price, length, narrowness = route.own, 0.0, 0.0, 0.0
     for n in range(len(route.hops)):
         if route.hops[n].share > 0:
             part = route.hops[n].share / WHOLE
             price += part * _price(route, n, settings)
             length += part * (route.peers[n].metric + route.peers[n].length)
             narrowness += part / _width_bps(route, n)
-    route.own.price = price if priced else 0.0
-    route.own.length = length if length > 0 else math.inf
-    route.own.width_bps = 1 / narrowness if narrowness > 0 else math.inf
+    if length == 0 and own.length < math.inf:
+        own.heat, own.calls = min(max(own.heat, HOT) + _CALL, _MOST_HEAT), True
+    own.price = price if own.heat > COOLING else 0.0
+    own.length = length if length > 0 else math.inf
+    own.width_bps = 1 / narrowness if narrowness > 0 else math.inf

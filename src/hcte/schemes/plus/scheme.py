@@ -15,7 +15,6 @@ from hcte.records import grid, records
 from hcte.routing.nexthops import NextHopChoice
 from hcte.routing.table import UNREACHABLE, Integers
 from hcte.schemes.plus import rules
-from hcte.schemes.plus.labels import STRIDE
 from hcte.schemes.plus.price import price_links
 from hcte.schemes.plus.records import Advert, Memory, Meter, Own, Peer, Settings
 
@@ -28,7 +27,7 @@ class Plus(Controller):
     # As agents send them, over IPv4 and UDP.
     header_bytes = 90
     message_bytes = 29
-    sets_prices = True
+    sets_prices = reacts = True
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
@@ -45,11 +44,13 @@ class Plus(Controller):
         state = tables, memory, routers.mail, 0.0, self.settings
         prepare(_step, "hcte-plus", *state, routers.managed, 0, 0)
         prepare(_links_changed, None, *state, routers.everywhere)
+        prepare(_react, None, *state, routers.managed, 0, 0)
         prepare(price_links, None, tables.ports, memory.meters, 0.0, self.settings)
 
     @property
     def labels(self) -> Labels:  # type: ignore[override]
-        return Labels(self.memory.own["label"], self.memory.peers["label"], STRIDE)
+        own = self.memory.own
+        return Labels(own["label"], self.memory.peers["label"], own["turned_s"])
 
     def start(self) -> None:
         """Everyone starts on the shortest path, with labels that all can work out alike."""
@@ -66,13 +67,18 @@ class Plus(Controller):
         for field in ("label", "length", "width_bps"):
             peers[field] = own[field][:, routers.tables.ports["neighbor"]]
         peers["metric"][:, routers.hop_of_link] = routers.metrics / unit
-        peers["urgency"] = 1
+        peers["urgency"], own["turned_s"] = 1, -1.0
 
     def tick(self, now_s: float) -> None:
         routers, memory, settings = self.routers, self.memory, self.settings
         tables = routers.tables
         routers.call(price_links, tables.ports, memory.meters, routers.elapsed_s, settings)
         routers.for_all_rows(_step, tables, memory, routers.mail, now_s, settings, routers.managed)
+
+    def react(self, now_s: float) -> None:
+        routers = self.routers
+        state = routers.tables, self.memory, routers.mail, now_s, self.settings
+        routers.for_all_rows(_react, *state, routers.managed)
 
     def links_changed(self, now_s: float, scope: Scope) -> None:
         routers = self.routers
@@ -95,13 +101,33 @@ def _step(
             route = _route(tables, memory, row, router)
             _read_mail(route, mail, row)
             if router == tables.destinations[row]:
-                rules.step_at_destination(route.own)
+                rules.step_at_destination(route)
             else:
                 rules.step(route, now_s, settings)
             if route.own.heat > 0:
-                for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
-                    rules.write_advert(mail.outbox[row, hop], route.own, tables.hops[row, hop])
-                    mail.posted[row, hop] = True
+                _advertise(route, mail, row, tables.first_hop[router])
+
+
+@kernel(allocates=False)
+def _react(
+    tables: Tables,
+    memory: Memory,
+    mail: Mail,
+    now_s: float,
+    settings: Settings,
+    routers: Integers,
+    first_row: int,
+    end_row: int,
+) -> None:
+    for row in range(first_row, end_row):
+        for router in routers:
+            route, is_destination = (
+                _route(tables, memory, row, router),
+                router == tables.destinations[row],
+            )
+            _read_mail(route, mail, row)
+            if route.own.has_news and rules.react(route, is_destination, now_s, settings):
+                _advertise(route, mail, row, tables.first_hop[router])
 
 
 @kernel(allocates=False)
@@ -128,6 +154,13 @@ def _route(tables: Tables, memory: Memory, row: int, router: int) -> rules.Route
         memory.peers[row, first:end],
         memory.meters[first:end],
     )
+
+
+@inlined
+def _advertise(route: rules.Route, mail: Mail, row: int, first_hop: int) -> None:
+    for n in range(len(route.hops)):
+        rules.write_advert(mail.outbox[row, first_hop + n], route.own, route.hops[n])
+        mail.posted[row, first_hop + n] = True
 
 
 @inlined
