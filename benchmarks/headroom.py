@@ -16,6 +16,7 @@ import hcte
 from benchmarks.matrices import DATA, load_matrix
 from benchmarks.totem import days_as_csv
 from hcte.cli.output import print_table
+from hcte.model.measurement import weighted_mean
 
 NETWORKS = ("Abilene", "Geant2001", "Geant2012", "rf3967_real_hard")
 PACKET_NETWORKS = ("Abilene", "Geant2001")
@@ -24,7 +25,7 @@ HEADROOMS = (0, 0.05, 0.1, 0.3, 0.5, 0.6, 0.9, 0.95)
 
 
 def mean_delay_s(result: hcte.Result) -> float:
-    return np.average(result.demands["delay_s"], weights=result.demands["throughput_bps"])
+    return weighted_mean(result.demands["delay_s"], result.demands["throughput_bps"])
 
 
 def scaled(scenario: hcte.Scenario, factor: float) -> hcte.Scenario:
@@ -38,10 +39,10 @@ def judged(scenario: hcte.Scenario, least: float, headroom: float, **options) ->
     if target <= least * 1.001:
         return f"{highest / least:.3f} of least"
     try:
-        delay = f"{mean_delay_s(result) / mean_delay_s(hcte.run(scaled(scenario, 1 / target), 'opt')):.3f}"
+        best_s = mean_delay_s(hcte.run(scaled(scenario, 1 / target), "opt"))
     except hcte.InputError:
-        delay = "unknown"
-    return f"{highest / target:.3f}, delay {delay}"
+        return f"{highest / target:.3f}, delay unknown"
+    return f"{highest / target:.3f}, delay {mean_delay_s(result) / best_s:.3f}"
 
 
 def matrices(networks: tuple[str, ...], headrooms: tuple[float, ...], **options) -> None:

@@ -31,10 +31,22 @@ class Mesh:
         """All routers step before any hears, so they take up new hops at the same moment."""
         self.now_s += 0.1
         self.tables.entries["traffic_bps"][0] = traffic_bps
+        self._note_use()
+        self.controller.tick(self.now_s)
+        self._post()
+
+    def react(self):
+        self.controller.react(self.now_s)
+        self._post()
+
+    def _note_use(self):
         # The traffic is that since the last step, so it went by the shares as they are now.
         sends = self.tables.entries["traffic_bps"][0, self.tails] > 0
         self.used_s[sends & (self.hops["share"] > 0)] = self.now_s
-        self.controller.tick(self.now_s)
+
+    def _post(self):
+        # Packets that were bound for a dead end are lost, and may be turned round.
+        self.used_s[self.controller.memory.peers["is_dead_end"][0]] = -np.inf
         mail = self.routers.mail
         sent = np.flatnonzero(mail.posted[0] & self.ports["up"])
         self.letters += [(hop, mail.outbox[0, hop].item()) for hop in sent]
@@ -60,7 +72,7 @@ class Mesh:
 
 def storm(mesh, chance):
     meters, links = mesh.controller.memory.meters, len(mesh.ports)
-    for _ in range(120):
+    for _ in range(240):
         hop, (load, marks_per_s) = (
             chance.randrange(links),
             chance.choice([(0, 0), (1, 1), (1.2, 9)]),
@@ -70,7 +82,10 @@ def storm(mesh, chance):
         if chance.random() < 0.05:
             mesh.set_link(chance.randrange(links), chance.random() < 0.5)
             mesh.check()
-        mesh.step([chance.choice([0, 1e3]) for _ in mesh.routers.managed])
+        if chance.random() < 0.5:
+            mesh.step([chance.choice([0, 1e3]) for _ in mesh.routers.managed])
+        else:
+            mesh.react()
         mesh.check()
         chance.shuffle(mesh.letters)
         for letter in mesh.letters:

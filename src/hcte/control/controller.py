@@ -26,7 +26,7 @@ class Labels(NamedTuple):
 
     own: NDArray[np.int64]  # by row and router
     heard: NDArray[np.int64]  # by row and hop
-    # By row and router: when it last raised its label past a dead end that its packets were bound for.
+    # By row and router: when its label last passed a dead end that its packets were bound for.
     turned_s: NDArray[np.float64]
 
 

@@ -165,3 +165,34 @@ def test_a_silent_link_is_noticed_and_avoided():
     model.run(2)
     assert 1 not in [router for router, _, _ in model.spread(0, 2)]
     assert model.delivered(0, 2) == 1
+
+
+def test_labels_heal_when_a_destination_restarts_together_with_its_neighbor():
+    """A reminds B of a high label, and nobody remembers D's."""
+    model = ModelNetwork(network_of(("A", "B", 10, 1), ("B", "D", 10, 1)), "hcte-plus")
+    model.demands = {(0, 2): 15e6}
+    model.run(60)
+    model.start(1)
+    model.start(2)
+    model.run(4)
+    assert model.delivered(0, 2) == 1
+
+
+def test_agents_fall_silent_while_a_destination_is_unreachable():
+    model = ModelNetwork(
+        network_of(*((a, b, 10, 1) for a, b in ("AB", "BC", "CA", "CD"))), "hcte-plus"
+    )
+    model.run(4)
+    model.set_link(6, False)
+    model.run(20)
+    heats = [agent.state.controller.memory.own["heat"].max() for agent in model.agents.values()]
+    assert heats == [0] * 4
+
+
+def test_agents_turn_a_ring_round_without_waiting_for_their_steps():
+    model = ModelNetwork(RING, "hcte-plus", plus={"interval": "5s"})
+    model.demands = dict.fromkeys(pairs(model), 1e3)
+    model.run(12)
+    model.set_link(0, False)
+    model.run(0.3)
+    assert [model.delivered(*pair) for pair in pairs(model)] == pytest.approx([1] * 30)

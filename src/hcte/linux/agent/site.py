@@ -19,6 +19,7 @@ from hcte.model.demands import Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
+from hcte.model.parameters.packet import Packets
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import link_metrics
 from hcte.schemes.registry import find_scheme
@@ -43,7 +44,10 @@ class Site:
     def scenario(self) -> Scenario:
         """The network and the parameters, as a simulation would have them."""
         config, network = self.config, self.network
-        parameters = Parameters(routing=config.routing, control=config.control, plus=config.plus)
+        hashing = Packets(splitting="flow")  # as the kernel does
+        parameters = Parameters(
+            routing=config.routing, control=config.control, plus=config.plus, packets=hashing
+        )
         return Scenario(
             network, Demands.of(network, ()), scheme=config.scheme, parameters=parameters
         )

@@ -1,4 +1,4 @@
-"""A link's price: (1 + m / FEW_MARKS) (u / (KNEE target)) ** STEEPNESS - 1, or zero if that is less.
+"""A link's price: (1 + m / FEW_MARKS) (u / (KNEE target)) ** STEEPNESS - 1, and at least zero.
 
 Marks a packet, m, tell how much the senders want a full link, but are few and noisy. Utilisation,
 u, answers a shift at once and exactly, but is the same on all full links. As a power, the price

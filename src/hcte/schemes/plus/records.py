@@ -46,6 +46,16 @@ class Peer(Record):
     is_dead_end: bool  # it has no route, or its link is down
 
 
+class Trial(Record):
+    """One entry's latest diversion, if the router sprays. See `reordering.py`."""
+
+    before_bps: float
+    age_s: float  # zero between trials
+    bits: float
+    pause_s: float
+    shuns_until_s: float
+
+
 class Meter(Record):
     """One port's averages."""
 
@@ -56,6 +66,7 @@ class Meter(Record):
 
 class Memory(NamedTuple):
     own: Grid[Own]  # like entries
+    trials: Grid[Trial]  # likewise
     peers: Grid[Peer]  # like hops
     meters: Records[Meter]  # like ports
 
@@ -63,6 +74,7 @@ class Memory(NamedTuple):
 class Settings(NamedTuple):
     """The section `plus`, and the two keys of `control` that it shares."""
 
+    interval_s: float
     drain_s: float
     gain: float
     delay_weight: float
@@ -74,3 +86,4 @@ class Settings(NamedTuple):
     adaptive_step: bool
     price_floor: float
     headroom: float
+    reorders: bool  # routers spray packets, and senders mind their order

@@ -7,9 +7,10 @@ from hcte.control.forwarding import is_on_cheapest, repair
 from hcte.control.tables import NO_HOP, WHOLE, Entry, Hop, Port
 from hcte.jit import inlined
 from hcte.records import Records
+from hcte.schemes.plus import reordering
 from hcte.schemes.plus.labels import is_safe, lead, raise_label
 from hcte.schemes.plus.price import STEEPNESS
-from hcte.schemes.plus.records import Advert, Meter, Own, Peer, Settings
+from hcte.schemes.plus.records import Advert, Meter, Own, Peer, Settings, Trial
 
 # Heat is a countdown that congestion restarts and adverts spread, less one for each hop and step.
 # Above COOLING routers follow prices; below it they return to the shortest path; at zero they
@@ -24,6 +25,8 @@ _CALL, _MOST_HEAT = 4, 2**16 - 1
 _DIVERSION_SCORE = 0.25
 # `delay_weight` is the score of this much length, in mean distances to the destination.
 _LENGTH_UNIT = 1 / 3
+# However long a detour is, it must not outweigh a few percent of utilisation.
+_MOST_DETOUR_SCORE = 0.8
 # A best path that is free has room, so it is filled by larger steps.
 _FREE_GAP_FACTOR = 2.5
 # News of one bottleneck comes by two paths at different times, so a larger gap in score than this
@@ -45,6 +48,7 @@ class Route(NamedTuple):
 
     entry: Entry
     own: Own
+    trial: Trial
     hops: Records[Hop]
     ports: Records[Port]
     peers: Records[Peer]
@@ -69,7 +73,7 @@ def hear(own: Own, peer: Peer, advert: Advert) -> None:
     is_call = advert.heat >= max(own.heat, HOT) + _CALL // 2
     own.heat = max(own.heat, advert.heat)
     own.calls |= is_call
-    is_answer = own.heat > HOT and advert.label > peer.label
+    is_answer = own.heat > HOT and advert.label > own.label
     own.has_news |= is_call or is_answer or (advert.length < math.inf) != (peer.length < math.inf)
     peer.label = advert.label
     peer.price = advert.price
@@ -95,9 +99,19 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
     own.has_news = own.calls = False
     if entry.traffic_bps > 0:
         _note_use(route, now_s + settings.drain_s)
+        if settings.reorders and entry.cheapest != NO_HOP:
+            diverted, width_bps = (
+                not is_on_cheapest(entry, route.hops),
+                _width_bps(route, entry.cheapest),
+            )
+            reordering.judge(
+                route.trial, diverted, entry.traffic_bps, width_bps, now_s, settings.interval_s
+            )
     if own.heat == 0:
         return
     follows_prices = _score_hops(route, settings)
+    if now_s < route.trial.shuns_until_s and entry.cheapest != NO_HOP:
+        _shun_long_paths(route)
     best, wanted = _choose(route)
     if best != NO_HOP:
         is_free = not follows_prices or _price(route, best, settings) == 0
@@ -149,11 +163,24 @@ def _repair(route: Route, now_s: float, settings: Settings) -> None:
 def _score_hops(route: Route, settings: Settings) -> bool:
     """Says whether prices count."""
     priced = route.own.heat > COOLING and (route.entry.traffic_bps > 0 or settings.repoint_idle)
+    shortest = math.inf
     for n in range(len(route.hops)):
         peer = route.peers[n]
         peer.is_dead_end = not (route.ports[n].up and peer.length < math.inf)
-        peer.score = _score(route, n, _price(route, n, settings) if priced else 0.0, settings)
+        if not peer.is_dead_end:
+            shortest = min(shortest, peer.metric + peer.length)
+    for n in range(len(route.hops)):
+        price = _price(route, n, settings) if priced else 0.0
+        route.peers[n].score = _score(route, n, price, shortest, settings)
     return priced
+
+
+@inlined
+def _shun_long_paths(route: Route) -> None:
+    cheapest = route.peers[route.entry.cheapest]
+    for peer in route.peers:
+        if peer.metric + peer.length > reordering.MUCH_LONGER * (cheapest.metric + cheapest.length):
+            peer.score = max(peer.score, cheapest.score + 1)
 
 
 @inlined
@@ -188,12 +215,13 @@ def _width_bps(route: Route, n: int) -> float:
 
 
 @inlined
-def _score(route: Route, n: int, price: float, settings: Settings) -> float:
+def _score(route: Route, n: int, price: float, shortest: float, settings: Settings) -> float:
     """Lower is better. Prices span many orders of magnitude, so only their ratios count."""
     peer, may_use = route.peers[n], route.hops[n].listed or settings.any_neighbor
     if peer.is_dead_end or not may_use:
         return math.inf
-    score = settings.delay_weight * (peer.metric + peer.length) / _LENGTH_UNIT
+    detour = settings.delay_weight * (peer.metric + peer.length - shortest) / _LENGTH_UNIT
+    score = detour / (1 + detour / _MOST_DETOUR_SCORE)
     if price > 0:
         score += math.log1p(price)
     return score if n == route.entry.cheapest else score + _DIVERSION_SCORE

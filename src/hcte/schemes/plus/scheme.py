@@ -16,7 +16,7 @@ from hcte.routing.nexthops import NextHopChoice
 from hcte.routing.table import UNREACHABLE, Integers
 from hcte.schemes.plus import rules
 from hcte.schemes.plus.price import price_links
-from hcte.schemes.plus.records import Advert, Memory, Meter, Own, Peer, Settings
+from hcte.schemes.plus.records import Advert, Memory, Meter, Own, Peer, Settings, Trial
 
 # A link's load shows in its price, and that reaches every router, within so many ticks.
 _RESPONSE_TICKS = 20
@@ -35,9 +35,12 @@ class Plus(Controller):
         self.interval_s = parameters.plus.interval_s
         self.response_s = _RESPONSE_TICKS * self.interval_s
         given = dict(parameters.control) | dict(parameters.plus)
+        packets = parameters.packets
+        given["reorders"] = packets.splitting == "packet" and packets.reordering == "bounded"
         self.settings = Settings(*(given[name] for name in Settings._fields))
         self.memory = memory = Memory(
             grid(Own, *tables.entries.shape),
+            grid(Trial, *tables.entries.shape),
             grid(Peer, *tables.hops.shape),
             records(Meter, len(tables.ports)),
         )
@@ -149,6 +152,7 @@ def _route(tables: Tables, memory: Memory, row: int, router: int) -> rules.Route
     return rules.Route(
         tables.entries[row, router],
         memory.own[row, router],
+        memory.trials[row, router],
         hops_of(tables, row, router),
         ports_of(tables, router),
         memory.peers[row, first:end],
