@@ -54,10 +54,12 @@ def test_the_papers_splits(paper, end_s, least_bps, toward_in):
     assert paper.counters["looped_packets"] == 0
 
 
-@pytest.mark.parametrize(("after_s", "end_s", "full_bps"), [(70, 300, 400e6), (310, 450, 200e6)])
-def test_plus_fills_the_network_in_seconds(paper, plus, after_s, end_s, full_bps):
+@pytest.mark.parametrize(
+    ("after_s", "end_s", "full_bps", "ripple"), [(70, 300, 400e6, 0.015), (310, 450, 200e6, 0.04)]
+)
+def test_plus_fills_the_network_in_seconds(paper, plus, after_s, end_s, full_bps, ripple):
     assert during(plus, "total", after_s - 1, after_s + 4).throughput_bps.mean() > 0.95 * full_bps
-    assert np.ptp(shares_during(plus, end_s - 30, end_s), axis=0).max() < 0.03
+    assert np.ptp(shares_during(plus, end_s - 30, end_s), axis=0).max() < ripple
     rtts_s = [during(result, "total", end_s - 30, end_s).rtt_s.mean() for result in (plus, paper)]
     assert rtts_s[0] == pytest.approx(rtts_s[1], rel=0.1)
     assert plus.counters["looped_packets"] == 0

@@ -189,6 +189,15 @@ def test_agents_fall_silent_while_a_destination_is_unreachable():
     assert heats == [0] * 4
 
 
+@pytest.mark.parametrize("jitter_s", [0, 0.4])
+def test_a_call_for_labels_dies_away_however_late_its_echoes_are(jitter_s):
+    model = ModelNetwork(RING, "hcte-plus", jitter_s=jitter_s)
+    model.run(6)
+    model.set_link(0, False)
+    model.run(40)
+    assert not any(a.state.controller.memory.own["heat"].any() for a in model.agents.values())
+
+
 def test_agents_turn_a_ring_round_without_waiting_for_their_steps():
     model = ModelNetwork(RING, "hcte-plus", plus={"interval": "5s"})
     model.demands = dict.fromkeys(pairs(model), 1e3)

@@ -85,33 +85,26 @@ def test_hcte_splits_repairs_and_returns():
 
 
 def test_plus_keeps_headroom_that_cannot_be_had_in_proportion_and_repairs_at_once():
-    """After the failure A has no neighbour left but C, whose own traffic comes through A."""
     network = network_of(("A", "B", 8, 1), ("A", "C", 40, 1), ("C", "B", 16, 5))
-    scenario = scenario_of(
-        network, Demand("A", "B", 9.6e6), events=(Event(16.5, False, ("A", "B")),), duration_s=20
-    ).with_parameters({"control.headroom": "90%", "routing.reconvergence": "10s"})
+    scenario = scenario_of(network, Demand("A", "B", 9.6e6), duration_s=17).with_parameters(
+        {"control.headroom": "90%", "routing.reconvergence": "10s"}
+    )
     result = lab(scenario, "hcte-plus")
     for source in "AC":
         assert utilization(result, source, "B", 10, 16).mean() == pytest.approx(0.4, abs=0.04)
     assert result.counters["looped_packets"] == 0
 
+    # After the failure A has no neighbour left but C, which routes through A and must turn round.
     unsteered = scenario.with_parameters({"control.headroom": 0})
     early = (Event(4, False, ("A", "B")),)
     light = replace(unsteered, events=early, duration_s=8).with_demands(
         [Demand("A", "B", 4e6, constant=True)]
     )
     total = lab(light, "hcte-plus").series["total"]
-    after = total["throughput_bps"][total["time_s"] > 4]
-    # Waiting for routing would lose all of these four seconds.
-    assert (
-        4
-        * (
-            1
-            - after.mean()
-            / total["throughput_bps"][(total["time_s"] > 2) & (total["time_s"] <= 4)].mean()
-        )
-        < 0.25
-    )
+    times_s, rates_bps = total["time_s"], total["throughput_bps"]
+    before_bps = rates_bps[(times_s > 2) & (times_s <= 4)].mean()
+    lost_s = 4 * (1 - rates_bps[times_s > 4].mean() / before_bps)
+    assert lost_s < 0.25  # waiting for routing would lose all four seconds
 
 
 class Operator:

@@ -22,7 +22,7 @@ _MOST_FILL = 1e6
 _FEW_MARKS = 1e-6
 # Several of CUBIC's sawteeth, and a few steps.
 _MARK_WINDOW_S = 20.0
-_LOAD_WINDOW_S = 0.6
+_LOAD_WINDOW_S = 0.4
 # A link that is less busy than this soon forgets its marks, or it would be kept from filling again.
 _BUSY, _FORGETTING_S = 0.9, 3.0
 

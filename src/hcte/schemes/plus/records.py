@@ -26,6 +26,8 @@ class Own(Record):
     width_bps: float
     heat: Int32
     waited: Int32  # steps for which a neighbour has sat just below its held label
+    call: Int32  # the heat of the latest call for new labels, or zero
+    call_age: Int32  # in steps
     turned_s: float  # when its label last passed a dead end that had not drained
     has_news: bool  # of a failure, which cannot wait for the next step
     calls: bool  # has a call for new labels to pass on

@@ -17,8 +17,8 @@ from hcte.schemes.plus.records import Advert, Meter, Own, Peer, Settings, Trial
 # fall silent. So prices spread HOT - COOLING hops, more than any backbone is wide.
 HOT = 120
 COOLING = 40
-# A rise by this much above HOT is a call for new labels. Until heat is back at HOT, routers pass
-# calls and labels on at once.
+# Heat that is this much above HOT, and above the last call, is a call for new labels. Half as much
+# is enough, since it may cool on its way. Labels are then passed on at once, for so many steps.
 _CALL, _MOST_HEAT = 4, 2**16 - 1
 
 # Leaving the cheapest next hop must gain this much, so that noise alone diverts nothing.
@@ -37,7 +37,7 @@ _TRUSTED_GAP = 0.5
 _URGENCY_RISE = 1.1
 _URGENCY_FALL = 0.5
 # It passes the usual limit only for traffic that is a small part of its path.
-_USUAL_URGENCY = 16.0
+_USUAL_URGENCY = 8.0
 _MOST_URGENCY = 1000.0
 # A smaller share counts as this, or it would shrink for ever and never reach zero.
 _LEAST_SHARE = 0.02
@@ -70,11 +70,11 @@ def hear(own: Own, peer: Peer, advert: Advert) -> None:
     """Take an advert. One that is late, repeated or never comes does no harm."""
     if advert.label < peer.label:
         return
-    is_call = advert.heat >= max(own.heat, HOT) + _CALL // 2
     own.heat = max(own.heat, advert.heat)
-    own.calls |= is_call
-    is_answer = own.heat > HOT and advert.label > own.label
-    own.has_news |= is_call or is_answer or (advert.length < math.inf) != (peer.length < math.inf)
+    if advert.heat >= max(own.call, HOT) + _CALL // 2:
+        _note_call(own)
+    is_answer = _is_hurried(own) and advert.label > own.label
+    own.has_news |= own.calls or is_answer or (advert.length < math.inf) != (peer.length < math.inf)
     peer.label = advert.label
     peer.price = advert.price
     peer.length = advert.length
@@ -85,8 +85,7 @@ def hear(own: Own, peer: Peer, advert: Advert) -> None:
 @inlined
 def step_at_destination(route: Route) -> None:
     own = route.own
-    own.heat = max(own.heat - 1, 0)
-    own.has_news = own.calls = False
+    _cool(own)
     if own.heat > 0:
         lead(own, route.peers)
 
@@ -95,8 +94,8 @@ def step_at_destination(route: Route) -> None:
 def step(route: Route, now_s: float, settings: Settings) -> None:
     """Shift traffic toward the best safe neighbour. The router then advertises if it has heat."""
     entry, own = route.entry, route.own
-    _update_heat(route)
-    own.has_news = own.calls = False
+    _cool(own)
+    _heat(route)
     if entry.traffic_bps > 0:
         _note_use(route, now_s + settings.drain_s)
         if settings.reorders and entry.cheapest != NO_HOP:
@@ -134,7 +133,7 @@ def react(route: Route, is_destination: bool, now_s: float, settings: Settings) 
         lead(own, route.peers)
     tells = own.calls or had_route != (own.length < math.inf)
     own.has_news = own.calls = False
-    return tells or (own.label > label and own.heat > HOT)
+    return tells or (own.label > label and _is_hurried(own))
 
 
 @inlined
@@ -191,9 +190,29 @@ def _note_use(route: Route, drained_s: float) -> None:
 
 
 @inlined
-def _update_heat(route: Route) -> None:
-    own = route.own
+def _note_call(own: Own) -> None:
+    own.call, own.call_age, own.calls = own.heat, 0, True
+
+
+@inlined
+def _is_hurried(own: Own) -> bool:
+    return own.call > 0 and own.call_age < _CALL
+
+
+@inlined
+def _cool(own: Own) -> None:
     own.heat = max(own.heat - 1, 0)
+    own.has_news = own.calls = False
+    if own.call > 0:
+        own.call_age += 1
+        # A call is remembered until well after it has cooled, or its echo would be a new one.
+        if own.call_age > own.call - HOT + COOLING:
+            own.call = 0
+
+
+@inlined
+def _heat(route: Route) -> None:
+    own = route.own
     diverted = not is_on_cheapest(route.entry, route.hops)
     if diverted:
         own.heat = max(own.heat, COOLING)
@@ -306,7 +325,8 @@ def _summarise(route: Route, settings: Settings) -> None:
             length += part * (route.peers[n].metric + route.peers[n].length)
             narrowness += part / _width_bps(route, n)
     if length == 0 and own.length < math.inf:
-        own.heat, own.calls = min(max(own.heat, HOT) + _CALL, _MOST_HEAT), True
+        own.heat = min(max(own.heat, own.call, HOT) + _CALL, _MOST_HEAT)
+        _note_call(own)
     own.price = price if own.heat > COOLING else 0.0
     own.length = length if length > 0 else math.inf
     own.width_bps = 1 / narrowness if narrowness > 0 else math.inf
