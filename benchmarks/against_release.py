@@ -38,6 +38,14 @@ def _ecmp_seconds(network: str) -> float:
     return time.perf_counter() - started
 
 
+def _sweep_seconds(network: str) -> float:
+    scenario = _matrix(network)
+    hcte.failures(_matrix("Abilene"), "ecmp", jobs=1)  # compiles
+    started = time.perf_counter()
+    hcte.failures(scenario, "ecmp")
+    return time.perf_counter() - started
+
+
 def _flow_seconds(network: str, scheme: str) -> float:
     """Of 60 s with every step computed, so that both commits do the same work."""
     scenario = _matrix(network).with_parameters({"flow.stop_at_equilibrium": False})
@@ -68,6 +76,7 @@ def _first_run_seconds(engine: str, scheme: str) -> float:
 
 
 CASES = {
+    "ECMP sweep of rf1239, s": lambda: _sweep_seconds("rf1239_real_hard"),
     "packet chain, ns a hop": lambda: _nanoseconds_a_hop(CHAIN, "hcte"),
     "packet GEANT scaled, hcte": lambda: _nanoseconds_a_hop(GEANT, "hcte", **SCALED),
     "packet GEANT scaled, hcte-plus": lambda: _nanoseconds_a_hop(GEANT, "hcte-plus", **SCALED),

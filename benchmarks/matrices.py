@@ -16,7 +16,8 @@ COLUMNS = {
 
 
 def load_matrix(name: str, **for_every_demand) -> hcte.Scenario:
-    demands = {"file": str(DATA / f"{name}.0000.demands"), **for_every_demand}
+    [matrix] = DATA.glob(f"{name}.*demands")
+    demands = {"file": str(matrix), **for_every_demand}
     return hcte.load_scenario({"topology": str(DATA / f"{name}.graph"), "demands": demands})
 
 

@@ -1,33 +1,86 @@
-"""The two optima for a full traffic matrix on 50 routers."""
+"""The optima at ISP scale, against HiGHS, and through failures.
 
+Usage: python -m benchmarks.optimum [highs | scale | sweep]
+"""
+
+import resource
+import sys
 import time
-from itertools import permutations
-
-import numpy as np
+from dataclasses import replace
 
 import hcte
-from hcte.studies.study.sampling import with_drawn_capacities
+from benchmarks.flow_scale import DATA, load
+from benchmarks.matrices import load_matrix
+from hcte.cli.output import print_table
+from hcte.optimum import minmax
+from hcte.optimum.flows import Traffic
+from hcte.optimum.shifting.stages import Solver
+from hcte.studies.sweep.batches import Batch, BatchRunner
+from hcte.studies.sweep.outages import every_outage
+
+# HiGHS does not finish the next larger one, rf1239, in five minutes.
+FOR_HIGHS = ("repetita/rf3967_real_hard.graph", "zoo/Cogentco.gml")
+LARGE = ("repetita/rf1239_real_hard.graph", "zoo/Kdl.gml")
 
 
-def main(topology: str = "topohub:sndlib/germany50") -> None:
-    network = with_drawn_capacities(hcte.load_network(topology), [1e9, 10e9, 100e9], seed=1)
-    base = hcte.load_scenario({"topology": network})
-    pairs = list(permutations(network.names, 2))
-    limited_bps = np.random.default_rng(1).lognormal(np.log(30e6), 1.5, len(pairs))
-    matrices = {"limited": limited_bps, "unlimited": np.full(len(pairs), np.inf)}
-    hcte.run(base.with_demands([hcte.Demand(*pairs[0])]), "opt-hbh")  # compiles the next hops
-    print(f"{len(network.routers)} routers, {len(network.links)} links, {len(pairs)} demands")
-    print(f"{'demands':10} {'scheme':8} {'seconds':>8} {'Gbit/s':>8} {'proved gap':>11}")
-    for name, rates_bps in matrices.items():
-        rows = zip(pairs, rates_bps, strict=True)
-        scenario = base.with_demands(hcte.Demand(*pair, rate) for pair, rate in rows)
-        for scheme in ("opt", "opt-hbh"):
-            started = time.perf_counter()
-            result = hcte.run(scenario, scheme)
-            taken = time.perf_counter() - started
-            carried, gap = result.summary["throughput_bps"] / 1e9, result.details["optimality_gap"]
-            print(f"{name:10} {scheme:8} {taken:8.1f} {carried:8.1f} {gap:11.0e}")
+def timed(work, *arguments):
+    started = time.perf_counter()
+    return work(*arguments), time.perf_counter() - started
+
+
+def highs() -> None:
+    rows = []
+    for name in FOR_HIGHS:
+        traffic = Traffic.of(load(DATA / name))
+        rates_bps = traffic.caps_bps
+        least, ours_s = timed(lambda t=traffic: Solver(t, {}).spread(t.caps_bps))
+        (factor, _), theirs_s = timed(minmax._largest_factor, traffic, 0 * rates_bps, rates_bps)
+        figures = f"{least:.4f}", f"{1 / factor:.4f}", f"{ours_s:.2f}", f"{theirs_s:.1f}"
+        rows.append((name, *figures, f"{theirs_s / ours_s:.0f}"))
+    headers = "network", "our bound", "HiGHS", "our s", "its s", "ratio"
+    print_table("The least highest utilisation", headers, rows)
+
+
+def scale() -> None:
+    rows = []
+    for name in LARGE:
+        scenario = load(DATA / name)
+        spread, seconds = timed(hcte.run, scenario, "minmax")
+        least = spread.summary["max_offered_utilization"]
+        runs = [(least, spread, seconds)]
+        for load_factor in (0.9, 2.0):
+            loaded = replace(scenario, demands=scenario.demands.scaled(load_factor / least))
+            runs.append((load_factor, *timed(hcte.run, loaded, "opt")))
+        peak_mb = f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f}"
+        rows += [
+            (name, r.scheme, f"{u:.3f}", f"{s:.1f}", f"{r.details['optimality_gap']:.3%}", peak_mb)
+            for u, r, s in runs
+        ]
+    headers = "network", "scheme", "least utilisation", "seconds", "proved gap", "peak MB"
+    print_table("Whole runs", headers, rows, text_columns=2)
+
+
+def sweep() -> None:
+    """From evenly spaced failures in this process, since the whole sweeps take long."""
+    scenario, rows = replace(load_matrix("rf1239_real_hard"), engine="flow"), []
+    outages = every_outage(scenario, "links")
+    for scheme, count in (("minmax", 12), ("hcte-plus", 3)):
+        some = range(0, len(outages), len(outages) // count)
+        runner = BatchRunner(scenario, outages, [Batch(scheme, range(0)), Batch(scheme, some)])
+        runner(0)
+        each_s = timed(runner, 1)[1] / len(some)
+        rows.append((scheme, len(some), f"{each_s:.1f}", f"{each_s * len(outages) / 60:.0f}"))
+    print_table("rf1239's links", ("scheme", "timed", "s for each", "minutes for all"), rows)
+
+
+def main(*parts: str) -> None:
+    if not DATA.is_dir():
+        print(f"Skipped: needs the REPETITA and Topology Zoo files in {DATA}.")
+        return
+    hcte.run(load_matrix("rf3967_real_hard"), "minmax")  # compiles
+    for part in parts or ("highs", "scale", "sweep"):
+        {"highs": highs, "scale": scale, "sweep": sweep}[part]()
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

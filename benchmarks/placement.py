@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import hcte
+from benchmarks import against_release
 from hcte.cli.output import print_table
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import next_hops
@@ -115,13 +116,11 @@ def main(data: Path = DATA, name: str = "rf1239_real_hard") -> None:
     rows = [["NetGraph", "skipped: install hcte[bench]"]]
     if find_spec("ngraph"):
         rows = against_netgraph(scenario)
-    started = time.perf_counter()
-    hcte.failures(scenario, "ecmp")
-    rows.append(["ECMP sweep of every link", f"{time.perf_counter() - started:.1f} s"])
     rows.append(lfid_row(name, scenario.network, "igp"))
     if (kdl := data / "zoo" / "Kdl.gml").exists():
         rows.append(lfid_row("Kdl", hcte.load_network(kdl, default_delay="1ms"), "delay"))
     print_table(f"{name}, {len(scenario.demands):,} demands", (), rows)
+    against_release.main(against_release.RELEASE, "ECMP sweep")
 
 
 if __name__ == "__main__":

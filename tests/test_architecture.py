@@ -76,7 +76,7 @@ def test_only_the_schemes_know_which_scheme_runs():
     """Elsewhere a scheme is a value from the registry. It has no name, and no module."""
     # These are also the names of a next-hop method, of a metric and of the package.
     homonyms = {
-        "hcte": ("linux.lab.agents", "studies.workers.cluster"),
+        "hcte": ("linux.lab.agents",),
         "ecmp": ("routing.nexthops", "model.parameters.control"),
         "invcap": ("routing.metrics", "model.parameters.control"),
     }

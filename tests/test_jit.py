@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -73,3 +74,58 @@ def test_editing_a_scheme_recompiles_only_that_scheme():
         stale = [module for module in with_kernels if edited in sources(module)]
         assert stale
         assert all(module.startswith(own) for module in stale)
+
+
+KERNEL = """
+from hcte.jit import kernel
+
+@kernel()
+def double(x):
+    return 2 * x
+
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_rebuilt(tmp_path, damaged):
+    def answer_and_hits():
+        environment = os.environ | {"HCTE_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, tmp_path / "kernels.py"]
+        return subprocess.check_output(command, env=environment, text=True, timeout=200).split()
+
+    (tmp_path / "kernels.py").write_text(KERNEL)
+    assert answer_and_hits() == ["42", "0"]
+    [file] = tmp_path.rglob(damaged)
+    file.write_bytes(file.read_bytes()[:20])
+    assert [answer_and_hits(), answer_and_hits()] == [["42", "0"], ["42", "1"]]
+
+
+@pytest.fixture
+def folder_in(monkeypatch):
+    def find(base):
+        monkeypatch.setattr(jit, "_cache_bases", lambda: [base])
+        return jit._cache_folder.__wrapped__(jit._ROOT / "threads.py")
+
+    return find
+
+
+def test_a_cache_that_others_can_write_to_is_not_loaded(tmp_path, folder_in):
+    folder = folder_in(tmp_path)
+    for path in (tmp_path, folder):
+        os.chmod(path, 0o777)
+        assert folder_in(tmp_path) is None
+        os.chmod(path, 0o755)
+    assert folder_in(tmp_path) == folder
+    if os.getuid() == 0:
+        os.chown(folder, 12345, -1)
+        assert folder_in(tmp_path) is None
+
+
+def test_only_old_compiled_code_is_pruned(tmp_path, folder_in):
+    for letter, file, days in (("a", "k.nbi", 40), ("b", "k.nbi", 20), ("c", "thesis.tex", 40)):
+        (folder := tmp_path / (letter * 16)).mkdir()
+        (folder / file).touch()
+        os.utime(folder, (time.time() - days * 86400,) * 2)
+    folder_in(tmp_path)
+    assert [(tmp_path / (letter * 16)).exists() for letter in "abc"] == [False, True, True]

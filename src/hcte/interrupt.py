@@ -6,18 +6,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+def terminate_like_ctrl_c() -> None:
+    """For a program of our own: batch systems end a job with SIGTERM, and it keeps what it has."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
     """An event that Ctrl-C sets, in place of raising KeyboardInterrupt."""
     requested = threading.Event()
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, lambda *_: requested.set())
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if is_main and signal.getsignal(number) is signal.default_int_handler
+    ]
+    for number in ours:
+        signal.signal(number, lambda *_: requested.set())
     try:
         yield requested
     finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in ours:
+            signal.signal(number, signal.default_int_handler)

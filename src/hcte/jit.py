@@ -9,14 +9,19 @@ import hashlib
 import logging
 import os
 import re
+import shutil
 import tempfile
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,6 +30,8 @@ _ROOT = Path(__file__).parent
 # The module and the names of an import, which may be indented, or wrapped in brackets.
 _IMPORT = re.compile(rb"(?m)^ *(?:from|import) hcte\.([\w.]+)(?: import (\([^)]*\)|.*))?")
 _HELPER_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_KEPT_DAYS = 30
+_TYPES: dict[Any, Any] = {}
 _log = logging.getLogger("hcte")
 
 
@@ -69,12 +76,23 @@ def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
         if folder and not numba.config.DISABLE_JIT:
             previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
             try:
-                compiled.enable_caching()
+                compiled._cache = _ForgivingCache(function)
             finally:
                 numba.config.CACHE_DIR = previous
         return cast(Function, compiled)
 
     return decorate
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba does not sync its files, so a power cut can leave them empty or short."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes may raise anything
+            self.flush()
+            return None
 
 
 def prepare(compiled: Any, what: str | None, *arguments: Any) -> None:
@@ -102,7 +120,7 @@ class Direct(dict[Callable[..., Any], Callable[..., Any]]):
         if compiled not in self:
             self[compiled] = compiled
             if isinstance(compiled, numba.core.dispatcher.Dispatcher):
-                self[compiled] = compiled.compile(tuple(map(numba.typeof, arguments)))
+                self[compiled] = compiled.compile(tuple(map(_type_of, arguments)))
         return cast(Function, self[compiled])
 
     def __call__(self, compiled: Callable[..., Any], *arguments: Any) -> Any:
@@ -110,6 +128,21 @@ class Direct(dict[Callable[..., Any], Callable[..., Any]]):
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Direct, ()  # a copy finds its entry points anew
+
+
+def _type_of(value: Any) -> Any:
+    """Numba takes a millisecond to describe a tuple of record arrays, and does so every time."""
+    if (key := _layout(value)) not in _TYPES:
+        _TYPES[key] = numba.typeof(value)
+    return _TYPES[key]
+
+
+def _layout(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return type(value), *map(_layout, value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return type(value)
 
 
 @cache
@@ -121,15 +154,36 @@ def _cache_folder(source: Path) -> str | None:
         folder = base / digest.hexdigest()[:16]
         try:
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code, so a folder that another user made is not to be trusted.
-            if hasattr(os, "getuid") and base.stat().st_uid != os.getuid():
+            if not _is_private(base.stat()):
                 continue
-            folder.mkdir(exist_ok=True)
+            if not folder.exists():
+                folder.mkdir(mode=0o700, exist_ok=True)
+                _prune(base)
+            if not _is_private(folder.lstat()):
+                continue
+            os.utime(folder)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
             continue
         return str(folder)
     return None
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """The cache holds code, so a folder that another user can write to is not to be trusted."""
+    return not hasattr(os, "getuid") or (
+        status.st_uid == os.getuid() and not status.st_mode & 0o022
+    )
+
+
+def _prune(base: Path) -> None:
+    """Remove the code that nothing has used for long. A user's own files may lie beside it."""
+    for folder in base.glob("[0-9a-f]" * 16):
+        with suppress(OSError):
+            unused = folder.lstat().st_mtime < time.time() - _KEPT_DAYS * 86400
+            files = (path for path in folder.rglob("*") if not path.is_dir())
+            if unused and all(re.search(r"\.nb[ic](\.tmp\.\w+)?$", path.name) for path in files):
+                shutil.rmtree(folder)
 
 
 def _cache_bases() -> list[Path]:

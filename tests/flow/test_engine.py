@@ -16,7 +16,7 @@ from hcte.engines.fluid.failure import FailureModel
 from hcte.engines.fluid.simulation import Simulation
 from hcte.formats.drafts.gravity import gravity
 from hcte.model.events import Event
-from hcte.schemes import ecmp
+from hcte.schemes.ecmp import scheme as ecmp
 from hcte.schemes.registry import find_scheme
 from hcte.traffic import model
 from tests.invariants import check_invariants

@@ -95,7 +95,7 @@ def test_nothing_to_carry_is_a_result():
     assert "No demand is sending" in result.notes[0]
 
 
-def test_a_feasible_answer_that_is_not_optimal_is_refused(monkeypatch):
+def test_a_feasible_answer_that_is_not_optimal_is_not_taken(monkeypatch):
     honest = maximum.best_rates
 
     def skewed(traffic):
@@ -103,21 +103,14 @@ def test_a_feasible_answer_that_is_not_optimal_is_refused(monkeypatch):
         return rates * [0.9, 1.1], certificates
 
     monkeypatch.setattr(maximum, "best_rates", skewed)
-    with pytest.raises(hcte.InputError, match="could not be proved optimal"):
-        mbps(scenario_of(DETOUR, Demand("a", "b"), Demand("a", "b")))
-
-
-def test_too_large_a_problem_is_refused_unless_shortest_paths_carry_it(monkeypatch):
-    monkeypatch.setattr(maximum, "MAX_ARCS", 1)
-    assert mbps(scenario_of(DETOUR, Demand("a", "b", 5e6))) == [5]
-    with pytest.raises(hcte.InputError, match="too large for an exact optimum"):
-        mbps(scenario_of(DETOUR, Demand("a", "b")))
+    rates = mbps(scenario_of(DETOUR, Demand("a", "b"), Demand("a", "b")))
+    assert rates == pytest.approx([20, 20], rel=2e-3)
 
 
 @given(scenarios(), st.booleans())
 def test_flows_are_conserved_within_capacity_and_free_of_cycles(scenario, restricted):
     network, demands = scenario.network, scenario.demands
-    found = maximize_within(scenario, NextHopChoice("lfid", "delay") if restricted else None)
+    found = maximize_within(scenario, NextHopChoice("lfid", "delay") if restricted else None, {})
     rates = found.result.demands["throughput_bps"]
     assert (rates <= demands.rates_bps).all()
     assert (found.flows_bps.sum(axis=0) <= network.capacities_bps * (1 + 1e-8)).all()

@@ -3,5 +3,5 @@ import hcte
 
 def load_repetita(shared, name):
     folder = shared / "data" / "repetita"
-    files = {"topology": folder / f"{name}.graph", "demands": folder / f"{name}.0000.demands"}
-    return hcte.load_scenario({key: str(path) for key, path in files.items()})
+    [matrix] = folder.glob(f"{name}.*demands")
+    return hcte.load_scenario({"topology": str(folder / f"{name}.graph"), "demands": str(matrix)})

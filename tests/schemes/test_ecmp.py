@@ -7,7 +7,7 @@ from hcte.model.demands import Demand
 from hcte.model.events import Event
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import next_hops
-from hcte.schemes import ecmp
+from hcte.schemes.ecmp import scheme as ecmp
 from tests.invariants import check_invariants
 from tests.networks import network_of, scenario_of, scenarios
 from tests.schemes.repetita import load_repetita

@@ -7,7 +7,7 @@ from hypothesis import given
 import hcte
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from hcte.schemes import ecmp
+from hcte.schemes.ecmp import scheme as ecmp
 from hcte.schemes.tuned import scheme as tuned
 from hcte.schemes.tuned.weight_search import DRAWS, congestion_cost, descend, problem_of, setting_of
 from tests.networks import network_of, networks, scenario_of
@@ -43,16 +43,20 @@ def test_tuning_finds_the_second_path(engine, rate_bps, expected_bps):
     assert result.engine == engine
 
 
+def solve(scenario):
+    return tuned.solve(scenario, None, {})
+
+
 def test_failures_meet_the_weights_of_the_intact_network():
     scenario = scenario_of(TRIANGLE, Demand("A", "B", 16e6))
-    failed = tuned.solve(replace(scenario, events=(Event(1, False, ("C",)),)))
-    assert failed.details["weights"] == tuned.solve(scenario).details["weights"]
+    failed = solve(replace(scenario, events=(Event(1, False, ("C",)),)))
+    assert failed.details["weights"] == solve(scenario).details["weights"]
     assert failed.summary["max_offered_utilization"] == pytest.approx(1.6)
 
 
 def test_the_weights_reproduce_the_result_and_follow_the_seed(shared):
     scenario = load_repetita(shared, "Abilene").with_parameters({"tuning.evaluations": 10_000})
-    first, other, again = (tuned.solve(replace(scenario, seed=seed)) for seed in (1, 2, 1))
+    first, other, again = (solve(replace(scenario, seed=seed)) for seed in (1, 2, 1))
     assert first.details["weights"] == again.details["weights"] != other.details["weights"]
     assert 0.9 <= first.summary["max_offered_utilization"] < 1
     weights = np.array([row["metric"] for row in first.details["weights"]])

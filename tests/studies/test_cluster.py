@@ -6,18 +6,29 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import count
+from types import SimpleNamespace
 
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, Security
 
 import hcte
 from hcte.studies.workers import cluster
+from hcte.studies.workers.executor import execute
 from hcte.studies.workers.local_cluster import local_cluster
+from hcte.studies.workers.work import Work
 from tests.studies.stubs import ONLY_OPTIMA, add_scheme, crash
 
 STUDY = ONLY_OPTIMA | {"runs": 30}
+NO_HCTE = "import sys; sys.modules['hcte'] = None"
+OTHER_SCIPY = """
+from hcte.studies.workers import code
+code.version = lambda name, true=code.version: "0.1" if name == "scipy" else true(name)
+"""
 # It has no __main__ guard, on purpose.
 SCRIPT = f"""
 import json, sys, hcte
@@ -55,31 +66,110 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-def test_a_study_survives_the_death_of_a_worker(tmp_path, expected):
+@pytest.fixture
+def dask(tmp_path):
+    """A scheduler of the user's, a client of it, and a function that starts a worker."""
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    contact = tmp_path / "contact.json"
+    contact, numbers = tmp_path / "contact.json", count()
     with ExitStack() as stack:
 
-        def dask(folder, *arguments):
-            command = ("-m", "dask", *arguments, *loopback)
-            return stack.enter_context(started(tmp_path / folder, *command))
+        def start(*arguments, prelude=""):
+            program = f"{prelude}\nfrom dask.__main__ import main\nmain()"
+            folder = tmp_path / str(next(numbers))
+            return stack.enter_context(started(folder, "-c", program, *arguments, *loopback))
 
-        dask("scheduler", "scheduler", "--port", "0", "--scheduler-file", str(contact))
+        start("scheduler", "--port", "0", "--scheduler-file", str(contact), prelude=NO_HCTE)
         wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
         address = json.loads(contact.read_text())["address"]
-        workers = [dask(n, "worker", address, "--nthreads", "1", "--no-nanny") for n in "ab"]
-        client = stack.enter_context(Client(address))
-        client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(
+            address=address,
+            client=stack.enter_context(Client(address, set_as_default=False)),
+            worker=partial(start, "worker", address, "--nthreads", "1", "--no-nanny"),
+        )
 
-        def kill_midway(done, total):
-            if done == total // 2:
-                workers[0].kill()
 
-        result = hcte.study(STUDY, scheduler=address, progress=kill_midway)
-        assert workers[0].wait(60) == -signal.SIGKILL
-        assert list(result.runs) == expected
-        [plugins] = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
-        assert not any(name.startswith("hcte") for name in plugins)
+def our_plugins(client):
+    names = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.worker_plugins))
+    return [name for name in names if name.startswith("hcte")]
+
+
+def test_a_study_survives_the_death_of_a_worker(dask, expected):
+    workers = [dask.worker(), dask.worker()]
+    dask.client.wait_for_workers(2, timeout=120)
+
+    def kill_midway(done, total):
+        if done == total // 2:
+            workers[0].kill()
+
+    result = hcte.study(STUDY, scheduler=dask.address, progress=kill_midway)
+    assert workers[0].wait(60) == -signal.SIGKILL
+    assert list(result.runs) == expected
+    assert not our_plugins(dask.client)
+
+
+@pytest.mark.parametrize(
+    ("prelude", "cause"),
+    [(NO_HCTE, "hcte"), (OTHER_SCIPY, "has scipy 0.1, and this machine scipy")],
+)
+def test_a_worker_with_other_code_refuses_the_study_and_nothing_stays(dask, prelude, cause):
+    dask.worker(prelude=prelude)
+    with pytest.raises(hcte.InputError, match=f"a worker cannot take part: .*{cause}"):
+        hcte.study(STUDY, scheduler=dask.address)
+    assert not our_plugins(dask.client)
+
+
+def test_a_shipment_that_is_left_behind_stops_no_worker(dask):
+    dask.client.register_plugin(cluster._shipment(Work(abs, 1, {})), name="hcte-left")
+    dask.worker(prelude=NO_HCTE)
+    assert dask.client.submit(abs, -3).result(timeout=120) == 3
+
+
+def test_a_cluster_without_workers_is_shown_the_work_to_grow_for(dask):
+    def scale_up():
+        wait_until(lambda: dask.client.run_on_scheduler(waiting) >= 8)
+        dask.worker()
+
+    waiting = lambda dask_scheduler: len(dask_scheduler.tasks)  # noqa: E731
+    with ThreadPoolExecutor() as pool:
+        scaling = pool.submit(scale_up)
+        scaling.add_done_callback(lambda done: done.exception() and dask.client.shutdown())
+        assert len(hcte.study(ONLY_OPTIMA, scheduler=dask.address).runs) == 8
+
+
+def test_a_value_that_is_slow_to_fetch_arrives():
+    class Slow:
+        def __reduce__(self):
+            time.sleep(3.5)
+            return str, ("arrived",)
+
+    received = {}
+    execute(Work(lambda _: Slow(), 2, {}), 2, None, received.__setitem__)
+    assert received == {0: "arrived", 1: "arrived"}
+
+
+def test_the_local_cluster_admits_only_those_with_its_key():
+    with local_cluster(0) as (address, key, _):
+        with Client(address, security=key, set_as_default=False) as client:
+            assert client.run_on_scheduler(lambda: 7) == 7
+        # This stranger trusts the scheduler, and has a key of its own.
+        stranger = Security.temporary()
+        stranger.tls_ca_file = key.tls_ca_file
+        for where, security in ((address, stranger), (address.replace("tls", "tcp"), None)):
+            with pytest.raises(OSError, match=r"Timed out|TLS|closed"):
+                Client(where, security=security, timeout=1, set_as_default=False)
+
+
+def test_sigterm_keeps_what_was_done_and_progress_is_logged(tmp_path):
+    program = "from hcte.cli import app, output; output._PROGRESS_LINE_S = 0; app.main()"
+    arguments = "study", "geant-all", "--schemes", "opt", "-j", "1", "--json", "--out", "saved"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with started(tmp_path, "-c", program, *arguments, **pipes) as process:
+        assert any("geant-all: 1% done after" in line for line in process.stderr)
+        process.terminate()
+        document = json.loads(process.communicate(timeout=300)[0])
+    assert (process.returncode, document["partial"]) == (130, True)
+    assert 0 < len(document["runs"]) < 306
+    assert (tmp_path / "saved" / "report.html").is_file()
 
 
 def test_a_killed_study_resumes_and_leaves_no_worker_behind(tmp_path, expected):
@@ -121,9 +211,3 @@ def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(hcte.InputError, match="no Dask scheduler answers"):
             hcte.study(STUDY, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
-
-
-def test_a_value_that_does_not_come_is_not_awaited_for_ever(monkeypatch):
-    monkeypatch.setattr(cluster, "_FETCH_S", 0.1)
-    with local_cluster(0) as (address, _), Client(address, set_as_default=False) as client:
-        assert cluster._value(client.submit(abs, 1)) is cluster._LOST

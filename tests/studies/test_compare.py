@@ -5,7 +5,7 @@ import pytest
 
 import hcte
 from hcte.model.demands import Demand
-from hcte.optimum import maximum
+from hcte.optimum import flows
 from hcte.report.pages.choose import page_of
 from hcte.studies import assess
 from hcte.studies.outcomes import Comparison
@@ -50,14 +50,11 @@ def test_figures_are_relative_to_an_optimum_that_need_not_be_listed():
         Comparison.from_dict(document | {"format": 2})
 
 
-def test_without_an_optimum_the_rest_is_still_compared(monkeypatch):
-    monkeypatch.setattr(maximum, "MAX_ARCS", 1)
-    comparison = hcte.compare(DETOUR, "sp,opt")
-    simulated, optimum = comparison.schemes
-    assert simulated["throughput_bps"] > 0
-    assert simulated["relative_throughput"] is None
-    assert "too large" in optimum["error"]
-    assert any("No optimum to compare with" in note for note in comparison.notes)
+def test_an_optimum_that_ran_out_of_time_is_named_beside_the_ratios(monkeypatch):
+    monkeypatch.setattr(flows, "MOST_EXACT_ARCS", 0)
+    comparison = hcte.compare(DETOUR.with_parameters({"optimum.time_limit": "1us"}), "sp")
+    assert comparison.schemes[0]["relative_throughput"] > 0
+    assert any("time limit" in note for note in comparison.notes)
 
 
 def test_an_interrupted_run_is_not_shown_as_a_whole_one(monkeypatch):

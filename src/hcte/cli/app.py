@@ -10,6 +10,7 @@ from importlib import import_module
 import typer
 
 from hcte.cli import commands
+from hcte.interrupt import terminate_like_ctrl_c
 from hcte.model.errors import InputError
 
 
@@ -30,6 +31,7 @@ def build() -> typer.Typer:
 
 def main() -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    terminate_like_ctrl_c()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

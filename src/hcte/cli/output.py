@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,7 @@ from hcte.model.units import format_small_share
 
 # The exit code after Ctrl-C, as shells give it.
 INTERRUPTED = 130
+_PROGRESS_LINE_S = 30
 
 
 def print_json(document: Any) -> None:
@@ -68,13 +70,16 @@ def warn_of_assumptions(assumptions: Iterable[str]) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
-    """A callback for (done, total), which draws a bar if standard error is a terminal."""
+    """A callback for (done, total), which draws a bar, or without a terminal prints lines."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    if not console.is_terminal:
+        yield _progress_lines(printable(label))
+        return
+    bar = Progress(console=console, transient=True)
     task = bar.add_task(escape(printable(label)), total=None)
 
     def update(done: float, total: float) -> None:
@@ -85,5 +90,17 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     try:
         yield update
     finally:
-        if not bar.disable:
-            bar.stop()
+        bar.stop()
+
+
+def _progress_lines(label: str) -> Callable[[float, float], None]:
+    started_s = printed_s = time.monotonic()
+
+    def update(done: float, total: float) -> None:
+        nonlocal printed_s
+        if total and time.monotonic() >= printed_s + _PROGRESS_LINE_S:
+            printed_s = time.monotonic()
+            line = f"{label}: {done / total:.0%} done after {printed_s - started_s:.0f} s"
+            print(line, file=sys.stderr, flush=True)
+
+    return update

@@ -3,14 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 from hcte.control.controller import Controller
 from hcte.control.routers import Routers
+from hcte.model.aftermath import Aftermath
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import destination_rows
 from hcte.routing.nexthops import NextHopChoice
-from hcte.routing.table import Integers
+from hcte.routing.table import Flags, Integers
+
+# What a solver keeps of one solution, to start the next on the same network from. It replaces its
+# values and never changes them, so a shallow copy starts several solutions from the same one.
+Memory = dict[str, Any]
+Solve = Callable[[Scenario, Progress | None, Memory], Result]
+# Takes the links that are up. Where it gives None, the scheme is solved anew.
+Shortcut = Callable[[Flags], Aftermath | None]
 
 
 class Role(Enum):
@@ -52,7 +61,9 @@ class Scheme:
     controller: type[Controller] = Controller
     next_hops: Callable[[Scenario], NextHopChoice] = as_configured
     # The steady state at the scenario's end, without simulating.
-    solve: Callable[[Scenario, Progress | None], Result] | None = None
+    solve: Solve | None = None
+    # A faster way to sweep failures, made from the intact solution, if there is one for that.
+    shortcut: Callable[[Result, Memory], Shortcut | None] = lambda intact, memory: None
     simulated: Simulated = Simulated.ALWAYS
 
     role: Role = Role.RIVAL

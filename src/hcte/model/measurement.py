@@ -57,8 +57,9 @@ def window_s(simulated_s: float) -> float:
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
     known = np.isfinite(values) & (weights > 0)
-    weights = weights[known]
-    return float(np.sum(values[known] * weights) / weights.sum()) if len(weights) else np.nan
+    if not known.all():
+        values, weights = values[known], weights[known]
+    return float(np.sum(values * weights) / weights.sum()) if len(weights) else np.nan
 
 
 def offered_rates_bps(
@@ -83,12 +84,17 @@ def stretches(delay_s: Floats, shortest_delay_s: Floats) -> Floats:
 
 def split_table(network: Network, measured: Measurement, listed: NDArray[np.bool_]) -> Table:
     """The shares of the listed entries, with parallel links added up."""
-    rows, links = np.nonzero(listed[:, network.tails] & (measured.shares > 0))
-    shape = (len(network.routers),) * 3
-    ends = (network.tails[links], measured.destinations[rows], network.heads[links])
-    keys, groups = np.unique(np.ravel_multi_index(ends, shape), return_inverse=True)
-    routers, destinations, vias = (network.names[n] for n in np.unravel_index(keys, shape))
-    shares = np.bincount(groups, measured.shares[rows, links], len(keys))
+    # With links in the order of their ends, each row's splits come in the order of the table.
+    order = np.lexsort((network.heads, network.tails))
+    rows, places = np.nonzero((listed[:, network.tails] & (measured.shares > 0))[:, order])
+    # Short integers are sorted by their digits, in linear time.
+    tails = network.tails[order].astype(np.min_scalar_type(len(network.routers)))
+    by_router = np.argsort(tails[places], kind="stable")
+    rows, links = rows[by_router], order[places[by_router]]
+    ends = np.array([network.tails[links], measured.destinations[rows], network.heads[links]])
+    is_first = np.diff(ends, prepend=-1).any(axis=0)
+    routers, destinations, vias = network.names[ends[:, is_first]]
+    shares = np.bincount(np.cumsum(is_first) - 1, measured.shares[rows, links], len(routers))
     return Table({"router": routers, "destination": destinations, "via": vias, "share": shares})
 
 

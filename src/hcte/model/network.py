@@ -32,6 +32,7 @@ class Link:
     delay_s: float | None = None
     metric: float | None = None
     risk_groups: tuple[str, ...] = ()
+    availability: float | None = None  # the share of the time for which it is up
 
 
 @dataclass(frozen=True, repr=False)
@@ -176,6 +177,8 @@ class Network:
         for router in self.routers:
             graph.add_node(router.name, **given(router, "latitude", "longitude", "position"))
         for link in self.links:
-            attributes = given(link, "capacity_bps", "delay_s", "metric", "risk_groups")
+            attributes = given(
+                link, "capacity_bps", "delay_s", "metric", "risk_groups", "availability"
+            )
             graph.add_edge(link.source, link.target, **attributes)
         return graph

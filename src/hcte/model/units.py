@@ -151,3 +151,9 @@ def _in_largest_unit(quantity: float, powers: Mapping[str, int]) -> tuple[Decima
     fitting = (unit for unit, power in powers.items() if abs(quantity) >= 10.0**power)
     unit = next(fitting, list(powers)[-1])
     return Decimal(repr(float(quantity))).scaleb(-powers[unit]).normalize(), unit
+
+
+def format_nines(share: float) -> str:
+    """With enough digits to show two of what it lacks, such as 99.9987%."""
+    digits = 1 - math.floor(math.log10(100 * (1 - share))) if share < 1 else 0
+    return f"{share:.{min(max(digits, 0), 10)}%}"

@@ -1,7 +1,7 @@
 """Flows to each destination, as every optimum gives them, and their Result."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,18 @@ from hcte.optimum.arcs import Arcs, Numbers
 from hcte.optimum.splits import Splits
 
 ENGINE = "solver"
+# Up to so many flow variables the general solvers take about a second, and are more exact.
+MOST_EXACT_ARCS = 5_000
+# Limited demands that overload leave no room, and still unlimited ones need sound paths. So minmax
+# plans as if the limited ones filled at most this much.
+MOST_LOADED = 0.99
+
+
+class Solution(NamedTuple):
+    splits: Splits
+    rates_bps: Floats  # those that were planned for
+    gap: float
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,18 @@ class Traffic:
     @property
     def caps_bps(self) -> Floats:
         return self.scenario.demands.rates_at(self.scenario.duration_s)[self.demands]
+
+    @property
+    def fixed_bps(self) -> Floats:
+        return np.where(np.isinf(self.caps_bps), 0, self.caps_bps)
+
+    @property
+    def unlimited_flows(self) -> Floats:
+        return np.isinf(self.caps_bps) * self.flow_counts
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.arcs) > MOST_EXACT_ARCS
 
     @property
     def flow_counts(self) -> Floats:

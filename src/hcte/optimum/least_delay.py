@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from hcte.model.measurement import Floats
+from hcte.model.network import Network
 from hcte.optimum.arcs import incidence
 from hcte.optimum.flows import Traffic
 
@@ -15,13 +16,17 @@ _LARGEST = 1e6
 _HOP = 1e-6
 
 
+def lengths_of(network: Network) -> Floats:
+    return network.delays_s / (network.delays_s.max() or 1) + _HOP
+
+
 def least_delay(
     traffic: Traffic, least_bps: Floats, most_bps: Floats
 ) -> tuple[Floats, Floats] | None:
     """Flows by arc, and rates as high as fit between the limits; None if the least do not fit."""
     arcs, network = traffic.arcs, traffic.arcs.network
     unit_bps = most_bps.max() / _LARGEST
-    delays = network.delays_s[arcs.links] / (network.delays_s.max() or 1) + _HOP
+    delays = lengths_of(network)[arcs.links]
     reward = 100.0 * len(network.routers)  # far more than any path costs
     balance = arcs.conservation(traffic.sources)
     usage = incidence(arcs.links, len(network.links))

@@ -2,21 +2,21 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.model.errors import InputError
 from hcte.model.measurement import Floats
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
-from hcte.optimum.flows import Traffic, flow_result
+from hcte.optimum.flows import Solution, Traffic, flow_result
 from hcte.optimum.least_delay import least_delay
+from hcte.optimum.shifting.optima import greatest_utility
 from hcte.optimum.splits import Splits
 from hcte.optimum.utility import best_rates
 
-MAX_ARCS = 50_000
 MAX_GAP = 5e-4
 MAX_OVERLOAD = 1e-4
 # How far the rates may move, tried in turn, to fit the capacities exactly.
@@ -32,41 +32,50 @@ class Optimum:
     allowed: NDArray[np.bool_]
 
 
-def maximize(scenario: Scenario, allowed: NDArray[np.bool_] | None = None) -> Optimum:
+def maximize(
+    scenario: Scenario, allowed: NDArray[np.bool_] | None, memory: dict[str, Any]
+) -> Optimum:
     """Maximise utility, and then minimise delay: the limit of a vanishing weight on delay."""
     started = time.perf_counter()
     traffic = Traffic.of(scenario, allowed)
-    splits, rates_bps, gap = _everything_carried(traffic) or _shared_out(traffic)
+    splits, rates_bps, gap, notes = _solved(traffic, memory)
     result = flow_result(
         traffic,
         splits,
         rates_bps,
         simulate_s=time.perf_counter() - started,
         details={"optimality_gap": gap},
-        notes=_unmet(traffic, rates_bps),
+        notes=(*notes, *_unmet(traffic, rates_bps)),
     )
     flows_bps = traffic.arcs.by_link(splits.flows(traffic.sources, rates_bps))
     allowed = np.ones_like(flows_bps, dtype=np.bool_) if allowed is None else allowed
     return Optimum(result, flows_bps, traffic.arcs.by_link(splits.shares), allowed)
 
 
-def _everything_carried(traffic: Traffic) -> tuple[Splits, Floats, float] | None:
-    """If every demand can have its whole rate, nothing is better, and the gap is zero."""
-    caps_bps = traffic.caps_bps
-    if not np.isfinite(caps_bps).all():
+def _solved(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+    if on_shortest_paths := _on_flows(traffic, np.zeros(len(traffic.arcs))):
+        return on_shortest_paths
+    exact = None if traffic.is_large else _everything_carried(traffic) or _shared_out(traffic)
+    return exact or greatest_utility(traffic, memory)
+
+
+def _on_flows(traffic: Traffic, flows_bps: Floats) -> Solution | None:
+    """If these flows, or without any the shortest paths, carry every rate, nothing is better."""
+    if not np.isfinite(traffic.caps_bps).all():
         return None
-    splits = Splits.of(traffic.arcs, np.zeros(len(traffic.arcs)))
-    if _highest_utilization(traffic, splits, caps_bps) > 1:
-        _check_size(traffic)
-        if not (found := least_delay(traffic, caps_bps, caps_bps)):
-            return None
-        splits = Splits.of(traffic.arcs, found[0])
-    fits = _highest_utilization(traffic, splits, caps_bps) <= 1 + 1e-9
-    return (splits, caps_bps, 0.0) if fits else None
+    splits = Splits.of(traffic.arcs, flows_bps)
+    fits = _highest_utilization(traffic, splits, traffic.caps_bps) <= 1 + 1e-9
+    return Solution(splits, traffic.caps_bps, 0.0) if fits else None
 
 
-def _shared_out(traffic: Traffic) -> tuple[Splits, Floats, float]:
-    _check_size(traffic)
+def _everything_carried(traffic: Traffic) -> Solution | None:
+    caps_bps = traffic.caps_bps
+    found = least_delay(traffic, caps_bps, caps_bps) if np.isfinite(caps_bps).all() else None
+    return _on_flows(traffic, found[0]) if found else None
+
+
+def _shared_out(traffic: Traffic) -> Solution | None:
+    """None if the general solvers give no answer that can be proved."""
     best_bps, certificates = best_rates(traffic)
     for margin in _MARGINS:
         most_bps = np.minimum(best_bps * (1 + margin), traffic.caps_bps)
@@ -78,32 +87,13 @@ def _shared_out(traffic: Traffic) -> tuple[Splits, Floats, float]:
             rates_bps = rates_bps / highest
         gap = np.abs([certificate.gap(rates_bps) for certificate in certificates]).max()
         if highest <= 1 + MAX_OVERLOAD and gap <= MAX_GAP:
-            return splits, rates_bps, float(gap)
-    sizes = np.r_[traffic.arcs.network.capacities_bps, traffic.caps_bps]
-    sizes = sizes[np.isfinite(sizes)]
-    raise InputError(
-        f"{_name(traffic)}: the solver's answer could not be proved optimal, so there is none. "
-        f"Rates and capacities run from {format_rate(sizes.min())} to {format_rate(sizes.max())}; "
-        "leave out the smallest to narrow that range."
-    )
+            return Solution(splits, rates_bps, float(gap))
+    return None
 
 
 def _highest_utilization(traffic: Traffic, splits: Splits, rates_bps: Floats) -> float:
     loads_bps = traffic.arcs.loads(splits.flows(traffic.sources, rates_bps))
     return float((loads_bps / traffic.arcs.network.capacities_bps).max(initial=0))
-
-
-def _check_size(traffic: Traffic) -> None:
-    if len(traffic.arcs) > MAX_ARCS:
-        raise InputError(
-            f"{_name(traffic)}: too large for an exact optimum. Its "
-            f"{len(traffic.arcs.destinations):,} destinations need {len(traffic.arcs):,} flow "
-            f"variables, and the limit is {MAX_ARCS:,}. Keep the demands to fewer destinations."
-        )
-
-
-def _name(traffic: Traffic) -> str:
-    return traffic.scenario.name or "the scenario"
 
 
 def _unmet(traffic: Traffic, rates_bps: Floats) -> tuple[str, ...]:

@@ -1,49 +1,52 @@
 """The splits of least highest utilisation, and among those of least delay."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from hcte.model.errors import InputError
 from hcte.model.measurement import Floats
-from hcte.model.scenario import Scenario
 from hcte.optimum.arcs import incidence
-from hcte.optimum.flows import Traffic
+from hcte.optimum.flows import MOST_LOADED, Solution, Traffic
 from hcte.optimum.least_delay import least_delay
+from hcte.optimum.shifting import optima as shifting
 from hcte.optimum.splits import Splits
 
-MAX_ARCS = 100_000
 MAX_GAP = 1e-4
 # How far the highest utilisation may rise, tried in turn, for the second program to be feasible.
 _MARGINS = (1e-8, 1e-6, 2e-5)
+# HiGHS needs a few dozen, but can go on for ever if capacities differ by many orders of magnitude.
+_MOST_ITERATIONS = 1000
 
 
-def least_highest_utilization(
-    scenario: Scenario, usable: NDArray[np.bool_] | None = None
-) -> tuple[Traffic, Splits, float]:
-    """For the demands that send at the end: their splits, and the optimality gap."""
-    traffic = Traffic.of(scenario, usable)
+class _UnsolvedError(Exception):
+    """The linear programs gave no answer that could be proved."""
+
+
+def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solution:
     if not len(traffic.demands):
-        return traffic, Splits.of(traffic.arcs, np.zeros(len(traffic.arcs))), 0.0
-    _check_size(traffic)
-    return traffic, *_best_splits(traffic, _planned_rates(traffic))
+        return Solution(Splits.of(traffic.arcs, np.zeros(len(traffic.arcs))), np.zeros(0), 0.0)
+    if not traffic.is_large:
+        with suppress(_UnsolvedError):
+            return _best_splits(traffic, _planned_rates(traffic))
+    return shifting.least_highest_utilization(traffic, memory)
 
 
 def _planned_rates(traffic: Traffic) -> Floats:
     """The rates to route: for unlimited demands, the most that fits at one rate a flow."""
-    unlimited = np.isinf(traffic.caps_bps)
-    fixed_bps, weights = np.where(unlimited, 0, traffic.caps_bps), unlimited * traffic.flow_counts
-    if not unlimited.any():
+    fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
+    if not weights.any():
         return fixed_bps
     if fixed_bps.any():
-        # Limited demands that overload leave no room, and still the others need sound paths.
-        fixed_bps = fixed_bps * min(1, 0.99 * _largest_factor(traffic, 0 * fixed_bps, fixed_bps)[0])
+        factor = _largest_factor(traffic, 0 * fixed_bps, fixed_bps)[0]
+        fixed_bps = fixed_bps * min(1, MOST_LOADED * factor)
     return fixed_bps + weights * _largest_factor(traffic, fixed_bps, weights)[0]
 
 
-def _best_splits(traffic: Traffic, rates_bps: Floats) -> tuple[Splits, float]:
-    """The splits, and how far their highest utilisation can be above the least, as a share."""
+def _best_splits(traffic: Traffic, rates_bps: Floats) -> Solution:
+    """The gap is how far their highest utilisation can be above the least, as a share."""
     arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
     factor, prices = _largest_factor(traffic, 0 * rates_bps, rates_bps)
     # Whatever the prices, the traffic pays at least its cheapest paths, and at most the highest
@@ -55,8 +58,8 @@ def _best_splits(traffic: Traffic, rates_bps: Floats) -> tuple[Splits, float]:
             splits = Splits.of(arcs, found[0])
             highest = (arcs.loads(splits.flows(traffic.sources, rates_bps)) / capacities).max()
             if (gap := abs(highest / least - 1)) <= MAX_GAP:
-                return splits, float(gap)
-    raise _unsolved(traffic)
+                return Solution(splits, rates_bps, float(gap))
+    raise _UnsolvedError
 
 
 def _largest_factor(traffic: Traffic, fixed_bps: Floats, shape: Floats) -> tuple[float, Floats]:
@@ -76,23 +79,8 @@ def _largest_factor(traffic: Traffic, fixed_bps: Floats, shape: Floats) -> tuple
         A_eq=sparse.hstack([flows, growth]),
         b_eq=-(rates @ fixed_bps) / unit_bps,
         method="highs-ipm",
+        options={"maxiter": _MOST_ITERATIONS},
     )
     if not solution.success:
-        raise _unsolved(traffic)
+        raise _UnsolvedError
     return solution.x[-1] * unit_bps / shape.max(), (-solution.ineqlin.marginals).clip(0)
-
-
-def _check_size(traffic: Traffic) -> None:
-    if len(traffic.arcs) > MAX_ARCS:
-        raise InputError(
-            f"{traffic.scenario.name or 'the scenario'}: too large for minmax, with "
-            f"{len(traffic.arcs):,} flow variables where the limit is {MAX_ARCS:,}. "
-            "Keep the demands to fewer destinations, or leave this scheme out."
-        )
-
-
-def _unsolved(traffic: Traffic) -> InputError:
-    return InputError(
-        f"{traffic.scenario.name or 'the scenario'}: minmax could not be solved accurately. "
-        "Leave out the smallest rates and capacities, to narrow their range."
-    )

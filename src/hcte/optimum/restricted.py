@@ -4,6 +4,8 @@ The rule that a packet never goes back to its previous hop needs no constraint. 
 cycle, cancelling a cycle costs nothing, and the flows returned have none.
 """
 
+from typing import Any
+
 from hcte.model.scenario import Scenario
 from hcte.optimum.flows import destinations
 from hcte.optimum.maximum import Optimum, maximize
@@ -11,11 +13,13 @@ from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import NextHopChoice, next_hops
 
 
-def maximize_within(scenario: Scenario, choice: NextHopChoice | None) -> Optimum:
+def maximize_within(
+    scenario: Scenario, choice: NextHopChoice | None, memory: dict[str, Any]
+) -> Optimum:
     """Over these next hops, once routing has converged at the scenario's end; or over any links."""
     if choice is None:
-        return maximize(scenario)
+        return maximize(scenario, None, memory)
     network, up = scenario.network, scenario.links_up_at(scenario.duration_s)
     metrics, rows = link_metrics(network, choice.metric), destinations(scenario)
     hops = next_hops(network, choice.method, metrics, up=up, destinations=rows)
-    return maximize(scenario, hops.allowed)
+    return maximize(scenario, hops.allowed, memory)

@@ -109,7 +109,7 @@ def run_as_given(scenario: Scenario, progress: Progress | None = None) -> Result
     chooses = scenario.play or asked_for_packets or scheme.simulated == Simulated.ALWAYS
     engine = choose_engine(scenario) if chooses else "flow"
     if scheme.solve and engine == "flow" and not _must_be_played(scheme, scenario):
-        return solved_throughout(scheme.solve(scenario, progress), scheme.solve, progress)
+        return solved_throughout(scheme.solve(scenario, progress, {}), scheme.solve, progress)
     if chooses and (said := advice(scenario, engine)):
         _log.warning("%s", said)
     ENGINES[engine].check(scenario)

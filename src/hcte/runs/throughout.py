@@ -1,18 +1,16 @@
 """A solved scheme over the whole run: one steady state for each time in which nothing changes."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from hcte.control.scheme import Memory, Solve
 from hcte.engines.ledger import Ledger
 from hcte.model.errors import InputError
+from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result
-from hcte.model.scenario import Scenario
 
 # Unless the demands are a series, more changes than this are not worth a solution each.
 MAX_PHASES = 100
-
-Solve = Callable[[Scenario, Progress | None], Result]
 
 
 def solved_throughout(last: Result, solve: Solve, progress: Progress | None = None) -> Result:
@@ -29,11 +27,14 @@ def solved_throughout(last: Result, solve: Solve, progress: Progress | None = No
 def _with_all_phases(last: Result, solve: Solve, progress: Progress | None) -> Result:
     scenario, solve_s = last.scenario, last.timing["simulate_s"]
     demands, ledger, details = scenario.demands, Ledger(scenario), dict(last.details)
+    memory: Memory = {}
+    stopped: tuple[str, ...] = ()
     for end_s in scenario.change_times_s()[1:].tolist():
         events = tuple(event for event in scenario.events if event.at_s < end_s)
         steady = demands.held_at(demands.rates_at(end_s))
-        result = solve(replace(scenario, demands=steady, events=events), None)
+        result = solve(replace(scenario, demands=steady, events=events), None, memory)
         ledger.add_solved(end_s, result)
+        stopped = stopped or first_stop(result.notes)
         solve_s += result.timing["simulate_s"]
         if "optimality_gap" in details:
             details["optimality_gap"] = max(d["optimality_gap"] for d in (details, result.details))
@@ -41,4 +42,5 @@ def _with_all_phases(last: Result, solve: Solve, progress: Progress | None) -> R
             progress(end_s, scenario.duration_s)
     ledger.add_solved(scenario.duration_s, last)
     timing = {**last.timing, "simulate_s": solve_s}
-    return replace(last, details=details, timing=timing, **ledger.fields())
+    notes = last.notes if first_stop(last.notes) else (*last.notes, *stopped)
+    return replace(last, notes=notes, details=details, timing=timing, **ledger.fields())

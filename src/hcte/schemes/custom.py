@@ -13,7 +13,7 @@ from hcte.model.errors import InputError, unknown
 from hcte.model.scenario import Scenario
 from hcte.routing.custom import Rule
 from hcte.routing.nexthops import METHODS, NextHopChoice
-from hcte.schemes.ecmp import Even
+from hcte.schemes.ecmp.scheme import Even
 from hcte.schemes.hcte import Hcte
 from hcte.schemes.pi import LeastPending
 from hcte.schemes.registry import BUILT_IN, SCHEMES

@@ -10,10 +10,11 @@ import numpy as np
 
 from hcte.control.controller import Controller, Report
 from hcte.control.routers import Routers, Scope
-from hcte.control.scheme import Role, Scheme, Simulated
+from hcte.control.scheme import Memory, Role, Scheme, Simulated
 from hcte.control.shares import load_shares, repair_all
 from hcte.model.errors import InputError
 from hcte.model.measurement import Floats
+from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.nexthops import NextHopChoice
@@ -33,6 +34,8 @@ class Planner(Controller):
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         scenario, self._gap = routers.scenario, 0.0
+        self._memory: Memory = {}
+        self._notes: tuple[str, ...] = ()
         count = np.count_nonzero(scenario.demands.change_times_s() < scenario.duration_s)
         if count > MAX_PLANS and not scenario.demands.series:
             raise InputError(
@@ -40,12 +43,12 @@ class Planner(Controller):
                 f"times and not {count:,}. Start demands at fewer times, or do not play it."
             )
 
-    def plan(self, moment: Scenario, usable: Flags) -> tuple[Floats, float]:
-        """The shares by row and link for the end of this scenario, and their optimality gap."""
+    def plan(self, moment: Scenario, usable: Flags) -> tuple[Floats, float, tuple[str, ...]]:
+        """The shares by row and link for the end of this scenario, their gap, and notes."""
         from hcte.optimum.maximum import maximize
 
-        optimum = maximize(moment, usable)
-        return optimum.shares, optimum.result.details["optimality_gap"]
+        optimum = maximize(moment, usable, self._memory)
+        return optimum.shares, optimum.result.details["optimality_gap"], optimum.result.notes
 
     def usable_links(self) -> Flags:
         return np.broadcast_to(self.routers.up, self.routers.next_hops.allowed.shape)
@@ -60,13 +63,13 @@ class Planner(Controller):
     def demands_changed(self, now_s: float) -> None:
         routers = self.routers
         moment = replace(routers.scenario, events=(), duration_s=now_s + _MOMENT_S)
-        shares, gap = self.plan(moment, self.usable_links())
-        self._gap = max(self._gap, gap)
+        shares, gap, notes = self.plan(moment, self.usable_links())
+        self._gap, self._notes = max(self._gap, gap), self._notes or first_stop(notes)
         load_shares(routers.tables, routers.hop_of_link, shares)
         repair_all(routers.tables)
 
     def report(self) -> Report:
-        return Report({"optimality_gap": self._gap})
+        return Report({"optimality_gap": self._gap}, self._notes)
 
 
 class RestrictedPlanner(Planner):
@@ -75,20 +78,22 @@ class RestrictedPlanner(Planner):
 
 
 class MinMaxPlanner(Planner):
-    def plan(self, moment: Scenario, usable: Flags) -> tuple[Floats, float]:
+    def plan(self, moment: Scenario, usable: Flags) -> tuple[Floats, float, tuple[str, ...]]:
+        from hcte.optimum.flows import Traffic
         from hcte.optimum.minmax import least_highest_utilization
 
-        traffic, splits, gap = least_highest_utilization(moment, usable)
-        return traffic.arcs.by_link(splits.shares), gap
+        splits, _, gap, notes = least_highest_utilization(Traffic.of(moment, usable), self._memory)
+        return splits.arcs.by_link(splits.shares), gap, notes
 
 
-def _solve_minmax(scenario: Scenario, progress: Progress | None) -> Result:
+def _solve_minmax(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
     """Route the demands that send at the end. If they overload even so, TCP shares the links."""
-    from hcte.optimum.flows import flow_result
+    from hcte.optimum.flows import Traffic, flow_result
     from hcte.optimum.minmax import least_highest_utilization
 
-    started, notes = time.perf_counter(), []
-    traffic, splits, gap = least_highest_utilization(scenario)
+    started, traffic = time.perf_counter(), Traffic.of(scenario)
+    splits, _, gap, solver_notes = least_highest_utilization(traffic, memory)
+    notes = list(solver_notes)
     if not len(traffic.demands):
         notes.append("No demand with a path sends at the end of the scenario, the moment solved.")
     if np.isinf(traffic.caps_bps).any():
@@ -113,16 +118,16 @@ def _solve_minmax(scenario: Scenario, progress: Progress | None) -> Result:
     )
 
 
-def _solve_opt(scenario: Scenario, progress: Progress | None) -> Result:
+def _solve_opt(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
     from hcte.optimum.restricted import maximize_within
 
-    return maximize_within(scenario, None).result
+    return maximize_within(scenario, None, memory).result
 
 
-def _solve_opt_hbh(scenario: Scenario, progress: Progress | None) -> Result:
+def _solve_opt_hbh(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
     from hcte.optimum.restricted import maximize_within
 
-    return maximize_within(scenario, OPT_HBH.next_hops(scenario)).result
+    return maximize_within(scenario, OPT_HBH.next_hops(scenario), memory).result
 
 
 def _shortest(_: Scenario) -> NextHopChoice:

@@ -2,7 +2,7 @@
 
 from hcte.control.scheme import Scheme
 from hcte.model.errors import unknown
-from hcte.schemes.ecmp import ECMP
+from hcte.schemes.ecmp.scheme import ECMP
 from hcte.schemes.hcte import HCTE
 from hcte.schemes.mpls.scheme import MPLS
 from hcte.schemes.optima import MINMAX, OPT, OPT_HBH

@@ -6,6 +6,7 @@ from typing import Any
 
 from hcte.control.scheme import Role
 from hcte.model.errors import InputError
+from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.optimum.maximum import Optimum
@@ -31,7 +32,7 @@ class Assessor:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._optima: dict[NextHopChoice | None, Optimum | InputError] = {}
+        self._optima: dict[NextHopChoice | None, Optimum] = {}
 
     def assess(self, name: str, progress: Progress | None = None) -> Assessment:
         scenario, scheme = replace(self.scenario, scheme=name), find_scheme(name)
@@ -41,27 +42,17 @@ class Assessor:
             result = solved_throughout(last, scheme.solve, progress)
         else:
             result = finished(run_as_given(scenario, progress))
-        figures = figures_of(result)
-        try:
-            best = self._optimum(None)
-            figures |= _ratios(result, best.result)
-            why = None
-            # A shortfall is that of the closing window, which tells little of a series.
-            if scheme.confinement and scheme.role != Role.REFERENCE and not scenario.demands.series:
-                why = shortfall.explain(result, self._optimum(confinement), best)
-        except InputError as error:
-            return Assessment(result, figures, None, (f"No optimum to compare with. {error}",))
-        return Assessment(result, figures, why, ())
+        best, why = self._optimum(None), None
+        # A shortfall is that of the closing window, which tells little of a series.
+        if scheme.confinement and scheme.role != Role.REFERENCE and not scenario.demands.series:
+            why = shortfall.explain(result, self._optimum(confinement), best)
+        figures = figures_of(result) | _ratios(result, best.result)
+        return Assessment(result, figures, why, first_stop(best.result.notes))
 
     def _optimum(self, confinement: NextHopChoice | None) -> Optimum:
         if confinement not in self._optima:
-            try:
-                self._optima[confinement] = maximize_within(self.scenario, confinement)
-            except InputError as error:
-                self._optima[confinement] = error
-        if isinstance(found := self._optima[confinement], InputError):
-            raise found
-        return found
+            self._optima[confinement] = maximize_within(self.scenario, confinement, {})
+        return self._optima[confinement]
 
 
 def finished(result: Result) -> Result:

@@ -86,7 +86,13 @@ class Outcome(Displayed):
             raise InputError(f"this is not a saved {cls.kind}.")
         if document["format"] > FORMAT:
             raise InputError(f"format {document['format']} is from a newer hcte. Upgrade hcte.")
-        document = {"assumptions": [], "intervals": [], **document}
+        document = {
+            "assumptions": [],
+            "intervals": [],
+            "availability": [],
+            "routers": [],
+            **document,
+        }
         values: dict[str, Any] = {}
         for item in (item for item in fields(cls) if item.compare):
             if item.name not in document:
@@ -207,7 +213,7 @@ DAMAGE = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Outcome):
-    """Every single failure of one kind.
+    """The failures of one kind.
 
     Columns that start with `repair_` are for the moment after local repair, and are missing for
     schemes without it. The others are for the new equilibrium.
@@ -215,7 +221,7 @@ class Sweep(Outcome):
 
     kind = "sweep"
 
-    failed: str  # "links", "routers" or "groups"
+    failed: str  # "links", "routers", "groups", "pairs" or "random"
     # One row a scheme, with nothing failed.
     intact: Table = _table(
         *("scheme", "throughput_bps", "carried_share", "uncarried_share"),
@@ -231,6 +237,20 @@ class Sweep(Outcome):
         *("scheme", "from", "to", "circuit", "capacity_bps", "intact_utilization"),
         *("worst_utilization", "cause", "repair_worst_utilization", "repair_cause"),
     )
+
+    # One row a scheme, if failures are random. `_low` and `_high` end a 95% interval.
+    availability: Table = _table(
+        *("scheme", "samples", "availability", "availability_low", "availability_high"),
+        *("carried_share", "carried_share_low", "carried_share_high"),
+    )
+    # For the map.
+    routers: Table = _table("name", "latitude", "longitude", "x", "y")
+
+    @property
+    def subject(self) -> str:
+        """What fails, in words."""
+        several = {"pairs": "pairs of links", "random": "random links"}
+        return several.get(self.failed, f"single {self.failed}")
 
     @property
     def loss_column(self) -> str:

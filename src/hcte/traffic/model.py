@@ -213,7 +213,7 @@ class Traffic:
             packet_s=links["packet_s"][chosen],
             reverses=column_of[links["reverse"][chosen]],
         )
-        solved[:, chosen] = equilibrium(problem, contested[chosen], self.queues)
+        solved[:, chosen] = equilibrium(problem, contested[chosen], self.queues)[:2]
         return solved
 
     def by_demand(self, field: str) -> Floats:

@@ -16,7 +16,7 @@ from hcte.traffic.crossings import Crossings
 from hcte.traffic.records import Queues
 from hcte.traffic.tcp import may_back_off, response
 
-_TOLERANCE = 1e-6
+_TOLERANCE, _ROUGH = 1e-6, 1e-2
 _MAX_STEPS = 300
 # A trust region bounds the logarithm of the factor by which a signal changes in one step.
 _FIRST_RADIUS = 1.5
@@ -25,6 +25,10 @@ _MAX_RADIUS = 7.0
 _LEAST_SIGNAL = 1e-50
 # Any moderate signal will do to take the first guess from.
 _TRIAL_SIGNAL = 1e-4
+# From here on, flows wait for their timers, and some may starve.
+_HARSH_SIGNAL = 0.1
+# Beyond so many senders, the first guess is the equilibrium of one in so many.
+_MANY_SENDERS, _SAMPLING = 20_000, 11
 
 
 class Problem(NamedTuple):
@@ -39,8 +43,9 @@ class Problem(NamedTuple):
 
 
 class _Response(NamedTuple):
-    """By link."""
+    """By link, except for the first."""
 
+    rates: Floats  # by sender
     loads: Floats  # as fractions of the capacity
     slopes: Floats  # by link and link: how fast the signal of one lowers the other's load
     influence: Floats  # its largest part in any signal that slows a sender
@@ -51,25 +56,55 @@ class _Response(NamedTuple):
     queue_slope_s: Floats
 
 
-def equilibrium(problem: Problem, contested: Flags, queues: Queues) -> tuple[Floats, Floats]:
-    """Each link's signal, and its queueing delay.
+class Equilibrium(NamedTuple):
+    signals: Floats  # by link
+    queue_s: Floats
+    parts: Floats  # as in `_Response`
+    rates: Floats  # by sender
+    # Every link that is offered too much is just full, at a signal that starves nobody.
+    is_plain: bool
 
-    Only the contested links can be full. The others are there for the queues of replies.
+
+def equilibrium(
+    problem: Problem,
+    contested: Flags,
+    queues: Queues,
+    earlier: Floats | None = None,
+    tolerance: float = _TOLERANCE,
+) -> Equilibrium:
+    """Only the contested links can be full. The others are there for the queues of replies.
+
+    `earlier` is two rows to start from, the signals and the parts; NaN where they are unknown.
     """
     count = len(contested)
     loads, influence, parts, marks, elastic = np.ones((5, count))
     slopes, (queue_s, queue_slope_s) = np.empty((count, count)), np.zeros((2, count + 1))
-    found = _Response(loads, slopes, influence, parts, marks, elastic, queue_s, queue_slope_s)
-    # Start high: each link alone would hold its senders back if none had a limit.
-    unlimited = np.where(np.isinf(problem.flows), problem.limits, np.inf)
-    _respond(problem._replace(limits=unlimited), np.full(count, _TRIAL_SIGNAL), queues, found)
-    signals = np.where(contested, np.minimum(_TRIAL_SIGNAL * found.loads**2, 1), 0) + _LEAST_SIGNAL
+    rates = np.empty(len(problem.limits))
+    found = _Response(
+        rates, loads, slopes, influence, parts, marks, elastic, queue_s, queue_slope_s
+    )
+    if earlier is None and len(rates) > _MANY_SENDERS:
+        rough = equilibrium(_sampled(problem), contested, queues, tolerance=_ROUGH)
+        earlier = np.array([rough.signals, rough.parts])
+    if earlier is not None and (known := earlier[0] > 0).any():
+        faintest = earlier[0, known].min()
+        signals = np.where(
+            known, earlier[0], np.where(earlier[0] == 0, tolerance / 10, 1) * faintest
+        )
+        parts[known] = earlier[1, known]
+    else:
+        # Start high: each link alone would hold its senders back if none had a limit.
+        unlimited = np.where(np.isinf(problem.flows), problem.limits, np.inf)
+        _respond(problem._replace(limits=unlimited), np.full(count, _TRIAL_SIGNAL), queues, found)
+        signals = np.minimum(_TRIAL_SIGNAL * found.loads**2, 1)
+    signals = signals * contested + _LEAST_SIGNAL
     radii, last = np.full(count, _FIRST_RADIUS), np.zeros(count)
     for _ in range(_MAX_STEPS):
         _respond(problem, signals, queues, found)
         excess = np.where(contested, found.loads - 1, -1)
-        idle = (excess < -_TOLERANCE) & (found.influence < _TOLERANCE)
-        if np.all(idle | (np.abs(excess) <= _TOLERANCE) | ((signals >= 1) & (excess > 0))):
+        idle = (excess < -tolerance) & (found.influence < tolerance)
+        fits = idle | (np.abs(excess) <= tolerance)
+        if np.all(fits | ((signals >= 1) & (excess > 0))):
             break
         lowest = signals * np.expm1(-radii)
         highest = np.minimum(signals * np.expm1(radii), 1 - signals) * contested
@@ -78,7 +113,19 @@ def equilibrium(problem: Problem, contested: Flags, queues: Queues) -> tuple[Flo
         limited = (change == lowest) | (change == highest)
         radii = np.minimum(radii * np.where(turned, 0.5, np.where(limited, 1.3, 1)), _MAX_RADIUS)
         signals, last = np.clip(signals + change, _LEAST_SIGNAL, 1), change
-    return np.where(idle, 0, signals), np.where(idle, 0, queue_s[:-1])
+    is_plain = bool(fits.all() and signals.max() < _HARSH_SIGNAL)
+    return Equilibrium(signals * ~idle, queue_s[:-1] * ~idle, parts, rates, is_plain)
+
+
+def _sampled(problem: Problem) -> Problem:
+    """Some of the senders, each standing in for its neighbours too."""
+    some, rows = slice(None, None, _SAMPLING), problem.crossings
+    return problem._replace(
+        crossings=rows._replace(starts=rows.starts[some].copy(), ends=rows.ends[some].copy()),
+        flows=problem.flows[some] * _SAMPLING,
+        limits=problem.limits[some] * _SAMPLING,
+        rtt_s=problem.rtt_s[some].copy(),
+    )
 
 
 @kernel(allocates=False)
@@ -104,6 +151,7 @@ def _respond(problem: Problem, signals: Floats, queues: Queues, found: _Response
         if may_back_off(rate, problem.flows[sender], signal, rtt_s):
             each, by_signal, by_rtt = response(signal, rtt_s)
             rate = min(problem.flows[sender] * each, rate)
+        found.rates[sender] = rate
         elastic = rate if problem.flows[sender] < np.inf else 0.0
         for entry in range(starts[sender], ends[sender]):
             link, fraction = columns[entry], fractions[entry]

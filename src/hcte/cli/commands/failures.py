@@ -8,7 +8,7 @@ from typer import Option
 
 from hcte.cli import options, outcomes
 from hcte.cli.output import progress_bar
-from hcte.model.units import format_rate, format_time
+from hcte.model.units import format_nines, format_rate, format_time
 
 if TYPE_CHECKING:
     from hcte.model.table import Table
@@ -31,6 +31,15 @@ _FAILURES: outcomes.Columns = {
     "utilization": ("utilization", ".1%"),
     "added delay": ("added_delay_s", lambda seconds: f"{seconds * 1e3:z.2f} ms"),
 }
+_AVAILABILITY: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "time with all carried": ("availability", format_nines),
+    "at least": ("availability_low", format_nines),
+    "at most": ("availability_high", format_nines),
+    "traffic carried": ("carried_share", format_nines),
+    "no less than": ("carried_share_low", format_nines),
+    "no more than": ("carried_share_high", format_nines),
+}
 _LINKS: outcomes.Columns = {
     "from": ("from", None),
     "to": ("to", None),
@@ -49,8 +58,14 @@ def register(app: typer.Typer) -> None:
 def failures(
     scenario: options.ScenarioName,
     schemes: outcomes.Schemes = None,
-    fail: Annotated[str, Option(help="links, routers or (shared-risk) groups.")] = "links",
+    fail: Annotated[
+        str, Option(help="links, routers, (shared-risk) groups, pairs or random.")
+    ] = "links",
     rank: Annotated[str, Option(help="By loss, utilization or delay.")] = "loss",
+    samples: Annotated[int, Option(help="How many random outages to draw.")] = 1000,
+    availability: Annotated[
+        str | None, Option(help="Of links without their own, such as 99.9%.")
+    ] = None,
     top: Annotated[int, Option(min=1, help="Rows to print in each table.")] = 10,
     jobs: outcomes.Jobs = None,
     scheduler: outcomes.Scheduler = None,
@@ -63,7 +78,7 @@ def failures(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Fail every link, router or risk group in turn, and rank the damage."""
+    """Fail links, routers or risk groups, in turn or at random, and rank the damage."""
     from hcte.studies.sweep.failures import failures as sweep_failures
 
     loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
@@ -74,6 +89,8 @@ def failures(
             schemes,
             fail=fail,
             rank=rank,
+            samples=samples,
+            availability=availability,
             seed=seed,
             duration=duration,
             jobs=jobs,
@@ -93,9 +110,10 @@ def _show(sweep: "Sweep", top: int) -> None:
         "utilization at repair": ("repair_utilization", ".1%"),
     }
     outcomes.print_rows(f"{sweep.name}: with nothing failed", _INTACT, sweep.intact)
+    outcomes.print_rows("Availability, with 95% intervals", _AVAILABILITY, sweep.availability)
     for scheme in sweep.intact["scheme"]:
         cases = rows(sweep.failures, scheme)
-        title = f"{scheme}: the worst of {len(cases)} failures of {sweep.failed}"
+        title = f"{scheme}: the worst of {len(cases)} failures of {sweep.subject}"
         outcomes.print_rows(title, {**_FAILURES, **at_repair}, cases[:top])
         outcomes.print_rows(
             f"{scheme}: links at their worst", _LINKS, rows(sweep.links, scheme)[:top]

@@ -1,4 +1,4 @@
-"""What single failures do to a network that has settled."""
+"""What failures do to a network that has settled."""
 
 import time
 from dataclasses import replace
@@ -30,10 +30,12 @@ class FailureModel:
         self._settled = Simulation(scheme.start(self._scenario))
         self.intact = _settle(self._settled, self._scenario)
 
-    def fail(self, event: Event) -> tuple[Result, Result]:
+    def fail(self, *events: Event) -> tuple[Result, Result]:
         """The network just after local repair, and in its new equilibrium."""
         started = time.perf_counter()
-        scenario = replace(self._scenario, events=(replace(event, at_s=0.0, up=False),))
+        scenario = replace(
+            self._scenario, events=tuple(replace(e, at_s=0.0, up=False) for e in events)
+        )
         simulation = self._settled.copy()
         controller, routers = simulation.controller, simulation.routers
         tell(controller, Change(0.0, scenario.links_up_at(scenario.duration_s)), simulation.now_s)

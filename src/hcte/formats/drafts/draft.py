@@ -122,6 +122,4 @@ def _composed(key: Hashable) -> Hashable:
 
 
 def opposite(link: Link) -> Link:
-    return Link(
-        link.target, link.source, link.capacity_bps, link.delay_s, link.metric, link.risk_groups
-    )
+    return replace(link, source=link.target, target=link.source)

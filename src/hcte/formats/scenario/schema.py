@@ -21,7 +21,14 @@ from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.quantities import KINDS, RATE, parse_length, parse_plain, parse_signed
 from hcte.model.errors import InputError
 from hcte.model.parameters import Parameters
-from hcte.model.parameters.section import AnyCase, PositiveSeconds, Seconds, Section, folded
+from hcte.model.parameters.section import (
+    AnyCase,
+    Fraction,
+    PositiveSeconds,
+    Seconds,
+    Section,
+    folded,
+)
 from hcte.model.scenario import DEFAULT_SCHEME
 from hcte.model.sizes import FIXED, MOST_MEAN_BYTES, PARETO, check_law
 from hcte.model.units import parse_size
@@ -150,6 +157,8 @@ class LinkEntry(Entry):
     """The IGP metric."""
     risk_groups: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
     """Links of one group can fail together."""
+    availability: Fraction | None = None
+    """The share of the time for which it is up, for random failures."""
 
     @model_validator(mode="after")
     def _has_ends(self) -> Self:

@@ -100,6 +100,7 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
             "delay": None if link.delay_s is None else exact_time(link.delay_s),
             "metric": link.metric,
             "risk_groups": link.risk_groups or None,
+            "availability": link.availability,
         }
 
 

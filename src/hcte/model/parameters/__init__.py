@@ -9,6 +9,7 @@ from hcte.model.errors import InputError
 from hcte.model.parameters.control import Control, Plus, Routing
 from hcte.model.parameters.flow import Flow
 from hcte.model.parameters.lab import Lab
+from hcte.model.parameters.optimum import Optimum
 from hcte.model.parameters.options import Options
 from hcte.model.parameters.packet import Packets, Queue
 from hcte.model.parameters.rivals import Mpls, Tuning
@@ -24,6 +25,7 @@ class Parameters(Section):
     flow: Flow = Field(default_factory=Flow)
     tuning: Tuning = Field(default_factory=Tuning)
     mpls: Mpls = Field(default_factory=Mpls)
+    optimum: Optimum = Field(default_factory=Optimum)
     lab: Lab = Field(default_factory=Lab)
     options: Options = Field(default_factory=dict)
     """By scheme: the parameters that it declares for itself."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hcte.model.network import Link, Network, Router
+from hcte.model.units import format_nines
 from hcte.report import words
 from hcte.report.charts import Bar, Line, Mark, bar_chart, line_chart
 from hcte.report.map.frames import Frames, loads_of
@@ -35,7 +36,7 @@ def sweep_page(sweep: Sweep) -> Page:
         notes.append(f"{words.count(len(errors), 'case')} could not be computed, such as {first}")
     return Page(
         kind="Failure sweep",
-        title=f"Failures of single {sweep.failed} in {sweep.name or 'a network'}",
+        title=f"Failures of {sweep.subject} in {sweep.name or 'a network'}",
         facts=[
             words.count(len(set(sweep.failures["failure"])), "failure"),
             words.count(len(sweep.intact), "scheme"),
@@ -60,7 +61,7 @@ def _answer(sweep: Sweep, scheme: str, rows: Rows) -> str:
     if losing := sum((row[sweep.loss_column] or 0) > _NEGLIGIBLE for row in rows):
         verb = "loses" if losing == 1 else "lose"
         return f"With {scheme}, {losing:,} of {words.count(len(rows), 'failure')} {verb} traffic."
-    return f"With {scheme}, no single failure loses traffic."
+    return f"With {scheme}, no failure loses traffic."
 
 
 def _figures(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Figure]:
@@ -88,8 +89,15 @@ def _map(sweep: Sweep) -> Map | None:
     if not capacities:
         return None
     links = sorted(capacities, key=str)
+    names = dict.fromkeys(name for link in links for name in link[:2])
+    placed = {
+        r["name"]: Router(
+            r["name"], r["latitude"], r["longitude"], None if r["x"] is None else (r["x"], r["y"])
+        )
+        for r in sweep.routers
+    }
     network = Network(
-        tuple(map(Router, dict.fromkeys(name for link in links for name in link[:2]))),
+        tuple(placed.get(name, Router(name)) for name in names),
         tuple(Link(link[0], link[1], capacities[link]) for link in links),
     )
     layers = []
@@ -155,7 +163,20 @@ def _worst_bars(values: dict[str, dict[str, float]]) -> list[Bar]:
 
 
 def _listings(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Listing]:
-    listings = []
+    listings = listing(
+        "Availability, with 95% intervals",
+        list(sweep.availability),
+        {
+            "Scheme": "scheme",
+            "Time with all traffic carried": ("availability", format_nines),
+            "At least": ("availability_low", format_nines),
+            "At most": ("availability_high", format_nines),
+            "Traffic carried": ("carried_share", format_nines),
+            "No less than": ("carried_share_low", format_nines),
+            "No more than": ("carried_share_high", format_nines),
+        },
+        file="sweep-availability.csv",
+    )
     for scheme, rows in by_scheme.items():
         listings += listing(
             f"The worst failures with {scheme}",

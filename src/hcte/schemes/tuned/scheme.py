@@ -8,7 +8,7 @@ import numpy as np
 
 from hcte.control.controller import Report
 from hcte.control.routers import Routers
-from hcte.control.scheme import Scheme, Simulated
+from hcte.control.scheme import Memory, Scheme, Simulated
 from hcte.jit import prepare
 from hcte.model.measurement import Floats
 from hcte.model.result import Progress, Result
@@ -16,7 +16,8 @@ from hcte.model.scenario import Scenario
 from hcte.routing.distances import destination_rows
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.routing.table import Integers
-from hcte.schemes import ecmp
+from hcte.schemes.ecmp import scheme as ecmp
+from hcte.schemes.ecmp.outages import shortcut_for
 from hcte.schemes.tuned.weight_search import (
     DRAWS,
     Problem,
@@ -34,9 +35,6 @@ _PATIENCE = 30  # evaluations a link without a gain, before the weights are shak
 # An unlimited demand has no rate to tune for, so these multiples of its untuned rate are tried.
 _GROWTHS = (1.5, 3.0, 6.0)
 
-# A failure sweep tunes for the same intact network every time.
-_latest: list[tuple[Scenario, Integers]] = []
-
 
 class Tuned(ecmp.Even):
     def __init__(self, routers: Routers) -> None:
@@ -48,8 +46,10 @@ class Tuned(ecmp.Even):
         return self._report
 
 
-def solve(scenario: Scenario, progress: Progress | None = None) -> Result:
-    weights, report = _weights(scenario, progress)
+def solve(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
+    if "weights" not in memory:
+        memory["weights"] = _weights(scenario, progress)
+    weights, report = memory["weights"]
     result = ecmp.solve(scenario, metrics=weights)
     return report.added_to(result)
 
@@ -63,7 +63,9 @@ def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, R
     rates_bps = demands.rates_from(0.0) if demands.series else demands.rates_at(scenario.duration_s)
     sending = demands.held_at(rates_bps).select(rates_bps > 0)
     intact = replace(scenario, demands=sending, events=(), engine=None)
-    weights, tune_s = _tuned(intact, progress)
+    started = time.perf_counter()
+    weights = _choose_weights(intact, progress or (lambda done, total: None))
+    tune_s = time.perf_counter() - started
     rows = [
         {"from": link.source, "to": link.target, "metric": weight}
         for link, weight in zip(scenario.network.links, weights.tolist(), strict=True)
@@ -71,17 +73,6 @@ def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, R
     details = {"weights": rows, "evaluations": _budget(intact)}
     notes = ("The weights are tuned for the first matrix, and then kept.",) * bool(demands.series)
     return weights, Report(details, notes, {"tune_s": tune_s})
-
-
-def _tuned(intact: Scenario, progress: Progress | None) -> tuple[Integers, float]:
-    """The weights, and the time that the search took."""
-    for known, weights in _latest:
-        if known == intact:
-            return weights, 0.0
-    started = time.perf_counter()
-    weights = _choose_weights(intact, progress or (lambda done, total: None))
-    _latest[:] = [(intact, weights)]
-    return weights, time.perf_counter() - started
 
 
 def _budget(scenario: Scenario) -> int:
@@ -107,7 +98,7 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
         candidates.append(_search(scenario, guess, own, each, report))
     return min(
         candidates,
-        key=lambda weights: ecmp.solve(scenario, None, weights).summary["completion_time_s"] or 0,
+        key=lambda weights: ecmp.solve(scenario, weights).summary["completion_time_s"] or 0,
     )
 
 
@@ -160,6 +151,7 @@ ECMP_TUNED = Scheme(
     controller=Tuned,
     next_hops=ecmp.equal_cost,
     solve=solve,
+    shortcut=lambda intact, memory: shortcut_for(intact, memory["weights"][0]),
     simulated=Simulated.WITH_PACKETS,
     confinement=None,
     color="#999933",

@@ -5,7 +5,6 @@ import inspect
 import json
 import re
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,12 @@ from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.schemes.registry import BUILT_IN, find_scheme
 from hcte.studies.study.plan import Plan
+from hcte.studies.workers.code import code_digest
 
 FORMAT = 1
 _FOLDER = "finished-runs"
 _MANIFEST = "study.json"
 _RUN_FILE = re.compile(r"run-\d+\.json")
-_PRESENTATION = ("cli", "report", "linux")
 
 
 class Store:
@@ -30,7 +29,7 @@ class Store:
 
     def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
         self._folder = folder / _FOLDER
-        self._stamp = {"format": FORMAT, "study": fingerprint(plan), "code": _code_digest()}
+        self._stamp = {"format": FORMAT, "study": fingerprint(plan), "code": code_digest()}
         manifest = self._folder / _MANIFEST
         if overwrite:
             for path in self._folder.glob("run-*.json"):
@@ -79,7 +78,7 @@ def has_runs(folder: Path) -> bool:
 
 def default_folder(plan: Plan) -> Path:
     """The same for the same study and code, and different for any other."""
-    digest = hashlib.sha256((fingerprint(plan) + _code_digest()).encode()).hexdigest()
+    digest = hashlib.sha256((fingerprint(plan) + code_digest()).encode()).hexdigest()
     return Path("out", f"{re.sub(r'[^A-Za-z0-9_-]+', '_', plan.name)[:60]}-{digest[:8]}")
 
 
@@ -120,16 +119,6 @@ def _source(value: Any) -> str:
     with suppress(OSError, TypeError):
         return inspect.getsource(value)
     return getattr(value, "__qualname__", type(value).__qualname__)
-
-
-@cache
-def _code_digest() -> str:
-    """A version number would miss an edit to a checkout."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for path in sorted(root.rglob("*.py")):
-        if path.relative_to(root).parts[0] not in _PRESENTATION:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Every single failure, for several schemes, ranked."""
+"""A sweep of failures, for several schemes, ranked."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -8,16 +8,17 @@ from typing import Any
 
 from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError, unknown
-from hcte.model.events import Event
-from hcte.model.network import Network
+from hcte.model.network import Network, Router
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.runs.run import configured
 from hcte.schemes.registry import SWEPT
 from hcte.studies.assess import require_traffic, scheme_names
 from hcte.studies.outcomes import Sweep
+from hcte.studies.sweep.availability import draw_outages
+from hcte.studies.sweep.batches import STAGES, Batch, BatchRunner, Findings
 from hcte.studies.sweep.damage import Worst, circuit
-from hcte.studies.sweep.outages import STAGES, Batch, BatchRunner, Findings, single_failures
+from hcte.studies.sweep.outages import RANDOM, Outage, every_outage, subject
 from hcte.studies.workers.executor import check_workers, execute
 from hcte.studies.workers.work import Failed, Work, to_send
 
@@ -38,22 +39,26 @@ def failures(
     *,
     fail: str = "links",
     rank: str = "loss",
+    samples: int = 1000,
+    availability: float | str | None = None,
     seed: int | None = None,
     duration: float | str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Fail each link, router or risk group in turn, at the level of flows.
+    """Fail each link, router, risk group or pair of links in turn, or links at random.
 
-    Ctrl-C returns the failures that have been worked out, with `partial` set. docs/studies.md
-    describes the tables.
+    It works at the level of flows. Ctrl-C returns the failures that have been worked out, with
+    `partial` set. docs/studies.md describes the tables.
 
     Args:
         scenario: Its traffic is the demands that send at its end. Its own events are left out.
         schemes: Names, as a list or with commas between. By default ECMP and the scenario's own.
-        fail: "links", "routers" or "groups".
+        fail: "links", "routers", "groups", "pairs" or "random".
         rank: Puts "loss", "utilization" or "delay" first; the other two break ties.
+        samples: How many random outages are drawn.
+        availability: Of the links that have none of their own, such as "99.9%".
         seed: Replaces the scenario's.
         duration: Replaces the scenario's, in seconds or as text such as "5min".
         jobs: The number of workers. By default one for each core; with 1, no cluster is started.
@@ -78,27 +83,33 @@ def failures(
     fail, rank = fail.casefold(), rank.casefold()
     if rank not in _CRITERIA:
         raise unknown("ranking", rank, _CRITERIA)
-    events = single_failures(scenario, fail)
-    if not events:
+    draws = draw_outages(scenario, samples, availability) if fail == RANDOM else None
+    outages = list(draws.counts) if draws else every_outage(scenario, fail)
+    if not outages:
         raise InputError(f"{scenario.name}: there are no {fail} to fail. Add `links`.")
-    size, numbers = math.ceil(len(events) / _BATCHES_A_SCHEME), range(len(events))
+    size, numbers = math.ceil(len(outages) / _BATCHES_A_SCHEME), range(len(outages))
     batches = [Batch(name, numbers[n : n + size]) for name in names for n in numbers[::size]]
-    runner = BatchRunner(scenario, events, batches)
+    runner = BatchRunner(scenario, outages, batches)
     work = Work(runner, len(batches), to_send(names))
     done = _gather(work, jobs, scheduler, progress)
     if done and all(isinstance(found, Failed) and found.bad_input for found in done.values()):
         raise InputError(done[min(done)].message)
 
-    tables: dict[str, list[Row]] = {"intact": [], "failures": [], "links": []}
+    tables: dict[str, list[Row]] = {"intact": [], "failures": [], "links": [], "availability": []}
+    tables["routers"] = [_place(router) for router in scenario.network.routers]
     for name in names:
         own = [(batches[n], done[n]) for n in sorted(done) if batches[n].scheme == name]
-        rows = [row for batch, found in own for row in _rows(batch, found, events)]
+        rows = [row for batch, found in own for row in _rows(batch, found, outages)]
         tables["failures"] += _ranked(rows, rank)
         notes += dict.fromkeys(f"{name}: Failed: {row['error']}" for row in rows if "error" in row)
         if findings := [found for _, found in own if isinstance(found, Findings)]:
             tables["intact"].append({"scheme": name} | findings[0].intact)
-            tables["links"] += _links(name, scenario.network, findings, events)
+            tables["links"] += _links(name, scenario.network, findings, outages)
             notes += _notes(name, findings)
+            if draws and len(rows) == len(outages) and not any("error" in row for row in rows):
+                tables["availability"].append(
+                    {"scheme": name} | draws.estimate(findings[0].intact, rows)
+                )
     return Sweep(
         name=scenario.name,
         failed=fail,
@@ -107,6 +118,17 @@ def failures(
         partial=len(done) < len(batches),
         **{name: Sweep.table(name, rows) for name, rows in tables.items()},
     )
+
+
+def _place(router: Router) -> Row:
+    x, y = router.position or (None, None)
+    return {
+        "name": router.name,
+        "latitude": router.latitude,
+        "longitude": router.longitude,
+        "x": x,
+        "y": y,
+    }
 
 
 def _gather(
@@ -123,11 +145,11 @@ def _gather(
     return done
 
 
-def _rows(batch: Batch, found: Findings | Failed, events: list[Event]) -> list[Row]:
+def _rows(batch: Batch, found: Findings | Failed, outages: list[Outage]) -> list[Row]:
     if isinstance(found, Findings):
         return found.rows
     error = {"scheme": batch.scheme, "error": found.message}
-    return [error | {"failure": events[number].subject} for number in batch.failures]
+    return [error | {"failure": subject(outages[number])} for number in batch.failures]
 
 
 def _notes(scheme: str, findings: list[Findings]) -> list[str]:
@@ -149,10 +171,10 @@ def _ranked(rows: list[Row], first: str) -> list[Row]:
 
 
 def _links(
-    scheme: str, network: Network, findings: list[Findings], events: list[Event]
+    scheme: str, network: Network, findings: list[Findings], outages: list[Outage]
 ) -> Iterator[Row]:
     intact = findings[0].intact_links
-    causes = [*(event.subject for event in events), ""]
+    causes = [*map(subject, outages), ""]
     stages = {
         stage: reduce(Worst.then, worst)
         for stage in STAGES

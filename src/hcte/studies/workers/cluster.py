@@ -1,50 +1,63 @@
 """Work on Dask distributed. Workers get everything over the network and write no files."""
 
+import asyncio
 import logging
 import pickle
-import queue
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
+from concurrent import futures
 from contextlib import ExitStack, suppress
-from functools import cached_property
-from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
-from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker, Security, WorkerPlugin, get_worker
 
 from hcte.model.errors import InputError
+from hcte.studies.workers.code import installed
 from hcte.studies.workers.local_cluster import local_cluster
 from hcte.studies.workers.work import Failed, Work, failed
 
 _CONNECT_S = 10
 _POLL_S = 0.25
-_FETCH_S = 3
 _PATIENCE_S = 30
-_LOST = object()
+# A user's cluster is shown this many pieces at a time, so that an adaptive one grows to meet them.
+_BACKLOG = 1000
 _log = logging.getLogger("hcte")
 
 
-class _Shipment(WorkerPlugin):
-    """The scheduler hands a plugin to every worker, also to those that join or restart later."""
+def _shipment(work: Work) -> WorkerPlugin:
+    """The scheduler hands a plugin to every worker, also to those that join or restart later.
 
-    def __init__(self, work: Work) -> None:
-        self.version = version("hcte")
-        try:
-            self.pickled = cloudpickle.dumps(work)
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"a scheme cannot be sent to workers: {error}. Use one job.") from None
+    A worker that cannot load one does not start. So this is of Dask's own class, and holds only
+    bytes and text: it harms nobody, even if this process is killed before it can withdraw it.
+    """
+    plugin: Any = WorkerPlugin()
+    try:
+        plugin.installed, plugin.pickled = installed(), cloudpickle.dumps(work)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"a scheme cannot be sent to workers: {error}. Use one job.") from None
+    return plugin
 
-    @cached_property
-    def work(self) -> Work:
-        if self.version != version("hcte"):
-            raise InputError(f"a worker has hcte {version('hcte')}. Install {self.version} on it.")
-        return pickle.loads(self.pickled)
+
+class _Piece:
+    """Unpickling it does the work. Until then it is bytes, which need no hcte to handle."""
+
+    def __init__(self, shipment: str, number: int) -> None:
+        self._arguments = shipment, number
+
+    def __reduce__(self) -> tuple[Callable[[str, int], Any], tuple[str, int]]:
+        return _do, self._arguments
 
 
 def _do(shipment: str, number: int) -> Any:
-    plugin: Any = get_worker().plugins[shipment]
+    worker = get_worker()
+    plugin: Any = worker.plugins[shipment]
+    if not hasattr(plugin, "work"):
+        for theirs, ours in zip(installed(), plugin.installed, strict=False):
+            if theirs != ours:
+                raise ImportError(f"{worker.address} has {theirs}, and this machine {ours}")
+        plugin.work = pickle.loads(plugin.pickled)
     return plugin.work.do(number)
 
 
@@ -52,27 +65,24 @@ def distribute(
     work: Work, jobs: int | None, address: str | None
 ) -> Generator[tuple[int, Any], None, None]:
     """Use the cluster at this address, `jobs` of its threads at most, or else start one."""
-    name, shipment = f"hcte-{uuid.uuid4().hex}", _Shipment(work)
+    name, shipment = f"hcte-{uuid.uuid4().hex}", _shipment(work)
     with ExitStack() as stack:
         # Dask narrates every connection. What goes wrong reaches the user as a failed run.
         for log in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL)
-        tend: Callable[[], None] = lambda: None  # noqa: E731
+        tend, security = None, None
         if address is None:
-            address, tend = stack.enter_context(local_cluster(jobs or 1))
-        client = stack.enter_context(_connect(address))
-        try:
-            client.register_plugin(shipment, name=name)
-        except ImportError as error:
-            raise InputError(f"{address}: {error}. Install hcte on the whole cluster.") from None
+            address, security, tend = stack.enter_context(local_cluster(jobs or 1))
+        client = stack.enter_context(_connect(address, security))
         stack.callback(_withdraw, client, name)
-        yield from _results(client, name, work.count, jobs, tend)
+        client.register_plugin(shipment, name=name)
+        yield from _results(client, name, work.count, jobs or _BACKLOG, tend)
 
 
-def _connect(address: str) -> Client:
+def _connect(address: str, security: Security | None) -> Client:
     try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+        return Client(address, timeout=_CONNECT_S, set_as_default=False, security=security)
     except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"{address}: no Dask scheduler answers ({error}). Start one with `dask scheduler` "
@@ -87,30 +97,35 @@ def _withdraw(client: Client, name: str) -> None:
 
 
 def _results(
-    client: Client, name: str, count: int, most: int | None, tend: Callable[[], None]
+    client: Client, name: str, count: int, most: int, tend: Callable[[], None] | None
 ) -> Iterator[tuple[int, Any]]:
-    """Keep one piece on each thread, so that they start in order and none waits behind another."""
-    running: dict[Future, int] = {}
-    ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    """A local cluster, which is tended, gets one piece a thread, so none waits behind another."""
+    running: dict[futures.Future[Any], tuple[int, Future]] = {}
     submitted, warn_at = 0, time.monotonic() + _PATIENCE_S
     while running or submitted < count:
-        tend()
+        if tend:
+            tend()
         threads = _thread_count(client)
         if not threads and time.monotonic() > warn_at:
             _log.warning("The cluster has no workers. Waiting for one to join.")
             warn_at = float("inf")
-        while submitted < count and len(running) < min(threads, most or threads):
-            future = client.submit(_do, name, submitted, key=f"{name}-{submitted}")
-            future.add_done_callback(ended.put)
-            running[future] = submitted
+        while submitted < count and len(running) < (min(threads, most) if tend else most):
+            piece, key = pickle.dumps(_Piece(name, submitted)), f"{name}-{submitted}"
+            future = client.submit(pickle.loads, piece, key=key, priority=-submitted)
+            running[_fetch(client, future)] = submitted, future
             submitted += 1
-        with suppress(queue.Empty):
-            future = ended.get(timeout=_POLL_S)
-            value = _LOST if future.status == "lost" else _value(future)
-            if value is _LOST:  # Its worker died with the value, and Dask starts it again.
-                future.add_done_callback(ended.put)
-            else:
-                yield running.pop(future), value
+        if not running:
+            time.sleep(_POLL_S / 5)
+        for fetched in futures.wait(running, _POLL_S, futures.FIRST_COMPLETED).done:
+            number, future = running.pop(fetched)
+            yield number, _value(fetched, future)
+
+
+def _fetch(client: Client, future: Future) -> futures.Future[Any]:
+    """In the background and for as long as it takes, while the caller replaces dead workers."""
+    loop: Any = client.loop
+    fetching = client.gather(future, asynchronous=True)
+    return asyncio.run_coroutine_threadsafe(fetching, loop.asyncio_loop)
 
 
 def _thread_count(client: Client) -> int:
@@ -120,17 +135,18 @@ def _thread_count(client: Client) -> int:
     raise _disconnected()
 
 
-def _value(future: Future) -> Any:
+def _value(fetched: futures.Future[Any], future: Future) -> Any:
     try:
-        # Waiting without end would keep the caller from replacing a worker that has just died.
-        return future.result(timeout=_FETCH_S)
+        return fetched.result()
     except KilledWorker:
         return Failed("every worker that tried this run died, perhaps for lack of memory.")
+    except ImportError as error:
+        raise InputError(
+            f"a worker cannot take part: {error}. Install the same hcte and libraries on all."
+        ) from None
     except Exception as error:
         if future.cancelled():
             raise _disconnected() from None
-        if isinstance(error, TimeoutError) and future.status != "error":
-            return _LOST
         return failed(error)
 
 

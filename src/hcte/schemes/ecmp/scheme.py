@@ -1,4 +1,4 @@
-"""`ecmp`: even splits over equal-cost paths."""
+"""The controller of `ecmp`, and its steady state."""
 
 import time
 
@@ -12,12 +12,13 @@ from hcte.control.shares import repair_all
 from hcte.control.tables import NO_LINK, Tables
 from hcte.jit import kernel, prepare
 from hcte.model.measurement import Floats
-from hcte.model.result import Progress, Result
+from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import destination_rows, distances
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.routing.nexthops import NextHopChoice
 from hcte.routing.table import Flags, Integers
+from hcte.schemes.ecmp.outages import shortcut_for
 from hcte.traffic.model import Traffic
 from hcte.traffic.steady import blank_tables, settled_result
 
@@ -35,16 +36,18 @@ def equal_cost(scenario: Scenario) -> NextHopChoice:
     return NextHopChoice("ecmp", igp_or_delay(scenario.network))
 
 
-def solve(
-    scenario: Scenario, progress: Progress | None = None, metrics: Integers | None = None
-) -> Result:
+def own_metrics(scenario: Scenario) -> Integers:
+    return link_metrics(scenario.network, equal_cost(scenario).metric)
+
+
+def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
     """ECMP for the demands and links of the scenario's end; by default on its own metrics.
 
     It needs only distances, where a controller's routing would work out every hop's cost.
     """
     network, demands = scenario.network, scenario.demands
     if metrics is None:
-        metrics = link_metrics(network, equal_cost(scenario).metric)
+        metrics = own_metrics(scenario)
     started = time.perf_counter()
     up = scenario.links_up_at(scenario.duration_s)
     destinations, _ = destination_rows(network, demands)
@@ -87,7 +90,8 @@ ECMP = Scheme(
     summary="Even splits over equal-cost paths, by the IGP's metrics or else by delay",
     controller=Even,
     next_hops=equal_cost,
-    solve=solve,
+    solve=lambda scenario, progress, memory: solve(scenario),
+    shortcut=lambda intact, memory: shortcut_for(intact, own_metrics(intact.scenario)),
     role=Role.BASELINE,
     color="#882255",
 )

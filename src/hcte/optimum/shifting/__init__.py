@@ -1,0 +1,1 @@
+"""The optima of large networks, by shifting flow from dear paths to cheap ones."""

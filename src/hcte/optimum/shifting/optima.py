@@ -1,0 +1,49 @@
+"""Both optima, each with its second stage, from the stages of flow shifting."""
+
+from typing import Any
+
+import numpy as np
+
+from hcte.model.measurement import Floats
+from hcte.optimum.flows import MOST_LOADED, Solution, Traffic
+from hcte.optimum.shifting.stages import GAP, Solver
+
+_MOST_GUESSES = 20
+
+
+def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+    solver = Solver(traffic, memory)
+    rates_bps = _planned_rates(traffic, solver)
+    least = solver.spread(rates_bps)
+    solver.shorten(max(least * (1 + 0.99 * GAP), solver.highest))
+    return Solution(solver.splits(), rates_bps, solver.highest / least - 1, solver.notes)
+
+
+def _planned_rates(traffic: Traffic, solver: Solver) -> Floats:
+    """For unlimited demands, the most that fits at one rate a flow."""
+    fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
+    if not (fixed_bps.any() and weights.any()):
+        return fixed_bps + weights
+    solver.spread(fixed_bps, enough=MOST_LOADED)
+    fixed_bps = fixed_bps * min(1, MOST_LOADED / solver.highest)
+    # Any prices bound the rate from above, and those for a rate that is too high bound it lower.
+    solver.spread(weights)
+    rate_bps = np.inf
+    for _ in range(_MOST_GUESSES):
+        paid, worth = solver.paid()
+        rate_bps = min(rate_bps, float((worth - paid @ fixed_bps) / (paid @ weights)))
+        solver.spread(fixed_bps + rate_bps * weights)
+        if solver.highest <= 1 + GAP:
+            break
+    return fixed_bps + rate_bps * weights
+
+
+def greatest_utility(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+    solver = Solver(traffic, memory)
+    rates_bps, gap = traffic.caps_bps, 0.0
+    if limited := np.isfinite(rates_bps).all():
+        solver.spread(rates_bps, enough=1.0)
+    if not limited or solver.highest > 1:
+        rates_bps, gap = solver.share_out()
+    solver.shorten(1.0)
+    return Solution(solver.splits(), rates_bps, gap, solver.notes)

@@ -1,0 +1,88 @@
+"""The state of flow shifting, and what a link costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.jit import inlined
+from hcte.model.measurement import Floats
+from hcte.records import Int32, Record, Records
+from hcte.routing.table import Flags, Integers
+
+NO_LINK = -1
+# A price is held within these powers of e of its multiplier, so that it stays a positive number.
+_LEAST_EXPONENT, _MOST_EXPONENT = -60.0, 300.0
+# Most steps are below this, where three terms of the series are exact enough, and much faster.
+_SMALL = 1e-3
+
+
+class Link(Record):
+    """Its weight is length + price, and its price multiplier * exp(stiffness * excess)."""
+
+    length: float
+    price: float
+    multiplier: float
+    stiffness: float  # the sharpness, over its capacity
+    excess_bps: float  # its load, less the load that is aimed at
+    tail: Int32
+    head: Int32
+
+
+class Sender(Record):
+    flows: float
+    cap_bps: float
+    rate_bps: float
+    source: int
+
+
+class Label(Record):
+    """A router's *main path*, which follows the largest flows, or the cheapest link without any."""
+
+    weight: float
+    link: Int32  # its first
+    rank: Int32  # every link of the bush leads to a lower one
+
+
+class Graph(NamedTuple):
+    links: Records[Link]
+    leaving: Integers  # the links, sorted by tail
+    first_leaving: Integers  # by router, and one more
+    entering: Integers
+    first_entering: Integers
+
+
+class Bushes(NamedTuple):
+    """By row. A *bush* is a set of links without a cycle, which holds all flow to a destination."""
+
+    destinations: Integers
+    usable: Flags  # by row and link
+    flows_bps: Floats  # by row and link
+    members: NDArray[np.int32]  # its links, by tail, and nearest to the destination first
+    sizes: Integers
+    distances: Floats  # by row and router: the least weight over all usable links
+    senders: Records[Sender]  # sorted by row
+    first_sender: Integers  # by row, and one more
+
+
+@inlined
+def set_price(link: Link) -> None:
+    exponent = min(max(link.stiffness * link.excess_bps, _LEAST_EXPONENT), _MOST_EXPONENT)
+    link.price = link.multiplier * math.exp(exponent)
+
+
+@inlined
+def add_load(link: Link, load_bps: float) -> None:
+    link.excess_bps += load_bps
+    rise = link.stiffness * load_bps
+    if abs(rise) < _SMALL:
+        link.price *= 1 + rise * (1 + rise / 2)
+    else:
+        set_price(link)
+
+
+@inlined
+def room_bps(link: Link, rise: float) -> float:
+    """The load that would raise its price by this much."""
+    return math.log((link.price + rise) / link.multiplier) / link.stiffness - link.excess_bps

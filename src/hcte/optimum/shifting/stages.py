@@ -1,0 +1,182 @@
+"""The three problems that flow shifting solves, by the method of exponential multipliers.
+
+After each round a link's price becomes its multiplier, so prices rise on overfull links and fade on
+the others. Any prices give a bound by duality, and a stage ends when that proves its flows good.
+"""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hcte.model.measurement import Floats
+from hcte.model.parameters.optimum import STOPPED
+from hcte.optimum.flows import Traffic
+from hcte.optimum.least_delay import lengths_of
+from hcte.optimum.shifting.flows import Flows
+from hcte.optimum.splits import Splits
+
+# What is proved, as a share. The highest utilisation gets half, and leaves half to the delay.
+GAP = 1e-3
+# How far rates may be from the last round's and from the best at the prices, on average.
+_ASTRAY = 2e-3
+# Sharper prices are nearer to a hard limit, but destinations then trade places in smaller steps.
+_MOST_SHARPNESS, _MOST_ELASTIC_SHARPNESS = 200.0, 20.0
+# A multiplier stays above this part of a typical one, so that it can come back in a round or two.
+_FLOOR = 1e-3
+# A multiplier moves by at most this factor in a round, and stays far from overflow.
+_MOST_CHANGE, _CEILING = 10.0, 1e100
+# The greatest utility aims at the first utilisation, and takes any up to the second. The rest of
+# the capacity is room to find the least delay in.
+_AIM, _FULL = 1 - GAP / 2, 1 - GAP / 5
+
+
+class Solver:
+    """`memory` holds the state of an earlier solution to start from, and takes that of this one."""
+
+    def __init__(self, traffic: Traffic, memory: dict[str, Any]) -> None:
+        self._flows, self._memory = Flows(traffic), memory
+        self._traffic, self._capacities_bps = traffic, self._flows.capacities_bps
+        self._limit_s = traffic.scenario.parameters.optimum.time_limit_s
+        self._deadline_s = time.monotonic() + self._limit_s
+        self._unfinished: list[str] = []
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self._unfinished:
+            return ()
+        return (
+            f"{STOPPED} of {self._limit_s:g} s. "
+            f"{' '.join(self._unfinished)} Raise optimum.time_limit for a closer answer.",
+        )
+
+    @property
+    def highest(self) -> float:
+        return float(self._flows.utilization.max())
+
+    def splits(self) -> Splits:
+        return Splits.of(self._traffic.arcs, self._flows.by_arc)
+
+    def paid(self) -> tuple[Floats, float]:
+        """At the last prices: what each demand's cheapest path costs, and all capacity."""
+        return self._flows.renew(), float(self._flows.prices @ self._capacities_bps)
+
+    def spread(self, rates_bps: Floats, enough: float = 0.0) -> float:
+        """Lower the highest utilisation, at most to `enough`. Gives a bound on the least one."""
+        flows, capacities = self._flows, self._capacities_bps
+        flows.links["length"] = 0
+        flows.resume(self._memory.get("spread"), 1 / capacities)
+        flows.send(rates_bps)
+        best, highest, least, sharpness = flows.snapshot(), self.highest, 0.0, 10.0
+        multipliers = proof = self._normalised(flows.prices)
+        for _ in self._rounds():
+            paid = flows.improve(multipliers, sharpness / self.highest, self.highest)
+            weights = flows.prices * capacities
+            bound = float(paid @ rates_bps / weights.sum())
+            if bound > least:
+                least, proof = bound, flows.prices
+            if self.highest < highest:
+                best, highest = flows.snapshot(), self.highest
+            if highest <= max(least * (1 + GAP / 2), enough):
+                break
+            # New multipliers help only once the flows have caught up with the old ones.
+            mean = weights @ flows.utilization / weights.sum()
+            if mean - bound < self.highest - mean:
+                multipliers = self._normalised(flows.prices)
+                sharpness = min(sharpness * 1.2, _MOST_SHARPNESS)
+        else:
+            between = f"between {least:.4g} and {highest:.4g}"
+            self._unfinished.append(f"The least highest utilisation is {between}.")
+        self._memory["spread"] = best = best._replace(prices=proof)
+        flows.resume(best, best.prices)
+        flows.renew()
+        return least
+
+    def _normalised(self, prices: Floats) -> Floats:
+        weights = prices * self._capacities_bps
+        return np.maximum(weights / weights.max(), _FLOOR) / self._capacities_bps
+
+    def share_out(self) -> tuple[Floats, float]:
+        """The rates of greatest utility, and their gap.
+
+        The gap is a share of what all capacity is worth at the prices. That is at most the whole
+        cost, most of which often belongs to small demands that get their rate anyway.
+        """
+        flows, capacities = self._flows, self._capacities_bps
+        counts, caps_bps = self._traffic.flow_counts, self._traffic.caps_bps
+        # At the first prices, each link alone holds the flows that cross it to its capacity.
+        flows.links["length"] = 0
+        flows.resume(None, 1 / capacities)
+        flows.send(counts)
+        floor = (_FLOOR / capacities) ** 2
+        flows.resume(self._memory.get("share"), np.maximum(flows.utilization**2, floor))
+        flows.send(np.minimum(caps_bps, counts / np.sqrt(flows.renew())))
+        multipliers, bound, sharpness = np.maximum(flows.prices, floor), 0.0, 2.0
+        for _ in self._rounds():
+            before_bps = flows.rates_bps
+            paid = flows.improve(multipliers, sharpness / max(1, self.highest), _AIM, elastic=True)
+            rates_bps, worth = flows.rates_bps, float(flows.prices @ capacities)
+            wanted_bps = np.minimum(caps_bps, counts / np.sqrt(paid))
+            bound = max(bound, float(np.sum(counts**2 / wanted_bps + paid * wanted_bps)) - worth)
+            gap = (float(np.sum(counts**2 / rates_bps)) - bound) / worth
+            # Fast demands hardly count in the cost, so each rate must also have come to rest.
+            astray = (
+                np.maximum(abs(wanted_bps - rates_bps), abs(before_bps - rates_bps)) / rates_bps
+            )
+            at_rest = astray.mean() <= _ASTRAY and astray.max() <= 10 * _ASTRAY
+            if self.highest <= _FULL and gap <= GAP and at_rest:
+                break
+            multipliers = _followed(multipliers, flows.prices, floor)
+            sharpness = min(sharpness * 1.15, _MOST_ELASTIC_SHARPNESS)
+        else:
+            rates_bps = flows.rates_bps * min(1, _FULL / self.highest)
+            flows.send(rates_bps)
+            gap = 1 - bound / float(np.sum(counts**2 / rates_bps))
+            self._unfinished.append(f"The least completion time may be {gap:.2%} lower.")
+        self._memory["share"] = flows.snapshot()
+        return rates_bps, max(gap, 0.0)
+
+    def _paid_on(self, prices: Floats) -> float:
+        return float(prices @ (self._flows.utilization * self._capacities_bps))
+
+    def shorten(self, limit: float) -> None:
+        """Lower the delay of the rates being sent, with no utilisation above the limit.
+
+        The flows must be within the limit already, and stay if no better ones are found.
+        """
+        flows, capacities = self._flows, self._capacities_bps
+        lengths, rates_bps = lengths_of(self._traffic.arcs.network), flows.rates_bps
+        aim = max((self.highest + limit) / 2, limit * (1 - GAP / 2))
+        best, shortest = flows.snapshot(), self._paid_on(lengths)
+        flows.links["length"] = lengths
+        typical = shortest / self._paid_on(np.ones(len(lengths)))
+        flows.resume(self._memory.get("shorten"), np.full(len(lengths), typical / 10))
+        flows.send(rates_bps)
+        multipliers, bound, sharpness = np.maximum(flows.prices, _FLOOR * typical), 0.0, 3.0
+        for _ in self._rounds():
+            paid = flows.improve(multipliers, sharpness / max(aim, self.highest), aim)
+            bound = max(bound, float(paid @ rates_bps - aim * (flows.prices @ capacities)))
+            if self.highest <= limit and (delay := self._paid_on(lengths)) <= shortest:
+                best, shortest = flows.snapshot(), delay
+            if shortest <= bound * (1 + GAP):
+                break
+            floor = _FLOOR * shortest / self._paid_on(np.ones(len(lengths)))
+            multipliers = _followed(multipliers, flows.prices, floor)
+            sharpness = min(sharpness * 1.3, _MOST_SHARPNESS)
+        else:
+            self._unfinished.append(f"The least delay may be {1 - bound / shortest:.2%} lower.")
+        self._memory["shorten"] = flows.snapshot()
+        flows.resume(best, best.prices)
+        flows.renew()
+
+    def _rounds(self) -> Iterator[None]:
+        """One at least, so that there is a bound."""
+        yield
+        while time.monotonic() < self._deadline_s:
+            yield
+
+
+def _followed(multipliers: Floats, prices: Floats, floor: Floats | float) -> Floats:
+    moved = np.clip(prices, multipliers / _MOST_CHANGE, multipliers * _MOST_CHANGE)
+    return np.clip(moved, floor, _CEILING)

@@ -1,0 +1,1 @@
+"""`ecmp`: even splits over equal-cost paths."""
