@@ -135,7 +135,7 @@ def compare(earlier: Path, cases: list[str]) -> Iterator[tuple[str, ...]]:
 
 def main(commit: str = RELEASE, *starts: str) -> None:
     cases = [case for case in CASES if not starts or case.startswith(starts)]
-    cases = [case for case in cases if DATA.is_dir() or not case.startswith("flow")]
+    cases = [case for case in cases if DATA.is_dir() or not case.startswith(("flow", "ECMP"))]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)

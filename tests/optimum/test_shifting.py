@@ -34,7 +34,7 @@ def shifted(scenario, scheme):
     with mock.patch.object(flows, "MOST_EXACT_ARCS", 0):
         result = hcte.run(scenario, scheme)
     assert not any("time limit" in note for note in result.notes)
-    assert result.details["optimality_gap"] <= 1e-3
+    assert result.details["optimality_gap"] <= (1e-3 if scheme == "minmax" else 2e-3)
     network, graph = scenario.network, networkx.DiGraph()
     for row in result.splits:
         graph.add_edge((row["router"], row["destination"]), (row["via"], row["destination"]))

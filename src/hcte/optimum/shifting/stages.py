@@ -22,14 +22,17 @@ GAP = 1e-3
 # How far rates may be from the last round's and from the best at the prices, on average.
 _ASTRAY = 2e-3
 # Sharper prices are nearer to a hard limit, but destinations then trade places in smaller steps.
-_MOST_SHARPNESS, _MOST_ELASTIC_SHARPNESS = 200.0, 20.0
+_MOST_SHARPNESS, _MOST_ELASTIC_SHARPNESS = 70.0, 20.0
+# At full sharpness the flows lag, and multipliers that ran ahead would keep them swinging.
+_LATE_PACE = 0.5
 # A multiplier stays above this part of a typical one, so that it can come back in a round or two.
 _FLOOR = 1e-3
 # A multiplier moves by at most this factor in a round, and stays far from overflow.
 _MOST_CHANGE, _CEILING = 10.0, 1e100
 # The greatest utility aims at the first utilisation, and takes any up to the second. The rest of
 # the capacity is room to find the least delay in.
-_AIM, _FULL = 1 - GAP / 2, 1 - GAP / 5
+_AIM, _FULL = 1 - 1.5 * GAP, 1 - GAP
+UTILITY_GAP = 2 * GAP
 
 
 class Solver:
@@ -125,7 +128,7 @@ class Solver:
                 np.maximum(abs(wanted_bps - rates_bps), abs(before_bps - rates_bps)) / rates_bps
             )
             at_rest = astray.mean() <= _ASTRAY and astray.max() <= 10 * _ASTRAY
-            if self.highest <= _FULL and gap <= GAP and at_rest:
+            if self.highest <= _FULL and gap <= UTILITY_GAP and at_rest:
                 break
             multipliers = _followed(multipliers, flows.prices, floor)
             sharpness = min(sharpness * 1.15, _MOST_ELASTIC_SHARPNESS)
@@ -147,7 +150,7 @@ class Solver:
         """
         flows, capacities = self._flows, self._capacities_bps
         lengths, rates_bps = lengths_of(self._traffic.arcs.network), flows.rates_bps
-        aim = max((self.highest + limit) / 2, limit * (1 - GAP / 2))
+        aim = max((3 * self.highest + limit) / 4, limit * (1 - GAP))
         best, shortest = flows.snapshot(), self._paid_on(lengths)
         flows.links["length"] = lengths
         typical = shortest / self._paid_on(np.ones(len(lengths)))
@@ -162,7 +165,8 @@ class Solver:
             if shortest <= bound * (1 + GAP):
                 break
             floor = _FLOOR * shortest / self._paid_on(np.ones(len(lengths)))
-            multipliers = _followed(multipliers, flows.prices, floor)
+            pace = _LATE_PACE if sharpness == _MOST_SHARPNESS else 1.0
+            multipliers *= (_followed(multipliers, flows.prices, floor) / multipliers) ** pace
             sharpness = min(sharpness * 1.3, _MOST_SHARPNESS)
         else:
             self._unfinished.append(f"The least delay may be {1 - bound / shortest:.2%} lower.")
