@@ -14,6 +14,7 @@ from benchmarks.matrices import load_matrix
 from hcte.cli.output import print_table
 from hcte.optimum import minmax
 from hcte.optimum.flows import Traffic
+from hcte.optimum.shifting.flows import Flows
 from hcte.optimum.shifting.stages import Solver
 from hcte.studies.sweep.batches import Batch, BatchRunner
 from hcte.studies.sweep.outages import every_outage
@@ -33,7 +34,7 @@ def highs() -> None:
     for name in FOR_HIGHS:
         traffic = Traffic.of(load(DATA / name))
         rates_bps = traffic.caps_bps
-        least, ours_s = timed(lambda t=traffic: Solver(t, {}).spread(t.caps_bps))
+        least, ours_s = timed(lambda t=traffic: Solver(Flows(t), t.scenario, {}).spread(t.caps_bps))
         (factor, _), theirs_s = timed(minmax._largest_factor, traffic, 0 * rates_bps, rates_bps)
         figures = f"{least:.4f}", f"{1 / factor:.4f}", f"{ours_s:.2f}", f"{theirs_s:.1f}"
         rows.append((name, *figures, f"{theirs_s / ours_s:.0f}"))

@@ -27,8 +27,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def only_built_in_schemes():
     """A scheme that one test registers must not reach the next."""
     yield
-    for name in SCHEMES.keys() - BUILT_IN:
-        del SCHEMES[name]
+    SCHEMES.clear()
+    SCHEMES.update(BUILT_IN)
 
 
 @pytest.fixture(scope="session")

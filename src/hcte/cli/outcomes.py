@@ -16,7 +16,7 @@ Found = TypeVar("Found", bound="Outcome | Result")
 # Each heading's key in a row, and its style for `shown`; None for text.
 Columns = Mapping[str, tuple[str, str | Callable[[float], str] | None]]
 
-Schemes = Annotated[str | None, typer.Option(metavar="A,B,C", help="Such as sp,hcte,opt.")]
+Schemes = Annotated[str | None, typer.Option(metavar="A,B,C", help="Such as sp,hcte,opt; or all.")]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", help="Runs at a time. Default: one a core.")
 ]

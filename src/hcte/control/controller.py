@@ -82,6 +82,7 @@ class Controller:
     sets_prices = False  # results give its prices in place of marks a second
     follows_demands = False  # `demands_changed` is called
     least_pending = False  # a packet takes the next hop with the fewest unacknowledged ones
+    couples_subflows = False  # a connection has a subflow in each tunnel, coupled by RFC 6356
     reacts = False  # `react` is called
     labels: Labels | None = None
     settling_s = 0.0  # a time in which its splits would move clearly, if they were not at rest

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hcte.control.forwarding import is_on_cheapest
 from hcte.control.mail import empty_mail
+from hcte.control.shares import load_shares, repair_all
 from hcte.control.tables import WHOLE, Probe, Tables, Tunnel, empty_tables, hops_of
 from hcte.jit import Direct, kernel
 from hcte.model.measurement import Floats
@@ -42,10 +43,17 @@ class Routers:
         self.managed = np.arange(len(self.network.routers)) if managed is None else managed
         self.tables, self.hop_of_link = empty_tables(scenario, destinations)
         self.mail = empty_mail(None, 0, 0)
+        self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: row * routers + source
         self.up = np.ones(len(self.network.links), dtype=np.bool_)
         self.method, self.metrics = choice.method, link_metrics(self.network, choice.metric)
         self.elapsed_s = 0.0  # the interval that the counters cover
         self.most_threads = 1
+        # By row and router: the most that may enter the network there, at real rates. A controller
+        # that polices traffic sets a new array for each change.
+        self.allowed_bps: Floats | None = None
+        # A controller adds the bytes of messages that the runtime does not carry, for each link.
+        self.signalled_bytes = 0.0
+        self.switched_s = -1.0  # when the controller last had all routers change next hops at once
         self.call = Direct()
         # For a controller that plans at length.
         self.progress: Progress | None = None
@@ -103,13 +111,47 @@ class Routers:
         bounds = np.searchsorted(keys, np.arange(tables.entries.size + 1))
         tables.entries["first_tunnel"] = bounds[:-1].reshape(tables.entries.shape)
         tables.entries["end_tunnel"] = bounds[1:].reshape(tables.entries.shape)
-        tables.entries["changed"] = True
         tunnels = records(Tunnel, len(sources))
-        tunnels["share"] = weights / np.bincount(keys, weights)[keys] * WHOLE
         tunnels["end_hop"] = np.cumsum(sizes)
         tunnels["first_hop"] = tunnels["end_hop"] - sizes
         hops = self.hop_of_link[links].astype(np.int32)
         self.tables = tables._replace(tunnels=tunnels, tunnel_hops=hops)
+        self.tunnel_entries, tables.entries["changed"] = keys, True
+        self.weigh_tunnels(weights)
+
+    def weigh_tunnels(self, weights: Floats) -> None:
+        """Give the tunnels that there are new weights. Each pair needs one above zero."""
+        keys, tunnels = self.tunnel_entries, self.tables.tunnels
+        shares = (weights / np.bincount(keys, weights)[keys] * WHOLE).astype(np.int32)
+        moved = np.divmod(keys[shares != tunnels["share"]], len(self.network.routers))
+        self.tables.entries["changed"][moved] = True
+        tunnels["share"] = shares
+
+    def policed(self, rates_bps: Floats) -> Floats:
+        """By demand: what it may send. A pair's demands share by rate, or else by flows."""
+        if self.allowed_bps is None:
+            return rates_bps
+        demands, count = self.scenario.demands, len(self.network.routers)
+        keys = np.searchsorted(self.tables.destinations, demands.targets) * count + demands.sources
+        has_unlimited = np.bincount(keys, np.isinf(rates_bps))[keys] > 0
+        weights = np.where(has_unlimited & (rates_bps > 0), demands.flows, rates_bps)
+        with np.errstate(invalid="ignore"):
+            parts = weights / np.bincount(keys, weights)[keys]
+            return np.fmin(rates_bps, self.allowed_bps.ravel()[keys] * parts)
+
+    def loads(self) -> Floats:
+        """By link: what arrived in the last interval, as a fraction of its capacity."""
+        return self.tables.ports["load"][self.hop_of_link]
+
+    def set_shares(self, shares: NDArray[np.number], *, or_else_listed: bool = False) -> None:
+        """By row and link. Only a router's ratios matter.
+
+        With `or_else_listed`, traffic that can use no share takes one of routing's next hops.
+        """
+        load_shares(self.tables, self.hop_of_link, shares)
+        if or_else_listed:
+            self.tables.hops["allowed"][:] |= self.tables.hops["listed"]
+        repair_all(self.tables)
 
     def shares(self) -> Floats:
         """The splits, by row and link."""

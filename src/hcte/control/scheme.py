@@ -37,6 +37,17 @@ class Role(Enum):
         return self in (Role.IDEAL, Role.BOUND, Role.REFERENCE)
 
 
+class Family(Enum):
+    """Who decides where traffic goes. Charts of many schemes group them by it."""
+
+    WEIGHTS = "Link weights"
+    HOP_BY_HOP = "Hop by hop"
+    INGRESS = "From the ingress"
+    CENTRAL = "Central"
+    HOSTS = "In the hosts"
+    IDEAL = "Ideal"
+
+
 class Simulated(Enum):
     """When it is played on an engine, besides when the scenario says `play`."""
 
@@ -67,6 +78,7 @@ class Scheme:
     simulated: Simulated = Simulated.ALWAYS
 
     role: Role = Role.RIVAL
+    family: Family = Family.HOP_BY_HOP
     # The next hops that it is held to, or None if it may take any path. Its shortfall is split at
     # the optimum over those. Without this function, its shortfall is not explained.
     confinement: Callable[["Scheme", Scenario], NextHopChoice | None] | None = own_next_hops
@@ -74,6 +86,7 @@ class Scheme:
     price_unit: str = "marks/s"
     price_is_logarithmic: bool = False
     uses_tunnels: bool = False
+    may_loop: bool = False  # for a moment, by design. Such traffic is lost, and counted
     runs_on_linux: bool = False
 
     def start(

@@ -30,3 +30,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
         choices = list(by_folded.values())
         remedy = f"Choose from {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."
     return InputError(f"unknown {kind} {name!r}. {remedy}")
+
+
+class TooLargeError(InputError):
+    """A scheme cannot take a network of this size. Others may."""

@@ -30,6 +30,7 @@ class Bar(NamedTuple):
     value: float | None
     remark: str = ""
     within: str = ""  # which of several bars of the same name this is
+    is_heading: bool = False  # of the bars below it, with no value of its own
 
 
 class Box(NamedTuple):
@@ -117,7 +118,7 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
         {"name": name, "within": words.label(bar.within), "color": bar.color}
         | {
             "x": (bar.value or 0) / unit,
-            "text": f"{quantity.show(bar.value)}  {bar.remark}".strip(),
+            "text": "" if bar.is_heading else f"{quantity.show(bar.value)}  {bar.remark}".strip(),
         }
         for name, bar in zip(names, bars, strict=True)
     ]

@@ -16,7 +16,7 @@ from hcte.routing.nexthops import METHODS, NextHopChoice
 from hcte.schemes.ecmp.scheme import Even
 from hcte.schemes.hcte import Hcte
 from hcte.schemes.pi import LeastPending
-from hcte.schemes.registry import BUILT_IN, SCHEMES
+from hcte.schemes.registry import RESERVED, SCHEMES
 
 _SPLITTINGS = {"cheapest": Controller, "even": Even, "pi": LeastPending, "hcte": Hcte}
 
@@ -80,7 +80,7 @@ def register_scheme(
     """
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise InputError(f"{name!r} cannot name a scheme. Use letters, digits and hyphens.")
-    if name.casefold() in BUILT_IN:
+    if name.casefold() in RESERVED:
         raise InputError(f"{name!r} is a built-in scheme. Choose another name.")
     if not (nexthops is None or callable(nexthops) or nexthops in METHODS):
         raise unknown("next-hop method", nexthops, METHODS)

@@ -10,8 +10,8 @@ import numpy as np
 
 from hcte.control.controller import Controller, Report
 from hcte.control.routers import Routers, Scope
-from hcte.control.scheme import Memory, Role, Scheme, Simulated
-from hcte.control.shares import load_shares, repair_all
+from hcte.control.scheme import Family, Memory, Role, Scheme, Simulated
+from hcte.control.shares import repair_all
 from hcte.model.errors import InputError
 from hcte.model.measurement import Floats
 from hcte.model.parameters.optimum import first_stop
@@ -65,8 +65,7 @@ class Planner(Controller):
         moment = replace(routers.scenario, events=(), duration_s=now_s + _MOMENT_S)
         shares, gap, notes = self.plan(moment, self.usable_links())
         self._gap, self._notes = max(self._gap, gap), self._notes or first_stop(notes)
-        load_shares(routers.tables, routers.hop_of_link, shares)
-        repair_all(routers.tables)
+        routers.set_shares(shares)
 
     def report(self) -> Report:
         return Report({"optimality_gap": self._gap}, self._notes)
@@ -144,6 +143,7 @@ MINMAX = Scheme(
     simulated=Simulated.WITH_PACKETS,
     role=Role.IDEAL,
     confinement=None,
+    family=Family.IDEAL,
     color="#56b4e9",
 )
 
@@ -154,6 +154,7 @@ OPT_HBH = Scheme(
     solve=_solve_opt_hbh,
     simulated=Simulated.ON_REQUEST,
     role=Role.BOUND,
+    family=Family.IDEAL,
     color="#9aa1a9",
 )
 
@@ -166,5 +167,6 @@ OPT = Scheme(
     simulated=Simulated.ON_REQUEST,
     role=Role.REFERENCE,
     confinement=lambda scheme, scenario: None,
+    family=Family.IDEAL,
     color="#3b424b",
 )

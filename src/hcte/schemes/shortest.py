@@ -1,6 +1,6 @@
 """`sp` and `invcap`: one shortest path."""
 
-from hcte.control.scheme import Role, Scheme
+from hcte.control.scheme import Family, Role, Scheme
 from hcte.routing.nexthops import NextHopChoice
 
 SP = Scheme(
@@ -8,6 +8,7 @@ SP = Scheme(
     summary="One shortest path, by routing.metric",
     next_hops=lambda scenario: NextHopChoice("shortest", scenario.parameters.routing.metric),
     role=Role.BASELINE,
+    family=Family.WEIGHTS,
     color="#d55e00",
     runs_on_linux=True,
 )
@@ -17,5 +18,6 @@ INVCAP = Scheme(
     summary="One shortest path, by 1 / capacity",
     next_hops=lambda _: NextHopChoice("shortest", "invcap"),
     role=Role.BASELINE,
+    family=Family.WEIGHTS,
     color="#e69f00",
 )

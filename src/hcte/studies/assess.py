@@ -14,9 +14,11 @@ from hcte.optimum.restricted import maximize_within
 from hcte.routing.nexthops import NextHopChoice
 from hcte.runs.run import run_as_given
 from hcte.runs.throughout import solved_throughout
-from hcte.schemes.registry import find_scheme
+from hcte.schemes.registry import SCHEMES, find_scheme
 from hcte.studies import shortfall
 from hcte.studies.outcomes import RELATIVE, figures_of
+
+ALL = "all"
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,19 @@ def finished(result: Result) -> Result:
     return result
 
 
-def scheme_names(schemes: str | Iterable[str]) -> list[str]:
-    """Known names without repeats, from a list or from text with commas."""
+def listed_names(schemes: str | Iterable[str]) -> list[str]:
     written = schemes.split(",") if isinstance(schemes, str) else schemes
-    names = list(dict.fromkeys(name.strip().casefold() for name in written if name.strip()))
+    return list(dict.fromkeys(name.strip().casefold() for name in written if name.strip()))
+
+
+def names_all(schemes: str | Iterable[str]) -> bool:
+    return ALL not in SCHEMES and listed_names(schemes) == [ALL]
+
+
+def scheme_names(schemes: str | Iterable[str]) -> list[str]:
+    """Known names without repeats, from a list or from text with commas, or all of them."""
+    if names_all(names := listed_names(schemes)):
+        return list(SCHEMES)
     if not names:
         raise InputError("no scheme is named. Give some, such as sp,hcte,opt.")
     for name in names:

@@ -11,7 +11,14 @@ from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.runs.run import choose_engine, configured
 from hcte.schemes.registry import compared
-from hcte.studies.assess import Assessment, Assessor, require_traffic, scheme_names
+from hcte.studies.assess import (
+    Assessment,
+    Assessor,
+    listed_names,
+    names_all,
+    require_traffic,
+    scheme_names,
+)
 from hcte.studies.outcomes import Comparison
 
 
@@ -32,7 +39,7 @@ def compare(
 
     Args:
         scenario: The network, its traffic and its events.
-        schemes: Names, as a list or with commas between. By default those that suit the scenario.
+        schemes: Names, as a list or with commas between, or "all". By default a few that suit.
         engine: "packet" or "flow". By default as in `run`.
         seed: Replaces the scenario's.
         duration: Replaces the scenario's, in seconds or as text such as "5min".
@@ -47,7 +54,8 @@ def compare(
     scenario = configured(scenario, engine=engine, seed=seed, duration=duration, scale=scale)
     require_traffic(scenario)
     engine = choose_engine(scenario)
-    names = _suitable(scenario, engine) if schemes is None else scheme_names(schemes)
+    asked = None if schemes is None else listed_names(schemes)
+    names = _suitable(scenario, engine) if asked is None else scheme_names(asked)
     assessor = Assessor(replace(scenario, engine=engine))
     done: dict[str, Assessment] = {}
     refused: dict[str, InputError] = {}
@@ -67,7 +75,7 @@ def compare(
     notes = _notes(done)
     notes += [f"{name} has no figures. {error}" for name, error in refused.items()]
     # A scheme that was not asked for and does not suit the scenario is no error.
-    if schemes is not None:
+    if asked is not None and not names_all(asked):
         rows |= {name: {"scheme": name, "error": str(error)} for name, error in refused.items()}
     short = {
         name: a.shortfall for name, a in done.items() if a.shortfall and a.shortfall.explanation

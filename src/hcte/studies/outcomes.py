@@ -12,6 +12,7 @@ from hcte.model.errors import InputError
 from hcte.model.measurement import CONNECTION_FIGURES
 from hcte.model.result import INTERVALS, OVERALL, Displayed, Result
 from hcte.model.table import Table, plain
+from hcte.studies.dynamics import DYNAMICS, dynamics_of
 
 FORMAT = 1
 
@@ -29,6 +30,11 @@ FIGURES = (*RELATIVE, "goodput_bps", "max_offered_utilization")
 # Each key of a Result's `overall`, and its column.
 WHOLE_RUN = {key: f"overall_{key}" if key in FIGURES else key for key in OVERALL}
 
+TRIAL_FIGURES = (
+    *("relative_completion_time", "relative_throughput", "overall_stretch_mean"),
+    *(*DYNAMICS, "looped_packets"),
+)
+
 # Fractions of the optimum's figure. In each triple, the first is the sum of the other two.
 SHORTFALL = (
     "completion_time_excess",
@@ -39,9 +45,10 @@ SHORTFALL = (
     "throughput_from_control",
 )
 
-# Columns that the first release did not save.
+# Keys and columns that the first release did not save.
+_KEYS_ADDED_LATER = ("assumptions", "intervals", "availability", "routers", "trials")
 _ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
-_ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES)
+_ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS)
 # The columns of text that a row may lack.
 _TEXT = ("engine", "error", "forbidden", "busiest_link", "repair_busiest_link", "repair_cause")
 
@@ -53,6 +60,7 @@ def figures_of(result: Result) -> dict[str, Any]:
         **{key: result.summary.get(key) for key in (*FIGURES, *CONNECTION_FIGURES)},
         **{column: result.overall[key] for key, column in WHOLE_RUN.items()},
         "looped_packets": result.counters["looped_packets"],
+        **dynamics_of(result),
     }
 
 
@@ -86,13 +94,7 @@ class Outcome(Displayed):
             raise InputError(f"this is not a saved {cls.kind}.")
         if document["format"] > FORMAT:
             raise InputError(f"format {document['format']} is from a newer hcte. Upgrade hcte.")
-        document = {
-            "assumptions": [],
-            "intervals": [],
-            "availability": [],
-            "routers": [],
-            **document,
-        }
+        document = {key: [] for key in _KEYS_ADDED_LATER} | dict(document)
         values: dict[str, Any] = {}
         for item in (item for item in fields(cls) if item.compare):
             if item.name not in document:
@@ -139,7 +141,7 @@ class Comparison(Outcome):
     # One row a scheme. `error` says why it has no figures.
     schemes: Table = _table(
         *("scheme", "engine", *FIGURES, *RELATIVE.values()),
-        *(*WHOLE_RUN.values(), *CONNECTION_FIGURES, "looped_packets", "error"),
+        *(*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS, "looped_packets", "error"),
     )
     # For a series of matrices: one row a scheme and matrix.
     intervals: Table = _table("scheme", *INTERVALS)
@@ -175,7 +177,7 @@ class StudyResult(Outcome):
         *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme", "engine", "scale"),
         *FIGURES,
         *RELATIVE.values(),
-        *(*WHOLE_RUN.values(), *CONNECTION_FIGURES),
+        *(*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS),
         *SHORTFALL,
         *("looped_packets", "forbidden", "error"),
     )
@@ -190,8 +192,19 @@ class StudyResult(Outcome):
         *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme"),
         *("relative_completion_time", "relative_throughput", "explanation"),
     )
+    # Of a study of trials: one row a trial, point of the grid and scheme, with means of its runs.
+    trials: Table = _table("trial", "parameters", "scheme", "runs", *TRIAL_FIGURES)
     # `wall_s`, and how many runs were `computed` and `resumed`. It varies from run to run.
     timing: Mapping[str, float] = field(default_factory=dict)
+
+    def by_trial(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of `trials`, under the name of each trial and point of the grid."""
+        groups: dict[str, list[dict[str, Any]]] = {}
+        for row in self.trials:
+            groups.setdefault(
+                ", ".join(filter(None, (row["trial"], row["parameters"]))), []
+            ).append(row)
+        return groups
 
     @property
     def rate_limited(self) -> bool:

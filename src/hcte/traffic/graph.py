@@ -237,10 +237,10 @@ def _add_tunnels(graph: Graph, tables: Tables, row: int, source: int, search: Se
     # A node's arcs lie together, so their places are taken before the paths are laid.
     first_arc = arc = graph.extent.arcs
     for tunnel in tunnels:
-        if tunnel.first_hop < tunnel.end_hop:
+        if tunnel.first_hop < tunnel.end_hop and tunnel.share > 0:
             _add_arc(graph, tables, tables.tunnel_hops[tunnel.first_hop], tunnel.share, UNSEEN)
     for tunnel in tunnels:
-        if tunnel.first_hop < tunnel.end_hop:
+        if tunnel.first_hop < tunnel.end_hop and tunnel.share > 0:
             onward = _add_path(graph, tables, tunnel.first_hop + 1, tunnel.end_hop, search)
             graph.arcs[arc].target = onward
             arc += 1

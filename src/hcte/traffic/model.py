@@ -56,11 +56,13 @@ class Traffic:
         tells_marks: bool = False,
         counts_pending: bool = False,
         sets_prices: bool = True,
+        has_subflows: bool = False,
     ) -> None:
         self.scenario, self.tables, self.hop_of_link = scenario, tables, hop_of_link
         self.packet_bits = scenario.parameters.packets.size_bits
         # The least pending hop is chosen packet by packet, whatever the splitting.
         self.hashed = scenario.parameters.packets.splitting != "packet" and not counts_pending
+        self.hashed |= has_subflows
         self.queues = queues_of(scenario.parameters.queue)
         (rows, routers), hops = tables.entries.shape, len(tables.ports)
         most = min(_MOST_BATCHES, rows, tables.hops.size // _HOPS_PER_BATCH)
@@ -119,11 +121,16 @@ class Traffic:
         senders["source"] = sources = demands.sources[self.sending]
         senders["flows"] = demands.flows[self.sending]
         senders["constant"] = demands.constant[self.sending]
-        senders["limit"] = rates_bps[self.sending] * (self.scenario.scale / self.packet_bits)
         graphs.is_source[:] = False
         graphs.is_source[rows, sources] = True
         first_sender = np.searchsorted(rows, np.arange(len(graphs.extents) + 1))
         self.fluid = self.fluid._replace(senders=senders, first_sender=first_sender)
+        self.set_limits(rates_bps)
+
+    def set_limits(self, rates_bps: Floats) -> None:
+        """Change the rates of the demands that are sending."""
+        packets_per_bit = self.scenario.scale / self.packet_bits
+        self.fluid.senders["limit"] = rates_bps[self.sending] * packets_per_bit
 
     def use_tables(self, tables: Tables) -> None:
         """Take tables whose tunnels have been replaced."""

@@ -25,6 +25,25 @@ _RATE_LIMITED: dict[str, tuple[str, Any]] = {
     "max_utilization": ("busiest link", ".1%"),
     "rtt_s": ("RTT", format_time),
 }
+# The columns of a trial.
+_GREEDY: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "time / optimum": ("relative_completion_time", ".3f"),
+    "carried / optimum": ("relative_throughput", ".3f"),
+}
+_LIMITED: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "carried": ("carried_after_change", ".2%"),
+    "busiest link": ("worst_utilization", ".1%"),
+}
+_OVER_TIME: dict[str, Any] = {
+    "stretch": ("overall_stretch_mean", ".3f"),
+    "settles, s": ("settling_s", ".0f"),
+    "swing": ("swing", ".1%"),
+    "control": ("control_bps", lambda bps: format_rate(bps) if bps else "0"),
+    "looped": ("looped_packets", ",.0f"),
+    "runs": ("runs", "d"),
+}
 _SPREADS = {"quartiles": ("q1", "q3"), "its 95% bootstrap interval": ("median_low", "median_high")}
 _OUTLIERS_A_SCHEME = 3
 
@@ -35,7 +54,10 @@ def register(app: typer.Typer) -> None:
 
 def study(
     source: Annotated[
-        str, Argument(metavar="STUDY", help="A study file, `geant-1`, `geant-5` or `geant-all`.")
+        str,
+        Argument(
+            metavar="STUDY", help="A study file, `arena`, `geant-1`, `geant-5` or `geant-all`."
+        ),
     ],
     network: Annotated[str | None, Option(help="Run the study on this network instead.")] = None,
     schemes: outcomes.Schemes = None,
@@ -77,6 +99,11 @@ def study(
 
 
 def _show(result: "StudyResult") -> None:
+    if len(result.trials):
+        for title, rows in result.by_trial().items():
+            unlimited = rows[0]["carried_after_change"] is None
+            outcomes.print_rows(title, {**(_GREEDY if unlimited else _LIMITED), **_OVER_TIME}, rows)
+        return
     groups: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
     for row in result.statistics:
         schemes = groups.setdefault((row["network"], row["parameters"]), {})

@@ -62,7 +62,7 @@ class Phases:
         ):
             tell(simulation.controller, change, simulation.now_s)
             if change.demands_change:
-                simulation.traffic.set_senders(demands.rates_from(change.time_s))
+                simulation.set_rates(demands.rates_from(change.time_s))
             if change.links_up is not None and simulation.controller.reacts:
                 self._react(following.time_s)
             self._settle()

@@ -10,6 +10,7 @@ from hcte.control.controller import Controller
 from hcte.control.mail import Mail
 from hcte.control.tables import PROBE_BYTES
 from hcte.engines.fluid.services import Post, serve
+from hcte.engines.fluid.subflows import couple
 from hcte.engines.fluid.totals import Totals
 from hcte.jit import prepare
 from hcte.model.measurement import Floats
@@ -32,7 +33,10 @@ class Simulation:
             tells_marks=controller.uses_probes,
             counts_pending=controller.least_pending,
             sets_prices=not controller.sets_prices,
+            has_subflows=controller.couples_subflows,
         )
+        self._rates_bps = np.zeros(len(routers.scenario.demands))
+        self._allowed_bps: Floats | None = None
         routers.most_threads, routers.elapsed_s = traffic.batch_count, controller.interval_s
         self.is_slow = controller.interval_s >= _SLOW_TICK_S
         self.now_s = 0.0
@@ -61,9 +65,13 @@ class Simulation:
         interval_s = self.controller.interval_s
         return (math.floor(self.now_s / interval_s + _SLACK) + 1) * interval_s
 
+    def set_rates(self, rates_bps: Floats) -> None:
+        self._rates_bps = rates_bps
+        self.traffic.set_senders(self.routers.policed(rates_bps))
+
     def settle(self, stopped: Callable[[], bool] = bool) -> bool:
         """TCP is quick beside the routers, so after a change it adapts in no time."""
-        self._follow_tunnels()
+        self._follow_controller()
         return self.traffic.settle(stopped)[1]
 
     def run_until(self, end_s: float) -> Totals:
@@ -83,6 +91,8 @@ class Simulation:
 
     def _tick(self) -> None:
         self.controller.tick(self.now_s)
+        if self.controller.couples_subflows:
+            couple(self.routers, self.traffic.fluid.links)
         self._serve()
 
     def react(self) -> bool:
@@ -94,7 +104,7 @@ class Simulation:
 
     def _serve(self) -> None:
         routers = self.routers
-        self._follow_tunnels()
+        self._follow_controller()
         fluid, post = self.traffic.fluid, self._post
         routers.for_all_rows(serve, routers.tables, fluid.links, post, fluid.pending)
         if self.controller.message:
@@ -105,12 +115,20 @@ class Simulation:
 
     def offered_utilization(self) -> Floats | None:
         """By link, if every demand sent its rate. The traffic must be settled again after this."""
-        self._follow_tunnels()
-        return None if np.isinf(self.traffic.fluid.senders["limit"]).any() else self.traffic.offer()
+        self._follow_controller()
+        if np.isinf(self._rates_bps).any():
+            return None
+        self.traffic.set_limits(self._rates_bps)
+        offered = self.traffic.offer()
+        self.traffic.set_limits(self.routers.policed(self._rates_bps))
+        return offered
 
-    def _follow_tunnels(self) -> None:
+    def _follow_controller(self) -> None:
         if self.routers.tables is not self.traffic.tables:
             self.traffic.use_tables(self.routers.tables)
+        if self.routers.allowed_bps is not self._allowed_bps:
+            self._allowed_bps = self.routers.allowed_bps
+            self.traffic.set_limits(self.routers.policed(self._rates_bps))
 
     def totals(self, seconds: float) -> Totals:
         """Of the last measurement, which took this long."""
@@ -119,14 +137,17 @@ class Simulation:
             PROBE_BYTES * post.probes.sum()
             + controller.message_bytes * post.messages.sum()
             + controller.header_bytes * self._headers
+            + self.routers.signalled_bytes
         )
+        self.routers.signalled_bytes = 0.0
+        is_uneven = traffic.hashed and not controller.couples_subflows
         post.probes[:] = post.messages[:] = self._headers = 0
         return Totals(
             seconds=seconds,
             bits=traffic.by_demand("delivered"),
             rtt_bit_s=traffic.by_demand("rtt_s"),
             delay_bit_s=traffic.by_demand("delay_s"),
-            uneven_bits=traffic.by_demand("uneven") if traffic.hashed else np.zeros(0),
+            uneven_bits=traffic.by_demand("uneven") if is_uneven else np.zeros(0),
             busy_s=traffic.by_link("busy_s"),
             price_s=traffic.by_link("price_s"),
             share_s=(self.routers.shares() * seconds).astype(np.float32),

@@ -61,7 +61,7 @@ def build_world(controller: Controller) -> World:
     random = np.random.default_rng(scenario.seed)
     constants = _constants(controller)
     channels, capacities_bps, channel_of_hop = _channels(control)
-    flows = lasting_flows(scenario, tables.destinations, random)
+    flows = lasting_flows(controller, random)
     routers = _routers(channels, len(scenario.network.routers), random)
     rows = len(tables.destinations)
     run = records(kinds.Run, 1)

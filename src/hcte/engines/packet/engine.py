@@ -13,11 +13,12 @@ from hcte.control.controller import Controller
 from hcte.engines.packet import measure, topology
 from hcte.engines.packet.build import build_world
 from hcte.engines.packet.connections import Connections
-from hcte.engines.packet.flows import change_rates, rescheduled
+from hcte.engines.packet.flows import change_rates, each_rate_bps, rescheduled
 from hcte.engines.packet.loop import REACHED, TICK, advance
 from hcte.engines.packet.memory import refitted, with_room_for_paths
 from hcte.engines.packet.ordering import Ordering
 from hcte.engines.packet.records import PS_PER_S, to_ps
+from hcte.engines.packet.subflows import couple
 from hcte.engines.results import Log
 from hcte.engines.timeline import REACTION_S, Change, changes, tell
 from hcte.interrupt import deferred_interrupt
@@ -114,9 +115,20 @@ class Simulation:
 
     def _tick(self) -> None:
         self._ticks += 1
-        self.controller.tick(self._ticks * self.controller.interval_s)
+        now_s, allowed_bps = self._ticks * self.controller.interval_s, self.routers.allowed_bps
+        self.controller.tick(now_s)
         self._follow_tunnels()
         self._note_turns()
+        if self.controller.couples_subflows or self.routers.allowed_bps is not allowed_bps:
+            self._pace(now_s)
+
+    def _pace(self, now_s: float) -> None:
+        lasting = self.world.flows[: self._lasting_flows]
+        each_bps = each_rate_bps(self.routers, lasting, now_s)
+        if self.controller.couples_subflows:
+            each_bps = couple(self.routers, lasting, each_bps)
+        change_rates(self.scenario, lasting, each_bps, now_s, self._random)
+        self.world = rescheduled(self.world)
 
     def _react(self, now_s: float) -> None:
         """Give the controller a turn between ticks, and more for as long as its mail may be out."""
@@ -129,7 +141,10 @@ class Simulation:
         self._reaction_s = now_s + REACTION_S if now_s < self._reacts_until_s else math.inf
 
     def _note_turns(self) -> None:
-        """Packets that were bound for a dead end may come back, and have not looped."""
+        """Packets under way may come back after a switch or a dead end, and have not looped."""
+        if self.routers.switched_s >= 0:
+            run = self.world.run[0]
+            run.switched_ps = max(run.switched_ps, int(to_ps(self.routers.switched_s)))
         if self.scenario.events and (labels := self.controller.labels):
             self.world.run[0].switched_ps = int(to_ps(labels.turned_s.max()))
 
@@ -152,9 +167,7 @@ class Simulation:
         if change.links_up is not None and controller.reacts:
             self._react(change.time_s)
         if change.demands_change and self.scenario.demands.series:
-            lasting = self.world.flows[: self._lasting_flows]
-            change_rates(self.scenario, lasting, change.time_s, self._random)
-            self.world = rescheduled(self.world)
+            self._pace(change.time_s)
 
     def _sample(self, time_s: float) -> None:
         arrived = self._connections.take_arrived_packets(time_s) if self._connections else None
@@ -169,10 +182,15 @@ class Simulation:
             )
         if (self.scenario.network.reverses < 0).any():
             notes.append("Replies cross each one-way link by a twin that carries nothing else.")
+        is_steered = self.controller.couples_subflows or self.routers.allowed_bps is not None
+        if self._connections and is_steered:
+            notes.append("Sized connections are not policed, and have no subflows.")
+        counters = measure.counters(self.world)
+        counters["probe_bytes"] += round(self.routers.signalled_bytes)
         return self._log.result(
             "packet",
             simulate_s=simulate_s,
-            counters=measure.counters(self.world),
+            counters=counters,
             notes=tuple(notes),
             partial=partial,
         )

@@ -3,10 +3,10 @@
 The lasting flows come first. Sized connections take turns in the records after them.
 """
 
-from typing import Any
-
 import numpy as np
 
+from hcte.control.controller import Controller
+from hcte.control.routers import Routers
 from hcte.engines.packet.ordering import heaps_of, with_agenda
 from hcte.engines.packet.records import NEVER, Flow, World, to_ps
 from hcte.engines.packet.tcp.cubic import INITIAL_WINDOW
@@ -42,45 +42,72 @@ def new_flows(
     return flows
 
 
-def lasting_flows(
-    scenario: Scenario, destinations: Integers, random: np.random.Generator
-) -> Records[Flow]:
+def lasting_flows(controller: Controller, random: np.random.Generator) -> Records[Flow]:
+    """A connection's subflows lie side by side."""
+    scenario, tables = controller.routers.scenario, controller.routers.tables
     demands = scenario.demands
     sending = np.flatnonzero((demands.rates_bps > 0) & ~demands.sized)
     sending = sending[np.argsort(demands.sources[sending], kind="stable")]
     demand = np.repeat(sending, demands.flows[sending])
-    flows = new_flows(scenario, destinations, demand, to_ps(demands.starts_s[demand]))
+    coupled, counts = controller.couples_subflows & ~demands.constant, np.ones(len(demands), int)
+    if coupled.any():
+        entries = np.searchsorted(tables.destinations, demands.targets), demands.sources
+        tunnels = tables.entries["end_tunnel"][entries] - tables.entries["first_tunnel"][entries]
+        counts[coupled] = tunnels[coupled]
+    firsts = np.repeat(np.cumsum(counts[demand]) - counts[demand], counts[demand])
+    demand = np.repeat(demand, counts[demand])
+    flows = new_flows(scenario, tables.destinations, demand, to_ps(demands.starts_s[demand]))
     flows["stop_ps"] = to_ps(demands.stops_s[demand])
-    rates_bps = demands.rates_from(0.0) if demands.series else demands.rates_bps
-    _pace(scenario, flows, rates_bps, demands.starts_s[demand], random.random(len(flows)))
-    flows["wake_ps"] = flows["next_send_ps"]
+    flows["subflow"], flows["increase"] = np.arange(len(flows)) - firsts, coupled[demand]
+    gaps_s = _gaps_s(scenario, each_rate_bps(controller.routers, flows, 0.0) / counts[demand])
+    flows["gap_ps"] = _gaps_ps(gaps_s)
+    waits_s = _waits_s(scenario, gaps_s, random.random(len(flows)))
+    flows["wake_ps"] = flows["next_send_ps"] = to_ps(demands.starts_s[demand] + waits_s)
     return flows
 
 
+def each_rate_bps(routers: Routers, flows: Records[Flow], now_s: float) -> Floats:
+    """By lasting flow: what its connection may send, at the run's scale."""
+    scenario, demands = routers.scenario, routers.scenario.demands
+    rates_bps = routers.policed(demands.rates_from(now_s))
+    if not demands.series:  # flows start and stop by their own timers
+        rates_bps = np.where(rates_bps > 0, rates_bps, demands.rates_bps)
+    return rates_bps[flows["demand"]] * scenario.scale / demands.flows[flows["demand"]]
+
+
 def change_rates(
-    scenario: Scenario, flows: Records[Flow], now_s: float, random: np.random.Generator
+    scenario: Scenario,
+    flows: Records[Flow],
+    each_bps: Floats,
+    now_s: float,
+    random: np.random.Generator,
 ) -> None:
-    """A new matrix has begun. Each flow keeps its TCP, and its place between two packets."""
-    gaps_ps, waits_ps = flows["gap_ps"], flows["next_send_ps"] - to_ps(now_s)
-    was_paced = (gaps_ps > 0) & (gaps_ps < to_ps(np.inf))
-    phases = np.where(was_paced, waits_ps / np.maximum(gaps_ps, 1), random.random(len(flows)))
-    _pace(scenario, flows, scenario.demands.rates_from(now_s), now_s, phases)
-    flows["wake_ps"] = np.minimum(flows["wake_ps"], np.maximum(flows["next_send_ps"], to_ps(now_s)))
+    """Each flow keeps its TCP, and its place between two packets."""
+    now_ps, old_ps, gaps_s = to_ps(now_s), flows["gap_ps"].copy(), _gaps_s(scenario, each_bps)
+    was_paced = (old_ps > 0) & (old_ps < to_ps(np.inf))
+    phases = (flows["next_send_ps"] - now_ps) / np.maximum(old_ps, 1)
+    phases = np.where(was_paced, phases, random.random(len(flows)))
+    flows["gap_ps"] = _gaps_ps(gaps_s)
+    changed = (flows["gap_ps"] != old_ps) & (flows["started_ps"] <= now_ps)
+    next_ps = to_ps(np.maximum(now_s + _waits_s(scenario, gaps_s, phases), 0))
+    flows["next_send_ps"][changed] = next_ps[changed]
+    flows["wake_ps"] = np.minimum(flows["wake_ps"], np.maximum(flows["next_send_ps"], now_ps))
 
 
-def _pace(
-    scenario: Scenario, flows: Records[Flow], rates_bps: Floats, from_s: Any, phases: Floats
-) -> None:
-    """Share the demands' rates among their flows. Each next sends after its phase of a gap."""
-    demand = flows["demand"]
-    each_bps = rates_bps[demand] * scenario.scale / scenario.demands.flows[demand]
+def _gaps_s(scenario: Scenario, each_bps: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        gaps_s = scenario.parameters.packets.size_bits / each_bps
-    limited = gaps_s > 0
-    spreads_s = np.where(limited, gaps_s, min(_START_SPREAD_S, scenario.duration_s / 100))
-    flows["gap_ps"] = np.maximum(limited, to_ps(gaps_s))
-    waits_s = np.multiply(spreads_s, phases, out=spreads_s, where=each_bps > 0)
-    flows["next_send_ps"] = to_ps(np.maximum(from_s + waits_s, 0))
+        return scenario.parameters.packets.size_bits / each_bps
+
+
+def _gaps_ps(gaps_s: Floats) -> Integers:
+    """Zero stands for no limit, so a limited flow keeps a picosecond."""
+    return np.maximum(gaps_s > 0, to_ps(gaps_s))
+
+
+def _waits_s(scenario: Scenario, gaps_s: Floats, phases: Floats) -> Floats:
+    """Until each flow's next packet: its phase of a gap."""
+    spreads_s = np.where(gaps_s > 0, gaps_s, min(_START_SPREAD_S, scenario.duration_s / 100))
+    return np.multiply(spreads_s, phases, out=spreads_s, where=gaps_s < np.inf)
 
 
 def rescheduled(world: World) -> World:

@@ -51,7 +51,9 @@ class Meter:
 
     def __init__(self, scenario: Scenario, world: World) -> None:
         self._scenario = scenario
-        self._lasting_demands = world.flows["demand"].astype(np.int64)
+        is_first = world.flows["subflow"] == 0
+        self._lasting_demands = world.flows["demand"][is_first].astype(np.int64)
+        self._connections = np.cumsum(is_first) - 1
         self._by_flow = np.zeros(len(world.flows), np.float32)
         self._by_demand = records(Delivered, len(scenario.demands))
         self.sampled_ps = 0
@@ -79,13 +81,14 @@ class Meter:
         # The real rate that one packet in the sample stands for.
         packet_bps = world.constants.packet_bits * PS_PER_S / (now_ps - self.sampled_ps)
         packet_bps /= self._scenario.scale
+        by_connection = np.bincount(self._connections, self._by_flow).astype(np.float32)
         with np.errstate(invalid="ignore"):
             measured = Measurement(
                 counts["packets"] * packet_bps,
                 counts["rtt_sum_ps"] / PS_PER_S / counts["rtt_count"],
                 counts["propagation_sum_s"] / counts["packets"],
                 *sample,
-                flows=FlowRates(self._lasting_demands, self._by_flow * packet_bps),
+                flows=FlowRates(self._lasting_demands, by_connection * packet_bps),
                 arrived_bps=None if arrived_packets is None else arrived_packets * packet_bps,
             )
         self.sampled_ps, self._by_demand = now_ps, records(Delivered, len(counts))

@@ -198,7 +198,9 @@ class Flow(Record):
     source: Uint32
     row: Uint32
     demand: Uint32
-    padding: int  # to the end of the line
+    # Of a coupled subflow: its place among its connection's, and its growth in a round trip.
+    subflow: Uint32
+    increase: Float32  # zero for a plain connection
 
 
 # States of a segment

@@ -1,7 +1,7 @@
 """Picking a data packet's next hop, by the current splits or by its tunnel."""
 
 from hcte.control.forwarding import is_usable, primary, usable_share
-from hcte.control.tables import NO_HOP, NOBODY, WHOLE, Hop, Port, hops_of, ports_of
+from hcte.control.tables import NO_HOP, NOBODY, Entry, Hop, Port, Tables, hops_of, ports_of
 from hcte.engines.packet.records import (
     CHOOSE,
     DEAD_END,
@@ -128,9 +128,11 @@ def _by_tunnel(world: World, number: int, router: int, route: Route) -> int:
         entry, point = tables.entries[packet.row, router], route.phase / _UNIT
         if world.constants.splitting != PER_PACKET:
             point = _hash(world.flow_keys[packet.flow] + world.routers[router].salt)
-        chosen, left = wide(entry.first_tunnel), int(point * WHOLE)
+        chosen, left = wide(entry.first_tunnel), int(point * _total_share(tables, entry))
         while chosen + 1 < entry.end_tunnel and left >= tables.tunnels[chosen].share:
             chosen, left = chosen + 1, left - tables.tunnels[chosen].share
+        if world.flows[packet.flow].increase:
+            chosen = entry.first_tunnel + wide(world.flows[packet.flow].subflow)
         hops = tables.tunnel_hops[tables.tunnels[chosen].first_hop : tables.tunnels[chosen].end_hop]
         if len(hops) == 0:
             return DEAD_END
@@ -140,6 +142,15 @@ def _by_tunnel(world: World, number: int, router: int, route: Route) -> int:
         packet.row = len(tables.destinations)
     out = wide(path[packet.hops])
     return DELIVER if world.channels[out].source == NOBODY else out
+
+
+@inlined
+def _total_share(tables: Tables, entry: Entry) -> int:
+    """Rounding leaves it short of the whole, and the rest must not go to an unused tunnel."""
+    total = 0
+    for tunnel in tables.tunnels[entry.first_tunnel : entry.end_tunnel]:
+        total += tunnel.share
+    return total
 
 
 @inlined

@@ -1,15 +1,23 @@
 """The parameters that schemes declare for themselves, under `options` and the scheme's name."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import ValidationError, create_model
+from pydantic import Field, ValidationError, create_model
 
 from hcte.model.errors import InputError
-from hcte.model.parameters.section import Rate, Seconds, Section, first_problem, key_of
+from hcte.model.parameters.section import Fraction, Rate, Seconds, Section, first_problem, key_of
 
 # By scheme and key, as written. A scenario thus opens whether or not its scheme is registered.
 Options = dict[str, dict[str, str | bool | int | float]]
+
+
+class Ranged(NamedTuple):
+    """A default, and the least and the most that a scenario may set."""
+
+    default: float
+    least: float
+    most: float
 
 
 def read_options(options: Options, scheme: str, defaults: Mapping[str, Any]) -> Any:
@@ -17,7 +25,7 @@ def read_options(options: Options, scheme: str, defaults: Mapping[str, Any]) -> 
 
     As everywhere, a name that ends in `_s` or `_bps` is written without that, and with a unit.
     """
-    fields: Any = {name: (_type_of(name, value), value) for name, value in defaults.items()}
+    fields: Any = {name: _field(name, value) for name, value in defaults.items()}
     given = {key_of(name): values for name, values in options.items()}.get(key_of(scheme), {})
     if not fields:
         if given:
@@ -28,6 +36,14 @@ def read_options(options: Options, scheme: str, defaults: Mapping[str, Any]) -> 
     except ValidationError as error:
         path, cause = first_problem(error)
         raise InputError(cause).at(".".join(map(str, ("options", scheme, *path)))) from None
+
+
+def _field(name: str, declared: Any) -> tuple[Any, Any]:
+    if not isinstance(declared, Ranged):
+        return _type_of(name, declared), declared
+    kind = _type_of(name, declared.default)
+    kind = Fraction if kind is float and declared.most <= 1 else kind
+    return Annotated[kind, Field(ge=declared.least, le=declared.most)], declared.default
 
 
 def _type_of(name: str, default: Any) -> Any:

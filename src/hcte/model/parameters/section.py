@@ -46,7 +46,7 @@ def key_of(written: object) -> str:
     return str(folded(written)).replace("-", "_").replace(" ", "_")
 
 
-def _key_in_files(field: str) -> str:
+def key_in_files(field: str) -> str:
     """Files leave the unit off a key, because the value carries it."""
     return field.removesuffix("_s").removesuffix("_bps")
 
@@ -57,7 +57,7 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
-        alias_generator=_key_in_files,
+        alias_generator=key_in_files,
         serialize_by_alias=True,
         use_attribute_docstrings=True,
         allow_inf_nan=False,

@@ -1,16 +1,15 @@
-"""Flows that can be improved round by round, at the prices that a stage sets."""
-
-from typing import NamedTuple
+"""Flows over any paths, held for each destination in its bush."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hcte.jit import prepare
 from hcte.model.measurement import Floats
 from hcte.optimum.flows import Traffic
 from hcte.optimum.shifting.bushes import renew
-from hcte.optimum.shifting.records import Bushes, Graph, Label, Link, Sender
+from hcte.optimum.shifting.priced import PricedFlows, Snapshot
+from hcte.optimum.shifting.records import Bushes, Graph, Label, Sender
 from hcte.optimum.shifting.shifts import shift
+from hcte.optimum.splits import Splits
 from hcte.records import records
 from hcte.routing.table import Integers
 from hcte.threads import in_parallel
@@ -21,25 +20,13 @@ _ARCS_PER_THREAD = 20_000
 _PASSES = 4
 
 
-class Snapshot(NamedTuple):
-    """All that a later solution for the same links and destinations can start from."""
-
-    destinations: Integers
-    flows_bps: Floats
-    members: NDArray[np.int32]
-    sizes: Integers
-    prices: Floats
-
-
-class Flows:
+class Flows(PricedFlows):
     def __init__(self, traffic: Traffic) -> None:
-        arcs, network = traffic.arcs, traffic.arcs.network
-        self.traffic, self.capacities_bps = traffic, network.capacities_bps
+        self.traffic, arcs, network = traffic, traffic.arcs, traffic.arcs.network
+        super().__init__(network)
         rows, routers, count = len(arcs.destinations), len(network.routers), len(network.links)
-        self.links = links = records(Link, count)
-        links["tail"], links["head"] = network.tails, network.heads
         self._graph = Graph(
-            links, *_grouped(network.tails, routers), *_grouped(network.heads, routers)
+            self.links, *_grouped(network.tails, routers), *_grouped(network.heads, routers)
         )
         self._order, first_sender = _grouped(traffic.rows, rows)
         senders = records(Sender, len(self._order))
@@ -58,7 +45,6 @@ class Flows:
         )
         self._labels = records(Label, routers)
         self._threads = max(1, min(rows, len(arcs) // _ARCS_PER_THREAD))
-        self.utilization = np.zeros(count)
         prepare(renew, "the solver for large networks", self._graph, self.bushes, 0, 0)
         prepare(shift, None, self._graph, self.bushes, self._labels, False, 0)
 
@@ -68,53 +54,35 @@ class Flows:
         rates_bps[self._order] = self.bushes.senders["rate_bps"]
         return rates_bps
 
-    @property
-    def by_arc(self) -> Floats:
-        return self.bushes.flows_bps[self.traffic.arcs.rows, self.traffic.arcs.links]
-
-    @property
-    def prices(self) -> Floats:
-        return self.links["price"].copy()
+    def splits(self) -> Splits:
+        arcs = self.traffic.arcs
+        return Splits.of(arcs, self.bushes.flows_bps[arcs.rows, arcs.links])
 
     def snapshot(self) -> Snapshot:
         bushes = self.bushes
-        copies = bushes.flows_bps.copy(), bushes.members.copy(), bushes.sizes.copy()
-        return Snapshot(bushes.destinations, *copies, self.prices)
+        arrays = bushes.destinations, bushes.flows_bps, bushes.members, bushes.sizes
+        return Snapshot([array.copy() for array in arrays], self.prices)
 
     def resume(self, earlier: Snapshot | None, prices: Floats) -> None:
-        """Take up earlier flows and prices if they fit, or else have no flows and these prices."""
         bushes = self.bushes
-        if earlier is not None and np.array_equal(earlier.destinations, bushes.destinations):
-            bushes.flows_bps[:], bushes.members[:] = earlier.flows_bps, earlier.members
-            bushes.sizes[:], self.links["price"] = earlier.sizes, earlier.prices
+        if earlier is not None and np.array_equal(earlier.flows[0], bushes.destinations):
+            bushes.flows_bps[:], bushes.members[:], bushes.sizes[:] = earlier.flows[1:]
+            self.links["price"] = earlier.prices
         else:
             bushes.flows_bps[:], bushes.sizes[:], self.links["price"] = 0, 0, prices
 
     def send(self, rates_bps: Floats) -> Floats:
-        """Send these rates over the splits that there are, or the lightest paths. As `renew`."""
         self.bushes.senders["rate_bps"] = rates_bps[self._order]
         return self.renew()
 
     def renew(self) -> Floats:
-        """Let each bush take in shortcuts. Gives the weight of each demand's lightest path."""
         rows = len(self.bushes.destinations)
         in_parallel(renew, rows, self._threads, self._graph, self.bushes)
         self.utilization = self.bushes.flows_bps.sum(axis=0) / self.capacities_bps
         return self.bushes.distances.ravel()[self.traffic.sources]
 
-    def improve(
-        self, multipliers: Floats, sharpness: float, level: float, *, elastic: bool = False
-    ) -> Floats:
-        """One round of shifts, which move the rates too if they are elastic. As `renew`.
-
-        A link's price is its multiplier when its utilisation is at `level`, and grows by a factor
-        of e for each 1 / `sharpness` above that.
-        """
-        links = self.links
-        links["multiplier"], links["stiffness"] = multipliers, sharpness / self.capacities_bps
-        links["excess_bps"] = (self.utilization - level) * self.capacities_bps
+    def _shift(self, elastic: bool) -> None:
         shift(self._graph, self.bushes, self._labels, elastic, _PASSES)
-        return self.renew()
 
 
 def _grouped(keys: Integers, count: int) -> tuple[Integers, Integers]:

@@ -6,20 +6,21 @@ import numpy as np
 
 from hcte.model.measurement import Floats
 from hcte.optimum.flows import MOST_LOADED, Solution, Traffic
+from hcte.optimum.shifting.flows import Flows
 from hcte.optimum.shifting.stages import GAP, Solver
 
 _MOST_GUESSES = 20
 
 
 def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solution:
-    solver = Solver(traffic, memory)
-    rates_bps = _planned_rates(traffic, solver)
-    least = solver.spread(rates_bps)
-    solver.shorten(max(least * (1 + 0.99 * GAP), solver.highest))
-    return Solution(solver.splits(), rates_bps, solver.highest / least - 1, solver.notes)
+    flows = Flows(traffic)
+    solver = Solver(flows, traffic.scenario, memory)
+    rates_bps = planned_rates(traffic, solver)
+    gap = solver.spread_and_shorten(rates_bps)
+    return Solution(flows.splits(), rates_bps, gap, solver.notes)
 
 
-def _planned_rates(traffic: Traffic, solver: Solver) -> Floats:
+def planned_rates(traffic: Traffic, solver: Solver) -> Floats:
     """For unlimited demands, the most that fits at one rate a flow."""
     fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
     if not (fixed_bps.any() and weights.any()):
@@ -39,11 +40,12 @@ def _planned_rates(traffic: Traffic, solver: Solver) -> Floats:
 
 
 def greatest_utility(traffic: Traffic, memory: dict[str, Any]) -> Solution:
-    solver = Solver(traffic, memory)
+    flows = Flows(traffic)
+    solver = Solver(flows, traffic.scenario, memory)
     rates_bps, gap = traffic.caps_bps, 0.0
     if limited := np.isfinite(rates_bps).all():
         solver.spread(rates_bps, enough=1.0)
     if not limited or solver.highest > 1:
-        rates_bps, gap = solver.share_out()
+        rates_bps, gap = solver.share_out(traffic.flow_counts, traffic.caps_bps)
     solver.shorten(1.0)
-    return Solution(solver.splits(), rates_bps, gap, solver.notes)
+    return Solution(flows.splits(), rates_bps, gap, solver.notes)

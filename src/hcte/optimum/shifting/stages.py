@@ -12,10 +12,9 @@ import numpy as np
 
 from hcte.model.measurement import Floats
 from hcte.model.parameters.optimum import STOPPED
-from hcte.optimum.flows import Traffic
+from hcte.model.scenario import Scenario
 from hcte.optimum.least_delay import lengths_of
-from hcte.optimum.shifting.flows import Flows
-from hcte.optimum.splits import Splits
+from hcte.optimum.shifting.priced import PricedFlows
 
 # What is proved, as a share. The highest utilisation gets half, and leaves half to the delay.
 GAP = 1e-3
@@ -38,10 +37,12 @@ UTILITY_GAP = 2 * GAP
 class Solver:
     """`memory` holds the state of an earlier solution to start from, and takes that of this one."""
 
-    def __init__(self, traffic: Traffic, memory: dict[str, Any]) -> None:
-        self._flows, self._memory = Flows(traffic), memory
-        self._traffic, self._capacities_bps = traffic, self._flows.capacities_bps
-        self._limit_s = traffic.scenario.parameters.optimum.time_limit_s
+    def __init__(
+        self, flows: PricedFlows, scenario: Scenario, memory: dict[str, Any], gap: float = GAP
+    ) -> None:
+        self._flows, self._memory, self._gap = flows, memory, gap
+        self._network, self._capacities_bps = scenario.network, flows.capacities_bps
+        self._limit_s = scenario.parameters.optimum.time_limit_s
         self._deadline_s = time.monotonic() + self._limit_s
         self._unfinished: list[str] = []
 
@@ -57,9 +58,6 @@ class Solver:
     @property
     def highest(self) -> float:
         return float(self._flows.utilization.max())
-
-    def splits(self) -> Splits:
-        return Splits.of(self._traffic.arcs, self._flows.by_arc)
 
     def paid(self) -> tuple[Floats, float]:
         """At the last prices: what each demand's cheapest path costs, and all capacity."""
@@ -81,7 +79,7 @@ class Solver:
                 least, proof = bound, flows.prices
             if self.highest < highest:
                 best, highest = flows.snapshot(), self.highest
-            if highest <= max(least * (1 + GAP / 2), enough):
+            if highest <= max(least * (1 + self._gap / 2), enough):
                 break
             # New multipliers help only once the flows have caught up with the old ones.
             mean = weights @ flows.utilization / weights.sum()
@@ -96,18 +94,23 @@ class Solver:
         flows.renew()
         return least
 
+    def spread_and_shorten(self, rates_bps: Floats) -> float:
+        """The least highest utilisation, and then the least delay. Gives the first one's gap."""
+        least = self.spread(rates_bps)
+        self.shorten(max(least * (1 + 0.99 * self._gap), self.highest))
+        return self.highest / least - 1
+
     def _normalised(self, prices: Floats) -> Floats:
         weights = prices * self._capacities_bps
         return np.maximum(weights / weights.max(), _FLOOR) / self._capacities_bps
 
-    def share_out(self) -> tuple[Floats, float]:
-        """The rates of greatest utility, and their gap.
+    def share_out(self, counts: Floats, caps_bps: Floats) -> tuple[Floats, float]:
+        """For demands of so many flows and these caps: the rates of most utility, and their gap.
 
         The gap is a share of what all capacity is worth at the prices. That is at most the whole
         cost, most of which often belongs to small demands that get their rate anyway.
         """
         flows, capacities = self._flows, self._capacities_bps
-        counts, caps_bps = self._traffic.flow_counts, self._traffic.caps_bps
         # At the first prices, each link alone holds the flows that cross it to its capacity.
         flows.links["length"] = 0
         flows.resume(None, 1 / capacities)
@@ -149,8 +152,8 @@ class Solver:
         The flows must be within the limit already, and stay if no better ones are found.
         """
         flows, capacities = self._flows, self._capacities_bps
-        lengths, rates_bps = lengths_of(self._traffic.arcs.network), flows.rates_bps
-        aim = max((3 * self.highest + limit) / 4, limit * (1 - GAP))
+        lengths, rates_bps = lengths_of(self._network), flows.rates_bps
+        aim = max((3 * self.highest + limit) / 4, limit * (1 - self._gap))
         best, shortest = flows.snapshot(), self._paid_on(lengths)
         flows.links["length"] = lengths
         typical = shortest / self._paid_on(np.ones(len(lengths)))
@@ -162,7 +165,7 @@ class Solver:
             bound = max(bound, float(paid @ rates_bps - aim * (flows.prices @ capacities)))
             if self.highest <= limit and (delay := self._paid_on(lengths)) <= shortest:
                 best, shortest = flows.snapshot(), delay
-            if shortest <= bound * (1 + GAP):
+            if shortest <= bound * (1 + self._gap):
                 break
             floor = _FLOOR * shortest / self._paid_on(np.ones(len(lengths)))
             pace = _LATE_PACE if sharpness == _MOST_SHARPNESS else 1.0

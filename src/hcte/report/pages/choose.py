@@ -8,6 +8,7 @@ from hcte.report.pages.comparison import comparison_page
 from hcte.report.pages.run import run_page
 from hcte.report.pages.study import study_page
 from hcte.report.pages.sweep import sweep_page
+from hcte.report.pages.trials import trials_page
 from hcte.studies.outcomes import Comparison, Outcome, StudyResult, Sweep
 
 
@@ -22,7 +23,7 @@ def _page_of_kind(outcome: object) -> Page:
         case Comparison():
             return comparison_page(outcome)
         case StudyResult():
-            return study_page(outcome)
+            return trials_page(outcome) if len(outcome.trials) else study_page(outcome)
         case Sweep():
             return sweep_page(outcome)
     raise TypeError(f"there is no report for a {type(outcome).__name__}")

@@ -1,6 +1,7 @@
 """The report of several schemes on one scenario."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from hcte.control.scheme import Role
@@ -9,6 +10,7 @@ from hcte.report.charts import Bar, Mark, bar_chart, line_chart
 from hcte.report.map.frames import frames_of
 from hcte.report.page import Chart, Figure, Listing, Map, Page, listing
 from hcte.report.pages import connections, day
+from hcte.report.pages.families import FEW, by_family, under_headings
 from hcte.report.pages.run import MAP_CAPTION, network_facts, scale_facts
 from hcte.report.pages.timeline import event_marks, total_line
 from hcte.report.style import scheme_color
@@ -61,7 +63,7 @@ def comparison_page(comparison: Comparison) -> Page:
         title=f"{schemes} on {comparison.name or 'a network'}",
         facts=facts,
         answer=_answer(rows),
-        figures=[_figure(row) for row in sorted(rows, key=_throughput, reverse=True)],
+        figures=[_figure(row) for row in sorted(rows, key=_throughput, reverse=True)[:FEW]],
         notes=[*notes_of(comparison), *failed],
         map=Map(results[0].scenario.network, layers, MAP_CAPTION) if results else None,
         charts=[
@@ -158,7 +160,11 @@ def _bar_charts(rows: list[Row], measures: dict[str, Measure]) -> list[Chart]:
                 for row in rows
             ]
             level = Mark(optimum[column], "optimum") if optimum.get(column) else None
-            charts.append(Chart(name, quantity.name, caption, bar_chart(bars, quantity, level)))
+            charts.append(
+                Chart(
+                    name, quantity.name, caption, bar_chart(under_headings(bars), quantity, level)
+                )
+            )
     return charts
 
 
@@ -168,16 +174,18 @@ def _ratio(row: Row, column: str) -> str:
 
 
 def _charts_over_time(comparison: Comparison) -> list[Chart]:
-    simulated = [result for result in comparison.results.values() if "total" in result.series]
+    simulated = {name: r for name, r in comparison.results.items() if "total" in r.series}
+    groups = by_family(simulated) if len(simulated) > FEW else {"": list(simulated)}
     charts = []
-    for column in ("throughput_bps", "rtt_s") if simulated else ():
+    for column, (family, schemes) in product(("throughput_bps", "rtt_s"), groups.items()):
         name, quantity, _ = MEASURES[column]
-        lines = [total_line(result, column) for result in simulated]
-        if not any((line.y > 0).any() for line in lines):
-            continue
-        spec = line_chart(lines, quantity, events=event_marks(simulated[0]), legend=True)
-        title = f"{quantity.name} over time"
-        charts.append(Chart(f"{name}-over-time", title, "The simulated schemes.", spec))
+        lines = [total_line(simulated[scheme], column) for scheme in schemes]
+        if any((line.y > 0).any() for line in lines):
+            events = event_marks(simulated[schemes[0]])
+            spec = line_chart(lines, quantity, events=events, legend=True)
+            file = "-".join([name, "over-time", *family.lower().split()])
+            caption = f"{family or 'The simulated schemes'}."
+            charts.append(Chart(file, f"{quantity.name} over time", caption, spec))
     return charts
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hcte.control.controller import Controller
 from hcte.control.routers import Scope
-from hcte.control.scheme import Role, Scheme
+from hcte.control.scheme import Family, Role, Scheme
 from hcte.control.shares import repair_all
 from hcte.control.tables import NO_LINK, Tables
 from hcte.jit import kernel, prepare
@@ -93,5 +93,6 @@ ECMP = Scheme(
     solve=lambda scenario, progress, memory: solve(scenario),
     shortcut=lambda intact, memory: shortcut_for(intact, own_metrics(intact.scenario)),
     role=Role.BASELINE,
+    family=Family.WEIGHTS,
     color="#882255",
 )

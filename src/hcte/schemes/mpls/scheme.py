@@ -6,7 +6,7 @@ import numpy as np
 
 from hcte.control.controller import Controller, Report
 from hcte.control.routers import Routers, Scope
-from hcte.control.scheme import Scheme, Simulated
+from hcte.control.scheme import Family, Scheme, Simulated
 from hcte.model.errors import InputError
 from hcte.routing.metrics import igp_or_delay
 from hcte.routing.nexthops import NextHopChoice
@@ -117,6 +117,7 @@ MPLS = Scheme(
     next_hops=lambda scenario: NextHopChoice("shortest", igp_or_delay(scenario.network)),
     simulated=Simulated.WITH_PACKETS,
     confinement=None,
+    family=Family.INGRESS,
     color="#332288",
     uses_tunnels=True,
 )

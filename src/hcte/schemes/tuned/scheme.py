@@ -8,7 +8,7 @@ import numpy as np
 
 from hcte.control.controller import Report
 from hcte.control.routers import Routers
-from hcte.control.scheme import Memory, Scheme, Simulated
+from hcte.control.scheme import Family, Memory, Scheme, Simulated
 from hcte.jit import prepare
 from hcte.model.measurement import Floats
 from hcte.model.result import Progress, Result
@@ -154,5 +154,6 @@ ECMP_TUNED = Scheme(
     shortcut=lambda intact, memory: shortcut_for(intact, memory["weights"][0]),
     simulated=Simulated.WITH_PACKETS,
     confinement=None,
+    family=Family.WEIGHTS,
     color="#999933",
 )

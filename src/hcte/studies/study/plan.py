@@ -18,10 +18,11 @@ from hcte.model.network import Network
 from hcte.model.parameters import Parameters
 from hcte.model.scenario import Scenario
 from hcte.runs.run import check_options, choose_engine
-from hcte.studies.assess import require_traffic, scheme_names
+from hcte.studies.assess import listed_names, names_all, require_traffic, scheme_names
 from hcte.studies.study import sampling
 from hcte.studies.study.sampling import Pair
 from hcte.studies.study.study_file import MAX_RUNS, NetworkEntry, StudyFile, StudySource, open_study
+from hcte.studies.study.trials import TRIALS
 
 
 class Trial(NamedTuple):
@@ -39,12 +40,15 @@ class Plan:
     schemes: list[str]
     trials: list[Trial]
     assumptions: tuple[str, ...]
+    has_trials: bool = False  # its cases are those of the arena
+    takes_all: bool = False  # no scheme was asked for by name, so one that does not fit is no error
 
 
 class _Case(NamedTuple):
     label: str
     sampled: bool
-    pairs: Sequence[Pair]  # none: the scenario's own demands
+    pairs: Sequence[Pair]  # none: the scenario's own demands, or a trial's
+    is_trial: bool = False
 
 
 def plan_study(
@@ -68,14 +72,16 @@ def plan_study(
     engines = {choose_engine(trial.scenario) for trial in trials}
     engine = "flow" if "flow" in engines else "packet"
     trials = [t._replace(scenario=replace(t.scenario, engine=engine)) for t in trials]
-    return Plan(file.name or name, file.seed, schemes, trials, tuple(planner.assumptions))
+    kind = bool(file.trials), names_all(file.schemes)
+    return Plan(file.name or name, file.seed, schemes, trials, tuple(planner.assumptions), *kind)
 
 
 def _overridden(file: StudyFile, network: Any, given: Mapping[str, Any]) -> StudyFile:
     """Options are checked by the file's own rules, and win over it and over its networks."""
     given = {key: value for key, value in given.items() if value is not None}
     if "schemes" in given:
-        given["schemes"] = scheme_names(given["schemes"])
+        given["schemes"] = listed_names(given["schemes"])
+        scheme_names(given["schemes"])  # so that an error is not laid at the file's door
     if "runs" in given and not isinstance(file.pairs, int):
         raise InputError("runs: this study draws no random pairs. Leave the option out.")
     if isinstance(given.get("duration"), int | float):
@@ -166,7 +172,8 @@ class _Planner:
         else:
             contents = {"topology": topology} if isinstance(topology, Network) else topology
             reading = Reading(open_source(contents, self._folder, {}), defaults)
-            scenario = reading.scenario() if file.pairs is None else _empty(reading.network)
+            has_own_traffic = file.pairs is None and not file.trials
+            scenario = reading.scenario() if has_own_traffic else _empty(reading.network)
         network = scenario.network
         if capacities:
             network = sampling.with_drawn_capacities(network, capacities, file.seed)
@@ -184,6 +191,9 @@ class _Planner:
 
     def _cases(self, network: Network) -> list[_Case]:
         file = self._file
+        if file.trials:
+            self._count(len(file.trials))
+            return [_Case(name, True, (), is_trial=True) for name in dict.fromkeys(file.trials)]
         if file.pairs is None:
             self._count(1)
             return [_Case("1", True, ())]
@@ -205,7 +215,9 @@ class _Planner:
         self, base: Scenario, entry: NetworkEntry, case: _Case
     ) -> tuple[Scenario, float]:
         file = self._file
-        if case.pairs:
+        if case.is_trial:
+            base = TRIALS[case.label](replace(base, events=()), file.seed)
+        elif case.pairs:
             base = base.with_demands(
                 Demand(*pair, file.rate_bps, file.flows) for pair in case.pairs
             )

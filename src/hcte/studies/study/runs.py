@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from hcte.control.scheme import Role
+from hcte.model.errors import TooLargeError
 from hcte.model.result import Progress
 from hcte.model.table import plain
 from hcte.schemes.registry import find_scheme
 from hcte.studies.assess import Assessor
 from hcte.studies.outcomes import StudyResult
 from hcte.studies.study.plan import Plan, plan_study
-from hcte.studies.study.statistics import Row, outliers, statistics
+from hcte.studies.study.statistics import Row, outliers, statistics, trial_means
 from hcte.studies.study.store import Store
 from hcte.studies.study.study_file import StudySource
 from hcte.studies.workers.executor import check_workers, execute
@@ -138,7 +139,12 @@ class _Runner:
         scenario = self._plan.trials[trial].scenario
         if self._latest is None or self._latest.scenario is not scenario:
             self._latest = Assessor(scenario)
-        found = self._latest.assess(self._plan.schemes[scheme])
+        try:
+            found = self._latest.assess(self._plan.schemes[scheme])
+        except TooLargeError as error:
+            if not self._plan.takes_all:
+                raise
+            return {"left_out": True, "notes": [f"Left out. {error}"]}
         demands = found.result.demands
         run = found.figures | {
             "notes": [*found.result.notes, *found.notes],
@@ -155,6 +161,7 @@ def _outcome(plan: Plan, done: dict[int, Row], timing: dict[str, float]) -> Stud
     for number in sorted(done):
         trial, scheme = divmod(number, len(plan.schemes))
         runs.append(plan.trials[trial].labels | {"scheme": plan.schemes[scheme]} | done[number])
+    notes, runs = _run_notes(runs), [run for run in runs if "left_out" not in run]
     explained = [run for run in runs if "explanation" in run]
     news = [run for run in explained if find_scheme(run["scheme"]).role not in _EXPECTED_SHORT]
     shown = StudyResult.columns("outliers")
@@ -171,10 +178,11 @@ def _outcome(plan: Plan, done: dict[int, Row], timing: dict[str, float]) -> Stud
             "outliers",
             ({key: run.get(key) for key in shown} for run in outliers(news or explained)),
         ),
+        trials=StudyResult.table("trials", trial_means(runs) if plan.has_trials else ()),
         timing=timing,
-        notes=tuple(_run_notes(runs)),
+        notes=tuple(notes),
         assumptions=plan.assumptions,
-        partial=len(runs) < total,
+        partial=len(done) < total,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hcte.model.measurement import Floats
-from hcte.studies.outcomes import RELATIVE
+from hcte.studies.outcomes import RELATIVE, TRIAL_FIGURES
 
 Row = dict[str, Any]
 
@@ -20,8 +20,7 @@ _NEVER = 1e300
 
 
 def statistics(runs: Sequence[Row], seed: int) -> Iterator[Row]:
-    sample = (run for run in runs if run["sampled"] and not run.get("error"))
-    for group, members in _grouped(sample, _GROUP).items():
+    for group, members in _grouped(_without_errors(runs), _GROUP).items():
         cases = _grouped(members, ["case"]).values()
         for figure in (*RELATIVE.values(), *RELATIVE):
             known = [
@@ -30,6 +29,21 @@ def statistics(runs: Sequence[Row], seed: int) -> Iterator[Row]:
             if known := [values for values in known if values]:
                 labels = dict(zip(_GROUP, group, strict=True))
                 yield labels | {"figure": figure} | summarize(known, seed)
+
+
+def trial_means(runs: Sequence[Row]) -> Iterator[Row]:
+    """A figure that any run lacks has no mean: one that never settles must not be left out."""
+    keys = ("case", "parameters", "scheme")
+    for (trial, parameters, scheme), own in _grouped(_without_errors(runs), keys).items():
+        row = {"trial": trial, "parameters": parameters, "scheme": scheme, "runs": len(own)}
+        for figure in TRIAL_FIGURES:
+            values = [run[figure] for run in own]
+            row[figure] = None if None in values else float(np.mean(values))
+        yield row
+
+
+def _without_errors(runs: Sequence[Row]) -> Iterator[Row]:
+    return (run for run in runs if run["sampled"] and not run.get("error"))
 
 
 def summarize(cases: Sequence[Sequence[float]], seed: int) -> Row:

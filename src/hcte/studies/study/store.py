@@ -14,7 +14,7 @@ from hcte.formats.text.output import write_file
 from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
-from hcte.schemes.registry import BUILT_IN, find_scheme
+from hcte.schemes.registry import find_scheme, is_built_in
 from hcte.studies.study.plan import Plan
 from hcte.studies.workers.code import code_digest
 
@@ -109,7 +109,7 @@ def _rules(scenario: Scenario, scheme: str) -> list[str]:
         *found.next_hops(scenario),
         *(value for key, value in methods if key[:2] != "__" or key == "__init__"),
     ]
-    return [] if scheme in BUILT_IN else list(map(_source, parts))
+    return [] if is_built_in(scheme) else list(map(_source, parts))
 
 
 def _source(value: Any) -> str:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from hcte.formats.scenario.schema import (
     Capacity,
@@ -19,10 +19,11 @@ from hcte.formats.scenario.schema import (
 )
 from hcte.formats.scenario.sources import find_file
 from hcte.formats.text.yaml_document import Document, read_document
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, unknown
 from hcte.model.parameters import Parameters
 from hcte.model.parameters.section import AnyCase, PositiveSeconds
 from hcte.schemes.registry import STUDIED
+from hcte.studies.study.trials import TRIALS
 
 MAX_RUNS = 100_000
 MAX_PAIRS = 10_000
@@ -56,6 +57,12 @@ def _count_or_all(value: object) -> object:
             f"not {value!r:.60}."
         )
     return text if text == "all" else int(text)
+
+
+def _known_trial(name: str) -> str:
+    if name not in TRIALS:
+        raise unknown("trial", name, TRIALS)
+    return name
 
 
 def _as_entry(value: object) -> object:
@@ -99,6 +106,10 @@ class StudyFile(Entry, Parameters):
     capacities: Annotated[tuple[Capacity, ...], Listed] = ()
     pairs: Pairs | None = None
     """How many random pairs a case has, `all`, or the cases. Left out: the networks' demands."""
+    trials: Annotated[
+        tuple[Annotated[str, AnyCase, AfterValidator(_known_trial)], ...], Listed
+    ] = ()
+    """In place of pairs: pairs, matrix, surge, failure or day, each made for every network."""
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 20
     """How many times the random pairs are drawn."""
     flows: Flows = 10
@@ -118,6 +129,8 @@ class StudyFile(Entry, Parameters):
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
         given = self.model_fields_set
+        if self.trials and self.pairs is not None:
+            raise InputError("`trials` bring their own traffic. Remove them, or `pairs`.")
         if self.pairs is None and given & {"flows", "rate_bps"}:
             raise InputError("`flows` and `rate` are for `pairs`. Add `pairs`, or remove them.")
         if not isinstance(self.pairs, int) and "runs" in given:

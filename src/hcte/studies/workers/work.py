@@ -6,7 +6,7 @@ from typing import Any
 
 from hcte.control.scheme import Scheme
 from hcte.model.errors import InputError
-from hcte.schemes.registry import BUILT_IN, SCHEMES
+from hcte.schemes.registry import BUILT_IN, SCHEMES, is_built_in
 
 
 @dataclass(frozen=True)
@@ -23,19 +23,20 @@ class Work:
 
     function: Callable[[int], Any]
     count: int
-    # Workers know only the built-in schemes, so those that a user registered travel too.
-    schemes: Mapping[str, Scheme]
+    # Workers know only the built-in schemes, so those that a user registered travel too. None is
+    # for a built-in one, which an earlier study on the same worker may have replaced.
+    schemes: Mapping[str, Scheme | None]
 
     def do(self, number: int) -> Any:
-        SCHEMES.update(self.schemes)
+        SCHEMES.update({name: own or BUILT_IN[name] for name, own in self.schemes.items()})
         try:
             return self.function(number)
         except Exception as error:
             return failed(error)
 
 
-def to_send(names: Iterable[str]) -> dict[str, Scheme]:
-    return {name: SCHEMES[name] for name in names if name not in BUILT_IN}
+def to_send(names: Iterable[str]) -> dict[str, Scheme | None]:
+    return {name: None if is_built_in(name) else SCHEMES[name] for name in names}
 
 
 def failed(error: Exception) -> Failed:

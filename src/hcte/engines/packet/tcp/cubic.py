@@ -6,6 +6,7 @@ from hcte.jit import inlined
 INITIAL_WINDOW = 10.0  # RFC 6928
 _C = 0.4  # section 5.1
 _BETA = 0.7  # section 4.6
+_RENO_BETA = 0.5  # coupled subflows follow Reno, with their own growth (RFC 6356)
 # The growth a round trip that gives Reno's mean window with this beta (section 4.3).
 _RENO_ALPHA = 3 * (1 - _BETA) / (1 + _BETA)
 # The least windows after a loss and after a mark (section 4.6).
@@ -20,6 +21,9 @@ def grow(flow: Flow, now_ps: int) -> None:
     window = flow.window
     if window < flow.threshold:
         flow.window = window + 1
+        return
+    if flow.increase:
+        flow.window = window + flow.increase / window
         return
     if flow.epoch_ps == NEVER:
         flow.epoch_ps = now_ps
@@ -63,8 +67,9 @@ def reduce(flow: Flow, now_ps: int, least_window: float) -> None:
     # Fast convergence: a flow whose peak has fallen makes room for newcomers.
     flow.peak_window = window * (1 + _BETA) / 2 if window < flow.peak_window else window
     flight_size = min(window, flow.in_flight + flow.sacked + 1.0)
-    flow.window = max(flight_size * _BETA, min(least_window, window))
-    flow.threshold = max(flight_size * _BETA, LEAST_AFTER_LOSS)
+    kept = flight_size * (_RENO_BETA if flow.increase else _BETA)
+    flow.window = max(kept, min(least_window, window))
+    flow.threshold = max(kept, LEAST_AFTER_LOSS)
     flow.epoch_ps = NEVER
     flow.reduced_ps = now_ps
     flow.marked_ps = NEVER

@@ -1,0 +1,1 @@
+"""The schemes that the paper names, each after its authors. docs/arena.md has our choices."""
