@@ -9,6 +9,7 @@ import pytest
 
 from hcte.routing.distances import shortest_delays_s
 from hcte.routing.loops import find_loop
+from hcte.schemes.registry import find_scheme
 
 
 def _tolerance(result):
@@ -69,6 +70,9 @@ def _check_conservation(result, tolerance):
 
 def _check_no_loops(result, tolerance):
     network = result.scenario.network
+    if result.counters["looped_packets"] and find_scheme(result.scheme).may_loop:
+        assert any("round a loop" in note for note in result.notes)
+        return
     assert result.counters["looped_packets"] == 0, "looped_packets"
     for entry in result.to_dict()["splits"]:
         assert sum(entry["shares"].values()) == pytest.approx(1, abs=1e-3)

@@ -61,3 +61,24 @@ def test_in_the_day_only_fixed_weights_lose_much():
     )
     assert plus.intervals["stretch_mean"][1] == pytest.approx(1)
     assert plus.intervals["stretch_mean"][4] > 1.01
+
+
+def figures(name, key, *schemes):
+    return [hcte.run(example(name), scheme).summary[key] for scheme in schemes]
+
+
+def test_homeostasis_is_blind_to_distant_congestion():
+    carried = figures("distant-congestion", "carried_share", "homeostasis", "hcte", "hcte-plus")
+    assert carried == pytest.approx([1 / 3, 1, 1], abs=0.02)
+
+
+def test_schemes_that_balance_load_pay_in_delay():
+    schemes = "hcte", "hcte-plus", "deft", "peft", "texcp", "halo"
+    stretches = figures("needless-detour", "stretch_mean", *schemes)
+    assert stretches[:2] == pytest.approx([1, 1])
+    assert min(stretches[2:]) > 1.8
+
+
+def test_subflows_overlap():
+    rates_bps = figures("overlapping-subflows", "throughput_bps", "mptcp", "hcte", "hcte-plus")
+    assert rates_bps == pytest.approx([10e6, 20e6, 20e6], rel=0.04)

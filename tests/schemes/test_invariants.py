@@ -61,7 +61,7 @@ def test_every_scheme_gets_round_a_failure(engine, scheme):
 def test_with_one_path_for_each_pair_all_schemes_are_the_same_on_flows(scenario):
     scenario = scenario.with_parameters({"tuning.evaluations": 10})
     expected = hcte.run(scenario, "sp", engine="flow").demands
-    for scheme in SCHEMES:
+    for scheme in SCHEMES.keys() - {"date", "swan"}:  # these police traffic
         for play in (True, False):
             result = hcte.run(scenario, scheme, engine="flow", play=play)
             # An optimum that is not played shares the links by its objective, and not as TCP does.

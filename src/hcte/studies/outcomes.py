@@ -99,7 +99,7 @@ class Outcome(Displayed):
         for item in (item for item in fields(cls) if item.compare):
             if item.name not in document:
                 raise InputError(f"the key {item.name!r} is missing. Run the {cls.kind} again.")
-            value = document[item.name]
+            value: Any = document[item.name]
             if item.type is Table:
                 added = [key for key in cls.columns(item.name) if key in _ADDED_LATER]
                 rows = [row | {key: row.get(key) for key in added} for row in value]

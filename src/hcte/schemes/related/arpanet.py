@@ -15,7 +15,7 @@ _MOST_HOPS = 3  # what a full link costs, in idle ones
 class RevisedMetric(Periodic):
     interval_s = 1.0
     defaults = {
-        "period_s": Ranged(10.0, 1, 3600),
+        "period_s": Ranged(30.0, 1, 3600),
         "flat_until": Ranged(0.5, 0, 0.99),
         "step": Ranged(0.5, 0.05, 2),
     }

@@ -105,7 +105,7 @@ class Program:
 
 class Cope(Central):
     defaults = {
-        "period_s": Ranged(86400.0, 1, 10**7),
+        "period_s": Ranged(100.0, 1, 10**7),
         "delay_s": Ranged(5.0, 1, 3600),
         "envelope": Ranged(1.5, 1.001, 10**6),  # the worst ratio, over the least that is possible
     }

@@ -19,11 +19,11 @@ _FULL = 0.99
 
 class Date(Ingress):
     defaults = {
-        "paths": Ranged(4, 1, 64),
-        "cost_weight": Ranged(0.3, 1e-6, 1000),
-        "price_step": Ranged(0.1, 1e-4, 10),
+        "paths": Ranged(10, 1, 64),
+        "cost_weight": Ranged(1.0, 1e-6, 1000),
+        "price_step": Ranged(0.3, 1e-4, 10),
         "rate_step": Ranged(0.05, 1e-4, 1),
-        "split_step": Ranged(0.01, 1e-4, 1),
+        "split_step": Ranged(0.03, 1e-4, 1),
     }
 
     def __init__(self, routers: Routers) -> None:

@@ -18,7 +18,7 @@ class Homeostasis(Controller):
     interval_s = 0.1
     defaults = {
         "next_hops": Ranged(3, 1, 16),
-        "threshold": Ranged(0.7, 0, 1),
+        "threshold": Ranged(0.9, 0, 1),
         "flow_life_s": Ranged(10.0, 0.1, 3600),
     }
 

@@ -13,9 +13,9 @@ from hcte.schemes.related.parts.tunnelled import tunnelled
 
 class Mate(Ingress):
     defaults = {
-        "paths": Ranged(4, 1, 64),
+        "paths": Ranged(20, 1, 64),
         "period_s": Ranged(1.0, 0.1, 10),
-        "gain": Ranged(1.0, 1e-3, 100),
+        "gain": Ranged(4.0, 1e-3, 100),
         "knee": Ranged(0.99, 0.5, 0.999),
     }
 

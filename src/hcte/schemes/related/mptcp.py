@@ -20,7 +20,7 @@ class Multipath(Controller):
 
     interval_s = 0.1
     couples_subflows = True
-    defaults = {"subflows": Ranged(8, 1, 64)}
+    defaults = {"subflows": Ranged(2, 1, 64)}
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)

@@ -24,7 +24,7 @@ _SLACK = 1e-6
 class Swan(Central):
     defaults = {
         "paths": Ranged(15, 1, 64),
-        "period_s": Ranged(300.0, 1, 86400),
+        "period_s": Ranged(20.0, 1, 86400),
         "delay_s": Ranged(5.0, 1, 3600),
         "scratch": Ranged(0.1, 0, 0.5),  # of each link, kept free for updates
         "fairness": Ranged(2.0, 1.05, 100),  # the factor from one round's cap to the next

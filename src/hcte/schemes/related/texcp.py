@@ -16,9 +16,8 @@ class Texcp(Ingress):
     defaults = {
         "paths": Ranged(10, 1, 64),
         "gain": Ranged(1.0, 1e-3, 10),
-        "revival": Ranged(
-            0.001, 0, 1
-        ),  # what the least busy path gets besides, so that it can grow
+        # What the least busy path gets besides, so that an empty one can grow.
+        "revival": Ranged(0.01, 0, 1),
     }
 
     def __init__(self, routers: Routers) -> None:

@@ -15,10 +15,10 @@ class Tactical(Controller):
     """An activated prefix uses its primary and its backup alike. Every destination has many."""
 
     defaults = {
-        "high": Ranged(0.8, 0, 1),
+        "high": Ranged(0.98, 0, 1),
         "low": Ranged(0.5, 0, 1),
         "step": Ranged(0.05, 0, 1),
-        "interval_s": Ranged(10.0, 1, 3600),
+        "interval_s": Ranged(1.0, 1, 3600),
     }
 
     def __init__(self, routers: Routers) -> None:

@@ -11,6 +11,8 @@ from hcte.schemes.related.parts.periodic import Means, Periodic
 
 # A rate that an ingress reports, or a weight that it is given.
 _RECORD_BYTES = 16
+# Rates that differ by less than this would get the same plan again.
+_SAME = 1e-3
 
 
 class Central(Periodic):
@@ -36,8 +38,10 @@ class Central(Periodic):
         self.plan(self._matrix_bps)
 
     def act(self, means: Means, now_s: float) -> None:
-        self._matrix_bps = means.ingress_bps[self.pairs.entries]
-        self.plan(self._matrix_bps)
+        measured_bps = means.ingress_bps[self.pairs.entries]
+        if not np.allclose(measured_bps, self._matrix_bps, rtol=_SAME):
+            self._matrix_bps = measured_bps
+            self.plan(measured_bps)
 
     def tick(self, now_s: float) -> None:
         # Ticks are a delay apart, so the nearest one makes that the mean wait.
