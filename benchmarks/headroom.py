@@ -38,10 +38,7 @@ def judged(scenario: hcte.Scenario, least: float, headroom: float, **options) ->
     highest = result.summary["max_offered_utilization"]
     if target <= least * 1.001:
         return f"{highest / least:.3f} of least"
-    try:
-        best_s = mean_delay_s(hcte.run(scaled(scenario, 1 / target), "opt"))
-    except hcte.InputError:
-        return f"{highest / target:.3f}, delay unknown"
+    best_s = mean_delay_s(hcte.run(scaled(scenario, 1 / target), "opt"))
     return f"{highest / target:.3f}, delay {mean_delay_s(result) / best_s:.3f}"
 
 

@@ -5,6 +5,7 @@ Usage: python -m benchmarks.tune_rivals [SCHEME ...]. The best values are the sc
 
 import sys
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -34,10 +35,10 @@ CANDIDATES = {
     },
     "arpanet": {"flat_until": (0.5, 0.75, 0.9), "step": (0.5, 0.1, 1.0), "period_s": (10.0, 30.0)},
     "halo": {
-        "shrinking": (0.5, 0.9, 1.0),
-        "step": (0.01, 0.1, 0.003),
+        "shrinking": (0.5, 1.0),
+        "step": (0.01, 0.003, 0.05),
         "knee": (0.99, 0.9, 0.8),
-        "period_s": (1.0, 0.3),
+        "period_s": (1.0, 0.2),
     },
     "deft": {"first_weight": (5.0, 1.0, 20.0), "step": (1.0, 0.3, 3.0)},
     "peft": {"first_weight": (5.0, 1.0, 20.0), "step": (1.0, 0.3, 3.0)},
@@ -58,6 +59,8 @@ CANDIDATES = {
     "cope": {"envelope": (1.5, 1.1, 1.02), "period_s": (86400.0, 100.0)},
     "mptcp": {"subflows": (8, 2, 3)},
 }
+# Its parameters are of use only together, so every combination is tried.
+INTERTWINED = ("halo",)
 # What counts as much as losing all traffic: this much more completion time, or delay.
 TIME, DELAY = 5.0, 20.0
 # A value must be this much better to replace the one before it.
@@ -94,10 +97,13 @@ def harm(scheme: str, options: dict) -> float:
 def tune(scheme: str) -> None:
     chosen = {key: values[0] for key, values in CANDIDATES[scheme].items()}
     first = least = harm(scheme, chosen)
-    for key, values in CANDIDATES[scheme].items():
-        for value in values[1:]:
-            if (found := harm(scheme, chosen | {key: value})) < CLEARLY * least:
-                chosen, least = chosen | {key: value}, found
+    candidates = CANDIDATES[scheme]
+    changes = [{key: value} for key, values in candidates.items() for value in values[1:]]
+    if scheme in INTERTWINED:
+        changes = [dict(zip(candidates, v, strict=True)) for v in product(*candidates.values())]
+    for change in changes:
+        if (found := harm(scheme, chosen | change)) < CLEARLY * least:
+            chosen, least = chosen | change, found
     defaults = find_scheme(scheme).controller.defaults
     stale = (
         "" if all(defaults[k].default == v for k, v in chosen.items()) else " (not the defaults)"

@@ -25,7 +25,8 @@ def test_homeostasis_fills_the_nearer_link_to_its_threshold(engine, mbps, loads)
 @pytest.mark.parametrize("scheme", ["halo", "mate"])
 @pytest.mark.parametrize(("mbps", "loads"), [(12, [0, 12]), (16, [1.215, 14.785])])
 def test_marginal_costs_become_equal(engine, scheme, mbps, loads):
-    assert two_link_loads(scheme, mbps, engine) == pytest.approx(loads, abs=0.1)
+    shrinking = {"shrinking": 0.5} if scheme == "halo" else {}  # a fixed step leaves a ripple
+    assert two_link_loads(scheme, mbps, engine, **shrinking) == pytest.approx(loads, abs=0.1)
 
 
 def shares_at_s(network, weights, by_paths):
@@ -66,6 +67,7 @@ def test_peft_approaches_the_least_cost_of_fortz_and_thorup(shared):
 def test_halo_approaches_the_least_queueing_cost(shared):
     scenario = load_repetita(shared, "Abilene")
     scenario = replace(scenario, demands=scenario.demands.scaled(0.8))
+    scenario = with_options(scenario, "halo", shrinking=0.5, knee=0.99, period="1s")
     points = np.tile(np.linspace(0, 0.98, 99), (len(scenario.network.links), 1))
     tangents = (1 - points) ** -2, -((points / (1 - points)) ** 2)
     assert 1 <= cost_over_least(scenario, "halo", *tangents, duration=3000) < 1.01

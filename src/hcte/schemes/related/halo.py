@@ -14,7 +14,7 @@ from hcte.schemes.related.parts.next_hops import by_router, lowest
 from hcte.schemes.related.parts.periodic import Means, Periodic, flood_bytes
 from hcte.schemes.related.parts.queueing import queueing_cost
 
-# The step shrinks when the cost has risen. It also grows back, so that new traffic finds it alive.
+# The step may shrink when the cost has risen. It grows back, so that new traffic finds it alive.
 _GROWTH, _LEAST_STEP = 1.2, 1e-3
 # A smaller share is given up at once, or every hop that was ever used would stay in use.
 _LEAST_SHARE = 1e-4
@@ -23,10 +23,10 @@ _LEAST_SHARE = 1e-4
 class Halo(Periodic):
     interval_s = 0.1
     defaults = {
-        "period_s": Ranged(1.0, 0.1, 10),
+        "period_s": Ranged(0.2, 0.1, 10),
         "step": Ranged(0.01, 1e-6, 1),  # at most, as a share of the median capacity
-        "shrinking": Ranged(0.5, 0.1, 1),
-        "knee": Ranged(0.99, 0.5, 0.999),
+        "shrinking": Ranged(1.0, 0.1, 1),
+        "knee": Ranged(0.9, 0.5, 0.999),
     }
 
     def __init__(self, routers: Routers) -> None:
