@@ -9,9 +9,11 @@ from pathlib import Path
 import hcte
 from hcte.cli.output import print_table
 from hcte.formats.scenario.writer import scenario_text
+from tests.formats.databases import Plan, every_dialect
 
 # Every pair of 315 routers is 98,910 demands, as in REPETITA's rf1239; 995 give ten times that.
 ROUTERS = (315, 995)
+DATABASE_ROUTERS = (500, 5000)
 
 
 def ring(routers: int) -> hcte.Scenario:
@@ -50,13 +52,27 @@ def timings(scenario: hcte.Scenario, path: Path) -> Iterator[tuple[str, float]]:
     assert again == scenario
 
 
+def database_timings(routers: int, path: Path) -> Iterator[tuple[str, float]]:
+    links = [(n, (n + step) % routers, 10, 20) for n in range(routers) for step in (1, 7)]
+    for name, text in every_dialect(Plan([f"r{n}" for n in range(routers)], links)).items():
+        path.write_text(text)
+        start = time.process_time()
+        assert len(hcte.load_network(path).links) == 2 * len(links)
+        yield name, time.process_time() - start
+
+
 def main(routers: tuple[int, int] = ROUTERS) -> None:
     scenarios = list(map(ring, routers))
     with tempfile.TemporaryDirectory() as folder:
         small, large = (dict(timings(scenario, Path(folder) / "input")) for scenario in scenarios)
-    few, many = (len(scenario.demands) for scenario in scenarios)
+        databases = [dict(database_timings(n, Path(folder) / "input")) for n in DATABASE_ROUTERS]
+    show("demands", *(len(scenario.demands) for scenario in scenarios), small, large)
+    show("routers", *DATABASE_ROUTERS, *databases)
+
+
+def show(what: str, few: int, many: int, small: dict[str, float], large: dict[str, float]) -> None:
     print_table(
-        f"Reading demands, in seconds of CPU. Linear time gives a ratio of {many / few:.1f}.",
+        f"Reading {what}, in seconds of CPU. Linear time gives a ratio of {many / few:.1f}.",
         ("Format", f"{few:,}", f"{many:,}", "Ratio"),
         (
             (name, f"{small[name]:.2f}", f"{large[name]:.2f}", f"{large[name] / small[name]:.1f}")

@@ -74,8 +74,9 @@ def test_no_circle_of_modules_or_of_packages():
 
 def test_only_the_schemes_know_which_scheme_runs():
     """Elsewhere a scheme is a value from the registry. It has no name, and no module."""
-    # These are also the names of a next-hop method, of a metric and of the package.
+    # These are also the names of a next-hop method, of a metric, of a column and of the package.
     homonyms = {
+        "date": ("formats.readers.timed_list", "formats.tables.headings"),
         "hcte": ("linux.lab.agents",),
         "ecmp": ("routing.nexthops", "model.parameters.control"),
         "invcap": ("routing.metrics", "model.parameters.control"),

@@ -13,6 +13,7 @@ _HOMES = {
     "Scenario": "model.scenario",
     "compare": "studies.compare",
     "convert": "formats.load",
+    "estimate": "formats.load",
     "failures": "studies.sweep.failures",
     "inspect": "formats.load",
     "lab": "linux.lab.run",

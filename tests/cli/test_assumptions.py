@@ -6,12 +6,12 @@ import pytest
 
 import hcte
 
-LINKS = """from,to,capacity (Mbps),delay (ms),metric,status
-A,B,10,1,5,down
-A,C,10,1,,up
-C,B,10,1,5,up
+LINKS = """from,to,capacity (Mbps),delay (ms),metric,owner
+A,B,10,1,5,us
+A,C,10,1,,them
+C,B,10,1,5,us
 """
-IGNORED, NO_METRIC = "Ignored columns: status", "The metric is missing on 2 directed links"
+IGNORED, NO_METRIC = "Ignored columns: owner", "The metric is missing on 2 directed links"
 
 
 @pytest.fixture(autouse=True)

@@ -23,4 +23,4 @@ def test_compare_and_failures_print_their_tables(cli):
     assert ["opt", "200", "Mbit/s"] in [line.split()[:3] for line in compared.stdout.splitlines()]
     swept = cli("failures", "abilene", "--schemes", "opt", "--jobs", 1, "--top", 1)
     assert swept.returncode == 0, swept.stderr
-    assert "opt: the worst of 14 failures of links" in swept.stdout
+    assert "opt: the worst of 14 failures of single links" in swept.stdout

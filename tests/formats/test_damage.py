@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 
 from hcte import InputError, convert, inspect, load_scenario
 from hcte.formats import limits
+from tests.formats.databases import PLAN, every_dialect, ospf_json
 
 SAMPLES = {path.name: path.read_bytes() for path in Path(__file__).with_name("samples").iterdir()}
+SAMPLES |= {name: text.encode() for name, text in every_dialect(PLAN).items()}
+SAMPLES["OSPF as JSON"] = ospf_json(PLAN).encode()
 SPLINTERS = [
     *(bytes([byte]) for byte in b"\n\t\0 \"'#&()*,-.:;<>[]{}01\xff"),
     *(b"", b"-1", b"1e999", b"nan", b"null", b"9" * 400, b"[]", b"{}", b"\\ud800", b"\n\n"),

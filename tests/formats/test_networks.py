@@ -162,8 +162,9 @@ def test_rocketfuel_from_either_file(samples, refusal):
 
 def test_ndnsim(samples):
     links = load_network(samples / "ndnsim.txt").links
-    assert links[1] == Link("Bern", "Zürich", 1e6, 0.0025, 7)
-    assert [link.capacity_bps for link in links] == [10e6, 1e6, 100e3, 100e3, None, None]
+    assert links[1] == Link("Bern", "Zürich", 10e6, 0.0025, 7)
+    assert "Bern to Zürich takes the figures of its other" in assumed(samples / "ndnsim.txt")
+    assert [link.capacity_bps for link in links] == [10e6, 10e6, 100e3, 100e3, None, None]
 
 
 def test_pyntm_pairs_circuits_and_says_what_it_ignores(samples):
@@ -199,7 +200,8 @@ def test_the_whole_zoo_keeps_its_routers_and_links(shared):
         text, network = path.read_text(), load_network(path)
         edges = re.findall(r"edge \[\s+source (\d+)\s+target (\d+)", text)
         assert len(set(network.names)) == text.count("  node [")
-        assert len(network.links) == 2 * sum(a != b for a, b in edges)
+        unbuilt = re.findall(r'LinkStatus "(Plan|Future|Proposed)', text)
+        assert len(network.links) == 2 * (sum(a != b for a, b in edges) - len(unbuilt))
 
 
 def test_the_zoos_two_formats_agree(shared):

@@ -191,4 +191,6 @@ def test_a_workbook_with_sites_links_and_traffic(write):
     scenario = load_scenario(write(data))
     assert scenario.network.links[0] == Link("A", "B", 20e9, pytest.approx(618.177e-6, rel=1e-5))
     assert scenario.demands.rates_bps.tolist() == [2e9]
-    assert {"Ignored columns: owner.", "Ignored sheets: Cover."} < set(scenario.network.assumptions)
+    assumed = " ".join(scenario.network.assumptions)
+    assert "Ignored columns: owner." in assumed
+    assert "Ignored sheets: Cover." in assumed

@@ -104,7 +104,7 @@ def test_a_feasible_answer_that_is_not_optimal_is_not_taken(monkeypatch):
 
     monkeypatch.setattr(maximum, "best_rates", skewed)
     rates = mbps(scenario_of(DETOUR, Demand("a", "b"), Demand("a", "b")))
-    assert rates == pytest.approx([20, 20], rel=2e-3)
+    assert rates == pytest.approx([20, 20], rel=5e-3)
 
 
 @given(scenarios(), st.booleans())

@@ -44,7 +44,7 @@ def random_problem(seed):
 @given(st.integers(0, 10**6))
 def test_every_link_is_full_or_has_no_signal(seed):
     matrix, problem = random_problem(seed)
-    signals, queues_s = equilibrium(problem, np.ones(matrix.shape[1], dtype=bool), QUEUES)
+    signals, queues_s = equilibrium(problem, np.ones(matrix.shape[1], dtype=bool), QUEUES)[:2]
     paths = zip(matrix @ signals, problem.rtt_s + matrix @ queues_s, strict=True)
     each = [response(signal, rtt_s)[0] if signal else np.inf for signal, rtt_s in paths]
     utilization = np.minimum(problem.flows * each, problem.limits) @ matrix * problem.packet_s

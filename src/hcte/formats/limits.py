@@ -17,6 +17,10 @@ VALUES = 10_000_000
 CELLS = 40_000_000
 ALIASED_VALUES = 1_000_000
 NAME_LENGTH = 200
+# DOT's parser is slow, and takes twice as long for each level of braces.
+DOT_CHARACTERS = 300_000
+DOT_NESTING = 4
+FILES = 1000  # of one topology
 
 
 def check(count: int, limit: int, what: str) -> None:

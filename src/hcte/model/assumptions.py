@@ -1,9 +1,13 @@
 """What was assumed or ignored in reading a network, and what its shape should make a user check."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from hcte.model.network import Link, Network
 from hcte.model.wording import counted, some
+
+# The metrics by which operators take a link out of service: OSPF's highest, and IS-IS's two.
+UNUSABLE_METRIC = 2**24 - 1
+DRAINED_METRICS = (2**16 - 1, UNUSABLE_METRIC - 1, UNUSABLE_METRIC)
 
 
 class Remark(str):
@@ -24,6 +28,13 @@ def described(links: list[Link]) -> str:
     return f"{counted(len(links), 'directed link')} ({'such as ' * (len(links) > 1)}{example})"
 
 
+def drained_links(links: Sequence[Link]) -> list[Link]:
+    """Where ordinary metrics go beyond OSPF's highest, that is an ordinary one too."""
+    ordinary = (link.metric or 0 for link in links if link.metric not in DRAINED_METRICS)
+    highest = max(ordinary, default=0)
+    return [k for k in links if k.metric in DRAINED_METRICS and (k.metric or 0) > highest]
+
+
 def _gaps(network: Network) -> list[str]:
     notes: list[str] = []
     for what, key in (("capacity", "capacity_bps"), ("delay", "delay_s")):
@@ -36,6 +47,12 @@ def _gaps(network: Network) -> list[str]:
         notes.append(
             f"The metric is missing on {described(lacking)}, so ecmp and mpls ignore all metrics "
             "and go by delay. Give every link a metric."
+        )
+    if drained := drained_links(network.links):
+        notes.append(
+            f"A maximum metric marks {described(drained)} as out of service, but "
+            "any scheme may use "
+            "them. Remove those that are."
         )
     return notes
 

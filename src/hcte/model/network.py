@@ -20,6 +20,7 @@ class Router:
     longitude: float | None = None
     # A place on a drawing, with y upward. It never gives a distance.
     position: tuple[float, float] | None = None
+    prefixes: tuple[str, ...] = ()  # that it advertises, if it is from a link-state database
 
 
 @dataclass(frozen=True, slots=True)

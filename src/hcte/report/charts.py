@@ -155,7 +155,7 @@ def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = Non
         values, common = box.values / unit, {"name": name, "color": box.color}
         q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
         near = (values >= q1 - 1.5 * (q3 - q1)) & (values <= q3 + 1.5 * (q3 - q1))
-        whiskers = {"low": min(values[near].min(), q1), "high": max(values[near].max(), q3)}
+        whiskers = {"low": values[near].min(initial=q1), "high": values[near].max(initial=q3)}
         told = f"median {quantity.show(median * unit)} of {words.count(len(values), 'run')}"
         rows.append(common | whiskers | {"q1": q1, "median": median, "q3": q3, "told": told})
         for shape, points in (("circle", values[~near]), ("diamond", box.extras / unit)):

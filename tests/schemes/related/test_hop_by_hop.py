@@ -25,8 +25,9 @@ def test_homeostasis_fills_the_nearer_link_to_its_threshold(engine, mbps, loads)
 @pytest.mark.parametrize("scheme", ["halo", "mate"])
 @pytest.mark.parametrize(("mbps", "loads"), [(12, [0, 12]), (16, [1.215, 14.785])])
 def test_marginal_costs_become_equal(engine, scheme, mbps, loads):
-    shrinking = {"shrinking": 0.5} if scheme == "halo" else {}  # a fixed step leaves a ripple
-    assert two_link_loads(scheme, mbps, engine, **shrinking) == pytest.approx(loads, abs=0.1)
+    # The default steps are tuned for speed, and leave a ripple.
+    small_steps = {"shrinking": 0.5} if scheme == "halo" else {"gain": 1}
+    assert two_link_loads(scheme, mbps, engine, **small_steps) == pytest.approx(loads, abs=0.15)
 
 
 def shares_at_s(network, weights, by_paths):

@@ -9,6 +9,7 @@ from typer import Option
 from hcte.cli import options, outcomes
 from hcte.cli.output import progress_bar
 from hcte.model.units import format_nines, format_rate, format_time
+from hcte.model.wording import counted
 
 if TYPE_CHECKING:
     from hcte.model.table import Table
@@ -113,7 +114,7 @@ def _show(sweep: "Sweep", top: int) -> None:
     outcomes.print_rows("Availability, with 95% intervals", _AVAILABILITY, sweep.availability)
     for scheme in sweep.intact["scheme"]:
         cases = rows(sweep.failures, scheme)
-        title = f"{scheme}: the worst of {len(cases)} failures of {sweep.subject}"
+        title = f"{scheme}: the worst of {counted(len(cases), 'failure')} of {sweep.subject}"
         outcomes.print_rows(title, {**_FAILURES, **at_repair}, cases[:top])
         outcomes.print_rows(
             f"{scheme}: links at their worst", _LINKS, rows(sweep.links, scheme)[:top]

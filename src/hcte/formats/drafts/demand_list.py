@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,10 +19,11 @@ from hcte.model.network import Network
 class RouterNames:
     """Finds the router that a demand file means, in any letter case unless that is ambiguous."""
 
-    def __init__(self, names: Iterable[str]) -> None:
+    def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
         self.names = list(names)
         alike = Counter(name.casefold() for name in self.names)
         self._folded = {name.casefold(): name for name in self.names if alike[name.casefold()] == 1}
+        self._folded = dict(aliases or {}) | self._folded
         self._exact = set(self.names)
 
     def find(self, label: str) -> str | None:
@@ -82,13 +83,30 @@ class DemandList:
         return Matrices(demands.select(~local), rates_bps[:, ~local], times_s)
 
     def _numbers(self, labels: Sequence[str], network: Network) -> NDArray[np.int64]:
-        numbers, routers = {}, RouterNames(network.names)
+        numbers, routers = {}, RouterNames(network.names, addresses(network))
         for label in dict.fromkeys(labels):
             try:
                 numbers[label] = network.number(routers.find(label) or clean_name(label))
             except InputError as error:
                 raise LineError(f"{self.place(labels.index(label))}: {error}") from None
         return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
+
+
+def addresses(network: Network) -> dict[str, str]:
+    """The routers, by each loopback address that only one of them has."""
+    pairs = [(p[:-3], r.name) for r in network.routers for p in r.prefixes if p.endswith("/32")]
+    owners = Counter(address for address, _ in pairs)
+    return {address: name for address, name in pairs if owners[address] == 1}
+
+
+def one_way_note(ends: Iterable[tuple[str, str]]) -> list[str]:
+    pairs = set(ends)
+    if len(pairs) < 2 or any((b, a) in pairs for a, b in pairs if a != b):
+        return []
+    return [
+        "Demands are listed one way only, and run that way. For both, give "
+        "`demands: {both_ways: true}` in a scenario."
+    ]
 
 
 def by_line(lines: Sequence[int]) -> Callable[[int], str]:

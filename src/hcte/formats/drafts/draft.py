@@ -37,6 +37,10 @@ class Draft:
             raise InputError("a router has no name. Give it one.")
         self.routers[key] = replace(router, name=name)
 
+    def set_prefixes(self, key: Hashable, prefixes: tuple[str, ...]) -> None:
+        key = _composed(key)
+        self.routers[key] = replace(self.routers[key], prefixes=prefixes)
+
     def mention(self, label: str) -> str:
         """A router's name, in a format that lists only links."""
         name, self.lists_routers = clean_name(label), False
@@ -91,30 +95,44 @@ class Draft:
             self.links.append(opposite(link))
         limits.check(len(self.links), limits.LINKS, "directed links")
 
-    def add_circuits(self, links: list[Link], *, pair_up: bool = False) -> None:
+    def add_circuits(self, links: list[Link], names: Sequence[str] = ()) -> None:
         """Links that run both ways, from a file that may list each direction by itself.
 
-        A to B and B to A are one link if most entries have such a partner, or with `pair_up`.
+        A to B and B to A are one link if most entries have such a partner. Entries that have
+        `names` of circuits are partners if, and only if, those are the same.
         """
-        listed = Counter((link.source, link.target) for link in links)
+        keys = [
+            (link.source, link.target, name)
+            for link, name in zip(links, names or [""] * len(links), strict=True)
+        ]
+        listed = Counter(keys)
         partnered = Counter(
-            {(a, b): min(n, listed[b, a]) for (a, b), n in listed.items() if a != b}
+            {
+                (a, b, name): min(n, listed[b, a, name])
+                for (a, b, name), n in listed.items()
+                if a != b
+            }
         )
-        pairs = [f"{a}-{b}" for (a, b), count in partnered.items() if count and a < b]
-        if pairs and (pair_up or partnered.total() > len(links) / 2):
+        pairs = [f"{a}-{b}" for (a, b, _), count in partnered.items() if count and a < b]
+        if pairs and (partnered.total() > len(links) / 2 or (names and all(names))):
             self.notes.append(
                 f"Entries in opposite directions are the two directions of one link, for "
-                f"{counted(len(pairs), 'pair')} of routers."
+                f"{counted(len(pairs), 'pair')} of routers. "
+                "For a table, `rows: links` in a scenario says otherwise."
             )
-        elif pairs:
+        else:
             partnered.clear()
-            self.notes.append(
-                "Most links are listed once, so entries that name the same routers in opposite "
-                f"order are parallel links: {some(pairs)}."
-            )
-        for link in links:
-            self.add_link(link, both_ways=partnered[link.source, link.target] <= 0)
-            partnered[link.source, link.target] -= 1
+            ends = {key[:2] for key in keys}
+            if opposed := sorted(f"{a}-{b}" for a, b in ends if a < b and (b, a) in ends):
+                reason = "Most links are listed once" if pairs else "Their circuits differ"
+                self.notes.append(
+                    f"{reason}, so entries that name the same routers in opposite order are "
+                    f"parallel links: {some(opposed)}. "
+                    "For a table, `rows: directions` in a scenario says otherwise."
+                )
+        for link, key in zip(links, keys, strict=True):
+            self.add_link(link, both_ways=partnered[key] <= 0)
+            partnered[key] -= 1
 
 
 def _composed(key: Hashable) -> Hashable:

@@ -10,7 +10,7 @@ from hcte.formats.drafts.geography import (
     distance_m,
     estimate_coordinates,
 )
-from hcte.model.assumptions import described
+from hcte.model.assumptions import UNUSABLE_METRIC, described, drained_links
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
 from hcte.model.wording import counted, some
@@ -27,9 +27,7 @@ def complete(draft: Draft) -> Network:
     links = [link for link in draft.links if link.source != link.target]
     if loops := [link.source for link in draft.links if link.source == link.target]:
         notes.append(f"Dropped {counted(len(loops), 'self-loop')}, at {some(loops)}.")
-    if empty := [link for link in links if link.capacity_bps == 0]:
-        notes.append(f"A capacity of zero counts as missing, on {described(empty)}.")
-        links = [replace(link, capacity_bps=link.capacity_bps or None) for link in links]
+    links = _one_spelling(_without_drained(_without_empty(links, notes), notes), notes)
     notes += faster_than_light(routers, links)
     if any(link.delay_s is None for link in links) and (
         guessed := estimate_coordinates(routers, links)
@@ -40,6 +38,59 @@ def complete(draft: Draft) -> Network:
         )
     links = with_distance_delays(routers, links, notes)
     return Network(tuple(routers.values()), tuple(links), draft.name, tuple(notes))
+
+
+def _without_empty(links: list[Link], notes: list[str]) -> list[Link]:
+    empty = [link for link in links if link.capacity_bps == 0]
+    if empty and not any(link.capacity_bps for link in links):
+        notes.append("No capacity is above zero, so zero counts as missing.")
+        return [replace(link, capacity_bps=None) for link in links]
+    if empty:
+        notes.append(
+            f"Left out {described(empty)} to which the file gives a capacity of 0. "
+            "Remove such rows, or give them a capacity."
+        )
+    return [link for link in links if link.capacity_bps != 0]
+
+
+def _without_drained(links: list[Link], notes: list[str]) -> list[Link]:
+    """No scheme may use a link that the IGP avoids, or they would run on different networks."""
+    drained = drained_links(links)
+    if not drained:
+        return links
+    from networkx.utils import UnionFind
+
+    parts, avoided = UnionFind(), set(drained)
+    for link in links:
+        if link not in avoided:
+            parts.union(link.source, link.target)
+    # Only the highest metric of IS-IS forbids a link. The others leave it as a last resort.
+    needed = {
+        k for k in drained if k.metric != UNUSABLE_METRIC and parts[k.source] != parts[k.target]
+    }
+    if gone := [link for link in drained if link not in needed]:
+        notes.append(
+            f"Left out {described(gone)} whose maximum metric takes them out of service. To use "
+            "one, give it another metric."
+        )
+    left_out = set(gone)
+    return [link for link in links if link not in left_out]
+
+
+def _one_spelling(links: list[Link], notes: list[str]) -> list[Link]:
+    first: dict[str, str] = {}
+    spelt = {
+        group: first.setdefault(" ".join(group.casefold().split()), group)
+        for link in links
+        for group in link.risk_groups
+    }
+    if not (changed := [f"{b} and {a}" for a, b in spelt.items() if a != b]):
+        return links
+    notes.append(f"Risk groups that differ only in letter case are one: {some(changed)}.")
+    return [
+        replace(k, risk_groups=tuple(dict.fromkeys(map(spelt.__getitem__, k.risk_groups))))
+        for k in links
+    ]
 
 
 def with_distance_delays(

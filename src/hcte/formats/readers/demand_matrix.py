@@ -1,8 +1,10 @@
 """Demands as a matrix, from the routers of its rows to those of its columns."""
 
+import re
+
 from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList, RouterNames
-from hcte.formats.tables.headings import DEMAND_WORDS, by_role
+from hcte.formats.tables.headings import DEMAND_WORDS, by_role, heading
 from hcte.formats.tables.notation import Notation
 from hcte.formats.tables.sheets import HEAD_ROWS, Sheet
 from hcte.formats.tables.tabular import TOTAL, is_remark, quantity_reader, rate_unit_in
@@ -41,7 +43,7 @@ def _lists_pairs(sheet: Sheet, header: int, routers: RouterNames) -> bool:
 class Matrix:
     def __init__(self, sheet: Sheet, header: int, routers: RouterNames) -> None:
         self._sheet, self._header, self._routers = sheet, header, routers
-        self._notes = ["The matrix is read from its rows to its columns."]
+        self._notes: list[str] = []
         top, body = sheet.rows[header], sheet.rows[header + 1 :]
         if not body:
             raise sheet.error(header, None, "no row follows the header. It may be truncated.")
@@ -53,6 +55,22 @@ class Matrix:
         self._columns = [n for n in range(len(top)) if n != self._side and self._is_target(n)]
         self._rows = [n for n in range(header + 1, len(sheet.rows)) if self._holds_rates(n)]
         self._check_shape()
+        self._is_transposed = self._rows_are_targets()
+        ends = ("columns", "rows") if self._is_transposed else ("rows", "columns")
+        self._notes.insert(0, "The matrix is read from its {} to its {}.".format(*ends))
+
+    def _rows_are_targets(self) -> bool:
+        """A corner such as `To \\ From` names the rows first."""
+        corner = self._cell(self._header, self._side)
+        halves = [
+            half for half in re.split(r"[\\/|\n]|\s{2,}|[\u2193\u2192]", corner) if half.strip()
+        ]
+        roles = [known.role if (known := heading(half, DEMAND_WORDS)) else None for half in halves]
+        if roles == ["to"]:
+            self._notes.append(
+                f"The corner says only {corner!r:.40}. If the rows are targets, write `To \\ From`."
+            )
+        return roles[:2] == ["to", "from"]
 
     def _cell(self, row: int, column: int) -> str:
         return "".join(self._sheet.rows[row][column : column + 1])
@@ -130,9 +148,11 @@ class Matrix:
             row, column = divmod(len(rates), width)
             raise sheet.error(self._rows[row], self._columns[column], error) from None
         kept = [n for n, rate in enumerate(rates) if rate]
+        by_row = [sheet.rows[self._rows[n // width]][self._side] for n in kept]
+        by_column = [top[self._columns[n % width]] for n in kept]
         return DemandList(
-            sources=[sheet.rows[self._rows[n // width]][self._side] for n in kept],
-            targets=[top[self._columns[n % width]] for n in kept],
+            sources=by_column if self._is_transposed else by_row,
+            targets=by_row if self._is_transposed else by_column,
             rates_bps=[rate for rate in rates if rate],
             place=lambda n: sheet.place(self._rows[kept[n] // width]),
             notes=self._notes,

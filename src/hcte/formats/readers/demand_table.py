@@ -11,7 +11,7 @@ from hcte.formats.readers import timed_list
 from hcte.formats.readers.demand_matrix import Matrix, matrix_header
 from hcte.formats.tables.headings import DEMAND_WORDS
 from hcte.formats.tables.sheets import Sheet
-from hcte.formats.tables.tabular import Records
+from hcte.formats.tables.tabular import Records, unknown_headings
 from hcte.formats.text.quantities import Units
 from hcte.model.errors import InputError
 from hcte.model.wording import some
@@ -39,9 +39,10 @@ def read(sheets: list[Sheet], names: Iterable[str], units: Units) -> DemandList:
         if len(sheets) > 1:
             found.notes.append(f"Demands are read from the sheet {sheet.title!r}.")
         return found
+    error = unknown_headings(named or (sheets[0] if sheets else Sheet()), "demands", "rate (Mbps)")
     raise InputError(
-        "unknown format for demands. Give a list with a header such as from, to, rate (Mbps), "
-        f"or a matrix whose first row and column name the routers ({some(routers.names, 3)})."
+        f"{error} Or give a matrix whose first row and column name the routers "
+        f"({some(routers.names, 3)})."
     )
 
 

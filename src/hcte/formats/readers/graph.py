@@ -10,6 +10,7 @@ from typing import Any
 
 from hcte.formats.drafts.draft import Draft, opposite
 from hcte.formats.drafts.geography import delay_over, on_earth
+from hcte.formats.drafts.states import States, is_state
 from hcte.formats.tables.headings import LINK_WORDS, ROUTER_WORDS, Heading, by_role, folded
 from hcte.formats.text.decoding import at_line, clean_name
 from hcte.formats.text.quantities import KINDS, Units, is_bare, is_blank, parse_plain, parse_signed
@@ -62,18 +63,24 @@ def draft_of(graph: Graph, units: Units, *, trust_directions: bool = True) -> Dr
     if any(router.position and router.latitude is None for router in draft.routers.values()):
         draft.notes.append("The coordinates are taken as a drawing's, and give no distances.")
     # FNSS states units as attributes of the graph.
-    stated = {role: str(about[f"{role}unit"]) for role in KINDS if f"{role}unit" in about}
-    reader = _LinkReader({**units, **stated})
-    links = []
+    stated_units = {role: str(about[f"{role}unit"]) for role in KINDS if f"{role}unit" in about}
+    reader = _LinkReader({**units, **stated_units})
+    links, states = [], States()
     for edge in graph.edges:
         with _placed(edge.line, f"edge {edge.source!s:.60} to {edge.target!s:.60}"):
             link = reader.link(draft.name_of(edge.source), draft.name_of(edge.target), edge)
-            links.append((link, edge.directed))
+            stated = {
+                str(k): str(v)
+                for k, v in edge.attributes.items()
+                if v is not None and _is_state(str(k))
+            }
+            if states.is_up(link.source, link.target, stated):
+                links.append((link, edge.directed))
     if trust_directions:
         _add_in_router_order(links, draft)
     else:
         draft.add_circuits([link for link, _ in links])
-    draft.notes += reader.notes()
+    draft.notes += states.notes() + reader.notes()
     return draft
 
 
@@ -95,6 +102,9 @@ def _placed(line: int | None, subject: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise (at_line(line, error) if line else error.at(subject)) from None
+
+
+_is_state = lru_cache(maxsize=256)(is_state)
 
 
 @lru_cache(maxsize=256)
@@ -136,6 +146,16 @@ def risk_groups(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(clean_name(part) for part in parts if not is_blank(str(part))))
 
 
+def parse_availability(cell: str, heading: str) -> float | None:
+    """A share. A number above one is a percentage."""
+    if is_blank(cell):
+        return None
+    number = parse_plain(cell.strip().removesuffix("%").strip().replace(",", "."))
+    if number > 100:
+        raise InputError(f"{cell!r:.40} is no availability. Write one like 99.9%.")
+    return number / 100 if number > 1 or "%" in cell + heading else number
+
+
 class _LinkReader:
     """Reads edges' attributes, and counts what it had to assume."""
 
@@ -152,6 +172,8 @@ class _LinkReader:
             attributes.setdefault("LinkSpeedRaw", speed)
         known = _known(attributes, of_links=True)
         groups = risk_groups(known.pop("groups")[1]) if "groups" in known else ()
+        uptime = known.pop("availability", None)
+        availability = uptime and parse_availability(str(uptime[1]), uptime[0].text)
         values = {
             role: self._quantity(heading, str(value).strip())
             for role, (heading, value) in known.items()
@@ -160,7 +182,7 @@ class _LinkReader:
         capacity = self._capacity(values.get("capacity"), attributes)
         delay, assumption = link_delay(values)
         self._assumed[assumption] += 1
-        return Link(source, target, capacity, delay, values.get("metric"), groups)
+        return Link(source, target, capacity, delay, values.get("metric"), groups, availability)
 
     def _quantity(self, heading: Heading, text: str) -> float | None:
         if is_blank(text):

@@ -19,9 +19,8 @@ def read(root: Element, units: Units) -> Draft:
     graph = Graph(attributes=keys.attributes(graphs[0]))
     # yEd calls every edge directed, with or without an arrow.
     is_drawing = any("yfiles.type" in key.attributes for key in root.all("key"))
-    directed = graphs[0].attributes.get("edgedefault") == "directed"
     hyperedges = 0
-    for item in _flattened(graphs[0]):
+    for item, directed in _flattened(graphs[0], False):
         if item.tag == "node":
             graph.nodes.append(Node(item.require("id"), keys.attributes(item), item.line))
         elif item.tag == "edge":
@@ -35,14 +34,16 @@ def read(root: Element, units: Units) -> Draft:
     return draft
 
 
-def _flattened(graph: Element) -> Iterator[Element]:
-    """A node that holds a graph only groups other nodes."""
+def _flattened(graph: Element, directed: bool) -> Iterator[tuple[Element, bool]]:
+    """Each with its graph's default for edges. A node that holds a graph only groups others."""
+    if "edgedefault" in graph.attributes:
+        directed = graph.attributes["edgedefault"] == "directed"
     for item in graph.children:
         groups = item.all("graph") if item.tag == "node" else []
         if not groups:
-            yield item
+            yield item, directed
         for group in groups:
-            yield from _flattened(group)
+            yield from _flattened(group, directed)
 
 
 class _Keys:

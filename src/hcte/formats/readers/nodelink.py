@@ -7,33 +7,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hcte.formats import limits
-from hcte.formats.drafts.demand_list import DemandList
+from hcte.formats.drafts.demand_list import DemandList, one_way_note
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.geography import look_geographic
 from hcte.formats.readers.graph import Edge, Graph, Node, draft_of, point_of
-from hcte.formats.text.decoding import at_line
+from hcte.formats.tables.sheets import Sheet
 from hcte.formats.text.quantities import RATE, Units, assumed_unit
 from hcte.model.errors import InputError, unknown
-
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
-
-
-def parse_json(text: str) -> Any:
-    codes = np.frombuffer(_STRING.sub("", text).encode(), np.uint8)
-    # The bit turns square brackets into curly ones.
-    brackets = codes[np.isin(codes, list(b"[]{}"))] | 0x20
-    limits.check(len(brackets) // 2 + int((codes == ord(",")).sum()), limits.VALUES, "values")
-    limits.check_nesting(int(np.where(brackets == ord("{"), 1, -1).cumsum().max(initial=0)))
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        cause = f"broken JSON ({error.msg.removesuffix(' at')}). Check whether it is truncated."
-        raise at_line(error.lineno, cause) from None
-    except ValueError:
-        raise InputError("a number has thousands of digits. Correct it.") from None
 
 
 def from_networkx(graph: Any, units: Units) -> Draft:
@@ -67,7 +48,7 @@ def from_data(data: Any, units: Units) -> Draft:
         graph.edges.append(Edge(source, target, edge, data.get("directed") is True))
     if isinstance(about.get("stats"), dict) and "demands" in about:
         return _topohub_draft(graph, units)
-    return draft_of(graph, units)
+    return draft_of(graph, units, trust_directions=isinstance(data.get("directed"), bool))
 
 
 def _items(lists: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -123,8 +104,11 @@ def _topohub_demands(matrix: Any, draft: Draft, units: Units) -> DemandList:
     if not isinstance(matrix, dict) or not all(isinstance(row, dict) for row in matrix.values()):
         raise InputError("`demands` must map each source to its targets and rates. Correct it.")
     notes: list[str] = []
-    read = RATE.reader(assumed_unit("rate", units, notes))
+    # SNDlib's own file of this one network says that it is in bit/s, and TopoHub drops that.
+    is_in_bps = draft.name == "brain" and "rate" not in units
+    read = RATE.reader("bps" if is_in_bps else assumed_unit("rate", units, notes))
     rows = [(a, b, rate) for a, row in matrix.items() for b, rate in row.items()]
+    notes += one_way_note((str(a), str(b)) for a, b, _ in rows)
     return DemandList(
         sources=[draft.name_of(str(a)) for a, _, _ in rows],
         targets=[draft.name_of(str(b)) for _, b, _ in rows],
@@ -132,3 +116,26 @@ def _topohub_demands(matrix: Any, draft: Draft, units: Units) -> DemandList:
         place=lambda row: f"demand {row + 1}",
         notes=notes,
     )
+
+
+def demands_sheet(data: Any) -> Sheet:
+    """A list of objects, or rates by source and target, as the table that it amounts to."""
+    if isinstance(data, dict):
+        lists = [
+            value
+            for key, value in data.items()
+            if re.search("(?i)demand|traffic|matrix|flows", key)
+        ]
+        data = lists[0] if lists else data
+    if isinstance(data, dict) and all(isinstance(row, dict) for row in data.values()):
+        data = [
+            {"from": a, "to": b, "rate": rate} for a, row in data.items() for b, rate in row.items()
+        ]
+    if not isinstance(data, list) or not data or not all(isinstance(row, dict) for row in data):
+        raise InputError(
+            'expected a JSON list of demands, like [{"from": "A", "to": "B", "rate": "1Gbps"}].'
+        )
+    keys = list(dict.fromkeys(key for row in data for key in row))
+    limits.check(len(keys) * len(data), limits.CELLS, "cells")
+    rows = [["" if row.get(key) is None else str(row[key]) for key in keys] for row in data]
+    return Sheet([keys, *rows], list(range(len(rows) + 1)), counts="demand")

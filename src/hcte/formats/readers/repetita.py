@@ -9,14 +9,14 @@ from hcte.formats.drafts.demand_list import DemandList, by_line
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.text.decoding import at_line, on_line, read_each
 from hcte.formats.text.lines import Line, content_lines
-from hcte.formats.text.quantities import RATE, TIME, parse_plain, parse_signed
+from hcte.formats.text.quantities import RATE, TIME, Units, parse_plain, parse_signed
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
 
 _LIMITS = {"NODES": limits.ROUTERS, "EDGES": limits.LINKS, "DEMANDS": limits.DEMANDS}
 
 
-def network(text: str) -> Draft:
+def network(text: str, units: Units) -> Draft:
     draft, lines = Draft(), content_lines(text)
     points: list[tuple[float, float]] = []
     for line in _section(lines, "NODES", "label x y"):
@@ -28,13 +28,25 @@ def network(text: str) -> Draft:
     for line in _section(lines, "EDGES", "label src dest weight bw delay"):
         _, source, target, weight, capacity, delay = line.words
         with on_line(line.number):
-            figures = RATE.read(capacity, "kbps"), TIME.read(delay, "us"), parse_plain(weight)
+            figures = (
+                RATE.read(capacity, units.get("capacity", "kbps")),
+                TIME.read(delay, units.get("delay", "us")),
+                parse_plain(weight),
+            )
             link = Link(draft.name_of(source), draft.name_of(target), *figures)
             draft.add_link(link, both_ways=False)
     _expect_end(lines)
-    draft.notes.append("REPETITA's units are assumed: kbit/s and microseconds.")
-    if draft.links and max(link.delay_s or 0 for link in draft.links) < 1e-4:
-        draft.notes.append("Every delay is under 0.1 ms. They may be milliseconds, but are kept.")
+    if not units.keys() & {"capacity", "delay"}:
+        draft.notes.append("REPETITA's units are assumed: kbit/s and microseconds.")
+    if (
+        "delay" not in units
+        and draft.links
+        and max(link.delay_s or 0 for link in draft.links) < 1e-4
+    ):
+        draft.notes.append(
+            "Every delay is under 0.1 ms. REPETITA's Rocketfuel files mean milliseconds; for "
+            "that, give `units: {delay: ms}` in a scenario."
+        )
     return draft
 
 

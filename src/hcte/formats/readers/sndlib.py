@@ -1,13 +1,14 @@
 """SNDlib's native and XML formats: networks with demands, and measured matrices."""
 
+import operator
 import re
 from dataclasses import dataclass, field
 
-from hcte.formats.drafts.demand_list import DemandList, by_line
+from hcte.formats.drafts.demand_list import DemandList, by_line, one_way_note
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.text.decoding import at_line, on_line, read_each
 from hcte.formats.text.lines import Line, content_lines
-from hcte.formats.text.quantities import RATE, Units, assumed_unit, parse_signed
+from hcte.formats.text.quantities import RATE, Units, assumed_unit, parse_plain, parse_signed
 from hcte.formats.text.times import is_time, read_times
 from hcte.formats.text.xml_tree import Element
 from hcte.model.assumptions import Remark
@@ -30,7 +31,8 @@ class Instance:
     nodes: list[tuple[int, str, list[str]]] = field(default_factory=list)
     # Source, target, installed capacity, and the capacities on sale.
     links: list[tuple[int, str, str, str, list[str]]] = field(default_factory=list)
-    demands: list[tuple[int, str, str, str]] = field(default_factory=list)
+    # Source, target, value, and the routing unit that the value is a multiple of.
+    demands: list[tuple[int, str, str, str, str]] = field(default_factory=list)
     unit: str | None = None
     time: str | None = None  # of a measured matrix
     # None where the file does not say.
@@ -68,7 +70,7 @@ def _add_entry(instance: Instance, section: str, line: Line) -> None:
         instance.links.append((line.number, words[2], words[3], words[5], words[10:-1:2]))
     elif section == "DEMANDS":
         line.expect(paired and len(words) >= 7, _SHAPES[section])
-        instance.demands.append((line.number, words[2], words[3], words[6]))
+        instance.demands.append((line.number, words[2], words[3], words[6], words[5]))
     elif section == "META" and (unit := re.match(r"unit ?= ?(\w+)", " ".join(words))):
         instance.unit = unit[1]
     elif section == "META" and (time := re.match(r"time ?= ?(\S.*)", " ".join(words))):
@@ -94,7 +96,9 @@ def parse_xml(root: Element) -> Instance:
             instance.links.append((link.line, *ends, (installed or ["0"])[0], on_sale))
     for demand in root.below("demand"):
         source, target, value = map(demand.require, ("source", "target", "demandValue"))
-        instance.demands.append((demand.line, source, target, value))
+        instance.demands.append(
+            (demand.line, source, target, value, demand.text_of("routingUnit") or "1")
+        )
         instance.has_paths |= bool(demand.all("admissiblePaths"))
     return instance
 
@@ -129,6 +133,12 @@ def network(instance: Instance, units: Units) -> Draft:
             links.append(Link(draft.name_of(source), draft.name_of(target), capacity))
             on_sale.update([] if capacity else [RATE.read(module, unit) for module in modules])
     draft.add_circuits(links)
+    if any(link.capacity_bps for link in links):
+        draft.notes.append(
+            "Each direction has a link's whole capacity. Under SNDlib's undirected model "
+            "both share "
+            "it; for that, give half of it under `links` in a scenario."
+        )
     if on_sale:
         bare = counted(sum(link.capacity_bps is None for link in links), "link")
         draft.notes.append(
@@ -142,15 +152,12 @@ def network(instance: Instance, units: Units) -> Draft:
 
 
 def demands(instance: Instance, units: Units) -> DemandList:
-    lines, sources, targets, values = list(zip(*instance.demands, strict=True)) or [()] * 4
+    columns = list(zip(*instance.demands, strict=True)) or [()] * 5
+    lines, sources, targets, values, routing_units = columns
     notes: list[str] = []
     rates = read_each(RATE.reader(_unit(instance, "rate", units, notes)), values, lines)
-    pairs = set(zip(sources, targets, strict=True))
-    if len(pairs) > 1 and not any((b, a) in pairs for a, b in pairs if a != b):
-        notes.append(
-            "Demands are listed one way only, and run that way. For both, give "
-            "`demands: {both_ways: true}` in a scenario."
-        )
+    rates = list(map(operator.mul, rates, read_each(parse_plain, routing_units, lines)))
+    notes += one_way_note(zip(sources, targets, strict=True))
     time = instance.time or ""
     times_s = read_times([time], None, notes) if is_time(time) else None
     return DemandList(sources, targets, rates, by_line(lines), notes=notes, times_s=times_s)

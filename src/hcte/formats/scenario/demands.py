@@ -12,11 +12,13 @@ from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.gravity import gravity
 from hcte.formats.drafts.matrices import Matrices, as_series, check_size, joined
+from hcte.formats.estimation.estimate import estimate_from
 from hcte.formats.readers import demand_table, size_cdf
 from hcte.formats.scenario import recognise
 from hcte.formats.scenario.schema import DemandEntry, DemandSource, ScenarioFile, Size
 from hcte.formats.scenario.sources import Source, find_file
 from hcte.formats.tables import sheets
+from hcte.formats.tables.headings import Layout
 from hcte.formats.text.decoding import in_file
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.times import time_in_name
@@ -99,11 +101,20 @@ class _Reader:
     def _matrices(self, source: DemandSource, path: Path | None) -> Matrices:
         network, topology = self._network, self._topology
         if path:
-            read = partial(self._from_file, order=self._order(source))
+            read = partial(
+                self._from_file, order=self._order(source), layout=Layout(source.columns)
+            )
             return _from_folder(path, read) if path.is_dir() else read(path)
         if source.csv is not None:
             return self._inline(source.csv)
-        if source.gravity:
+        if source.counters is not None:
+            file = find_file(source.counters, self._folder)
+            with in_file(file):
+                tables = recognise.read_tables(file, Layout(source.columns))
+                estimate = estimate_from(tables, network, self._units)
+            demands = estimate.demands
+            self.notes += estimate.notes
+        elif source.gravity:
             seed = self._file.seed if source.gravity.seed is None else source.gravity.seed
             demands = gravity(network, source.gravity.total_bps, seed)
         elif topology and isinstance(topology.content, Draft) and topology.content.demands:
@@ -131,9 +142,11 @@ class _Reader:
         self.notes += found.notes
         return matrices
 
-    def _from_file(self, path: Path, order: list[str]) -> Matrices:
+    def _from_file(self, path: Path, order: list[str], layout: Layout) -> Matrices:
         with in_file(path):
-            return self._matched(recognise.read_demands(path, self._network, self._units, order))
+            return self._matched(
+                recognise.read_demands(path, self._network, self._units, order, layout)
+            )
 
     def _inline(self, text: str) -> Matrices:
         line, _ = self._document.locate(("demands", "csv"))

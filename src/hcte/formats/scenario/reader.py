@@ -11,6 +11,7 @@ from hcte.formats.scenario.demands import read_demands
 from hcte.formats.scenario.network import edited
 from hcte.formats.scenario.schema import Defaults, EventEntry, Group, ScenarioFile
 from hcte.formats.scenario.sources import Source, open_source
+from hcte.formats.tables.headings import Layout
 from hcte.formats.text.decoding import in_file
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.yaml_document import Document
@@ -68,9 +69,10 @@ class Reading:
                     f"scenarios name each other in a circle, or more than {_CHAINED_FILES} deep. "
                     "Name a network file here."
                 )
-            if isinstance(topology, list) or (self._document.lines and isinstance(topology, dict)):
+            if self._document.lines and isinstance(topology, dict):
                 raise InputError("expected a file or a built-in name. List links under `links`.")
-            source = open_source(topology, self.source.folder, self._units)
+            layout = Layout(self._file.columns, self._file.rows, self._file.bundles)
+            source = open_source(topology, self.source.folder, self._units, layout)
         inner = Reading(source, defaults, depth + 1)
         if isinstance(source.content, Draft):
             self._embedded = source
@@ -106,7 +108,12 @@ class Reading:
         up = entry.fail is None
         subject = entry.restore if up else entry.fail
         if isinstance(subject, Group):
-            event = Event(entry.at_s, up, group=subject.group)
+            known = {group for link in network.links for group in link.risk_groups}
+            spellings = {group.casefold(): group for group in sorted(known)}
+            name = (
+                subject.group if subject.group in known else spellings.get(subject.group.casefold())
+            )
+            event = Event(entry.at_s, up, group=name or subject.group)
         else:
             routers = (subject,) if isinstance(subject, str) else subject or ()
             event = Event(entry.at_s, up, routers, entry.circuit)

@@ -1,12 +1,19 @@
 """Tells a file's format from its content, and hands it to that format's reader."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
+from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
+from hcte.formats.drafts.supplement import supplement
+from hcte.formats.linkstate import topology
+from hcte.formats.linkstate.reading import protocol_of, read_database
 from hcte.formats.readers import (
     demand_table,
+    dot,
     flat_matrices,
     gml,
     graphml,
@@ -21,8 +28,10 @@ from hcte.formats.readers import (
 )
 from hcte.formats.scenario.schema import NAME_KEYS
 from hcte.formats.tables import sheets
+from hcte.formats.tables.headings import Layout
 from hcte.formats.text import xml_tree
 from hcte.formats.text.decoding import decode, in_file, read_bytes, read_text
+from hcte.formats.text.json_text import parse_json
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.yaml_document import Document, parse_document
 from hcte.model.assumptions import Remark
@@ -44,9 +53,26 @@ _OPENINGS = {
     "repetita demands": r"DEMANDS[ \t]+\d+[ \t]*(\n|$)",
     "ndnsim": r"router[ \t]*(\n|$)",
     "gml": r"((Creator|Version)\s[^\n]*\n\s*)*graph\s*\[",
+    "dot": r'(//[^\n]*\n\s*|/\*.{0,2000}?\*/\s*)*+(strict\s+)?(di)?graph\s*("[^"]*"|[\w.]*)\s*\{',
     "json": r'[{\[].*"(nodes|elements)"\s*:',
     "pyntm": r'([^\n]*\n){0,5}?"?(INTERFACES|NODES|DEMANDS)_TABLE',
 }
+# Formats that look like one that is read.
+_UNREAD = {
+    "a topology of BRITE": r"Topology: *\( *\d+ Nodes",
+    "a design of Net2Plan": r"(<\?xml[^>]*>\s*)?<network\b.{0,3000}?"
+    r"<(physicalTopology|layer\b|node\b[^>]*xCoord)",
+    "a network of Pajek": r"\*(Vertices|Network)\b",
+    "a network of OMNeT++": r"(package|import|network) [\w.]+\s*[;{]",
+    "a Python program, as Mininet's topologies are": r"(from [\w.]+ )?import \w",
+    "a router's configuration": r"(!\s*)*(Building configuration|version \d"
+    r"|hostname \S+\s*\n|frr version)",
+}
+_READ = (
+    "Give a YAML scenario, a database of OSPF or IS-IS, GML, GraphML, DOT, node-link JSON, SNDlib, "
+    "REPETITA, Rocketfuel, TOTEM, ndnSIM or pyNTM, or a CSV or xlsx list of links with a "
+    "header such as from, to, capacity (Gbps)."
+)
 _SCENARIO_KEY = re.compile(r"""(?im)^ *["']?(topology|links|routers|demands|events)["']? *:""")
 _KEY_WITH_LIST = re.compile(r"(?im)^(links|routers) *:[ \t]*(\[|\r?\n\s*- )")
 _YAML_OPENING = re.compile(r"""---|%YAML|\{|["']?[\w-]+["']? *:(\s|$)""")
@@ -55,11 +81,16 @@ _WEIGHTED_EDGE = re.compile(r"\S+[ \t]+\S+[ \t]+[\d.]+[ \t]*(\n|$)")
 
 def _format_of(text: str, path: Path) -> str | None:
     head = re.sub(r"(?m)^[ \t]*#.*\n?", "", text[:_HEAD]).lstrip()
+    for what, opening in _UNREAD.items():
+        if re.match(opening, head, re.DOTALL):
+            raise InputError(f"unknown format: this is {what}, which is not read. {_READ}")
     for name, opening in _OPENINGS.items():
         if re.match(opening, head, re.IGNORECASE | re.DOTALL):
             return name
     if re.search(r'"nodes"\s*:\s*\[', text):
         return "json"
+    if protocol := protocol_of(text):
+        return protocol
     # A table's title can look like a key, and a scenario can hold a table.
     if len(_SCENARIO_KEY.findall(head)) > 1 or _KEY_WITH_LIST.search(head):
         return "scenario"
@@ -77,28 +108,57 @@ def _text_of(data: bytes, notes: list[str]) -> str:
     return decode(data, notes)
 
 
-def read_network(path: Path, label: str, units: Units) -> Draft | Document:
+def read_network(path: Path, label: str, units: Units, layout: Layout) -> Draft | Document:
     if path.is_dir():
         path = _network_in(path)
         with in_file(path):
-            return read_network(path, str(path), units)
+            return read_network(path, str(path), units, layout)
     data = read_bytes(path)
     if data.startswith(_ZIP):
-        return link_list.read(sheets.from_workbook(data), units)
+        return link_list.read(sheets.from_workbook(data), units, layout)
     notes: list[str] = []
     text = _text_of(data, notes)
-    kind = _format_of(text, path)
+    kind = "table" if layout.columns else _format_of(text, path)
     content = (
         parse_document(text, label, NAME_KEYS)
         if kind == "scenario"
-        else _draft(kind, text, path, units)
+        else _draft(kind, text, path, units, layout)
     )
     content.notes[:0] = notes
     return content
 
 
-def _draft(kind: str | None, text: str, path: Path, units: Units) -> Draft:
+def read_databases(paths: list[Path], units: Units, layout: Layout) -> Draft:
+    """The parts of one link-state database, and tables with the figures that it lacks."""
+    limits.check(len(paths), limits.FILES, "files")
+    texts: dict[str, list[tuple[str, str]]] = {}
+    tables = {}
+    for path in paths:
+        with in_file(path):
+            data = read_bytes(path)
+            text = "" if data.startswith(_ZIP) else _text_of(data, [])
+            if protocol := protocol_of(text):
+                texts.setdefault(protocol, []).append((str(path), text))
+            else:
+                tables[path] = read_network(path, str(path), units, layout)
+    if len(texts) != 1 or not all(isinstance(table, Draft) for table in tables.values()):
+        raise InputError(
+            "a list of files is for the database of one protocol, OSPF or IS-IS, and for tables of "
+            "its links. List other links under `links`."
+        )
+    draft = topology.draft_of(read_database(*texts.popitem()))
+    for path, table in tables.items():
+        with in_file(path):
+            supplement(draft, cast(Draft, table))
+    return draft
+
+
+def _draft(kind: str | None, text: str, path: Path, units: Units, layout: Layout) -> Draft:
     match kind:
+        case "OSPF" | "IS-IS":
+            return topology.draft_of(read_database(kind, [("", text)]))
+        case "dot":
+            return dot.read(text, units)
         case "xml":
             root = xml_tree.parse(text)
             if root.tag == "graphml":
@@ -111,37 +171,39 @@ def _draft(kind: str | None, text: str, path: Path, units: Units) -> Draft:
         case "sndlib":
             return sndlib.network(sndlib.parse_native(text), units)
         case "repetita":
-            return repetita.network(text)
+            return repetita.network(text, units)
         case "repetita demands":
-            return _with_graph_beside(text, path)
+            return _with_graph_beside(text, path, units)
         case "ndnsim":
-            return ndnsim.read(text)
+            return ndnsim.read(text, units)
         case "gml":
             return gml.read(text, units)
         case "json":
-            return nodelink.from_data(nodelink.parse_json(text), units)
+            return nodelink.from_data(parse_json(text), units)
         case "pyntm":
             return pyntm.read(text, units)
         case "table":
-            return link_list.read([sheets.from_text(text)], units)
+            return link_list.read([sheets.from_text(text)], units, layout)
         case "rocketfuel":
             return rocketfuel.read(text, path)
-    raise InputError(
-        "unknown format. Give a YAML scenario, GML, GraphML, node-link JSON, SNDlib, REPETITA, "
-        "Rocketfuel, TOTEM, ndnSIM or pyNTM, or a CSV or xlsx list of links with a header such "
-        "as from, to, capacity (Gbps)."
-    )
+    head = sheets.head_of(text)
+    if (
+        head.delimiter != " "
+        and len(head.rows) > 1
+        and len(head.rows[-1]) == len(head.rows[-2]) > 1
+    ):
+        return link_list.read([sheets.from_text(text)], units, layout)  # which shows its headings
+    raise InputError(f"unknown format. {_READ}")
 
 
 def _sndlib_xml(root: xml_tree.Element) -> sndlib.Instance:
-    if root.tag != "network":
-        raise InputError(
-            f"unknown format: XML with the root <{root.tag}>. Give GraphML, SNDlib or TOTEM."
-        )
+    is_sndlib = not root.children or any(map(root.all, ("networkStructure", "demands", "meta")))
+    if root.tag != "network" or not is_sndlib:
+        raise InputError(f"unknown format: XML with the root <{root.tag}>. {_READ}")
     return sndlib.parse_xml(root)
 
 
-def _with_graph_beside(text: str, path: Path) -> Draft:
+def _with_graph_beside(text: str, path: Path, units: Units) -> Draft:
     """REPETITA keeps NAME.0000.demands beside NAME.graph."""
     graph = path.with_name(re.sub(r"(\.\d+)?$", "", path.stem, count=1) + ".graph")
     if not graph.is_file():
@@ -150,7 +212,7 @@ def _with_graph_beside(text: str, path: Path) -> Draft:
             "Name them under `demands` in a scenario."
         )
     with in_file(graph):
-        draft = repetita.network(read_text(graph))
+        draft = repetita.network(read_text(graph), units)
     draft.notes.append(Remark(f"The network is from {graph.name}."))
     draft.demands = lambda network: repetita.demands(text, network)
     return draft
@@ -164,11 +226,25 @@ def _network_in(folder: Path) -> Path:
     raise InputError("this is a folder. Name a file in it.")
 
 
-def read_demands(path: Path, network: Network, units: Units, order: list[str]) -> DemandList:
+def read_tables(path: Path, layout: Layout) -> list[sheets.Sheet]:
+    data = read_bytes(path)
+    is_workbook = data.startswith(_ZIP)
+    found = sheets.from_workbook(data) if is_workbook else [_sheet_of(_text_of(data, []))]
+    return [replace(sheet, named=layout.named) for sheet in found]
+
+
+def _sheet_of(text: str) -> sheets.Sheet:
+    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text)
+    return nodelink.demands_sheet(parse_json(text)) if is_json else sheets.from_text(text)
+
+
+def read_demands(
+    path: Path, network: Network, units: Units, order: list[str], layout: Layout
+) -> DemandList:
     """`order` is the routers of a matrix that does not name them."""
     data, routers = read_bytes(path), network.names
-    if data.startswith(_ZIP):
-        return demand_table.read(sheets.from_workbook(data), routers, units)
+    if data.startswith(_ZIP) or layout.columns:
+        return demand_table.read(read_tables(path, layout), routers, units)
     text = _text_of(data, [])
     match _format_of(text, path):
         case "xml":
@@ -183,7 +259,7 @@ def read_demands(path: Path, network: Network, units: Units, order: list[str]) -
             return pyntm.read_demands(text, units)
     if flat_matrices.recognises(text, len(order)):
         return flat_matrices.read(text, order, units)
-    return demand_table.read([sheets.from_text(text)], routers, units)
+    return demand_table.read([_sheet_of(text)], routers, units)
 
 
 def matrices_in(folder: Path) -> list[Path]:

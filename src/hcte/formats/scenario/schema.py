@@ -17,9 +17,10 @@ from pydantic import (
 )
 
 from hcte.formats import limits
+from hcte.formats.tables.headings import DEMAND_WORDS, LINK_COLUMNS, TIME_WORDS, Vocabulary
 from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.quantities import KINDS, RATE, parse_length, parse_plain, parse_signed
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, unknown
 from hcte.model.parameters import Parameters
 from hcte.model.parameters.section import (
     AnyCase,
@@ -28,6 +29,7 @@ from hcte.model.parameters.section import (
     Seconds,
     Section,
     folded,
+    key_of,
 )
 from hcte.model.scenario import DEFAULT_SCHEME
 from hcte.model.sizes import FIXED, MOST_MEAN_BYTES, PARETO, check_law
@@ -131,6 +133,8 @@ class RouterEntry(Entry):
     longitude: Annotated[Signed, Field(ge=-180, le=180)] | None = None
     position: Annotated[tuple[Signed, Signed], BeforeValidator(_two)] | None = None
     """A place on a drawing, with y upward. It gives no distance."""
+    prefixes: tuple[Name, ...] | None = None
+    """Those that it advertises. Demands and counters may name it by an address of its own."""
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
@@ -246,6 +250,24 @@ class DemandEntry(Entry):
         return self
 
 
+def _columns_for(*vocabularies: Vocabulary) -> Any:
+    roles = [*(role for vocabulary in vocabularies for role in vocabulary), "ignore"]
+
+    def checked(columns: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        for role in columns:
+            if key_of(role) not in roles:
+                raise unknown("kind of column", role, roles)
+        return {key_of(role): headings for role, headings in columns.items()}
+
+    return AfterValidator(checked)
+
+
+Headings = dict[
+    str,
+    Annotated[tuple[Name, ...], BeforeValidator(_listed, json_schema_input_type=str | list[str])],
+]
+
+
 class Gravity(Entry):
     """A demand between every two routers, in proportion to their random masses."""
 
@@ -263,6 +285,12 @@ class DemandSource(Entry):
     csv: str | None = None
     """A traffic matrix in place, which reads far faster than a long list."""
     gravity: Gravity | None = None
+    counters: str | None = None
+    """A table of the links' loads, from which a matrix is estimated."""
+    columns: Annotated[Headings, _columns_for(DEMAND_WORDS, TIME_WORDS)] = Field(
+        default_factory=dict
+    )
+    """The headings of the table's columns, by what they hold, such as `rate: Peak`."""
     interval_s: PositiveSeconds | None = None
     """How long each matrix lasts. Left out: by their times, or else they share the duration."""
     order: list[Name] | None = None
@@ -278,8 +306,11 @@ class DemandSource(Entry):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.file, self.csv, self.gravity)) > 1:
-            raise InputError("give only one of file, csv and gravity.")
+        if (
+            sum(source is not None for source in (self.file, self.csv, self.gravity, self.counters))
+            > 1
+        ):
+            raise InputError("give only one of file, csv, gravity and counters.")
         return self
 
 
@@ -335,8 +366,14 @@ class ScenarioFile(Entry, Parameters):
 
     format: Literal[1] = 1
     name: Name | None = None
-    topology: Annotated[Any, WithJsonSchema({"type": "string"})] = None
-    """A file (relative to this one), abilene, geant2001, or topohub:KEY."""
+    topology: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
+    """A file (relative to this one), abilene, geant2001, topohub:KEY, or a database's files."""
+    columns: Annotated[Headings, _columns_for(LINK_COLUMNS)] = Field(default_factory=dict)
+    """The headings of a table of links, by what they hold, such as `metric: OSPF`."""
+    rows: Annotated[Literal["links", "directions"], AnyCase] | None = None
+    """Whether each row of that table runs both ways, or one."""
+    bundles: bool = False
+    """Its rows between the same routers are the members of one link."""
     defaults: Defaults = Field(default_factory=Defaults)
     units: BareUnits = Field(default_factory=BareUnits)
     routers: list[RouterEntry] = Field(default_factory=list)

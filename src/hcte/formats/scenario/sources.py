@@ -9,6 +9,7 @@ from typing import Any
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.readers import nodelink
 from hcte.formats.scenario import recognise
+from hcte.formats.tables.headings import Layout
 from hcte.formats.text.decoding import in_file
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.yaml_document import Document
@@ -32,11 +33,20 @@ class Source:
         return self.folder == _BUILT_IN_FOLDER
 
 
-def open_source(source: Any, folder: Path, units: Units) -> Source:
-    """A path, a built-in name, topohub:KEY, a NetworkX graph, or a file's contents as a dict."""
+def open_source(source: Any, folder: Path, units: Units, layout: Layout | None = None) -> Source:
+    """Paths, a built-in name, topohub:KEY, a NetworkX graph, or a file's contents as a dict."""
     if isinstance(source, str | os.PathLike):
-        return _open_named(os.fspath(source), folder, units)
-
+        return _open_named(os.fspath(source), folder, units, layout or Layout())
+    if isinstance(source, list):
+        if not source or not all(isinstance(name, str | os.PathLike) for name in source):
+            raise InputError(
+                "expected a file, a list of files or a built-in name. List links under `links`."
+            )
+        if len(source) == 1:
+            return open_source(source[0], folder, units, layout)
+        paths = [find_file(os.fspath(name), folder) for name in source]
+        draft = recognise.read_databases(paths, units, layout or Layout())
+        return Source(draft, str(paths[0]), paths[0].stem, folder)
     if isinstance(source, dict) and "nodes" not in source:
         return Source(Document(source, "scenario"), "scenario", "scenario", folder)
     with in_file("graph"):
@@ -51,7 +61,7 @@ def open_source(source: Any, folder: Path, units: Units) -> Source:
     return Source(draft, "graph", draft.name or "graph", folder)
 
 
-def _open_named(name: str, folder: Path, units: Units) -> Source:
+def _open_named(name: str, folder: Path, units: Units, layout: Layout) -> Source:
     if name.casefold().startswith(_TOPOHUB):
         with in_file(name):
             draft = nodelink.from_topohub(name[len(_TOPOHUB) :].strip(), units)
@@ -64,7 +74,9 @@ def _open_named(name: str, folder: Path, units: Units) -> Source:
         path = find_file(name, folder, (*_BUILT_IN, f"{_TOPOHUB}KEY"))
         label = str(path)
     with in_file(label):
-        return Source(recognise.read_network(path, label, units), label, path.stem, path.parent)
+        return Source(
+            recognise.read_network(path, label, units, layout), label, path.stem, path.parent
+        )
 
 
 def find_file(name: str, folder: Path, alternatives: tuple[str, ...] = ()) -> Path:

@@ -49,7 +49,7 @@ def scenario_text(scenario: Scenario, *, all_parameters: bool = True) -> str:
         *(f"{key}: {_flow(value)}" for key, value in _given(settings).items()),
         *(f"{key}: {_flow(section)}" for key, section in sections.items() if section),
         *_list("events", [_event(event) for event in scenario.events]),
-        *_list("routers", [asdict(router) for router in network.routers]),
+        *_list("routers", [asdict(r) | {"prefixes": r.prefixes or None} for r in network.routers]),
         *_list("links", list(_links(network))),
         *_demands(scenario),
     ]

@@ -19,9 +19,13 @@ from hcte.model.errors import InputError
 
 # How far down a header is looked for.
 HEAD_ROWS = 50
-_UNSAVED_FORMULA = re.compile(
-    rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>'
+# Stands in a cell whose formula was never worked out. That is an error only if the cell is read.
+UNCOMPUTED = "=uncomputed"
+_FORMULA = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)'
+    rb"(?:<v ?/>|<v>([^<]*)</v>)?</c>"
 )
+_MERGED = re.compile(rb'<mergeCell ref="([A-Z]+)(\d{1,7}):[A-Z]+(\d{1,7})"')
 
 
 @dataclass
@@ -34,13 +38,22 @@ class Sheet:
     title: str = ""
     delimiter: str = ""
     ends_in_mid_line: bool = False
+    counts: str = ""  # what `lines` numbers, if that is no line or row
+    named: dict[str, str] = field(default_factory=dict)  # roles by folded heading, from a scenario
 
     def place(self, row: int, column: int | None = None) -> str:
         line = self.lines[row]
+        if self.counts:
+            return f"{self.counts} {line}"
         start = f"sheet {self.title!r}, row {line}" if self.title else f"line {line}"
         return start if column is None else f"{start}, cell {_letters(column)}{line}"
 
     def error(self, row: int, column: int | None, cause: object) -> LineError:
+        if column is not None and self.rows[row][column : column + 1] == [UNCOMPUTED]:
+            cause = (
+                "the formula was saved without its value. "
+                "Open the workbook in a spreadsheet program and save it."
+            )
         return LineError(f"{self.place(row, column)}: {cause}")
 
 
@@ -116,11 +129,13 @@ def from_workbook(data: bytes) -> list[Sheet]:
     import openpyxl
 
     try:
-        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        unpacked = sum(part.file_size for part in archive.infolist())
+        limits.check(unpacked, limits.FILE_BYTES, "bytes when unpacked")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             with closing(book):
-                return list(_visible_sheets(book))
+                return list(_visible_sheets(book, archive))
     except InputError:
         raise
     # A damaged workbook makes openpyxl raise nearly every kind of exception.
@@ -131,32 +146,49 @@ def from_workbook(data: bytes) -> list[Sheet]:
         ) from None
 
 
-def _check_archive(archive: zipfile.ZipFile) -> None:
-    unpacked = sum(part.file_size for part in archive.infolist())
-    limits.check(unpacked, limits.FILE_BYTES, "bytes when unpacked")
-    for name in archive.namelist():
-        if "worksheets/" in name and (found := _UNSAVED_FORMULA.search(archive.read(name))):
-            raise LineError(
-                f"cell {found[1].decode()}: the formula was saved without its value. "
-                "Open the workbook in a spreadsheet program and save it."
-            )
-
-
-def _visible_sheets(book: Any) -> Iterator[Sheet]:
+def _visible_sheets(book: Any, archive: zipfile.ZipFile) -> Iterator[Sheet]:
     cells = 0
+    # Programs that work out no formulas save zeros, and ask the next one to work out all.
+    awaits_values = any(
+        b'fullCalcOnLoad="1"' in archive.read(n)
+        for n in archive.namelist()
+        if n.endswith("workbook.xml")
+    )
     for worksheet in book.worksheets:
         if worksheet.sheet_state != "visible":
             continue
         # Some programs state a wrong size.
         worksheet.reset_dimensions()
-        sheet = Sheet(title=worksheet.title)
-        for line, row in enumerate(worksheet.iter_rows(), 1):
+        rows = []
+        for row in worksheet.iter_rows():
             cells += len(row) + 1
             limits.check(cells, limits.CELLS, "cells")
-            if "".join(texts := list(map(_shown, row))).strip():
-                sheet.rows.append(texts)
-                sheet.lines.append(line)
-        yield sheet
+            rows.append(list(map(_shown, row)))
+        _mend(rows, archive.read(worksheet._worksheet_path), awaits_values)
+        lines = [line for line, row in enumerate(rows, 1) if "".join(row).strip()]
+        yield Sheet([rows[line - 1] for line in lines], lines, worksheet.title)
+
+
+def _mend(rows: list[list[str]], xml: bytes, awaits_values: bool) -> None:
+    """Mark the formulas without a value, and repeat a merged cell in the rows that it covers."""
+    from openpyxl.utils.cell import coordinate_to_tuple
+
+    formulas = _FORMULA.findall(xml)
+    are_zeros_false = awaits_values and all(value in (b"", b"0") for _, value in formulas)
+    for cell, value in formulas:
+        if not value or are_zeros_false:
+            line, column = coordinate_to_tuple(cell.decode())
+            rows[line - 1][column - 1] = UNCOMPUTED
+    repeated = 0
+    for letters, first, last in _MERGED.findall(xml):
+        line, column = coordinate_to_tuple((letters + first).decode())
+        top = "".join(cell for row in rows[line - 1 : line] for cell in row[column - 1 : column])
+        for row in rows[line : int(last)]:
+            repeated += column
+            limits.check(repeated, limits.CELLS, "cells")
+            if "".join(row).strip():
+                row += [""] * (column - len(row))
+                row[column - 1] = top
 
 
 def _shown(cell: Any) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.formats import limits
-from hcte.formats.tables.headings import Heading, Vocabulary, by_role, folded
+from hcte.formats.tables.headings import Heading, Vocabulary, by_role, folded, stated_unit
 from hcte.formats.tables.notation import Notation
-from hcte.formats.tables.sheets import HEAD_ROWS, Sheet
+from hcte.formats.tables.sheets import HEAD_ROWS, UNCOMPUTED, Sheet
 from hcte.formats.text.quantities import KINDS, PLAIN, RATE, Units, is_bare, is_blank
 from hcte.model.errors import InputError
 from hcte.model.wording import counted, some
@@ -22,7 +22,7 @@ MISSING_RATES = "Rates that are missing from the series count as zero."
 TOTAL = re.compile(r"(?i)\s*((grand |sub-?)?totals?|sum|summe|gesamt)\b")
 _REMARK = re.compile(r"(?i)\s*(#|//|\*|(notes?|sources?|generated|exported|updated)\b)")
 _RATE_UNIT = re.compile(r"(?i)(?<![a-z\d])(?<!\d )[kmgt]?(bps|bits?/s(ec)?|b/s)\b")
-_NUMERIC = {*KINDS, "metric", "flows", "latitude", "longitude"} - {"time"}
+_NUMERIC = {*KINDS, "metric", "reverse_metric", "flows", "latitude", "longitude"} - {"time"}
 _UNLIMITED = {"inf", "infinity", "unlimited"}
 
 
@@ -38,6 +38,19 @@ def rate_unit_in(rows: Iterable[list[str]]) -> str | None:
     """The unit that a title states, as in "Traffic in Mbit/s"."""
     stated = {match[0] for row in rows for match in _RATE_UNIT.finditer(" ".join(row))}
     return stated.pop() if len(stated) == 1 else None
+
+
+def unknown_headings(sheet: Sheet, what: str, figure: str) -> InputError:
+    """The header is taken to be the first of the widest rows."""
+    header = max(
+        sheet.rows[:HEAD_ROWS], key=lambda row: sum(map(bool, map(str.strip, row))), default=[]
+    )
+    found = some([repr(cell.strip()[:40]) for cell in header if cell.strip()], 12)
+    return InputError(
+        f"unknown format for {what}: among the headings {found or 'of its sheets'}, no two are "
+        f"known as from and to. Use ones such as from, to, {figure}, "
+        f"or give `columns: {{from: ..., to: ...}}` in a scenario."
+    )
 
 
 def quantity_reader(
@@ -60,7 +73,7 @@ def quantity_reader(
             if usable or not kind.example or not is_bare(text) or text.startswith("-"):
                 raise
         if unit:
-            kind.read("1", unit)
+            kind.read(text, unit)
         raise InputError(
             f"{cell.strip()!r} has no unit. Give one in the cell, like {text} {kind.example}, "
             f"or in the {home}."
@@ -72,24 +85,46 @@ def quantity_reader(
 class Records:
     """The rows under a header that names at least the key roles, such as from and to."""
 
-    def __init__(self, sheet: Sheet, header: int, words: Vocabulary, keys: Sequence[str]) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        header: int,
+        words: Vocabulary,
+        keys: Sequence[str],
+        may_lack_an_end: bool = False,
+    ) -> None:
+        self._may_lack_an_end = may_lack_an_end
         self._sheet, self._titles = sheet, sheet.rows[:header]
         self.header = [cell.strip() for cell in sheet.rows[header]]
-        self.roles = by_role(self.header, words)
+        self.roles = by_role(self.header, words, sheet.named)
         self.notes: list[str] = []
         self._key_columns = [self.roles[key][0] for key in keys]
         self._unit_row: list[str] = []
-        self._unit_columns: set[int] = set()
+        self._used_columns: set[int] = set()
         self._rows = self._data_rows(header)
+        for key in keys:
+            if UNCOMPUTED in (cells := self.texts(key)):
+                raise self.error(cells.index(UNCOMPUTED), key, "")
+        if lacking := sheet.named.keys() - set(map(folded, self.header)):
+            found = some(self.header, 12)
+            cause = f"`columns` names {some(sorted(lacking))}, but the headings are {found}."
+            raise sheet.error(header, None, cause)
+        self._used_columns.update(
+            n for n, text in enumerate(self.header) if sheet.named.get(folded(text)) == "ignore"
+        )
 
     @classmethod
-    def find(cls, sheet: Sheet, words: Vocabulary, keys: Sequence[str]) -> "Records | None":
+    def find(
+        cls, sheet: Sheet, words: Vocabulary, keys: Sequence[str], *, may_lack_an_end: bool = False
+    ) -> "Records | None":
         found = [
             (-len(roles), number)
             for number, row in enumerate(sheet.rows[:HEAD_ROWS])
-            if (roles := by_role(row[:200], words)).keys() >= set(keys)
+            if (roles := by_role(row[:200], words, sheet.named)).keys() >= set(keys)
+            # A and B may head columns, but beside a number they are routers.
+            and not (len(roles[keys[0]][1].text.strip()) == 1 and any(map(is_bare, row[2:200])))
         ]
-        return cls(sheet, min(found)[1], words, keys) if found else None
+        return cls(sheet, min(found)[1], words, keys, may_lack_an_end) if found else None
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -102,7 +137,8 @@ class Records:
         kept, skipped = [], 0
         for number in range(header + 1, len(rows)):
             row = rows[number]
-            usual = len(row) == width and row[first].strip() and row[last].strip()
+            ends = (row[first].strip(), row[last].strip()) if len(row) == width else ("", "")
+            usual = all(ends) or (self._may_lack_an_end and any(ends) and not is_remark(row, ends))
             if usual and row != rows[header] and not row[0].startswith("# "):
                 kept.append(number)
                 continue
@@ -160,18 +196,19 @@ class Records:
         fitting = [n for n in self.spare_columns() if re.search(hint, self.header[n], re.I)]
         if role not in self.roles and len(fitting) == 1:
             text = self.header[fitting[0]]
-            unit = next(filter(KINDS[role].is_unit, re.split(r"[\s_()\[\]]+", text)[:0:-1]), None)
-            self.roles[role] = (fitting[0], Heading(text, role, unit, 0))
+            self.roles[role] = (fitting[0], Heading(text, role, stated_unit(text, role), 0))
             self.notes.append(f"The column {text!r} is read as the {role}.")
 
     def claim(self, words: Vocabulary) -> None:
         """Give these further roles to the spare headers that name them."""
         spare = set(self.spare_columns())
-        found = by_role([text * (n in spare) for n, text in enumerate(self.header)], words)
+        found = by_role(
+            [text * (n in spare) for n, text in enumerate(self.header)], words, self._sheet.named
+        )
         self.roles = found | self.roles
 
     def spare_columns(self) -> list[int]:
-        used = {column for column, _ in self.roles.values()} | self._unit_columns
+        used = {column for column, _ in self.roles.values()} | self._used_columns
         return [n for n, text in enumerate(self.header) if text and n not in used]
 
     def spare_headers(self) -> list[str]:
@@ -179,7 +216,15 @@ class Records:
 
     def all_notes(self) -> list[str]:
         spare = self.spare_headers()
-        return self.notes + [f"Ignored columns: {some(spare, 12)}."] * bool(spare)
+        ignored = f"Ignored columns: {some(spare, 12)}. A scenario's `columns` can name them."
+        return self.notes + [ignored] * bool(spare)
+
+    def is_named(self, column: int, role: str) -> bool:
+        """Whether the scenario itself gives a column this role."""
+        return self._sheet.named.get(folded(self.header[column])) == role
+
+    def use(self, column: int) -> None:
+        self._used_columns.add(column)
 
     def place(self, row: int, role: str | None = None) -> str:
         return self._sheet.place(self._rows[row], self.roles[role][0] if role else None)
@@ -203,13 +248,13 @@ class Records:
             number = self._rows[cells.index("000")]
             self._refuse_split_number(number, self._sheet.rows[number], "000")
         if re.fullmatch(r"\w*units?", folded("".join(self.header[column + 1 : column + 2]))):
-            self._unit_columns.add(column + 1)
+            self._used_columns.add(column + 1)
             pairs = zip(cells, self.column(column + 1), strict=True)
             cells = [cell if is_blank(cell) else f"{cell} {unit}" for cell, unit in pairs]
         titled = rate_unit_in(self._titles) if KINDS.get(role) is RATE else None
         unit = heading.unit or "".join(self._unit_row[column : column + 1]) or titled
         home = f"header, like `{role.capitalize()} ({KINDS.get(role, PLAIN).example})`"
-        read = quantity_reader(role, unit or units.get(role), notation, home)
+        read = quantity_reader(role, unit or units.get(role.rpartition("_")[2]), notation, home)
         return self.values(role, read, cells)
 
     def rates_in(self, columns: list[int], units: Units) -> Iterator[NDArray[np.float64]]:

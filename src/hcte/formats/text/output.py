@@ -47,7 +47,7 @@ def write_file(
 
 def csv_text(table: Table) -> str:
     """CSV in which text is quoted and never a formula, and a missing value is an empty cell."""
-    header = (name if name.isidentifier() else _cell(name) for name in table.columns)
+    header = (name if re.fullmatch(r"\w[\w ()]*", name) else _cell(name) for name in table.columns)
     rows = zip(*map(_cells, table.columns.values()), strict=True)
     return "\n".join([",".join(header), *map(",".join, rows), ""])
 

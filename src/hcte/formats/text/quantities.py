@@ -139,3 +139,4 @@ LENGTH = Kind(parse_length, "km")
 PLAIN = Kind(parse_plain)
 KINDS = {"capacity": RATE, "rate": RATE, "delay": TIME, "rtt": TIME, "length": LENGTH}
 KINDS |= {"start": TIME, "stop": TIME, "time": TIME}
+KINDS |= {"reverse_capacity": RATE, "bundle_capacity": RATE, "reverse_delay": TIME}

@@ -10,8 +10,8 @@ from hcte.control.scheme import Shortcut
 from hcte.model.aftermath import Aftermath
 from hcte.model.measurement import Floats, carried_share
 from hcte.model.result import Result
+from hcte.routing.ecmp_paths import path_matrix
 from hcte.routing.table import Flags, Integers
-from hcte.schemes.ecmp.paths import path_matrix
 from hcte.traffic.crossings import Crossings
 from hcte.traffic.newton import Equilibrium, Problem, equilibrium
 from hcte.traffic.queues import queues_of

@@ -30,7 +30,7 @@ class Mate(Ingress):
         marginal = np.where(paths.alive, paths.sums(slopes), np.inf)
         in_play = (paths.shares > 0) | (marginal == marginal.min(axis=1, keepdims=True))
         in_play &= paths.alive & (rates_bps > 0)
-        # The step is safe even if all pairs that share a link move the same way.
+        # At a gain of 1, the step is safe even if all pairs that share a link move the same way.
         crowds = paths.matrix.T @ in_play.ravel().astype(np.float64)
         stiffness = (paths.sums(curvatures * crowds) * in_play).max(axis=1, keepdims=True)
         steps = np.divide(

@@ -10,7 +10,7 @@ from hcte.control.controller import Report
 from hcte.control.routers import Routers, Scope
 from hcte.control.scheme import Family
 from hcte.model.errors import TooLargeError
-from hcte.schemes.ecmp.paths import path_matrix
+from hcte.routing.ecmp_paths import path_matrix
 from hcte.schemes.ecmp.scheme import Even, equal_cost
 from hcte.schemes.related.parts.forecast import forecast, forecast_notes
 from hcte.schemes.related.parts.pairs import Pairs, Path, paths_of

@@ -1,0 +1,45 @@
+"""Gives a network the capacities and delays that a small table holds."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from hcte.formats.drafts.demand_list import RouterNames, addresses
+from hcte.formats.drafts.draft import Draft
+from hcte.model.errors import InputError, unknown
+from hcte.model.network import Link, Network
+from hcte.model.wording import some
+
+_FIGURES = ("capacity_bps", "delay_s", "risk_groups", "availability")
+
+
+def supplement(draft: Draft, table: Draft) -> None:
+    """A pair has one row for all its links, or a row for each in their order."""
+    network = Network(tuple(draft.routers.values()), tuple(draft.links))
+    routers = RouterNames(network.names, addresses(network))
+    rows: dict[tuple[str, str], list[Link]] = defaultdict(list)
+    for row in table.links:
+        source, target = (_router(name, routers) for name in (row.source, row.target))
+        rows[source, target].append(row)
+    absent = []
+    for (source, target), own in rows.items():
+        links = network.between(source, target)
+        if links and len(own) not in (1, len(links)):
+            raise InputError(
+                f"it has {len(own)} rows from {source} to {target}, and the database {len(links)} "
+                "links. Give one row for all, or one for each."
+            )
+        absent += [f"{source}-{target}"] * (not links and source < target)
+        for number, row in zip(links, own * len(links), strict=False):
+            given = {
+                key: value for key in _FIGURES if (value := getattr(row, key)) not in (None, ())
+            }
+            draft.links[number] = replace(draft.links[number], **given)
+    draft.notes += table.notes
+    if absent:
+        draft.notes.append(f"The table's rows for {some(absent)} match no link, and are ignored.")
+
+
+def _router(name: str, routers: RouterNames) -> str:
+    if (found := routers.find(name)) is None:
+        raise unknown("router", name, routers.names)
+    return found

@@ -1,0 +1,1 @@
+"""A traffic matrix from the counters of links."""

@@ -1,0 +1,1 @@
+"""Link-state databases of OSPFv2 and IS-IS, as routers print them."""

@@ -1,0 +1,49 @@
+"""What a link-state database says, whichever protocol and vendor it is from."""
+
+import ipaddress
+from dataclasses import dataclass, field
+
+from hcte.formats import limits
+
+
+@dataclass(slots=True)
+class Adjacency:
+    neighbor: str  # the key of an entry
+    metric: int = 0
+    local: str | None = None  # the addresses of the two ends
+    remote: str | None = None
+    capacity_bps: float | None = None
+    delay_s: float | None = None
+
+
+@dataclass(slots=True)
+class Entry:
+    """All that one router, or one shared segment, advertises in one area or level."""
+
+    key: str
+    area: str
+    name: str
+    is_segment: bool = False
+    is_overloaded: bool = False  # it asks others to send no transit traffic
+    adjacencies: list[Adjacency] = field(default_factory=list)
+    prefixes: dict[str, int] = field(default_factory=dict)  # each with its metric
+
+
+@dataclass
+class Database:
+    protocol: str
+    entries: list[Entry] = field(default_factory=list)
+    own: str | None = None  # the key of the router that printed it
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        limits.check(len(self.entries), limits.LINKS, "advertisements")
+
+
+def prefix_of(address: str, mask: str) -> str | None:
+    """From an address and a mask or a length. None if they make no prefix."""
+    try:
+        return str(ipaddress.ip_network(f"{address}/{mask}", strict=False))
+    except ValueError:
+        return None

@@ -1,0 +1,31 @@
+"""The text of a terminal's log, without what the terminal would have hidden."""
+
+import re
+from collections.abc import Iterator
+
+from hcte.formats import limits
+
+_ESCAPES = re.compile(
+    r"\x1b(\[[0-?]{0,30}[ -/]?[@-~]|\][^\x07\x1b\n]{0,200}\x07|[=>()][AB0]?)|[\x00\x07\x08]"
+)
+_PAGING = re.compile(r"(?i)<?-{2,4} ?\(?more( \d{1,3}%)?\)? ?-{2,4}>?")
+# No line that matters is longer, and patterns then take a bounded time.
+_LONGEST_LINE = 400
+
+
+def cleaned(text: str) -> str:
+    return _PAGING.sub(" ", _ESCAPES.sub("", text))
+
+
+def lines_of(text: str) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, with their numbers, and with single spaces between their words."""
+    limits.check(text.count("\n"), limits.VALUES, "lines")
+    held: list[str] = []
+    for number, line in enumerate(cleaned(text).split("\n"), 1):
+        if not line.strip():
+            continue
+        words, held = held + line.split(), []
+        if words[1:] == ["\\"]:  # Cisco breaks a row after a long name
+            held = words[:1]
+        else:
+            yield number, " ".join(words)[:_LONGEST_LINE]

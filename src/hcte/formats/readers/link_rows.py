@@ -1,0 +1,184 @@
+"""The rows of a table of links: their figures, their states, their bundles and their directions."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+from hcte.formats import limits
+from hcte.formats.drafts.draft import Draft, opposite
+from hcte.formats.drafts.states import States, is_state
+from hcte.formats.readers.graph import link_delay, parse_availability, risk_groups
+from hcte.formats.tables.headings import DEMAND_WORDS, TIME_WORDS, Layout, by_role, folded
+from hcte.formats.tables.tabular import Records
+from hcte.formats.text.quantities import Units, is_blank, parse_plain
+from hcte.model.errors import InputError
+from hcte.model.network import Link
+from hcte.model.wording import counted, some
+
+_FIGURES = ("capacity", "delay", "rtt", "length", "metric", "bundle_capacity")
+# The fields of a link that a row may also give for its other direction.
+_REVERSED = {
+    "reverse_capacity": "capacity_bps",
+    "reverse_delay": "delay_s",
+    "reverse_metric": "metric",
+}
+_PART = r"^(?!.*(used|spare|free|avail|util|remain)).*"
+_HINTS = {
+    "capacity": _PART + "(capacity|bandwidth|speed)",
+    "rtt": "rtt|round.?trip",
+    "delay": "delay|latency",
+    "length": "length|distance",
+    "metric": r"^(?!.*\bte\b).*(metric|(ospf|is.?is|igp).*(cost|weight))",
+}
+_OF_ONE_MEMBER = re.compile(r"(?i)port|member|each|per\b|line|interface|speed")
+
+
+class _Row(NamedTuple):
+    link: Link
+    back: Link | None  # if the row has figures for the other direction
+    bundle: str
+    circuit: str
+
+
+def read_links(records: Records, draft: Draft, units: Units, layout: Layout) -> None:
+    state_columns = [
+        n
+        for n in range(len(records.header))
+        if records.is_named(n, "state")
+        or (n in records.spare_columns() and is_state(records.header[n]))
+    ]
+    for column in state_columns:
+        records.use(column)
+    for role, hint in _HINTS.items():
+        records.adopt(role, hint)
+    if not records.roles.keys() & set(_FIGURES) and "rate" in by_role(records.header, DEMAND_WORDS):
+        raise InputError("this lists demands, not links. Name it under `demands` in a scenario.")
+    if not records:
+        raise InputError("there is a header but no link under it. The file may be truncated.")
+    limits.check(len(records), limits.LINKS, "links")
+    states, cells = States(), {records.header[n]: records.column(n) for n in state_columns}
+    rows = [
+        row
+        for number, row in enumerate(_rows(records, draft, units))
+        if states.is_up(
+            row.link.source, row.link.target, {h: own[number] for h, own in cells.items()}
+        )
+    ]
+    draft.notes += states.notes()
+    _add(_bundled(rows, draft.notes, all_parallel=layout.bundles), draft, layout)
+    draft.notes += _doubts(records, rows) + records.all_notes()
+
+
+def _rows(records: Records, draft: Draft, units: Units) -> list[_Row]:
+    pairs = iter(zip(records.texts("from"), records.texts("to"), strict=True))
+    ends = records.values("from", lambda _: tuple(map(draft.mention, next(pairs))))
+    notation = records.notation()
+    columns = {role: records.quantities(role, units, notation) for role in (*_FIGURES, *_REVERSED)}
+    members = _members(records, draft.notes)
+    heading = records.roles["availability"][1].text if "availability" in records.roles else ""
+    availabilities = records.values("availability", lambda cell: parse_availability(cell, heading))
+    groups, bundles, circuits = map(records.texts, ("groups", "bundle", "circuit"))
+    rows, assumed = [], Counter[str]()
+    for n, (a, b) in enumerate(ends):
+        figures = {role: column[n] for role, column in columns.items()}
+        delay_s, assumption = link_delay(figures)
+        assumed[assumption] += 1
+        capacity_bps = figures["capacity"] and figures["capacity"] * members[n]
+        if figures["bundle_capacity"] is not None:
+            capacity_bps = figures["bundle_capacity"]
+        link = Link(
+            a,
+            b,
+            capacity_bps,
+            delay_s,
+            figures["metric"],
+            risk_groups(groups[n]),
+            availabilities[n],
+        )
+        other = {key: figures[role] for role, key in _REVERSED.items() if figures[role] is not None}
+        back = replace(opposite(link), **other) if other else None  # type: ignore[arg-type]
+        bundle = "" if is_blank(bundles[n]) else folded(bundles[n])
+        rows.append(_Row(link, back, bundle, folded(circuits[n])))
+    draft.notes += [f"{what}, on {counted(n, 'link')}." for what, n in assumed.items() if what]
+    if "bundle_capacity" in records.roles:
+        # Each member's row then repeats the whole bundle.
+        firsts = {(r.link.source, r.link.target, r.bundle or n): r for n, r in enumerate(rows)}
+        return list(firsts.values())
+    return rows
+
+
+def _members(records: Records, notes: list[str]) -> list[float]:
+    """By row: what its capacity is multiplied by."""
+    if not records.roles.keys() >= {"members", "capacity"} or "bundle_capacity" in records.roles:
+        return [1.0] * len(records)
+    (column, count), (_, capacity) = records.roles["members"], records.roles["capacity"]
+    if records.is_named(column, "members") or _OF_ONE_MEMBER.search(capacity.text):
+        notes.append(f"A link's capacity is {capacity.text!r} times {count.text!r}.")
+        return records.values(
+            "members", lambda cell: 1.0 if is_blank(cell) else parse_plain(cell.strip())
+        )
+    if any(cell.strip() not in ("", "1") for cell in records.texts("members")):
+        notes.append(
+            f"{capacity.text!r} is taken as a whole link's, whatever {count.text!r} says. If it is "
+            f"one member's, give `columns: {{members: {count.text}}}` in a scenario."
+        )
+    return [1.0] * len(records)
+
+
+def _bundled(rows: list[_Row], notes: list[str], *, all_parallel: bool) -> list[_Row]:
+    """The members of a bundle are one link, as they are to an IGP."""
+    groups: dict[object, list[_Row]] = {}
+    for number, row in enumerate(rows):
+        name = "all" if all_parallel else row.bundle
+        groups.setdefault((row.link.source, row.link.target, name or number), []).append(row)
+    if bundles := [
+        f"{own[0].link.source}-{own[0].link.target}" for own in groups.values() if len(own) > 1
+    ]:
+        notes.append(
+            f"The members of a bundle are one link, with all their capacity: {some(bundles)}."
+        )
+    return [own[0] if len(own) == 1 else _merged(own) for own in groups.values()]
+
+
+def _merged(members: list[_Row]) -> _Row:
+    def merged(links: list[Link]) -> Link:
+        capacities_bps = [link.capacity_bps for link in links]
+        groups = tuple(dict.fromkeys(group for link in links for group in link.risk_groups))
+        total_bps = None if None in capacities_bps else sum(filter(None, capacities_bps))
+        return replace(links[0], capacity_bps=total_bps, risk_groups=groups)
+
+    backs = [row.back or opposite(row.link) for row in members]
+    back = merged(backs) if any(row.back for row in members) else None
+    return _Row(merged([row.link for row in members]), back, members[0].bundle, "")
+
+
+def _add(rows: list[_Row], draft: Draft, layout: Layout) -> None:
+    if layout.rows is None and not any(row.back for row in rows):
+        draft.add_circuits([row.link for row in rows], names=[row.circuit for row in rows])
+        return
+    for link, back, *_ in rows:
+        draft.add_link(link, both_ways=False)
+        if layout.rows != "directions" and link.source != link.target:
+            draft.add_link(back or opposite(link), both_ways=False)
+
+
+def _doubts(records: Records, rows: list[_Row]) -> list[str]:
+    notes = []
+    if "metric" in records.roles:
+        column, heading = records.roles["metric"]
+        if folded(heading.text) in ("cost", "linkcost", "totalcost") and not records.is_named(
+            column, "metric"
+        ):
+            notes.append(
+                f"The column {heading.text!r} is read as the IGP metric. If it is money, give "
+                f"`columns: {{ignore: {heading.text}}}` in a scenario."
+            )
+    times = by_role(records.spare_headers(), TIME_WORDS)
+    if times and len({(row.link.source, row.link.target) for row in rows}) < len(rows):
+        [(_, time), *_] = times.values()
+        notes.append(
+            f"Repeated rows are parallel links, whatever {time.text!r} says. If they are the same "
+            "link at different times, keep the rows of one time."
+        )
+    return notes

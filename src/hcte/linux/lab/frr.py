@@ -1,0 +1,101 @@
+"""FRR's routing daemons in a lab's namespaces."""
+
+import shutil
+import subprocess
+import time
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hcte.formats.linkstate.engineering import FRR_DEFAULT_BPS
+from hcte.linux.lab.namespaces import Namespaces
+from hcte.model.errors import InputError
+
+_PLACES = "/usr/lib/frr:/usr/libexec/frr:/usr/lib64/frr"
+_STARTING_S = 30
+
+
+class Interface(NamedTuple):
+    name: str
+    metric: int
+    capacity_bps: float
+    delay_s: float
+    is_shared: bool = False  # a segment with several neighbours
+
+
+def require_frr() -> None:
+    if not shutil.which("zebra", path=_PLACES):
+        raise InputError("an IGP in the lab needs FRR: install frr.")
+
+
+def interface_config(protocol: str, interface: Interface) -> str:
+    name, metric, _, _, is_shared = interface
+    if protocol == "isisd":
+        lines = ["ip router isis lab", f"isis metric {metric}", "isis hello-interval 1"]
+        lines += ["isis network point-to-point"] * (not is_shared)
+    else:
+        lines = ["ip ospf area 0", f"ip ospf cost {metric}"]
+        lines += ["ip ospf hello-interval 1", "ip ospf dead-interval 4"]
+        lines += ["ip ospf network point-to-point"] * (not is_shared)
+    return "".join(f"{line}\n" for line in (f"interface {name}", *lines, "exit"))
+
+
+def link_parameters(interface: Interface) -> str:
+    """What zebra hands to the IGP's TE extensions."""
+    bytes_per_s, delay_us = interface.capacity_bps / 8, round(interface.delay_s * 1e6)
+    # It refuses a maximum below the reservable and unreserved bandwidths, and those above it.
+    lines = [f"max-bw {max(bytes_per_s, FRR_DEFAULT_BPS / 8):.0f}"]
+    lines += [f"unrsv-bw {priority} {bytes_per_s:.0f}" for priority in range(8)]
+    lines += [f"max-rsv-bw {bytes_per_s:.0f}", f"max-bw {bytes_per_s:.0f}", f"delay {delay_us}"]
+    lines = [f"interface {interface.name}", "link-params", *lines, "exit-link-params", "exit"]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def igp_config(protocol: str, name: str, address: str, passive: Iterable[str]) -> str:
+    """For one router, with timers that suit a lab. The passive interfaces hold its prefixes."""
+    if protocol == "isisd":
+        digits = "".join(part.zfill(3) for part in address.split("."))
+        lines = [f"hostname {name}", "router isis lab", "is-type level-2-only"]
+        lines += ["lsp-gen-interval 1", "spf-interval 1", "mpls-te on"]
+        lines += [f"net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00"]
+        lines += [f"mpls-te router-address {address}", "exit"]
+        for interface in passive:
+            lines += [f"interface {interface}", "ip router isis lab", "isis passive", "exit"]
+    else:
+        lines = ["router ospf", f"ospf router-id {address}", "capability opaque", "mpls-te on"]
+        lines += [f"mpls-te router-address {address}", "timers throttle lsa all 200"]
+        lines += ["timers lsa min-arrival 100", "exit"]
+        for interface in passive:
+            lines += [f"interface {interface}", "ip ospf area 0", "ip ospf passive", "exit"]
+    return "".join(f"{line}\n" for line in lines)
+
+
+class Frr:
+    """One router's daemons. Each has its socket in `folder`."""
+
+    def __init__(self, spaces: Namespaces, node: str) -> None:
+        self._spaces, self._node = spaces, node
+        self.folder = spaces.folder / f"{node}-frr"
+        self.folder.mkdir()
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def start(self, daemon: str, config: str | None = None) -> None:
+        """Start zebra first. Without a config, a daemon has its earlier one."""
+        file, socket = self.folder / f"{daemon}.conf", self.folder / f"{daemon}.vty"
+        if config is not None:
+            file.write_text(config)
+        socket.unlink(missing_ok=True)
+        files = {"-f": file, "-i": file.with_suffix(".pid"), "-z": self.folder / "zserv.api"}
+        arguments = [str(part) for pair in files.items() for part in pair]
+        # As root, since a change of user would undo its dying with the lab.
+        arguments += ["--vty_socket", str(self.folder), "-P", "0", "-u", "root", "-g", "frrvty"]
+        program, log = str(shutil.which(daemon, path=_PLACES)), f"{self._node}-{daemon}"
+        process = self._processes[daemon] = self._spaces.start(self._node, log, program, *arguments)
+        deadline_s = time.monotonic() + _STARTING_S
+        while not socket.exists():
+            if process.poll() is not None or time.monotonic() > deadline_s:
+                raise OSError(f"FRR's {daemon} did not start: {self._spaces.last_words(log)}")
+            time.sleep(0.01)
+
+    def kill(self, daemon: str) -> None:
+        self._processes[daemon].kill()
+        self._processes[daemon].wait()
