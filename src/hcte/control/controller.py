@@ -120,6 +120,9 @@ class Controller:
         """Routing has listed new next hops."""
         self.links_changed(now_s, scope)
 
+    def bar(self, hops: slice, barred: NDArray[np.bool_]) -> None:
+        """By row and each of these hops: those that routing never lists, and that bring no mail."""
+
     def react(self, now_s: float) -> None:
         """Mail may have come, soon after links changed. What is posted now leaves at once."""
 

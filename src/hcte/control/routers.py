@@ -81,8 +81,8 @@ class Routers:
         self.tables.ports["up"][self.hop_of_link] = up
         return self.everywhere._replace(routers=affected)
 
-    def compute_next_hops(self, up: Flags) -> NextHops:
-        destinations = self.tables.destinations
+    def compute_next_hops(self, up: Flags, rows: Integers | slice = slice(None)) -> NextHops:
+        destinations = self.tables.destinations[rows]
         return next_hops(self.network, self.method, self.metrics, up=up, destinations=destinations)
 
     def reconverge(self) -> None:

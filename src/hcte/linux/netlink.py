@@ -1,10 +1,11 @@
 """Just enough netlink. pyroute2 lacks next-hop objects, and takes milliseconds to parse a dump."""
 
+import ctypes
 import errno
 import os
 import socket
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 ROUTE, SOCK_DIAG, NETFILTER = 0, 4, 12
@@ -14,8 +15,10 @@ U32 = struct.Struct("=I")
 _HEADER = struct.Struct("=IHHII")
 _ATTRIBUTE = struct.Struct("=HH")
 _REQUEST, _ACK, _DUMP = 0x1, 0x4, 0x300
+_INTERRUPTED = 0x10  # NLM_F_DUMP_INTR
+_MOST_DUMPS = 10
 _ERROR, _DONE = 2, 3
-_SOL_NETLINK, _STRICT_CHECKS = 270, 12
+_SOL_NETLINK, _STRICT_CHECKS, _ATTACH_FILTER = 270, 12, 26
 _TYPE_MASK = 0x3FFF
 # So few that the answers fit the socket's buffer even if every request fails.
 _BATCH = 64
@@ -69,17 +72,34 @@ class Netlink:
     def close(self) -> None:
         self.socket.close()
 
-    def dump(self, kind: int, body: bytes) -> list[bytes]:
+    def ignore_changes_by(self, writer: "Netlink") -> None:
+        """Have the kernel hold back the notices of that socket's requests, which can be many."""
+        port = int.from_bytes(U32.pack(writer.socket.getsockname()[0]))
+        # Classic BPF: load the header's port, and take none of the message if it is that one.
+        steps = (0x20, 0, 0, 12), (0x15, 0, 1, port), (0x06, 0, 0, 0), (0x06, 0, 0, 2**32 - 1)
+        program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *s) for s in steps))
+        where = struct.pack("HP", len(steps), ctypes.addressof(program))
+        self.socket.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, where)
+
+    def dump(
+        self, kind: int, request: bytes, keeps: Callable[[bytes], bool] | None = None
+    ) -> list[bytes]:
         """The bodies of all answers. What does not exist, such as an unused table, is empty."""
-        self.socket.send(_framed(kind, _DUMP, 0, body))
-        bodies = []
-        for answer, _, body in self._answers():
-            if answer in (_ERROR, _DONE):
-                if (code := _error_code(body)) not in (0, errno.ENOENT):
-                    raise OSError(code, os.strerror(code))
-                break
-            bodies.append(body)
-        return bodies
+        for _ in range(_MOST_DUMPS):
+            self.socket.send(_framed(kind, _DUMP, 0, request))
+            bodies, is_whole = [], True
+            for answer, flags, _, body in self._answers():
+                # Something changed meanwhile, so an object may be missing or listed twice.
+                is_whole &= not flags & _INTERRUPTED
+                if answer in (_ERROR, _DONE):
+                    if (code := _error_code(body)) not in (0, errno.ENOENT):
+                        raise OSError(code, os.strerror(code))
+                    break
+                if keeps is None or keeps(body):
+                    bodies.append(body)
+            if is_whole:
+                return bodies
+        raise OSError(errno.EBUSY, "the kernel's state kept changing while it was read")
 
     def change(self, requests: Sequence[Request]) -> dict[int, int]:
         """Make the requests in order, and return the error number of each that failed."""
@@ -92,19 +112,19 @@ class Netlink:
                     for n, (kind, flags, body) in enumerate(requests[first : last + 1], first)
                 )
             )
-            for _, n, body in self._answers():
+            for _, _, n, body in self._answers():
                 if code := _error_code(body):
                     failed[n] = code
                 if n == last:
                     break
         return failed
 
-    def notices(self) -> list[bytes] | None:
-        """The bodies that wait on a subscribed socket; None if some were lost."""
+    def notices(self) -> list[tuple[int, bytes]] | None:
+        """The kinds and bodies that wait on a subscribed socket; None if some were lost."""
         bodies = []
         try:
-            for _, _, body in self._answers(socket.MSG_DONTWAIT):
-                bodies.append(body)
+            for kind, _, _, body in self._answers(socket.MSG_DONTWAIT):
+                bodies.append((kind, body))
         except OSError as error:
             if error.errno == errno.ENOBUFS:
                 return None
@@ -112,12 +132,12 @@ class Netlink:
                 raise
         return bodies
 
-    def _answers(self, flags: int = 0) -> Iterator[tuple[int, int, bytes]]:
+    def _answers(self, how: int = 0) -> Iterator[tuple[int, int, int, bytes]]:
         while True:
-            data, start = self.socket.recv(65536, flags), 0
+            data, start = self.socket.recv(65536, how), 0
             while start < len(data):
-                length, kind, _, sequence, _ = _HEADER.unpack_from(data, start)
-                yield kind, sequence, data[start + _HEADER.size : start + length]
+                length, kind, flags, sequence, _ = _HEADER.unpack_from(data, start)
+                yield kind, flags, sequence, data[start + _HEADER.size : start + length]
                 start += length + 3 & ~3
 
 

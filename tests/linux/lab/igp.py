@@ -1,6 +1,6 @@
 """Five FRR routers with parallel links, a shared segment and unequal metrics, in both IGPs."""
 
-from hcte.linux.lab.frr import Frr, Interface, igp_config, interface_config, link_parameters
+from hcte.linux.lab.frr import Frr, Interface, igp_config, interface_config
 
 ROUTERS = "abcde"
 # Two routers, and the metric of each toward the other.
@@ -19,7 +19,7 @@ def loopback(router):
 
 
 def start_routers(spaces):
-    """Link n is on interface ln, has the subnet 10.0.n.0/24, n + 1 Gbit/s and n + 1 ms."""
+    """Link n is on interface ln, and has the subnet 10.0.n.0/24."""
     spaces.add([*ROUTERS, "switch"])
     spaces.batch("switch", "ip", ["link add br0 type bridge", "link set br0 up"])
     ports = {router: [] for router in ROUTERS}
@@ -36,19 +36,24 @@ def start_routers(spaces):
     return {router: _start(spaces, router, own) for router, own in ports.items()}
 
 
+def link_parameters(number):
+    """Link n has n + 2 Gbit/s, since FRR takes nothing below its default, and n + 1 ms."""
+    figures = f"max-bw {(number + 2) * 125_000_000}\ndelay {(number + 1) * 1000}"
+    return f"interface l{number}\nlink-params\n{figures}\nexit-link-params\nexit\n"
+
+
 def _start(spaces, router, ports):
     commands = [f"address add {loopback(router)}/32 dev lo", "link set lo up"]
     for number, _ in ports:
         commands += [f"address add 10.0.{number}.{ROUTERS.index(router) + 1}/24 dev l{number}"]
         commands += [f"link set l{number} up"]
     spaces.batch(router, "ip", commands)
-    interfaces = [
-        Interface(f"l{n}", metric, (n + 1) * 1e9, (n + 1) / 1e3, n == len(LINKS))
-        for n, metric in ports
-    ]
+    interfaces = [Interface(f"l{n}", metric, n == len(LINKS)) for n, metric in ports]
     frr = Frr(spaces, router)
-    frr.start("zebra", "".join(map(link_parameters, interfaces)))
+    frr.start("zebra", "".join(link_parameters(n) for n, _ in ports))
     for daemon in ("isisd", "ospfd"):
         config = igp_config(daemon, router, loopback(router), ["lo"])
+        section = "router isis lab" if daemon == "isisd" else "router ospf\ncapability opaque"
+        config += f"{section}\nmpls-te on\nmpls-te router-address {loopback(router)}\nexit\n"
         frr.start(daemon, config + "".join(interface_config(daemon, each) for each in interfaces))
     return frr

@@ -66,3 +66,6 @@ def test_ecmp_next_hops_equal_frrs_own_routes(routers, tmp_path, kind):
     assert len(network.links) == links
     assert ours == theirs
     assert ours["a", "c"] == ["b", "b", "d"]
+    if kind == "OSPF":  # IS-IS adds its TE data only when it next sends an LSP
+        to_c = [k for k in network.links if {NAMES[k.source], NAMES[k.target]} == {"b", "c"}]
+        assert {(link.capacity_bps, link.delay_s) for link in to_c} <= {(4e9, 0.003)}

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 from hcte.control.tables import WHOLE
+from hcte.linux.agent.claim import Claim
 from hcte.linux.agent.fib import Fib
 from hcte.linux.agent.layout import Layout
 from hcte.linux.agent.state import State
@@ -33,7 +34,7 @@ class Kernel:
     def start(self, prefixes=PREFIXES):
         site = site_for(TRIANGLE, "A", prefixes=prefixes)
         self.layout, self.state = Layout(site), State(site, site.start_controller())
-        self.fib = Fib(self.layout, self.netlink)
+        self.fib = Fib(self.layout, Claim(site.config, self.netlink))
         return self.fib.take_over(read_interfaces(self.netlink))
 
     def install(self):
@@ -43,7 +44,7 @@ class Kernel:
             route.view, route.trusted = b"view", {0, 1}
         hops = self.state.routes[1].hops
         hops[0].share, hops[1].share = WHOLE // 4, WHOLE * 3 // 4
-        self.fib.refresh(read_interfaces(self.netlink), self.state)
+        self.fib.refresh(read_interfaces(self.netlink), self.state, routes=False)
         self.fib.write(self.state)
 
 
@@ -92,7 +93,7 @@ def test_the_state_of_another_configuration_is_replaced(kernel):
 
 @pytest.mark.parametrize(
     "foreign",
-    ["route add blackhole 203.0.113.0/24 table 20101", "nexthop add id 201000002 blackhole"],
+    ["route add blackhole 203.0.113.0/24 table 20101", "nexthop add id 900000002 blackhole"],
 )
 def test_numbers_that_others_use_are_refused(kernel, foreign):
     assert kernel.ip(foreign) == ""

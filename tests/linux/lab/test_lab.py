@@ -26,6 +26,7 @@ from hcte.linux.lab.run import clean, lab
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
 from hcte.model.events import Event
+from tests.linux.lab.operating import eventually, run_on
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -34,14 +35,6 @@ pytestmark = pytest.mark.usefixtures("root")
 SQUARE = network_of(("A", "M", 40, 1), ("M", "B", 2, 1), ("A", "C", 40, 2), ("C", "B", 6, 2))
 TRIANGLE = network_of(("A", "B", 2, 1), ("A", "C", 40, 1), ("C", "B", 6, 1))
 PORT = 20100
-
-
-def eventually(condition, timeout_s=120):
-    deadline_s = time.monotonic() + timeout_s
-    while not (outcome := condition()):
-        assert time.monotonic() < deadline_s
-        time.sleep(0.1)
-    return outcome
 
 
 def utilization(result, source, target, start_s, end_s):
@@ -118,8 +111,7 @@ class Operator:
         )
 
     def run(self, *command):
-        inside = ["ip", "netns", "exec", self.spaces.name("r0"), *command]
-        return subprocess.run(inside, capture_output=True, text=True, check=True).stdout
+        return run_on(self.spaces, "r0", *command)
 
     def ip(self, arguments):
         return self.run("ip", *arguments.split())
@@ -298,11 +290,11 @@ def test_agents_work_with_those_of_the_first_release(scheme, earlier, first_rele
     """Every link joins an agent of that release to one of today."""
     start, started = Namespaces.start, []
 
-    def start_either(spaces, node, log, *command):
+    def start_either(spaces, node, log, *command, **options):
         if node in earlier and "agent" in command:
             command = ("env", f"PYTHONPATH={first_release}", *command)
             started.append(node)
-        return start(spaces, node, log, *command)
+        return start(spaces, node, log, *command, **options)
 
     monkeypatch.setattr(Namespaces, "start", start_either)
     quick = {"control.step": "2%", "control.probe_all_interval": "1s", "control.price_window": "1s"}

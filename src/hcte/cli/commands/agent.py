@@ -54,10 +54,15 @@ def _print_status(status: dict[str, Any]) -> None:
     down = ", ".join("-".join(ends) for ends in status["links_down"]) or "none"
     typer.echo(
         printable(
-            f"{status['router']} has run {status['scheme']} for {status['uptime_s']:.0f} s. "
+            f"{status['router'] or 'It'} has run {status['scheme']} "
+            f"for {status['uptime_s']:.0f} s. "
             f"Routes are {'settled' if status['settled'] else 'changing'}. Links down: {down}."
         )
     )
+    for warning in status.get("warnings", ()):
+        typer.echo(printable(f"warning: {warning}"))
+    if "igp" in status:
+        _print_igp(status["igp"])
     print_table(
         "Neighbours",
         ("router", "interface", "state", "load", "price", "received", "rejected"),
@@ -86,3 +91,24 @@ def _print_status(status: dict[str, Any]) -> None:
         ),
         text_columns=2,
     )
+
+
+def _print_igp(igp: dict[str, Any]) -> None:
+    bgp = igp["bgp"]
+    lines = [
+        f"Of {igp['routers']} routers in {igp['protocol']}, {igp['agents']} run agents. "
+        + igp["waiting"],
+        f"{igp['prefixes_of_several_routers']:,} prefixes of several routers are left to the IGP.",
+    ]
+    if bgp["trouble"]:
+        lines.append(f"{bgp['trouble']}, so none is steered.")
+    elif bgp["steered"] or bgp["in_dispute"] or bgp["without_one_egress"]:
+        lines.append(
+            f"Of BGP's prefixes, {bgp['steered']:,} are steered, {bgp['without_one_egress']:,} "
+            f"have no single egress, and {bgp['in_dispute']:,} wait for the agents to agree."
+        )
+    for line in lines:
+        typer.echo(printable(line.strip()))
+    if igp["not_steered"]:
+        rows = ((row["destination"], row["reason"]) for row in igp["not_steered"])
+        print_table("Left to the IGP", ("destination", "because"), rows, text_columns=2)

@@ -5,8 +5,8 @@ import socket
 from collections import Counter
 from collections.abc import Iterator
 
+from hcte.linux.agent.config import Neighbor
 from hcte.linux.agent.session import REASONS, Session, Unproven
-from hcte.linux.agent.site import Site
 from hcte.linux.agent.wire import Decoder, Message, Rejected, encode
 
 # Network control: queues that know priorities let these pass the traffic they report on.
@@ -23,13 +23,12 @@ _log = logging.getLogger("hcte.agent")
 
 
 class Channel:
-    def __init__(self, site: Site, hop: int, key: bytes) -> None:
-        self._name, self._neighbor = site.describe(hop), site.neighbors[hop]
-        self._address = (str(self._neighbor.contact), site.config.port)
-        self._ipv4 = self._neighbor.contact.version == 4
-        link = site.links[hop]
-        self._session = Session(key, site.fingerprint, link, int(site.network.reverses[link]))
-        self._decoder = Decoder(len(site.network.routers), len(site.destinations))
+    def __init__(self, neighbor: Neighbor, port: int, session: Session, decoder: Decoder) -> None:
+        self._name, self._neighbor = f"{neighbor.router} on {neighbor.interface}", neighbor
+        self._address = (str(neighbor.contact), port)
+        self._ipv4 = neighbor.contact.version == 4
+        self._session, self._decoder = session, decoder
+        self.expected: str | None = None  # a reason that is no news for a few datagrams
         self.rejected = Counter(dict.fromkeys((*REASONS, "unproven"), 0))
         self.sent_bytes = self.received = 0  # bytes with their IP and UDP headers; datagrams
         self.socket = self._open()
@@ -70,7 +69,7 @@ class Channel:
         self.rejected[reason] += 1
         count = self.rejected[reason]
         # At powers of two only, so that a flood cannot fill the log.
-        if count.bit_count() == 1:
+        if count.bit_count() == 1 and (reason != self.expected or count > _MOST_AT_ONCE):
             hint = _HINTS.get(reason, "")
             _log.warning(
                 "Dropped a datagram for %s (%s, %d so far). %s", self._name, reason, count, hint

@@ -2,7 +2,7 @@
 
 import re
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
@@ -16,6 +16,9 @@ from hcte.schemes.registry import SCHEMES
 FORMAT = 1
 MAX_NEIGHBORS = 64
 MAX_ROUTERS = 2000
+# zebra takes these for EVPN's and ignores them, but never hands them out.
+_HIDDEN_IDS = range(810_000_000, 1_070_000_000)
+_REDIRECT = 1
 
 Address = IPv4Address | IPv6Address
 
@@ -56,9 +59,14 @@ def _prefix(written: Any) -> Prefix:
         raise InputError(f"{error!s:.100}. Write a prefix like 198.51.100.0/24.") from None
 
 
+def _protocol(written: Any) -> str:
+    return str(written).casefold().replace("-", "")
+
+
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _Port = Annotated[int, Field(ge=1, le=65535)]
 _Address = Annotated[Address, PlainValidator(_address)]
+_Prefix = Annotated[Prefix, PlainValidator(_prefix)]
 
 
 class Neighbor(Section):
@@ -90,7 +98,8 @@ class Kernel(Section):
 
     protocol: Annotated[int, Field(ge=5, le=255)] = 201
     first_table: Annotated[int, Field(ge=256, le=2**31)] = 20100
-    first_nexthop_id: Annotated[int, Field(ge=1, le=2**31)] = 201_000_000
+    first_nexthop_id: Annotated[int, Field(ge=1, le=2**31)] = 900_000_000
+    """FRR's zebra undoes changes to next hops, unless their ids have bit 28 or 29 set."""
     rule_priority: Annotated[int, Field(ge=1, le=32764)] = 20100
 
 
@@ -101,13 +110,22 @@ class Metrics(Section):
 
 class Config(Section):
     format: Annotated[int, Field(ge=1), AfterValidator(_readable_format)] = FORMAT
-    router: str
-    topology: str
-    defaults: Defaults = Field(default_factory=Defaults)
     scheme: Annotated[str, AnyCase, AfterValidator(checked_scheme)] = DEFAULT_SCHEME
     key_file: str
-    neighbors: Annotated[list[Neighbor], Field(min_length=1, max_length=MAX_NEIGHBORS)]
-    prefixes: dict[str, Annotated[list[Annotated[Prefix, PlainValidator(_prefix)]], _OneOrMore]]
+    # Either the network is learned from FRR,
+    igp: Annotated[Literal["isis", "ospf"], BeforeValidator(_protocol)] | None = None
+    frr: str = "/run/frr"
+    settle_s: Seconds = 3.0
+    bgp: bool = True
+    capacities: dict[str, Annotated[Rate, Field(gt=0)]] = Field(default_factory=dict)
+    # or it is given.
+    router: str = ""
+    topology: str = ""
+    neighbors: Annotated[list[Neighbor], Field(max_length=MAX_NEIGHBORS)] = Field(
+        default_factory=list
+    )
+    prefixes: dict[str, Annotated[list[_Prefix], _OneOrMore]] = Field(default_factory=dict)
+    defaults: Defaults = Field(default_factory=Defaults)
     port: _Port = 20100
     keepalive_s: Annotated[Seconds, Field(ge=0.01)] = 0.2
     dead_after_s: PositiveSeconds = 0.8
@@ -118,8 +136,31 @@ class Config(Section):
     control: Control = Field(default_factory=Control)
     plus: Plus = Field(default_factory=Plus)
 
+    @property
+    def route_protocol(self) -> int:
+        """zebra ignores that of ICMP redirects. For any other it logs an error for each route."""
+        return _REDIRECT if self.igp else self.kernel.protocol
+
     @model_validator(mode="after")
     def _survives_a_lost_keepalive(self) -> Self:
         if self.dead_after_s <= 2 * self.keepalive_s:
             raise InputError("dead_after must be more than twice keepalive. Raise it.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        for key in ("router", "topology", "neighbors", "prefixes"):
+            if self.igp and key in self.model_fields_set:
+                raise InputError(f"with `igp`, the network is learned from FRR. Remove `{key}`.")
+            if not self.igp and not (getattr(self, key) or key in self.model_fields_set):
+                raise InputError(f"`{key}` is missing. Give it, or `igp` to learn it from FRR.")
+        if not self.igp and self.capacities:
+            raise InputError("`capacities` goes with `igp`. Give each neighbour its `capacity`.")
+        if self.igp and not _HIDDEN_IDS.start <= self.kernel.first_nexthop_id <= _HIDDEN_IDS.stop:
+            raise InputError(
+                "zebra would undo changes to these next hops. Choose kernel.first_nexthop_id "
+                f"from {_HIDDEN_IDS.start} to {_HIDDEN_IDS.stop}."
+            )
+        if self.igp and self.port == 65535:
+            raise InputError("with `igp`, the next port is used too. Lower `port`.")
         return self

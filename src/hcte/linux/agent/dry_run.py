@@ -2,25 +2,29 @@
 
 from pathlib import Path
 
+from hcte.linux.agent.claim import protocol_for
+from hcte.linux.agent.igp.epoch import site_for_all
 from hcte.linux.agent.layout import Layout
 from hcte.linux.agent.objects import KernelObject
-from hcte.linux.agent.site import load_site
+from hcte.linux.agent.site import load_site, read_config
 from hcte.linux.agent.state import State
 from hcte.linux.agent.traffic import ruleset
 
 
 def dry_run(path: Path) -> str:
-    """A shell script for the state with every link up and no congestion."""
-    site = load_site(path)
+    """A shell script for the state with every link up, every agent running and no congestion."""
+    config = read_config(path)
+    site = site_for_all(config, path.parent / config.frr) if config.igp else load_site(path)
     layout, state = Layout(site), State(site, site.start_controller())
-    objects: list[KernelObject] = [*layout.throws()]
+    objects: list[KernelObject] = [*layout.throws(), *[layout.black_hole()] * layout.is_pinned]
     for hop in range(len(site.links)):
         objects += layout.gateways(hop, 0)
     for route in state.routes:
-        if not route.is_own:
+        if prefixes := layout.prefixes[route.row]:
             route.trusted.update(range(len(route.hops)))
             weights = layout.weights(route, state)
-            objects += [*layout.groups(route.row, weights), *layout.routes(route.row, weights)]
+            objects += layout.groups(route.row, weights)
+            objects += layout.routes(route.row, weights, prefixes)
     objects += layout.rules()
-    commands = "".join(f"{item} protocol {site.config.kernel.protocol}\n" for item in objects)
+    commands = "".join(f"{item} protocol {protocol_for(item, config)}\n" for item in objects)
     return f"{commands}nft -f - <<'END'\n{ruleset(layout)}END\n"

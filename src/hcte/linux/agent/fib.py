@@ -1,11 +1,10 @@
-"""Keeps the kernel's forwarding state equal to the agent's, and touches nothing else."""
+"""Keeps the kernel's forwarding state equal to the agent's."""
 
-import errno
 import logging
-import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
+from hcte.linux.agent.claim import Claim
 from hcte.linux.agent.layout import Layout, Weights
 from hcte.linux.agent.objects import (
     UNICAST,
@@ -14,40 +13,34 @@ from hcte.linux.agent.objects import (
     KernelObject,
     KernelRoute,
     Rule,
-    read_nexthops,
-    read_routes,
-    read_rules,
 )
 from hcte.linux.agent.state import Split, State
-from hcte.linux.interfaces import Interface
-from hcte.linux.netlink import Netlink
-from hcte.model.errors import InputError
+from hcte.linux.interfaces import Interface, Prefix
 
 _NO_ROW = -1
 _log = logging.getLogger("hcte.agent")
 
 
 class Fib:
-    """An object is the agent's if it has the agent's protocol and one of its numbers."""
+    """After an error, `refresh` before writing again."""
 
-    def __init__(self, layout: Layout, netlink: Netlink) -> None:
-        self._layout, self._netlink = layout, netlink
-        self._protocol = layout.site.config.kernel.protocol
+    def __init__(self, layout: Layout, claim: Claim) -> None:
+        self._layout, self._claim = layout, claim
         # What the kernel holds. Gateways, rules and exceptions belong to no row.
         self._nexthops: defaultdict[int, dict[int, Gateway | Group]] = defaultdict(dict)
         self._routes: defaultdict[int, set[KernelRoute]] = defaultdict(set)
         self._rules: list[Rule] = []
-        self._written: dict[int, Weights] = {}
-        self._foreign: list[KernelObject] = []
-        self.updates = 0
+        # By row: what its groups were made from, and its routes.
+        self._grouped: dict[int, Weights] = {}
+        self._routed: dict[int, Weights] = {}
 
     def take_over(self, interfaces: dict[str, Interface]) -> dict[int, Split]:
         """Read what an earlier agent left, and return its splits by row."""
-        self._read(interfaces)
-        self._refuse_foreign()
+        self._hold(self._claim.read(interfaces, exclusive=True), routes=True)
         if not self._fits(interfaces):
             _log.warning("The kernel's state stems from another configuration. Replacing it.")
-            self.clear(interfaces)
+            self._claim.clear()
+            self._hold([], routes=True)
         inherited = {}
         for row, routes in self._routes.items():
             for route in routes:
@@ -57,102 +50,108 @@ class Fib:
                     inherited[row] = [(self._layout.hop_of(n), weight) for n, weight in members]
         return inherited
 
-    def refresh(self, interfaces: dict[str, Interface], state: State) -> None:
-        """Read the kernel afresh: it deletes next hops and routes without notice."""
-        self._read(interfaces)
-        layout, held = self._layout, self._nexthops[_NO_ROW]
-        wanted: list[KernelObject] = [
-            gateway
-            for hop, neighbor in enumerate(layout.site.neighbors)
-            if state.adjacencies[hop].has_carrier
-            for gateway in layout.gateways(hop, interfaces[neighbor.interface].ifindex)
-            if held.get(gateway.id) != gateway
-        ]
-        throws = layout.throws()
-        wanted += [route for route in throws if route not in self._routes[_NO_ROW]]
-        wanted += [rule for rule in layout.rules() if rule not in self._rules]
-        self._apply(wanted, self._routes[_NO_ROW].difference(throws))
+    def refresh(self, interfaces: dict[str, Interface], state: State, *, routes: bool) -> int:
+        """Read the kernel afresh, and count the objects that have gone.
+
+        It deletes the next hops of a link that goes down, and their routes, without notice. The
+        routes are many, and need reading only if somebody else may have deleted some.
+        """
+        before = self._count()
+        self._hold(self._claim.read(interfaces, routes=routes), routes=routes)
+        gone, layout = before - self._count(), self._layout
+        nexthops: list[Gateway | Group] = [layout.black_hole()] if layout.is_pinned else []
+        for hop, neighbor in enumerate(layout.site.neighbors):
+            if state.adjacencies[hop].has_carrier:
+                nexthops += layout.gateways(hop, interfaces[neighbor.interface].ifindex)
+        held = self._nexthops[_NO_ROW]
+        added: list[KernelObject] = [hop for hop in nexthops if held.get(hop.id) != hop]
+        held.update((hop.id, hop) for hop in nexthops)
+        removed: list[KernelObject] = []
+        self._plan_exceptions(added, removed)
+        self._claim.change(added, removed)
         state.changed.update(range(len(state.routes)))
+        return gone
+
+    def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
+        """Follow a change of what `Layout.assign` takes."""
+        layout, before = self._layout, self._layout.prefixes
+        layout.assign(prefixes, others)
+        added: list[KernelObject] = []
+        removed: list[KernelObject] = []
+        self._plan_exceptions(added, removed)
+        for row, weights in self._routed.items():
+            if before[row] != layout.prefixes[row]:
+                old, new = set(before[row]), set(layout.prefixes[row])
+                lost, gained = (layout.routes(row, weights, own) for own in (old - new, new - old))
+                self._routes[row].difference_update(lost)
+                self._routes[row].update(gained)
+                added += gained
+                # From the far end, so that a neighbour's packets never fall through to table 0.
+                removed += reversed(lost)
+        kept = set(added)  # of a prefix that moves to another row
+        self._claim.change(added, [route for route in removed if route not in kept])
 
     def write(self, state: State) -> None:
-        """Install the rows that have changed. After an error, `refresh` before writing again."""
+        """Install the rows that have changed."""
         added: list[KernelObject] = []
         removed: list[KernelObject] = []
         for row in state.changed:
             route = state.routes[row]
             if route.view is not None and not route.is_own:
                 weights = self._layout.weights(route, state)
-                if weights != self._written.get(row):
+                if weights != self._grouped.get(row):
                     self._plan(row, weights, added, removed)
-        state.changed.clear()
-        self._apply(added, removed)
-
-    def clear(self, interfaces: dict[str, Interface]) -> None:
-        self._read(interfaces)
-        routes = [route for routes in self._routes.values() for route in routes]
-        # Groups have the higher ids, and go before their members.
-        nexthops = [nexthop for held in self._nexthops.values() for nexthop in held.values()]
-        self._apply([], [*self._rules, *routes, *sorted(nexthops, key=lambda n: -n.id)])
-        self._read(interfaces)
+        if state.changed:
+            # Groups go first, as they are few and repair most. Rules go last, to full tables.
+            added.sort(key=lambda item: isinstance(item, KernelRoute))
+            rules = self._layout.rules()
+            added += [rule for rule in rules if rule not in self._rules]
+            state.changed.clear()
+            self._rules = rules
+            self._claim.change(added, removed)
 
     def _plan(
         self, row: int, weights: Weights, added: list[KernelObject], removed: list[KernelObject]
     ) -> None:
-        written, self._written[row] = self._written.get(row), weights
-        groups, held = self._layout.groups(row, weights), self._nexthops[row]
+        layout, self._grouped[row] = self._layout, weights
+        groups, held = layout.groups(row, weights), self._nexthops[row]
         added += [group for group in groups if held.get(group.id) != group]
         self._nexthops[row] = {group.id: group for group in groups}
-        if written is None or _shape(written) != _shape(weights):
-            routes = self._layout.routes(row, weights)
+        if row not in self._routed or layout.shape(self._routed[row]) != layout.shape(weights):
+            routes, self._routed[row] = layout.routes(row, weights, layout.prefixes[row]), weights
             added += [route for route in routes if route not in self._routes[row]]
             replaced = {route[:3] for route in routes}
             removed += [route for route in self._routes[row] if route[:3] not in replaced]
-            removed += [group for n, group in held.items() if n not in self._nexthops[row]]
             self._routes[row] = set(routes)
+        removed += [group for n, group in held.items() if n not in self._nexthops[row]]
 
-    def _apply(self, added: Sequence[KernelObject], removed: Iterable[KernelObject]) -> None:
-        changes = [(item, False) for item in added] + [(item, True) for item in removed]
-        self.updates += len(changes)
-        failed = self._netlink.change([item.request(self._protocol, d) for item, d in changes])
-        for n, code in failed.items():
-            item, delete = changes[n]
-            if not (delete and code in (errno.ENOENT, errno.ESRCH)):
-                action = "undo" if delete else "do"
-                raise OSError(f"the kernel would not {action} `{item}`: {os.strerror(code)}")
+    def _plan_exceptions(self, added: list[KernelObject], removed: list[KernelObject]) -> None:
+        held, self._routes[_NO_ROW] = self._routes[_NO_ROW], set(self._layout.throws())
+        added += self._routes[_NO_ROW] - held
+        removed += held - self._routes[_NO_ROW]
 
-    def _read(self, interfaces: dict[str, Interface]) -> None:
-        layout, netlink = self._layout, self._netlink
-        for known in (self._nexthops, self._routes, self._written, self._foreign, self._rules):
-            known.clear()
-        names = {interface.ifindex: name for name, interface in interfaces.items()}
-        for protocol, nexthop in read_nexthops(netlink, names):
-            if nexthop.id in layout.ids and self._is_ours(protocol, nexthop):
-                self._nexthops[layout.row_of_group(nexthop.id)][nexthop.id] = nexthop
-        for protocol, rule in read_rules(netlink):
-            if rule.table in layout.reserved_tables and self._is_ours(protocol, rule):
-                self._rules.append(rule)
-        for table in {*layout.tables, *(rule.table for rule in self._rules)}:
-            for protocol, route in read_routes(netlink, table):
-                if self._is_ours(protocol, route):
-                    self._routes[layout.row_of.get(route.prefix, _NO_ROW)].add(route)
+    def _count(self) -> int:
+        return len(self._rules) + sum(map(len, (*self._nexthops.values(), *self._routes.values())))
 
-    def _is_ours(self, protocol: int, item: KernelObject) -> bool:
-        if protocol != self._protocol:
-            self._foreign.append(item)
-        return protocol == self._protocol
-
-    def _refuse_foreign(self) -> None:
-        if not self._foreign:
-            return
-        item = self._foreign[0]
-        what, key = (
-            (f"next-hop id {item.id}", "first_nexthop_id")
-            if isinstance(item, Gateway | Group)
-            else (f"routing table {item.table}", "first_table")
-        )
-        raise InputError(
-            f"something else uses {what}. Set `kernel: {{{key}: ...}}` to a free range."
-        )
+    def _hold(self, found: list[KernelObject], *, routes: bool) -> None:
+        """Take in what was read, which includes the routes or not."""
+        layout, gone = self._layout, {n for held in self._nexthops.values() for n in held}
+        self._rules = [item for item in found if isinstance(item, Rule)]
+        self._nexthops.clear()
+        self._grouped.clear()
+        if routes:
+            self._routes.clear()
+            self._routed.clear()
+        for item in found:
+            if isinstance(item, Gateway | Group):
+                self._nexthops[layout.row_of_group(item.id)][item.id] = item
+                gone.discard(item.id)
+            elif isinstance(item, KernelRoute):
+                self._routes[layout.row_of.get(item.prefix, _NO_ROW)].add(item)
+        for row, held in self._routes.items():
+            if gone and (lost := [route for route in held if route.nexthop in gone]):
+                held.difference_update(lost)
+                self._routed.pop(row, None)
 
     def _fits(self, interfaces: dict[str, Interface]) -> bool:
         """Whether ids and tables still mean what they meant to the agent that made them."""
@@ -172,8 +171,3 @@ class Fib:
                 if route.kind == UNICAST
             )
         )
-
-
-def _shape(weights: Weights) -> list[tuple[int, int]]:
-    """What the routes depend on: for each table, its one hop, or that it has several or none."""
-    return [(n, hops[0][0] if len(hops) == 1 else -1 - len(hops)) for n, hops in weights.items()]

@@ -5,13 +5,17 @@ a router sends only to neighbours that have announced the view of the network th
 Views only move forward, so a packet never passes from a newer view to an older one, and a loop
 would lie within one view, which has none. To lose no packets meanwhile, a router keeps the old
 view of a destination until its cheapest new next hop has the new one.
+
+An agent that starts has forgotten its view, and may begin with an older one than that by which a
+neighbour still sends to it. So it passes a neighbour's packets to no other router but their
+destination, until that neighbour has announced the same view as its own.
 """
 
 from typing import NamedTuple
 
 from hcte.control.tables import NO_HOP
 from hcte.linux.agent.state import Route, State
-from hcte.linux.agent.wire import ROWS_PER_VIEW, VIEW, Message
+from hcte.linux.agent.wire import HELLO, READY, ROWS_PER_VIEW, VIEW, Message
 
 
 class View(NamedTuple):
@@ -29,6 +33,15 @@ class Guard:
         self._view: View | None = None
         # By hop and first row: what the neighbour last announced.
         self._announced: list[dict[int, tuple[bytes, int]]] = [{} for _ in state.adjacencies]
+        for route in state.routes:
+            route.doubted.update(range(len(route.hops)))
+
+    def presume(self, digest: bytes) -> None:
+        """All agents start at once, with these link states and nothing from an earlier life."""
+        firsts = range(0, len(self.state.routes), ROWS_PER_VIEW)
+        self._announced = [dict.fromkeys(firsts, (digest, -1)) for _ in self._announced]
+        for route in self.state.routes:
+            route.doubted.clear()
 
     def lacks_labels(self, hop: int) -> bool:
         """Whether the neighbour must remind this router of its labels before using it."""
@@ -48,6 +61,9 @@ class Guard:
             self.state.adjacencies[hop].outbox[VIEW].append((digest, first, switched))
 
     def receive(self, hop: int, message: Message, now_s: float) -> None:
+        # One that is not ready may have restarted, and what it announced before is then void.
+        if any(not flags & READY for flags, _ in message.get(HELLO, ())):
+            self._announced[hop].clear()
         announced = {first: (digest, rows) for digest, first, rows in message.get(VIEW, ())}
         if not announced.items() <= self._announced[hop].items():
             self._announced[hop].update(announced)
@@ -87,6 +103,7 @@ class Guard:
                 for n in range(len(route.hops)):
                     if n not in route.trusted and self._uses(n, route.row, route.view):
                         route.trusted.add(n)
+                        route.doubted.discard(n)
                         self.state.changed.add(route.row)
         if switched:
             for n in range(len(self.state.adjacencies)):

@@ -24,6 +24,12 @@ class Labelling(Guard):
             adjacency.admitted = False
         for route in state.routes:
             route.trusted.update(range(len(route.hops)))
+            route.doubted.clear()
+
+    def presume(self, digest: bytes) -> None:
+        for unanswered, adjacency in zip(self._unanswered, self.state.adjacencies, strict=True):
+            unanswered.clear()
+            adjacency.admitted = True
 
     def lacks_labels(self, hop: int) -> bool:
         return bool(self._unanswered[hop])

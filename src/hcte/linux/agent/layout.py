@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterable
 
 from hcte.control.tables import NOBODY
-from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS
+from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Kernel
+from hcte.linux.agent.cover import Cover
 from hcte.linux.agent.objects import THROW, UNREACHABLE, Gateway, Group, KernelRoute, Rule
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.state import Route, Split, State
@@ -28,28 +29,38 @@ def _total_weight() -> int:
     return 1000 if release >= (6, 12) else 256
 
 
+def reserved_tables(kernel: Kernel) -> range:
+    return range(kernel.first_table, kernel.first_table + MAX_NEIGHBORS + 1)
+
+
+def reserved_ids(kernel: Kernel) -> range:
+    return range(kernel.first_nexthop_id, kernel.first_nexthop_id + _BLOCK * (MAX_ROUTERS + 1))
+
+
 class Layout:
-    def __init__(self, site: Site, attached: Iterable[Prefix] = ()) -> None:
-        self.site, kernel = site, site.config.kernel
-        self.tables = range(kernel.first_table, kernel.first_table + len(site.links) + 1)
-        self.reserved_tables = range(kernel.first_table, kernel.first_table + MAX_NEIGHBORS + 1)
-        first_id = kernel.first_nexthop_id
-        self.ids = range(first_id, first_id + _BLOCK * (MAX_ROUTERS + 1))
+    def __init__(self, site: Site) -> None:
+        self.site, self.ids = site, reserved_ids(site.config.kernel)
+        self.tables = reserved_tables(site.config.kernel)[: len(site.links) + 1]
         self._total = _total_weight()
-        self._versions = [sorted({p.version for p in prefixes}) for prefixes in site.prefixes]
-        self.row_of = {
-            prefix: row
-            for row, prefixes in enumerate(site.prefixes)
-            if site.destinations[row] != site.router
-            for prefix in prefixes
-        }
-        own = site.config.prefixes.get(site.config.router, [])
-        # Networks at this router that another router's wider prefix would draw away.
+        # A row may have thousands of BGP's prefixes. So beside an IGP each table has a group for
+        # each row, and no change of next hops touches a route.
+        self.is_pinned = bool(site.config.igp)
+        self._versions = [
+            site.versions if self.is_pinned else sorted({p.version for p in prefixes})
+            for prefixes in site.prefixes
+        ]
+        self.assign(site.prefixes, ())
+
+    def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
+        """Give each row its prefixes. `others` stay with `main`, even within one of those."""
+        own = [n for n, router in enumerate(self.site.destinations) if router == self.site.router]
+        self.prefixes = [[] if row in own else listed for row, listed in enumerate(prefixes)]
+        self.row_of = {prefix: row for row, listed in enumerate(self.prefixes) for prefix in listed}
+        cover = Cover(self.row_of)
         self.exceptions = [
             near
-            for near in dict.fromkeys([*own, *attached])
-            if near not in self.row_of
-            and any(far.overlaps(near) and far.prefixlen < near.prefixlen for far in self.row_of)
+            for near in dict.fromkeys([*(p for row in own for p in prefixes[row]), *others])
+            if near not in self.row_of and cover.of(near)
         ]
 
     def rules(self) -> list[Rule]:
@@ -72,6 +83,10 @@ class Layout:
             if address.version in self.site.versions
         ]
 
+    def black_hole(self) -> Group:
+        """The one member of a group whose table has no next hop."""
+        return Group(self._id(0, MAX_NEIGHBORS, 4), ())
+
     def hop_of(self, gateway: int) -> int:
         return (gateway - self.ids.start) // 2
 
@@ -87,11 +102,33 @@ class Layout:
         for table, adjacency in enumerate(adjacencies, 1):
             if not adjacency.admitted:
                 weights[table] = ()
+            elif table - 1 in route.doubted:
+                # Only a hop to the destination itself is sure not to lead back.
+                last, others = (
+                    self.site.destinations[route.row],
+                    state.split(route, adjacency.neighbor),
+                )
+                weights[table] = self._rounded(
+                    [h for h in others if adjacencies[h[0]].neighbor == last]
+                )
             elif adjacency.neighbor in used:
                 others = state.split(route, adjacency.neighbor)
                 # Labels keep a next hop from sending here, so its table is not worth a group.
                 weights[table] = self._rounded(others[:1] if state.controller.labels else others)
+        if self.is_pinned:
+            nowhere = ((MAX_NEIGHBORS, 1),)
+            return {n: weights.get(n, weights[0]) or nowhere for n in range(len(self.tables))}
         return weights
+
+    def shape(self, weights: Weights) -> list[tuple[int, int]]:
+        """What routes depend on: for each table its one hop, or that it has a group or nothing."""
+        return [
+            (n, -2 if self._is_group(hops) else hops[0][0] if hops else -1)
+            for n, hops in weights.items()
+        ]
+
+    def _is_group(self, members: tuple[tuple[int, int], ...]) -> bool:
+        return self.is_pinned or len(members) > 1
 
     def groups(self, row: int, weights: Weights) -> list[Group]:
         return [
@@ -100,20 +137,20 @@ class Layout:
                 tuple([(self._id(0, hop, version), weight) for hop, weight in members]),
             )
             for table, members in weights.items()
-            if len(members) > 1
+            if self._is_group(members)
             for version in self._versions[row]
         ]
 
-    def routes(self, row: int, weights: Weights) -> list[KernelRoute]:
+    def routes(self, row: int, weights: Weights, prefixes: Iterable[Prefix]) -> list[KernelRoute]:
         """The unreachable ones keep `main` from sending a packet back where it came from."""
         routes = []
-        for prefix in self.site.prefixes[row]:
+        for prefix in prefixes:
             # Table 0 comes last, so that a neighbour's packets never fall through to it.
             for n, table in reversed(list(enumerate(self.tables))):
                 like = n if n in weights else 0
                 members = weights[like]
                 if members:
-                    place = (row + 1, like) if len(members) > 1 else (0, members[0][0])
+                    place = (row + 1, like) if self._is_group(members) else (0, members[0][0])
                     routes.append(
                         KernelRoute(table, prefix, nexthop=self._id(*place, prefix.version))
                     )

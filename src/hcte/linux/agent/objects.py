@@ -2,7 +2,8 @@
 
 import socket
 import struct
-from ipaddress import ip_address, ip_network
+from collections.abc import Callable, Iterator
+from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import NamedTuple
 
 from hcte.linux.agent.config import Address
@@ -20,6 +21,9 @@ from hcte.linux.netlink import (
 )
 
 UNICAST, UNREACHABLE, THROW = 1, 7, 9
+MAIN = 254
+# The netlink groups of routes and rules of both versions, and of next hops.
+OBJECT_NOTICES = sum(1 << group - 1 for group in (7, 8, 11, 19, 32))
 
 # Each kind of message is followed by the kinds that delete and that dump.
 _NEW_ROUTE, _NEW_RULE, _NEW_NEXTHOP = 24, 32, 104
@@ -27,7 +31,7 @@ _DELETE, _GET = 1, 2
 _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _NEXTHOP = struct.Struct("=BxBxI")  # family, protocol, flags
 _MEMBER = struct.Struct("=IBBxx")  # id, and weight - 1 as its low and its high byte
-_NHA_ID, _NHA_GROUP, _NHA_OIF, _NHA_GATEWAY = 1, 2, 5, 6
+_NHA_ID, _NHA_GROUP, _NHA_BLACKHOLE, _NHA_OIF, _NHA_GATEWAY = 1, 2, 4, 5, 6
 _ONLINK = 4
 _ROUTE = struct.Struct("=BBxxxBBB4x")  # family, prefix length, protocol, scope, type
 _RTA_DST, _RTA_PRIORITY, _RTA_TABLE, _RTA_NH_ID = 1, 6, 15, 30
@@ -58,18 +62,24 @@ class Gateway(NamedTuple):
 
 
 class Group(NamedTuple):
+    """Without members, it is a black hole for IPv4."""
+
     id: int
     members: tuple[tuple[int, int], ...]  # the id of a gateway, and its weight
 
     def request(self, protocol: int, delete: bool) -> Request:
         if delete:
             return _delete_nexthop(self.id)
+        if not self.members:
+            body = _NEXTHOP.pack(socket.AF_INET, protocol, 0) + attribute(_NHA_ID, self.id)
+            return Request(_NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_BLACKHOLE, b""))
         members = b"".join([_MEMBER.pack(n, w - 1 & 255, w - 1 >> 8) for n, w in self.members])
         body = _NEXTHOP.pack(0, protocol, 0) + attribute(_NHA_ID, self.id)
         return Request(_NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_GROUP, members))
 
     def __str__(self) -> str:
-        return f"ip nexthop add id {self.id} group {'/'.join(f'{n},{w}' for n, w in self.members)}"
+        members = "/".join(f"{n},{weight}" for n, weight in self.members)
+        return f"ip nexthop add id {self.id} {f'group {members}' if members else 'blackhole'}"
 
 
 class KernelRoute(NamedTuple):
@@ -122,12 +132,12 @@ def _delete_nexthop(nexthop: int) -> Request:
 
 
 def read_nexthops(netlink: Netlink, names: dict[int, str]) -> list[tuple[int, Gateway | Group]]:
-    """Each with its protocol. Those of other kinds, such as blackholes, read as empty groups."""
+    """Each with its protocol. Those of other kinds, such as EVPN's, read as empty groups."""
     found: list[tuple[int, Gateway | Group]] = []
     for body in netlink.dump(_NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
         protocol, values = _NEXTHOP.unpack_from(body)[1], attributes(body, _NEXTHOP.size)
         nexthop = number(values[_NHA_ID])
-        if _NHA_GATEWAY in values:
+        if _NHA_GATEWAY in values and _NHA_OIF in values:
             address, ifindex = ip_address(values[_NHA_GATEWAY]), number(values[_NHA_OIF])
             found.append((protocol, Gateway(nexthop, address, names.get(ifindex, ""), ifindex)))
         else:
@@ -137,21 +147,59 @@ def read_nexthops(netlink: Netlink, names: dict[int, str]) -> list[tuple[int, Ga
     return found
 
 
+class Sighting(NamedTuple):
+    """A route as plain numbers, which are quick to make for each of a million."""
+
+    table: int
+    protocol: int
+    bits: int  # of an address
+    address: int
+    length: int
+
+    @property
+    def prefix(self) -> Prefix:
+        return (IPv4Network if self.bits == 32 else IPv6Network)((self.address, self.length))
+
+
+def sighting_of(body: bytes) -> Sighting:
+    family, length, protocol, _, _ = _ROUTE.unpack_from(body)
+    values = attributes(body, _ROUTE.size)
+    bits, address = 32 if family == socket.AF_INET else 128, values.get(_RTA_DST, b"")
+    return Sighting(number(values[_RTA_TABLE]), protocol, bits, int.from_bytes(address), length)
+
+
+def dump_routes(
+    netlink: Netlink, table: int, keeps: Callable[[bytes], bool] | None = None
+) -> Iterator[bytes]:
+    for family in _FAMILIES.values():
+        wanted = _ROUTE.pack(family, 0, 0, 0, 0) + attribute(_RTA_TABLE, table)
+        # A kernel without IPv6 answers for all the families that it has.
+        yield from (b for b in netlink.dump(_NEW_ROUTE + _GET, wanted, keeps) if b[0] == family)
+
+
 def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
     """One table's routes, each with its protocol."""
     found = []
-    for version, family in _FAMILIES.items():
-        wanted = _ROUTE.pack(family, 0, 0, 0, 0) + attribute(_RTA_TABLE, table)
-        for body in netlink.dump(_NEW_ROUTE + _GET, wanted):
-            told, length, protocol, _, kind = _ROUTE.unpack_from(body)
-            values = attributes(body, _ROUTE.size)
-            # A kernel without IPv6 answers for all the families that it has.
-            if told == family:
-                address = values.get(_RTA_DST, bytes(4 if version == 4 else 16))
-                nexthop = number(values.get(_RTA_NH_ID, bytes(4)))
-                route = KernelRoute(table, ip_network((address, length)), kind, nexthop)
-                found.append((protocol, route))
+    for body in dump_routes(netlink, table):
+        seen, kind = sighting_of(body), _ROUTE.unpack_from(body)[-1]
+        nexthop = number(attributes(body, _ROUTE.size).get(_RTA_NH_ID, bytes(4)))
+        found.append((seen.protocol, KernelRoute(table, seen.prefix, kind, nexthop)))
     return found
+
+
+def is_about_route(notice: int) -> bool:
+    return notice in (_NEW_ROUTE, _NEW_ROUTE + _DELETE)
+
+
+def protocol_of(notice: int, body: bytes) -> int | None:
+    """Of the object that was added, changed or deleted."""
+    if is_about_route(notice):
+        return _ROUTE.unpack_from(body)[2]
+    if notice in (_NEW_NEXTHOP, _NEW_NEXTHOP + _DELETE):
+        return _NEXTHOP.unpack_from(body)[1]
+    if notice in (_NEW_RULE, _NEW_RULE + _DELETE):
+        return attributes(body, _RULE.size).get(_FRA_PROTOCOL, b"\0")[0]
+    return None
 
 
 def read_rules(netlink: Netlink) -> list[tuple[int, Rule]]:

@@ -11,7 +11,7 @@ _UTILIZATION_WINDOW_S = 1.0
 
 
 class Gauge:
-    """Marks are drops, plus one a second for each `target_s` of backlog that stands."""
+    """Marks are drops and ECN marks, plus one a second for each `target_s` of standing backlog."""
 
     def __init__(self, port: Port, target_s: float) -> None:
         self._port, self.utilization = port, 0.0
@@ -23,15 +23,19 @@ class Gauge:
         last, self._last, port = self._last, queue, self._port
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
             last = queue._replace(backlog_bytes=0)
-        drops = (queue.drops - last.drops) % 2**32
-        if drops >= 2**31:
-            drops = 0
+        drops, ecn_marks = _rise(last.drops, queue.drops), _rise(last.ecn_marks, queue.ecn_marks)
         # A burst is gone by the next reading, and a standing queue is not.
         standing = min(queue.backlog_bytes, last.backlog_bytes) / self._target_bytes
-        marks = drops + (standing * elapsed_s if standing > 1 else 0.0)
+        marks = drops + ecn_marks + (standing * elapsed_s if standing > 1 else 0.0)
         queued = queue.sent_bytes - last.sent_bytes + queue.backlog_bytes - last.backlog_bytes
         busy_s = max(queued, 0) * 8 / port.capacity_bps + drops / port.packets_per_s
         port.load, port.marks_per_s = busy_s / elapsed_s, marks / elapsed_s
         self.utilization = moving_average(
             self.utilization, float(port.load), elapsed_s, _UTILIZATION_WINDOW_S
         )
+
+
+def _rise(before: int, after: int) -> int:
+    """Of a counter that wraps at 32 bits. Nothing if it was reset."""
+    rise = (after - before) % 2**32
+    return rise if rise < 2**31 else 0

@@ -2,8 +2,10 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, Future
+
+import numpy as np
 
 from hcte.control.tables import NO_HOP, WHOLE
 from hcte.linux.agent.guard import Guard, View
@@ -12,8 +14,8 @@ from hcte.linux.agent.linkstate import LinkStates, Report
 from hcte.linux.agent.signalling import Signalling
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.state import Adjacency, Split, State
-from hcte.linux.agent.wire import HELLO, LEAVING, LINKS, READY, WANTS_LABELS, Message
-from hcte.routing.table import Flags
+from hcte.linux.agent.wire import ADVERT, HELLO, LEAVING, LINKS, READY, WANTS_LABELS, Message
+from hcte.routing.table import Flags, Integers, NextHops
 
 _POLL_S = 0.01
 _log = logging.getLogger("hcte.agent")
@@ -36,7 +38,30 @@ class Router:
     def start(self, inherited: Mapping[int, Split], now_s: float) -> None:
         """Begin, with the shares that an earlier life left in the kernel."""
         self._take_over_s = now_s + self.site.config.dead_after_s
-        for row, split in inherited.items():
+        self._set_shares(inherited)
+
+    def start_together(self, now_s: float) -> None:
+        """Begin on the shortest paths, as all other agents are about to. Nobody is waited for."""
+        self.in_charge, states = True, self.link_states
+        self.guard.presume(states.digest)
+        self.presume_neighbors(now_s)
+        self._judge_neighbors(now_s, logging.DEBUG)
+        self.guard.take_over(now_s)
+        self.guard.adopt(self.view(states.digest, states.links_up()), now_s)
+
+    def presume_neighbors(self, now_s: float) -> None:
+        """Take them to be ready, though they may still be filling their tables."""
+        for adjacency in self.state.adjacencies:
+            adjacency.ready_s = now_s
+
+    def resume(self, earlier: Mapping[int, Split], now_s: float) -> None:
+        """Take up splits from before a change of the network, as far as they are safe now."""
+        self._set_shares(earlier)
+        for row in earlier:
+            self.state.tell_links_changed(row, now_s)
+
+    def _set_shares(self, splits: Mapping[int, Split]) -> None:
+        for row, split in splits.items():
             hops, weights = self.state.routes[row].hops, dict(split)
             total = sum(weights.values())
             for n, hop in enumerate(hops):
@@ -59,6 +84,11 @@ class Router:
         self._flood(self.link_states.merge(message.get(LINKS, [])), now_s)
         for flags, digest in message.get(HELLO, ()):
             self._hear_hello(hop, flags, digest, now_s)
+        if ADVERT in message:
+            routes = self.state.routes
+            message[ADVERT] = [
+                told for told in message[ADVERT] if hop not in routes[told[0]].barred
+            ]
         self.guard.receive(hop, message, now_s)
         self.signalling.receive(hop, message)
 
@@ -120,13 +150,13 @@ class Router:
             # Flooding is not acknowledged; this makes up for what was lost.
             adjacency.outbox[LINKS] = [*self.link_states.reports()]
 
-    def _judge_neighbors(self, now_s: float) -> None:
+    def _judge_neighbors(self, now_s: float, level_of_up: int = logging.INFO) -> None:
         changed = False
         for n, adjacency in enumerate(self.state.adjacencies):
             alive = now_s < adjacency.ready_s + self.site.config.dead_after_s
             if adjacency.up != (adjacency.has_carrier and alive):
                 adjacency.up, changed = not adjacency.up, True
-                level = logging.INFO if adjacency.up else logging.WARNING
+                level = level_of_up if adjacency.up else logging.WARNING
                 _log.log(level, "%s is %s.", self.site.describe(n), adjacency.condition)
         if changed:
             self.guard.links_changed(now_s)
@@ -148,13 +178,28 @@ class Router:
             self.guard.adopt(view, now_s)
 
     def view(self, digest: bytes, up: Flags) -> View:
-        routers, links = self.state.controller.routers, self.site.links
-        found = routers.next_hops if up.all() else routers.compute_next_hops(up)
+        links, rows = self.site.links, len(self.site.destinations)
+        cheapest, shape = np.full(rows, NO_HOP), (rows, len(links))
+        costs, allowed = np.zeros(shape, np.int64), np.zeros(shape, np.bool_)
+        for part, found in self._next_hops(up):
+            firsts = found.cheapest[:, self.site.router]
+            cheapest[part] = [links.index(link) if link >= 0 else NO_HOP for link in firsts]
+            costs[part], allowed[part] = found.cost[:, links], found.allowed[:, links]
         _log.info("Computed next hops, with %d of the network's links down.", (~up).sum() // 2)
-        cheapest = [
-            links.index(link) if link >= 0 else NO_HOP
-            for link in found.cheapest[:, self.site.router]
-        ]
-        return View(
-            digest, cheapest, found.cost[:, links].tolist(), found.allowed[:, links].tolist()
+        return View(digest, cheapest.tolist(), costs.tolist(), allowed.tolist())
+
+    def _next_hops(self, up: Flags) -> Iterator[tuple[Integers, NextHops]]:
+        """For some rows at a time. Each keeps to the routers that steer it."""
+        routers, network, steering = (
+            self.state.controller.routers,
+            self.site.network,
+            self.site.steering,
         )
+        if steering is None:
+            steering = np.ones((len(self.site.destinations), len(network.routers)), np.bool_)
+        kinds, kind_of = np.unique(steering, axis=0, return_inverse=True)
+        for kind, steers in enumerate(kinds):
+            rows = np.flatnonzero(kind_of == kind)
+            usable = up & steers[network.tails] & steers[network.heads]
+            is_known = usable.all() and len(kinds) == 1
+            yield rows, routers.next_hops if is_known else routers.compute_next_hops(usable, rows)

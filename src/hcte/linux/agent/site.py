@@ -22,13 +22,14 @@ from hcte.model.parameters import Parameters
 from hcte.model.parameters.packet import Packets
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import link_metrics
+from hcte.routing.table import Flags
 from hcte.schemes.registry import find_scheme
 
 _KEY_BYTES = range(16, 1025)
 _log = logging.getLogger("hcte.agent")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Site:
     """A hop is a position among the router's links. A row is a router that has prefixes."""
 
@@ -39,6 +40,10 @@ class Site:
     neighbors: list[Neighbor]  # by hop
     destinations: list[int]  # by row
     prefixes: list[list[Prefix]]  # by row
+    # Beside an IGP: what sets this spell of steering apart from all others, and by row and
+    # router, who steers.
+    epoch: bytes = b""
+    steering: Flags | None = None
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -55,7 +60,8 @@ class Site:
     @cached_property
     def versions(self) -> list[int]:
         """The IP versions that are routed."""
-        return sorted({prefix.version for prefixes in self.prefixes for prefix in prefixes})
+        listed = {prefix.version for prefixes in self.prefixes for prefix in prefixes}
+        return [4] if self.config.igp else sorted(listed)
 
     @cached_property
     def fingerprint(self) -> bytes:
@@ -66,7 +72,7 @@ class Site:
             [network.tails.tolist(), network.heads.tolist()],
             link_metrics(network, choice.metric).tolist(),
         )
-        return hashlib.sha256(ascii(shared).encode()).digest()[:4]
+        return hashlib.sha256(ascii(shared).encode() + self.epoch).digest()[:4]
 
     def start_controller(self) -> Controller:
         """The scheme's own, as a simulation would start it, but for this router alone."""
@@ -77,8 +83,12 @@ class Site:
         return f"{self.neighbors[hop].router} on {self.neighbors[hop].interface}"
 
 
+def read_config(path: Path) -> Config:
+    return read_model(path, Config)
+
+
 def load_site(path: Path) -> Site:
-    config = read_model(path, Config)
+    config = read_config(path)
     beside = path.parent / config.topology
     try:
         network = load_network(beside if beside.exists() else config.topology)
@@ -98,11 +108,15 @@ def site_of(config: Config, network: Network) -> Site:
     owners = {network.number(name): found for name, found in config.prefixes.items() if found}
     if not owners:
         raise InputError("there is nothing to route. List each router's networks in `prefixes`.")
-    _refuse_repeats("prefix", [prefix for found in owners.values() for prefix in found])
+    for found in owners.values():
+        _refuse_repeats("prefix", list(found))
     _refuse_repeats("interface", [neighbor.interface for neighbor in config.neighbors])
     neighbors = _neighbors_by_hop(config, network, links)
     rows = sorted(owners)
-    site = Site(config, network, router, links, neighbors, rows, [owners[row] for row in rows])
+    # All must aim a prefix of several routers at the same one. The others deliver what passes.
+    aims = {prefix: row for row in (*reversed(rows), router) for prefix in owners.get(row, ())}
+    prefixes = [[prefix for prefix in owners[row] if aims[prefix] == row] for row in rows]
+    site = Site(config, network, router, links, neighbors, rows, prefixes)
     for hop, neighbor in enumerate(neighbors):
         for version in site.versions:
             if neighbor.address(version) is None:

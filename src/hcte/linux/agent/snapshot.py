@@ -1,7 +1,5 @@
-"""The document that status and metrics are made from."""
+"""A router's part of the document that status and metrics are made from."""
 
-import os
-import time
 from typing import Any
 
 from hcte.control.forwarding import is_on_cheapest
@@ -10,27 +8,14 @@ from hcte.linux.agent.channel import Channel
 from hcte.linux.agent.pricing import Gauge
 from hcte.linux.agent.router import Router
 from hcte.linux.agent.state import Route, State
-from hcte.linux.agent.status import FORMAT
 
 
-def snapshot(
-    router: Router,
-    channels: list[Channel],
-    gauges: list[Gauge],
-    kernel_updates: int,
-    uptime_s: float,
-) -> dict[str, Any]:
+def snapshot(router: Router, channels: list[Channel], gauges: list[Gauge]) -> dict[str, Any]:
     site, state = router.site, router.state
     up = router.link_states.links_up()
     return {
-        "format": FORMAT,
         "router": site.config.router,
-        "scheme": site.config.scheme,
-        "pid": os.getpid(),
-        "uptime_s": uptime_s,
-        "cpu_s": time.process_time(),
         "settled": router.is_settled(),
-        "kernel_updates": kernel_updates,
         "links_down": [
             [link.source, link.target]
             for link, is_up in zip(site.network.links, up, strict=True)

@@ -5,6 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from hcte.control.controller import Controller
 from hcte.control.forwarding import is_usable
 from hcte.control.routers import Scope
@@ -51,6 +53,8 @@ class Route:
     # The link states that its next hops stem from. Until it has one, the kernel is left as found.
     view: bytes | None = None
     trusted: set[int] = field(default_factory=set)  # hops that cannot lead into a loop
+    doubted: set[int] = field(default_factory=set)  # hops whose packets may be in one
+    barred: set[int] = field(default_factory=set)  # hops with an end that leaves it to the IGP
 
 
 class State:
@@ -73,6 +77,11 @@ class State:
             Route(row, destination == router, self.entries[row], tables.hops[row, self.own_hops])
             for row, destination in enumerate(site.destinations)
         ]
+        if site.steering is not None:
+            barred = ~(site.steering[:, [router]] & site.steering[:, self.ports["neighbor"]])
+            for route, own in zip(self.routes, barred, strict=True):
+                route.barred.update(np.flatnonzero(own).tolist())
+            controller.bar(self.own_hops, barred)
         # By row: what arrives from elsewhere, and then by each hop's link.
         self.traffic_bps = [[0.0] * (len(site.links) + 1) for _ in self.routes]
         self.previous_hops = [NOBODY, *(adjacency.neighbor for adjacency in self.adjacencies)]

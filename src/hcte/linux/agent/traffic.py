@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address
 from itertools import pairwise
 
@@ -18,16 +20,32 @@ _log = logging.getLogger("hcte.agent")
 
 class Traffic:
     def __init__(self, layout: Layout) -> None:
-        self._script = ruleset(layout)
+        self._layout, self._worker = layout, ThreadPoolExecutor(1)
+        self._following: Future[None] | None = None
         self._shape = len(layout.site.destinations), len(layout.tables)
         self._counters = Counters(TABLE, self._shape[0] * self._shape[1])
         self._counted = np.zeros(self._shape, dtype=np.int64)
         self._install()
 
     def close(self) -> None:
+        self._worker.shutdown(cancel_futures=True)
         self._counters.close()
 
-    def remove(self) -> None:
+    def follow(self) -> None:
+        """The layout's prefixes have changed. With many, `nft` takes too long to wait for."""
+        if self._following is None or self._following.running() or self._following.done():
+            self._following = self._worker.submit(self._fill_maps)
+
+    def _fill_maps(self) -> None:
+        script = ""
+        for name, _, _, pairs in _maps(self._layout):
+            script += f"flush map inet {TABLE} {name}\n"
+            script += f"add element inet {TABLE} {name} {{ {pairs} }}\n" if pairs else ""
+        with suppress(OSError):  # the table is gone, and `rates_bps` will add it again
+            programs.run("nft", "-f", "-", script=script)
+
+    @staticmethod
+    def remove() -> None:
         programs.run("nft", "-f", "-", script=_REMOVE)
 
     def rates_bps(self, elapsed_s: float) -> list[list[float]] | None:
@@ -40,7 +58,7 @@ class Traffic:
         return (np.maximum(self._counted - earlier, 0) * (8 / elapsed_s)).tolist()
 
     def _install(self) -> None:
-        programs.run("nft", "-f", "-", script=self._script)
+        programs.run("nft", "-f", "-", script=ruleset(self._layout))
         self._counted.fill(0)
 
 
@@ -49,14 +67,11 @@ def ruleset(layout: Layout) -> str:
     site, inlets = layout.site, len(layout.tables)
     lines = [f"counter {counter_name(n)} {{}}" for n in range(len(site.destinations) * inlets)]
     counting: list[list[str]] = [[] for _ in range(inlets)]
-    for version in site.versions:
-        ranges = list(_ranges(layout, version))
-        for inlet in range(inlets if ranges else 0):
-            name, header = f"v{version}_{inlet}", "ip" if version == 4 else "ip6"
-            pairs = ", ".join(f'{span}: "{counter_name(r * inlets + inlet)}"' for span, r in ranges)
-            kind = f"type ipv{version}_addr: counter; flags interval"
-            lines.append(f"map {name} {{ {kind}; elements = {{ {pairs} }}; }}")
-            counting[inlet].append(f"counter name {header} daddr map @{name} accept")
+    for name, version, inlet, pairs in _maps(layout):
+        elements = f" elements = {{ {pairs} }};" if pairs else ""
+        lines.append(f"map {name} {{ type ipv{version}_addr: counter; flags interval;{elements} }}")
+        header = "ip" if version == 4 else "ip6"
+        counting[inlet].append(f"counter name {header} daddr map @{name} accept")
     forwarded = [
         f'iifname "{neighbor.interface}" {rule}'
         for neighbor, rules in zip(site.neighbors, counting[1:], strict=True)
@@ -68,10 +83,23 @@ def ruleset(layout: Layout) -> str:
     return f"{_REMOVE}table inet {TABLE} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
 
-def _ranges(layout: Layout, version: int) -> Iterator[tuple[str, int]]:
+def _maps(layout: Layout) -> Iterator[tuple[str, int, int, str]]:
+    """For each IP version and inlet: a name, those two, and the counter of each address range."""
+    inlets = len(layout.tables)
+    for version in layout.site.versions:
+        address = IPv4Address if version == 4 else IPv6Address
+        spans = [
+            (f"{address(start)}-{address(end - 1)}" if end - start > 1 else address(start), row)
+            for start, end, row in _ranges(layout, version)
+        ]
+        for inlet in range(inlets):
+            pairs = ", ".join(f'{span}: "{counter_name(r * inlets + inlet)}"' for span, r in spans)
+            yield f"v{version}_{inlet}", version, inlet, pairs
+
+
+def _ranges(layout: Layout, version: int) -> list[tuple[int, int, int]]:
     """Address ranges and their rows, by longest match: nftables takes no nested prefixes."""
-    address = IPv4Address if version == 4 else IPv6Address
-    rows = layout.row_of | dict.fromkeys(layout.exceptions)
+    rows = dict.fromkeys(layout.exceptions) | layout.row_of
     spans = sorted(
         (
             (int(prefix.network_address), int(prefix.broadcast_address) + 1, row)
@@ -81,11 +109,13 @@ def _ranges(layout: Layout, version: int) -> Iterator[tuple[str, int]]:
         key=lambda span: (-span[0], span[1]),
     )
     enclosing: list[tuple[int, int, int | None]] = []
+    ranges: list[tuple[int, int, int]] = []
     for start, end in pairwise(sorted({edge for span in spans for edge in span[:2]})):
         while enclosing and enclosing[-1][1] <= start:
             enclosing.pop()
         while spans and spans[-1][0] == start:
             enclosing.append(spans.pop())
         if enclosing and (row := enclosing[-1][2]) is not None:
-            last = f"-{address(end - 1)}" if end - start > 1 else ""
-            yield f"{address(start)}{last}", row
+            continues = bool(ranges) and ranges[-1][1:] == (start, row)
+            ranges.append((ranges.pop()[0] if continues else start, end, row))
+    return ranges

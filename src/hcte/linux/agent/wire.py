@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
-HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, LABELS = range(1, 9)
+HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, LABELS, REPORT = range(1, 10)
 # The flags of a hello.
 READY, WANTS_LABELS, LEAVING = 1, 2, 4
 # With all headers, a datagram fits IPv6's least MTU.
@@ -25,6 +25,7 @@ _RECORDS = {
     MARK: struct.Struct("!H"),  # row
     ADVERT: struct.Struct("!HqdffH?"),  # row, then the fields of hcte-plus's Advert
     LABELS: struct.Struct("!Hqq"),  # row, the sender's label, the receiver's as last heard
+    REPORT: struct.Struct("!8s8sQQ8sH?128s"),  # the fields of a roster's Report
 }
 _MAX_LABEL = 2**62
 
@@ -70,6 +71,7 @@ class Decoder:
                 and width_bps > 0
             ),
             LABELS: lambda row, own, yours: row < rows and max(abs(own), abs(yours)) < _MAX_LABEL,
+            REPORT: lambda router, life, sequence, generation, *_: generation < 2**63,
         }
 
     def decode(self, body: bytes) -> Message:

@@ -22,6 +22,7 @@ Status = dict[str, Any]
 
 _START_S = 60.0
 _START_PER_ROUTER_S = 10.0
+_SETTLE = "2s"  # the lab's IGP computes routes at least once a second
 
 
 class Agents:
@@ -31,9 +32,17 @@ class Agents:
         folder, network = self._spaces.folder, plan.scenario.network
         (folder / "key").touch(0o600)
         (folder / "key").write_text(secrets.token_hex(32))
-        bare = Scenario(replace(network, assumptions=()), Demands.of(network, ()))
-        topology = scenario_text(bare, all_parameters=False)
-        (folder / "topology.yaml").write_text(topology, encoding="utf-8")
+        self._has_igp = plan.scenario.parameters.lab.igp != "none"
+        if not self._has_igp:
+            bare = Scenario(replace(network, assumptions=()), Demands.of(network, ()))
+            topology = scenario_text(bare, all_parameters=False)
+            (folder / "topology.yaml").write_text(topology, encoding="utf-8")
+        # The IGP knows a router by its node or its loopback.
+        self._names = {
+            alias: name
+            for n, name in enumerate(network.names)
+            for alias in (wiring.routers[n], wiring.loopback(n))
+        }
         for router, node in enumerate(wiring.routers):
             config = json.dumps(self._config(router), indent=1, ensure_ascii=False)
             (folder / f"{node}.yaml").write_text(config, encoding="utf-8")
@@ -45,9 +54,14 @@ class Agents:
 
     def status(self, node: str) -> Status | None:
         try:
-            return self._spaces.call(node, read_status)
+            status = self._spaces.call(node, read_status)
         except InputError:
             return None
+        for route in status["routes"] if self._has_igp else ():
+            route["destination"] = self._names[route["destination"]]
+            for hop in route["next_hops"]:
+                hop["via"] = self._names[hop["via"]]
+        return status
 
     def wait_until_settled(self, stop: threading.Event) -> None:
         """Until all agents have found each other, and route by the shortest paths."""
@@ -57,7 +71,7 @@ class Agents:
             for node, process in self.processes.items():
                 if process.poll() is not None:
                     raise OSError(f"{self.describe(node)} ended: {self._spaces.last_words(node)}")
-            late = next((node for node in nodes if not _is_settled(self.status(node))), None)
+            late = next((node for node in nodes if not self._is_settled(node)), None)
             if late is None:
                 return
             if time.monotonic() > deadline_s:
@@ -69,9 +83,31 @@ class Agents:
         names = self._plan.scenario.network.names
         return f"the agent of {names[self._wiring.routers.index(node)]}"
 
+    def _is_settled(self, node: str) -> bool:
+        status, network = self.status(node), self._plan.scenario.network
+        links = (network.tails == self._wiring.routers.index(node)).sum()
+        return (
+            status is not None
+            and status["settled"]
+            and not status["links_down"]
+            and [neighbor["state"] for neighbor in status["neighbors"]] == ["up"] * links
+            and not any(route["diverted"] for route in status["routes"])
+        )
+
     def _config(self, router: int) -> dict[str, Any]:
+        parameters = self._plan.scenario.parameters
+        learned = {"igp": parameters.lab.igp, "frr": f"r{router}-frr", "settle": _SETTLE}
+        return {
+            "scheme": self._plan.scenario.scheme,
+            "key_file": "key",
+            **(learned if self._has_igp else self._network_of(router)),
+            "dead_after": exact_time(parameters.lab.dead_after_s),
+            "queue_target": exact_time(parameters.queue.target_s),
+        } | parameters.model_dump(include={"routing", "control", "plus"}, exclude_defaults=True)
+
+    def _network_of(self, router: int) -> dict[str, Any]:
         scenario, wiring = self._plan.scenario, self._wiring
-        network, parameters = scenario.network, scenario.parameters
+        network = scenario.network
         name = network.names[router]
         neighbors = [
             {
@@ -87,20 +123,6 @@ class Agents:
         return {
             "router": name,
             "topology": "topology.yaml",
-            "scheme": scenario.scheme,
-            "key_file": "key",
             "neighbors": neighbors,
             "prefixes": {network.names[n]: wiring.host_prefix(n) for n in self._plan.hosts},
-            "dead_after": exact_time(parameters.lab.dead_after_s),
-            "queue_target": exact_time(parameters.queue.target_s),
-        } | parameters.model_dump(include={"routing", "control", "plus"}, exclude_defaults=True)
-
-
-def _is_settled(status: Status | None) -> bool:
-    return (
-        status is not None
-        and status["settled"]
-        and not status["links_down"]
-        and all(neighbor["state"] == "up" for neighbor in status["neighbors"])
-        and not any(route["diverted"] for route in status["routes"])
-    )
+        }

@@ -6,19 +6,22 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hcte.formats.linkstate.engineering import FRR_DEFAULT_BPS
+import numpy as np
+
 from hcte.linux.lab.namespaces import Namespaces
+from hcte.linux.lab.wiring import Wiring
 from hcte.model.errors import InputError
+from hcte.model.scenario import Scenario
+from hcte.routing.metrics import link_metrics
 
 _PLACES = "/usr/lib/frr:/usr/libexec/frr:/usr/lib64/frr"
-_STARTING_S = 30
+_STARTING_S = 60
+_MOST_METRIC = 30_000  # well within OSPF's 16 bits
 
 
 class Interface(NamedTuple):
     name: str
     metric: int
-    capacity_bps: float
-    delay_s: float
     is_shared: bool = False  # a segment with several neighbours
 
 
@@ -28,26 +31,15 @@ def require_frr() -> None:
 
 
 def interface_config(protocol: str, interface: Interface) -> str:
-    name, metric, _, _, is_shared = interface
+    name, metric, is_shared = interface
     if protocol == "isisd":
         lines = ["ip router isis lab", f"isis metric {metric}", "isis hello-interval 1"]
         lines += ["isis network point-to-point"] * (not is_shared)
     else:
         lines = ["ip ospf area 0", f"ip ospf cost {metric}"]
-        lines += ["ip ospf hello-interval 1", "ip ospf dead-interval 4"]
+        lines += ["ip ospf hello-interval 1", "ip ospf dead-interval 10"]
         lines += ["ip ospf network point-to-point"] * (not is_shared)
     return "".join(f"{line}\n" for line in (f"interface {name}", *lines, "exit"))
-
-
-def link_parameters(interface: Interface) -> str:
-    """What zebra hands to the IGP's TE extensions."""
-    bytes_per_s, delay_us = interface.capacity_bps / 8, round(interface.delay_s * 1e6)
-    # It refuses a maximum below the reservable and unreserved bandwidths, and those above it.
-    lines = [f"max-bw {max(bytes_per_s, FRR_DEFAULT_BPS / 8):.0f}"]
-    lines += [f"unrsv-bw {priority} {bytes_per_s:.0f}" for priority in range(8)]
-    lines += [f"max-rsv-bw {bytes_per_s:.0f}", f"max-bw {bytes_per_s:.0f}", f"delay {delay_us}"]
-    lines = [f"interface {interface.name}", "link-params", *lines, "exit-link-params", "exit"]
-    return "".join(f"{line}\n" for line in lines)
 
 
 def igp_config(protocol: str, name: str, address: str, passive: Iterable[str]) -> str:
@@ -55,15 +47,13 @@ def igp_config(protocol: str, name: str, address: str, passive: Iterable[str]) -
     if protocol == "isisd":
         digits = "".join(part.zfill(3) for part in address.split("."))
         lines = [f"hostname {name}", "router isis lab", "is-type level-2-only"]
-        lines += ["lsp-gen-interval 1", "spf-interval 1", "mpls-te on"]
-        lines += [f"net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00"]
-        lines += [f"mpls-te router-address {address}", "exit"]
+        lines += ["lsp-gen-interval 1", "spf-interval 1"]
+        lines += [f"net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00", "exit"]
         for interface in passive:
             lines += [f"interface {interface}", "ip router isis lab", "isis passive", "exit"]
     else:
-        lines = ["router ospf", f"ospf router-id {address}", "capability opaque", "mpls-te on"]
-        lines += [f"mpls-te router-address {address}", "timers throttle lsa all 200"]
-        lines += ["timers lsa min-arrival 100", "exit"]
+        lines = ["router ospf", f"ospf router-id {address}", "timers throttle lsa all 200"]
+        lines += ["timers lsa min-arrival 100", "timers throttle spf 0 50 500", "exit"]
         for interface in passive:
             lines += [f"interface {interface}", "ip ospf area 0", "ip ospf passive", "exit"]
     return "".join(f"{line}\n" for line in lines)
@@ -88,6 +78,8 @@ class Frr:
         arguments = [str(part) for pair in files.items() for part in pair]
         # As root, since a change of user would undo its dying with the lab.
         arguments += ["--vty_socket", str(self.folder), "-P", "0", "-u", "root", "-g", "frrvty"]
+        # As FRR's own start script does. zebra exits if the kernel's notices overflow its socket.
+        arguments += ["-s", "90000000"] if daemon == "zebra" else []
         program, log = str(shutil.which(daemon, path=_PLACES)), f"{self._node}-{daemon}"
         process = self._processes[daemon] = self._spaces.start(self._node, log, program, *arguments)
         deadline_s = time.monotonic() + _STARTING_S
@@ -99,3 +91,19 @@ class Frr:
     def kill(self, daemon: str) -> None:
         self._processes[daemon].kill()
         self._processes[daemon].wait()
+
+
+def start_igp(wiring: Wiring, scenario: Scenario) -> dict[str, Frr]:
+    """By node. The IGP's metrics are in proportion to those that the scenario routes by."""
+    network, daemon = scenario.network, f"{scenario.parameters.lab.igp}d"
+    metrics = link_metrics(network, scenario.parameters.routing.metric)
+    metrics //= np.gcd.reduce(metrics)
+    metrics = np.maximum(np.rint(metrics * min(_MOST_METRIC / metrics.max(), 1)), 1)
+    routers = {node: Frr(wiring.spaces, node) for node in wiring.routers}
+    for router, (node, frr) in enumerate(routers.items()):
+        config = igp_config(daemon, node, wiring.loopback(router), ["lo", "host"])
+        for link in np.flatnonzero(network.tails == router):
+            config += interface_config(daemon, Interface(f"l{link}", int(metrics[link])))
+        frr.start("zebra", "")
+        frr.start(daemon, config)
+    return routers

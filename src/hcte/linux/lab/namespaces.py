@@ -11,7 +11,7 @@ import re
 import secrets
 import shutil
 import subprocess
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,7 +56,9 @@ class Namespaces:
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(inside).result()
 
-    def start(self, node: str, log: str, *command: str) -> "subprocess.Popen[bytes]":
+    def start(
+        self, node: str, log: str, *command: str, files: Sequence[int] = ()
+    ) -> "subprocess.Popen[bytes]":
         """Start a process that Ctrl-C does not reach, and that dies with the lab."""
         inside = ("setpriv", "--pdeathsig", "KILL", "ip", "netns", "exec", self.name(node))
         with (self.folder / f"{log}.log").open("ab") as output:
@@ -66,6 +68,7 @@ class Namespaces:
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
+                pass_fds=files,
             )
         self._processes.append(process)
         return process

@@ -146,6 +146,8 @@ def _check(scenario: Scenario) -> None:
             raise InputError(f"the lab takes {most} {what}, not {count:g}. Use `hcte run`.")
     if scenario.parameters.packets.size_bytes < _LEAST_MTU:
         raise InputError(f"the lab needs packets of {_LEAST_MTU} bytes. Raise packets.size_bytes.")
+    if scenario.parameters.lab.igp != "none" and scenario.parameters.lab.ip_version != 4:
+        raise InputError("beside an IGP, agents steer only IPv4. Set lab.ip_version to 4.")
     check_network(scenario.network)
     if lone := set(scenario.network.names) - {link.source for link in scenario.network.links}:
         raise InputError(f"the router {min(lone)} has no link. Remove it, or add one.")

@@ -49,9 +49,12 @@ def lab(
     except InputError as error:
         raise error.at(scenario.name or "the scenario") from None
     require_lab()
+    from hcte.linux.lab.frr import require_frr
     from hcte.linux.lab.namespaces import clear_leftovers
     from hcte.linux.lab.testbed import running
 
+    if scenario.parameters.lab.igp != "none":
+        require_frr()
     _log.warning(
         "Starting %d agents. The scenario then takes %g s of real time, at scale %g.",
         *(len(scenario.network.routers), scenario.duration_s, plan.scenario.scale),

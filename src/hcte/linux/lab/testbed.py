@@ -9,6 +9,7 @@ from functools import partial
 
 from hcte.engines.results import Log
 from hcte.linux.lab.agents import Agents
+from hcte.linux.lab.frr import start_igp
 from hcte.linux.lab.namespaces import namespaces
 from hcte.linux.lab.plan import Plan
 from hcte.linux.lab.sampling import Sampler
@@ -31,6 +32,8 @@ class Testbed:
         self._routers = self._controller.routers
         self.wiring = Wiring(stack.enter_context(namespaces()), plan)
         self.wiring.build()
+        has_igp = scenario.parameters.lab.igp != "none"
+        self.frr = start_igp(self.wiring, scenario) if has_igp else {}
         self.agents = Agents(self.wiring, plan)
         for node in self.wiring.routers:
             self.agents.start(node)

@@ -1,12 +1,17 @@
-"""Builds the network: a namespace for each router and each host, joined by veth pairs only.
+"""Builds the network: a namespace for each router and each host, joined to nothing else.
 
 Router n is the node `rN`, and its host `hN`. Link n leaves its router by the interface `lN`.
 """
 
+import os
 import random
+import sys
 from collections import defaultdict
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
+from hcte.linux.lab import relay
 from hcte.linux.lab.namespaces import Namespaces
 from hcte.linux.lab.plan import Plan
 from hcte.routing.table import Flags
@@ -15,8 +20,8 @@ from hcte.routing.table import Flags
 # since iperf3 opens its connections one by one, and under loss would take minutes to start.
 SHORT_BYTES = 600
 NO_DELAY = (
-    "This kernel has no netem, so links add no delay. Routes follow the delays all the same, "
-    "but round-trip times show only queueing."
+    "Links add no delay here, which takes `lab.delay`, and netem or tap devices. Routes follow the "
+    "delays all the same, but round-trip times show only queueing."
 )
 
 _WIRES = "wires"
@@ -26,6 +31,10 @@ _SHORT_SEGMENTS_FIRST = f"""table inet lab {{
   chain forward {{
     type filter hook forward priority 0;
     meta length < {SHORT_BYTES} tcp flags & (syn | psh) != 0 meta priority set "0:6"
+  }}
+  chain output {{
+    type filter hook output priority 0;
+    meta l4proto 89 meta priority set "0:6" comment "OSPF"
   }}
 }}"""
 _EVERYWHERE = {
@@ -42,13 +51,16 @@ class Wiring:
         self.version = plan.scenario.parameters.lab.ip_version
         self.routers = [f"r{n}" for n in range(len(network.routers))]
         self._up = [True] * len(network.links)
-        self.has_delay = False
+        self.has_delay = self._is_relayed = False
 
     def host_prefix(self, router: int) -> str:
         return f"198.18.{router}.0/24" if self.version == 4 else f"2001:db8:1:{router}::/64"
 
     def host_address(self, router: int, number: int = 2) -> str:
         return self.host_prefix(router).partition("/")[0].removesuffix("0") + str(number)
+
+    def loopback(self, router: int) -> str:
+        return f"198.18.255.{router + 1}"
 
     def link_address(self, link: int) -> str:
         """Of the interface that the link leaves by."""
@@ -59,15 +71,20 @@ class Wiring:
     def build(self) -> None:
         spaces, hosts = self.spaces, [f"h{n}" for n in self._plan.hosts]
         spaces.add([*self.routers, *hosts, _WIRES])
-        self.has_delay = self._can_delay()
+        wants_delay = self._scenario.parameters.lab.delay
+        has_netem = wants_delay and self._has_netem()
+        self._is_relayed = wants_delay and not has_netem and self._has_taps()
+        self.has_delay = has_netem or self._is_relayed
         seeds = random.Random(self._scenario.seed)
         for node in self.routers:
             self._configure(node, self._router_settings(seeds.randrange(1, 2**31)))
         for node in hosts:
             self._configure(node, {})
         spaces.batch(_WIRES, "ip", self._cables())
-        if self.has_delay:
+        if has_netem:
             spaces.batch(_WIRES, "tc", self._delays())
+        if self._is_relayed:
+            self._start_relay()
         for router in range(len(self.routers)):
             self._build_router(router)
         for router in self._plan.hosts:
@@ -84,12 +101,30 @@ class Wiring:
         for node, lines in commands.items():
             self.spaces.batch(node, "ip", lines)
 
-    def _can_delay(self) -> bool:
+    def _has_netem(self) -> bool:
         try:
             self.spaces.batch(_WIRES, "tc", [f"qdisc add dev lo root {_DELAY.format(delay_us=1)}"])
         except OSError:
             return False
         return True
+
+    def _has_taps(self) -> bool:
+        try:
+            os.close(self.spaces.call(_WIRES, partial(relay.open_tap, "trial")))
+        except OSError:
+            return False
+        return True
+
+    def _start_relay(self) -> None:
+        network, taps = self._network, []
+        with ExitStack() as stack:
+            for link, router in enumerate(network.tails):
+                taps.append(self.spaces.call(f"r{router}", partial(relay.open_tap, f"l{link}")))
+                stack.callback(os.close, taps[-1])
+            wires = zip(taps, network.reverses, network.delays_s, strict=True)
+            arguments = (f"{tap}:{taps[back]}:{delay_s}" for tap, back, delay_s in wires)
+            command = sys.executable, "-I", relay.__file__, *arguments
+            self.spaces.start(_WIRES, "relay", *command, files=taps)
 
     def _router_settings(self, seed: int) -> dict[str, int]:
         family = f"ipv{self.version}"
@@ -97,6 +132,7 @@ class Wiring:
             f"{family}/conf/all/forwarding": 1,
             f"{family}/fib_multipath_hash_policy": 3,
             f"{family}/fib_multipath_hash_fields": 0x37,
+            "ipv4/nexthop_compat_mode": 0,
         }
         # With one seed, a router would send on together all the flows that the last one did.
         return settings | {"ipv4/fib_multipath_hash_seed": seed}
@@ -125,7 +161,7 @@ class Wiring:
         for router in self._plan.hosts:
             pair(end("host", f"r{router}"), end("uplink", f"h{router}"))
         for link, back in enumerate(network.reverses.tolist()):
-            if link > back:
+            if link > back or self._is_relayed:
                 continue
             ends = {n: end(f"l{n}", f"r{network.tails[n]}") for n in (link, back)}
             if not self.has_delay:
@@ -150,13 +186,17 @@ class Wiring:
         first, outgoing = self._network.outgoing
         frame_bytes = parameters.packets.size_bytes + _ETHERNET_BYTES
         links, queues = ["link set lo up"], []
+        if parameters.lab.igp != "none":
+            links.append(f"address add {self.loopback(router)}/32 dev lo")
         for link in outgoing[first[router] : first[router + 1]].tolist():
             rate_bps = self._network.capacities_bps[link] * self._scenario.scale
             packets = round(parameters.queue.buffer_s * rate_bps / 8 / frame_bytes)
             packets = max(packets, parameters.queue.min_buffer_packets)
             length = 31 if self.version == 4 else 127
             links.append(f"address add {self.link_address(link)}/{length} dev l{link}")
-            links.append(f"link set l{link} txqueuelen {packets} up")
+            links.append(
+                f"link set l{link} mtu {parameters.packets.size_bytes} txqueuelen {packets} up"
+            )
             # The burst covers the lateness of timers on a busy machine.
             burst = max(round(rate_bps * 0.01 / 8), 2 * frame_bytes)
             limit = f"rate {rate_bps:.0f}bit burst {burst} limit {burst}"

@@ -20,3 +20,10 @@ class Lab(Section):
     """Of all addresses in the lab."""
     dead_after_s: Annotated[Seconds, Field(ge=0.5)] = 3.0
     """The silence after which agents give a neighbour up. Long, because they share the CPU."""
+    igp: Annotated[
+        Literal["none", "isis", "ospf"],
+        BeforeValidator(lambda value: str(value).casefold().replace("-", "")),
+    ] = "none"
+    """Run FRR on every router, and have the agents learn the network from it."""
+    delay: bool = True
+    """Give links their delays. Without netem a relay does that, at some cost in CPU."""

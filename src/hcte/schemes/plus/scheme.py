@@ -13,7 +13,7 @@ from hcte.jit import inlined, inlined_view, kernel, prepare
 from hcte.model.scenario import Scenario
 from hcte.records import grid, records
 from hcte.routing.nexthops import NextHopChoice
-from hcte.routing.table import UNREACHABLE, Integers
+from hcte.routing.table import UNREACHABLE, Flags, Integers
 from hcte.schemes.plus import rules
 from hcte.schemes.plus.price import price_links
 from hcte.schemes.plus.records import Advert, Memory, Meter, Own, Peer, Settings, Trial
@@ -77,6 +77,10 @@ class Plus(Controller):
         tables = routers.tables
         routers.call(price_links, tables.ports, memory.meters, routers.elapsed_s, settings)
         routers.for_all_rows(_step, tables, memory, routers.mail, now_s, settings, routers.managed)
+
+    def bar(self, hops: slice, barred: Flags) -> None:
+        self.memory.peers["length"][:, hops][barred] = math.inf
+        self.memory.peers["label"][:, hops][barred] = -(2**61)
 
     def react(self, now_s: float) -> None:
         routers = self.routers

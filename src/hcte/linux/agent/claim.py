@@ -1,0 +1,86 @@
+"""The kernel's objects that are the agent's own. It touches no others."""
+
+import errno
+import os
+from collections.abc import Iterable, Sequence
+
+from hcte.linux.agent.config import Config
+from hcte.linux.agent.layout import reserved_ids, reserved_tables
+from hcte.linux.agent.objects import (
+    Gateway,
+    Group,
+    KernelObject,
+    KernelRoute,
+    read_nexthops,
+    read_routes,
+    read_rules,
+)
+from hcte.linux.interfaces import Interface
+from hcte.linux.netlink import Netlink
+from hcte.model.errors import InputError
+
+
+def protocol_for(item: KernelObject, config: Config) -> int:
+    return config.route_protocol if isinstance(item, KernelRoute) else config.kernel.protocol
+
+
+class Claim:
+    """An object is the agent's if it has the agent's protocol and one of its numbers."""
+
+    def __init__(self, config: Config, netlink: Netlink) -> None:
+        self._config, self._kernel, self._netlink = config, config.kernel, netlink
+        self.updates = 0
+
+    def read(
+        self, interfaces: dict[str, Interface], *, routes: bool = True, exclusive: bool = False
+    ) -> list[KernelObject]:
+        """In an order in which they can be removed. If `exclusive`, others' are refused."""
+        netlink, tables, ids = (
+            self._netlink,
+            reserved_tables(self._kernel),
+            reserved_ids(self._kernel),
+        )
+        found: list[tuple[int, KernelObject]] = []
+        found += [(by, rule) for by, rule in read_rules(netlink) if rule.table in tables]
+        for table in tables if routes else ():
+            found += read_routes(netlink, table)
+        names = {interface.ifindex: name for name, interface in interfaces.items()}
+        nexthops = [(by, hop) for by, hop in read_nexthops(netlink, names) if hop.id in ids]
+        # Groups have the higher ids, and go before their members.
+        found += sorted(nexthops, key=lambda pair: -pair[1].id)
+        for protocol, item in found:
+            if exclusive and protocol != protocol_for(item, self._config):
+                raise _taken(item)
+        return [item for protocol, item in found if protocol == protocol_for(item, self._config)]
+
+    def change(self, added: Sequence[KernelObject], removed: Iterable[KernelObject]) -> None:
+        changes = [(item, False) for item in added] + [(item, True) for item in removed]
+        self.updates += len(changes)
+        requests = [item.request(protocol_for(item, self._config), d) for item, d in changes]
+        refusals = [
+            (*changes[n], code)
+            for n, code in self._netlink.change(requests).items()
+            if not (changes[n][1] and code in (errno.ENOENT, errno.ESRCH))
+        ]
+        if refusals:
+            raise Refused(refusals)
+
+    def clear(self) -> None:
+        self.change([], self.read({}))
+
+
+class Refused(OSError):
+    def __init__(self, refusals: list[tuple[KernelObject, bool, int]]) -> None:
+        item, delete, code = refusals[0]
+        action = "undo" if delete else "do"
+        super().__init__(f"the kernel would not {action} `{item}`: {os.strerror(code)}")
+        self.concerns_routes = any(isinstance(item, KernelRoute) for item, *_ in refusals)
+
+
+def _taken(item: KernelObject) -> InputError:
+    what, key = (
+        (f"next-hop id {item.id}", "first_nexthop_id")
+        if isinstance(item, Gateway | Group)
+        else (f"routing table {item.table}", "first_table")
+    )
+    return InputError(f"something else uses {what}. Set `kernel: {{{key}: ...}}` to a free range.")

@@ -1,0 +1,208 @@
+"""The network as the IGP has it, and where in it steering is safe.
+
+A router steers a destination only if all its shortest paths there pass agents alone. A packet that
+has reached such a router stays among them, where the scheme rules out loops. Before that it only
+follows the IGP.
+"""
+
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from ipaddress import ip_network
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from hcte.formats.linkstate.database import Database
+from hcte.formats.linkstate.topology import circuits_of
+from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Neighbor
+from hcte.linux.interfaces import Prefix
+from hcte.model.errors import InputError
+from hcte.routing.table import Flags, Integers
+
+# From this on, a metric asks to avoid its link: OSPF's highest, and the highest that IS-IS uses.
+_DRAINED = {"OSPF": 0xFFFF, "IS-IS": 0xFFFFFE}
+# Added to the links out of an overloaded router, so that no path passes it if any other exists.
+_NO_TRANSIT = 2**36
+
+
+class IgpLink(NamedTuple):
+    source: str
+    target: str
+    metric: int
+    is_steerable: bool  # not drained, and on no shared segment or overloaded router
+
+
+class Adjacent(NamedTuple):
+    """One of the router's own links."""
+
+    router: str
+    metric: int
+    lower_address: int  # of the two ends, so that both sort parallel links alike
+    interface: str
+    address: str
+
+
+@dataclass(frozen=True)
+class IgpView:
+    """Of the routers that this one can reach. All is sorted, so equal networks are equal."""
+
+    own: str
+    links: tuple[IgpLink, ...]
+    prefixes: tuple[tuple[str, str], ...]  # each IPv4 prefix with each router that advertises it
+    adjacent: tuple[Adjacent, ...]  # in the order of the steerable links
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(ascii((self.links, self.prefixes)).encode()).digest()
+
+    @cached_property
+    def routers(self) -> list[str]:
+        return sorted({self.own, *(link.source for link in self.links)})
+
+    @cached_property
+    def owners(self) -> dict[Prefix, str | None]:
+        """None where routers differ on the nearest of several, so that only the IGP is safe."""
+        counts = Counter(prefix for prefix, _ in self.prefixes)
+        return {
+            ip_network(prefix): router if counts[prefix] == 1 and prefix != "0.0.0.0/0" else None
+            for prefix, router in self.prefixes
+        }
+
+    def neighbors(self) -> list[Neighbor]:
+        return [
+            Neighbor(router=own.router, interface=own.interface, addresses=[own.address])  # type: ignore[list-item]
+            for own in self.adjacent
+        ]
+
+    @cached_property
+    def _ends(self) -> tuple[Integers, Integers]:
+        number = {name: n for n, name in enumerate(self.routers)}
+        tails = np.array([number[link.source] for link in self.links], np.int64)
+        return tails, np.array([number[link.target] for link in self.links], np.int64)
+
+    @cached_property
+    def _on_path(self) -> Flags:
+        """By destination and link: whether it is on a shortest path."""
+        (tails, heads), count = self._ends, len(self.routers)
+        metrics = np.array([max(link.metric, 1) for link in self.links], np.float64)
+        least = np.full((count, count), np.inf)
+        np.minimum.at(least, (heads, tails), metrics)
+        to_go = csgraph.dijkstra(least)
+        return to_go[:, tails] == metrics + to_go[:, heads]
+
+    def _upstream(self, routers: Flags, links: Flags | bool = False) -> Flags:
+        """By destination and router: whether it forwards to one of these routers or links."""
+        tails, heads = self._ends
+        ones, shape = np.ones(len(tails)), (len(tails), len(self.routers))
+        leaves = sparse.csr_array((ones, (np.arange(len(tails)), tails)), shape)
+        return (self._on_path & (routers[:, heads] | links)) @ leaves > 0
+
+    @cached_property
+    def depths(self) -> dict[str, int]:
+        """By destination: the most links on any of this router's shortest paths."""
+        own, depths = self.routers.index(self.own), np.zeros(len(self.routers), int)
+        reached, depth = np.eye(len(self.routers), dtype=np.bool_), 0
+        while (reached := self._upstream(reached)).any():
+            depth += 1
+            depths[reached[:, own]] = depth
+        return dict(zip(self.routers, depths.tolist(), strict=True))
+
+    def steering(self, members: Collection[str]) -> Flags:
+        """By destination and router."""
+        absent = np.array([name not in members for name in self.routers])
+        unsteerable = np.array([not link.is_steerable for link in self.links], np.bool_)
+        barred = absent | absent[:, None]
+        while ((wider := barred | self._upstream(barred, unsteerable)) != barred).any():
+            barred = wider
+        return ~barred
+
+    def reasons(self, members: Collection[str]) -> dict[str, str]:
+        """By destination that this router does not steer."""
+        steering, own = self.steering(members), self.routers.index(self.own)
+        return {
+            name: self._reason(members, n, own, steering[n])
+            for n, name in enumerate(self.routers)
+            if n != own and not steering[n, own]
+        }
+
+    def _reason(
+        self, members: Collection[str], last: int, at: int, steers: NDArray[np.bool_]
+    ) -> str:
+        tails, heads = self._ends
+        if self.routers[last] not in members:
+            return "it runs no agent, or none that is reached through agents"
+        while self.routers[at] in members:
+            onward = np.flatnonzero(self._on_path[last] & (tails == at))
+            for link in (self.links[n] for n in onward):
+                if not link.is_steerable:
+                    return f"the link {link.source}-{link.target} is shared, drained or overloaded"
+            at = next(heads[n] for n in onward if not steers[heads[n]])
+        return f"a shortest path passes {self.routers[at]}, which runs no agent"
+
+
+def view_of(database: Database, adjacent: list[Adjacent]) -> IgpView:
+    """Raises InputError while the database and the router's own links disagree."""
+    names = {entry.key: entry.name for entry in database.entries if not entry.is_segment}
+    if database.own not in names:
+        raise InputError("its database does not hold this router yet.")
+    if len({entry.area for entry in database.entries}) > 1:
+        raise InputError("this router is in several areas or levels. Agents take only one.")
+    if len(names) > MAX_ROUTERS:
+        raise InputError(f"agents take at most {MAX_ROUTERS} routers.")
+    own, links = names[database.own], _links_of(database)
+    reached = _reached_from(own, links)
+    links = [link for link in links if link.source in reached]
+    wanted = [(k.target, k.metric) for k in links if k.source == own and k.is_steerable]
+    found = sorted(a for a in adjacent if a.router in dict(wanted))
+    if [a[:2] for a in found] != wanted:
+        raise InputError("its database does not match its neighbours yet.")
+    prefixes = sorted(
+        (prefix, entry.name)
+        for entry in database.entries
+        if entry.name in reached and not entry.is_segment
+        for prefix in entry.prefixes
+        if ":" not in prefix
+    )
+    return IgpView(own, tuple(links), tuple(prefixes), tuple(found))
+
+
+def _links_of(database: Database) -> list[IgpLink]:
+    circuits, drained = circuits_of(database, []), _DRAINED[database.protocol]
+    on_segment = Counter(c.forth.neighbor for c in circuits if c.forth.neighbor != c.second.key)
+    degrees = Counter(end.name for c in circuits for end in (c.first, c.second))
+    # One such link bars all between its routers, since parallel ones cannot always be told apart.
+    barred = {
+        frozenset((first.name, second.name))
+        for first, forth, second, back in circuits
+        if on_segment[forth.neighbor] > 1
+        or max(forth.metric, back.metric) >= drained
+        or any(end.is_overloaded or degrees[end.name] > MAX_NEIGHBORS for end in (first, second))
+    }
+    return sorted(
+        IgpLink(
+            near.name,
+            far.name,
+            adjacency.metric + _NO_TRANSIT * near.is_overloaded,
+            frozenset((near.name, far.name)) not in barred,
+        )
+        for first, forth, second, back in circuits
+        for near, adjacency, far in ((first, forth, second), (second, back, first))
+    )
+
+
+def _reached_from(own: str, links: list[IgpLink]) -> set[str]:
+    """The database keeps what a router that is gone once advertised."""
+    onward = defaultdict(list)
+    for link in links:
+        onward[link.source].append(link.target)
+    reached, waiting = {own}, [own]
+    while waiting:
+        waiting += (fresh := set(onward[waiting.pop()]) - reached)
+        reached |= fresh
+    return reached

@@ -1,0 +1,43 @@
+"""Says hello for an agent that is waiting for the kernel."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.wire import Message
+
+# An agent that has hung for longer should be given up.
+_LONGEST_S = 30.0
+
+
+class KeepAlive:
+    """It repeats the last hellos, which promise nothing that the kernel lacks."""
+
+    def __init__(self, interval_s: float) -> None:
+        self.hellos: dict[Channel, Message] = {}
+        self._interval_s, self._busy_s = interval_s, math.inf
+        self._lock, self._stop = threading.Lock(), threading.Event()
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def close(self) -> None:
+        self._stop.set()
+
+    @contextmanager
+    def standing_in(self) -> Iterator[None]:
+        """Meanwhile the caller must leave the channels alone."""
+        self._busy_s = time.monotonic()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._busy_s = math.inf
+
+    def _run(self) -> None:
+        while not self._stop.wait(self._interval_s / 2):
+            with self._lock:
+                if self._interval_s / 2 < time.monotonic() - self._busy_s < _LONGEST_S:
+                    for channel, hello in self.hellos.items():
+                        channel.send(hello)

@@ -1,0 +1,228 @@
+"""Joins one router's decisions, for one site, to sockets, the clock and the kernel."""
+
+import logging
+import selectors
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from typing import Any, NamedTuple
+
+from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.claim import Claim, Refused
+from hcte.linux.agent.fib import Fib
+from hcte.linux.agent.keepalive import KeepAlive
+from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.preflight import NETWORKD_REMEDY, check_interfaces, warn_of_settings
+from hcte.linux.agent.pricing import Gauge
+from hcte.linux.agent.router import Router
+from hcte.linux.agent.session import Session
+from hcte.linux.agent.site import Site
+from hcte.linux.agent.snapshot import snapshot
+from hcte.linux.agent.traffic import Traffic
+from hcte.linux.agent.watch import ATTACHED, Overlaps, Watch
+from hcte.linux.agent.wire import HELLO, Decoder
+from hcte.linux.interfaces import (
+    LINK_NOTICES,
+    Interface,
+    Prefix,
+    Queue,
+    changed_interfaces,
+    read_interfaces,
+    read_queues,
+)
+from hcte.linux.netlink import Netlink
+
+_RETRY_S = 0.1
+# Between looks at what the watch has seen.
+_LONGEST_SLEEP_S = 0.2
+_ABSENT = Interface(0, False)
+_log = logging.getLogger("hcte.agent")
+
+
+class Host(NamedTuple):
+    """What an agent keeps for all its life."""
+
+    key: bytes
+    netlink: Netlink
+    claim: Claim
+    watch: Watch
+
+
+class Steering:
+    def __init__(self, site: Site, host: Host, stack: ExitStack) -> None:
+        """Everything that can be refused is, before `start` changes the kernel."""
+        self.site, self._host, self._stack = site, host, stack
+        self._notices = stack.enter_context(closing(Netlink(groups=LINK_NOTICES)))
+        self._interfaces = read_interfaces(host.netlink)
+        check_interfaces(site, self._interfaces)
+        self.router = Router(site, stack.enter_context(ThreadPoolExecutor(1)))
+        self._state = state = self.router.state
+        self._channels = [
+            stack.enter_context(closing(_channel(site, hop, host.key)))
+            for hop in range(len(site.links))
+        ]
+        self._keepalive = stack.enter_context(closing(KeepAlive(site.config.keepalive_s)))
+        self._gauges = [Gauge(port, site.config.queue_target_s) for port in state.ports]
+        self._layout = Layout(site)
+        self._fib = Fib(self._layout, host.claim)
+        self.selector = stack.enter_context(selectors.EpollSelector())
+        self.prefixes = site.prefixes  # by row: those to steer. Replace the list to change them
+        self._assigned: tuple[list[list[Prefix]], Overlaps] = site.prefixes, Overlaps()
+        self.is_held = False  # on the shortest paths
+        self.warnings: list[str] = []
+        self._ticked_s = self._tick_s = self._retry_s = time.monotonic()
+        self._failures = 0  # in a row, to write to the kernel
+        self._must_refresh, self._doubts_routes = True, False
+
+    @property
+    def is_written(self) -> bool:
+        return not self._failures and self._assigned[0] is self.prefixes
+
+    def status(self) -> dict[str, Any]:
+        return snapshot(self.router, self._channels, self._gauges) | {"warnings": self.warnings}
+
+    def start(self, *, together: bool = False) -> None:
+        """Take over from an earlier agent, or else begin together with all others."""
+        self._assigned = self.prefixes, self._host.watch.overlaps
+        self._layout.assign(*self._assignment())
+        inherited = self._fib.take_over(self._interfaces)
+        self.warnings = warn_of_settings(
+            self.site, self._interfaces, read_queues(self._host.netlink)
+        )
+        self._traffic = self._stack.enter_context(closing(Traffic(self._layout)))
+        self.selector.register(self._notices.socket, selectors.EVENT_READ)
+        for hop, channel in enumerate(self._channels):
+            self.selector.register(channel.socket, selectors.EVENT_READ, hop)
+        self._follow_links(*self._read_links())
+        if together:
+            self.is_held = True
+            self.router.start_together(time.monotonic())
+            return
+        _log.info(
+            "Router %s runs %s, and found %d destinations in the kernel.",
+            *(self.site.config.router, self.site.config.scheme, len(inherited)),
+        )
+        self.router.start(inherited, time.monotonic())
+
+    def say_goodbye(self) -> None:
+        self.router.leave()
+        self._send()
+
+    def work(self) -> float:
+        """One pass, which returns the time of the next."""
+        ready = [key.data for key, _ in self.selector.select(0)]
+        now_s = time.monotonic()
+        if None in ready or (self._failures and now_s >= self._retry_s):
+            with self._keepalive.standing_in():
+                links = self._read_links()
+            self._follow_links(*links)
+        for hop in [hop for hop in ready if hop is not None]:
+            for message in self._channels[hop].receive():
+                self.router.receive(hop, message, now_s)
+        if self.is_held:
+            self.router.presume_neighbors(now_s)
+        wake_s = self.router.advance(now_s)
+        with self._keepalive.standing_in():
+            if now_s >= self._tick_s:
+                self._tick(now_s)
+            is_written = self._write(now_s)
+        if is_written:
+            self._send()
+        for adjacency in self._state.adjacencies:
+            adjacency.outbox.clear()
+        return min(wake_s, self._tick_s, now_s + _LONGEST_SLEEP_S if is_written else self._retry_s)
+
+    def _read_links(self) -> tuple[set[int] | None, dict[str, Interface]]:
+        return changed_interfaces(self._notices), read_interfaces(self._host.netlink)
+
+    def _follow_links(self, noticed: set[int] | None, interfaces: dict[str, Interface]) -> None:
+        earlier, self._interfaces = self._interfaces, interfaces
+        for hop, neighbor in enumerate(self.site.neighbors):
+            was = earlier.get(neighbor.interface, _ABSENT)
+            interface = interfaces.get(neighbor.interface, _ABSENT)
+            # A link that was down only for a moment has lost its next hops too.
+            self._must_refresh |= was != interface or noticed is None or was.ifindex in noticed
+            if interface.ifindex not in (0, was.ifindex):
+                self.selector.unregister(self._channels[hop].socket)
+                self._channels[hop].reopen()
+                self.selector.register(self._channels[hop].socket, selectors.EVENT_READ, hop)
+            self.router.set_carrier(hop, interface.has_carrier)
+
+    def _tick(self, now_s: float) -> None:
+        interval_s = self._state.interval_s
+        elapsed_s, self._ticked_s = now_s - self._ticked_s, now_s
+        # A late tick is not made up for: readings over a moment would be noise.
+        self._tick_s = max(self._tick_s + interval_s, now_s + interval_s / 2)
+        queues = read_queues(self._host.netlink)
+        for hop, neighbor in enumerate(self.site.neighbors):
+            ifindex = self._interfaces.get(neighbor.interface, _ABSENT).ifindex
+            self._gauges[hop].update(queues.get(ifindex, Queue()), elapsed_s)
+        self._state.traffic_bps = self._traffic.rates_bps(elapsed_s) or self._state.traffic_bps
+        if not self.is_held:
+            self.router.signalling.tick(now_s, elapsed_s)
+
+    def _assignment(self) -> tuple[list[list[Prefix]], frozenset[Prefix]]:
+        """The prefixes by row, and those that are left to `main`."""
+        prefixes, overlaps = self._assigned
+        # A configuration lists a prefix in order to override its route, unless it is attached.
+        left = {p for p, by in overlaps.equal if self.site.config.igp or by == ATTACHED}
+        left |= overlaps.crowded
+        return [[p for p in own if p not in left] for own in prefixes], overlaps.within | left
+
+    def _write(self, now_s: float) -> bool:
+        """Says whether the kernel is up to date. Until it is, neighbours must be told nothing."""
+        if self._failures and now_s < self._retry_s:
+            return False
+        try:
+            self._refresh()
+            self._fib.write(self._state)
+            wanted = self.prefixes, self._host.watch.overlaps
+            if wanted[0] is not self._assigned[0] or wanted[1] is not self._assigned[1]:
+                self._assigned = wanted
+                try:
+                    self._fib.assign(*self._assignment())
+                finally:
+                    self._traffic.follow()
+        except OSError as error:
+            # Once is usual: a link went down, and the notice has not been read yet.
+            if self._failures.bit_count() == 1:
+                _log.error("%s. Trying again.", error)
+            self._must_refresh = True
+            self._doubts_routes |= not isinstance(error, Refused) or error.concerns_routes
+            self._retry_s = now_s + (_RETRY_S if self._failures else 0.0)
+            self._failures += 1
+            return False
+        self._failures = 0
+        return True
+
+    def _refresh(self) -> None:
+        if tampered := self._host.watch.tampered.is_set():
+            self._host.watch.tampered.clear()
+        if tampered or self._must_refresh:
+            self._doubts_routes |= tampered
+            gone = self._fib.refresh(self._interfaces, self._state, routes=self._doubts_routes)
+            if gone > 0 and not self._must_refresh:
+                _log.warning(
+                    "Another program deleted %d of the agent's rules, routes and next hops. "
+                    "Adding them again. If it was systemd-networkd, %s.",
+                    *(gone, NETWORKD_REMEDY),
+                )
+            self._must_refresh = self._doubts_routes = False
+
+    def _send(self) -> None:
+        for channel, adjacency in zip(self._channels, self._state.adjacencies, strict=True):
+            if adjacency.has_carrier and adjacency.outbox:
+                channel.send(adjacency.outbox)
+                if hello := adjacency.outbox.get(HELLO):
+                    self._keepalive.hellos[channel] = {HELLO: hello}
+
+
+def _channel(site: Site, hop: int, key: bytes) -> Channel:
+    link = site.links[hop]
+    # An IGP vouches for the cabling, but does not say which parallel link is which.
+    ends = (0, 0) if site.config.igp else (link, int(site.network.reverses[link]))
+    decoder = Decoder(len(site.network.routers), len(site.destinations))
+    session = Session(key, site.fingerprint, *ends)
+    channel = Channel(site.neighbors[hop], site.config.port, session, decoder)
+    channel.expected = "topology" if site.config.igp else None  # the end of the last epoch
+    return channel
