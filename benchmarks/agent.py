@@ -17,6 +17,7 @@ from hcte.linux.agent import wire
 from hcte.linux.agent.channel import Channel
 from hcte.linux.agent.site import load_site
 from hcte.linux.agent.status import read_status
+from hcte.linux.agent.steering import open_channel
 from hcte.linux.lab.namespaces import Namespaces, namespaces
 from hcte.linux.lab.run import require_lab
 from hcte.model.errors import InputError
@@ -123,7 +124,7 @@ def measure(scheme: str, seconds: float) -> tuple[float, ...]:
         key, stand_ins = (spaces.folder / "key").read_bytes(), []
         for n, name in enumerate(NEIGHBORS):
             site = load_site(spaces.folder / f"{name}.yaml")
-            channel = spaces.call("others", lambda site=site: Channel(site, 0, key))
+            channel = spaces.call("others", lambda site=site: open_channel(site, 0, key))
             stand_ins.append(StandIn(n, stack.enter_context(closing(channel)), scheme != "hcte"))
         sender = spaces.call("agent", lambda: socket.socket(type=socket.SOCK_DGRAM))
         stack.enter_context(sender)

@@ -9,7 +9,7 @@ from itertools import count
 
 from hcte.linux.agent.layout import Layout
 from hcte.linux.agent.router import Router
-from hcte.linux.agent.wire import Decoder, encode
+from hcte.linux.agent.wire import LINKS, Decoder, encode
 from tests.linux.sites import site_for
 
 STEP_S = 0.02
@@ -29,6 +29,7 @@ class ModelNetwork:
         self.sites = [site_for(network, name, scheme=scheme, **changes) for name in network.names]
         self.layouts = [Layout(site) for site in self.sites]
         self.carrier = [True] * len(network.links)
+        self.censored = set()  # links that happen to lose every report of link states
         self.kernels = [{} for _ in self.sites]  # by router and destination: weights by table
         self.demands = {}  # bit/s, by source and destination
         self.agents, self.tick_s, self.arrival_s = {}, {}, defaultdict(float)
@@ -133,6 +134,8 @@ class ModelNetwork:
 
     def _send(self, router, state):
         for link, adjacency in zip(self.sites[router].links, state.adjacencies, strict=True):
+            if link in self.censored:
+                adjacency.outbox.pop(LINKS, None)
             for body in encode(adjacency.outbox):
                 if self.random.random() >= self.loss:
                     due_s = self.now_s + self.random.random() * self.jitter_s

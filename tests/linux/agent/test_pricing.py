@@ -28,3 +28,10 @@ def test_bursts_and_a_replaced_qdisc_are_not():
         return Queue("tbf", 750_000 * (second % 55), 0, 9 * (second < 55), 90_000 * (second % 2))
 
     assert not any(marks_per_s for _, marks_per_s in readings(bursty))
+
+
+def test_ecn_marks_count_though_nothing_is_dropped_or_stands():
+    def marking(second):
+        return Queue("fq_codel", 1_500_000 * second, ecn_marks=40 * second)
+
+    assert list(readings(marking))[1:] == [pytest.approx((1, 40))] * 59

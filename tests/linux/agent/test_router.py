@@ -1,5 +1,6 @@
 """The agents' protocol, on modelled links. The model checks for loops after every change."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import networkx
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from hcte.formats.load import load_network
 from hcte.linux.agent.guard import Guard
+from hcte.linux.agent.layout import Layout
 from hcte.schemes import registry
 from tests.linux.model_network import ModelNetwork
 from tests.networks import network_of, networks
@@ -205,3 +207,32 @@ def test_agents_turn_a_ring_round_without_waiting_for_their_steps():
     model.set_link(0, False)
     model.run(0.3)
     assert [model.delivered(*pair) for pair in pairs(model)] == pytest.approx([1] * 30)
+
+
+def test_an_agent_that_restarts_into_an_older_view_closes_no_loop(monkeypatch):
+    """A never hears that B-D failed, and C forgets it, while B sends to C because of it."""
+    links = ("A", "B", 10, 1), ("B", "C", 10, 1), ("C", "A", 10, 1), ("B", "D", 10, 1)
+    network = network_of(*links, ("C", "D", 10, 9))
+    slow = [replace(k, delay_s=0.003) if k.source + k.target == "CB" else k for k in network.links]
+    network = replace(network, links=tuple(slow))
+
+    def restart():
+        model = ModelNetwork(network, "sp")
+        model.run(4)
+        model.censored = {n for n, link in enumerate(network.links) if link.target == "A"}
+        model.set_link(network.between("B", "D")[0], False)
+        model.run(4)
+        model.censored = set(range(len(network.links)))
+        model.start(network.number("C"))
+        model.run(4)
+        model.censored = set()
+        model.run(4)
+        assert_on_shortest_paths(model)
+
+    restart()
+    weights = Layout.weights
+    monkeypatch.setattr(
+        Layout, "weights", lambda own, route, state: weights(own, replace(route, doubted=()), state)
+    )
+    with pytest.raises(ValueError, match="cycle"):
+        restart()

@@ -183,7 +183,9 @@ def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
     for body in dump_routes(netlink, table):
         seen, kind = sighting_of(body), _ROUTE.unpack_from(body)[-1]
         nexthop = number(attributes(body, _ROUTE.size).get(_RTA_NH_ID, bytes(4)))
-        found.append((seen.protocol, KernelRoute(table, seen.prefix, kind, nexthop)))
+        # One whose next hop is a black hole for now is listed as being one itself.
+        route = KernelRoute(table, seen.prefix, UNICAST if nexthop else kind, nexthop)
+        found.append((seen.protocol, route))
     return found
 
 

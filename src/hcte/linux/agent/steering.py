@@ -58,7 +58,7 @@ class Steering:
         self.router = Router(site, stack.enter_context(ThreadPoolExecutor(1)))
         self._state = state = self.router.state
         self._channels = [
-            stack.enter_context(closing(_channel(site, hop, host.key)))
+            stack.enter_context(closing(open_channel(site, hop, host.key)))
             for hop in range(len(site.links))
         ]
         self._keepalive = stack.enter_context(closing(KeepAlive(site.config.keepalive_s)))
@@ -217,7 +217,7 @@ class Steering:
                     self._keepalive.hellos[channel] = {HELLO: hello}
 
 
-def _channel(site: Site, hop: int, key: bytes) -> Channel:
+def open_channel(site: Site, hop: int, key: bytes) -> Channel:
     link = site.links[hop]
     # An IGP vouches for the cabling, but does not say which parallel link is which.
     ends = (0, 0) if site.config.igp else (link, int(site.network.reverses[link]))

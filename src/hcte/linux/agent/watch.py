@@ -6,10 +6,12 @@ of `main` that lies within a prefix that it steers, to leave those addresses alo
 
 import logging
 import select
+import socket
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from hcte.linux.agent import objects
@@ -22,6 +24,8 @@ MOST_EXCEPTIONS = 25_000  # within one prefix
 ATTACHED = 2  # the protocol of the routes to an interface's own networks
 _OF_FRR = (186, 187, 188)  # BGP, IS-IS and OSPF
 _NEW_LINK = 16
+# When notices are lost, all must be read again. BGP sends them by the thousand.
+_FORCED_BUFFER, _BUFFER_BYTES = 33, 2**24
 _PAUSE_S = 0.1
 _log = logging.getLogger("hcte.agent")
 
@@ -39,6 +43,8 @@ class Watch:
         self._protocols, self._reader = {config.kernel.protocol, config.route_protocol}, Netlink()
         self._notices = Netlink(groups=objects.OBJECT_NOTICES | LINK_NOTICES)
         self._notices.ignore_changes_by(writer)
+        with suppress(PermissionError):
+            self._notices.socket.setsockopt(socket.SOL_SOCKET, _FORCED_BUFFER, _BUFFER_BYTES)
         self._cover, self._scanning = Cover(()), threading.Lock()
         self.overlaps = Overlaps()
         self.tampered = threading.Event()  # some object of the agent's may be gone

@@ -60,8 +60,8 @@ class Succession(Generic[AnyEpoch]):
 
     def advance(self, view: IgpView, is_current: bool, now_s: float) -> None:
         """`is_current` says that the IGP forwards by this view."""
-        others = [r for r in self._roster.others(now_s) if not (r.is_leaving and r.stage == CLEAR)]
-        self._aim(view, others)
+        self._aim(view, others := self._roster.others(now_s))
+        others = [report for report in others if not (report.is_leaving and report.stage == CLEAR)]
         own = self._roster.own
         differing = [r for r in others if (r.generation, r.target) != (own.generation, own.target)]
         least = -1 if differing else min((r.stage for r in others), default=INSTALLED)
@@ -73,7 +73,7 @@ class Succession(Generic[AnyEpoch]):
             self.epoch, self._opened_in = self._open_epoch(view, self.members, mark), own.generation
         self._roster.announce(stage=(stage := self._stage(view, own.generation)))
         self.is_at_rest = least == stage == INSTALLED
-        self.lagging = least < CLEAR
+        self.lagging = any(report.stage < CLEAR for report in others)
         if self.epoch and self.is_at_rest:
             self.epoch.resume()
         self.awaited = differing or [r for r in others if r.stage == least < INSTALLED]
