@@ -2,16 +2,23 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench oldest
+.PHONY: demo quick test bench oldest
 
 demo: $(VENV)/.installed
-	$(BIN)/hcte run abilene --out out/demo-$$(date +%Y%m%d-%H%M%S)
+	@echo "Abilene, from Sunnyvale to Indianapolis. The shortest path carries 100 Mbit/s, all paths 400."
+	@echo "30 Mbit/s are sent, from 50 s as much as fits, and at 300 s half of the capacity fails."
+	@$(BIN)/hcte run abilene --out out/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# All that needs no packet engine, root or browser.
+quick: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/pytest -n 2 tests/model tests/routing tests/traffic tests/formats
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
@@ -23,11 +30,13 @@ oldest:
 	$(VENV)-oldest/bin/pytest -n 2 --dist loadfile $(TESTS)
 
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	@echo "Making a virtual environment in $(VENV)."
+	@$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
-	touch $@
+	@echo "Installing hcte and its libraries, which takes a minute or two."
+	@$(BIN)/pip install --quiet --editable .
+	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'

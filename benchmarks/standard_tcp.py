@@ -1,18 +1,15 @@
 """hcte-plus under standard TCP, on the ten networks that have no part in its tuning.
 
-Usage: python -m benchmarks.standard_tcp [hashed | sprayed | sized]
+Usage: python -m benchmarks.standard_tcp [hashed | sprayed]
 """
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 
 import hcte
-from benchmarks.held_out import NETWORKS, STUDY
+from benchmarks.held_out import STUDY
 from hcte.cli.output import print_table
-from hcte.formats.drafts.gravity import gravity
-from hcte.studies.study.sampling import with_drawn_capacities
 
 HASHED = {"splitting": "flow"}
 QUEUES = {"CoDel": {}, "drop-tail": {"aqm": "none", "ecn": False}}
@@ -49,24 +46,6 @@ def sprayed() -> None:
     print_table("Sprayed, over sp", ("pairs", "runs", "median", "90th", "worst", "over 1.03"), rows)
 
 
-def sized() -> None:
-    """A gravity matrix of heavy-tailed connections, at 80% of what `minmax` can carry."""
-    rows = []
-    for name in NETWORKS:
-        network = with_drawn_capacities(hcte.load_network(name), [622e6, 2.5e9, 10e9], 1)
-        scenario = hcte.Scenario(network, gravity(network, 1e9, seed=1), duration_s=60, scale=0.1)
-        least = hcte.run(scenario, "minmax").summary["max_offered_utilization"]
-        demands = scenario.demands.scaled(0.8 / least).with_size(100e3, "pareto")
-        scenario = replace(scenario, demands=demands).with_parameters({"packets.splitting": "flow"})
-        ours, best, sp = (
-            hcte.run(scenario, s, engine="packet") for s in ("hcte-plus", "minmax", "sp")
-        )
-        ratios = (f"{r.summary['fct_mean_s'] / best.summary['fct_mean_s']:.2f}" for r in (ours, sp))
-        moved = ours.counters["moved_connections"] / ours.counters["hashed_connections"]
-        rows.append((name, *ratios, f"{moved:.2%}"))
-    print_table("Mean completion time over minmax's", ("network", "hcte-plus", "sp", "moved"), rows)
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("hashed", "sprayed", "sized"):
-        {"hashed": hashed, "sprayed": sprayed, "sized": sized}[part]()
+    for part in sys.argv[1:] or ("hashed", "sprayed"):
+        {"hashed": hashed, "sprayed": sprayed}[part]()

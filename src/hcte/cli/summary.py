@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from hcte.cli.output import format_loss, print_table, printable, shown
+from hcte.cli.phases import print_phases
 from hcte.model.units import format_rate, format_span, format_time
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ _FIGURES: tuple[_Figure, ...] = (
 
 def print_result(result: "Result") -> None:
     print(printable(_heading(result)))
+    print_phases(result)
     # Where every demand has a rate, the completion time tells of those rates and not of the scheme.
     hidden = "completion_time_s" if result.summary["carried_share"] is not None else None
     if len(result.intervals):

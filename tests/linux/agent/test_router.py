@@ -13,6 +13,7 @@ from hcte.linux.agent.guard import Guard
 from hcte.linux.agent.layout import Layout
 from hcte.schemes import registry
 from tests.linux.model_network import ModelNetwork
+from tests.linux.sites import site_for
 from tests.networks import network_of, networks
 
 SCHEMES = [name for name, scheme in registry.SCHEMES.items() if scheme.runs_on_linux]
@@ -217,12 +218,13 @@ def test_an_agent_that_restarts_into_an_older_view_closes_no_loop(monkeypatch):
     network = replace(network, links=tuple(slow))
 
     def restart():
-        model = ModelNetwork(network, "sp")
-        model.run(4)
+        model = ModelNetwork(network, "sp", dead_after="2s")
+        model.sites[2] = site_for(network, "C", scheme="sp")  # is back before it is missed
+        model.run(5)
         model.censored = {n for n, link in enumerate(network.links) if link.target == "A"}
         model.set_link(network.between("B", "D")[0], False)
         model.run(4)
-        model.censored = set(range(len(network.links)))
+        model.censored = {n for n, link in enumerate(network.links) if link.source != "A"}
         model.start(network.number("C"))
         model.run(4)
         model.censored = set()
