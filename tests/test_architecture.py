@@ -1,4 +1,4 @@
-"""Keeps the code in line with docs/architecture.md and docs/python.md."""
+"""Keeps the code in line with docs/models/architecture.md and docs/reference/python.md."""
 
 import ast
 import doctest
@@ -14,7 +14,7 @@ from hcte.schemes.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "hcte"
-PAGE = (ROOT / "docs" / "architecture.md").read_text()
+PAGE = (ROOT / "docs/models/architecture.md").read_text()
 LAYERS = {
     name: int(level)
     for level, names in re.findall(r"(?m)^\| (\d+) \| (.*?) \|", PAGE)
@@ -108,7 +108,7 @@ def test_only_the_schemes_know_which_scheme_runs():
 def test_each_public_name_is_documented_with_an_example_that_runs(
     name, request, tmp_path, monkeypatch
 ):
-    assert f"`hcte.{name}" in (ROOT / "docs" / "python.md").read_text()
+    assert f"`hcte.{name}" in (ROOT / "docs/reference/python.md").read_text()
     if name == "lab":
         request.getfixturevalue("root")
     monkeypatch.chdir(tmp_path)

@@ -199,7 +199,7 @@ def test_inspect_and_convert_on_the_command_line(cli, samples):
 
 
 def test_the_manuals_examples_load(write):
-    manual = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/scenarios.md").read_text()
     examples = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
     assert examples
     assert all(inspect(write(example)).nodes for example in examples)

@@ -31,7 +31,8 @@ def test_one_bottleneck_agrees_with_ns3(case, seed):
     found, (goodput_bps, queue_s, signals_per_s) = simulate(case, seed), NS3[case]
     assert found.goodput_bps == pytest.approx(goodput_bps, rel=0.01)
     assert found.queue_s == pytest.approx(queue_s, rel=0.15)
-    # docs/packet-engine.md gives the gaps. The lab holds drops to Linux's, which differ from these.
+    # docs/models/packet-engine.md gives the gaps. The lab holds drops to Linux's, which differ from
+    # these.
     low, high = (0.3, 0.6) if case.buffer_packets else (0.9, 1.3)
     assert low < found.signals_per_s / signals_per_s < high
 

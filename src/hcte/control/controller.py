@@ -1,4 +1,7 @@
-"""The contract between a scheme and the runtimes. docs/architecture.md has the whole recipe."""
+"""The contract between a scheme and the runtimes.
+
+docs/models/architecture.md has the whole recipe.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""How large an input may be. docs/formats.md lists the same figures."""
+"""How large an input may be. docs/reference/formats.md lists the same figures."""
 
 from hcte.model.errors import InputError
 

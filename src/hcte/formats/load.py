@@ -35,7 +35,7 @@ def load_network(
     """The network of a file, a built-in name, ``topohub:KEY``, a scenario or a NetworkX graph.
 
     Args:
-        source: docs/formats.md lists what can be read.
+        source: docs/reference/formats.md lists what can be read.
         default_capacity: For links that have none, such as "10Gbps".
         default_delay: For links that have none, such as "5ms".
 
@@ -53,7 +53,7 @@ def load_network(
 def load_scenario(
     source: Loadable, *, default_capacity: str | None = None, default_delay: str | None = None
 ) -> Scenario:
-    """Read a scenario. docs/scenarios.md describes the format.
+    """Read a scenario. docs/reference/scenarios.md describes the format.
 
     Args:
         source: A scenario file, a dict shaped like one, "abilene", or a network file with demands.
@@ -128,7 +128,7 @@ def estimate(
     default_delay: str | None = None,
     overwrite: bool = False,
 ) -> Estimate:
-    """Estimate a traffic matrix from the counters of links. docs/operators.md has the method.
+    """Estimate a traffic matrix from the counters of links. docs/guides/database.md has the method.
 
     The result has the tables `matrix` and `fit`, and `notes`.
 

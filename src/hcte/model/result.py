@@ -30,7 +30,7 @@ class Displayed:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Displayed):
-    """One run. docs/results.md describes every key and column.
+    """One run. docs/reference/results.md describes every key and column.
 
     Attributes:
         summary: The main figures, as means over the closing window.

@@ -28,7 +28,7 @@ class Scenario:
         scale: An engine multiplies all capacities and rates by this. Those here are the real ones.
         scheme: What `run` runs unless it is told otherwise.
         engine: "packet", "flow", or None for the one that suits.
-        parameters: Everything in docs/parameters.md.
+        parameters: Everything in docs/reference/parameters.md.
         play: Simulate even a scheme that could be solved.
 
     >>> import hcte

@@ -1,4 +1,4 @@
-"""An outcome as the files of a folder, and back. docs/results.md describes them."""
+"""An outcome as the files of a folder, and back. docs/reference/results.md describes them."""
 
 import json
 import re

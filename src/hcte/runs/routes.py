@@ -69,7 +69,7 @@ def routes(
     default_capacity: str | None = None,
     default_delay: str | None = None,
 ) -> Routes:
-    """Each router's next hops and their costs. docs/routing.md describes the methods.
+    """Each router's next hops and their costs. docs/models/routing.md describes the methods.
 
     Args:
         network: Anything that `load_network` takes. Only the metric's own figures are needed.

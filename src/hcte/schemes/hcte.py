@@ -1,4 +1,4 @@
-"""`hcte`, the paper's scheme: after a mark, probe prices and shift a step. See docs/hcte.md."""
+"""The paper's scheme: after a mark, probe prices and shift a step. See docs/models/hcte.md."""
 
 import math
 from typing import NamedTuple

@@ -34,8 +34,8 @@ def compare(
 ) -> Comparison:
     """Run each scheme, all simulated ones on the same engine, and relate them to the optimum.
 
-    Ctrl-C returns the schemes that have finished, with `partial` set. docs/studies.md describes the
-    tables.
+    Ctrl-C returns the schemes that have finished, with `partial` set.
+    docs/reference/studies.md describes the tables.
 
     Args:
         scenario: The network, its traffic and its events.

@@ -1,4 +1,7 @@
-"""What `compare`, `study` and `failures` return. docs/studies.md describes them for users."""
+"""What `compare`, `study` and `failures` return.
+
+docs/reference/studies.md describes them for users.
+"""
 
 # ruff: noqa: RUF009 (`_table` only wraps `field`)
 

@@ -1,6 +1,6 @@
 """The law of one queue: its delay, and the marks that its router counts.
 
-docs/flow-engine.md has the equations.
+docs/models/flow-engine.md has the equations.
 """
 
 import math

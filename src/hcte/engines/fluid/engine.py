@@ -1,4 +1,7 @@
-"""The flow engine: a controller in, a Result out. docs/flow-engine.md describes the model."""
+"""The flow engine: a controller in, a Result out.
+
+docs/models/flow-engine.md describes the model.
+"""
 
 import math
 import time

@@ -1,4 +1,4 @@
-"""The records that agents exchange, and their bytes. docs/linux-protocol.md specifies them."""
+"""The records that agents exchange, and their bytes. docs/reference/protocol.md specifies them."""
 
 import math
 import struct

@@ -1,1 +1,1 @@
-"""`hcte-plus`: any safe neighbour, and steps that fit the imbalance. See docs/hcte-plus.md."""
+"""Any safe neighbour, and steps that fit the imbalance. See docs/models/hcte-plus.md."""

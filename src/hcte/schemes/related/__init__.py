@@ -1,1 +1,4 @@
-"""The schemes that the paper names, each after its authors. docs/arena.md has our choices."""
+"""The schemes that the paper names, each after its authors.
+
+docs/reference/arena.md has our choices.
+"""

@@ -48,7 +48,9 @@ def study(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """Run many cases under several schemes. docs/studies.md describes study files and the tables.
+    """Run many cases under several schemes.
+
+    docs/reference/studies.md describes study files and the tables.
 
     What is given here replaces what the file says. Ctrl-C returns the runs that have finished, with
     `partial` set.

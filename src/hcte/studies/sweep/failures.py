@@ -50,7 +50,7 @@ def failures(
     """Fail each link, router, risk group or pair of links in turn, or links at random.
 
     It works at the level of flows. Ctrl-C returns the failures that have been worked out, with
-    `partial` set. docs/studies.md describes the tables.
+    `partial` set. docs/reference/studies.md describes the tables.
 
     Args:
         scenario: Its traffic is the demands that send at its end. Its own events are left out.
