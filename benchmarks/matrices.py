@@ -1,11 +1,11 @@
-"""Every scheme on three REPETITA matrices, which fit at 90% utilisation and overload ECMP."""
+"""The main schemes on three REPETITA matrices, which fit at 90% utilisation and overload ECMP."""
 
 from pathlib import Path
 
 import hcte
 from hcte.cli.output import print_table, shown
-from hcte.schemes.registry import SCHEMES
 
+SCHEMES = ("sp", "ecmp", "ecmp-tuned", "mpls", "sr", "hcte", "hcte-plus", "minmax", "opt")
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "repetita"
 COLUMNS = {
     "carried": ("carried_share", ".2%"),

@@ -25,7 +25,10 @@ def abilene() -> str:
         parts.append(f'<path d="M{x1:.0f} {y1:.0f}L{x2:.0f} {y2:.0f}" {stroke}/>')
         if is_narrow:
             is_level = abs(x2 - x1) > abs(y2 - y1)
-            x, y = (x1 + x2) / 2 + (0 if is_level else 40), (y1 + y2) / 2 + (-10 if is_level else 4)
+            x, y = (
+                (x1 + x2) / 2 + (0 if is_level else 40 if y1 + y2 < 300 else -40),
+                (y1 + y2) / 2 + (-10 if is_level else 4),
+            )
             parts.append(_text(x, y, format_rate(link.capacity_bps), "#d55e00"))
     for name, (x, y) in at.items():
         parts.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="17" fill="white" stroke="#222"/>')

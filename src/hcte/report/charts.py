@@ -15,6 +15,7 @@ from hcte.report.words import Quantity
 Spec = dict[str, Any]
 WIDTH = 540
 OVER_TIME = "Time (s)"
+_HOUR_S = 3600
 
 
 class Line(NamedTuple):
@@ -65,6 +66,8 @@ def line_chart(
         for name, line in zip(names, lines, strict=True)
     ]
     x = _measure("x", x_title) | {"scale": {"domain": [0, end], "nice": False}}
+    if x_title == OVER_TIME and end >= 2 * _HOUR_S:
+        x |= _in_hours(end)
     y = _measure("y", title)
     if log:
         y |= _logarithmic(np.concatenate([line.y for line in lines]) / unit)
@@ -82,6 +85,13 @@ def line_chart(
     if level is not None:
         layers += _level_layers("y", Mark(level.value / unit, level.label))
     return _chart(layers, 210) | {"usermeta": {"x": x_title, "y": title}}
+
+
+def _in_hours(end_s: float) -> Spec:
+    """The values stay in seconds, which the map's slider moves by."""
+    step_s = _HOUR_S * np.ceil(end_s / _HOUR_S / 8)
+    ticks = np.arange(0, end_s + 1, step_s).tolist()
+    return {"title": "Time (h)", "axis": {"values": ticks, "labelExpr": f"datum.value / {_HOUR_S}"}}
 
 
 def interactive(spec: Spec) -> Spec:
@@ -114,7 +124,7 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
     groups = {bar.within: bar.color for bar in bars if bar.within}
     names = [words.label(bar.name) for bar in bars]
     names = names if groups else words.distinct(names)
-    values = [
+    values: list[Spec] = [
         {"name": name, "within": words.label(bar.within), "color": bar.color}
         | {
             "x": (bar.value or 0) / unit,
@@ -125,6 +135,13 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
     room = 1.42 if any(bar.remark for bar in bars) else 1.25
     end = max(largest * room, level.value * 1.05 if level else 0) / unit or 1
     place = {"x": _measure("x", title) | {"scale": {"domain": [0, end], "nice": False}}}
+    # A text that the level's line would strike out starts beyond it.
+    line, reach = level.value / unit if level else 0, end * (1 - 1 / room)
+    for value in values:
+        value["text_x"] = (
+            line if line - reach < value["x"] < line <= 1.01 * (end - reach) else value["x"]
+        )
+    beside = {"x": place["x"] | {"field": "text_x"}, "text": {"field": "text"}}
     place["y"] = _rows(names)
     color: Spec = {"field": "color", "type": "nominal", "scale": None}
     if groups:
@@ -138,10 +155,7 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
         data
         | {"mark": {"type": "bar", "cornerRadiusEnd": 2}, "encoding": place | {"color": color}},
         *(_level_layers("x", Mark(level.value / unit, level.label)) if level else ()),
-        *(
-            data | {"mark": m, "encoding": place | {"text": {"field": "text"}}}
-            for m in (halo, text)
-        ),
+        *(data | {"mark": m, "encoding": place | beside} for m in (halo, text)),
     ]
     return _chart(layers, len(set(names)) * max(28, 17 * len(groups) + 6))
 

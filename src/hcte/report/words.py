@@ -16,7 +16,7 @@ def _or_dash(show: Callable[[float], str]) -> Format:
 
 rate = _or_dash(lambda bps: format_rate(bps) if bps else "0")
 time = _or_dash(lambda seconds: format_time(seconds) if seconds else "0")
-percent = _or_dash("{:.1%}".format)
+percent = _or_dash("{:z.1%}".format)
 small_percent = _or_dash(format_small_share)
 span = _or_dash(format_span)
 times = _or_dash("{:.2f}\N{MULTIPLICATION SIGN}".format)

@@ -41,6 +41,7 @@ _COMPLETION_MEASURES = {
     "fct_mean_s": ("fct-mean", words.COMPLETION.called("Mean completion time"), "Of connections."),
     "fct_p99_s": ("fct-p99", words.COMPLETION.called("99th percentile"), "Of completion times."),
 }
+_MOST_NAMED = 4
 
 Row = dict[str, Any]
 
@@ -63,7 +64,10 @@ def comparison_page(comparison: Comparison) -> Page:
         title=f"{schemes} on {comparison.name or 'a network'}",
         facts=facts,
         answer=_answer(rows),
-        figures=[_figure(row) for row in sorted(rows, key=_throughput, reverse=True)[:FEW]],
+        # Of many schemes, tiles would show only some that tie.
+        figures=[
+            _figure(row) for row in sorted(rows, key=_throughput, reverse=True) if len(rows) <= FEW
+        ],
         notes=[*notes_of(comparison), *failed],
         map=Map(results[0].scenario.network, layers, MAP_CAPTION) if results else None,
         charts=[
@@ -130,10 +134,13 @@ def _answer(rows: list[Row]) -> str:
     leaders, last = level_with(best), level_with(worst)
     verb = "delivers" if len(leaders) == 1 else "deliver"
     least = amount(worst).partition(" of the ")[0]
-    return (
-        f"{words.joined(leaders)} {verb} the most, {amount(best)}; "
-        f"{words.joined(last)} the least, {least}."
-    )
+    aside = "Ideal schemes aside, " if len(ranked) < len(rows) else ""
+    most = f"{_named(leaders)} {verb} the most, {amount(best)}"
+    return f"{aside}{most}; {_named(last)} the least, {least}."
+
+
+def _named(schemes: list[str]) -> str:
+    return words.joined(schemes) if len(schemes) <= _MOST_NAMED else f"{len(schemes)} schemes"
 
 
 def _figure(row: Row) -> Figure:
@@ -160,6 +167,8 @@ def _bar_charts(rows: list[Row], measures: dict[str, Measure]) -> list[Chart]:
                 for row in rows
             ]
             level = Mark(optimum[column], "optimum") if optimum.get(column) else None
+            if quantity == _BUSIEST:  # the optimum fills links, so its own is no goal
+                level = Mark(1, "capacity")
             charts.append(
                 Chart(
                     name, quantity.name, caption, bar_chart(under_headings(bars), quantity, level)

@@ -24,8 +24,12 @@ Rows = list[dict[str, Any]]
 
 def trials_page(study: StudyResult) -> Page:
     trials = {name: list(map(_with_loss, rows)) for name, rows in study.by_trial().items()}
+    page = study_page(study)
     return replace(
-        study_page(study),
+        page,
+        facts=[
+            fact for fact in page.facts if not fact.endswith(" each")
+        ],  # trials differ in length
         answer=" ".join(_answer(name, rows) for name, rows in trials.items()),
         figures=[],
         charts=[c for n, trial in enumerate(trials.items(), 1) for c in _charts(n, *trial)],
@@ -47,9 +51,16 @@ def _headline(rows: Rows) -> tuple[str, words.Quantity]:
     return ("relative_completion_time", _TIME) if rows[0]["lost"] is None else ("lost", _LOST)
 
 
+def _lacking(row: dict[str, Any], rows: Rows) -> str:
+    """A mean over fewer networks does not compare."""
+    most = max(other["runs"] for other in rows)
+    return f"(only {row['runs']} of {most} runs)" if row["runs"] < most else ""
+
+
 def _answer(name: str, rows: Rows) -> str:
     column, quantity = _headline(rows)
     real = [row for row in rows if not role_of(row["scheme"]).is_ideal and row[column] is not None]
+    real = [row for row in real if not _lacking(row, rows)]
     if not real:
         return ""
     best = min(row[column] for row in real)
@@ -64,7 +75,10 @@ def _charts(number: int, name: str, rows: Rows) -> list[Chart]:
         ("figure", _headline(rows)),
         ("delay", ("overall_stretch_mean", _STRETCH)),
     ):
-        bars = [Bar(row["scheme"], scheme_color(row["scheme"]), row[column]) for row in rows]
+        bars = [
+            Bar(row["scheme"], scheme_color(row["scheme"]), row[column], _lacking(row, rows))
+            for row in rows
+        ]
         level = Mark(optimum[column], "optimum") if (optimum.get(column) or 0) > _TIE else None
         spec = bar_chart(under_headings(bars), quantity, level)
         title = f"{name.capitalize()}: {quantity.name.lower()}"

@@ -10,8 +10,10 @@ from hcte.model.aftermath import Aftermath
 from hcte.model.measurement import Floats, weighted_mean
 from hcte.model.network import Network
 
-# A change below this share of a link or of the traffic is rounding.
+# A change below this share of a link is rounding.
 _ROUNDING = 1e-9
+# Two equilibria of the same traffic differ by up to this share of it.
+_TOLERANCE = 1e-5
 
 
 def state(network: Network, intact: Aftermath) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def damage(network: Network, intact: Aftermath, failed: Aftermath) -> dict[str, 
     """The columns of `outcomes.DAMAGE`."""
     total_bps = intact.throughput_bps.sum()
     lost_bps = total_bps - failed.throughput_bps.sum()
-    lost_bps = float(lost_bps) if abs(lost_bps) > _ROUNDING * total_bps else 0.0
+    lost_bps = float(lost_bps) if abs(lost_bps) > _TOLERANCE * total_bps else 0.0
     return _busiest(network, failed.utilization) | {
         "uncarried_share": _uncarried_share(failed),
         "lost_bps": lost_bps,
