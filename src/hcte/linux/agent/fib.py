@@ -33,6 +33,7 @@ class Fib:
         # By row: what its groups were made from, and its routes.
         self._grouped: dict[int, Weights] = {}
         self._routed: dict[int, Weights] = {}
+        self._lost: list[KernelRoute] = []  # went with their groups, and return unchanged
 
     def take_over(self, interfaces: dict[str, Interface]) -> dict[int, Split]:
         """Read what an earlier agent left, and return its splits by row."""
@@ -105,9 +106,9 @@ class Fib:
             # Groups go first, as they are few and repair most. Rules go last, to full tables.
             added.sort(key=lambda item: isinstance(item, KernelRoute))
             rules = self._layout.rules()
-            added += [rule for rule in rules if rule not in self._rules]
+            added += self._lost + [rule for rule in rules if rule not in self._rules]
             state.changed.clear()
-            self._rules = rules
+            self._rules, self._lost = rules, []
             self._claim.change(added, removed)
 
     def _plan(
@@ -142,6 +143,7 @@ class Fib:
         if routes:
             self._routes.clear()
             self._routed.clear()
+            self._lost.clear()
         for item in found:
             if isinstance(item, Gateway | Group):
                 self._nexthops[layout.row_of_group(item.id)][item.id] = item
@@ -150,8 +152,11 @@ class Fib:
                 self._routes[layout.row_of.get(item.prefix, _NO_ROW)].add(item)
         for row, held in self._routes.items():
             if gone and (lost := [route for route in held if route.nexthop in gone]):
-                held.difference_update(lost)
-                self._routed.pop(row, None)
+                if layout.is_pinned:
+                    self._lost += lost
+                else:
+                    held.difference_update(lost)
+                    self._routed.pop(row, None)
 
     def _fits(self, interfaces: dict[str, Interface]) -> bool:
         """Whether ids and tables still mean what they meant to the agent that made them."""

@@ -196,10 +196,12 @@ class Steering:
         return True
 
     def _refresh(self) -> None:
-        if tampered := self._host.watch.tampered.is_set():
-            self._host.watch.tampered.clear()
-        if tampered or self._must_refresh:
-            self._doubts_routes |= tampered
+        watch = self._host.watch
+        if watch.tampered.is_set() or self._must_refresh:
+            watch.tampered.clear()
+            if watch.tampered_with_routes.is_set():
+                watch.tampered_with_routes.clear()
+                self._doubts_routes = True
             gone = self._fib.refresh(self._interfaces, self._state, routes=self._doubts_routes)
             if gone > 0 and not self._must_refresh:
                 _log.warning(

@@ -47,7 +47,8 @@ class Watch:
             self._notices.socket.setsockopt(socket.SOL_SOCKET, _FORCED_BUFFER, _BUFFER_BYTES)
         self._cover, self._scanning = Cover(()), threading.Lock()
         self.overlaps = Overlaps()
-        self.tampered = threading.Event()  # some object of the agent's may be gone
+        # Some object of the agent's may be gone, and that may be a route.
+        self.tampered, self.tampered_with_routes = threading.Event(), threading.Event()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -68,7 +69,10 @@ class Watch:
         while not self._stop.is_set():
             select.select([self._notices.socket], [], [], _PAUSE_S)
             notices = self._notices.notices()
-            if notices is None or self._protocols & {objects.protocol_of(*n) for n in notices}:
+            ours = [n for n in notices or () if objects.protocol_of(*n) in self._protocols]
+            if notices is None or any(objects.is_about_route(kind) for kind, _ in ours):
+                self.tampered_with_routes.set()
+            if notices is None or ours:
                 self.tampered.set()
             is_stale = is_stale or notices is None or any(self._may_matter(*n) for n in notices)
             if is_stale and (started_s := time.monotonic()) >= scan_s:
