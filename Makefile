@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A worker for each of two cores, and one for the labs, which mostly wait.
+WORKERS := -n 3 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo quick test bench oldest
 
@@ -13,7 +15,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest $(WORKERS)
 
 # All that needs no packet engine, root or browser.
 quick: $(VENV)/.installed-dev
@@ -27,7 +29,7 @@ bench: $(VENV)/.installed-bench
 oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	$(VENV)-oldest/bin/pip install --quiet --editable '.[dev]' $$($(PYTHON) tests/oldest.py)
-	$(VENV)-oldest/bin/pytest -n 2 --dist loadfile $(TESTS)
+	$(VENV)-oldest/bin/pytest $(WORKERS) $(TESTS)
 
 $(BIN)/python:
 	@echo "Making a virtual environment in $(VENV)."

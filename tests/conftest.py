@@ -23,6 +23,15 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Labs run in real time, so they start first, and take turns on a worker of their own."""
+    items.sort(key=lambda item: "root" not in item.fixturenames)
+    for item in items:
+        group = "labs" if "root" in item.fixturenames else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(autouse=True)
 def only_built_in_schemes():
     """A scheme that one test registers must not reach the next."""

@@ -33,14 +33,17 @@ def test_an_installed_copy_runs_and_writes_nothing_into_itself(origin, tmp_path)
     for path in installed:
         path.chmod(path.stat().st_mode & ~0o222)
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    # Each copy would compile anew, and one is enough to show where the compiled code goes.
+    environment["NUMBA_DISABLE_JIT"] = str(int(origin == "git"))
 
     def run(*command):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
 
     assert run(sys.executable, "-c", "import hcte; print(hcte.__file__)").startswith(str(site))
-    printed = run(site / "bin" / "hcte", "run", "abilene", "--out", "result")
+    options = "--engine", "flow", "--duration", "5s", "--out", "result"
+    printed = run(site / "bin" / "hcte", "run", "abilene", *options)
     assert printed.rstrip().endswith("report.html")
     assert "<html" in (tmp_path / "result" / "report.html").read_text()
     summary = json.loads((tmp_path / "result" / "result.json").read_text())["summary"]
-    assert summary["throughput_bps"] > 190e6
+    assert summary["throughput_bps"] == pytest.approx(30e6, rel=0.01)
     assert sorted(site.rglob("*")) == installed

@@ -54,9 +54,8 @@ def test_every_packet_is_accounted_for_and_none_loops(scheme, scenario):
 def test_no_index_leaves_its_array():
     """Compiled code does not check bounds, so the test above runs once more with checks."""
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "accounted"]
-    checked = subprocess.run(
-        command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True
-    )
+    compiler = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}  # which halves the time to compile
+    checked = subprocess.run(command, env=os.environ | compiler, capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout
 
 
