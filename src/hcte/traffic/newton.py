@@ -23,6 +23,8 @@ _FIRST_RADIUS = 1.5
 _MAX_RADIUS = 7.0
 # Stands for zero, which ratios cannot reach or leave.
 _LEAST_SIGNAL = 1e-50
+# Of the faintest signal known: where that of a link starts which was idle and now overflows.
+_WAKING = 0.1
 # Any moderate signal will do to take the first guess from.
 _TRIAL_SIGNAL = 1e-4
 # From here on, flows wait for their timers, and some may starve.
@@ -86,11 +88,11 @@ def equilibrium(
     if earlier is None and len(rates) > _MANY_SENDERS:
         rough = equilibrium(_sampled(problem), contested, queues, tolerance=_ROUGH)
         earlier = np.array([rough.signals, rough.parts])
+    # An idle link has no signal until it overflows, since even a faint one makes a queue.
+    asleep, faintest = np.zeros(count, dtype=np.bool_), 0.0
     if earlier is not None and (known := earlier[0] > 0).any():
         faintest = earlier[0, known].min()
-        signals = np.where(
-            known, earlier[0], np.where(earlier[0] == 0, tolerance / 10, 1) * faintest
-        )
+        signals, asleep = np.where(np.isnan(earlier[0]), faintest, earlier[0]), earlier[0] == 0
         parts[known] = earlier[1, known]
     else:
         # Start high: each link alone would hold its senders back if none had a limit.
@@ -113,6 +115,8 @@ def equilibrium(
         limited = (change == lowest) | (change == highest)
         radii = np.minimum(radii * np.where(turned, 0.5, np.where(limited, 1.3, 1)), _MAX_RADIUS)
         signals, last = np.clip(signals + change, _LEAST_SIGNAL, 1), change
+        waking = asleep & (excess > tolerance)
+        signals[waking], radii[waking], asleep[waking] = _WAKING * faintest, _FIRST_RADIUS, False
     is_plain = bool(fits.all() and signals.max() < _HARSH_SIGNAL)
     return Equilibrium(signals * ~idle, queue_s[:-1] * ~idle, parts, rates, is_plain)
 
