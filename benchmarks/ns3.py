@@ -5,6 +5,7 @@ names one. Releases before 3.41 lack CUBIC's Reno-friendly region, and have far 
 """
 
 import os
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -83,13 +84,14 @@ def built_ns3() -> Iterator[Callable[..., tuple[float, Figures]] | None]:
             hops, wall_s, *rest = map(float, printed.split())
             return hops / wall_s, Figures(*rest)
 
-        try:
-            command = ["g++", "-O2", "-std=c++20", source, "-o", program, *options]
-            subprocess.run(command, check=True, capture_output=True)
-            built = True
-        except (OSError, subprocess.CalledProcessError):
+        def builds(standard: str) -> bool:
+            command = ["g++", "-O2", f"-std={standard}", source, "-o", program, *options]
+            return subprocess.run(command, capture_output=True).returncode == 0
+
+        # The headers of Debian 12's release are not valid C++20, which later ones need.
+        built = shutil.which("g++") and (builds("c++20") or builds("c++17"))
+        if not built:
             print("ns-3 is left out. On Debian it needs: apt install g++ libns3-dev libgsl-dev")
-            built = False
         yield run if built else None
 
 
