@@ -189,6 +189,11 @@ def test_bgps_prefixes_follow_the_splits_to_their_egress():
         eventually(lambda: not routers.ip("A", f"route show table all {prefixes[7]}"))
         assert "nhid" in routers.ip("A", f"route show table 20100 {prefixes[8]}")
 
+        # The routes go with their next hops, and the kernel tells nobody.
+        routers.ip("A", "nexthop flush protocol 201")
+        eventually(lambda: "nhid" in routers.ip("A", f"route show table 20100 {prefixes[8]}"))
+        assert not routers.ip("A", f"route show table all {prefixes[7]}")
+
 
 def follows_the_split(routers):
     """Whether A's links send by its shares, and together all that is offered."""
