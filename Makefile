@@ -15,6 +15,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q src  # once, not in each of the processes that tests start
 	$(BIN)/pytest $(WORKERS)
 
 # All that needs no packet engine, root or browser.
