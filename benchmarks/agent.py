@@ -13,14 +13,13 @@ import time
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
+from benchmarks.lab import lab_can_run
 from hcte.linux.agent import wire
 from hcte.linux.agent.channel import Channel
 from hcte.linux.agent.site import load_site
 from hcte.linux.agent.status import read_status
 from hcte.linux.agent.steering import open_channel
 from hcte.linux.lab.namespaces import Namespaces, namespaces
-from hcte.linux.lab.run import require_lab
-from hcte.model.errors import InputError
 from hcte.schemes.plus.labels import STRIDE
 from hcte.schemes.plus.rules import HOT
 
@@ -151,10 +150,7 @@ def measure(scheme: str, seconds: float) -> tuple[float, ...]:
 
 
 def main(seconds: float = 20.0) -> None:
-    try:
-        require_lab()
-    except InputError as error:
-        print(f"Skipped: {error}")
+    if not lab_can_run():
         return
     print("scheme     active  probes/s a hop  kernel updates/s  kbit/s a hop  of a core")
     for scheme in ("hcte", "hcte-plus"):

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from ipaddress import ip_network
 from itertools import islice
 
+from benchmarks.lab import lab_can_run
 from hcte.cli.output import print_table
-from hcte.linux.lab.run import require_lab
 from hcte.model.demands import Demand
-from hcte.model.errors import InputError
 from tests.linux.lab.test_igp import KITE, Routers, running_with, start_bgp
 
 PREFIXES = list(islice(ip_network("100.64.0.0/10").subnets(new_prefix=24), 10_000))
@@ -36,10 +35,7 @@ def reactions(routers: Routers, prefix: str) -> Iterator[tuple[str, str]]:
 
 
 def main() -> None:
-    try:
-        require_lab()
-    except InputError as error:
-        print(f"Skipped: {error}")
+    if not lab_can_run():
         return
     with running_with("isis", "hcte-plus", Demand("A", "B", 1e5)) as testbed:
         routers, last = Routers(testbed), str(PREFIXES[-1])

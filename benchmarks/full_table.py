@@ -6,12 +6,11 @@ from contextlib import closing
 from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 
+from benchmarks.lab import lab_can_run
 from hcte.cli.output import print_table
 from hcte.linux.agent.objects import MAIN, Gateway, Group, KernelRoute
 from hcte.linux.lab.namespaces import Namespaces, namespaces
-from hcte.linux.lab.run import require_lab
 from hcte.linux.netlink import Netlink
-from hcte.model.errors import InputError
 
 ROUTES, STEERED, CHANGES = 1_000_000, 10_000, 100
 _BGP, _AGENT, _TABLE = 186, 201, 20100
@@ -38,10 +37,7 @@ def change_s(spaces: Namespaces, netlink: Netlink, compat_mode: int) -> float:
 
 
 def main() -> None:
-    try:
-        require_lab()
-    except InputError as error:
-        print(f"Skipped: {error}")
+    if not lab_can_run():
         return
     with namespaces() as spaces:
         spaces.add(["router"])
