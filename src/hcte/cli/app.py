@@ -1,5 +1,7 @@
 """The `hcte` command."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -32,6 +34,7 @@ def build() -> typer.Typer:
 def main() -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     terminate_like_ctrl_c()
+    _collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -47,3 +50,9 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _collect_garbage_rarely() -> None:
+    """The libraries hold so many objects that searching them costs a short command a fifth."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # spares the last search, as the process ends
