@@ -30,8 +30,6 @@ def study_page(study: StudyResult) -> Page:
         notes.append(f"Failed, and left out of the figures: {words.count(failed, 'run')}.")
     if len(groups) > _MOST_BOXES:
         notes.append(f"The plots show the first {_MOST_BOXES} of {len(groups)} groups of runs.")
-    networks = list(dict.fromkeys(study.runs["network"]))
-    scales = sorted({run["scale"] for run in runs if run["scale"]})
     pooled = " over all networks and parameters" if len(groups) > len(by_scheme) else ""
     answer, figure = _answer, _figure
     measures = {key: MEASURES[key] for key in ("completion_time_s", "throughput_bps", "rtt_s")}
@@ -40,19 +38,25 @@ def study_page(study: StudyResult) -> Page:
     return Page(
         kind="Study",
         title=study.name or "A study",
-        facts=[
-            ", ".join(networks) if 0 < len(networks) < 5 else words.count(len(networks), "network"),
-            words.count(len(study.runs), "run"),
-            f"{words.time(study.duration_s)} each",
-            f"seed {study.seed}",
-            *(fact for scale in scales[:3] for fact in scale_facts(scale)),
-        ],
+        facts=study_facts(study, f"{words.time(study.duration_s)} each"),
         answer=answer(by_scheme, f"In the median{pooled}") or ("" if runs else "No run finished."),
         figures=[figure(scheme, own) for scheme, own in by_scheme.items()],
         notes=notes,
         charts=_charts(dict(list(groups.items())[:_MOST_BOXES]), measures),
         listings=_listings(study),
     )
+
+
+def study_facts(study: StudyResult, *about_runs: str) -> list[str]:
+    networks = list(dict.fromkeys(study.runs["network"]))
+    scales = sorted({run["scale"] for run in study.runs if run["scale"] and not run["error"]})
+    return [
+        ", ".join(networks) if 0 < len(networks) < 5 else words.count(len(networks), "network"),
+        words.count(len(study.runs), "run"),
+        *about_runs,
+        f"seed {study.seed}",
+        *(fact for scale in scales[:3] for fact in scale_facts(scale)),
+    ]
 
 
 def _grouped(runs: Runs) -> dict[tuple[str, ...], Runs]:

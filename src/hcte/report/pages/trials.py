@@ -9,7 +9,7 @@ from hcte.report.charts import Bar, Mark, bar_chart
 from hcte.report.page import Chart, Page, listing
 from hcte.report.pages.comparison import role_of
 from hcte.report.pages.families import under_headings
-from hcte.report.pages.study import study_page
+from hcte.report.pages.study import study_facts, study_page
 from hcte.report.style import scheme_color
 from hcte.studies.outcomes import StudyResult
 
@@ -24,12 +24,9 @@ Rows = list[dict[str, Any]]
 
 def trials_page(study: StudyResult) -> Page:
     trials = {name: list(map(_with_loss, rows)) for name, rows in study.by_trial().items()}
-    page = study_page(study)
     return replace(
-        page,
-        facts=[
-            fact for fact in page.facts if not fact.endswith(" each")
-        ],  # trials differ in length
+        study_page(study),
+        facts=study_facts(study),  # without a duration, since trials differ in theirs
         answer=" ".join(_answer(name, rows) for name, rows in trials.items()),
         figures=[],
         charts=[c for n, trial in enumerate(trials.items(), 1) for c in _charts(n, *trial)],
