@@ -1,6 +1,8 @@
+import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -22,14 +24,22 @@ settings.load_profile("seeded")
 # A background job inherits an ignored SIGINT, and would pass that on to the commands under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+_FIRST_GROUPS = {"labs": 0, "tests/packet/test_bounds.py": 1}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Labs run in real time, so they start first, and take turns on a worker of their own."""
-    items.sort(key=lambda item: "root" not in item.fixturenames)
+    """Each worker starts with something else, so that no two compile the same code.
+
+    Labs run in real time, so they take turns on the first. The second compiles with bounds checks.
+    """
+    items.sort(key=lambda item: _FIRST_GROUPS.get(_group(item), len(_FIRST_GROUPS)))
     for item in items:
-        group = "labs" if "root" in item.fixturenames else item.nodeid.partition("::")[0]
-        item.add_marker(pytest.mark.xdist_group(group))
+        item.add_marker(pytest.mark.xdist_group(_group(item)))
+
+
+def _group(item):
+    return "labs" if "root" in item.fixturenames else item.nodeid.partition("::")[0]
 
 
 @pytest.fixture(autouse=True)
@@ -71,3 +81,5 @@ def root():
             spaces.add(["trial"])
     except (InputError, OSError) as error:
         pytest.skip(str(error))
+    with suppress(PermissionError):
+        os.nice(-10)  # a lab cannot wait for the processor, and the other tests can

@@ -33,15 +33,19 @@ def test_an_installed_copy_runs_and_writes_nothing_into_itself(origin, tmp_path)
     for path in installed:
         path.chmod(path.stat().st_mode & ~0o222)
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    # Each copy would compile anew, and one is enough to show where the compiled code goes.
-    environment["NUMBA_DISABLE_JIT"] = str(int(origin == "git"))
 
-    def run(*command):
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+    def run(*command, **variables):
+        return subprocess.check_output(
+            command, cwd=tmp_path, env=environment | variables, text=True
+        )
 
     assert run(sys.executable, "-c", "import hcte; print(hcte.__file__)").startswith(str(site))
-    options = "--engine", "flow", "--duration", "5s", "--out", "result"
-    printed = run(site / "bin" / "hcte", "run", "abilene", *options)
+    # Each copy compiles anew. The routing code is enough to show where the compiled code goes.
+    if origin == "wheel":
+        assert json.loads(run(site / "bin" / "hcte", "routes", "abilene", "--json"))["routes"]
+    engine = "packet" if origin == "wheel" else "flow"
+    options = "--engine", engine, "--duration", "5s", "--scale", "0.2", "--out", "result"
+    printed = run(site / "bin" / "hcte", "run", "abilene", *options, NUMBA_DISABLE_JIT="1")
     assert printed.rstrip().endswith("report.html")
     assert "<html" in (tmp_path / "result" / "report.html").read_text()
     summary = json.loads((tmp_path / "result" / "result.json").read_text())["summary"]

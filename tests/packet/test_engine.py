@@ -1,7 +1,4 @@
-import os
 import signal
-import subprocess
-import sys
 from dataclasses import replace
 
 import pytest
@@ -49,14 +46,6 @@ def test_every_packet_is_accounted_for_and_none_loops(scheme, scenario):
     ends = ("delivered_packets", "dropped_packets", "in_flight_packets")
     assert counters["sent_packets"] == sum(counters[end] for end in ends) > 0
     assert counters["looped_packets"] == 0
-
-
-def test_no_index_leaves_its_array():
-    """Compiled code does not check bounds, so the test above runs once more with checks."""
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "accounted"]
-    compiler = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}  # which halves the time to compile
-    checked = subprocess.run(command, env=os.environ | compiler, capture_output=True, text=True)
-    assert checked.returncode == 0, checked.stdout
 
 
 def test_one_seed_gives_one_result():

@@ -154,7 +154,7 @@ class Fib:
             if gone and (lost := [route for route in held if route.nexthop in gone]):
                 if layout.is_pinned:
                     self._lost += lost
-                else:
+                else:  # they may name a gateway that stays away, so the row is planned anew
                     held.difference_update(lost)
                     self._routed.pop(row, None)
 
