@@ -59,7 +59,7 @@ def weighted_mean(values: Floats, weights: Floats) -> float:
     known = np.isfinite(values) & (weights > 0)
     if not known.all():
         values, weights = values[known], weights[known]
-    return float(np.sum(values * weights) / weights.sum()) if len(weights) else np.nan
+    return float((values * weights).sum() / weights.sum()) if len(weights) else np.nan
 
 
 def offered_rates_bps(
@@ -92,9 +92,10 @@ def split_table(network: Network, measured: Measurement, listed: NDArray[np.bool
     by_router = np.argsort(tails[places], kind="stable")
     rows, links = rows[by_router], order[places[by_router]]
     ends = np.array([network.tails[links], measured.destinations[rows], network.heads[links]])
-    is_first = np.diff(ends, prepend=-1).any(axis=0)
+    is_first = np.ones(len(links), np.bool_)
+    is_first[1:] = (ends[:, 1:] != ends[:, :-1]).any(axis=0)
     routers, destinations, vias = network.names[ends[:, is_first]]
-    shares = np.bincount(np.cumsum(is_first) - 1, measured.shares[rows, links], len(routers))
+    shares = np.bincount(is_first.cumsum() - 1, measured.shares[rows, links], len(routers))
     return Table({"router": routers, "destination": destinations, "via": vias, "share": shares})
 
 

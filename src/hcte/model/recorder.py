@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats, Measurement, split_table, window_s
+from hcte.model.measurement import Floats, Measurement, split_table, weighted_mean, window_s
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
 
@@ -68,12 +68,11 @@ class Recorder:
         while self._recent[0][1] <= time_s - window_s(time_s) * (1 - 1e-9):
             self._recent.popleft()
         throughput, rtt = measured.throughput_bps, measured.rtt_s
-        timed = np.where(rtt >= 0, throughput, 0)
         self._samples.append(
             _Sample(
                 time_s,
                 throughput.sum(),
-                np.nansum(rtt * timed) / timed.sum() if timed.any() else np.nan,
+                weighted_mean(rtt, throughput),
                 throughput[self._followed],
                 rtt[self._followed],
                 measured.utilization,

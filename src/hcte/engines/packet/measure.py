@@ -20,7 +20,7 @@ from hcte.engines.packet.records import (
     World,
     wide,
 )
-from hcte.jit import inlined, kernel, prepare
+from hcte.jit import Direct, inlined, kernel, prepare
 from hcte.model.completion import FlowRates
 from hcte.model.measurement import Floats, Measurement
 from hcte.model.scenario import Scenario
@@ -56,7 +56,7 @@ class Meter:
         self._connections = np.cumsum(is_first) - 1
         self._by_flow = np.zeros(len(world.flows), np.float32)
         self._by_demand = records(Delivered, len(scenario.demands))
-        self.sampled_ps = 0
+        self.sampled_ps, self._call = 0, Direct()
         prepare(_collect, None, world.flows, self._by_demand, self._by_flow)
         prepare(_take_sample, None, world, self._empty_sample(world), 0, 0)
 
@@ -72,12 +72,12 @@ class Meter:
 
     def collect(self, world: World) -> None:
         """Take over the flows' counts, so that their records can be used again."""
-        _collect(world.flows, self._by_demand, self._by_flow)
+        self._call(_collect, world.flows, self._by_demand, self._by_flow)
 
     def sample(self, world: World, now_ps: int, arrived_packets: Floats | None) -> Measurement:
         self.collect(world)
         sample, counts = self._empty_sample(world), self._by_demand
-        _take_sample(world, sample, self.sampled_ps, now_ps)
+        self._call(_take_sample, world, sample, self.sampled_ps, now_ps)
         # The real rate that one packet in the sample stands for.
         packet_bps = world.constants.packet_bits * PS_PER_S / (now_ps - self.sampled_ps)
         packet_bps /= self._scenario.scale

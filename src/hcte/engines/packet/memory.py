@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hcte.engines.packet.pool import is_running_low
 from hcte.engines.packet.prefetch import CACHE_LINE_BYTES
 from hcte.engines.packet.records import NEVER, History, World
 from hcte.records import records
@@ -13,7 +14,8 @@ _CACHED_PACKETS = 8192
 
 
 def refitted(world: World) -> World:
-    world = with_room_for_paths(_with_larger_pools(world))
+    if is_running_low(world):
+        world = with_room_for_paths(_with_larger_pools(world))
     in_flight = len(world.packets) - world.run[0].spare_packets
     # Single events leave time enough to fetch the very next packet of a link.
     prefetches = in_flight > _CACHED_PACKETS and not len(world.tournament)
