@@ -81,8 +81,9 @@ def test_hcte_splits_repairs_and_returns():
 
 def test_plus_keeps_headroom_that_cannot_be_had_in_proportion_and_repairs_at_once():
     network = network_of(("A", "B", 8, 1), ("A", "C", 40, 1), ("C", "B", 16, 5))
+    # Without the relay of delays. If that stalls, its burst overflows a queue and raises a price.
     scenario = scenario_of(network, Demand("A", "B", 9.6e6), duration_s=17).with_parameters(
-        {"control.headroom": "90%", "routing.reconvergence": "10s"}
+        {"control.headroom": "90%", "routing.reconvergence": "10s", "lab.delay": False}
     )
     result = lab(scenario, "hcte-plus")
     direct, detour = (utilization(result, source, "B", 10, 16).mean() for source in "AC")
