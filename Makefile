@@ -3,6 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A worker for each of two cores, and one for the labs, which mostly wait.
 WORKERS := -n 3 --dist loadgroup --no-loadscope-reorder
+# Python compiles the modules that are used, which is a small part of what pip would. It must be
+# allowed to keep them.
+LAZILY := --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo quick test bench oldest
 
@@ -15,7 +19,6 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m compileall -q src  # once, not in each of the processes that tests start
 	$(BIN)/pytest $(WORKERS)
 
 # All that needs no packet engine, root or browser.
@@ -29,7 +32,7 @@ bench: $(VENV)/.installed-bench
 # The tests, with every dependency at its lower bound.
 oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
-	$(VENV)-oldest/bin/pip install --quiet --editable '.[dev]' $$($(PYTHON) tests/oldest.py)
+	$(VENV)-oldest/bin/pip install $(LAZILY) --editable '.[dev]' $$($(PYTHON) tests/oldest.py)
 	$(VENV)-oldest/bin/pytest $(WORKERS) $(TESTS)
 
 $(BIN)/python:
@@ -38,9 +41,9 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@echo "Installing hcte and its libraries, which takes a minute or two."
-	@$(BIN)/pip install --quiet --editable .
+	@$(BIN)/pip install $(LAZILY) --editable .
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install $(LAZILY) --editable '.[$*]'
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -23,6 +24,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A background job inherits an ignored SIGINT, and would pass that on to the commands under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The workers fill both cores, so idle threads of BLAS would only spin in the commands' way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # compiling leaves a heap that is slow to search
 
 _FIRST_GROUPS = {"labs": 0, "tests/packet/test_bounds.py": 1}
 

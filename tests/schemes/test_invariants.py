@@ -13,6 +13,9 @@ from hcte.schemes.registry import SCHEMES
 from tests.invariants import check_invariants
 from tests.networks import network_of, scenario_of, scenarios
 
+# The invariants hold for any weights, however well they are tuned.
+SHORT_SEARCHES = {"tuning.evaluations": 200, "options.deft.rounds": 200, "options.peft.rounds": 200}
+
 
 @st.composite
 def troubled_scenarios(draw):
@@ -23,7 +26,7 @@ def troubled_scenarios(draw):
     links = draw(st.lists(st.sampled_from(scenario.network.links), max_size=1))
     events = tuple(Event(2.0, False, (link.source, link.target)) for link in links)
     scenario = replace(scenario, demands=replace(demands, constant=constant), events=events)
-    quick = {"tuning.evaluations": 200, "mpls.interval": "4s"}
+    quick = SHORT_SEARCHES | {"mpls.interval": "4s"}
     # Needless retransmissions would load the links with traffic that no demand counts.
     return scenario.with_parameters(quick | {"packets.reordering": "unbounded"})
 
@@ -59,7 +62,7 @@ def test_every_scheme_gets_round_a_failure(engine, scheme):
 @settings(max_examples=10)
 @given(scenarios(max_chords=0))
 def test_with_one_path_for_each_pair_all_schemes_are_the_same_on_flows(scenario):
-    scenario = scenario.with_parameters({"tuning.evaluations": 10})
+    scenario = scenario.with_parameters(SHORT_SEARCHES | {"tuning.evaluations": 10})
     expected = hcte.run(scenario, "sp", engine="flow").demands
     for scheme in SCHEMES.keys() - {"date", "swan"}:  # these police traffic
         for play in (True, False):
