@@ -49,7 +49,8 @@ def relay(wires: dict[int, tuple[int, float]]) -> None:
 
 
 if __name__ == "__main__":
+    # A late relay adds delay, and then a burst. `nice` would count only within its own session.
     with suppress(PermissionError):
-        os.nice(-10)  # a late relay adds delay of its own
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     parts = (argument.split(":") for argument in sys.argv[1:])
     relay({int(near): (int(far), float(delay_s)) for near, far, delay_s in parts})
