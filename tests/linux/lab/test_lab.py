@@ -83,7 +83,7 @@ def test_plus_keeps_headroom_that_cannot_be_had_in_proportion_and_repairs_at_onc
     network = network_of(("A", "B", 8, 1), ("A", "C", 40, 1), ("C", "B", 16, 5))
     # Without the relay of delays. If that stalls, its burst overflows a queue and raises a price.
     scenario = scenario_of(network, Demand("A", "B", 9.6e6), duration_s=17).with_parameters(
-        {"control.headroom": "90%", "routing.reconvergence": "10s", "lab.delay": False}
+        {"control.headroom": "90%", "lab.delay": False}
     )
     result = lab(scenario, "hcte-plus")
     direct, detour = (utilization(result, source, "B", 10, 16).mean() for source in "AC")
@@ -93,7 +93,7 @@ def test_plus_keeps_headroom_that_cannot_be_had_in_proportion_and_repairs_at_onc
     assert result.counters["looped_packets"] == 0
 
     # After the failure A has no neighbour left but C, which routes through A and must turn round.
-    unsteered = scenario.with_parameters({"control.headroom": 0})
+    unsteered = scenario.with_parameters({"control.headroom": 0, "routing.reconvergence": "5s"})
     early = (Event(4, False, ("A", "B")),)
     light = replace(unsteered, events=early, duration_s=8).with_demands(
         [Demand("A", "B", 4e6, constant=True)]
