@@ -96,7 +96,9 @@ def check_frr_restarts(routers, igp):
     for daemon in (f"{igp}d", "zebra"):
         frr.kill(daemon)
     eventually(lambda: "FRR does not answer" in routers.status("D")["igp"]["waiting"])
-    assert routers.split()["B"] < 0.6
+    # A hop without a share is not listed, so this adds up the detours.
+    detoured = sum(share for via, share in routers.split().items() if via != "B")
+    assert detoured > 0.4, routers.status("A")
     for daemon in ("zebra", f"{igp}d"):
         frr.start(daemon)
     eventually(lambda: routers.steered("D") == "ABC")
