@@ -1,14 +1,18 @@
 import gc
+import logging
 import os
 import signal
-import subprocess
 import sys
-from contextlib import suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from io import StringIO
 from pathlib import Path
+from subprocess import CompletedProcess
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hcte.cli import app
 from hcte.linux.lab.run import require_lab
 from hcte.model.errors import InputError
 from hcte.schemes.registry import BUILT_IN, SCHEMES
@@ -33,7 +37,7 @@ _FIRST_GROUPS = {"labs": 0, "tests/packet/test_bounds.py": 1}
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Each worker starts with something else, so that no two compile the same code.
+    """Each worker starts with something else, so that they seldom compile the same code.
 
     Labs run in real time, so they take turns on the first. The second compiles with bounds checks.
     """
@@ -65,11 +69,21 @@ def shared():
 
 @pytest.fixture
 def cli(tmp_path):
-    """Runs the command in a scratch folder."""
+    """Runs the command in a scratch folder, within this process: a new one would take seconds."""
 
     def run(*arguments):
-        command = [sys.executable, "-m", "hcte", *map(str, arguments)]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=400)
+        on_termination = signal.getsignal(signal.SIGTERM)
+        with (
+            chdir(tmp_path),
+            patch.object(sys, "argv", ["hcte", *map(str, arguments)]),
+            patch.object(logging.root, "handlers", []),  # so that the command adds its own
+            redirect_stdout(StringIO()) as printed,
+            redirect_stderr(StringIO()) as said,
+            pytest.raises(SystemExit) as ended,
+        ):
+            app.main()
+        signal.signal(signal.SIGTERM, on_termination)
+        return CompletedProcess(arguments, ended.value.code, printed.getvalue(), said.getvalue())
 
     return run
 

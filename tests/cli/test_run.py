@@ -1,3 +1,5 @@
+"""`hcte run` as a process of its own, with all that it prints and its exit code."""
+
 import json
 import signal
 import subprocess
@@ -9,8 +11,17 @@ LINKS = "links: [{between: [A, B], capacity: 10Mbps, delay: 1ms}]\n"
 DEMANDS = "demands: [{from: A, to: B}]\n"
 
 
-def test_json_has_the_documented_keys(cli):
-    finished = cli("run", "abilene", "--duration", "80s", "--set", "control.step=1%", "--json")
+@pytest.fixture
+def process(tmp_path):
+    def run(*arguments, program=("-m", "hcte")):
+        command = [sys.executable, *program, *arguments]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=400)
+
+    return run
+
+
+def test_json_has_the_documented_keys(process):
+    finished = process("run", "abilene", "--duration", "80s", "--set", "control.step=1%", "--json")
     document = json.loads(finished.stdout, parse_constant=pytest.fail)
     assert [document[key] for key in ("format", "scheme", "engine")] == [1, "hcte", "packet"]
     assert document["summary"]["max_offered_utilization"] is None
@@ -31,15 +42,15 @@ def test_json_has_the_documented_keys(cli):
         (LINKS + DEMANDS, ["--scale", "0"], "greater than zero"),
     ],
 )
-def test_bad_input_gets_one_line(cli, tmp_path, text, options, said):
+def test_bad_input_gets_one_line(process, tmp_path, text, options, said):
     (tmp_path / "own.yaml").write_text(text)
-    finished = cli("run", "own.yaml", *options)
+    finished = process("run", "own.yaml", *options)
     assert (finished.returncode, finished.stdout) == (2, "")
     assert said in finished.stderr
     assert finished.stderr.count("\n") == 1
 
 
-def test_a_long_run_warns_and_ctrl_c_saves_what_there_is(tmp_path):
+def test_a_long_run_warns_and_ctrl_c_saves_what_there_is(process, tmp_path):
     (tmp_path / "long.yaml").write_text(LINKS.replace("10Mbps", "10Gbps") + DEMANDS)
     # Interrupts itself from the progress callback, so that the run is surely under way.
     script = (
@@ -49,8 +60,7 @@ def test_a_long_run_warns_and_ctrl_c_saves_what_there_is(tmp_path):
         "output.progress_bar = lambda _: contextlib.nullcontext(stop); app.main()"
     )
     arguments = "run", "long.yaml", "--engine", "packet", "--duration", "100h", "--out", "out"
-    command = [sys.executable, "-c", script, *arguments]
-    finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    finished = process(*arguments, program=("-c", script))
     assert finished.returncode == 130
     assert "hours. Try --scale" in finished.stderr
     assert "PARTIAL" in finished.stdout
