@@ -31,8 +31,11 @@ def read_options(options: Options, scheme: str, defaults: Mapping[str, Any]) -> 
         if given:
             raise InputError(f"options.{scheme}: this scheme has none. Remove them.")
         return None
+    # The class has no source. Looking for its docstrings would search every loaded module.
+    sourceless = {"use_attribute_docstrings": False}
+    model = create_model("Options", __base__=Section, __cls_kwargs__=sourceless, **fields)
     try:
-        return create_model("Options", __base__=Section, **fields).model_validate(given)
+        return model.model_validate(given)
     except ValidationError as error:
         path, cause = first_problem(error)
         raise InputError(cause).at(".".join(map(str, ("options", scheme, *path)))) from None
