@@ -25,9 +25,7 @@ def study_page(study: StudyResult) -> Page:
     groups, by_scheme = _grouped(runs), dict[str, Runs]()
     for run in runs:
         by_scheme.setdefault(run["scheme"], []).append(run)
-    notes = notes_of(study)
-    if failed := len(study.runs) - len(runs):
-        notes.append(f"Failed, and left out of the figures: {words.count(failed, 'run')}.")
+    notes = study_notes(study)
     if len(groups) > _MOST_BOXES:
         notes.append(f"The plots show the first {_MOST_BOXES} of {len(groups)} groups of runs.")
     pooled = " over all networks and parameters" if len(groups) > len(by_scheme) else ""
@@ -45,6 +43,13 @@ def study_page(study: StudyResult) -> Page:
         charts=_charts(dict(list(groups.items())[:_MOST_BOXES]), measures),
         listings=_listings(study),
     )
+
+
+def study_notes(study: StudyResult) -> list[str]:
+    notes = notes_of(study)
+    if failed := sum(bool(run["error"]) for run in study.runs):
+        notes.append(f"Failed, and left out of the figures: {words.count(failed, 'run')}.")
+    return notes
 
 
 def study_facts(study: StudyResult, *about_runs: str) -> list[str]:

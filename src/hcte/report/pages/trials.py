@@ -1,6 +1,5 @@
 """The report of a study of trials, such as the arena."""
 
-from dataclasses import replace
 from typing import Any
 
 from hcte.control.scheme import Role
@@ -9,7 +8,7 @@ from hcte.report.charts import Bar, Mark, bar_chart
 from hcte.report.page import Chart, Page, listing
 from hcte.report.pages.comparison import role_of
 from hcte.report.pages.families import under_headings
-from hcte.report.pages.study import study_facts, study_page
+from hcte.report.pages.study import study_facts, study_notes
 from hcte.report.style import scheme_color
 from hcte.studies.outcomes import StudyResult
 
@@ -24,11 +23,13 @@ Rows = list[dict[str, Any]]
 
 def trials_page(study: StudyResult) -> Page:
     trials = {name: list(map(_with_loss, rows)) for name, rows in study.by_trial().items()}
-    return replace(
-        study_page(study),
+    return Page(
+        kind="Study",
+        title=study.name or "A study",
         facts=study_facts(study),  # without a duration, since trials differ in theirs
         answer=" ".join(_answer(name, rows) for name, rows in trials.items()),
         figures=[],
+        notes=study_notes(study),
         charts=[c for n, trial in enumerate(trials.items(), 1) for c in _charts(n, *trial)],
         listings=[table for name, rows in trials.items() for table in _listing(name, rows)],
     )
