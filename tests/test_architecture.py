@@ -4,6 +4,7 @@ import ast
 import doctest
 import re
 from collections import defaultdict
+from contextlib import chdir
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -104,14 +105,19 @@ def test_only_the_schemes_know_which_scheme_runs():
     assert not wrong
 
 
-@pytest.mark.parametrize("name", hcte.__all__)
-def test_each_public_name_is_documented_with_an_example_that_runs(
-    name, request, tmp_path, monkeypatch
-):
+def check_documented_with_an_example_that_runs(name, folder):
     assert f"`hcte.{name}" in (ROOT / "docs/reference/python.md").read_text()
-    if name == "lab":
-        request.getfixturevalue("root")
-    monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(getattr(hcte, name).__doc__, {}, name, None, None)
-    failed, attempted = doctest.DocTestRunner().run(example)
+    with chdir(folder):
+        failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name in hcte.__all__ if name != "lab"])
+def test_each_public_name_is_documented(name, tmp_path):
+    check_documented_with_an_example_that_runs(name, tmp_path)
+
+
+@pytest.mark.usefixtures("root")
+def test_the_lab_is_documented(tmp_path):
+    check_documented_with_an_example_that_runs("lab", tmp_path)

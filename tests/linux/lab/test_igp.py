@@ -6,20 +6,17 @@ import socket
 import sys
 import threading
 import time
-from contextlib import closing
 from ipaddress import ip_network
 from itertools import cycle, islice
 
 import numpy as np
 import pytest
 
-from hcte.linux.interfaces import read_interfaces, read_queues
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.testbed import running
-from hcte.linux.netlink import Netlink
 from hcte.linux.vty import ask
 from hcte.model.demands import Demand
-from tests.linux.lab.operating import eventually, run_on, under_traffic
+from tests.linux.lab.operating import eventually, run_on, sent_bps, under_traffic
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -55,8 +52,12 @@ class Routers:
         ]
         return {hop["via"]: hop["share"] for route in routes for hop in route["next_hops"]}
 
+    def detours(self):
+        """The split swings, and at times the direct link has no share and is not listed."""
+        return sum(share for via, share in self.split().items() if via != "B") > 0.4
+
     def wait_for_detour(self, steered="BCD"):
-        eventually(lambda: self.steered("A") == steered and self.split().get("B", 1) < 0.6)
+        eventually(lambda: self.steered("A") == steered and self.detours())
 
     def ip(self, router, arguments):
         return run_on(self.spaces, f"r{KITE.number(router)}", "ip", *arguments.split())
@@ -96,9 +97,8 @@ def check_frr_restarts(routers, igp):
     for daemon in (f"{igp}d", "zebra"):
         frr.kill(daemon)
     eventually(lambda: "FRR does not answer" in routers.status("D")["igp"]["waiting"])
-    # A hop without a share is not listed, so this adds up the detours.
-    detoured = sum(share for via, share in routers.split().items() if via != "B")
-    assert detoured > 0.4, routers.status("A")
+    assert "nhid" in routers.ip("D", "route show table 20100")
+    eventually(routers.detours)
     for daemon in ("zebra", f"{igp}d"):
         frr.start(daemon)
     eventually(lambda: routers.steered("D") == "ABC")
@@ -199,16 +199,8 @@ def test_bgps_prefixes_follow_the_splits_to_their_egress():
 
 def follows_the_split(routers):
     """Whether A's links send by its shares, and together all that is offered."""
-
-    def sent_bytes():
-        with closing(routers.spaces.call("r0", Netlink)) as netlink:
-            interfaces, queues = read_interfaces(netlink), read_queues(netlink)
-        names = (f"l{KITE.between('A', via)[0]}" for via in "BCD")
-        return np.array([queues[interfaces[name].ifindex].sent_bytes for name in names])
-
-    before, started_s, split = sent_bytes(), time.monotonic(), routers.split()
-    time.sleep(2)
-    rates_bps = 8 * (sent_bytes() - before) / (time.monotonic() - started_s)
+    split, links = routers.split(), [KITE.between("A", via)[0] for via in "BCD"]
+    rates_bps = sent_bps(routers.spaces, "r0", links, span_s=2)
     shares = [split.get(via, 0) for via in "BCD"]
     return rates_bps.sum() > 5.5e6 and rates_bps / rates_bps.sum() == pytest.approx(
         shares, abs=0.06

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from http.client import HTTPConnection
 from ipaddress import ip_address
 from pathlib import Path
@@ -26,7 +25,7 @@ from hcte.linux.lab.run import clean, lab
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from tests.linux.lab.operating import eventually, run_on
+from tests.linux.lab.operating import eventually, run_on, sent_bps, under_traffic
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -34,6 +33,7 @@ pytestmark = pytest.mark.usefixtures("root")
 # M has no alternative to its slow link, so it has to tell A.
 SQUARE = network_of(("A", "M", 40, 1), ("M", "B", 2, 1), ("A", "C", 40, 2), ("C", "B", 6, 2))
 TRIANGLE = network_of(("A", "B", 2, 1), ("A", "C", 40, 1), ("C", "B", 6, 1))
+UNEQUAL = network_of(("A", "B", 8, 1), ("A", "C", 40, 1), ("C", "B", 16, 5))
 PORT = 20100
 
 
@@ -79,26 +79,24 @@ def test_hcte_splits_repairs_and_returns():
     assert (wiring.NO_DELAY in result.notes) != result.details["link_delay"]
 
 
-def test_plus_keeps_headroom_that_cannot_be_had_in_proportion_and_repairs_at_once():
-    network = network_of(("A", "B", 8, 1), ("A", "C", 40, 1), ("C", "B", 16, 5))
-    # Without the relay of delays. If that stalls, its burst overflows a queue and raises a price.
-    scenario = scenario_of(network, Demand("A", "B", 9.6e6), duration_s=17).with_parameters(
-        {"control.headroom": "90%", "lab.delay": False}
-    )
-    result = lab(scenario, "hcte-plus")
-    direct, detour = (utilization(result, source, "B", 10, 16).mean() for source in "AC")
-    # Both are at 0.4, plus the links' framing. The ratio holds even if the senders lag.
-    assert direct == pytest.approx(detour, rel=0.1)
-    assert 0.3 < detour < 0.5
-    assert result.counters["looped_packets"] == 0
+def test_plus_keeps_headroom_that_cannot_be_had_in_proportion():
+    scenario = scenario_of(UNEQUAL, Demand("A", "B", 9.6e6), scheme="hcte-plus", duration_s=600)
+    plan = plan_for(scenario.with_parameters({"control.headroom": "90%"}), False)
+    links = [UNEQUAL.between("A", via)[0] for via in "BC"]
+    with running(plan, threading.Event()) as testbed, under_traffic(testbed):
 
-    # After the failure A has no neighbour left but C, which routes through A and must turn round.
-    unsteered = scenario.with_parameters({"control.headroom": 0, "routing.reconvergence": "5s"})
-    early = (Event(4, False, ("A", "B")),)
-    light = replace(unsteered, events=early, duration_s=8).with_demands(
-        [Demand("A", "B", 4e6, constant=True)]
-    )
-    total = lab(light, "hcte-plus").series["total"]
+        def utilizations():
+            return sent_bps(testbed.wiring.spaces, "r0", links, span_s=4) / [8e6, 16e6]
+
+        eventually(lambda: utilizations() == pytest.approx([0.4, 0.4], abs=0.025))
+
+
+def test_plus_repairs_without_waiting_for_routing():
+    """A has no neighbour left but C, which routes through A and must turn round."""
+    demand, failure = Demand("A", "B", 4e6, constant=True), Event(4, False, ("A", "B"))
+    scenario = scenario_of(UNEQUAL, demand, events=(failure,), duration_s=8)
+    scenario = scenario.with_parameters({"routing.reconvergence": "5s"})
+    total = lab(scenario, "hcte-plus").series["total"]
     times_s, rates_bps = total["time_s"], total["throughput_bps"]
     before_bps = rates_bps[(times_s > 2) & (times_s <= 4)].mean()
     lost_s = 4 * (1 - rates_bps[times_s > 4].mean() / before_bps)
@@ -265,7 +263,13 @@ def test_nothing_is_left_after_an_interrupt_or_a_clean(tmp_path, number):
         assert list(Path("/run/netns").glob(f"{folder.name}-*"))
         process.send_signal(number)
     if number == signal.SIGKILL:
-        clean()
+
+        def is_cleaned():
+            clean()
+            return not folder.exists()
+
+        # A process that the lab was just starting holds its lock for a moment longer.
+        eventually(is_cleaned)
     else:
         assert process.returncode == 130
     eventually(lambda: not _command(pid))
@@ -305,7 +309,10 @@ def test_agents_work_with_those_of_the_first_release(scheme, earlier, first_rele
 
     monkeypatch.setattr(Namespaces, "start", start_either)
     quick = {"control.step": "2%", "control.probe_all_interval": "1s", "control.price_window": "1s"}
-    scenario = scenario_of(SQUARE, Demand("A", "B"), duration_s=12).with_parameters(quick)
-    result = lab(scenario, scheme)
-    assert sorted(started) == list(earlier)
-    assert result.summary["throughput_bps"] > 5.5e6  # the shortest path carries 2
+    scenario = scenario_of(SQUARE, Demand("A", "B"), scheme=scheme, duration_s=600)
+    plan = plan_for(scenario.with_parameters(quick), False)
+    links = [SQUARE.between("A", via)[0] for via in "MC"]
+    with running(plan, threading.Event()) as testbed, under_traffic(testbed):
+        assert sorted(started) == list(earlier)
+        # Both paths fill. The shortest carries 2 Mbit/s, and the other 6.
+        eventually(lambda: all(sent_bps(testbed.wiring.spaces, "r0", links, 2) > [1.5e6, 5e6]))

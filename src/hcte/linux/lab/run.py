@@ -40,7 +40,9 @@ def lab(
         progress: Called now and then with the work done, and the work in all.
 
     >>> import hcte
-    >>> hcte.lab(hcte.load_scenario("abilene"), "hcte", duration="5s").engine
+    >>> link = {"between": ["A", "B"], "capacity": "10Mbps", "delay": "1ms"}
+    >>> pair = hcte.load_scenario({"links": [link], "demands": [{"from": "A", "to": "B"}]})
+    >>> hcte.lab(pair, "hcte", duration="2s").engine
     'lab'
     """
     scenario = configured(scenario, scheme=scheme, seed=seed, duration=duration, scale=scale)
