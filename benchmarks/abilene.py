@@ -1,4 +1,6 @@
-"""The paper's first experiment, unscaled, over several seeds."""
+"""The paper's first experiment, unscaled: in its own setting, and with standard TCP."""
+
+from itertools import product
 
 import numpy as np
 
@@ -6,6 +8,11 @@ import hcte
 from hcte.cli.output import print_table
 
 SEEDS = range(1, 6)
+SETTINGS = {
+    "the paper's setting": {},
+    "standard TCP, sprayed": {"packets.reordering": "bounded"},
+    "standard TCP, hashed": {"packets.reordering": "bounded", "packets.splitting": "flow"},
+}
 # Each congested phase: its start, its end, and what its bottlenecks can carry.
 PHASES = {"all links": (50, 300, 400e6), "ATL-IN down": (300, 450, 200e6)}
 
@@ -27,8 +34,8 @@ def figures(result: hcte.Result, start_s: float, end_s: float, full_bps: float) 
 
 
 def main() -> None:
-    scenario = hcte.load_scenario("abilene")
-    for scheme in ("hcte", "hcte-plus"):
+    for setting, scheme in product(SETTINGS, ("hcte", "hcte-plus")):
+        scenario = hcte.load_scenario("abilene").with_parameters(SETTINGS[setting])
         results = [hcte.run(scenario, scheme, engine="packet", seed=seed) for seed in SEEDS]
         rows: dict[str, list[str]] = {}
         for phase in PHASES.values():
@@ -36,7 +43,7 @@ def main() -> None:
             for name in runs[0]:
                 values = [run[name] for run in runs]
                 rows.setdefault(name, [name]).append(f"{min(values):.1f} to {max(values):.1f}")
-        print_table(scheme, ("", *PHASES), rows.values())
+        print_table(f"{scheme}, {setting}", ("", *PHASES), rows.values())
 
 
 if __name__ == "__main__":
