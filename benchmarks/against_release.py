@@ -22,6 +22,8 @@ from hcte.cli.output import print_table
 ROOT = Path(__file__).parents[1]
 RELEASE = "07fd5f4"
 ROUNDS, ROUND_S = 5, 6
+# The release takes seconds for the day, and the best of only two turns is mostly chance.
+LONGER_ROUND_S = {"flow GEANT day, hcte-plus": 22}
 SCALED = {"scale": 0.02, "duration": 100}
 
 
@@ -115,7 +117,7 @@ def _measure(worker: subprocess.Popen, case: str) -> float:
 
 def _best_of_turns(earlier: Path, case: str) -> tuple[float, float]:
     with _worker(earlier) as then, _worker(ROOT / "src") as now:
-        turns, end_s = [], time.monotonic() + ROUND_S
+        turns, end_s = [], time.monotonic() + LONGER_ROUND_S.get(case, ROUND_S)
         while not turns or time.monotonic() < end_s:
             turns.append((_measure(then, case), _measure(now, case)))
     # Other load on the machine only ever slows a run down.
