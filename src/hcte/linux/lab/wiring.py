@@ -27,6 +27,8 @@ NO_DELAY = (
 _WIRES = "wires"
 _DELAY = "netem delay {delay_us}us limit 100000"
 _ETHERNET_BYTES = 14
+# Newer kernels refuse a longer `txqueuelen`.
+_MOST_QUEUED_PACKETS = 2**15 - 1
 _SHORT_SEGMENTS_FIRST = f"""table inet lab {{
   chain forward {{
     type filter hook forward priority 0;
@@ -191,7 +193,7 @@ class Wiring:
         for link in outgoing[first[router] : first[router + 1]].tolist():
             rate_bps = self._network.capacities_bps[link] * self._scenario.scale
             packets = round(parameters.queue.buffer_s * rate_bps / 8 / frame_bytes)
-            packets = max(packets, parameters.queue.min_buffer_packets)
+            packets = min(max(packets, parameters.queue.min_buffer_packets), _MOST_QUEUED_PACKETS)
             length = 31 if self.version == 4 else 127
             links.append(f"address add {self.link_address(link)}/{length} dev l{link}")
             links.append(
@@ -214,7 +216,7 @@ class Wiring:
             "link set lo up",
             self._host_side(router, 2, "uplink"),
             # Packets as on a wire, not in bundles of 64 kB.
-            "link set uplink gso_max_segs 1 txqueuelen 100000 up",
+            f"link set uplink gso_max_segs 1 txqueuelen {_MOST_QUEUED_PACKETS} up",
             f"route add default via {self.host_address(router, 1)} quickack 1",
         ]
 
