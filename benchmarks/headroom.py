@@ -44,7 +44,8 @@ def judged(scenario: hcte.Scenario, least: float, headroom: float, **options) ->
 
 def matrices(networks: tuple[str, ...], headrooms: tuple[float, ...], **options) -> None:
     for name in networks:
-        full = load_matrix(name)
+        # The delay is judged, so routers must be told to mind it and not the files' metrics.
+        full = load_matrix(name).with_parameters({"routing.metric": "delay"})
         rows = [
             [f"{h:.0%}", *(judged(scaled(full, f), LEAST * f, h, **options) for f in (1, 0.5))]
             for h in headrooms

@@ -1,5 +1,7 @@
 """Small networks for tests."""
 
+from dataclasses import replace
+
 from hypothesis import strategies as st
 
 from hcte.model.demands import Demand, Demands
@@ -37,6 +39,14 @@ def networks(draw, max_routers=8, max_chords=12):
         back = draw(st.just(forth) | quality)
         links += [Link(f"r{a}", f"r{b}", *forth), Link(f"r{b}", f"r{a}", *back)]
     return Network(tuple(Router(f"r{n}") for n in range(count)), tuple(links))
+
+
+@st.composite
+def networks_with_metrics(draw, max_routers=8):
+    """With metrics that tie often, differ by direction, and have nothing to do with the delays."""
+    network = draw(networks(max_routers))
+    links = (replace(link, metric=draw(st.sampled_from([1, 1, 1, 2, 3]))) for link in network.links)
+    return replace(network, links=tuple(links))
 
 
 @st.composite

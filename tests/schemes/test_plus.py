@@ -65,8 +65,8 @@ class Mesh:
         in_use = (self.hops["share"] > 0) | self.hops["allowed"] | draining
         tails, heads = self.tails[in_use], self.ports["neighbor"][in_use]
         assert networkx.is_directed_acyclic_graph(networkx.DiGraph(zip(tails, heads, strict=True)))
-        labels = self.controller.labels.own[0]
-        assert (labels[tails] < labels[heads]).all()
+        ranks = self.controller.ranks.own[0]
+        assert (ranks[tails] < ranks[heads]).all()
         assert set(np.bincount(self.tails, self.hops["share"])) <= {0, WHOLE}
 
 

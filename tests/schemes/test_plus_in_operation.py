@@ -32,7 +32,7 @@ def test_headroom_out_of_reach_gives_the_least_utilisation(engine, headroom):
 
 
 def test_any_headroom_on_a_real_matrix(shared):
-    full = load_repetita(shared, "Geant2012")
+    full = load_repetita(shared, "Geant2012").with_parameters({"routing.metric": "delay"})
     half = replace(full, demands=full.demands.scaled(0.5), engine="flow")
     met, missed = (
         hcte.run(half.with_parameters({"control.headroom": h}), "hcte-plus") for h in (0.5, 0.9)
@@ -64,14 +64,38 @@ def test_every_pair_that_stays_connected_is_served_soon_after_any_failure(networ
     assert result.demands["throughput_bps"] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("near_ms", "far_ms"), [(5, 60), (20, 100), (5, 200)])
-def test_spraying_one_flow_over_a_much_longer_path_is_given_up(near_ms, far_ms):
-    network = network_of(
-        ("A", "B", 20, near_ms), ("A", "C", 50, far_ms / 2), ("C", "B", 50, far_ms / 2)
-    )
-    scenario = scenario_of(network, Demand("A", "B"), duration_s=200, engine="packet")
-    ours, sp = (hcte.run(scenario, s).summary["completion_time_s"] for s in ("hcte-plus", "sp"))
-    assert ours < 1.03 * sp
+def triangle(*demands, **fields):
+    """The detour is twelve times as long as the direct link."""
+    network = network_of(("A", "B", 20, 5), ("A", "C", 50, 30), ("C", "B", 50, 30))
+    return scenario_of(network, *demands, **fields)
+
+
+@pytest.mark.parametrize("engine", ["flow", "packet"])
+def test_a_dip_in_demand_does_not_bar_the_detour(engine):
+    rates = ((18, 0, 10), (22, 10, 11), (10, 11, 15), (35, 15, np.inf))
+    demands = (Demand("A", "B", r * 1e6, start_s=a, stop_s=b, constant=True) for r, a, b in rates)
+    total = hcte.run(triangle(*demands, duration_s=60), "hcte-plus", engine=engine).series["total"]
+    assert total["throughput_bps"][total["time_s"] > 19] == pytest.approx(35e6, rel=0.01)
+
+
+def test_a_working_detour_takes_over_however_badly_tcp_has_fared_on_it():
+    demands = Demand("A", "B"), Demand("A", "B", 1e6, constant=True)
+    scenario = triangle(*demands, events=(Event(20, False, ("A", "B")),), duration_s=25)
+    assert hcte.run(scenario, "hcte-plus", engine="packet").counters["dropped_no_route"] == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_warned"),
+    [
+        ({}, True),
+        ({"packets.splitting": "flow"}, False),
+        ({"packets.reordering": "unbounded"}, False),
+    ],
+)
+def test_spraying_standard_tcp_over_a_much_longer_path_gets_a_warning(changes, is_warned):
+    scenario = triangle(Demand("A", "B"), duration_s=30).with_parameters(changes)
+    notes = hcte.run(scenario, "hcte-plus", engine="packet").notes
+    assert any("set packets.splitting=flow" in note for note in notes) == is_warned
 
 
 def test_abilene_fills_within_ten_seconds():

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from hcte.model.scenario import Scenario
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario file, or the built-in `abilene`.")
+    str, Argument(metavar="SCENARIO", help="A scenario file, `abilene` or `backbone`.")
 ]
 NetworkName = Annotated[
     str,
-    Argument(metavar="NETWORK", help="A file, `abilene`, `geant2001`, or topohub:KEY."),
+    Argument(metavar="NETWORK", help="A file, `abilene`, `backbone`, `geant2001`, or topohub:KEY."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the results and a report here.")]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from hcte.cli.output import format_loss, print_table, printable, shown
 from hcte.cli.phases import print_phases
+from hcte.cli.trace import print_trace
 from hcte.model.units import format_rate, format_span, format_time
 
 if TYPE_CHECKING:
@@ -65,6 +66,8 @@ def print_result(result: "Result") -> None:
         )
     if hashed := counters.get("hashed_connections"):
         print(f"{counters['moved_connections']:,} of {hashed:,} connections changed path.")
+    if trace := result.details.get("trace"):
+        print_trace(trace)
 
 
 def _print_figures(

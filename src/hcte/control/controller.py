@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.control.entries import EntryView
-from hcte.control.forwarding import follow_routes
+from hcte.control.forwarding import follow_routes, is_on_cheapest
 from hcte.control.routers import Routers, Scope
 from hcte.control.tables import Tables, hops_of, ports_of
 from hcte.jit import kernel
@@ -21,15 +21,15 @@ from hcte.model.result import Result
 from hcte.records import dtype_of
 
 
-class Labels(NamedTuple):
-    """Of a controller that rules out loops by labels that never fall, and rise along every path.
+class Ranks(NamedTuple):
+    """Of a controller that rules out loops by ranks that never fall, and rise along every path.
 
-    An agent then need not order its changes of next hops, but must recall labels after a restart.
+    An agent then need not order its changes of next hops, but must recall ranks after a restart.
     """
 
     own: NDArray[np.int64]  # by row and router
     heard: NDArray[np.int64]  # by row and hop
-    # By row and router: when its label last passed a dead end that its packets were bound for.
+    # By row and router: when its rank last passed a dead end that its packets were bound for.
     turned_s: NDArray[np.float64]
 
 
@@ -86,8 +86,9 @@ class Controller:
     follows_demands = False  # `demands_changed` is called
     least_pending = False  # a packet takes the next hop with the fewest unacknowledged ones
     couples_subflows = False  # a connection has a subflow in each tunnel, coupled by RFC 6356
+    follows_round_trips = False  # `fit_round_trip` is called
     reacts = False  # `react` is called
-    labels: Labels | None = None
+    ranks: Ranks | None = None
     settling_s = 0.0  # a time in which its splits would move clearly, if they were not at rest
     response_s = math.inf  # a time in which it answers any change that it is going to answer
 
@@ -129,8 +130,34 @@ class Controller:
     def react(self, now_s: float) -> None:
         """Mail may have come, soon after links changed. What is posted now leaves at once."""
 
+    def capacities_changed(self, now_s: float) -> None:
+        """Links have lost or regained capacity, as their ports show. Routing does not notice."""
+
     def demands_changed(self, now_s: float) -> None:
         """Demands have started or stopped. Only a scheme that knows the matrix may care."""
+
+    def is_timer_running(self) -> bool:
+        """Whether it is going to act later, even if the traffic stays as it is."""
+        return False
+
+    def is_diverted(self, row: int, router: int) -> bool:
+        """Whether an entry's shares differ from those that it has without congestion."""
+        tables = self.routers.tables
+        hops = tables.hops[row, tables.first_hop[router] : tables.first_hop[router + 1]]
+        return not is_on_cheapest(tables.entries[row, router], hops)
+
+    def resume(self, row: int, router: int) -> None:
+        """An agent has set an entry's shares to those that it had before a restart or an epoch."""
+
+    def fit_round_trip(self, round_trip_s: float) -> None:
+        """An agent that knows no delays has measured the longest round trip."""
+
+    def explain(self, row: int, router: int) -> dict[str, Any] | None:
+        """The latest decision for an entry and the reasons for it, if the scheme can tell them."""
+        return None
+
+    def start_trace(self, row: int, router: int) -> None:
+        """Add each decision for this entry to the report. Only a traceable scheme is asked to."""
 
     def report(self) -> Report:
         return Report()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hcte.control.forwarding import is_on_cheapest
 from hcte.control.mail import empty_mail
 from hcte.control.shares import load_shares, repair_all
-from hcte.control.tables import WHOLE, Probe, Tables, Tunnel, empty_tables, hops_of
+from hcte.control.tables import WHOLE, Probe, Tables, Tunnel, empty_tables, hops_of, rate_ports
 from hcte.jit import Direct, kernel
 from hcte.model.measurement import Floats
 from hcte.model.result import Progress
@@ -80,6 +80,11 @@ class Routers:
         self.up = up
         self.tables.ports["up"][self.hop_of_link] = up
         return self.everywhere._replace(routers=affected)
+
+    def set_capacities(self, capacities_bps: Floats) -> None:
+        """Give the links these real rates. The metrics stay as they are."""
+        self.network = self.network.with_capacities(capacities_bps)
+        rate_ports(self.tables.ports, self.scenario, capacities_bps)
 
     def compute_next_hops(self, up: Flags, rows: Integers | slice = slice(None)) -> NextHops:
         destinations = self.tables.destinations[rows]

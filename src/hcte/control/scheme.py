@@ -88,6 +88,7 @@ class Scheme:
     uses_tunnels: bool = False
     may_loop: bool = False  # for a moment, by design. Such traffic is lost, and counted
     runs_on_linux: bool = False
+    is_traceable: bool = False
 
     def start(
         self,

@@ -109,6 +109,19 @@ def ports_of(tables: Tables, router: int) -> Records[Port]:
     return tables.ports[tables.first_hop[router] : tables.first_hop[router + 1]]
 
 
+def rate_ports(
+    ports: Records[Port], scenario: Scenario, capacities_bps: NDArray[np.float64]
+) -> None:
+    """Set the ports' rates from the links' real capacities."""
+    ports["capacity_bps"] = capacities_bps[_like(ports)] * scenario.scale
+    ports["packets_per_s"] = ports["capacity_bps"] / scenario.parameters.packets.size_bits
+
+
+def _like(ports: Records[Port]) -> NDArray[np.int32]:
+    """By port: its link, or for a twin the link that it answers."""
+    return np.where(ports["link"] == NO_LINK, ports["link"][ports["back"]], ports["link"])
+
+
 def empty_tables(
     scenario: Scenario, destinations: NDArray[np.int64]
 ) -> tuple[Tables, NDArray[np.int64]]:
@@ -129,10 +142,8 @@ def empty_tables(
     ports["up"] = ports["link"] != NO_LINK
     replies = np.append(np.where(network.reverses < 0, backs[links], network.reverses), twinned)
     ports["reply"] = hop_of[replies[order]]
-    like = np.append(links, twinned)[order]
-    ports["delay_s"] = network.delays_s[like]
-    ports["capacity_bps"] = network.capacities_bps[like] * scenario.scale
-    ports["packets_per_s"] = ports["capacity_bps"] / scenario.parameters.packets.size_bits
+    ports["delay_s"] = network.delays_s[_like(ports)]
+    rate_ports(ports, scenario, network.capacities_bps)
     rows, routers = len(destinations), len(network.routers)
     tables = Tables(
         destinations=destinations,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hcte.control.controller import Controller
-from hcte.model.events import link_states
+from hcte.model.events import capacity_states, link_states
+from hcte.model.measurement import Floats
 from hcte.model.scenario import Scenario
 from hcte.routing.table import Flags
 
@@ -20,6 +21,7 @@ class Change(NamedTuple):
     links_up: Flags | None = None  # if links fail or return
     reconverges: bool = False
     demands_change: bool = False
+    capacities_bps: Floats | None = None  # if some change
 
 
 def changes(scenario: Scenario, demand_times_s: np.ndarray) -> list[Change]:
@@ -27,9 +29,16 @@ def changes(scenario: Scenario, demand_times_s: np.ndarray) -> list[Change]:
     states = dict(link_states(scenario.network, scenario.events))
     reconvergences = {at_s + scenario.parameters.routing.reconvergence_s for at_s in states}
     demand_changes = set(np.unique(demand_times_s).tolist())
+    capacities = dict(capacity_states(scenario.network, scenario.events))
     return [
-        Change(time_s, states.get(time_s), time_s in reconvergences, time_s in demand_changes)
-        for time_s in sorted({*states, *reconvergences, *demand_changes})
+        Change(
+            time_s,
+            states.get(time_s),
+            time_s in reconvergences,
+            time_s in demand_changes,
+            capacities.get(time_s),
+        )
+        for time_s in sorted({*states, *reconvergences, *demand_changes, *capacities})
         if time_s < scenario.duration_s
     ]
 
@@ -44,3 +53,6 @@ def tell(controller: Controller, change: Change, now_s: float) -> None:
         controller.routes_changed(now_s, routers.everywhere)
     if change.demands_change and controller.follows_demands and change.time_s > 0:
         controller.demands_changed(now_s)
+    if change.capacities_bps is not None:
+        routers.set_capacities(change.capacities_bps)
+        controller.capacities_changed(now_s)

@@ -56,7 +56,7 @@ def load_scenario(
     """Read a scenario. docs/reference/scenarios.md describes the format.
 
     Args:
-        source: A scenario file, a dict shaped like one, "abilene", or a network file with demands.
+        source: A scenario file or a dict like one, a built-in name, or a network file with demands.
         default_capacity: For links that have none, such as "10Gbps".
         default_delay: For links that have none, such as "5ms".
 

@@ -1,6 +1,6 @@
-"""Failures and repairs, as masks over an unchanged network."""
+"""Failures, repairs and changes of capacity, as arrays over an unchanged network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 
 from hcte.model.errors import InputError, unknown
 from hcte.model.network import Network
+from hcte.model.units import format_rate
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A router (one name), the links between two routers, or a risk group goes down or up."""
+    """A router (one name), the links between two routers, or a risk group goes down or up.
+
+    An event with a capacity changes only that. It neither fails nor restores its links.
+    """
 
     at_s: float
     up: bool
@@ -21,6 +25,13 @@ class Event:
     # One of several parallel links, counted from 1; None means all of them.
     circuit: int | None = None
     group: str | None = None
+    # The links' new capacity: a part of what the network gives each, or a rate.
+    capacity_share: float | None = None
+    capacity_bps: float | None = None
+
+    @property
+    def changes_capacity(self) -> bool:
+        return self.capacity_share is not None or self.capacity_bps is not None
 
     @property
     def subject(self) -> str:
@@ -54,16 +65,41 @@ class Event:
 
 
 def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, NDArray[np.bool_]]]:
-    """Each time at which events happen, with the links that are up from then on.
+    """Each time at which links fail or return, with the links that are up from then on.
 
     A link is up while no failure holds it down: restoring a router leaves its failed links down.
     """
     held_down: dict[str, NDArray[np.bool_]] = {}
     states = []
-    for at_s, simultaneous in groupby(sorted(events, key=lambda e: e.at_s), lambda e: e.at_s):
+    for at_s, simultaneous in _by_time(e for e in events if not e.changes_capacity):
         for event in simultaneous:
             cause = "link" if len(event.routers) == 2 else event.subject
             down = held_down.setdefault(cause, np.zeros(len(network.links), dtype=np.bool_))
             down[event.links(network)] = not event.up
         states.append((at_s, ~np.logical_or.reduce(list(held_down.values()))))
     return states
+
+
+def capacity_states(
+    network: Network, events: Iterable[Event]
+) -> list[tuple[float, NDArray[np.float64]]]:
+    """Each time at which capacities change, with those of all links from then on."""
+    states: list[tuple[float, NDArray[np.float64]]] = []
+    for at_s, simultaneous in _by_time(e for e in events if e.changes_capacity):
+        capacities_bps = (states[-1][1] if states else network.capacities_bps).copy()
+        for event in simultaneous:
+            links = event.links(network)
+            own_bps = network.capacities_bps[links]
+            new_bps = event.capacity_bps or own_bps * (event.capacity_share or 0.0)
+            if np.any(new_bps > own_bps):
+                raise InputError(
+                    f"the {event.subject} has only {format_rate(own_bps.min())}, and an event "
+                    "cannot give it more. Raise its capacity under `links`, and lower it at 0s."
+                )
+            capacities_bps[links] = new_bps
+        states.append((at_s, capacities_bps))
+    return states
+
+
+def _by_time(events: Iterable[Event]) -> Iterator[tuple[float, Iterator[Event]]]:
+    return groupby(sorted(events, key=lambda e: e.at_s), lambda e: e.at_s)

@@ -145,7 +145,8 @@ def build_result(
         completion_s *= np.fmax(measured.unevenness, 1)
     sending_bps = np.divide(throughput, duty, out=np.zeros(len(demands)), where=duty > 0)
     wanted_bps = np.where(measurable, rates_bps, 0)
-    starved = is_starved(scenario, wanted_bps, sending_bps, measured.utilization)
+    at_end = scenario.with_capacities_at(simulated_s)
+    starved = is_starved(at_end, wanted_bps, sending_bps, measured.utilization)
     endless = served & ~starved & np.isinf(completion_s)
     concerns = {
         "Cut off from the destination, and left out of the completion time": cut_off,
@@ -186,7 +187,7 @@ def build_result(
     link_columns: dict[str, NDArray[Any]] = {
         "from": network.names[network.tails],
         "to": network.names[network.heads],
-        "capacity_bps": network.capacities_bps,
+        "capacity_bps": at_end.network.capacities_bps,
         "utilization": measured.utilization,
         "offered_utilization": (
             offered_utilization

@@ -148,6 +148,10 @@ class Network:
             )
         return np.array(values, dtype=np.float64)
 
+    def with_capacities(self, capacities_bps: NDArray[np.float64]) -> "Network":
+        pairs = zip(self.links, capacities_bps.tolist(), strict=True)
+        return replace(self, links=tuple(replace(link, capacity_bps=bps) for link, bps in pairs))
+
     def with_defaults(
         self, capacity_bps: float | None = None, delay_s: float | None = None
     ) -> "Network":

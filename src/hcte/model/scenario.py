@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hcte.model.demands import Demand, Demands
 from hcte.model.errors import InputError
-from hcte.model.events import Event, link_states
+from hcte.model.events import Event, capacity_states, link_states
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
 
@@ -59,6 +59,7 @@ class Scenario:
             raise InputError(f"the seed must be from 0 to 2**63 - 1, not {self.seed}.")
         self.demands.check(self.network)
         link_states(self.network, self.events)
+        capacity_states(self.network, self.events)
 
     def with_demands(self, demands: Iterable[Demand]) -> "Scenario":
         return replace(self, demands=Demands.of(self.network, demands))
@@ -78,6 +79,19 @@ class Scenario:
         """Zero, and every time before the end at which a rate or a link changes, in order."""
         times_s = np.union1d(self.demands.change_times_s(), [event.at_s for event in self.events])
         return times_s[times_s < self.duration_s]
+
+    def with_capacities_at(self, time_s: float) -> "Scenario":
+        """A copy whose links always have the capacities that they have just before this time."""
+        states = capacity_states(self.network, (e for e in self.events if e.at_s < time_s))
+        if not states:
+            return self
+        failures = tuple(event for event in self.events if not event.changes_capacity)
+        return replace(self, network=self.network.with_capacities(states[-1][1]), events=failures)
+
+    def least_capacity_bps(self) -> float:
+        """That of the slowest link at any time."""
+        later = (bps.min() for _, bps in capacity_states(self.network, self.events))
+        return float(min([self.network.capacities_bps.min(initial=np.inf), *later]))
 
     def links_up_at(self, time_s: float) -> NDArray[np.bool_]:
         """Which links are up just before this time, such as at the end of a run."""

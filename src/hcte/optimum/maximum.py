@@ -1,7 +1,7 @@
 """The utility maximum over given next hops: solved, checked, and turned into a Result."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def maximize(
 ) -> Optimum:
     """Maximise utility, and then minimise delay: the limit of a vanishing weight on delay."""
     started = time.perf_counter()
-    traffic = Traffic.of(scenario, allowed)
+    traffic = Traffic.of(scenario.with_capacities_at(scenario.duration_s), allowed)
     splits, rates_bps, gap, notes = _solved(traffic, memory)
     result = flow_result(
         traffic,
@@ -49,6 +49,7 @@ def maximize(
     )
     flows_bps = traffic.arcs.by_link(splits.flows(traffic.sources, rates_bps))
     allowed = np.ones_like(flows_bps, dtype=np.bool_) if allowed is None else allowed
+    result = replace(result, scenario=scenario)
     return Optimum(result, flows_bps, traffic.arcs.by_link(splits.shares), allowed)
 
 

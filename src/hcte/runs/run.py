@@ -10,6 +10,7 @@ from hcte.model.parameters.section import key_of
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
+from hcte.routing.distances import destination_rows
 from hcte.runs.choice import ENGINES, advice, choose_engine
 from hcte.runs.throughout import solved_throughout
 from hcte.schemes.registry import SCHEMES, find_scheme
@@ -70,6 +71,7 @@ def run(
     scale: float | None = None,
     play: bool | None = None,
     progress: Progress | None = None,
+    trace: tuple[str, str] | None = None,
 ) -> Result:
     """Run one scheme. What is not given comes from the scenario.
 
@@ -84,6 +86,7 @@ def run(
         scale: Simulate all capacities and rates times this. Results are scaled back.
         play: Simulate traffic over the splits of a scheme that would otherwise be solved.
         progress: Called now and then with the work done, and the work in all.
+        trace: A router and a destination. `details["trace"]` then has that router's decisions.
 
     >>> import hcte
     >>> result = hcte.run(hcte.load_scenario("abilene"), "hcte-plus", engine="flow")
@@ -95,14 +98,35 @@ def run(
     )
     if not len(scenario.demands):
         raise InputError(f"{scenario.name}: there is no traffic to run. Add `demands`.")
-    result = run_as_given(scenario if play is None else replace(scenario, play=play), progress)
+    traced = None if trace is None else _traced_entry(scenario, trace)
+    scenario = scenario if play is None else replace(scenario, play=play)
+    result = run_as_given(scenario, progress, traced)
     if engine and result.engine == "solver":
         note = f"{result.scheme} is solved, whatever the engine. --play simulates its splits."
         return replace(result, notes=(*result.notes, note))
     return result
 
 
-def run_as_given(scenario: Scenario, progress: Progress | None = None) -> Result:
+def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]:
+    """The row of the destination, and the number of the router."""
+    if not find_scheme(scenario.scheme).is_traceable:
+        able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.is_traceable)
+        raise InputError(f"trace: {scenario.scheme} keeps no trace. Run {able}.")
+    if not isinstance(trace, tuple | list) or len(trace) != 2 or trace[0] == trace[1]:
+        raise InputError(f"trace: name a router and another as its destination, not {trace!r:.60}.")
+    try:
+        router, destination = (scenario.network.number(str(name)) for name in trace)
+    except InputError as error:
+        raise error.at("trace") from None
+    destinations = destination_rows(scenario.network, scenario.demands)[0].tolist()
+    if destination not in destinations:
+        raise InputError(f"trace: no demand ends at {trace[1]}. Name a destination with traffic.")
+    return destinations.index(destination), router
+
+
+def run_as_given(
+    scenario: Scenario, progress: Progress | None = None, traced: tuple[int, int] | None = None
+) -> Result:
     """Solve or simulate a scenario that has been checked."""
     scheme = find_scheme(scenario.scheme)
     asked_for_packets = scheme.simulated == Simulated.WITH_PACKETS and scenario.engine == "packet"
@@ -113,7 +137,10 @@ def run_as_given(scenario: Scenario, progress: Progress | None = None) -> Result
     if chooses and (said := advice(scenario, engine)):
         _log.warning("%s", said)
     ENGINES[engine].check(scenario)
-    return ENGINES[engine].simulate(scheme.start(scenario, progress=progress), progress)
+    controller = scheme.start(scenario, progress=progress)
+    if traced:
+        controller.start_trace(*traced)
+    return ENGINES[engine].simulate(controller, progress)
 
 
 def _must_be_played(scheme: Scheme, scenario: Scenario) -> bool:

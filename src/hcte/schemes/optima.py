@@ -27,7 +27,7 @@ _MOMENT_S = 1e-6
 
 
 class Planner(Controller):
-    """Solves anew whenever demands change, and when routing has learnt of a change of links."""
+    """Solves anew whenever demands or capacities change, and when routing has reconverged."""
 
     follows_demands = True
 
@@ -60,9 +60,14 @@ class Planner(Controller):
         super().links_changed(now_s, scope)  # finds the cheapest hops, which results go by
         self.demands_changed(now_s)
 
+    def capacities_changed(self, now_s: float) -> None:
+        self.demands_changed(now_s)
+
     def demands_changed(self, now_s: float) -> None:
         routers = self.routers
-        moment = replace(routers.scenario, events=(), duration_s=now_s + _MOMENT_S)
+        moment = replace(
+            routers.scenario, network=routers.network, events=(), duration_s=now_s + _MOMENT_S
+        )
         shares, gap, notes = self.plan(moment, self.usable_links())
         self._gap, self._notes = max(self._gap, gap), self._notes or first_stop(notes)
         routers.set_shares(shares)
@@ -86,6 +91,11 @@ class MinMaxPlanner(Planner):
 
 
 def _solve_minmax(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
+    result = _minmax_result(scenario.with_capacities_at(scenario.duration_s), memory)
+    return replace(result, scenario=scenario)
+
+
+def _minmax_result(scenario: Scenario, memory: Memory) -> Result:
     """Route the demands that send at the end. If they overload even so, TCP shares the links."""
     from hcte.optimum.flows import Traffic, flow_result
     from hcte.optimum.minmax import least_highest_utilization

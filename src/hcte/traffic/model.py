@@ -80,6 +80,7 @@ class Traffic:
             marks_due=np.zeros((rows * tells_marks, routers), np.float32),
             pending=np.zeros((rows * counts_pending, hops), np.float32),
         )
+        self.follow_capacities()
         self._sets_prices = sets_prices
         step = Step(0.0, 0.0, self.packet_bits, False, sets_prices, 0.0)
         prepare(send, "the fluid model", self.fluid, tables, step, False, 0, 0)
@@ -103,9 +104,12 @@ class Traffic:
     def _links(self) -> Records[Link]:
         ports = self.tables.ports
         links = records(Link, len(ports))
-        links["delay_s"], links["packet_s"] = ports["delay_s"], 1 / ports["packets_per_s"]
-        links["reverse"] = ports["reply"]
+        links["delay_s"], links["reverse"] = ports["delay_s"], ports["reply"]
         return links
+
+    def follow_capacities(self) -> None:
+        """Take over the ports' rates."""
+        self.fluid.links["packet_s"] = 1 / self.tables.ports["packets_per_s"]
 
     def set_senders(self, rates_bps: Floats) -> None:
         """Have the demands send these rates from now on."""

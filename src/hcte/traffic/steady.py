@@ -146,6 +146,7 @@ def offered_utilization(
     if np.isinf(rates_bps).any():
         return None
     up = scenario.links_up_at(time_s)
+    scenario = scenario.with_capacities_at(time_s)
     traffic = on_shares(scenario, hops.destinations, shares, up, rates_bps, hops)
     if len(tables.tunnels):
         for field in ("first_tunnel", "end_tunnel"):

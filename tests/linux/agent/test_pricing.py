@@ -10,7 +10,7 @@ def readings(queue_at):
     """The loads and marks of a 12 Mbit/s link, second by second. 5 ms of it are 7,500 bytes."""
     (port,) = records(Port, 1)
     port.capacity_bps, port.packets_per_s = 12e6, 1000
-    gauge = Gauge(port, 0.005)
+    gauge = Gauge(port, 0.005, most_bps=12e6)
     for second in range(60):
         gauge.update(queue_at(second), 1.0)
         yield port.load, port.marks_per_s
@@ -21,6 +21,15 @@ def test_drops_and_standing_backlog_are_marks():
         return Queue("tbf", 1_500_000 * second, 0, (100 * second - 3000) % 2**32, 30_000)
 
     assert list(readings(full))[1:] == [pytest.approx((1.1, 100 + 4))] * 59
+
+
+@pytest.mark.parametrize(("shaped_bps", "load"), [(6e6, 1), (24e6, 0.5)])
+def test_the_capacity_follows_a_shaper_up_to_what_is_stated(shaped_bps, load):
+    def faded(second):
+        return Queue("tbf", 750_000 * second, shaped_bps=shaped_bps if second > 30 else 8e6)
+
+    loads = [load for load, _ in readings(faded)]
+    assert (loads[30], loads[31]) == pytest.approx((0.75, load))
 
 
 def test_bursts_and_a_replaced_qdisc_are_not():

@@ -4,17 +4,21 @@ from dataclasses import replace
 from itertools import permutations
 
 import networkx
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import hcte
+from hcte import Demand
 from hcte.formats.load import load_network
 from hcte.linux.agent.guard import Guard
 from hcte.linux.agent.layout import Layout
 from hcte.schemes import registry
+from hcte.schemes.plus.records import Mode
 from tests.linux.model_network import ModelNetwork
 from tests.linux.sites import site_for
-from tests.networks import network_of, networks
+from tests.networks import network_of, networks, networks_with_metrics, scenario_of
 
 SCHEMES = [name for name, scheme in registry.SCHEMES.items() if scheme.runs_on_linux]
 RING = network_of(*((a, b, 10, 1) for a, b in ("AB", "BC", "CD", "DE", "EF")), ("F", "A", 10, 2))
@@ -40,6 +44,11 @@ def assert_on_shortest_paths(model):
             delay_s = sum(part * network.delays_s[link] for _, link, part in steps)
             assert model.delivered(source, target) == pytest.approx(1)
             assert delay_s == pytest.approx(shortest[source][target], abs=1e-7)
+
+
+def all_rest(model):
+    modes = (agent.state.controller.memory.own["mode"] for agent in model.agents.values())
+    return all((each == Mode.RESTING).all() for each in modes)
 
 
 def upset(model, rounds):
@@ -102,7 +111,7 @@ def test_traffic_goes_on_from_to_and_through_a_crashed_agent(scheme):
 
 
 def test_a_restarted_agent_passes_nothing_on_for_a_crashed_neighbor():
-    """C forgets its label while B, which cannot remind it, still forwards by it."""
+    """C forgets its rank while B, which cannot remind it, still forwards by it."""
     network = network_of(("A", "B", 10, 1), ("B", "C", 10, 1), ("C", "D", 10, 1), ("A", "C", 10, 9))
     model = ModelNetwork(network, "hcte-plus")
     model.run(6)
@@ -121,23 +130,23 @@ def test_a_restarted_agent_passes_nothing_on_for_a_crashed_neighbor():
     assert_on_shortest_paths(model)
 
 
-def test_labels_never_fall_across_restarts():
+def test_ranks_never_fall_across_restarts():
     model = ModelNetwork(RING, "hcte-plus", loss=0.2, jitter_s=0.05)
     model.demands = {(0, 2): 15e6}
     model.run(5)
     for router in (1, 2, 0, 1):
         states = [agent.state for agent in model.agents.values()]
         heard = max(
-            label
+            rank
             for state in states
-            for label in state.controller.labels.heard[2, state.own_hops][
+            for rank in state.controller.ranks.heard[2, state.own_hops][
                 state.ports["neighbor"] == router
             ]
         )
         model.start(router)
         while not model.agents[router].in_charge:
             model.run(0.02)
-        assert model.agents[router].state.controller.labels.own[2, router] >= heard > 0
+        assert model.agents[router].state.controller.ranks.own[2, router] >= heard > 0
         model.run(3)
 
 
@@ -159,6 +168,24 @@ def test_abilene_reaches_the_papers_splits_and_keeps_them_over_a_restart(scheme)
         )
 
 
+@settings(max_examples=12)
+@given(network=networks_with_metrics(6))
+def test_plus_rests_on_the_even_splits_of_the_topologys_metrics(network):
+    """Its first ranks and its fingerprint still go by delay, as those of released agents do."""
+    model = ModelNetwork(network, "hcte-plus")
+    by_delay = site_for(network, "r0", scheme="hcte-plus", routing={"metric": "delay"})
+    assert model.sites[0].fingerprint == by_delay.fingerprint
+    first_ranks = (site.start_controller().ranks.own for site in (model.sites[0], by_delay))
+    assert np.array_equal(*first_ranks)
+    model.demands = dict.fromkeys(pairs(model), 1e4)
+    model.run(12)
+    assert all_rest(model)
+    demands = (Demand(*network.names[list(pair)], 1e4) for pair in pairs(model))
+    ecmp = hcte.run(scenario_of(network, *demands), "ecmp", engine="flow").links
+    loads_bps = [model.loads_bps()[link] for link in range(len(network.links))]
+    assert loads_bps == pytest.approx(ecmp["utilization"] * ecmp["capacity_bps"], rel=0.01)
+
+
 def test_a_silent_link_is_noticed_and_avoided():
     model = ModelNetwork(RING, "hcte")
     model.run(4)
@@ -170,8 +197,8 @@ def test_a_silent_link_is_noticed_and_avoided():
     assert model.delivered(0, 2) == 1
 
 
-def test_labels_heal_when_a_destination_restarts_together_with_its_neighbor():
-    """A reminds B of a high label, and nobody remembers D's."""
+def test_ranks_heal_when_a_destination_restarts_together_with_its_neighbor():
+    """A reminds B of a high rank, and nobody remembers D's."""
     model = ModelNetwork(network_of(("A", "B", 10, 1), ("B", "D", 10, 1)), "hcte-plus")
     model.demands = {(0, 2): 15e6}
     model.run(60)
@@ -188,17 +215,16 @@ def test_agents_fall_silent_while_a_destination_is_unreachable():
     model.run(4)
     model.set_link(6, False)
     model.run(20)
-    heats = [agent.state.controller.memory.own["heat"].max() for agent in model.agents.values()]
-    assert heats == [0] * 4
+    assert all_rest(model)
 
 
 @pytest.mark.parametrize("jitter_s", [0, 0.4])
-def test_a_call_for_labels_dies_away_however_late_its_echoes_are(jitter_s):
+def test_a_seqno_request_dies_away_however_late_its_echoes_are(jitter_s):
     model = ModelNetwork(RING, "hcte-plus", jitter_s=jitter_s)
     model.run(6)
     model.set_link(0, False)
     model.run(40)
-    assert not any(a.state.controller.memory.own["heat"].any() for a in model.agents.values())
+    assert all_rest(model)
 
 
 def test_agents_turn_a_ring_round_without_waiting_for_their_steps():

@@ -106,7 +106,7 @@ def test_records_survive_being_split_over_datagrams(adverts, probes):
         {wire.REPLY: [(1, math.nan)]},
         {wire.ADVERT: [(0, 1, -1.0, 1.0, 1.0, 0, False)]},
         {wire.ADVERT: [(0, 1, 1.0, 1.0, 0.0, 0, False)]},
-        {wire.LABELS: [(0, 0, 2**62)]},
+        {wire.RANKS: [(0, 0, 2**62)]},
     ],
 )
 def test_values_out_of_range_are_malformed(message):

@@ -21,6 +21,13 @@ def eventually(condition, timeout_s=120):
     return outcome
 
 
+def steadily(condition, timeout_s=120):
+    """Wait for the first window in which a condition holds. It must then hold in the next three."""
+    eventually(condition, timeout_s)
+    for window in range(3):
+        assert condition(), f"it did not last for window {window + 1}"
+
+
 def run_on(spaces, node, *command):
     inside = ["ip", "netns", "exec", spaces.name(node), *command]
     return subprocess.run(inside, capture_output=True, text=True, check=True).stdout

@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 import time
+from dataclasses import replace
 from ipaddress import ip_network
 from itertools import cycle, islice
 
@@ -16,7 +17,7 @@ from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.testbed import running
 from hcte.linux.vty import ask
 from hcte.model.demands import Demand
-from tests.linux.lab.operating import eventually, run_on, sent_bps, under_traffic
+from tests.linux.lab.operating import eventually, run_on, sent_bps, steadily, under_traffic
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -75,6 +76,27 @@ class Routers:
         self.testbed.wiring.set_links(
             np.array([not {k.source, k.target} & {*without} for k in KITE.links])
         )
+
+
+def test_plus_keeps_the_even_split_of_ospf_and_measures_the_round_trip():
+    """The metrics tie, though the way by C takes 80 ms and that by B 120 ms."""
+    square = network_of(
+        *((*ends, 20, ms) for ends, ms in (("AB", 60), ("BD", 60), ("AC", 40), ("CD", 40)))
+    )
+    square = replace(square, links=tuple(replace(link, metric=10) for link in square.links))
+    demand = Demand("A", "D", 8e6, constant=True)
+    scenario = scenario_of(square, demand, scheme="hcte-plus", duration_s=600)
+    plan = plan_for(scenario.with_parameters({"lab.igp": "ospf"}), False)
+    links = [square.between("A", via)[0] for via in "BC"]
+    with running(plan, threading.Event()) as testbed, under_traffic(testbed):
+        spaces, agents = testbed.wiring.spaces, testbed.agents
+        steadily(lambda: all(sent_bps(spaces, "r0", links, span_s=1) > 2.5e6))
+        [route] = [route for route in agents.status("r0")["routes"] if route["destination"] == "D"]
+        assert [hop["share"] for hop in route["next_hops"]] == [0.5, 0.5]
+        assert not route["diverted"]
+        if testbed.wiring.has_delay:
+            # A step is one and a half round trips, which take 160 or 240 ms, by their path.
+            eventually(lambda: 0.25 <= agents.status("r0")["interval_s"] <= 0.45)
 
 
 def check_a_router_comes_and_a_metric_changes(routers, igp):

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from http.client import HTTPConnection
 from ipaddress import ip_address
 from pathlib import Path
@@ -25,7 +26,7 @@ from hcte.linux.lab.run import clean, lab
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from tests.linux.lab.operating import eventually, run_on, sent_bps, under_traffic
+from tests.linux.lab.operating import eventually, run_on, sent_bps, steadily, under_traffic
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -103,6 +104,37 @@ def test_plus_repairs_without_waiting_for_routing():
     # A quarter of the four seconds that waiting for routing would lose. A tighter bound would
     # measure the machine, which here runs every router and sender.
     assert lost_s < 1
+
+
+def test_plus_moves_traffic_off_a_link_that_loses_capacity_and_back():
+    scenario = scenario_of(UNEQUAL, Demand("A", "B", 6e6, constant=True), scheme="hcte-plus")
+    plan = plan_for(replace(scenario, duration_s=600), False)
+    links = [UNEQUAL.between("A", via)[0] for via in "BC"]
+    faded_bps = np.where(UNEQUAL.capacities_bps == 8e6, 3e6, UNEQUAL.capacities_bps)
+    with running(plan, threading.Event()) as testbed, under_traffic(testbed):
+
+        def sends(direct_bps, detour_bps):
+            rates_bps = sent_bps(testbed.wiring.spaces, "r0", links, span_s=2)
+            return rates_bps == pytest.approx([direct_bps, detour_bps], abs=0.5e6)
+
+        steadily(lambda: sends(6e6, 0))
+        testbed.wiring.set_capacities(faded_bps)
+        steadily(lambda: sends(2.8e6, 3.3e6))
+        command = sys.executable, "-m", "hcte", "agent", "status", "--trace", "B"
+        said = run_on(testbed.wiring.spaces, "r0", *command)
+        assert "A for B: balancing" in said
+        assert "C on l2" in said
+        testbed.wiring.set_capacities(UNEQUAL.capacities_bps)
+        steadily(lambda: sends(6e6, 0))
+
+
+def test_a_scenarios_event_shapes_the_link():
+    event = Event(1, True, ("A", "B"), capacity_share=0.25)
+    demand = Demand("A", "B", 6e6, constant=True)
+    result = lab(scenario_of(UNEQUAL, demand, events=(event,), duration_s=8), "sp")
+    assert result.links["capacity_bps"][0] == 2e6
+    assert result.links["utilization"][0] > 0.8
+    assert result.summary["throughput_bps"] < 2.2e6
 
 
 class Operator:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hcte.cli.output import print_json, print_table, printable
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, unknown
 
 
 def register(app: typer.Typer) -> None:
@@ -26,6 +26,10 @@ def agent(
         bool, typer.Option("--dry-run", help="Print what would be installed, and change nothing.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the status as JSON.")] = False,
+    trace: Annotated[
+        str | None,
+        typer.Option(metavar="DESTINATION", help="With `status`: why it splits that as it does."),
+    ] = None,
 ) -> None:
     """Run the agent of one Linux router, or show its status."""
     if config == "status":
@@ -33,9 +37,17 @@ def agent(
 
         if dry_run:
             raise InputError("--dry-run goes with a configuration file, not with `status`.")
-        (print_json if as_json else _print_status)(read_status())
-    elif as_json:
-        raise InputError("--json goes with `hcte agent status`.")
+        status = read_status()
+        if trace is None:
+            (print_json if as_json else _print_status)(status)
+        elif as_json:
+            print_json(_decision(status, trace))
+        else:
+            from hcte.cli.trace import print_decision
+
+            print_decision(f"{status['router']} for {trace}", _decision(status, trace))
+    elif as_json or trace is not None:
+        raise InputError(f"--{'json' if as_json else 'trace'} goes with `hcte agent status`.")
     elif dry_run:
         from hcte.linux.agent import dry_run as rehearsal
 
@@ -46,6 +58,15 @@ def agent(
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
         logging.getLogger("hcte.agent").setLevel(logging.INFO)
         run_agent(Path(config))
+
+
+def _decision(status: dict[str, Any], destination: str) -> dict[str, Any]:
+    decisions = {route["destination"]: route.get("decision") for route in status["routes"]}
+    if destination not in decisions:
+        raise unknown("steered destination", destination, decisions).at("--trace")
+    if not (decision := decisions[destination]):
+        raise InputError(f"--trace: this agent's {status['scheme']} keeps no trace. Run hcte-plus.")
+    return decision
 
 
 def _print_status(status: dict[str, Any]) -> None:

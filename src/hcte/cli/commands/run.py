@@ -23,6 +23,10 @@ def run(
     play: Annotated[
         bool, typer.Option("--play", help="Simulate the splits of a scheme that would be solved.")
     ] = False,
+    trace: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="ROUTER DESTINATION", help="Show why that router splits as it does."),
+    ] = None,
     settings: options.Settings = None,
     default_capacity: options.DefaultCapacity = None,
     default_delay: options.DefaultDelay = None,
@@ -46,5 +50,6 @@ def run(
             scale=scale,
             play=play or None,
             progress=progress,
+            trace=trace,
         )
     conclude(result, print_result, as_json, out, force)

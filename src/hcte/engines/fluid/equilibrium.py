@@ -45,6 +45,7 @@ class Watch:
         if self._response_s < busy_s:
             self._windows.append(_Windows(tolerance, self._response_s, self._response_s))
         self._idle_since_s = settled_s
+        self._is_busy = False
         self.found: Equilibrium | None = None
 
     @property
@@ -53,12 +54,14 @@ class Watch:
 
     def add(self, now_s: float, totals: Totals) -> None:
         found = [windows.add(now_s, totals) for windows in self._windows]
-        if _is_busy(totals):
+        was_busy, self._is_busy = self._is_busy, _is_busy(totals)
+        if self._is_busy:
             self._idle_since_s = None
-        if (
-            since_s := self._idle_since_s
-        ) is not None and now_s - since_s >= self._response_s * _NEARLY:
-            found.insert(0, Equilibrium(since_s, totals))
+        elif was_busy:
+            self._idle_since_s = now_s
+        if self._idle_since_s is not None and self._response_s < math.inf:
+            has_rested = now_s - self._idle_since_s >= self._response_s * _NEARLY
+            found = [Equilibrium(self._idle_since_s, totals) if has_rested else None]
         self.found = next(filter(None, found), None)
 
 

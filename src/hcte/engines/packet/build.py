@@ -36,7 +36,7 @@ _JITTER_PACKETS = 3
 
 def check_limits(scenario: Scenario) -> None:
     network = scenario.network
-    slowest_bps = network.capacities_bps.min(initial=np.inf) * scenario.scale
+    slowest_bps = scenario.least_capacity_bps() * scenario.scale
     if slowest_bps < LEAST_CAPACITY_BPS:
         raise InputError(
             f"at scale {scenario.scale:g} the slowest link has {format_rate(slowest_bps)}, and the "
@@ -60,7 +60,7 @@ def build_world(controller: Controller) -> World:
     scenario, tables, mail = control.scenario, control.tables, control.mail
     random = np.random.default_rng(scenario.seed)
     constants = _constants(controller)
-    channels, capacities_bps, channel_of_hop = _channels(control)
+    channels, channel_of_hop = _channels(control)
     flows = lasting_flows(controller, random)
     routers = _routers(channels, len(scenario.network.routers), random)
     rows = len(tables.destinations)
@@ -82,7 +82,7 @@ def build_world(controller: Controller) -> World:
         segments=records(kinds.Segment, 1),
         channels=channels,
         due_ps=np.full(len(channels), NEVER),
-        queues=_queues(scenario, channels, capacities_bps, random),
+        queues=_queues(len(channels), random),
         channel_of_hop=channel_of_hop,
         routes=extended(routes, 0),
         routers=routers,
@@ -99,7 +99,27 @@ def build_world(controller: Controller) -> World:
         flow_histories=records(kinds.History, 0),
         constants=constants,
     )
+    follow_capacities(world, scenario)
     return refitted(rescheduled(world))
+
+
+def follow_capacities(world: World, scenario: Scenario) -> None:
+    """Time the channels and size their queues by the ports' rates. Queued packets keep theirs."""
+    channels, queues, settings = world.channels, world.queues, scenario.parameters.queue
+    capacities_bps = np.full(len(channels), np.inf)
+    capacities_bps[world.channel_of_hop] = world.tables.ports["capacity_bps"]
+    packet_s = scenario.parameters.packets.size_bits / capacities_bps
+    channels["data_ps"] = np.maximum(1, to_ps(packet_s))
+    channels["ack_ps"] = np.maximum(1, to_ps(8 * HEADER_BYTES / capacities_bps))
+    # Control traffic does not shrink with the scale, so it is sent at the real capacity.
+    channels["message_byte_ps"] = 8 * PS_PER_S * scenario.scale / capacities_bps
+    queues["buffer_ps"] = to_ps(
+        np.maximum(settings.buffer_s, settings.min_buffer_packets * packet_s)
+    )
+    queues["jitter_ps"] = np.minimum(to_ps(_JITTER_PACKETS * packet_s), queues["buffer_ps"] // 2)
+    # RFC 8289 leaves a queue of one packet alone, however long that packet takes.
+    codel_target_ps = to_ps(np.maximum(settings.target_s, 1.5 * packet_s))
+    queues["target_ps"] = codel_target_ps if settings.aqm == "codel" else NEVER
 
 
 def _constants(controller: Controller) -> Constants:
@@ -128,13 +148,10 @@ def _constants(controller: Controller) -> Constants:
     )
 
 
-def _channels(
-    control: Routers,
-) -> tuple[Records[kinds.Channel], NDArray[np.float64], NDArray[np.uint32]]:
-    """Each router's inputs side by side, with their scaled capacities and each hop's channel."""
-    scenario, network, ports = control.scenario, control.network, control.tables.ports
+def _channels(control: Routers) -> tuple[Records[kinds.Channel], NDArray[np.uint32]]:
+    """Each router's inputs side by side, and each hop's channel."""
+    network, ports = control.network, control.tables.ports
     hops, routers = np.arange(len(ports)), np.arange(len(network.routers))
-    capacities_bps = np.append(ports["capacity_bps"], routers + np.inf)
     channels = records(kinds.Channel, len(ports) + len(routers))
     wires, own = channels[: len(ports)], channels[len(ports) :]
     wires["source"], wires["target"] = ports["neighbor"][ports["back"]], ports["neighbor"]
@@ -143,36 +160,15 @@ def _channels(
     wires["delay_ps"] = to_ps(ports["delay_s"])
     own["source"], own["target"], own["hop"] = NOBODY, routers, NO_HOP
     channels["target_bit"] = np.left_shift(1, channels["target"].astype(np.int64) & 63)
-    for field, size_bytes in (
-        ("data_ps", scenario.parameters.packets.size_bytes),
-        ("ack_ps", HEADER_BYTES),
-    ):
-        channels[field] = np.maximum(1, to_ps(8 * size_bytes / capacities_bps))
-    # Control traffic does not shrink with the scale, so it is sent at the real capacity.
-    channels["message_byte_ps"] = 8 * PS_PER_S * scenario.scale / capacities_bps
     channels["calm_ps"] = -1
     order = np.lexsort((channels["source"] != NOBODY, channels["target"]))
     place = np.argsort(order).astype(np.uint32)
     wires["reverse"] = place[ports["reply"]]
-    return channels[order], capacities_bps[order], place[hops]
+    return channels[order], place[hops]
 
 
-def _queues(
-    scenario: Scenario,
-    channels: Records[kinds.Channel],
-    capacities_bps: NDArray[np.float64],
-    random: np.random.Generator,
-) -> Records[kinds.Queue]:
-    settings = scenario.parameters.queue
-    packet_s = scenario.parameters.packets.size_bits / capacities_bps
-    queues = records(kinds.Queue, len(channels))
-    queues["buffer_ps"] = to_ps(
-        np.maximum(settings.buffer_s, settings.min_buffer_packets * packet_s)
-    )
-    queues["jitter_ps"] = np.minimum(to_ps(_JITTER_PACKETS * packet_s), queues["buffer_ps"] // 2)
-    # RFC 8289 leaves a queue of one packet alone, however long that packet takes.
-    codel_target_ps = to_ps(np.maximum(settings.target_s, 1.5 * packet_s))
-    queues["target_ps"] = codel_target_ps if settings.aqm == "codel" else NEVER
+def _queues(count: int, random: np.random.Generator) -> Records[kinds.Queue]:
+    queues = records(kinds.Queue, count)
     queues["random"] = random.integers(2**63, size=len(queues))
     queues["up"] = True
     return queues

@@ -11,7 +11,7 @@ import numpy as np
 
 from hcte.control.controller import Controller
 from hcte.engines.packet import measure, topology
-from hcte.engines.packet.build import build_world
+from hcte.engines.packet.build import build_world, follow_capacities
 from hcte.engines.packet.connections import Connections
 from hcte.engines.packet.flows import change_rates, each_rate_bps, rescheduled
 from hcte.engines.packet.loop import REACHED, TICK, advance
@@ -145,8 +145,8 @@ class Simulation:
         if self.routers.switched_s >= 0:
             run = self.world.run[0]
             run.switched_ps = max(run.switched_ps, int(to_ps(self.routers.switched_s)))
-        if self.scenario.events and (labels := self.controller.labels):
-            self.world.run[0].switched_ps = int(to_ps(labels.turned_s.max()))
+        if self.scenario.events and (ranks := self.controller.ranks):
+            self.world.run[0].switched_ps = int(to_ps(ranks.turned_s.max()))
 
     def _follow_tunnels(self) -> None:
         if self.routers.tables is not self.world.tables:
@@ -159,9 +159,11 @@ class Simulation:
         controller = self.controller
         tell(controller, change, change.time_s)
         self._follow_tunnels()
-        replanned = change.demands_change and controller.follows_demands
-        # Next hops that all switch at once may turn a packet round. Labels leave no such excuse.
-        if (change.reconverges or replanned) and controller.labels is None:
+        if has_new_rates := change.capacities_bps is not None:
+            follow_capacities(self.world, self.scenario)
+        replanned = (change.demands_change or has_new_rates) and controller.follows_demands
+        # Next hops that all switch at once may turn a packet round. Ranks leave no such excuse.
+        if (change.reconverges or replanned) and controller.ranks is None:
             self.world.run[0].switched_ps = int(to_ps(change.time_s))
         topology.set_links(self.world)
         if change.links_up is not None and controller.reacts:
@@ -187,13 +189,14 @@ class Simulation:
             notes.append("Sized connections are not policed, and have no subflows.")
         counters = measure.counters(self.world)
         counters["probe_bytes"] += round(self.routers.signalled_bytes)
-        return self._log.result(
+        result = self._log.result(
             "packet",
             simulate_s=simulate_s,
             counters=counters,
             notes=tuple(notes),
             partial=partial,
         )
+        return replace(result, notes=(*result.notes, *_reordering_notes(result)))
 
     def with_completions(self, result: Result, interrupted: Event) -> Result:
         """Run on under the same load while connections that count are unfinished, within a limit.
@@ -217,6 +220,18 @@ class Simulation:
             summary={**result.summary, **connections.completions.summary()},
             details={**result.details, "fct_by_size": connections.completions.by_size()},
             notes=(*result.notes, *_completion_notes(self.scenario, estimated)),
+        )
+
+
+def _reordering_notes(result: Result) -> Iterator[str]:
+    """Warn if senders sent packets again that were only overtaken on another path."""
+    packets, counters = result.scenario.parameters.packets, result.counters
+    is_exposed = packets.splitting == "packet" and packets.reordering == "bounded"
+    is_needless = counters["retransmitted_packets"] > counters["dropped_packets"]
+    if is_exposed and is_needless and len(result.series["splits"]):
+        yield (
+            "Routers sprayed packets over several paths, and TCP took overtaken ones for lost. "
+            "That can be slower than one path. Real routers hash: set packets.splitting=flow."
         )
 
 

@@ -9,7 +9,14 @@ from hcte.formats.drafts.gaps import complete
 from hcte.formats.drafts.matrices import length_s
 from hcte.formats.scenario.demands import read_demands
 from hcte.formats.scenario.network import edited
-from hcte.formats.scenario.schema import Defaults, EventEntry, Group, ScenarioFile
+from hcte.formats.scenario.schema import (
+    Defaults,
+    DemandSource,
+    EventEntry,
+    Group,
+    ScenarioFile,
+    read_capacity,
+)
 from hcte.formats.scenario.sources import Source, open_source
 from hcte.formats.tables.headings import Layout
 from hcte.formats.text.decoding import in_file
@@ -17,7 +24,7 @@ from hcte.formats.text.quantities import Units
 from hcte.formats.text.yaml_document import Document
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError
-from hcte.model.events import Event
+from hcte.model.events import Event, capacity_states
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 
@@ -40,7 +47,8 @@ class Reading:
             defaults = Defaults.model_construct(
                 **{**dict(self._file.defaults), **{k: v for k, v in defaults if v is not None}}
             )
-            network = edited(self._topology(defaults, depth), self._file, self._document)
+            topology = self._topology(defaults, depth)
+            network = edited(topology, self._file, self._document)
             if not network.routers:
                 raise self._document.error((), "there is no network. Give `topology` or `links`.")
         if source.is_built_in:
@@ -78,7 +86,16 @@ class Reading:
             self._embedded = source
             # Defaults wait until this scenario's own coordinates and links have had their say.
             return inner._bare
+        if source.is_built_in and isinstance(inner._file.demands, DemandSource):
+            self._take_matrix(inner._file.demands)
         return inner.network
+
+    def _take_matrix(self, built_in: DemandSource) -> None:
+        """Use a built-in network's own matrix, unless the scenario gives traffic of its own."""
+        own = self._file.demands or DemandSource()
+        if self._file.demands != [] and isinstance(own, DemandSource) and not own.sources_given:
+            demands = built_in.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+            self._file = self._file.model_copy(update={"demands": demands})
 
     def scenario(self, demands_file: Path | None = None) -> Scenario:
         file, network = self._file, self.network
@@ -105,6 +122,12 @@ class Reading:
         )
 
     def _event(self, number: int, entry: EventEntry, network: Network) -> Event:
+        if entry.link:
+            capacity: dict[str, Any] = read_capacity(entry.capacity)
+            event = Event(entry.at_s, True, entry.link, entry.circuit, **capacity)
+            with self._document.at("events", number):
+                capacity_states(network, [event])
+            return event
         up = entry.fail is None
         subject = entry.restore if up else entry.fail
         if isinstance(subject, Group):

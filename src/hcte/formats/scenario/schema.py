@@ -33,7 +33,7 @@ from hcte.model.parameters.section import (
 )
 from hcte.model.scenario import DEFAULT_SCHEME
 from hcte.model.sizes import FIXED, MOST_MEAN_BYTES, PARETO, check_law
-from hcte.model.units import parse_size
+from hcte.model.units import parse_fraction, parse_size
 
 NAME_KEYS = ("from", "to", "name", "fail", "restore", "group")
 
@@ -304,12 +304,13 @@ class DemandSource(Entry):
     both_ways: bool = False
     """Adds the reverse of every demand, for a matrix that lists each pair once."""
 
+    @property
+    def sources_given(self) -> int:
+        return sum(each is not None for each in (self.file, self.csv, self.gravity, self.counters))
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (
-            sum(source is not None for source in (self.file, self.csv, self.gravity, self.counters))
-            > 1
-        ):
+        if self.sources_given > 1:
             raise InputError("give only one of file, csv, gravity and counters.")
         return self
 
@@ -334,20 +335,42 @@ Subject = Annotated[
 ]
 
 
+def read_capacity(text: str) -> dict[str, float]:
+    """The field of an event that a percentage or a rate sets."""
+    if not text.endswith("%"):
+        return {"capacity_bps": _capacity(text)}
+    if not (share := parse_fraction(text)):
+        raise InputError("a capacity must be more than zero. To take a link down, use `fail`.")
+    return {"capacity_share": share}
+
+
+def _new_capacity(value: object) -> str:
+    read_capacity(text := str(value).strip())
+    return text
+
+
 class EventEntry(Entry):
-    """A router (one name), a link (two names) or a risk group fails or is restored."""
+    """A router, a link (two names) or a risk group fails or returns, or a link's rate changes."""
 
     at_s: Seconds
     fail: Subject | None = None
     restore: Subject | None = None
+    link: Annotated[tuple[Name, Name], BeforeValidator(_two)] | None = None
+    """With `capacity`: the link whose capacity changes, in both directions."""
+    capacity: Annotated[str, BeforeValidator(_new_capacity), _text("Such as 40% or 4Gbps")] = ""
+    """A percentage of the link's own capacity, or a rate. Routing does not notice."""
     circuit: Circuit | None = None
     """One of several parallel links, counted from 1. Left out: all of them."""
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
-        if (self.fail is None) == (self.restore is None):
-            raise InputError("give either `fail` or `restore`, like `fail: [FR, UK]`.")
-        subject = self.fail or self.restore
+        if bool(self.link) != bool(self.capacity):
+            raise InputError(
+                "`link` and `capacity` go together, like `link: [A, B], capacity: 40%`."
+            )
+        if [self.fail, self.restore, self.link].count(None) != 2:
+            raise InputError("give either `fail` or `restore`, like `fail: [FR, UK]`, or `link`.")
+        subject = self.fail or self.restore or self.link
         if self.circuit and not (isinstance(subject, tuple) and len(subject) == 2):
             raise InputError("`circuit` picks one of a pair's links. Name two routers with it.")
         return self
@@ -367,7 +390,7 @@ class ScenarioFile(Entry, Parameters):
     format: Literal[1] = 1
     name: Name | None = None
     topology: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
-    """A file (relative to this one), abilene, geant2001, topohub:KEY, or a database's files."""
+    """A file (relative to this one), a built-in name, topohub:KEY, or a database's files."""
     columns: Annotated[Headings, _columns_for(LINK_COLUMNS)] = Field(default_factory=dict)
     """The headings of a table of links, by what they hold, such as `metric: OSPF`."""
     rows: Annotated[Literal["links", "directions"], AnyCase] | None = None

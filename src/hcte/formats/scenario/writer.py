@@ -8,6 +8,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from hcte.model.units import exact_rate, exact_size, exact_time
 # More demands than this go in a block of CSV, which is a third the size and far faster to read.
 _LISTED_DEMANDS = 200
 _ROWS_AT_ONCE = 2000
-_WORD = re.compile(r"[^\W\d][\w./-]*( [\w./-]+)*|\d[\d.]*([kMG]?bps|m?s|[kMG]?B)")
+_WORD = re.compile(r"[^\W\d][\w./-]*( [\w./-]+)*|\d[\d.]*([kMG]?bps|m?s|[kMG]?B|%)")
 # Quoted for the sake of other programs, to which these words are not text.
 _KEYWORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
@@ -43,11 +44,11 @@ def scenario_text(scenario: Scenario, *, all_parameters: bool = True) -> str:
         "play": scenario.play or None,
         "seed": scenario.seed,
     }
-    sections = scenario.parameters.model_dump(mode="json", exclude_defaults=not all_parameters)
+    sections = scenario.parameters.as_written(with_defaults=all_parameters)
     lines = [
         *(f"# {line}" for note in network.assumptions for line in _wrapped(note)),
         *(f"{key}: {_flow(value)}" for key, value in _given(settings).items()),
-        *(f"{key}: {_flow(section)}" for key, section in sections.items() if section),
+        *(f"{key}: {_flow(section)}" for key, section in sections.items()),
         *_list("events", [_event(event) for event in scenario.events]),
         *_list("routers", [asdict(r) | {"prefixes": r.prefixes or None} for r in network.routers]),
         *_list("links", list(_links(network))),
@@ -105,6 +106,11 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
 
 
 def _event(event: Event) -> dict[str, Any]:
+    if event.changes_capacity:
+        share, rate_bps = event.capacity_share, event.capacity_bps or 0.0
+        capacity = f"{Decimal(repr(share)).scaleb(2):f}%" if share else exact_rate(rate_bps)
+        link = {"link": event.routers, "circuit": event.circuit, "capacity": capacity}
+        return {"at": exact_time(event.at_s), **link}
     subject = event.routers if event.group is None else {"group": event.group}
     action = "restore" if event.up else "fail"
     return {"at": exact_time(event.at_s), action: subject, "circuit": event.circuit}

@@ -43,8 +43,8 @@ class Guard:
         for route in self.state.routes:
             route.doubted.clear()
 
-    def lacks_labels(self, hop: int) -> bool:
-        """Whether the neighbour must remind this router of its labels before using it."""
+    def lacks_ranks(self, hop: int) -> bool:
+        """Whether the neighbour must remind this router of its ranks before using it."""
         return False
 
     def take_over(self, now_s: float) -> None:

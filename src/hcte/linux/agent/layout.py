@@ -113,8 +113,8 @@ class Layout:
                 )
             elif adjacency.neighbor in used:
                 others = state.split(route, adjacency.neighbor)
-                # Labels keep a next hop from sending here, so its table is not worth a group.
-                weights[table] = self._rounded(others[:1] if state.controller.labels else others)
+                # Ranks keep a next hop from sending here, so its table is not worth a group.
+                weights[table] = self._rounded(others[:1] if state.controller.ranks else others)
         if self.is_pinned:
             nowhere = ((MAX_NEIGHBORS, 1),)
             return {n: weights.get(n, weights[0]) or nowhere for n in range(len(self.tables))}

@@ -1,5 +1,7 @@
 """Reads the load and the marks of a link from the counters that every qdisc has."""
 
+import math
+
 from hcte.control.averages import moving_average
 from hcte.control.tables import Port
 from hcte.linux.interfaces import Queue
@@ -13,19 +15,23 @@ _UTILIZATION_WINDOW_S = 1.0
 class Gauge:
     """Marks are drops and ECN marks, plus one a second for each `target_s` of standing backlog."""
 
-    def __init__(self, port: Port, target_s: float) -> None:
+    def __init__(self, port: Port, target_s: float, most_bps: float = math.inf) -> None:
+        """The port's capacity follows its shaper, if it has one, up to `most_bps`."""
         self._port, self.utilization = port, 0.0
-        self._target_bytes = max(target_s * port.capacity_bps / 8, _LEAST_BACKLOG_BYTES)
+        self._target_s, self._most_bps = target_s, most_bps
         self._last: Queue | None = None
 
     def update(self, queue: Queue, elapsed_s: float) -> None:
         """Take a reading, and write it into the port."""
         last, self._last, port = self._last, queue, self._port
+        if queue.shaped_bps:
+            set_rate(port, min(queue.shaped_bps, self._most_bps))
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
             last = queue._replace(backlog_bytes=0)
         drops, ecn_marks = _rise(last.drops, queue.drops), _rise(last.ecn_marks, queue.ecn_marks)
         # A burst is gone by the next reading, and a standing queue is not.
-        standing = min(queue.backlog_bytes, last.backlog_bytes) / self._target_bytes
+        target_bytes = max(self._target_s * port.capacity_bps / 8, _LEAST_BACKLOG_BYTES)
+        standing = min(queue.backlog_bytes, last.backlog_bytes) / target_bytes
         marks = drops + ecn_marks + (standing * elapsed_s if standing > 1 else 0.0)
         queued = queue.sent_bytes - last.sent_bytes + queue.backlog_bytes - last.backlog_bytes
         busy_s = max(queued, 0) * 8 / port.capacity_bps + drops / port.packets_per_s
@@ -33,6 +39,11 @@ class Gauge:
         self.utilization = moving_average(
             self.utilization, float(port.load), elapsed_s, _UTILIZATION_WINDOW_S
         )
+
+
+def set_rate(port: Port, capacity_bps: float) -> None:
+    port.packets_per_s *= capacity_bps / port.capacity_bps
+    port.capacity_bps = capacity_bps
 
 
 def _rise(before: int, after: int) -> int:

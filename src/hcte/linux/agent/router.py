@@ -9,12 +9,12 @@ import numpy as np
 
 from hcte.control.tables import NO_HOP, WHOLE
 from hcte.linux.agent.guard import Guard, View
-from hcte.linux.agent.labelling import Labelling
 from hcte.linux.agent.linkstate import LinkStates, Report
+from hcte.linux.agent.ranking import Ranking
 from hcte.linux.agent.signalling import Signalling
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.state import Adjacency, Split, State
-from hcte.linux.agent.wire import ADVERT, HELLO, LEAVING, LINKS, READY, WANTS_LABELS, Message
+from hcte.linux.agent.wire import ADVERT, HELLO, LEAVING, LINKS, READY, WANTS_RANKS, Message
 from hcte.routing.table import Flags, Integers, NextHops
 
 _POLL_S = 0.01
@@ -27,7 +27,7 @@ class Router:
     def __init__(self, site: Site, worker: Executor) -> None:
         controller, self._worker = site.start_controller(), worker
         self.site, self.state = site, State(site, controller)
-        self.guard = Labelling(self.state) if controller.labels else Guard(self.state)
+        self.guard = Ranking(self.state) if controller.ranks else Guard(self.state)
         self.signalling = Signalling(self.state)
         self.link_states = LinkStates(site.network)
         self.in_charge = False
@@ -67,6 +67,7 @@ class Router:
             for n, hop in enumerate(hops):
                 hop.share = weights.get(n, 0) * WHOLE // total
             hops[split[0][0]].share += WHOLE - sum(hop.share for hop in hops)
+            self.state.controller.resume(row, self.site.router)
 
     def leave(self) -> None:
         for adjacency in self.state.adjacencies:
@@ -90,7 +91,7 @@ class Router:
                 told for told in message[ADVERT] if hop not in routes[told[0]].barred
             ]
         self.guard.receive(hop, message, now_s)
-        self.signalling.receive(hop, message)
+        self.signalling.receive(hop, message, now_s)
 
     def advance(self, now_s: float) -> float:
         """Do what is due, and return the time at which to call again."""
@@ -118,13 +119,13 @@ class Router:
     def _has_heard_all(self) -> bool:
         return all(
             not adjacency.has_carrier
-            or (adjacency.up and adjacency.synchronised and not self.guard.lacks_labels(n))
+            or (adjacency.up and adjacency.synchronised and not self.guard.lacks_ranks(n))
             for n, adjacency in enumerate(self.state.adjacencies)
         )
 
     def _say_hello(self, now_s: float) -> None:
         for n, adjacency in enumerate(self.state.adjacencies):
-            flags = WANTS_LABELS if self.guard.lacks_labels(n) else READY * self.in_charge
+            flags = WANTS_RANKS if self.guard.lacks_ranks(n) else READY * self.in_charge
             # Ready only toward a neighbour that is heard, so that a one-way link is down for both.
             if not self._hears(adjacency, now_s):
                 flags &= ~READY

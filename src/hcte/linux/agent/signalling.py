@@ -7,6 +7,7 @@ import numpy as np
 
 from hcte.control.forwarding import has_alternative, note_mark, primary
 from hcte.control.tables import NO_HOP, NOBODY
+from hcte.linux.agent.round_trips import Survey
 from hcte.linux.agent.state import Route, State
 from hcte.linux.agent.wire import ADVERT, MARK, PROBE, REPLY, Message
 
@@ -25,6 +26,9 @@ class Signalling:
         self._probes: dict[int, tuple[int, int, int, int]] = {}
         self._older_probes = self._probes.copy()
         self._forget_s = 0.0
+        # An IGP gives no delays.
+        needs_delays = state.controller.follows_round_trips and state.site.config.igp
+        self._survey = Survey(state) if needs_delays else None
 
     def tick(self, now_s: float, elapsed_s: float) -> None:
         """Give the controller its turn. The ports' counters and the traffic must be up to date."""
@@ -33,11 +37,13 @@ class Signalling:
         entries["traffic_bps"] = np.sum(state.traffic_bps, axis=1) * routed
         entries["ingress_bps"] = [inlets[0] for inlets in state.traffic_bps]
         state.ports["price"] = state.ports["marks_per_s"]
-        # Labels must not move before they have been recalled.
+        # Ranks must not move before they have been recalled.
         if not routed.any():
             return
         if self._controller.uses_probes:
             self._hand_marks()
+        if self._survey:
+            self._time_round_trips(self._survey, now_s)
         routers.elapsed_s = elapsed_s
         self._controller.tick(now_s)
         state.changed.update(np.flatnonzero(entries["changed"]).tolist())
@@ -55,17 +61,18 @@ class Signalling:
             self._state.entries["changed"] = False
             self._send_mail()
 
-    def receive(self, hop: int, message: Message) -> None:
+    def receive(self, hop: int, message: Message, now_s: float) -> None:
         if self._controller.message:
             mail, sender = self._routers.mail, self._state.ports[hop].back
             for row, *fields in message.get(ADVERT, ()):
                 mail.inbox[row, sender], mail.arrived[row, sender] = tuple(fields), True
         if self._controller.uses_probes:
             self._marked.update((row, hop) for (row,) in message.get(MARK, ()))
+        if self._controller.uses_probes or self._survey:
             for row, token, hops_left in message.get(PROBE, ()):
                 self._pass_probe(self._state.routes[row], hop, token, hops_left)
             for token, price in message.get(REPLY, ()):
-                self._pass_reply(hop, token, price)
+                self._pass_reply(hop, token, price, now_s)
 
     def _send_mail(self) -> None:
         mail, own = self._routers.mail, self._state.own_hops
@@ -100,10 +107,20 @@ class Signalling:
                 elif previous != NOBODY:
                     state.adjacencies[inlet - 1].outbox[MARK].append((route.row,))
 
-    def _send_probes(self, now_s: float) -> None:
+    def _forget_old_probes(self, now_s: float) -> None:
         if now_s >= self._forget_s:
             self._older_probes, self._probes = self._probes, {}
             self._forget_s = now_s + self._routers.scenario.parameters.control.probe_timeout_s
+
+    def _time_round_trips(self, survey: Survey, now_s: float) -> None:
+        self._forget_old_probes(now_s)
+        for row in survey.due(now_s):
+            hop = primary(self._state.routes[row].hops, self._state.ports, NOBODY)
+            if hop != NO_HOP:
+                self._send_probe(row, hop, _OWN, survey.round, _MAX_HOPS)
+
+    def _send_probes(self, now_s: float) -> None:
+        self._forget_old_probes(now_s)
         probes, own = self._routers.tables.probes, self._state.own_hops
         wanted, tags = probes["wanted"][:, own], probes["tag"][:, own]
         for row, hop in np.argwhere(wanted).tolist():
@@ -124,15 +141,16 @@ class Signalling:
         else:
             self._send_probe(route.row, onward, hop_in, token, hops_left - 1)
 
-    def _pass_reply(self, hop: int, token: int, price: float) -> None:
+    def _pass_reply(self, hop: int, token: int, price: float, now_s: float) -> None:
         sent = self._probes.pop(token, None) or self._older_probes.pop(token, None)
         if sent is None or sent[1] != hop:
             return
         state = self._state
         row, _, hop_in, answer = sent
         price += state.ports[hop].price
-        probe = self._routers.tables.probes[row, state.own_hops.start + hop]
         if hop_in != _OWN:
             state.adjacencies[hop_in].outbox[REPLY].append((answer, price))
-        elif probe.tag == answer:
+        elif self._survey:
+            self._survey.note_reply(row, answer, now_s)
+        elif (probe := self._routers.tables.probes[row, state.own_hops.start + hop]).tag == answer:
             probe.price, probe.answered = price, True

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -66,18 +67,36 @@ class Site:
     @cached_property
     def fingerprint(self) -> bytes:
         """A digest of all that agents must agree on to understand each other."""
-        network, choice = self.network, find_scheme(self.config.scheme).next_hops(self.scenario)
+        network, routing = self.network, self.config.routing
+        choice = find_scheme(self.config.scheme).next_hops(self.scenario)
         shared = (
             [self.config.scheme, choice.method, self.destinations, network.names.tolist()],
             [network.tails.tolist(), network.heads.tolist()],
-            link_metrics(network, choice.metric).tolist(),
+            link_metrics(network, routing.metric).tolist(),
         )
         return hashlib.sha256(ascii(shared).encode() + self.epoch).digest()[:4]
 
     def start_controller(self) -> Controller:
         """The scheme's own, as a simulation would start it, but for this router alone."""
-        scheme = find_scheme(self.config.scheme)
-        return scheme.start(self.scenario, np.array(self.destinations), np.array([self.router]))
+        scheme, scenario = find_scheme(self.config.scheme), self.scenario
+        scope = np.array(self.destinations), np.array([self.router])
+        controller, metric = scheme.start(scenario, *scope), self.config.routing.metric
+        if (ranks := controller.ranks) and scheme.next_hops(scenario).metric != metric:
+            # All agents must start from the same ranks. The first ones took theirs from
+            # `routing.metric` even where it was not stated, and the fingerprint covers that metric.
+            agreed = scheme.start(
+                scenario.with_parameters({"routing.metric": metric}), *scope
+            ).ranks
+            assert agreed is not None
+            ranks.own[:], ranks.heard[:] = agreed.own, agreed.heard
+        return controller
+
+    def most_bps(self, hop: int) -> float:
+        """The capacity that the configuration or the topology gives a link, whatever its shaper."""
+        neighbor = self.neighbors[hop]
+        if self.config.igp:
+            return self.config.capacities.get(neighbor.interface, math.inf)
+        return neighbor.capacity_bps or float(self.network.capacities_bps[self.links[hop]])
 
     def describe(self, hop: int) -> str:
         return f"{self.neighbors[hop].router} on {self.neighbors[hop].interface}"

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from hcte.control.forwarding import is_on_cheapest
 from hcte.control.tables import NOBODY
 from hcte.linux.agent.channel import Channel
 from hcte.linux.agent.pricing import Gauge
@@ -16,6 +15,7 @@ def snapshot(router: Router, channels: list[Channel], gauges: list[Gauge]) -> di
     return {
         "router": site.config.router,
         "settled": router.is_settled(),
+        "interval_s": state.interval_s,
         "links_down": [
             [link.source, link.target]
             for link, is_up in zip(site.network.links, up, strict=True)
@@ -44,10 +44,14 @@ def _route(route: Route, state: State) -> dict[str, Any]:
     site = state.site
     split = state.split(route, NOBODY) if route.view is not None else []
     total = sum(share for _, share in split)
+    decision = state.controller.explain(route.row, site.router)
+    for hop in decision["next_hops"] if decision else ():
+        hop["interface"] = site.neighbors[site.links.index(hop.pop("link"))].interface
     return {
         "destination": site.network.names[site.destinations[route.row]],
         "traffic_bps": sum(state.traffic_bps[route.row]),
-        "diverted": not is_on_cheapest(route.entry, route.hops),
+        "diverted": state.controller.is_diverted(route.row, site.router),
+        "decision": decision,
         "next_hops": [
             {
                 "via": site.neighbors[n].router,

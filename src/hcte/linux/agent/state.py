@@ -11,6 +11,7 @@ from hcte.control.controller import Controller
 from hcte.control.forwarding import is_usable
 from hcte.control.routers import Scope
 from hcte.control.tables import NOBODY, WHOLE, Entry, Hop
+from hcte.linux.agent.pricing import set_rate
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.wire import Message
 from hcte.records import Records
@@ -63,16 +64,12 @@ class State:
     def __init__(self, site: Site, controller: Controller) -> None:
         tables, router = controller.routers.tables, site.router
         self.site, self.controller = site, controller
-        # A controller that never ticks still has its links read, for the status.
-        ticks = math.isfinite(controller.interval_s)
-        self.interval_s = controller.interval_s if ticks else site.config.control.probe_interval_s
         self.own_hops = slice(int(tables.first_hop[router]), int(tables.first_hop[router + 1]))
         self.ports, self.entries = tables.ports[self.own_hops], tables.entries[:, router]
         self.adjacencies = [Adjacency(port.neighbor) for port in self.ports]
         for port, neighbor in zip(self.ports, site.neighbors, strict=True):
             if neighbor.capacity_bps is not None:
-                port.packets_per_s *= neighbor.capacity_bps / port.capacity_bps
-                port.capacity_bps = neighbor.capacity_bps
+                set_rate(port, neighbor.capacity_bps)
         self.routes = [
             Route(row, destination == router, self.entries[row], tables.hops[row, self.own_hops])
             for row, destination in enumerate(site.destinations)
@@ -86,6 +83,12 @@ class State:
         self.traffic_bps = [[0.0] * (len(site.links) + 1) for _ in self.routes]
         self.previous_hops = [NOBODY, *(adjacency.neighbor for adjacency in self.adjacencies)]
         self.changed: set[int] = set()  # rows that the kernel may not have yet
+
+    @property
+    def interval_s(self) -> float:
+        """A controller that never ticks still has its links read, for the status."""
+        own_s = self.controller.interval_s
+        return own_s if math.isfinite(own_s) else self.site.config.control.probe_interval_s
 
     def tell_all(self, kind: int, records: list[tuple[Any, ...]]) -> None:
         for adjacency in self.adjacencies:
@@ -110,10 +113,10 @@ class State:
     def _last_resorts(self, route: Route, previous: int) -> list[int]:
         """A silent neighbour may have lost only its agent, while its kernel still forwards."""
         safe = route.hops["allowed"]
-        if labels := self.controller.labels:
+        if ranks := self.controller.ranks:
             if (safe & self.ports["up"]).any():
                 return []
-            safe = labels.heard[route.row, self.own_hops] > labels.own[route.row, self.site.router]
+            safe = ranks.heard[route.row, self.own_hops] > ranks.own[route.row, self.site.router]
         return [
             n
             for n, adjacency in enumerate(self.adjacencies)

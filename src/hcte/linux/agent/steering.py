@@ -62,7 +62,10 @@ class Steering:
             for hop in range(len(site.links))
         ]
         self._keepalive = stack.enter_context(closing(KeepAlive(site.config.keepalive_s)))
-        self._gauges = [Gauge(port, site.config.queue_target_s) for port in state.ports]
+        self._gauges = [
+            Gauge(port, site.config.queue_target_s, site.most_bps(hop))
+            for hop, port in enumerate(state.ports)
+        ]
         self._layout = Layout(site)
         self._fib = Fib(self._layout, host.claim)
         self.selector = stack.enter_context(selectors.EpollSelector())
@@ -79,7 +82,8 @@ class Steering:
         return not self._failures and self._assigned[0] is self.prefixes
 
     def status(self) -> dict[str, Any]:
-        return snapshot(self.router, self._channels, self._gauges) | {"warnings": self.warnings}
+        warnings = [*self.warnings, *self._state.controller.report().notes]
+        return snapshot(self.router, self._channels, self._gauges) | {"warnings": warnings}
 
     def start(self, *, together: bool = False) -> None:
         """Take over from an earlier agent, or else begin together with all others."""
@@ -89,6 +93,8 @@ class Steering:
         self.warnings = warn_of_settings(
             self.site, self._interfaces, read_queues(self._host.netlink)
         )
+        for note in self._state.controller.report().notes:
+            _log.warning("%s", note)
         self._traffic = self._stack.enter_context(closing(Traffic(self._layout)))
         self.selector.register(self._notices.socket, selectors.EVENT_READ)
         for hop, channel in enumerate(self._channels):

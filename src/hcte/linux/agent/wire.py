@@ -5,9 +5,9 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
-HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, LABELS, REPORT = range(1, 10)
+HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, RANKS, REPORT = range(1, 10)
 # The flags of a hello.
-READY, WANTS_LABELS, LEAVING = 1, 2, 4
+READY, WANTS_RANKS, LEAVING = 1, 2, 4
 # With all headers, a datagram fits IPv6's least MTU.
 MAX_BODY = 1150
 ROWS_PER_VIEW = 64
@@ -24,10 +24,10 @@ _RECORDS = {
     REPLY: struct.Struct("!Id"),  # token, price
     MARK: struct.Struct("!H"),  # row
     ADVERT: struct.Struct("!HqdffH?"),  # row, then the fields of hcte-plus's Advert
-    LABELS: struct.Struct("!Hqq"),  # row, the sender's label, the receiver's as last heard
+    RANKS: struct.Struct("!Hqq"),  # row, the sender's rank, the receiver's as last heard
     REPORT: struct.Struct("!8s8sQQ8sH?128s"),  # the fields of a roster's Report
 }
-_MAX_LABEL = 2**62
+_MAX_RANK = 2**62
 
 
 class Rejected(Exception):
@@ -63,14 +63,14 @@ class Decoder:
             PROBE: lambda row, token, hops_left: row < rows,
             REPLY: lambda token, price: price >= 0,
             MARK: lambda row: row < rows,
-            ADVERT: lambda row, label, price, length, width_bps, heat, uses_you: (
+            ADVERT: lambda row, rank, price, length, width_bps, heat, uses_you: (
                 row < rows
-                and abs(label) < _MAX_LABEL
+                and abs(rank) < _MAX_RANK
                 and 0 <= price < math.inf
                 and length >= 0
                 and width_bps > 0
             ),
-            LABELS: lambda row, own, yours: row < rows and max(abs(own), abs(yours)) < _MAX_LABEL,
+            RANKS: lambda row, own, yours: row < rows and max(abs(own), abs(yours)) < _MAX_RANK,
             REPORT: lambda router, life, sequence, generation, *_: generation < 2**63,
         }
 

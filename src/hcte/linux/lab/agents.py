@@ -96,6 +96,7 @@ class Agents:
 
     def _config(self, router: int) -> dict[str, Any]:
         parameters = self._plan.scenario.parameters
+        sections = parameters.as_written(with_defaults=False)
         learned = {"igp": parameters.lab.igp, "frr": f"r{router}-frr", "settle": _SETTLE}
         return {
             "scheme": self._plan.scenario.scheme,
@@ -103,7 +104,8 @@ class Agents:
             **(learned if self._has_igp else self._network_of(router)),
             "dead_after": exact_time(parameters.lab.dead_after_s),
             "queue_target": exact_time(parameters.queue.target_s),
-        } | parameters.model_dump(include={"routing", "control", "plus"}, exclude_defaults=True)
+            **{name: sections[name] for name in ("routing", "control", "plus") if name in sections},
+        }
 
     def _network_of(self, router: int) -> dict[str, Any]:
         scenario, wiring = self._plan.scenario, self._wiring

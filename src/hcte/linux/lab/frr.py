@@ -13,6 +13,7 @@ from hcte.linux.lab.wiring import Wiring
 from hcte.model.errors import InputError
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import link_metrics
+from hcte.schemes.registry import find_scheme
 
 _PLACES = "/usr/lib/frr:/usr/libexec/frr:/usr/lib64/frr"
 _STARTING_S = 60
@@ -96,7 +97,7 @@ class Frr:
 def start_igp(wiring: Wiring, scenario: Scenario) -> dict[str, Frr]:
     """By node. The IGP's metrics are in proportion to those that the scenario routes by."""
     network, daemon = scenario.network, f"{scenario.parameters.lab.igp}d"
-    metrics = link_metrics(network, scenario.parameters.routing.metric)
+    metrics = link_metrics(network, find_scheme(scenario.scheme).next_hops(scenario).metric)
     metrics //= np.gcd.reduce(metrics)
     metrics = np.maximum(np.rint(metrics * min(_MOST_METRIC / metrics.max(), 1)), 1)
     routers = {node: Frr(wiring.spaces, node) for node in wiring.routers}

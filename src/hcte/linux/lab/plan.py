@@ -154,7 +154,7 @@ def _check(scenario: Scenario) -> None:
 
 
 def _check_capacities(scenario: Scenario) -> None:
-    slowest_bps = scenario.network.capacities_bps.min() * scenario.scale
+    slowest_bps = scenario.least_capacity_bps() * scenario.scale
     if slowest_bps < _LEAST_CAPACITY_BPS:
         raise InputError(
             f"at scale {scenario.scale:g} the slowest link has {format_rate(slowest_bps)}, and "

@@ -44,8 +44,11 @@ class Sampler:
         self._first = self._queues = self._read_queues()
         self._control_bytes = 0
 
-    def sample(self, agents: Agents, traffic: Traffic, elapsed_s: float, up: Flags) -> Measurement:
-        scenario, routers = self._scenario, self._routers
+    def sample(
+        self, agents: Agents, traffic: Traffic, time_s: float, elapsed_s: float
+    ) -> Measurement:
+        scenario, routers = self._scenario.with_capacities_at(time_s), self._routers
+        up = scenario.links_up_at(time_s)
         to_real_bps = 8 / elapsed_s / scenario.scale
         earlier, self._queues = self._queues, self._read_queues()
         sent = [b.sent_bytes - a.sent_bytes for a, b in zip(earlier, self._queues, strict=True)]
@@ -116,7 +119,8 @@ class Sampler:
                 price[_link(neighbor)] = neighbor["price"]
             for route in status["routes"]:
                 if (row := self._rows.get(route["destination"])) is not None:
-                    split[row, router] = route["diverted"] and route["traffic_bps"] > 0
+                    is_split = route["diverted"] or len(route["next_hops"]) > 1
+                    split[row, router] = is_split and route["traffic_bps"] > 0
                     for hop in route["next_hops"]:
                         shares[row, _link(hop)] = hop["share"]
         return price, shares, split

@@ -15,7 +15,7 @@ from hcte.linux.lab.plan import Plan
 from hcte.linux.lab.sampling import Sampler
 from hcte.linux.lab.traffic import Traffic
 from hcte.linux.lab.wiring import NO_DELAY, Wiring
-from hcte.model.events import link_states
+from hcte.model.events import capacity_states, link_states
 from hcte.model.recorder import sample_times
 from hcte.model.result import Progress, Result
 from hcte.schemes.registry import find_scheme
@@ -54,8 +54,7 @@ class Testbed:
             due = time_s in samples or any(load.stop_s == time_s for load in self._plan.loads)
             if (due and elapsed_s >= _LEAST_SAMPLE_S) or time_s == scenario.duration_s:
                 sampled_s += elapsed_s
-                up = scenario.links_up_at(time_s)
-                log.add(time_s, self._sampler.sample(self.agents, self.traffic, elapsed_s, up))
+                log.add(time_s, self._sampler.sample(self.agents, self.traffic, time_s, elapsed_s))
             for action in actions.get(time_s, ()):
                 action()
             if progress:
@@ -69,6 +68,8 @@ class Testbed:
         actions: dict[float, list[Callable[[], None]]] = defaultdict(list)
         for time_s, up in link_states(scenario.network, scenario.events):
             actions[time_s].append(partial(self.wiring.set_links, up))
+        for time_s, capacities_bps in capacity_states(scenario.network, scenario.events):
+            actions[time_s].append(partial(self.wiring.set_capacities, capacities_bps))
         for load in self._plan.loads:
             actions[load.stop_s].insert(0, partial(self.traffic.stop, load))
             actions[load.start_s].append(partial(self.traffic.start, load))

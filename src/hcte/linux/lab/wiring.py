@@ -11,9 +11,12 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from hcte.linux.lab import relay
 from hcte.linux.lab.namespaces import Namespaces
 from hcte.linux.lab.plan import Plan
+from hcte.model.measurement import Floats
 from hcte.routing.table import Flags
 
 # Shorter TCP segments open connections or belong to iperf3's dialogue. They skip the queues,
@@ -53,6 +56,8 @@ class Wiring:
         self.version = plan.scenario.parameters.lab.ip_version
         self.routers = [f"r{n}" for n in range(len(network.routers))]
         self._up = [True] * len(network.links)
+        self._rates_bps = network.capacities_bps * plan.scenario.scale
+        self._frame_bytes = plan.scenario.parameters.packets.size_bytes + _ETHERNET_BYTES
         self.has_delay = self._is_relayed = False
 
     def host_prefix(self, router: int) -> str:
@@ -102,6 +107,14 @@ class Wiring:
         self._up = up.tolist()
         for node, lines in commands.items():
             self.spaces.batch(node, "ip", lines)
+
+    def set_capacities(self, capacities_bps: Floats) -> None:
+        """Shape the links to these real rates, at the lab's scale. Agents read their shapers."""
+        earlier, self._rates_bps = self._rates_bps, capacities_bps * self._scenario.scale
+        for link in np.flatnonzero(earlier != self._rates_bps).tolist():
+            node = self.routers[self._network.tails[link]]
+            self.spaces.batch(node, "tc", [self._shaper("change", link)])
+            self.spaces.batch(node, "ip", [self._buffer(link)])
 
     def _has_netem(self) -> bool:
         try:
@@ -186,23 +199,15 @@ class Wiring:
     def _build_router(self, router: int) -> None:
         node, parameters = self.routers[router], self._scenario.parameters
         first, outgoing = self._network.outgoing
-        frame_bytes = parameters.packets.size_bytes + _ETHERNET_BYTES
         links, queues = ["link set lo up"], []
         if parameters.lab.igp != "none":
             links.append(f"address add {self.loopback(router)}/32 dev lo")
         for link in outgoing[first[router] : first[router + 1]].tolist():
-            rate_bps = self._network.capacities_bps[link] * self._scenario.scale
-            packets = round(parameters.queue.buffer_s * rate_bps / 8 / frame_bytes)
-            packets = min(max(packets, parameters.queue.min_buffer_packets), _MOST_QUEUED_PACKETS)
             length = 31 if self.version == 4 else 127
             links.append(f"address add {self.link_address(link)}/{length} dev l{link}")
-            links.append(
-                f"link set l{link} mtu {parameters.packets.size_bytes} txqueuelen {packets} up"
-            )
-            # The burst covers the lateness of timers on a busy machine.
-            burst = max(round(rate_bps * 0.01 / 8), 2 * frame_bytes)
-            limit = f"rate {rate_bps:.0f}bit burst {burst} limit {burst}"
-            queues.append(f"qdisc add dev l{link} root handle 1: tbf {limit}")
+            links.append(f"link set l{link} mtu {parameters.packets.size_bytes}")
+            links.append(f"{self._buffer(link)} up")
+            queues.append(self._shaper("add", link))
             # In place of tbf's own queue: it holds txqueuelen packets, and serves agents first.
             queues.append(f"qdisc add dev l{link} parent 1:1 pfifo_fast")
         if router in self._plan.hosts:
@@ -210,6 +215,19 @@ class Wiring:
         self.spaces.batch(node, "ip", links)
         self.spaces.batch(node, "tc", queues)
         self.spaces.batch(node, "nft", [_SHORT_SEGMENTS_FIRST])
+
+    def _buffer(self, link: int) -> str:
+        queue = self._scenario.parameters.queue
+        packets = round(queue.buffer_s * self._rates_bps[link] / 8 / self._frame_bytes)
+        packets = min(max(packets, queue.min_buffer_packets), _MOST_QUEUED_PACKETS)
+        return f"link set l{link} txqueuelen {packets}"
+
+    def _shaper(self, verb: str, link: int) -> str:
+        rate_bps = self._rates_bps[link]
+        # The burst covers the lateness of timers on a busy machine.
+        burst = max(round(rate_bps * 0.01 / 8), 2 * self._frame_bytes)
+        limit = f"rate {rate_bps:.0f}bit burst {burst} limit {burst}"
+        return f"qdisc {verb} dev l{link} root handle 1: tbf {limit}"
 
     def _host(self, router: int) -> list[str]:
         return [

@@ -13,7 +13,11 @@ from hcte.model.parameters.optimum import Optimum
 from hcte.model.parameters.options import Options
 from hcte.model.parameters.packet import Packets, Queue
 from hcte.model.parameters.rivals import Mpls, Tuning
-from hcte.model.parameters.section import Section, first_problem, key_of
+from hcte.model.parameters.section import Section, first_problem, key_in_files, key_of
+
+# By section: the fields that hcte-plus fits to the network unless they are stated. So stating one
+# means something even at its default.
+_FITTED = {"routing": ("metric",), "plus": ("interval_s", "drain_s")}
 
 
 class Parameters(Section):
@@ -30,15 +34,28 @@ class Parameters(Section):
     options: Options = Field(default_factory=dict)
     """By scheme: the parameters that it declares for itself."""
 
+    def as_written(self, *, with_defaults: bool) -> dict[str, dict[str, Any]]:
+        """The sections as a file gives them, which read back with the same meaning."""
+        whole = self.model_dump(mode="json")
+        sections = self.model_dump(mode="json", exclude_defaults=not with_defaults)
+        for name, fields in _FITTED.items():
+            for field in fields:
+                key, section = key_in_files(field), sections.setdefault(name, {})
+                if getattr(self, name).stated(field) is None:
+                    section.pop(key, None)
+                else:
+                    section[key] = whole[name][key]
+        return {name: sections[name] for name in whole if sections.get(name)}
+
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with values set by dotted key, such as ``control.step``."""
-        data = self.model_dump()
+        data = self.model_dump(exclude_unset=True)
         for dotted, value in changes.items():
             section, dot, key = dotted.casefold().replace("-", "_").partition(".")
             if not dot:
                 raise InputError(f"{dotted}: name a section and a key, like control.step.")
             if section == "options":
-                _set_option(data[section], key, value)
+                _set_option(data.setdefault(section, {}), key, value)
             else:
                 data.setdefault(section, {})[key] = value
         try:

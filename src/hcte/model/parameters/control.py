@@ -11,7 +11,7 @@ class Routing(Section):
     nexthops: Annotated[Literal["lfid", "downward", "mara"], AnyCase] = "lfid"
     """How the loop-free next hops are chosen."""
     metric: Annotated[Literal["delay", "igp", "hops", "invcap"], AnyCase] = "delay"
-    """What makes a path short."""
+    """What makes a path short. Left out: delay, but hcte-plus takes the IGP's metrics if it can."""
     reconvergence_s: Seconds = 1.0
     """From a link going down or up until next hops are recomputed."""
 
@@ -39,15 +39,15 @@ class Plus(Section):
     """The settings of hcte-plus, and a switch for each of its ingredients."""
 
     interval_s: Annotated[Seconds, Field(ge=0.001)] = 0.1
-    """Between a router's steps, and between its adverts."""
+    """Between a router's steps, and between its adverts. Left out: it follows the round trips."""
     drain_s: Seconds = 0.5
-    """The longest that a packet is taken to stay in the network."""
+    """The longest that a packet is taken to stay in the network. Left out: it follows them too."""
     gain: Annotated[Fraction, Field(gt=0)] = 0.08
     """The part of an imbalance that one step removes."""
     delay_weight: Annotated[float, Field(ge=0)] = 0.2
     """How much a longer path counts against a lower price; 0 ignores delay under congestion."""
     any_neighbor: bool = True
-    """Use any neighbour that is safe, not just the fixed next hops."""
+    """Use any neighbour that is feasible, not just the fixed next hops."""
     repoint_idle: bool = True
     """Routers without traffic point at the best path too."""
     upstream_prices: bool = True

@@ -80,6 +80,10 @@ class Section(BaseModel):
             result[key] = value
         return result
 
+    def stated(self, field: str) -> Any:
+        """The field's value if it was given, and None if it is only the default."""
+        return getattr(self, field) if field in self.model_fields_set else None
+
 
 def first_problem(error: ValidationError) -> tuple[tuple[str | int, ...], str]:
     """The path to the first invalid value, and a sentence on what is wrong with it."""

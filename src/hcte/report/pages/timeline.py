@@ -69,11 +69,14 @@ def total_line(result: Result, column: str) -> Line:
 
 
 def event_marks(result: Result) -> list[Mark]:
-    """Failures and repairs, and the starts and stops of demands unless there are many."""
+    """The scenario's events, and the starts and stops of demands unless there are many."""
     scenario, demands = result.scenario, result.scenario.demands
     happenings: dict[float, list[str]] = {}
     for event in scenario.events:
         verb = "returns" if event.up else "fails"
+        if event.changes_capacity:
+            share = event.capacity_share
+            verb = f"has {f'{100 * share:g}%' if share else words.rate(event.capacity_bps)}"
         happenings.setdefault(event.at_s, []).append(f"{event.subject} {verb}")
     starts, stops = Counter(demands.starts_s.tolist()), Counter(demands.stops_s.tolist())
     changes = [time for time in starts | stops if 0 < time < result.simulated_s]

@@ -47,7 +47,7 @@ class Tunnels:
         sources: Integers,
         targets: Integers,
     ) -> None:
-        self._network, self._metrics, self._reservable_bps = network, metrics, reservable_bps
+        self._network, self._metrics, self.reservable_bps = network, metrics, reservable_bps
         count = len(sources)
         wanted, reserved = np.zeros((2, count))
         starts, hops = np.zeros((2, count), dtype=np.int64)
@@ -84,7 +84,7 @@ class Tunnels:
             *network.outgoing,
             np.where(up, self._metrics, np.inf),
             distances(network, self._metrics, up, np.arange(len(network.routers))),
-            self._reservable_bps * (1 + _SLACK) - held,
+            self.reservable_bps * (1 + _SLACK) - held,
         )
         # The largest go first, as they are the hardest to fit.
         order = np.argsort(-book.wanted_bps, kind="stable")

@@ -64,6 +64,10 @@ class AutoBandwidth(Controller):
     def routes_changed(self, now_s: float, scope: Scope) -> None:
         """Tunnels have not waited for routing."""
 
+    def capacities_changed(self, now_s: float) -> None:
+        """RSVP-TE floods the new bandwidth, which counts from the next signalling on."""
+        self._tunnels.reservable_bps = self.routers.network.capacities_bps * self._mpls.reservable
+
     def _adjust(self) -> None:
         """Size each tunnel for its part of the highest rate since the last adjustment."""
         each_bps = self._peak_bps * (1 + self._mpls.margin) / self._mpls.tunnels

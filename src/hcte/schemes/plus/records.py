@@ -1,61 +1,79 @@
 """What routers tell each other under hcte-plus, and what they remember."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
-from hcte.records import Float32, Grid, Int32, Record, Records
+from hcte.control.tables import Entry, Hop, Port
+from hcte.records import Float32, Grid, Int32, Record, Records, Uint8, Uint16
+from hcte.schemes.plus.constants import Constants
+
+
+class Mode(IntEnum):
+    """What a router is doing for one destination. `modes.py` has the transitions."""
+
+    RESTING = 0  # it forwards as the IGP would, and sends no message
+    RETURNING = 1  # it ignores prices, and takes the IGP's shares as far as they are feasible
+    BALANCING = 2  # it follows prices
+
+
+class Action(IntEnum):
+    """What a router did with its shares in its latest step, for a trace."""
+
+    KEPT = 0
+    FOLLOWED_IGP = 1
+    SHIFTED = 2  # to the target
+    REPOINTED = 3  # at the target, having no traffic
+    WAITED = 4  # for the target to become feasible
+    REPAIRED = 5
 
 
 class Advert(Record):
     """What a router tells its neighbours of one destination, in the order of the agents' wire."""
 
-    label: int
-    # Means over the paths in use, by their share of the traffic.
+    rank: int
+    # These three are means over the paths in use, by their share of the traffic.
     price: float
-    length: float  # in mean distances to the destination; infinite without a route
-    width_bps: float  # of the narrowest link; a harmonic mean
-    heat: Int32  # steps until the router falls silent
+    path_metric: float  # in mean distances to the destination; infinite without a route
+    bottleneck_bps: float  # a harmonic mean
+    heat: Int32  # the sender's mode or its seqno request, as `modes.py` encodes them
     uses_you: bool
 
 
-class Own(Record):
-    """One entry's own figures, as its adverts give them."""
+class RouteState(Record):
+    """One router's own state for one destination."""
 
-    label: int
+    rank: int
     price: float
-    length: float
-    width_bps: float
-    heat: Int32
-    waited: Int32  # steps for which a neighbour has sat just below its held label
-    call: Int32  # the heat of the latest call for new labels, or zero
-    call_age: Int32  # in steps
-    turned_s: float  # when its label last passed a dead end that had not drained
+    path_metric: float
+    bottleneck_bps: float
+    turned_s: float  # when its rank last passed a dead end that had not drained
+    idle_from_s: float  # when it will count as idle, unless more traffic comes
+    request: Uint16  # the number of the latest seqno request, or zero
+    request_age: Uint8  # in steps
+    mode: Uint8
+    steps_left: Uint8  # in that mode
+    steps_waited: Uint8  # for which a neighbour has sat just below its held rank
+    action: Uint8
+    is_steered: bool  # prices have taken it off the resting shares
     has_news: bool  # of a failure, which cannot wait for the next step
-    calls: bool  # has a call for new labels to pass on
+    must_forward_request: bool
+    target: Int32  # the hop that its action was about
 
 
 class Peer(Record):
     """What the neighbour on one hop last advertised, and the router's notes on it."""
 
-    label: int
+    rank: int
     price: float
-    length: float
-    width_bps: float
-    metric: float  # of the link to it, in the unit of `length`
+    path_metric: float
     drained_s: float  # when the last packets sent to it will have left the network
-    score: float
+    score: float  # without the penalty for diverting
+    bottleneck_bps: Float32
+    link_metric: Float32  # in the unit of `path_metric`
     urgency: Float32  # multiplies its steps; it grows while the hop keeps losing traffic
+    resting_share: Int32  # what the IGP gives it
     uses_us: bool
     is_dead_end: bool  # it has no route, or its link is down
-
-
-class Trial(Record):
-    """One entry's latest diversion, if the router sprays. See `reordering.py`."""
-
-    before_bps: float
-    age_s: float  # zero between trials
-    bits: float
-    pause_s: float
-    shuns_until_s: float
 
 
 class Meter(Record):
@@ -63,21 +81,41 @@ class Meter(Record):
 
     marks_per_s: float
     utilization: float
+    advertised_price: float  # the port's price, and a trace of its load: see `price.py`
     congested: bool
 
 
 class Memory(NamedTuple):
-    own: Grid[Own]  # like entries
-    trials: Grid[Trial]  # likewise
+    own: Grid[RouteState]  # like entries
     peers: Grid[Peer]  # like hops
     meters: Records[Meter]  # like ports
 
 
-class Settings(NamedTuple):
-    """The section `plus`, and the two keys of `control` that it shares."""
+class Route(NamedTuple):
+    """One entry, with all that goes with it. The arrays are by its own hops."""
+
+    entry: Entry
+    own: RouteState
+    hops: Records[Hop]
+    ports: Records[Port]
+    peers: Records[Peer]
+    meters: Records[Meter]
+
+
+class Timing(NamedTuple):
+    """The times of the law on one network. `timing.py` works them out."""
 
     interval_s: float
     drain_s: float
+    load_window_s: float
+    mark_window_s: float
+    balancing_steps: int
+    returning_steps: int
+
+
+class Settings(NamedTuple):
+    """The section `plus`, the two keys of `control` that it shares, and what no key sets."""
+
     gain: float
     delay_weight: float
     any_neighbor: bool
@@ -88,4 +126,5 @@ class Settings(NamedTuple):
     adaptive_step: bool
     price_floor: float
     headroom: float
-    reorders: bool  # routers spray packets, and senders mind their order
+    timing: Timing
+    constants: Constants

@@ -4,22 +4,37 @@ import math
 
 import numpy as np
 
-from hcte.control.controller import Controller, Labels
+from hcte.control.controller import Controller, Ranks, Report
 from hcte.control.mail import Mail
 from hcte.control.routers import Routers, Scope
 from hcte.control.scheme import Role, Scheme
-from hcte.control.tables import Tables, hops_of, ports_of
+from hcte.control.tables import WHOLE, Tables
 from hcte.jit import inlined, inlined_view, kernel, prepare
 from hcte.model.scenario import Scenario
 from hcte.records import grid, records
+from hcte.routing.metrics import igp_or_delay
 from hcte.routing.nexthops import NextHopChoice
 from hcte.routing.table import UNREACHABLE, Flags, Integers
-from hcte.schemes.plus import rules
+from hcte.schemes.plus import constants, modes, rules
 from hcte.schemes.plus.price import price_links
-from hcte.schemes.plus.records import Advert, Memory, Meter, Own, Peer, Settings, Trial
+from hcte.schemes.plus.records import (
+    Advert,
+    Memory,
+    Meter,
+    Mode,
+    Peer,
+    Route,
+    RouteState,
+    Settings,
+)
+from hcte.schemes.plus.resting import is_at_rest
+from hcte.schemes.plus.timing import Reach, reach_of, stability_warnings, timing_of
+from hcte.schemes.plus.trace import Decision, Trace, decision_of
 
 # A link's load shows in its price, and that reaches every router, within so many ticks.
 _RESPONSE_TICKS = 20
+# Shares that are read back from a kernel may be off by this much.
+_KERNEL_ROUNDING = WHOLE // 256
 
 
 class Plus(Controller):
@@ -27,20 +42,15 @@ class Plus(Controller):
     # As agents send them, over IPv4 and UDP.
     header_bytes = 90
     message_bytes = 29
-    sets_prices = reacts = True
+    sets_prices = reacts = follows_round_trips = True
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        parameters, tables = routers.scenario.parameters, routers.tables
-        self.interval_s = parameters.plus.interval_s
-        self.response_s = _RESPONSE_TICKS * self.interval_s
-        given = dict(parameters.control) | dict(parameters.plus)
-        packets = parameters.packets
-        given["reorders"] = packets.splitting == "packet" and packets.reordering == "bounded"
-        self.settings = Settings(*(given[name] for name in Settings._fields))
+        tables = routers.tables
+        self._fit(reach_of(routers))
+        self._trace: Trace | None = None
         self.memory = memory = Memory(
-            grid(Own, *tables.entries.shape),
-            grid(Trial, *tables.entries.shape),
+            grid(RouteState, *tables.entries.shape),
             grid(Peer, *tables.hops.shape),
             records(Meter, len(tables.ports)),
         )
@@ -50,46 +60,103 @@ class Plus(Controller):
         prepare(_react, None, *state, routers.managed, 0, 0)
         prepare(price_links, None, tables.ports, memory.meters, 0.0, self.settings)
 
+    def _fit(self, reach: Reach) -> None:
+        parameters = self.routers.scenario.parameters
+        timing = timing_of(parameters.plus, reach, constants.CONSTANTS)
+        given = dict(parameters.control) | dict(parameters.plus)
+        given |= {"timing": timing, "constants": constants.CONSTANTS}
+        self.settings = Settings(*(given[name] for name in Settings._fields))
+        self.reach = reach
+        self.interval_s = timing.interval_s
+        self.response_s = _RESPONSE_TICKS * timing.interval_s
+
+    def fit_round_trip(self, round_trip_s: float) -> None:
+        self._fit(self.reach._replace(round_trip_s=round_trip_s))
+
     @property
-    def labels(self) -> Labels:  # type: ignore[override]
+    def ranks(self) -> Ranks:  # type: ignore[override]
         own = self.memory.own
-        return Labels(own["label"], self.memory.peers["label"], own["turned_s"])
+        return Ranks(own["rank"], self.memory.peers["rank"], own["turned_s"])
 
     def start(self) -> None:
-        """Everyone starts on the shortest path, with labels that all can work out alike."""
+        """Rest on the IGP's routes, with ranks that all routers can work out alike."""
         routers, own, peers = self.routers, self.memory.own, self.memory.peers
-        super().links_changed(0.0, routers.everywhere)
-        routers.tables.hops["allowed"] = routers.tables.hops["share"] > 0
         distance = routers.next_hops.distance
-        own["label"] = -np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
+        own["rank"] = -np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
         reaches = distance < UNREACHABLE
-        # Lengths count in mean distances to the destination, so that one weight suits any network.
+        # Metrics count in mean distances to the destination, so that one weight suits any network.
         unit = np.maximum(distance.mean(axis=1, where=reaches, keepdims=True), 1)
-        own["length"] = np.where(reaches, distance / unit, math.inf)
-        own["width_bps"] = math.inf
-        for field in ("label", "length", "width_bps"):
+        own["path_metric"] = np.where(reaches, distance / unit, math.inf)
+        own["bottleneck_bps"] = math.inf
+        own["turned_s"] = -1.0
+        for field in ("rank", "path_metric", "bottleneck_bps"):
             peers[field] = own[field][:, routers.tables.ports["neighbor"]]
-        peers["metric"][:, routers.hop_of_link] = routers.metrics / unit
-        peers["urgency"], own["turned_s"] = 1, -1.0
+        peers["link_metric"][:, routers.hop_of_link] = routers.metrics / unit
+        peers["urgency"] = 1
+        self.links_changed(0.0, routers.everywhere)
+        # Nothing has changed that a neighbour needs to hear of.
+        for field in ("mode", "steps_left", "action", "has_news"):
+            own[field] = 0
 
     def tick(self, now_s: float) -> None:
         routers, memory, settings = self.routers, self.memory, self.settings
         tables = routers.tables
         routers.call(price_links, tables.ports, memory.meters, routers.elapsed_s, settings)
         routers.for_all_rows(_step, tables, memory, routers.mail, now_s, settings, routers.managed)
+        self._add_to_trace(now_s)
 
     def bar(self, hops: slice, barred: Flags) -> None:
-        self.memory.peers["length"][:, hops][barred] = math.inf
-        self.memory.peers["label"][:, hops][barred] = -(2**61)
+        self.memory.peers["path_metric"][:, hops][barred] = math.inf
+        self.memory.peers["rank"][:, hops][barred] = -(2**61)
 
     def react(self, now_s: float) -> None:
         routers = self.routers
         state = routers.tables, self.memory, routers.mail, now_s, self.settings
         routers.for_all_rows(_react, *state, routers.managed)
+        self._add_to_trace(now_s)
 
     def links_changed(self, now_s: float, scope: Scope) -> None:
         routers = self.routers
         _links_changed(routers.tables, self.memory, routers.mail, now_s, self.settings, scope)
+        self._add_to_trace(now_s)
+
+    def is_timer_running(self) -> bool:
+        """Whether a link is forgetting its marks, or no router renews a destination's mode."""
+        own, meters, timing = self.memory.own, self.memory.meters, self.settings.timing
+        has_room = meters["utilization"] < 1 - self.settings.constants.margin
+        if (meters["congested"] & has_room & ~self.routers.tables.ports["alarm"]).any():
+            return True
+        highest = own["mode"].max(axis=1, keepdims=True)
+        full = np.where(highest == Mode.BALANCING, timing.balancing_steps, timing.returning_steps)
+        is_renewed = (own["mode"] == highest) & (own["steps_left"] >= full)
+        return bool((highest.any(axis=1) & ~is_renewed.any(axis=1)).any())
+
+    def resume(self, row: int, router: int) -> None:
+        route = _plain_route(self.routers.tables, self.memory, row, router)
+        missing = route.peers["resting_share"] - route.hops["share"]
+        if missing.max() > _KERNEL_ROUNDING:
+            route.own.is_steered = True
+            modes.enter(route.own, Mode.BALANCING, self.settings.timing.balancing_steps)
+
+    def is_diverted(self, row: int, router: int) -> bool:
+        return not is_at_rest(_plain_route(self.routers.tables, self.memory, row, router))
+
+    def explain(self, row: int, router: int) -> Decision:
+        route = _plain_route(self.routers.tables, self.memory, row, router)
+        return decision_of(route, self.routers, self.settings)
+
+    def start_trace(self, row: int, router: int) -> None:
+        self._trace = Trace(row, router)
+        self._add_to_trace(0.0)
+
+    def _add_to_trace(self, now_s: float) -> None:
+        if trace := self._trace:
+            trace.add(now_s, self.explain(trace.row, trace.router))
+
+    def report(self) -> Report:
+        details, notes, _ = self._trace.report(self.routers) if self._trace else Report()
+        warnings = stability_warnings(self.routers.scenario.parameters.plus, self.reach)
+        return Report({"interval_s": self.interval_s, **details}, (*warnings, *notes))
 
 
 @kernel(allocates=False)
@@ -106,12 +173,12 @@ def _step(
     for row in range(first_row, end_row):
         for router in routers:
             route = _route(tables, memory, row, router)
-            _read_mail(route, mail, row)
+            _read_mail(route, mail, row, settings)
             if router == tables.destinations[row]:
-                rules.step_at_destination(route)
+                rules.step_at_destination(route, settings)
             else:
                 rules.step(route, now_s, settings)
-            if route.own.heat > 0:
+            if route.own.mode != Mode.RESTING:
                 _advertise(route, mail, row, tables.first_hop[router])
 
 
@@ -128,11 +195,9 @@ def _react(
 ) -> None:
     for row in range(first_row, end_row):
         for router in routers:
-            route, is_destination = (
-                _route(tables, memory, row, router),
-                router == tables.destinations[row],
-            )
-            _read_mail(route, mail, row)
+            route = _route(tables, memory, row, router)
+            is_destination = router == tables.destinations[row]
+            _read_mail(route, mail, row, settings)
             if route.own.has_news and rules.react(route, is_destination, now_s, settings):
                 _advertise(route, mail, row, tables.first_hop[router])
 
@@ -144,40 +209,50 @@ def _links_changed(
     for row in range(scope.first_row, scope.end_row):
         for router in scope.routers:
             route = _route(tables, memory, row, router)
-            _read_mail(route, mail, row)
-            route.own.heat = max(route.own.heat, rules.COOLING)
+            _read_mail(route, mail, row, settings)
+            modes.wake(route.own, settings.timing)
             if router != tables.destinations[row]:
                 rules.links_changed(route, now_s, settings)
 
 
-@inlined_view
-def _route(tables: Tables, memory: Memory, row: int, router: int) -> rules.Route:
+def _plain_route(tables: Tables, memory: Memory, row: int, router: int) -> Route:
     first, end = tables.first_hop[router], tables.first_hop[router + 1]
-    return rules.Route(
+    return Route(
         tables.entries[row, router],
         memory.own[row, router],
-        memory.trials[row, router],
-        hops_of(tables, row, router),
-        ports_of(tables, router),
+        tables.hops[row, first:end],
+        tables.ports[first:end],
         memory.peers[row, first:end],
         memory.meters[first:end],
     )
 
 
+_route = inlined_view(_plain_route)
+
+
 @inlined
-def _advertise(route: rules.Route, mail: Mail, row: int, first_hop: int) -> None:
+def _advertise(route: Route, mail: Mail, row: int, first_hop: int) -> None:
+    heat = modes.encode_heat(route.own)
     for n in range(len(route.hops)):
-        rules.write_advert(mail.outbox[row, first_hop + n], route.own, route.hops[n])
+        rules.write_advert(mail.outbox[row, first_hop + n], route.own, heat, route.hops[n])
         mail.posted[row, first_hop + n] = True
 
 
 @inlined
-def _read_mail(route: rules.Route, mail: Mail, row: int) -> None:
+def _read_mail(route: Route, mail: Mail, row: int, settings: Settings) -> None:
     for n in range(len(route.ports)):
         sender = route.ports[n].back
         if mail.arrived[row, sender]:
             mail.arrived[row, sender] = False
-            rules.hear(route.own, route.peers[n], mail.inbox[row, sender])
+            rules.receive(route.own, route.peers[n], mail.inbox[row, sender], settings)
+
+
+def _by_the_igp(scenario: Scenario) -> NextHopChoice:
+    """The metric of `ecmp`, unless the scenario states one."""
+    routing = scenario.parameters.routing
+    return NextHopChoice(
+        routing.nexthops, routing.stated("metric") or igp_or_delay(scenario.network)
+    )
 
 
 def _confinement(scheme: Scheme, scenario: Scenario) -> NextHopChoice | None:
@@ -186,12 +261,14 @@ def _confinement(scheme: Scheme, scenario: Scenario) -> NextHopChoice | None:
 
 HCTE_PLUS = Scheme(
     name="hcte-plus",
-    summary="Ours: any neighbour that cannot loop, and steps that fit the imbalance",
+    summary="Ours: the IGP's routes, and under congestion any neighbour that cannot loop",
     controller=Plus,
+    next_hops=_by_the_igp,
     role=Role.FEATURED,
     confinement=_confinement,
     color="#009e73",
     price_unit="dimensionless",
     price_is_logarithmic=True,
     runs_on_linux=True,
+    is_traceable=True,
 )

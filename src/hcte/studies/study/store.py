@@ -92,7 +92,8 @@ def fingerprint(plan: Plan) -> str:
             network = scenario.network
             digest.update(repr((network.names.tolist(), network.links)).encode())
         settings = (scenario.events, scenario.duration_s, scenario.engine, scenario.play)
-        digest.update(repr((labels, settings, scenario.parameters)).encode())
+        parameters = scenario.parameters.as_written(with_defaults=True)
+        digest.update(repr((labels, settings, parameters)).encode())
         demands = scenario.demands
         digest.update(repr(demands.size_laws[demands.sized].tolist()).encode())
         for column in (*vars(demands).values(), *vars(demands.series or demands).values()):

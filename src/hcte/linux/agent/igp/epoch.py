@@ -114,8 +114,11 @@ class KernelEpoch:
         if self.steering is not None and (due := self._wanted.intersection(destinations)):
             state, neighbors = self.steering.router.state, self._site.neighbors
             for name in () if self.steering.is_held else due:
-                split = state.split(state.routes[self._rows[name]], NOBODY)
-                self._earlier[name] = {neighbors[hop].interface: share for hop, share in split}
+                row = self._rows[name]
+                # The IGP's own split was right only for the network of its time.
+                if state.controller.is_diverted(row, self._site.router):
+                    split = state.split(state.routes[row], NOBODY)
+                    self._earlier[name] = {neighbors[hop].interface: share for hop, share in split}
             self._wanted -= due
             self._assign()
             self.steering.work()

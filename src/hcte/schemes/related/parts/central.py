@@ -55,4 +55,10 @@ class Central(Periodic):
         return _RECORD_BYTES * float(len(self.pairs) + in_use) * self._mean_hops
 
     def links_changed(self, now_s: float, scope: Scope) -> None:
+        self._plan_soon(now_s)
+
+    def capacities_changed(self, now_s: float) -> None:
+        self._plan_soon(now_s)
+
+    def _plan_soon(self, now_s: float) -> None:
         self._repair_s = min(self._repair_s, now_s + self.interval_s)

@@ -1,23 +1,23 @@
-"""Freedom from loops for a controller that keeps labels, so that views need no order.
+"""Freedom from loops for a controller that keeps ranks, so that views need no order.
 
-A label must never fall, but an agent that starts has forgotten its own. So it asks each neighbour
-for the highest label heard from it, takes the greatest, and gives up any hop that is then not
+A rank must never fall, but an agent that starts has forgotten its own. So it asks each neighbour
+for the highest rank heard from it, takes the greatest, and gives up any hop that is then not
 safe. It leaves the kernel alone until all have answered or are dead, and tells a neighbour that
 it is ready only once that neighbour has answered. A neighbour that has not answered and been
-ready may be forwarding by a higher label of an earlier life, so its packets are not passed on.
+ready may be forwarding by a higher rank of an earlier life, so its packets are not passed on.
 """
 
 from hcte.linux.agent.guard import Guard, View
 from hcte.linux.agent.state import State
-from hcte.linux.agent.wire import ADVERT, HELLO, LABELS, WANTS_LABELS, Message
+from hcte.linux.agent.wire import ADVERT, HELLO, RANKS, WANTS_RANKS, Message
 
 
-class Labelling(Guard):
+class Ranking(Guard):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        labels = state.controller.labels
-        assert labels is not None
-        self._own, self._heard = labels.own[:, state.site.router], labels.heard[:, state.own_hops]
+        ranks = state.controller.ranks
+        assert ranks is not None
+        self._own, self._heard = ranks.own[:, state.site.router], ranks.heard[:, state.own_hops]
         self._unanswered = [set(range(len(state.routes))) for _ in state.adjacencies]
         self._in_charge = False
         for adjacency in state.adjacencies:
@@ -31,7 +31,7 @@ class Labelling(Guard):
             unanswered.clear()
             adjacency.admitted = True
 
-    def lacks_labels(self, hop: int) -> bool:
+    def lacks_ranks(self, hop: int) -> bool:
         return bool(self._unanswered[hop])
 
     def take_over(self, now_s: float) -> None:
@@ -44,21 +44,21 @@ class Labelling(Guard):
         pass
 
     def receive(self, hop: int, message: Message, now_s: float) -> None:
-        for row, label, echo in message.get(LABELS, ()):
+        for row, rank, echo in message.get(RANKS, ()):
             self._unanswered[hop].discard(row)
-            self._heard[row, hop] = max(self._heard[row, hop], label)
+            self._heard[row, hop] = max(self._heard[row, hop], rank)
             if echo > self._own[row]:
                 self._own[row] = echo
                 if self._in_charge:
                     self.state.tell_links_changed(row, now_s)
         self._admit(hop)
         # The controller reads its mail only at its tick, but a neighbour may ask at any time.
-        for row, label, *_ in message.get(ADVERT, ()):
-            self._heard[row, hop] = max(self._heard[row, hop], label)
-        if any(flags & WANTS_LABELS for flags, _ in message.get(HELLO, ())):
-            labels = zip(self._own.tolist(), self._heard[:, hop].tolist(), strict=True)
+        for row, rank, *_ in message.get(ADVERT, ()):
+            self._heard[row, hop] = max(self._heard[row, hop], rank)
+        if any(flags & WANTS_RANKS for flags, _ in message.get(HELLO, ())):
+            ranks = zip(self._own.tolist(), self._heard[:, hop].tolist(), strict=True)
             outbox = self.state.adjacencies[hop].outbox
-            outbox[LABELS] = [(row, *both) for row, both in enumerate(labels)]
+            outbox[RANKS] = [(row, *both) for row, both in enumerate(ranks)]
 
     def links_changed(self, now_s: float) -> None:
         super().links_changed(now_s)
@@ -72,6 +72,6 @@ class Labelling(Guard):
 
     def _admit(self, hop: int) -> None:
         adjacency = self.state.adjacencies[hop]
-        if adjacency.up and not adjacency.admitted and not self.lacks_labels(hop):
+        if adjacency.up and not adjacency.admitted and not self.lacks_ranks(hop):
             adjacency.admitted = True
             self.state.changed.update(range(len(self.state.routes)))
