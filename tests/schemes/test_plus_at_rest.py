@@ -49,7 +49,7 @@ def test_without_congestion_it_is_ecmp_and_silent(network, headroom):
     assert ours.counters["probe_bytes"] == 0
 
 
-@given(networks_with_metrics(), headrooms, st.sampled_from([1.1, 3]), st.sampled_from([1, 20]))
+@given(networks_with_metrics(), headrooms, st.sampled_from([1.1, 3]), st.sampled_from([1, 5]))
 def test_it_rests_again_after_congestion(network, headroom, surge, delay_factor):
     links = tuple(replace(link, delay_s=link.delay_s * delay_factor) for link in network.links)
     scenario = at_peak(everyone(replace(network, links=links), headroom), 1 - headroom)

@@ -100,21 +100,22 @@ class Phases:
         watch = Watch(parameters.flow.tolerance, controller, self._time_s if settled else None)
         ticks = min(_SPAN_TICKS, max(1, _SPAN_WORK // simulation.size))
         span_s = min(ticks * controller.interval_s, controller.response_s)
-        is_timer_running = False
+        awaits_timer = False
         while self._time_s < end_s and not self._stopped():
             until_s = min(end_s, self._sample_ends[-1])
-            if parameters.flow.stop_at_equilibrium and watch.found and not is_timer_running:
+            if parameters.flow.stop_at_equilibrium and watch.found and not awaits_timer:
                 self._hold(watch.found.totals, until_s)
                 continue
             if until_s - self._time_s > 1.01 * span_s:
                 until_s = self._time_s + span_s
+            was_timer_running = controller.is_timer_running()
             watch.add(until_s, self._compute(until_s))
-            if is_timer_running and not controller.is_timer_running():
+            if not (watch.found or awaits_timer):
+                continue
+            awaits_timer = controller.is_timer_running()
+            if was_timer_running and not awaits_timer:
                 # What the timer has changed must not be averaged with what came before.
                 watch = Watch(parameters.flow.tolerance, controller, self._time_s)
-                is_timer_running = False
-            elif watch.found:
-                is_timer_running = controller.is_timer_running()
         self.equilibrium_s = round(watch.found.since_s, 6) if watch.found else None
         self.drift = watch.drift
 

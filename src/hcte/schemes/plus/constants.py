@@ -20,8 +20,8 @@ class Constants(NamedTuple):
     mark_window_s: float = 20.0
     # So many marks are an exact enough count, and waiting for more would make full links swing.
     enough_marks: float = 1000.0
-    # A link with room forgets its marks sooner, or they would keep it from filling again.
-    forgetting_s: float = 3.0
+    # A link with room forgets its marks sooner, or they would keep traffic from coming back.
+    forgetting_s: float = 1.5
     # Traffic above a resting share must gain this much, so that noise alone diverts nothing.
     diversion_score: float = 0.25
     # However long a detour is, it must not outweigh a few percent of utilisation.
