@@ -20,14 +20,15 @@ from hcte.linux.agent.site import load_site
 from hcte.linux.agent.status import read_status
 from hcte.linux.agent.steering import open_channel
 from hcte.linux.lab.namespaces import Namespaces, namespaces
-from hcte.schemes.plus.labels import STRIDE
-from hcte.schemes.plus.rules import HOT
+from hcte.schemes.plus.modes import MOST_BALANCING_STEPS, MOST_RETURNING_STEPS
+from hcte.schemes.plus.ranks import SEQNO_STRIDE
 
 DESTINATIONS = 100
 NEIGHBORS = ("n0", "n1", "n2")
 HUBS = ("hub0", "hub1")
 STEP_S = 0.1
 WARM_UP_S = 8.0
+BALANCING = MOST_RETURNING_STEPS + MOST_BALANCING_STEPS  # as an advert says it
 
 
 def write_configs(spaces: Namespaces, scheme: str) -> None:
@@ -82,18 +83,18 @@ class StandIn:
 
     def step(self, step: int) -> None:
         rows, sent = range(DESTINATIONS), {wire.REPLY: []}
-        label = 2**40 + step * STRIDE
+        rank = 2**40 + step * SEQNO_STRIDE
         for message in self.channel.receive():
             for flags, self.digest in message.get(wire.HELLO, ()):
-                if flags & wire.WANTS_LABELS:
-                    sent[wire.LABELS] = [(row, label, 0) for row in rows]
+                if flags & wire.WANTS_RANKS:
+                    sent[wire.RANKS] = [(row, rank, 0) for row in rows]
             for row, token, _ in message.get(wire.PROBE, ()):
                 sent[wire.REPLY].append((token, self.price(row)))
             self.probes += len(message.get(wire.PROBE, ())) + len(message.get(wire.ADVERT, ()))
         if step % 2:
             sent[wire.HELLO] = [(wire.READY, self.digest)]
         if self.advertises:
-            sent[wire.ADVERT] = [(n, label, self.price(n), 2e6, 1e5, HOT, False) for n in rows]
+            sent[wire.ADVERT] = [(n, rank, self.price(n), 2e6, 1e5, BALANCING, False) for n in rows]
         elif step % 2:
             sent[wire.VIEW] = [(self.digest, n, 2**64 - 1) for n in rows[:: wire.ROWS_PER_VIEW]]
             sent[wire.MARK] = [(row,) for row in rows]
