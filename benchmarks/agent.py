@@ -98,7 +98,7 @@ class StandIn:
         elif step % 2:
             sent[wire.VIEW] = [(self.digest, n, 2**64 - 1) for n in rows[:: wire.ROWS_PER_VIEW]]
             sent[wire.MARK] = [(row,) for row in rows]
-        self.channel.send(sent)
+        self.channel.send(wire.encode(sent))
 
 
 def drive(stand_ins: list[StandIn], sender: socket.socket, seconds: float) -> None:

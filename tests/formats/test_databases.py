@@ -5,7 +5,16 @@ import pytest
 
 import hcte
 from hcte import InputError, load_network
-from tests.formats.databases import PLAN, Plan, address, every_dialect, isis, ospf, ospf_json
+from tests.formats.databases import (
+    PLAN,
+    Plan,
+    address,
+    every_dialect,
+    isis,
+    ospf,
+    ospf_json,
+    system_id,
+)
 
 DIALECTS = every_dialect(PLAN)
 # From, to, metric, Gbit/s and ms.
@@ -147,3 +156,31 @@ def test_a_listing_without_contents_says_what_to_give(refusal):
 def test_a_huge_segment_is_refused_before_its_links_are_made(refusal):
     plan = Plan([f"r{n}" for n in range(800)], [], dict.fromkeys(range(800), 1))
     assert "500,000 links" in refusal(isis(plan, "IOS-XR", figures=False))
+
+
+@pytest.mark.parametrize("bytes_per_s", ["1.25e+06", "1.76258e+08", "1.51969e+08"])
+@pytest.mark.parametrize("protocol", [isis, ospf])
+def test_frrs_default_and_overflowed_bandwidths_count_as_missing(write, protocol, bytes_per_s):
+    """They are 10 Mbit/s, and 10 and 100 Gbit/s cut to 32 bits."""
+    text = protocol(PLAN, "FRR").replace("3.75e+08", bytes_per_s)
+    network = load_network(write(text))
+    assert [link[3] for link in links_of(network) if {*link[:2]} == {0, 3}] == [None, None]
+    assert "FRR's default, or has overflowed" in assumed(network)
+
+
+def test_another_vendors_ten_megabits_are_believed(write):
+    text = ospf(PLAN, "Cisco").replace("375000000", "1250000")
+    assert [k[3] for k in links_of(load_network(write(text))) if {*k[:2]} == {0, 3}] == [0.01] * 2
+
+
+@pytest.mark.parametrize("has_table", [False, True])
+def test_routers_with_one_host_name_stay_apart(write, has_table):
+    plan = Plan(["a", "edge", "edge", "d"], [(0, 1, 10, 10), (0, 2, 20, 20), (2, 3, 30, 30)])
+    table = "".join(f"2 {system_id(n)} {name}\n" for n, name in enumerate(plan.names))
+    text = isis(plan, "FRR")
+    network = load_network(
+        write("Level  System ID      Dynamic Hostname\n" + table * has_table + text)
+    )
+    metrics = {(k.source, k.target): k.metric for k in network.links if k.source < k.target}
+    assert metrics == {("a", "edge#1"): 10, ("a", "edge#2"): 20, ("d", "edge#2"): 30}
+    assert "Several routers have the host name edge" in assumed(network)

@@ -59,7 +59,7 @@ class ModelNetwork:
             self.now_s += STEP_S
             for router, agent in self.agents.items():
                 for hop, link in enumerate(self.sites[router].links):
-                    agent.set_carrier(hop, self.carrier[link])
+                    agent.set_carrier(hop, self.carrier[link], self.now_s)
             self._deliver()
             for router, agent in self.agents.items():
                 agent.advance(self.now_s)

@@ -22,6 +22,7 @@ _SOL_NETLINK, _STRICT_CHECKS, _ATTACH_FILTER = 270, 12, 26
 _TYPE_MASK = 0x3FFF
 # So few that the answers fit the socket's buffer even if every request fails.
 _BATCH = 64
+_BATCH_BEGIN, _BATCH_END, _OF_NFTABLES = 16, 17, b"\0\0\0\x0a"
 
 
 class Request(NamedTuple):
@@ -118,6 +119,17 @@ class Netlink:
                 if n == last:
                     break
         return failed
+
+    def transact(self, requests: Sequence[Request]) -> bool:
+        """Make requests of nftables, some dozens at a time and each lot whole or not at all."""
+        is_done = True
+        for first in range(0, len(requests), _BATCH):
+            lot = [_framed(*r[:2], 0, r.body) for r in requests[first : first + _BATCH]]
+            begin, end = (_framed(kind, 0, 0, _OF_NFTABLES) for kind in (_BATCH_BEGIN, _BATCH_END))
+            self.socket.send(b"".join([begin, *lot, end]))
+            # The kernel has done it all by now, and answers only with errors.
+            is_done &= self.notices() == []
+        return is_done
 
     def notices(self) -> list[tuple[int, bytes]] | None:
         """The kinds and bodies that wait on a subscribed socket; None if some were lost."""

@@ -44,3 +44,13 @@ def test_ecn_marks_count_though_nothing_is_dropped_or_stands():
         return Queue("fq_codel", 1_500_000 * second, ecn_marks=40 * second)
 
     assert list(readings(marking))[1:] == [pytest.approx((1, 40))] * 59
+
+
+def test_a_bond_that_loses_a_member_is_congested_though_its_shaper_is_not():
+    (port,) = records(Port, 1)
+    port.capacity_bps, port.packets_per_s = 12e6, 1000
+    gauge, seen = Gauge(port, 0.005), []
+    for second, gauge.members_bps in enumerate([12e6, 12e6, 6e6, 12e6]):
+        gauge.update(Queue("tbf", 1_125_000 * second, shaped_bps=12e6), 1.0)
+        seen.append((port.load, port.marks_per_s))
+    assert seen[1:] == [pytest.approx(each) for each in ((0.75, 0), (1.5, 250), (0.75, 0))]

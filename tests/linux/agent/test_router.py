@@ -14,6 +14,7 @@ from hcte import Demand
 from hcte.formats.load import load_network
 from hcte.linux.agent.guard import Guard
 from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.wire import RANKS
 from hcte.schemes import registry
 from hcte.schemes.plus.records import Mode
 from tests.linux.model_network import ModelNetwork
@@ -130,6 +131,20 @@ def test_a_restarted_agent_passes_nothing_on_for_a_crashed_neighbor():
     assert_on_shortest_paths(model)
 
 
+@pytest.mark.parametrize("router", [0, 1, 2])
+def test_a_restarted_agent_takes_the_rank_that_it_is_reminded_of(router):
+    """It is checked before the agent's first step, after which its rank would catch up anyway."""
+    model = ModelNetwork(RING, "hcte-plus")
+    model.demands = {(0, 2): 15e6}
+    model.run(5)
+    before = model.agents[router].state.controller.ranks.own[2, router]
+    model.start(router)
+    agent = model.agents[router]
+    agent.receive(0, {RANKS: [(2, 0, before)]}, model.now_s)
+    assert not agent.in_charge
+    assert agent.state.controller.ranks.own[2, router] == before > 0
+
+
 def test_ranks_never_fall_across_restarts():
     model = ModelNetwork(RING, "hcte-plus", loss=0.2, jitter_s=0.05)
     model.demands = {(0, 2): 15e6}
@@ -144,9 +159,10 @@ def test_ranks_never_fall_across_restarts():
             ]
         )
         model.start(router)
-        while not model.agents[router].in_charge:
+        agent = model.agents[router]
+        while not agent.in_charge:
             model.run(0.02)
-        assert model.agents[router].state.controller.ranks.own[2, router] >= heard > 0
+        assert agent.state.controller.ranks.own[2, router] >= heard > 0
         model.run(3)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hcte.linux.agent import wire
-from hcte.linux.agent.session import Session, Unproven
+from hcte.linux.agent.session import Session, Unproven, named_ends
 from hcte.linux.agent.wire import Decoder, Rejected, encode
 
 KEY = b"k" * 32
@@ -122,3 +122,16 @@ def test_a_body_is_taken_whole_or_refused(kind, count, rest):
     except Rejected:
         return
     assert len(message[kind]) == count
+
+
+@pytest.mark.parametrize("ends", [(0, 0), named_ends("A", "B")])
+def test_an_agent_never_believes_its_own_datagrams(ends):
+    session = Session(b"k" * 16, b"IGP2", *ends)
+    with pytest.raises(Rejected):
+        session.open(session.seal(b"hello"))
+
+
+def test_a_datagram_for_one_neighbour_is_refused_by_another():
+    sender, other = (Session(b"k" * 16, b"IGP2", *named_ends(*ends)) for ends in ("AB", "CA"))
+    with pytest.raises(Rejected, match="topology"):
+        other.open(sender.seal(b"hello"))

@@ -12,14 +12,13 @@ import pytest
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
+from tests.linux.guest.guide import BLOCKS, LAB, STEPS
 from tests.linux.lab.operating import eventually, run_on
-from tests.manual import ROOT, assert_shown, blocks_of, commands_of, is_shown
+from tests.manual import ROOT, assert_shown, is_shown
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
 
-BLOCKS = blocks_of(ROOT / "docs/guides/linux.md")
-LAB, *STEPS = (step for _, language, body in BLOCKS for step in commands_of(language, body))
 TRIANGLE = network_of(("A", "B", 2, 1), ("A", "C", 10, 1), ("C", "B", 6, 1))
 
 
@@ -38,7 +37,7 @@ class Router:
         subprocess.run(["cp", "-a", "/etc", folder], check=True)
         for name in ("etc/sysctl.d", "etc/systemd/system", "opt/hcte/bin", "run/frr", "log"):
             (folder / name).mkdir(parents=True, exist_ok=True)
-        # tests/test_wheel.py tests the installation itself.
+        # tests/linux/guest tests the installation itself.
         (folder / "opt/hcte/bin/hcte").symlink_to(Path(sys.executable).with_name("hcte"))
         mounts = {
             folder / "etc": "/etc",
@@ -70,7 +69,7 @@ def test_the_deployment(tmp_path):
             process.send_signal(signal.SIGTERM)
         assert [process.wait(120) for process in testbed.agents.processes.values()] == [0] * 3
         router = Router(testbed, tmp_path)
-        for step, shown in STEPS[1:]:
+        for step, shown in STEPS:
             command, _, service = step.partition("systemctl ")
             if shown:
                 eventually(lambda: is_shown(shown, router.run(f"{step} || true")))  # noqa: B023

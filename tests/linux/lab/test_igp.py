@@ -119,8 +119,8 @@ def check_frr_restarts(routers, igp):
     for daemon in (f"{igp}d", "zebra"):
         frr.kill(daemon)
     eventually(lambda: "FRR does not answer" in routers.status("D")["igp"]["waiting"])
-    assert "nhid" in routers.ip("D", "route show table 20100")
-    eventually(routers.detours)
+    eventually(lambda: "20100" not in routers.ip("D", "rule"))
+    eventually(lambda: routers.steered("A") in ("B", "BC"))
     for daemon in ("zebra", f"{igp}d"):
         frr.start(daemon)
     eventually(lambda: routers.steered("D") == "ABC")
@@ -136,7 +136,7 @@ def check_agents_stop_and_start(routers):
     routers.testbed.agents.start(f"r{KITE.number('D')}")
     routers.wait_for_detour()
     routers.stop("A", signal.SIGKILL)
-    eventually(lambda: "20100" not in routers.ip("A", "rule"))
+    eventually(lambda: "expires" not in run_on(routers.spaces, "r0", "nft", "list", "ruleset"))
 
 
 @pytest.mark.parametrize(("igp", "scheme"), [("isis", "hcte-plus"), ("ospf", "hcte")])
@@ -201,7 +201,7 @@ def test_bgps_prefixes_follow_the_splits_to_their_egress():
             sending.start()
             try:
                 routers.wait_for_detour()
-                eventually(lambda: follows_the_split(routers))
+                steadily(lambda: follows_the_split(routers))
             finally:
                 stop.set()
                 sending.join()

@@ -89,7 +89,7 @@ def test_plus_keeps_headroom_that_cannot_be_had_in_proportion():
         def utilizations():
             return sent_bps(testbed.wiring.spaces, "r0", links, span_s=4) / [8e6, 16e6]
 
-        eventually(lambda: utilizations() == pytest.approx([0.4, 0.4], abs=0.025))
+        steadily(lambda: utilizations() == pytest.approx([0.4, 0.4], abs=0.025))
 
 
 def test_plus_repairs_without_waiting_for_routing():
@@ -347,4 +347,4 @@ def test_agents_work_with_those_of_the_first_release(scheme, earlier, first_rele
     with running(plan, threading.Event()) as testbed, under_traffic(testbed):
         assert sorted(started) == list(earlier)
         # Both paths fill. The shortest carries 2 Mbit/s, and the other 6.
-        eventually(lambda: all(sent_bps(testbed.wiring.spaces, "r0", links, 2) > [1.5e6, 5e6]))
+        steadily(lambda: all(sent_bps(testbed.wiring.spaces, "r0", links, 2) > [1.5e6, 5e6]))

@@ -1,4 +1,4 @@
-"""`hcte agent` and `hcte agent status`."""
+"""`hcte agent`, `hcte agent status` and `hcte agent flush`."""
 
 import logging
 import sys
@@ -9,6 +9,7 @@ import typer
 
 from hcte.cli.output import print_json, print_table, printable
 from hcte.model.errors import InputError, unknown
+from hcte.model.wording import some
 
 
 def register(app: typer.Typer) -> None:
@@ -19,9 +20,14 @@ def agent(
     config: Annotated[
         str,
         typer.Argument(
-            metavar="CONFIG|status", help="This router's file, or `status` to ask a running agent."
+            metavar="CONFIG|status|flush",
+            help="This router's file, `status` to ask its agent, or `flush` to remove its routes.",
         ),
     ],
+    flushed: Annotated[
+        Path | None,
+        typer.Argument(metavar="[CONFIG]", help="With `flush`: the file, if it sets `kernel`."),
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print what would be installed, and change nothing.")
     ] = False,
@@ -31,12 +37,14 @@ def agent(
         typer.Option(metavar="DESTINATION", help="With `status`: why it splits that as it does."),
     ] = None,
 ) -> None:
-    """Run the agent of one Linux router, or show its status."""
+    """Run the agent of one Linux router, show its status, or clean up."""
+    if flushed and config != "flush":
+        raise InputError(f"only `flush` takes a second argument. Remove {str(flushed)!r:.60}.")
+    if dry_run and config in ("status", "flush"):
+        raise InputError(f"--dry-run goes with a configuration file, not with `{config}`.")
     if config == "status":
         from hcte.linux.agent.status import read_status
 
-        if dry_run:
-            raise InputError("--dry-run goes with a configuration file, not with `status`.")
         status = read_status()
         if trace is None:
             (print_json if as_json else _print_status)(status)
@@ -48,6 +56,10 @@ def agent(
             print_decision(f"{status['router']} for {trace}", _decision(status, trace))
     elif as_json or trace is not None:
         raise InputError(f"--{'json' if as_json else 'trace'} goes with `hcte agent status`.")
+    elif config == "flush":
+        from hcte.linux.agent.daemon import flush
+
+        typer.echo(f"Removed {flush(flushed):,} rules, routes and next hops.")
     elif dry_run:
         from hcte.linux.agent import dry_run as rehearsal
 
@@ -121,6 +133,17 @@ def _print_igp(igp: dict[str, Any]) -> None:
         + igp["waiting"],
         f"{igp['prefixes_of_several_routers']:,} prefixes of several routers are left to the IGP.",
     ]
+    # An agent of an earlier version has none of these keys.
+    if leased := igp.get("leased"):
+        lines.append(f"Traffic to {some(leased)} is diverted. FRR's own routes carry the rest.")
+    if fallbacks := igp.get("fallbacks"):
+        lines.append(f"Fallbacks to the IGP: {fallbacks}. The last: {igp['last_fallback']}")
+    if restless := ["-".join(ends) for ends in igp.get("restless_links", ())]:
+        lines.append(f"Links that keep changing, and are not steered over: {some(restless)}.")
+    if objections := [
+        f"{o['kind']} {o['prefix']} ({o['router']})" for o in igp.get("objections", ())
+    ]:
+        lines.append(f"Some router cannot steer packets {some(objections)}, so none does.")
     if bgp["trouble"]:
         lines.append(f"{bgp['trouble']}, so none is steered.")
     elif bgp["steered"] or bgp["in_dispute"] or bgp["without_one_egress"]:

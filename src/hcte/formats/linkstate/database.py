@@ -14,6 +14,7 @@ class Adjacency:
     remote: str | None = None
     capacity_bps: float | None = None
     delay_s: float | None = None
+    is_doubted: bool = False  # its bandwidth was a placeholder, or had overflowed
 
 
 @dataclass(slots=True)

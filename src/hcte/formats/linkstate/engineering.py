@@ -20,8 +20,13 @@ _FIGURE = re.compile(
         \ ?:\ ?(?P<delay>\d{{1,8}})
     """
 )
-# What FRR advertises when it has not been told a speed, or has refused one.
-FRR_DEFAULT_BPS = 8 * 1.76258e08
+# Only FRR gives this unit. It prints six digits.
+_OF_FRR = "(bytes/sec)"
+# What FRR advertises when it has not been told a speed is 10 Mbit/s. Before 8.5 that was 10 Gbit/s,
+# and like any speed above 2^32 bit/s, it overflowed.
+_DOUBTFUL_BYTES = {
+    float(f"{bps % 2**32 / 8:.6g}") for bps in (10**7, *range(5 * 10**9, 2 * 10**12, 5 * 10**9))
+}
 
 
 def take_figure(line: str, adjacency: Adjacency) -> None:
@@ -32,6 +37,8 @@ def take_figure(line: str, adjacency: Adjacency) -> None:
     adjacency.remote = adjacency.remote or found["remote"]
     if found["bandwidth"]:
         stated = RATE.read(found["bandwidth"], (found["unit"] or "bps").replace("bits", "bit"))
-        adjacency.capacity_bps = stated * (1 if found["unit"] else 8) or None
+        adjacency.is_doubted = _OF_FRR in line.lower() and stated in _DOUBTFUL_BYTES
+        capacity_bps = stated * (1 if found["unit"] else 8)
+        adjacency.capacity_bps = None if adjacency.is_doubted else capacity_bps or None
     if found["delay"]:
         adjacency.delay_s = int(found["delay"]) / 1e6

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from hcte.formats import limits
 from hcte.formats.linkstate.database import Adjacency, Database, Entry, prefix_of
 from hcte.formats.linkstate.engineering import ADDRESS, take_figure
-from hcte.formats.linkstate.system_ids import SYSTEM_ID, System, resolve_names
+from hcte.formats.linkstate.system_ids import SYSTEM_ID, System, number_namesakes, resolve_names
 from hcte.formats.linkstate.terminal import lines_of
 from hcte.formats.text.decoding import at_line
 from hcte.model.errors import InputError
+from hcte.model.wording import some
 
 PROTOCOL = "IS-IS"
 RECOGNISED = re.compile(
@@ -151,6 +152,11 @@ class Reader:
         for _, fragment in self._fragments:
             fragment.system.adjacencies += [adjacency for _, adjacency in fragment.neighbors]
             fragment.system.prefixes.update(fragment.prefixes)
+        if shared := number_namesakes(self._listings, self._known_ids):
+            self._notes.append(
+                f"Several routers have the host name {some(shared)}. They are numbered in the "
+                "order of their system IDs."
+            )
         resolve_names(self._listings, self._known_ids)
         newest: dict[tuple[str, ...], _Fragment] = {}
         for number, fragment in self._fragments:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hcte.formats import limits
@@ -249,7 +249,7 @@ def _router(
         te = te or Adjacency("")
         neighbor = _segment(link.id) if "transit" in kind else link.id
         entry.adjacencies.append(
-            Adjacency(neighbor, link.metric, link.data, te.remote, te.capacity_bps, te.delay_s)
+            replace(te, neighbor=neighbor, metric=link.metric, local=link.data)
         )
     # RFC 6987's way of asking for no transit traffic.
     entry.is_overloaded = {a.metric for a in entry.adjacencies} == {_STUB_ROUTER_METRIC}

@@ -34,6 +34,33 @@ class System:
         return {_system_of(adjacency) for adjacency in self.adjacencies}
 
 
+def number_namesakes(listings: list[list[System]], known_ids: dict[str, str]) -> list[str]:
+    """Tell routers with one host name apart, as name#1 and so on. Gives the names concerned.
+
+    Only the system ID is unique, and a listing is in the order of those.
+    """
+    ids_of: dict[str, list[str]] = defaultdict(list)
+    for system_id, name in sorted(known_ids.items()):
+        ids_of[name].append(system_id)
+    shared: dict[str, None] = {}
+    for listing in listings:
+        by_name: dict[str, list[System]] = defaultdict(list)
+        for system in listing:
+            by_name[system.hostname or ""].append(system)
+        for name, namesakes in by_name.items():
+            # One router's LSP may have been pasted twice.
+            if not name or len({frozenset(system.prefixes) for system in namesakes}) == 1:
+                continue
+            shared[name] = None
+            for number, system in enumerate(namesakes, 1):
+                system.hostname = f"{name}#{number}"
+            for system_id in ids_of[name]:
+                known_ids.pop(system_id, None)
+            if len(ids_of[name]) == len(namesakes):
+                known_ids.update(zip(ids_of[name], (s.name for s in namesakes), strict=True))
+    return list(shared)
+
+
 def resolve_names(listings: list[list[System]], known_ids: dict[str, str]) -> None:
     """Have every adjacency give its neighbour by name, if that router has an LSP."""
     systems = [system for listing in listings for system in listing]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from hcte.formats import limits
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.linkstate.database import Adjacency, Database, Entry
-from hcte.formats.linkstate.engineering import FRR_DEFAULT_BPS
 from hcte.model.network import Link, Router
 from hcte.model.wording import counted, some
 
@@ -122,18 +121,15 @@ def draft_of(database: Database) -> Draft:
     for first, forth, second, back in circuits:
         for near, own, far, other in ((first, forth, second, back), (second, back, first, forth)):
             # A figure that one end lacks is that of the other.
-            capacity_bps = _trusted(own.capacity_bps) or _trusted(other.capacity_bps)
+            capacity_bps = own.capacity_bps or other.capacity_bps
             delay_s = other.delay_s if own.delay_s is None else own.delay_s
             ends = draft.name_of(near.key), draft.name_of(far.key)
             draft.add_link(Link(*ends, capacity_bps, delay_s, own.metric), both_ways=False)
-    if doubted := [
-        c.first.name
-        for c in circuits
-        if FRR_DEFAULT_BPS in (c.forth.capacity_bps, c.back.capacity_bps)
-    ]:
+    ports = [port for c in circuits for port in ((c.first, c.forth), (c.second, c.back))]
+    if doubted := [entry.name for entry, adjacency in ports if adjacency.is_doubted]:
         draft.notes.append(
-            f"A bandwidth of 1.76258e+08 bytes/s is FRR's default, and counts as missing, at "
-            f"{some(list(dict.fromkeys(doubted)))}."
+            "A bandwidth that is FRR's default, or has overflowed there, counts as missing, at "
+            f"{some(list(dict.fromkeys(doubted)))}. Set `max-bw` under `link-params`."
         )
     if len(areas := Counter(entry.area for entry in database.entries)) > 1:
         draft.notes.append(
@@ -141,10 +137,6 @@ def draft_of(database: Database) -> Draft:
             "paths within an area, and may know others only by summaries."
         )
     return draft
-
-
-def _trusted(capacity_bps: float | None) -> float | None:
-    return None if capacity_bps == FRR_DEFAULT_BPS else capacity_bps
 
 
 def _without_transit(circuits: list[Circuit], notes: list[str]) -> list[Circuit]:

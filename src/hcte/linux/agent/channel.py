@@ -3,11 +3,14 @@
 import logging
 import socket
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Generic, TypeVar
 
 from hcte.linux.agent.config import Neighbor
 from hcte.linux.agent.session import REASONS, Session, Unproven
-from hcte.linux.agent.wire import Decoder, Message, Rejected, encode
+from hcte.linux.agent.wire import Rejected
+
+Content = TypeVar("Content")
 
 # Network control: queues that know priorities let these pass the traffic they report on.
 _CS6, _CONTROL_PRIORITY = 0xC0, 6
@@ -22,12 +25,18 @@ _HINTS = {
 _log = logging.getLogger("hcte.agent")
 
 
-class Channel:
-    def __init__(self, neighbor: Neighbor, port: int, session: Session, decoder: Decoder) -> None:
+class Channel(Generic[Content]):
+    def __init__(
+        self,
+        neighbor: Neighbor,
+        port: int,
+        session: Session,
+        decode: Callable[[bytes], Content | None],
+    ) -> None:
         self._name, self._neighbor = f"{neighbor.router} on {neighbor.interface}", neighbor
         self._address = (str(neighbor.contact), port)
         self._ipv4 = neighbor.contact.version == 4
-        self._session, self._decoder = session, decoder
+        self._session, self._decode = session, decode
         self.expected: str | None = None  # a reason that is no news for a few datagrams
         self.rejected = Counter(dict.fromkeys((*REASONS, "unproven"), 0))
         self.sent_bytes = self.received = 0  # bytes with their IP and UDP headers; datagrams
@@ -42,20 +51,20 @@ class Channel:
     def close(self) -> None:
         self.socket.close()
 
-    def send(self, message: Message) -> None:
-        for body in encode(message):
+    def send(self, bodies: Iterable[bytes]) -> None:
+        for body in bodies:
             self._send(self._session.seal(body))
 
-    def receive(self) -> Iterator[Message]:
+    def receive(self) -> Iterator[Content]:
         for _ in range(_MOST_AT_ONCE):
             try:
-                datagram, sender = self.socket.recvfrom(2048)
+                datagram, sender = self.socket.recvfrom(2**16)
             except OSError:
                 return
             try:
                 if sender[0].partition("%")[0] != self._address[0]:
                     raise Rejected("stranger")
-                message = self._decoder.decode(self._session.open(datagram))
+                content = self._decode(self._session.open(datagram))
             except Unproven as unproven:
                 self.rejected["unproven"] += 1
                 self._send(unproven.reply)
@@ -63,7 +72,8 @@ class Channel:
                 self._count(*rejected.args)
             else:
                 self.received += 1
-                yield message
+                if content is not None:
+                    yield content
 
     def _count(self, reason: str) -> None:
         self.rejected[reason] += 1

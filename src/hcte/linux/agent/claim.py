@@ -19,6 +19,9 @@ from hcte.linux.interfaces import Interface
 from hcte.linux.netlink import Netlink
 from hcte.model.errors import InputError
 
+# FRR 10.7 adopts the next hops that it finds when it starts. The agent then takes other ids.
+_ID_RANGES = 8
+
 
 def protocol_for(item: KernelObject, config: Config) -> int:
     return config.route_protocol if isinstance(item, KernelRoute) else config.kernel.protocol
@@ -29,17 +32,26 @@ class Claim:
 
     def __init__(self, config: Config, netlink: Netlink) -> None:
         self._config, self._kernel, self._netlink = config, config.kernel, netlink
+        self._ids = ids = reserved_ids(config.kernel)
+        if config.igp:
+            self._ids = range(ids.start, ids.start + _ID_RANGES * len(ids))
         self.updates = 0
+
+    def with_free_ids(self) -> Config:
+        """The configuration, with the first range of next-hop ids in which nobody else has any."""
+        size, found = len(reserved_ids(self._kernel)), read_nexthops(self._netlink, {})
+        taken = [hop for by, hop in found if by != self._kernel.protocol and hop.id in self._ids]
+        for first in self._ids[::size]:
+            if not any(first <= hop.id < first + size for hop in taken):
+                kernel = self._kernel.model_copy(update={"first_nexthop_id": first})
+                return self._config.model_copy(update={"kernel": kernel})
+        raise _taken(taken[0])
 
     def read(
         self, interfaces: dict[str, Interface], *, routes: bool = True, exclusive: bool = False
     ) -> list[KernelObject]:
         """In an order in which they can be removed. If `exclusive`, others' are refused."""
-        netlink, tables, ids = (
-            self._netlink,
-            reserved_tables(self._kernel),
-            reserved_ids(self._kernel),
-        )
+        netlink, tables, ids = self._netlink, reserved_tables(self._kernel), self._ids
         found: list[tuple[int, KernelObject]] = []
         found += [(by, rule) for by, rule in read_rules(netlink) if rule.table in tables]
         for table in tables if routes else ():
@@ -49,7 +61,8 @@ class Claim:
         # Groups have the higher ids, and go before their members.
         found += sorted(nexthops, key=lambda pair: -pair[1].id)
         for protocol, item in found:
-            if exclusive and protocol != protocol_for(item, self._config):
+            can_move = self._config.igp and isinstance(item, Gateway | Group)
+            if exclusive and not can_move and protocol != protocol_for(item, self._config):
                 raise _taken(item)
         return [item for protocol, item in found if protocol == protocol_for(item, self._config)]
 

@@ -59,6 +59,16 @@ def _prefix(written: Any) -> Prefix:
         raise InputError(f"{error!s:.100}. Write a prefix like 198.51.100.0/24.") from None
 
 
+def _one_bit(written: Any) -> int:
+    try:
+        mark = int(str(written), 0)
+    except ValueError:
+        mark = 0
+    if not 0 < mark < 2**32 or mark.bit_count() != 1:
+        raise InputError(f"{written!r:.40} is not one bit of a mark. Write it like 0x2000.")
+    return mark
+
+
 def _protocol(written: Any) -> str:
     return str(written).casefold().replace("-", "")
 
@@ -101,6 +111,8 @@ class Kernel(Section):
     first_nexthop_id: Annotated[int, Field(ge=1, le=2**31)] = 900_000_000
     """FRR's zebra undoes changes to next hops, unless their ids have bit 28 or 29 set."""
     rule_priority: Annotated[int, Field(ge=1, le=32764)] = 20100
+    mark: Annotated[int, BeforeValidator(_one_bit)] = 0x2000
+    """The bit of the packets' mark that the lease sets."""
 
 
 class Metrics(Section):
@@ -115,7 +127,8 @@ class Config(Section):
     # Either the network is learned from FRR,
     igp: Annotated[Literal["isis", "ospf"], BeforeValidator(_protocol)] | None = None
     frr: str = "/run/frr"
-    settle_s: Seconds = 3.0
+    settle_s: Seconds = 6.0
+    """Above ospfd's longest delay of SPF, which is 5 s."""
     bgp: bool = True
     capacities: dict[str, Annotated[Rate, Field(gt=0)]] = Field(default_factory=dict)
     # or it is given.

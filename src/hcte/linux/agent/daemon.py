@@ -14,11 +14,13 @@ from typing import Any
 from hcte.linux import programs
 from hcte.linux.agent import status
 from hcte.linux.agent.claim import Claim
+from hcte.linux.agent.config import Config
 from hcte.linux.agent.igp.follower import Follower
 from hcte.linux.agent.site import Site, load_site, read_config, read_key
 from hcte.linux.agent.steering import Host, Steering
 from hcte.linux.agent.traffic import Traffic
-from hcte.linux.agent.watch import Watch
+from hcte.linux.agent.watch import Overlaps, Watch
+from hcte.linux.agent.watchdog import Watchdog
 from hcte.linux.netlink import Netlink
 
 _log = logging.getLogger("hcte.agent")
@@ -29,13 +31,25 @@ class Configured:
 
     def __init__(self, site: Site, host: Host, stack: ExitStack) -> None:
         self._steering, self._watch = Steering(site, host, stack), host.watch
-        self.status, self.work = self._steering.status, self._steering.work
-        self.watched = [self._steering.selector]
+        self.status, self.watched = self._steering.status, [self._steering.selector]
+        self._overlaps: Overlaps | None = None
         self.has_left = False
 
     def start(self) -> None:
-        self._watch.cover(prefix for own in self._steering.prefixes for prefix in own)
+        self._watch.cover({prefix: None for own in self._steering.site.prefixes for prefix in own})
+        self._watch.scan()
+        self._assign()
         self._steering.start()
+
+    def work(self) -> float:
+        self._assign()
+        return self._steering.work()
+
+    def _assign(self) -> None:
+        if (overlaps := self._watch.overlaps) is not self._overlaps:
+            self._overlaps, left = overlaps, overlaps.overruled
+            rows = [[p for p in own if p not in left] for own in self._steering.site.prefixes]
+            self._steering.assignment = rows, overlaps.within | left
 
     def leave(self) -> None:
         self._steering.say_goodbye()
@@ -43,11 +57,11 @@ class Configured:
 
 
 def run_agent(path: Path) -> None:
-    """Run until SIGINT or SIGTERM. Only those remove the routes: after an error they stay."""
+    """Run until SIGINT or SIGTERM. Without an IGP, the routes stay after an error."""
     config = read_config(path)
     site = None if config.igp else load_site(path)
     key = read_key(path.parent / config.key_file)
-    programs.require("the agent", ["nft", "ip"] if config.igp else ["nft"], ["CAP_NET_ADMIN"])
+    programs.require("the agent", ["nft"], ["CAP_NET_ADMIN"])
     # Held while working, so that other threads see a whole state.
     working, started_s = threading.Lock(), time.monotonic()
     with ExitStack() as stack:
@@ -79,10 +93,24 @@ def run_agent(path: Path) -> None:
         status.serve(listener, document)
         stop = _socket_for_signals(stack)
         agent.start()
-        _run(agent, stop, working)
+        _run(agent, stop, working, stack.enter_context(closing(Watchdog())))
         host.claim.clear()
         Traffic.remove()
     _log.info("Stopped, and removed the agent's routes.")
+
+
+def flush(path: Path | None) -> int:
+    """Remove all that an agent has left, and count it. A file gives its own numbers."""
+    config = read_config(path) if path else Config(key_file="", igp="ospf")
+    programs.require("flushing", ["nft"], ["CAP_NET_ADMIN"])
+    Traffic.remove()
+    with closing(Netlink()) as netlink:
+        # The routes have another protocol beside an IGP than without one.
+        claims = [Claim(config.model_copy(update={"igp": igp}), netlink) for igp in (None, "ospf")]
+        left = {item for claim in claims for item in claim.read({})}
+        for claim in claims:
+            claim.clear()
+    return len(left)
 
 
 def _socket_for_signals(stack: ExitStack) -> socket.socket:
@@ -93,7 +121,9 @@ def _socket_for_signals(stack: ExitStack) -> socket.socket:
     return stop
 
 
-def _run(agent: Configured | Follower, stop: socket.socket, working: "threading.Lock") -> None:
+def _run(
+    agent: Configured | Follower, stop: socket.socket, working: "threading.Lock", watchdog: Watchdog
+) -> None:
     wake_s = 0.0
     while not agent.has_left:
         watched: list[Any] = [stop, *agent.watched]
@@ -104,3 +134,4 @@ def _run(agent: Configured | Follower, stop: socket.socket, working: "threading.
                 agent.leave()
             if not agent.has_left:
                 wake_s = agent.work()
+        watchdog.feed()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hcte.linux.agent.channel import Channel
-from hcte.linux.agent.wire import Message
+from hcte.linux.agent.wire import Message, encode
 
 # An agent that has hung for longer should be given up.
 _LONGEST_S = 30.0
@@ -16,11 +16,13 @@ _LONGEST_S = 30.0
 class KeepAlive:
     """It repeats the last hellos, which promise nothing that the kernel lacks."""
 
-    def __init__(self, interval_s: float) -> None:
-        self.hellos: dict[Channel, Message] = {}
-        self._interval_s, self._busy_s = interval_s, math.inf
+    def __init__(self, interval_s: float | None) -> None:
+        """Without an interval it does nothing."""
+        self.hellos: dict[Channel[Message], Message] = {}
+        self._busy_s = math.inf
         self._lock, self._stop = threading.Lock(), threading.Event()
-        threading.Thread(target=self._run, daemon=True).start()
+        if interval_s:
+            threading.Thread(target=self._run, args=[interval_s], daemon=True).start()
 
     def close(self) -> None:
         self._stop.set()
@@ -35,9 +37,9 @@ class KeepAlive:
             with self._lock:
                 self._busy_s = math.inf
 
-    def _run(self) -> None:
-        while not self._stop.wait(self._interval_s / 2):
+    def _run(self, interval_s: float) -> None:
+        while not self._stop.wait(interval_s / 2):
             with self._lock:
-                if self._interval_s / 2 < time.monotonic() - self._busy_s < _LONGEST_S:
+                if interval_s / 2 < time.monotonic() - self._busy_s < _LONGEST_S:
                     for channel, hello in self.hellos.items():
-                        channel.send(hello)
+                        channel.send(encode(hello))

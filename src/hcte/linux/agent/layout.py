@@ -45,6 +45,7 @@ class Layout:
         # A row may have thousands of BGP's prefixes. So beside an IGP each table has a group for
         # each row, and no change of next hops touches a route.
         self.is_pinned = bool(site.config.igp)
+        self.mark = site.config.kernel.mark if site.config.igp else 0  # that of the lease
         self._versions = [
             site.versions if self.is_pinned else sorted({p.version for p in prefixes})
             for prefixes in site.prefixes
@@ -68,8 +69,8 @@ class Layout:
         rules = []
         for version in self.site.versions:
             for table, neighbor in zip(tables, self.site.neighbors, strict=True):
-                rules.append(Rule(version, priority, table, neighbor.interface))
-            rules.append(Rule(version, priority + 1, rest))
+                rules.append(Rule(version, priority, table, neighbor.interface, self.mark))
+            rules.append(Rule(version, priority + 1, rest, mark=self.mark))
         return rules
 
     def throws(self) -> list[KernelRoute]:
@@ -117,7 +118,8 @@ class Layout:
                 weights[table] = self._rounded(others[:1] if state.controller.ranks else others)
         if self.is_pinned:
             nowhere = ((MAX_NEIGHBORS, 1),)
-            return {n: weights.get(n, weights[0]) or nowhere for n in range(len(self.tables))}
+            # As under the IGP, a packet goes back rather than nowhere. Policy may have sent it.
+            return {n: weights.get(n) or weights[0] or nowhere for n in range(len(self.tables))}
         return weights
 
     def shape(self, weights: Weights) -> list[tuple[int, int]]:
@@ -142,7 +144,7 @@ class Layout:
         ]
 
     def routes(self, row: int, weights: Weights, prefixes: Iterable[Prefix]) -> list[KernelRoute]:
-        """The unreachable ones keep `main` from sending a packet back where it came from."""
+        """Without an IGP, unreachable ones keep `main` from sending a packet back."""
         routes = []
         for prefix in prefixes:
             # Table 0 comes last, so that a neighbour's packets never fall through to it.
@@ -154,7 +156,8 @@ class Layout:
                     routes.append(
                         KernelRoute(table, prefix, nexthop=self._id(*place, prefix.version))
                     )
-                routes.append(KernelRoute(table, prefix, UNREACHABLE))
+                if not self.is_pinned:
+                    routes.append(KernelRoute(table, prefix, UNREACHABLE))
         return routes
 
     def _id(self, block: int, position: int, version: int) -> int:

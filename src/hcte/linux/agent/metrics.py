@@ -31,6 +31,10 @@ class _Status(Collector):
         yield Gauge("hcte_settled", "Routes follow the latest link states", status["settled"])
         yield Counter("hcte_kernel_updates", "Changes to the kernel", status["kernel_updates"])
         yield Counter("hcte_cpu_seconds", "The agent's CPU time", status["cpu_s"])
+        yield Gauge("hcte_warnings", "Warnings in the status", len(status["warnings"]))
+        if igp := status.get("igp"):
+            yield Counter("hcte_fallbacks", "Times that all was left to the IGP", igp["fallbacks"])
+            yield Gauge("hcte_leased_destinations", "Not left to the IGP now", len(igp["leased"]))
         yield from _link_metrics(status["neighbors"])
         yield from _route_metrics(status["routes"])
 

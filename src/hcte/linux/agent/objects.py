@@ -26,7 +26,7 @@ MAIN = 254
 OBJECT_NOTICES = sum(1 << group - 1 for group in (7, 8, 11, 19, 32))
 
 # Each kind of message is followed by the kinds that delete and that dump.
-_NEW_ROUTE, _NEW_RULE, _NEW_NEXTHOP = 24, 32, 104
+NEW_ROUTE, _NEW_RULE, _NEW_NEXTHOP = 24, 32, 104
 _DELETE, _GET = 1, 2
 _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _NEXTHOP = struct.Struct("=BxBxI")  # family, protocol, flags
@@ -38,7 +38,9 @@ _RTA_DST, _RTA_PRIORITY, _RTA_TABLE, _RTA_NH_ID = 1, 6, 15, 30
 _ANY_SCOPE = 255
 _RULE = struct.Struct("=B6xB4x")  # family, action
 _FRA_IIFNAME, _FRA_PRIORITY, _FRA_TABLE, _FRA_PROTOCOL = 3, 6, 15, 21
-_TO_TABLE = 1
+_FRA_DST, _FRA_SRC, _FRA_FWMARK, _FRA_FWMASK = 1, 2, 10, 16
+_FRA_OIFNAME, _FRA_L3MDEV = 17, 19
+_TO_TABLE, _INVERTED = 1, 2
 # A prefix's unreachable route lies under its real one, and shows when the kernel deletes that.
 _METRICS = {UNICAST: 100, THROW: 100, UNREACHABLE: 200}
 
@@ -95,7 +97,7 @@ class KernelRoute(NamedTuple):
         body += attribute(_RTA_TABLE, self.table) + attribute(_RTA_PRIORITY, _METRICS[self.kind])
         if self.nexthop:
             body += attribute(_RTA_NH_ID, self.nexthop)
-        return Request(_NEW_ROUTE + delete, 0 if delete else CREATE | REPLACE, body)
+        return Request(NEW_ROUTE + delete, 0 if delete else CREATE | REPLACE, body)
 
     def __str__(self) -> str:
         what = {UNREACHABLE: f"unreachable {self.prefix}", THROW: f"throw {self.prefix}"}.get(
@@ -110,6 +112,7 @@ class Rule(NamedTuple):
     priority: int
     table: int
     interface: str = ""
+    mark: int = 0  # a bit that packets must have
 
     def request(self, protocol: int, delete: bool) -> Request:
         body = _RULE.pack(_FAMILIES[self.version], _TO_TABLE)
@@ -117,10 +120,13 @@ class Rule(NamedTuple):
         body += attribute(_FRA_PROTOCOL, bytes([protocol]))
         if self.interface:
             body += attribute(_FRA_IIFNAME, self.interface)
+        if self.mark:
+            body += attribute(_FRA_FWMARK, self.mark) + attribute(_FRA_FWMASK, self.mark)
         return Request(_NEW_RULE + delete, 0 if delete else CREATE | EXCLUSIVE, body)
 
     def __str__(self) -> str:
         inlet = f" iif {self.interface}" if self.interface else ""
+        inlet += f" fwmark {self.mark:#x}/{self.mark:#x}" if self.mark else ""
         return f"ip -{self.version} rule add priority {self.priority}{inlet} table {self.table}"
 
 
@@ -174,7 +180,7 @@ def dump_routes(
     for family in _FAMILIES.values():
         wanted = _ROUTE.pack(family, 0, 0, 0, 0) + attribute(_RTA_TABLE, table)
         # A kernel without IPv6 answers for all the families that it has.
-        yield from (b for b in netlink.dump(_NEW_ROUTE + _GET, wanted, keeps) if b[0] == family)
+        yield from (b for b in netlink.dump(NEW_ROUTE + _GET, wanted, keeps) if b[0] == family)
 
 
 def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
@@ -190,7 +196,11 @@ def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
 
 
 def is_about_route(notice: int) -> bool:
-    return notice in (_NEW_ROUTE, _NEW_ROUTE + _DELETE)
+    return notice in (NEW_ROUTE, NEW_ROUTE + _DELETE)
+
+
+def is_about_rule(notice: int) -> bool:
+    return notice in (_NEW_RULE, _NEW_RULE + _DELETE)
 
 
 def protocol_of(notice: int, body: bytes) -> int | None:
@@ -199,7 +209,7 @@ def protocol_of(notice: int, body: bytes) -> int | None:
         return _ROUTE.unpack_from(body)[2]
     if notice in (_NEW_NEXTHOP, _NEW_NEXTHOP + _DELETE):
         return _NEXTHOP.unpack_from(body)[1]
-    if notice in (_NEW_RULE, _NEW_RULE + _DELETE):
+    if is_about_rule(notice):
         return attributes(body, _RULE.size).get(_FRA_PROTOCOL, b"\0")[0]
     return None
 
@@ -211,7 +221,47 @@ def read_rules(netlink: Netlink) -> list[tuple[int, Rule]]:
     for body in netlink.dump(_NEW_RULE + _GET, bytes(_RULE.size)):
         if body[0] in versions:
             values = attributes(body, _RULE.size)
-            priority, table = (number(values.get(k, bytes(4))) for k in (_FRA_PRIORITY, _FRA_TABLE))
-            rule = Rule(versions[body[0]], priority, table, text(values.get(_FRA_IIFNAME, b"")))
+            priority, table, mark = (
+                number(values.get(key, bytes(4)))
+                for key in (_FRA_PRIORITY, _FRA_TABLE, _FRA_FWMARK)
+            )
+            inlet = text(values.get(_FRA_IIFNAME, b""))
+            rule = Rule(versions[body[0]], priority, table, inlet, mark)
             found.append((values.get(_FRA_PROTOCOL, b"\0")[0], rule))
+    return found
+
+
+class ForeignRule(NamedTuple):
+    """Somebody else's rule for IPv4, with the conditions that limit which packets it matches."""
+
+    priority: int
+    source: IPv4Network | None = None
+    destination: IPv4Network | None = None
+    interface: str = ""
+    is_local: bool = False  # it is for sockets that are bound to an interface, or for a VRF
+    reads_mark: bool = False
+
+
+def read_foreign_rules(netlink: Netlink, own_protocol: int) -> list[ForeignRule]:
+    found = []
+    for body in netlink.dump(_NEW_RULE + _GET, _RULE.pack(socket.AF_INET, 0)):
+        values = attributes(body, _RULE.size)
+        if body[0] != socket.AF_INET or values.get(_FRA_PROTOCOL, b"\0")[0] == own_protocol:
+            continue
+        rule = ForeignRule(
+            number(values.get(_FRA_PRIORITY, bytes(4))), reads_mark=_FRA_FWMASK in values
+        )
+        # The conditions of a rule with `not` limit nothing.
+        if not number(body[8:12]) & _INVERTED:
+            source, destination = (
+                IPv4Network((values[key], length), strict=False) if length else None
+                for key, length in ((_FRA_SRC, body[2]), (_FRA_DST, body[1]))
+            )
+            rule = rule._replace(
+                source=source,
+                destination=destination,
+                interface=text(values.get(_FRA_IIFNAME, b"")),
+                is_local=_FRA_OIFNAME in values or _FRA_L3MDEV in values,
+            )
+        found.append(rule)
     return found

@@ -19,13 +19,15 @@ class Gauge:
         """The port's capacity follows its shaper, if it has one, up to `most_bps`."""
         self._port, self.utilization = port, 0.0
         self._target_s, self._most_bps = target_s, most_bps
+        self._first_bps = float(port.capacity_bps)
+        self.members_bps: float | None = None  # of a bond: the speed of those that are up
         self._last: Queue | None = None
 
     def update(self, queue: Queue, elapsed_s: float) -> None:
         """Take a reading, and write it into the port."""
         last, self._last, port = self._last, queue, self._port
-        if queue.shaped_bps:
-            set_rate(port, min(queue.shaped_bps, self._most_bps))
+        shaped_bps = min(queue.shaped_bps, self._most_bps) if queue.shaped_bps else self._first_bps
+        set_rate(port, min(shaped_bps, self.members_bps or math.inf))
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
             last = queue._replace(backlog_bytes=0)
         drops, ecn_marks = _rise(last.drops, queue.drops), _rise(last.ecn_marks, queue.ecn_marks)
@@ -35,6 +37,9 @@ class Gauge:
         marks = drops + ecn_marks + (standing * elapsed_s if standing > 1 else 0.0)
         queued = queue.sent_bytes - last.sent_bytes + queue.backlog_bytes - last.backlog_bytes
         busy_s = max(queued, 0) * 8 / port.capacity_bps + drops / port.packets_per_s
+        if port.capacity_bps < shaped_bps:
+            # The queue is then on the members, which drop what the shaper passes in excess.
+            marks += max(busy_s - elapsed_s, 0.0) * port.packets_per_s
         port.load, port.marks_per_s = busy_s / elapsed_s, marks / elapsed_s
         self.utilization = moving_average(
             self.utilization, float(port.load), elapsed_s, _UTILIZATION_WINDOW_S

@@ -74,10 +74,10 @@ class Router:
             adjacency.outbox.clear()
         self.state.tell_all(HELLO, [(LEAVING, self.link_states.digest)])
 
-    def set_carrier(self, hop: int, has_carrier: bool) -> None:
+    def set_carrier(self, hop: int, has_carrier: bool, now_s: float) -> None:
         adjacency = self.state.adjacencies[hop]
         if has_carrier != adjacency.has_carrier:
-            adjacency.has_carrier = has_carrier
+            adjacency.has_carrier, adjacency.carrier_s = has_carrier, now_s
             adjacency.heard_s = adjacency.ready_s = self._hello_s = -math.inf
             self.state.changed.update(range(len(self.state.routes)))
 
@@ -112,6 +112,16 @@ class Router:
         deaths_s = [a.ready_s + config.dead_after_s for a in adjacencies if a.up]
         recompute_s = now_s + _POLL_S if self._computing else self._recompute_s
         return min(t for t in (self._hello_s, recompute_s, *deaths_s) if t > now_s)
+
+    def silent_neighbors(self, now_s: float) -> list[str]:
+        """Those that have had carrier for `dead_after`, but whose agents are not ready."""
+        return [
+            neighbor.router
+            for neighbor, adjacency in zip(self.site.neighbors, self.state.adjacencies, strict=True)
+            if adjacency.has_carrier
+            and not adjacency.up
+            and now_s >= adjacency.carrier_s + self.site.config.dead_after_s
+        ]
 
     def is_settled(self) -> bool:
         return self.guard.is_settled(self.link_states.digest)

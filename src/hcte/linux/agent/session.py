@@ -8,6 +8,7 @@ recorded earlier is accepted again, whichever side restarts.
 import hmac
 import secrets
 import struct
+import zlib
 
 from hcte.linux.agent.wire import Rejected
 
@@ -25,6 +26,12 @@ class Unproven(Exception):
 
     def __init__(self, reply: bytes) -> None:
         self.reply = reply
+
+
+def named_ends(own: str, neighbor: str) -> tuple[int, int]:
+    """Numbers for the two directions of a link, where no topology numbers them."""
+    forth, back = (ascii(ends).encode() for ends in ((own, neighbor), (neighbor, own)))
+    return zlib.crc32(forth), zlib.crc32(back)
 
 
 class Session:
@@ -56,6 +63,8 @@ class Session:
             raise Rejected("key")
         if fingerprint != self._fingerprint or link != self._link_in:
             raise Rejected("topology")
+        if session == self._own:
+            raise Rejected("replay")
         if session == self._theirs:
             if number <= self._received:
                 raise Rejected("replay")

@@ -45,6 +45,7 @@ class Site:
     # router, who steers.
     epoch: bytes = b""
     steering: Flags | None = None
+    unsteered_sources: tuple[Prefix, ...] = ()  # some router's policy rules route by them
 
     @cached_property
     def scenario(self) -> Scenario:

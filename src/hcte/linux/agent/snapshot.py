@@ -7,9 +7,12 @@ from hcte.linux.agent.channel import Channel
 from hcte.linux.agent.pricing import Gauge
 from hcte.linux.agent.router import Router
 from hcte.linux.agent.state import Route, State
+from hcte.linux.agent.wire import Message
 
 
-def snapshot(router: Router, channels: list[Channel], gauges: list[Gauge]) -> dict[str, Any]:
+def snapshot(
+    router: Router, channels: list[Channel[Message]], gauges: list[Gauge]
+) -> dict[str, Any]:
     site, state = router.site, router.state
     up = router.link_states.links_up()
     return {

@@ -26,6 +26,7 @@ class Adjacency:
 
     neighbor: int
     has_carrier: bool = False
+    carrier_s: float = -math.inf  # when that last changed
     up: bool = False  # has carrier, and a neighbour that lately said it is ready
     heard_s: float = -math.inf
     ready_s: float = -math.inf

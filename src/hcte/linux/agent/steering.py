@@ -3,6 +3,7 @@
 import logging
 import selectors
 import time
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
@@ -15,12 +16,12 @@ from hcte.linux.agent.layout import Layout
 from hcte.linux.agent.preflight import NETWORKD_REMEDY, check_interfaces, warn_of_settings
 from hcte.linux.agent.pricing import Gauge
 from hcte.linux.agent.router import Router
-from hcte.linux.agent.session import Session
+from hcte.linux.agent.session import Session, named_ends
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.snapshot import snapshot
 from hcte.linux.agent.traffic import Traffic
-from hcte.linux.agent.watch import ATTACHED, Overlaps, Watch
-from hcte.linux.agent.wire import HELLO, Decoder
+from hcte.linux.agent.watch import Watch
+from hcte.linux.agent.wire import HELLO, Decoder, Message, encode
 from hcte.linux.interfaces import (
     LINK_NOTICES,
     Interface,
@@ -29,6 +30,7 @@ from hcte.linux.interfaces import (
     changed_interfaces,
     read_interfaces,
     read_queues,
+    read_speed_bps,
 )
 from hcte.linux.netlink import Netlink
 
@@ -36,7 +38,12 @@ _RETRY_S = 0.1
 # Between looks at what the watch has seen.
 _LONGEST_SLEEP_S = 0.2
 _ABSENT = Interface(0, False)
+# A bond that loses a member gets slower, and the kernel sends no notice of that.
+_SPEED_S = 1.0
 _log = logging.getLogger("hcte.agent")
+
+# The prefixes to steer by row, and those that stay with `main` even within one of them.
+Assignment = tuple[list[list[Prefix]], Collection[Prefix]]
 
 
 class Host(NamedTuple):
@@ -61,7 +68,9 @@ class Steering:
             stack.enter_context(closing(open_channel(site, hop, host.key)))
             for hop in range(len(site.links))
         ]
-        self._keepalive = stack.enter_context(closing(KeepAlive(site.config.keepalive_s)))
+        # Beside an IGP, an agent that is slow must fall silent, since its lease runs out.
+        interval_s = None if site.config.igp else site.config.keepalive_s
+        self._keepalive = stack.enter_context(closing(KeepAlive(interval_s)))
         self._gauges = [
             Gauge(port, site.config.queue_target_s, site.most_bps(hop))
             for hop, port in enumerate(state.ports)
@@ -69,17 +78,20 @@ class Steering:
         self._layout = Layout(site)
         self._fib = Fib(self._layout, host.claim)
         self.selector = stack.enter_context(selectors.EpollSelector())
-        self.prefixes = site.prefixes  # by row: those to steer. Replace the list to change them
-        self._assigned: tuple[list[list[Prefix]], Overlaps] = site.prefixes, Overlaps()
+        self.assignment: Assignment = site.prefixes, ()  # replace it to change it
+        self._assigned: Assignment = self.assignment
+        self.written_rows: set[int] = set()  # in the latest pass
+        # The kernel's latest objection, until it has taken all, and the time of its first.
+        self.refusal, self.refused_s = "", 0.0
         self.is_held = False  # on the shortest paths
         self.warnings: list[str] = []
-        self._ticked_s = self._tick_s = self._retry_s = time.monotonic()
+        self._ticked_s = self._tick_s = self._retry_s = self._speed_s = time.monotonic()
         self._failures = 0  # in a row, to write to the kernel
         self._must_refresh, self._doubts_routes = True, False
 
     @property
     def is_written(self) -> bool:
-        return not self._failures and self._assigned[0] is self.prefixes
+        return not self._failures and self._assigned is self.assignment
 
     def status(self) -> dict[str, Any]:
         warnings = [*self.warnings, *self._state.controller.report().notes]
@@ -87,8 +99,8 @@ class Steering:
 
     def start(self, *, together: bool = False) -> None:
         """Take over from an earlier agent, or else begin together with all others."""
-        self._assigned = self.prefixes, self._host.watch.overlaps
-        self._layout.assign(*self._assignment())
+        self._assigned = self.assignment
+        self._layout.assign(*self.assignment)
         inherited = self._fib.take_over(self._interfaces)
         self.warnings = warn_of_settings(
             self.site, self._interfaces, read_queues(self._host.netlink)
@@ -109,6 +121,11 @@ class Steering:
             *(self.site.config.router, self.site.config.scheme, len(inherited)),
         )
         self.router.start(inherited, time.monotonic())
+
+    def release(self) -> None:
+        """All agents have started, so the scheme takes over from the shortest paths."""
+        self.is_held = False
+        self.router.presume_neighbors(time.monotonic())
 
     def say_goodbye(self) -> None:
         self.router.leave()
@@ -152,7 +169,7 @@ class Steering:
                 self.selector.unregister(self._channels[hop].socket)
                 self._channels[hop].reopen()
                 self.selector.register(self._channels[hop].socket, selectors.EVENT_READ, hop)
-            self.router.set_carrier(hop, interface.has_carrier)
+            self.router.set_carrier(hop, interface.has_carrier, time.monotonic())
 
     def _tick(self, now_s: float) -> None:
         interval_s = self._state.interval_s
@@ -160,6 +177,9 @@ class Steering:
         # A late tick is not made up for: readings over a moment would be noise.
         self._tick_s = max(self._tick_s + interval_s, now_s + interval_s / 2)
         queues = read_queues(self._host.netlink)
+        if now_s >= self._speed_s:
+            self._speed_s = now_s + _SPEED_S
+            self._follow_bonds()
         for hop, neighbor in enumerate(self.site.neighbors):
             ifindex = self._interfaces.get(neighbor.interface, _ABSENT).ifindex
             self._gauges[hop].update(queues.get(ifindex, Queue()), elapsed_s)
@@ -167,13 +187,10 @@ class Steering:
         if not self.is_held:
             self.router.signalling.tick(now_s, elapsed_s)
 
-    def _assignment(self) -> tuple[list[list[Prefix]], frozenset[Prefix]]:
-        """The prefixes by row, and those that are left to `main`."""
-        prefixes, overlaps = self._assigned
-        # A configuration lists a prefix in order to override its route, unless it is attached.
-        left = {p for p, by in overlaps.equal if self.site.config.igp or by == ATTACHED}
-        left |= overlaps.crowded
-        return [[p for p in own if p not in left] for own in prefixes], overlaps.within | left
+    def _follow_bonds(self) -> None:
+        for gauge, neighbor in zip(self._gauges, self.site.neighbors, strict=True):
+            if self._interfaces.get(neighbor.interface, _ABSENT).kind in ("bond", "team"):
+                gauge.members_bps = read_speed_bps(neighbor.interface)
 
     def _write(self, now_s: float) -> bool:
         """Says whether the kernel is up to date. Until it is, neighbours must be told nothing."""
@@ -181,24 +198,25 @@ class Steering:
             return False
         try:
             self._refresh()
+            self.written_rows = set(self._state.changed)
             self._fib.write(self._state)
-            wanted = self.prefixes, self._host.watch.overlaps
-            if wanted[0] is not self._assigned[0] or wanted[1] is not self._assigned[1]:
-                self._assigned = wanted
+            if self._assigned is not self.assignment:
+                self._assigned = self.assignment
                 try:
-                    self._fib.assign(*self._assignment())
+                    self._fib.assign(*self.assignment)
                 finally:
                     self._traffic.follow()
         except OSError as error:
             # Once is usual: a link went down, and the notice has not been read yet.
             if self._failures.bit_count() == 1:
                 _log.error("%s. Trying again.", error)
+            self.refusal, self.refused_s = str(error), self.refused_s if self._failures else now_s
             self._must_refresh = True
             self._doubts_routes |= not isinstance(error, Refused) or error.concerns_routes
             self._retry_s = now_s + (_RETRY_S if self._failures else 0.0)
             self._failures += 1
             return False
-        self._failures = 0
+        self._failures, self.refusal = 0, ""
         return True
 
     def _refresh(self) -> None:
@@ -220,17 +238,18 @@ class Steering:
     def _send(self) -> None:
         for channel, adjacency in zip(self._channels, self._state.adjacencies, strict=True):
             if adjacency.has_carrier and adjacency.outbox:
-                channel.send(adjacency.outbox)
+                channel.send(encode(adjacency.outbox))
                 if hello := adjacency.outbox.get(HELLO):
                     self._keepalive.hellos[channel] = {HELLO: hello}
 
 
-def open_channel(site: Site, hop: int, key: bytes) -> Channel:
+def open_channel(site: Site, hop: int, key: bytes) -> Channel[Message]:
     link = site.links[hop]
     # An IGP vouches for the cabling, but does not say which parallel link is which.
-    ends = (0, 0) if site.config.igp else (link, int(site.network.reverses[link]))
+    named = named_ends(site.config.router, site.neighbors[hop].router)
+    ends = named if site.config.igp else (link, int(site.network.reverses[link]))
     decoder = Decoder(len(site.network.routers), len(site.destinations))
     session = Session(key, site.fingerprint, *ends)
-    channel = Channel(site.neighbors[hop], site.config.port, session, decoder)
+    channel = Channel(site.neighbors[hop], site.config.port, session, decoder.decode)
     channel.expected = "topology" if site.config.igp else None  # the end of the last epoch
     return channel

@@ -11,9 +11,9 @@ import numpy as np
 
 from hcte.linux import programs
 from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.lease import ROWS, TABLE, lease_ruleset, verdict_of
 from hcte.linux.counters import Counters, counter_name
 
-TABLE = "hcte_agent"
 _REMOVE = f"table inet {TABLE}\ndelete table inet {TABLE}\n"
 _log = logging.getLogger("hcte.agent")
 
@@ -38,7 +38,9 @@ class Traffic:
 
     def _fill_maps(self) -> None:
         script = ""
-        for name, _, _, pairs in _maps(self._layout):
+        maps = [(name, pairs) for name, _, _, pairs in _maps(self._layout)]
+        maps += [(ROWS, _verdicts(self._layout))] if self._layout.mark else []
+        for name, pairs in maps:
             script += f"flush map inet {TABLE} {name}\n"
             script += f"add element inet {TABLE} {name} {{ {pairs} }}\n" if pairs else ""
         with suppress(OSError):  # the table is gone, and `rates_bps` will add it again
@@ -63,12 +65,12 @@ class Traffic:
 
 
 def ruleset(layout: Layout) -> str:
-    """A table that only counts. Accepting here does not overrule a firewall's own tables."""
+    """A table that counts and marks. Accepting here does not overrule a firewall's own tables."""
     site, inlets = layout.site, len(layout.tables)
     lines = [f"counter {counter_name(n)} {{}}" for n in range(len(site.destinations) * inlets)]
     counting: list[list[str]] = [[] for _ in range(inlets)]
     for name, version, inlet, pairs in _maps(layout):
-        elements = f" elements = {{ {pairs} }};" if pairs else ""
+        elements = _elements(pairs)
         lines.append(f"map {name} {{ type ipv{version}_addr: counter; flags interval;{elements} }}")
         header = "ip" if version == 4 else "ip6"
         counting[inlet].append(f"counter name {header} daddr map @{name} accept")
@@ -80,6 +82,8 @@ def ruleset(layout: Layout) -> str:
     for hook, rules in (("forward", forwarded + counting[0]), ("output", counting[0])):
         lines += [f"chain {hook} {{", f"  type filter hook {hook} priority 100;"]
         lines += [*(f"  {rule}" for rule in rules), "}"]
+    if layout.mark:
+        lines += lease_ruleset(layout, _elements(_verdicts(layout)))
     return f"{_REMOVE}table inet {TABLE} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
 
@@ -87,14 +91,26 @@ def _maps(layout: Layout) -> Iterator[tuple[str, int, int, str]]:
     """For each IP version and inlet: a name, those two, and the counter of each address range."""
     inlets = len(layout.tables)
     for version in layout.site.versions:
-        address = IPv4Address if version == 4 else IPv6Address
-        spans = [
-            (f"{address(start)}-{address(end - 1)}" if end - start > 1 else address(start), row)
-            for start, end, row in _ranges(layout, version)
-        ]
+        spans = _spans(layout, version)
         for inlet in range(inlets):
             pairs = ", ".join(f'{span}: "{counter_name(r * inlets + inlet)}"' for span, r in spans)
             yield f"v{version}_{inlet}", version, inlet, pairs
+
+
+def _elements(pairs: str) -> str:
+    return f" elements = {{ {pairs} }};" if pairs else ""
+
+
+def _verdicts(layout: Layout) -> str:
+    return ", ".join(f"{span}: {verdict_of(row)}" for span, row in _spans(layout, 4))
+
+
+def _spans(layout: Layout, version: int) -> list[tuple[str, int]]:
+    address = IPv4Address if version == 4 else IPv6Address
+    return [
+        (f"{address(start)}-{address(end - 1)}" if end - start > 1 else str(address(start)), row)
+        for start, end, row in _ranges(layout, version)
+    ]
 
 
 def _ranges(layout: Layout, version: int) -> list[tuple[int, int, int]]:

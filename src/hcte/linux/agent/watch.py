@@ -1,7 +1,9 @@
-"""Watches what other programs do to the kernel's routing, on a thread of its own.
+"""Watches what other programs do to the kernel's routing, on threads of its own.
 
 The agent's rules come before `main`, whatever the length of a prefix. So it must know each route
-of `main` that lies within a prefix that it steers, to leave those addresses alone.
+of `main` that lies within a prefix that it steers, or that replaces the expected one. A notice of
+a new route counts at once. Reading all of `main` takes seconds beside a full table, and is needed
+only before more is steered.
 """
 
 import logging
@@ -10,110 +12,197 @@ import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
 from hcte.linux.agent import objects
 from hcte.linux.agent.config import Config
 from hcte.linux.agent.cover import Cover
+from hcte.linux.agent.objects import Sighting
 from hcte.linux.interfaces import LINK_NOTICES, Prefix
 from hcte.linux.netlink import Netlink
 
 MOST_EXCEPTIONS = 25_000  # within one prefix
-ATTACHED = 2  # the protocol of the routes to an interface's own networks
-_OF_FRR = (186, 187, 188)  # BGP, IS-IS and OSPF
+PROTOCOLS = {"bgp": 186, "isis": 187, "ospf": 188}
+_ATTACHED = 2  # the protocol of the routes to an interface's own networks
 _NEW_LINK = 16
 # When notices are lost, all must be read again. BGP sends them by the thousand.
 _FORCED_BUFFER, _BUFFER_BYTES = 33, 2**24
-_PAUSE_S = 0.1
+_PAUSE_S = 0.5
 _log = logging.getLogger("hcte.agent")
+
+# By prefix: the protocol by which `main` should have it. A configuration lists a prefix in order to
+# override its route, and expects none. Then only an attached network overrules the agent.
+Expected = Mapping[Prefix, int | None]
 
 
 class Overlaps(NamedTuple):
     """The routes of `main` that concern the prefixes that may be steered."""
 
+    searched: Expected  # the prefixes for which the rest is known
     within: frozenset[Prefix] = frozenset()
-    equal: frozenset[tuple[Prefix, int]] = frozenset()  # with their protocols, FRR's aside
-    crowded: frozenset[Prefix] = frozenset()  # hold too many to list
+    overruled: frozenset[Prefix] = frozenset()  # by another protocol, or by too many routes within
 
 
 class Watch:
     def __init__(self, config: Config, writer: Netlink) -> None:
-        self._protocols, self._reader = {config.kernel.protocol, config.route_protocol}, Netlink()
+        self._protocols = {config.kernel.protocol, config.route_protocol}
         self._notices = Netlink(groups=objects.OBJECT_NOTICES | LINK_NOTICES)
         self._notices.ignore_changes_by(writer)
         with suppress(PermissionError):
             self._notices.socket.setsockopt(socket.SOL_SOCKET, _FORCED_BUFFER, _BUFFER_BYTES)
-        self._cover, self._scanning = Cover(()), threading.Lock()
-        self.overlaps = Overlaps()
+        self._route_reader, self._rule_reader = Netlink(), Netlink()
+        self._expected: Expected = {}
+        self._cover = Cover(())
+        self._noticed: list[Sighting] = []  # since the latest scan began
+        self._rerouted: set[Prefix] = set()
+        self._has_lost_notices = False
+        self.overlaps = Overlaps({})
+        self.foreign_rules = objects.read_foreign_rules(self._rule_reader, config.kernel.protocol)
+        self._own_protocol = config.kernel.protocol
         # Some object of the agent's may be gone, and that may be a route.
         self.tampered, self.tampered_with_routes = threading.Event(), threading.Event()
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        self._lock, self._scanning = threading.Lock(), threading.Lock()
+        self._stop, self._scan_due = threading.Event(), threading.Event()
+        self._threads = [
+            threading.Thread(target=work, daemon=True)
+            for work in (self._listen, self._keep_scanning)
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def close(self) -> None:
         self._stop.set()
-        self._thread.join()
-        self._notices.close()
-        self._reader.close()
+        self._scan_due.set()
+        for thread in self._threads:
+            thread.join()
+        for netlink in (self._notices, self._route_reader, self._rule_reader):
+            netlink.close()
 
-    def cover(self, prefixes: Iterable[Prefix]) -> None:
-        """Returns when `overlaps` holds for these."""
-        self._cover = Cover(prefixes)
-        self._scan()
+    def cover(self, expected: Expected) -> None:
+        """Watch these prefixes. `overlaps.searched` has the new ones after the next scan."""
+        cover = Cover(expected)
+        with self._lock:
+            self._expected, self._cover = expected, cover
+            known = self.overlaps.searched
+            searched = {p: protocol for p, protocol in known.items() if expected.get(p) == protocol}
+            self.overlaps = self.overlaps._replace(searched=searched)
+        if len(searched) < len(expected) or self.overlaps.within or self.overlaps.overruled:
+            self._scan_due.set()
 
-    def _run(self) -> None:
-        is_stale, scan_s = False, 0.0
+    def take_rerouted(self) -> set[Prefix]:
+        """BGP's prefixes whose routes have changed. The kernel tells sooner than bgpd does."""
+        with self._lock:
+            rerouted, self._rerouted = self._rerouted, set()
+        return rerouted
+
+    def scan(self) -> None:
+        """Read all of `main`."""
+        with self._scanning:
+            with self._lock:
+                expected, self._noticed, self._has_lost_notices = self._expected, [], False
+            bodies = objects.dump_routes(self._route_reader, objects.MAIN, self._is_overlap)
+            found = self._with(Overlaps({}), map(objects.sighting_of, bodies))
+            with self._lock:
+                if expected is not self._expected:  # it changed during the scan
+                    expected = self.overlaps.searched
+                    self._scan_due.set()
+                found = self._with(found._replace(searched=expected), self._noticed)
+                if found != self.overlaps and not self._has_lost_notices:
+                    self.overlaps = found
+
+    def _keep_scanning(self) -> None:
+        while self._scan_due.wait() and not self._stop.is_set():
+            self._scan_due.clear()
+            started_s = time.thread_time()
+            try:
+                self.scan()
+            except OSError as error:
+                _log.warning("Could not read the main table: %s", error)
+                self._scan_due.set()
+            # A full table must not take all of the agent's time.
+            self._stop.wait(0.1 + 5 * (time.thread_time() - started_s))
+
+    def _listen(self) -> None:
         while not self._stop.is_set():
-            select.select([self._notices.socket], [], [], _PAUSE_S)
+            if not select.select([self._notices.socket], [], [], _PAUSE_S)[0]:
+                continue
             notices = self._notices.notices()
             ours = [n for n in notices or () if objects.protocol_of(*n) in self._protocols]
             if notices is None or any(objects.is_about_route(kind) for kind, _ in ours):
                 self.tampered_with_routes.set()
             if notices is None or ours:
                 self.tampered.set()
-            is_stale = is_stale or notices is None or any(self._may_matter(*n) for n in notices)
-            if is_stale and (started_s := time.monotonic()) >= scan_s:
-                try:
-                    self._scan()
-                    is_stale = False
-                except OSError as error:
-                    _log.warning("Could not read the main table: %s", error)
-                # A full table takes seconds to read, and must not take all of the agent's time.
-                scan_s = time.monotonic() + 3 * (time.monotonic() - started_s) + _PAUSE_S
+            if notices is None or any(objects.is_about_rule(kind) for kind, _ in notices):
+                self._read_rules()
+            with self._lock:
+                if notices is None:
+                    self.overlaps = self.overlaps._replace(searched={})
+                    self._has_lost_notices = True
+                    self._scan_due.set()
+                else:
+                    self._take_notices(notices)
 
-    def _may_matter(self, notice: int, body: bytes) -> bool:
-        if objects.is_about_route(notice):
-            return self._concerns(body)
-        return notice == _NEW_LINK  # a link that goes down takes its routes along unannounced
+    def _read_rules(self) -> None:
+        try:
+            self.foreign_rules = objects.read_foreign_rules(self._rule_reader, self._own_protocol)
+        except OSError as error:
+            _log.warning("Could not read the policy rules: %s", error)
 
-    def _concerns(self, body: bytes) -> bool:
-        table, protocol, bits, address, length = objects.sighting_of(body)
-        widest = next(self._cover.around(bits, address, length), None)
-        if table != objects.MAIN or widest is None:
-            return False
-        return widest.prefixlen < length or protocol not in _OF_FRR
-
-    def _scan(self) -> None:
-        with self._scanning:
-            counts, within, equal = Counter[Prefix](), set(), set()
-            for body in objects.dump_routes(self._reader, objects.MAIN, self._concerns):
+    def _take_notices(self, notices: list[tuple[int, bytes]]) -> None:
+        added, overlaps = [], self.overlaps
+        for kind, body in notices:
+            # A link that goes down takes its routes along unannounced.
+            may_be_gone = kind == _NEW_LINK and bool(overlaps.within or overlaps.overruled)
+            if objects.is_about_route(kind):
                 seen = objects.sighting_of(body)
-                for wider in self._cover.around(seen.bits, seen.address, seen.length):
-                    if wider.prefixlen < seen.length:
-                        counts[wider] += 1
-                        if counts[wider] <= MOST_EXCEPTIONS:
-                            within.add(seen.prefix)
-                    elif seen.protocol not in _OF_FRR:
-                        equal.add((wider, seen.protocol))
-            crowded = frozenset(wider for wider, n in counts.items() if n > MOST_EXCEPTIONS)
-            for prefix in crowded - self.overlaps.crowded:
+                if seen.table != objects.MAIN or not self._around(seen):
+                    continue
+                if self._expected.get(seen.prefix) == PROTOCOLS["bgp"]:
+                    self._rerouted.add(seen.prefix)
+                if kind == objects.NEW_ROUTE and self._is_overlap(body):
+                    added.append(seen)
+                else:
+                    may_be_gone = (
+                        seen.prefix in overlaps.within or seen.prefix in overlaps.overruled
+                    )
+            if may_be_gone:
+                self._scan_due.set()
+        if added and (found := self._with(overlaps, added)) != overlaps:
+            self.overlaps = found
+        if self._scanning.locked():
+            self._noticed += added
+
+    def _around(self, seen: Sighting) -> list[Prefix]:
+        return list(self._cover.around(seen.bits, seen.address, seen.length))
+
+    def _is_overlap(self, body: bytes) -> bool:
+        seen = objects.sighting_of(body)
+        return any(
+            wider.prefixlen < seen.length or self._overrules(seen, wider)
+            for wider in self._around(seen)
+        )
+
+    def _overrules(self, seen: Sighting, prefix: Prefix) -> bool:
+        expected = self._expected.get(prefix)
+        return seen.protocol == _ATTACHED if expected is None else seen.protocol != expected
+
+    def _with(self, overlaps: Overlaps, routes: Iterable[Sighting]) -> Overlaps:
+        counts, within, overruled = Counter[Prefix](), set(), set()
+        for seen in routes:
+            for wider in self._around(seen):
+                if wider.prefixlen < seen.length:
+                    counts[wider] += 1
+                    if counts[wider] <= MOST_EXCEPTIONS and wider not in overlaps.overruled:
+                        within.add(seen.prefix)
+                elif self._overrules(seen, wider):
+                    overruled.add(wider)
+        for prefix in (wider for wider, count in counts.items() if count > MOST_EXCEPTIONS):
+            overruled.add(prefix)
+            if prefix not in self.overlaps.overruled:
                 _log.error(
                     "%s is not steered: the main table has over %d routes within it.",
                     *(prefix, MOST_EXCEPTIONS),
                 )
-            found = Overlaps(frozenset(within), frozenset(equal), crowded)
-            if found != self.overlaps:
-                self.overlaps = found
+        return Overlaps(overlaps.searched, overlaps.within | within, overlaps.overruled | overruled)

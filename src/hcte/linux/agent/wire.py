@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
-HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, RANKS, REPORT = range(1, 10)
+HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, RANKS = range(1, 9)
 # The flags of a hello.
 READY, WANTS_RANKS, LEAVING = 1, 2, 4
 # With all headers, a datagram fits IPv6's least MTU.
@@ -25,7 +25,6 @@ _RECORDS = {
     MARK: struct.Struct("!H"),  # row
     ADVERT: struct.Struct("!HqdffH?"),  # row, then the fields of hcte-plus's Advert
     RANKS: struct.Struct("!Hqq"),  # row, the sender's rank, the receiver's as last heard
-    REPORT: struct.Struct("!8s8sQQ8sH?128s"),  # the fields of a roster's Report
 }
 _MAX_RANK = 2**62
 
@@ -71,7 +70,6 @@ class Decoder:
                 and width_bps > 0
             ),
             RANKS: lambda row, own, yours: row < rows and max(abs(own), abs(yours)) < _MAX_RANK,
-            REPORT: lambda router, life, sequence, generation, *_: generation < 2**63,
         }
 
     def decode(self, body: bytes) -> Message:

@@ -67,7 +67,7 @@ class Frr:
         self._spaces, self._node = spaces, node
         self.folder = spaces.folder / f"{node}-frr"
         self.folder.mkdir()
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, daemon: str, config: str | None = None) -> None:
         """Start zebra first. Without a config, a daemon has its earlier one."""
@@ -82,7 +82,7 @@ class Frr:
         # As FRR's own start script does. zebra exits if the kernel's notices overflow its socket.
         arguments += ["-s", "90000000"] if daemon == "zebra" else []
         program, log = str(shutil.which(daemon, path=_PLACES)), f"{self._node}-{daemon}"
-        process = self._processes[daemon] = self._spaces.start(self._node, log, program, *arguments)
+        process = self.processes[daemon] = self._spaces.start(self._node, log, program, *arguments)
         deadline_s = time.monotonic() + _STARTING_S
         while not socket.exists():
             if process.poll() is not None or time.monotonic() > deadline_s:
@@ -90,8 +90,8 @@ class Frr:
             time.sleep(0.01)
 
     def kill(self, daemon: str) -> None:
-        self._processes[daemon].kill()
-        self._processes[daemon].wait()
+        self.processes[daemon].kill()
+        self.processes[daemon].wait()
 
 
 def start_igp(wiring: Wiring, scenario: Scenario) -> dict[str, Frr]:

@@ -1,30 +1,46 @@
-"""Carries the roster's reports, on a thread of its own so that no slow work makes them run out."""
+"""Carries the roster's reports between neighbours, on a thread of its own."""
 
 import logging
+import math
 import select
 import socket
+import struct
 import threading
 import time
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from hcte.linux.agent.channel import Channel
 from hcte.linux.agent.config import Neighbor
-from hcte.linux.agent.igp.roster import REFRESH_S, Report, Roster
-from hcte.linux.agent.session import Session
-from hcte.linux.agent.wire import REPORT, Decoder
+from hcte.linux.agent.igp.roster import LIFETIME_S, REFRESH_S, Edition, Report, Roster
+from hcte.linux.agent.session import Session, named_ends
+from hcte.linux.agent.wire import Rejected
 
-_FINGERPRINT = b"IGP1"
+_FINGERPRINT = b"IGP2"
+_HEADER = struct.Struct("!?8sQ")  # whether the sender hears the receiver, a life, a sequence number
+_MOST_REPORT_BYTES = 2**20
+# A change is sent this often, at this interval, since others act on it and datagrams get lost.
+_REPEATS, _REPEAT_S = 3, 0.1
 _SILENCE_S = 10 * REFRESH_S
+# The report of a main loop that hangs runs out. Filling or clearing the kernel may take longer.
+_PATIENCE_S, KERNEL_PATIENCE_S = REFRESH_S, 30.0
 _log = logging.getLogger("hcte.agent")
+
+Letter = tuple[bool, Edition]
 
 
 @dataclass
 class _Peer:
+    own: str  # the name under which this router talks to it
     neighbor: Neighbor
     ifindex: int
-    channel: Channel
-    heard_s: float = -_SILENCE_S
+    channel: Channel[Letter]
+    heard_s: float = -math.inf
+
+    def send(self, edition: Edition) -> None:
+        self.channel.send([encode((time.monotonic() < self.heard_s + LIFETIME_S, edition))])
 
 
 class Courier:
@@ -32,7 +48,8 @@ class Courier:
         self._roster, self._key, self._port = roster, key, port
         self.neighbors: list[Neighbor] = []  # as the IGP has them
         self._peers: dict[str, _Peer] = {}  # by interface
-        self._sent = roster.own
+        self._sent = roster.edition
+        self._vouched_until_s = 0.0
         # Each end is readable when the other side has something new.
         self.bell, self._own_bell = socket.socketpair()
         self.bell.setblocking(False)
@@ -45,6 +62,7 @@ class Courier:
         self._stop.set()
         _ring(self.bell)
         self._thread.join()
+        self._send_changes()
         for peer in self._peers.values():
             peer.channel.close()
         self.bell.close()
@@ -53,56 +71,98 @@ class Courier:
     def has_news(self) -> bool:
         return _silence(self.bell)
 
-    def send_changes(self) -> None:
-        if self._roster.own != self._sent:
+    def dispatch(self, patience_s: float = _PATIENCE_S) -> None:
+        """Send what has changed. The main loop thereby also shows that it is alive."""
+        self._vouched_until_s = time.monotonic() + patience_s
+        if self._roster.edition != self._sent:
             _ring(self.bell)
 
     def _run(self) -> None:
-        refresh_s = 0.0
+        refresh_s, repeats = 0.0, 0
         while not self._stop.is_set():
             sockets = {peer.channel.socket: peer for peer in self._peers.values()}
             waiting_s = max(refresh_s - time.monotonic(), 0)
             ready = select.select([self._own_bell, *sockets], [], [], waiting_s)[0]
-            _silence(self._own_bell)
+            if self._own_bell in ready:
+                _silence(self._own_bell)
             for peer in (sockets[each] for each in ready if each in sockets):
                 self._receive(peer)
-            if (now_s := time.monotonic()) >= refresh_s:
-                refresh_s = now_s + REFRESH_S
+            now_s = time.monotonic()
+            if self._roster.own != self._sent.report:
+                refresh_s, repeats = now_s, _REPEATS
+            if now_s >= refresh_s:
+                repeats = max(repeats - 1, 0)
+                refresh_s = now_s + (_REPEAT_S if repeats else REFRESH_S)
                 self._follow_neighbors(now_s)
-                self._roster.refresh()
-            if (own := self._roster.own) != self._sent and own.router:
-                self._sent = own
-                for peer in self._peers.values():
-                    peer.channel.send({REPORT: [own]})
+                if now_s < self._vouched_until_s:
+                    self._roster.refresh()
+                self._send_changes()
+
+    def _send_changes(self) -> None:
+        if (own := self._roster.edition) != self._sent:
+            self._sent = own
+            for peer in self._peers.values():
+                peer.send(own)
 
     def _receive(self, sender: _Peer) -> None:
-        for message in sender.channel.receive():
+        for hears_us, edition in sender.channel.receive():
             sender.heard_s = now_s = time.monotonic()
-            reports = [Report(*fields) for fields in message.get(REPORT, ())]
-            fresh, has_news = self._roster.merge(reports, now_s)
+            # Over a one-way link, this agent would wait for one that does not know of it.
+            is_fresh, is_news = self._roster.merge(edition, now_s) if hears_us else (False, False)
             for peer in self._peers.values():
-                if fresh and peer is not sender and now_s < peer.heard_s + _SILENCE_S:
-                    peer.channel.send({REPORT: [*fresh]})
-            if has_news:
+                if is_fresh and peer is not sender and now_s < peer.heard_s + _SILENCE_S:
+                    peer.send(edition)
+            if is_news:
                 _ring(self._own_bell)
 
     def _follow_neighbors(self, now_s: float) -> None:
         """An agent that is still heard stays, though the IGP has lost it: only FRR may be gone."""
         listed = {neighbor.interface: neighbor for neighbor in self.neighbors}
+        own = self._roster.own.router
         indexes = {name: ifindex for ifindex, name in socket.if_nameindex()}
         for name, peer in list(self._peers.items()):
-            is_replaced = listed.get(name, peer.neighbor) != peer.neighbor
+            is_replaced = listed.get(name, peer.neighbor) != peer.neighbor or own != peer.own
             is_gone = name not in listed and now_s > peer.heard_s + _SILENCE_S
             if is_replaced or is_gone or indexes.get(name) != peer.ifindex:
                 self._peers.pop(name).channel.close()
         for name in (listed.keys() & indexes.keys()) - self._peers.keys():
-            session = Session(self._key, _FINGERPRINT, 0, 0)
+            neighbor = listed[name]
+            ends = named_ends(own, neighbor.router)
             try:
-                channel = Channel(listed[name], self._port, session, Decoder(0, 0))
+                channel = Channel(
+                    neighbor, self._port, Session(self._key, _FINGERPRINT, *ends), decode
+                )
             except OSError as error:
                 _log.error("%s: %s.", error.filename, error.strerror)
             else:
-                self._peers[name] = _Peer(listed[name], indexes[name], channel)
+                self._peers[name] = _Peer(own, neighbor, indexes[name], channel)
+
+
+def encode(letter: Letter) -> bytes:
+    hears_you, (life, sequence, report) = letter
+    return _HEADER.pack(hears_you, life, sequence) + _packed(report)
+
+
+def decode(body: bytes) -> Letter | None:
+    """None for the empty body with which a session proves itself."""
+    if not body:
+        return None
+    try:
+        hears_us, life, sequence = _HEADER.unpack_from(body)
+        return hears_us, Edition(life, sequence, _unpacked(body[_HEADER.size :]))
+    except (struct.error, zlib.error, ValueError):
+        raise Rejected("malformed") from None
+
+
+# Most editions only repeat a report.
+@lru_cache(4096)
+def _packed(report: Report) -> bytes:
+    return zlib.compress(report.model_dump_json(exclude_defaults=True).encode())
+
+
+@lru_cache(4096)
+def _unpacked(packed: bytes) -> Report:
+    return Report.model_validate_json(zlib.decompressobj().decompress(packed, _MOST_REPORT_BYTES))
 
 
 def _ring(bell: socket.socket) -> None:

@@ -1,31 +1,47 @@
 """One spell of steering beside an IGP: its site, and its life in the kernel."""
 
+import math
 import time
 from collections.abc import Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from hcte.control.tables import NOBODY
 from hcte.linux.agent.config import Config
 from hcte.linux.agent.igp.frr import Igp
-from hcte.linux.agent.igp.view import IgpView
+from hcte.linux.agent.igp.prefixes import Egresses
+from hcte.linux.agent.igp.roster import Report
+from hcte.linux.agent.igp.splits import Splits
+from hcte.linux.agent.igp.view import IgpLink, IgpView
+from hcte.linux.agent.lease import Lease
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.steering import Host, Steering
 from hcte.linux.interfaces import Prefix, Queue, read_interfaces, read_queues, read_speed_bps
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
+from hcte.model.wording import some
 
 # An agent prices only its own links, and the IGP's metrics stand in for delays.
 _ANY_CAPACITY_BPS, _ANY_DELAY_S = 1e9, 0.001
+# A lease lasts for `dead_after`, so it ends when the neighbours notice. This bounds both.
+_LONGEST_LEASE_S = 3.0
+# A split that swings around the IGP's must not set off a report at each swing.
+_LINGER_S = 5.0
 
-# By destination and interface.
-Shares = dict[str, dict[str, int]]
+
+class Doubt(NamedTuple):
+    """A cause to end an epoch."""
+
+    reason: str
+    silent: tuple[str, ...] = ()  # neighbours
+    is_refusal: bool = False  # of the kernel
 
 
 def site_of(
-    config: Config, view: IgpView, members: Collection[str], mark: bytes, rates: dict[str, float]
+    config: Config, view: IgpView, members: Collection[str], digest: bytes, rates: dict[str, float]
 ) -> Site:
     """The agents and their links, with a row for each. `rates` are the interfaces' capacities."""
     names = sorted(members)
@@ -45,23 +61,36 @@ def site_of(
     prefixes: dict[str | None, list[Prefix]] = {n: [] for n in np.array(names)[steering[:, router]]}
     for prefix, owner in view.owners.items():
         prefixes.get(owner, []).append(prefix)
-    routing = config.routing.model_copy(update={"metric": "igp"})
+    lease_s = min(config.dead_after_s, _LONGEST_LEASE_S)
+    changes = {
+        "router": view.own,
+        "routing": config.routing.model_copy(update={"metric": "igp"}),
+        "dead_after_s": lease_s,
+        "keepalive_s": min(config.keepalive_s, lease_s / 3),
+    }
     return Site(
-        config.model_copy(update={"router": view.own, "routing": routing}),
+        config.model_copy(update=changes),
         network,
         router,
         np.flatnonzero(network.tails == router).tolist(),
         neighbors,
         list(range(len(names))),
         [prefixes.get(name, []) for name in names],
-        mark,
+        digest,
         steering,
     )
 
 
+def compile_scheme(config: Config) -> None:
+    """The first use of a scheme takes up to a minute, for which no other agent should wait."""
+    view = IgpView("a", (IgpLink("a", "b", 1, True), IgpLink("b", "a", 1, True)), (), ())
+    site_of(config, view, view.routers, b"", {}).start_controller()
+
+
 def site_for_all(config: Config, folder: Path) -> Site:
     """As it would be now, if every router ran an agent."""
-    view = Igp(str(config.igp), folder).view()
+    read = Igp(str(config.igp), folder).view()
+    view = replace(read.steadied([]), prefixes=read.prefixes)
     if not view.adjacent:
         raise InputError("FRR has no neighbour on a link that could be steered.")
     return site_of(config, view, view.routers, b"", {})
@@ -80,17 +109,30 @@ def capacities_bps(config: Config, view: IgpView, host: Host) -> dict[str, float
 
 
 class KernelEpoch:
-    def __init__(self, site: Site, host: Host, earlier: Shares, exits: dict[Prefix, str]) -> None:
-        self._site, self._host, self._earlier = site, host, earlier
-        self._rows = {name: row for row, name in enumerate(site.network.names)}
+    """Its tables are all filled at once, but a row forwards only while it has a lease.
+
+    A row has one while any agent diverts its traffic. Until then FRR's own routes carry that.
+    """
+
+    def __init__(
+        self, site: Site, host: Host, splits: Splits, prefixes: tuple[Egresses, Collection[Prefix]]
+    ) -> None:
+        self._site, self._host, self._splits = site, host, splits
         assert site.steering is not None
-        self._wanted = set(site.network.names[site.steering[:, site.router]]) - {site.config.router}
-        self._steered, self._exits = set(self._wanted), exits
+        self._rows = set(np.flatnonzero(site.steering[:, site.router]).tolist()) - {site.router}
+        self.steered = {str(site.network.names[row]) for row in self._rows}
+        self.diverted: frozenset[int] = frozenset()  # by this router, now or a moment ago
+        self._diverting: set[int] = set()
+        self._diverted_until_s: dict[int, float] = {}
+        self._prefixes: tuple[object, object] = None, None
+        self._renewed_s = math.inf
         self.steering: Steering | None = None  # None for an agent without another beside it
         with ExitStack() as stack:
+            stack.callback(host.claim.clear)
+            self._lease = stack.enter_context(closing(Lease(site.config.dead_after_s)))
             if site.links:
                 self.steering = Steering(site, host, stack)
-                self._assign()
+                self.follow(*prefixes)
                 self.steering.start(together=True)
                 self.steering.work()
             self._stack = stack.pop_all()
@@ -100,53 +142,68 @@ class KernelEpoch:
         return self.steering is None or self.steering.is_written
 
     @property
-    def steered(self) -> set[str]:
-        if self.is_installed:
-            self._steered = set(self._wanted)
-        return self._steered
+    def leased(self) -> list[str]:
+        return sorted(self._site.network.names[row] for row in self._lease.rows)
 
-    def follow(self, exits: dict[Prefix, str]) -> None:
-        if exits is not self._exits:
-            self._exits = exits
-            self._assign()
-
-    def release(self, destinations: Collection[str]) -> None:
-        if self.steering is not None and (due := self._wanted.intersection(destinations)):
-            state, neighbors = self.steering.router.state, self._site.neighbors
-            for name in () if self.steering.is_held else due:
-                row = self._rows[name]
-                # The IGP's own split was right only for the network of its time.
-                if state.controller.is_diverted(row, self._site.router):
-                    split = state.split(state.routes[row], NOBODY)
-                    self._earlier[name] = {neighbors[hop].interface: share for hop, share in split}
-            self._wanted -= due
-            self._assign()
-            self.steering.work()
+    def follow(self, egresses: Egresses, left_alone: Collection[Prefix]) -> None:
+        if self.steering is None:
+            return
+        if egresses is not self._prefixes[0] or left_alone is not self._prefixes[1]:
+            self._prefixes = egresses, left_alone
+            by_egress: dict[str, list[Prefix]] = {name: [] for name in self.steered}
+            for prefix, egress in egresses.items():
+                by_egress.get(egress, []).append(prefix)
+            rows = [by_egress.get(name, []) for name in self._site.network.names]
+            self.steering.assignment = rows, left_alone
 
     def resume(self) -> None:
-        if self.steering is None or not self.steering.is_held:
-            return
-        self.steering.is_held, splits = False, {}
-        for name in self._wanted:
-            shares, row = self._earlier.pop(name, {}), self._rows[name]
-            split = [
-                (hop, shares[neighbor.interface])
-                for hop, neighbor in enumerate(self._site.neighbors)
-                if neighbor.interface in shares
-            ]
-            # A single hop was only the shortest path of its time.
-            if len(split) > 1:
-                splits[row] = split
-        self._earlier.clear()
-        self.steering.router.resume(splits, time.monotonic())
+        if self.steering is not None:
+            self._renewed_s = time.monotonic()
+            self.steering.release()
+            self._splits.restore(self.steering.router, self._rows)
+
+    def work(self, fellows: list[Report]) -> float:
+        """One pass, which returns the time of the next."""
+        if (steering := self.steering) is None:
+            return math.inf
+        wake_s = steering.work()
+        if steering.is_held:
+            return wake_s
+        now_s, config = time.monotonic(), self._site.config
+        self._note_diversions(steering, now_s)
+        rows = self.diverted.union(*(fellow.diverted for fellow in fellows)) & self._rows
+        is_due = rows != self._lease.rows or now_s >= self._renewed_s + config.keepalive_s / 2
+        # A lease that has run out must not come back: the neighbours have given this agent up.
+        is_valid = steering.is_written and now_s < self._renewed_s + config.dead_after_s
+        if is_due and is_valid and self._lease.hold(rows):
+            self._renewed_s = now_s
+        return wake_s
+
+    def _note_diversions(self, steering: Steering, now_s: float) -> None:
+        controller, router = steering.router.state.controller, self._site.router
+        for row in steering.written_rows & self._rows:
+            self._diverting.discard(row)
+            if controller.is_diverted(row, router):
+                self._diverting.add(row)
+        self._diverted_until_s |= dict.fromkeys(self._diverting, now_s + _LINGER_S)
+        self.diverted = frozenset(row for row, s in self._diverted_until_s.items() if now_s < s)
+
+    def doubt(self, now_s: float) -> Doubt | None:
+        if (steering := self.steering) is None:
+            return None
+        lease_s = self._site.config.dead_after_s
+        if steering.refusal and now_s > steering.refused_s + lease_s / 2:
+            return Doubt(f"{steering.refusal}.", is_refusal=True)
+        if now_s >= self._renewed_s + lease_s:
+            return Doubt(f"The agent could not renew its lease for {lease_s:g} s.")
+        if not steering.is_held and (silent := steering.router.silent_neighbors(now_s)):
+            return Doubt(f"The agent of {some(silent)} has fallen silent.", tuple(silent))
+        return None
+
+    def revoke(self) -> None:
+        self._lease.hold(())
+        if self.steering is not None and not self.steering.is_held:
+            self._splits.save(self.steering.router, self._diverting)
 
     def close(self) -> None:
         self._stack.close()
-        self._host.claim.clear()
-
-    def _assign(self) -> None:
-        if self.steering is not None:
-            prefixes = {name: list(self._site.prefixes[self._rows[name]]) for name in self._wanted}
-            for prefix, egress in self._exits.items():
-                prefixes.get(egress, []).append(prefix)
-            self.steering.prefixes = [prefixes.get(name, []) for name in self._rows]

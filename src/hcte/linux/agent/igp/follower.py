@@ -1,52 +1,63 @@
-"""An agent that learns its network from FRR, and steers where that is safe."""
+"""An agent that learns its network from FRR, steers where that is safe, and else stays out."""
 
 import logging
-import subprocess
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hcte.linux.agent.config import Config
-from hcte.linux.agent.igp.bgp import Agreement
-from hcte.linux.agent.igp.courier import Courier
-from hcte.linux.agent.igp.epoch import KernelEpoch, Shares, capacities_bps, site_of
+from hcte.linux.agent.igp.bgp import Bgp, Exits
+from hcte.linux.agent.igp.courier import KERNEL_PATIENCE_S, Courier
+from hcte.linux.agent.igp.epoch import KernelEpoch, capacities_bps, compile_scheme, site_of
+from hcte.linux.agent.igp.frr import Igp
 from hcte.linux.agent.igp.poller import Poller
-from hcte.linux.agent.igp.roster import REFRESH_S, Roster, tag_of
+from hcte.linux.agent.igp.prefixes import Agreement, Prefixes
+from hcte.linux.agent.igp.roster import Report, Roster
+from hcte.linux.agent.igp.settling import Settling
+from hcte.linux.agent.igp.splits import Splits
 from hcte.linux.agent.igp.succession import Succession
-from hcte.linux.agent.igp.view import IgpView
-from hcte.linux.agent.objects import Rule
+from hcte.linux.agent.igp.view import IgpView, RestlessLink
+from hcte.linux.agent.policy import Policy, policy_of
 from hcte.linux.agent.steering import Host
 from hcte.linux.agent.traffic import Traffic
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
 _STEP_S = 0.1
-_RETRY_S = 2.0
-# For the others to follow it back to the IGP. After that it has them route around it, and goes.
-_LEAVING_S = 30.0
+# An older reading of the IGP is not steered by. bgpd's changes also show in the kernel's notices.
+_IGP_DEADLINE_S, _BGP_DEADLINE_S = 2.0, 30.0
+# Each failure to open an epoch interrupts the other agents, so the pause doubles.
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
+_NO_EXITS = Exits({})
 _log = logging.getLogger("hcte.agent")
 
 
 class Follower:
     def __init__(self, config: Config, folder: Path, host: Host, stack: ExitStack) -> None:
         self._config, self._host, self._stack = config, host, stack
-        self._leftovers = host.claim.read({}, exclusive=True)
-        # By then its neighbours route around an agent that has fallen silent.
-        self._detour_s = config.dead_after_s + config.routing.reconvergence_s + 0.5
-        self._roster = Roster(self._detour_s + 4 * REFRESH_S)
+        host.claim.read({}, exclusive=True)
+        self._roster, self._settling = Roster(), Settling(config.settle_s)
         settings = ascii((config.scheme, config.routing.nexthops)).encode()
-        self._succession = Succession(self._roster, settings, self._open)
-        self._poller = stack.enter_context(closing(Poller(config, folder, host.watch)))
+        self._succession = Succession(self._roster, settings, self._open, self._report_end)
+        self._prefixes = Prefixes(self._roster, host.watch, str(config.igp), config.settle_s)
+        self._read: IgpView | None = None  # the latest database, settled or not
+        igp, bgp = Igp(str(config.igp), folder), Bgp(folder)
+        self._igp = stack.enter_context(closing(Poller(igp.view, _IGP_DEADLINE_S)))
+
+        def exits() -> Exits:
+            return bgp.exits(self._read) if config.bgp and self._read else _NO_EXITS
+
+        self._bgp = stack.enter_context(closing(Poller(exits, _BGP_DEADLINE_S)))
         self._courier = stack.enter_context(
             closing(Courier(self._roster, host.key, config.port + 1))
         )
-        self._agreement, self._view = Agreement(), self._poller.reading.view
-        self._earlier: Shares = {}
+        self._splits = Splits()
         self._reasons: dict[str, str] = {}
-        self._refusal = ""
-        self._step_s = self._retry_s = 0.0
-        self._leaving_s: float | None = None
+        self._refusal, self._retry_s, self._pause_s = "", 0.0, _FIRST_RETRY_S
+        self._fallbacks, self._last_fallback, self._logged = 0, "", ""
+        self._step_s = 0.0
         self.has_left = False
 
     @property
@@ -55,131 +66,170 @@ class Follower:
         return [self._courier.bell, *([steering.selector] if steering else [])]
 
     def start(self) -> None:
-        if any(isinstance(item, Rule) for item in self._leftovers):
-            _log.warning(
-                "An earlier agent left its routes. They go once the neighbours avoid them."
-            )
-            time.sleep(self._detour_s)
-        self._host.claim.clear()
         Traffic.remove()
-        self._guardian = _start_guardian(self._config.kernel.protocol, self._detour_s)
-        self._stack.callback(self._close)
+        self._host.claim.clear()
+        compile_scheme(self._config)
+        self._stack.callback(self.leave)
         _log.info("Running %s beside FRR's %s.", self._config.scheme, self._config.igp)
 
     def leave(self) -> None:
-        if self._leaving_s is None:
-            _log.info("Handing all traffic back to the IGP.")
-            self._leaving_s, self._step_s = time.monotonic() + _LEAVING_S, 0.0
-            self._roster.announce(is_leaving=True)
+        self._succession.advance(None, "The agent is stopping.", time.monotonic())
+        self.has_left = True
 
     def work(self) -> float:
         """One pass, which returns the time of the next."""
+        self._check_epoch()
         if self._courier.has_news() or time.monotonic() >= self._step_s:
             self._step(time.monotonic())
-            self._courier.send_changes()
-        steering = self._succession.epoch and self._succession.epoch.steering
-        return min(self._step_s, steering.work()) if steering else self._step_s
+            self._check_epoch()
+        wake_s = self._step_s
+        if epoch := self._succession.epoch:
+            wake_s = epoch.work(self._succession.fellows)
+            self._roster.announce(diverted=epoch.diverted)
+            # One waking serves both.
+            self._step_s = wake_s = min(wake_s, self._step_s + _STEP_S / 2)
+        self._courier.dispatch()
+        return wake_s
+
+    def _check_epoch(self) -> None:
+        now_s, epoch = time.monotonic(), self._succession.epoch
+        if epoch and (doubt := epoch.doubt(now_s)):
+            for neighbor in doubt.silent:
+                self._settling.note_silence(self._roster.own.router, neighbor, now_s)
+            if doubt.is_refusal:
+                self._stay_out(doubt.reason)
+            self._succession.end(doubt.reason)
 
     def _step(self, now_s: float) -> None:
-        self._step_s, succession = now_s + _STEP_S, self._succession
-        view, exits, trouble = self._poller.reading
-        if view is not None:
-            if view is not self._view:
-                self._view, self._courier.neighbors = view, view.neighbors()
-            self._roster.announce(exits=exits.digest)
-            self._agreement.update(exits, (r.exits for r in self._roster.others(now_s)), now_s)
-            succession.advance(view, not trouble, now_s)
-            if succession.epoch:
-                succession.epoch.follow(self._agreement.egresses)
-        if self._leaving_s is not None:
-            # It passes the others' reports on for as long as they need each other's.
-            self.has_left = not succession.epoch and not succession.lagging
-            if not self.has_left and now_s > self._leaving_s:
-                self._leave_alone()
+        self._step_s, roster, succession = now_s + _STEP_S, self._roster, self._succession
+        read, trouble = self._igp.latest(now_s)
+        if read is not None:
+            self._take(read, now_s)
+        policy = self._policy()
+        roster.announce(sources=policy.sources, restless=self._settling.restless(now_s))
+        self._prefixes.object_to(policy.destinations, now_s)
+        reports = [roster.own, *(each.report for each in roster.others(now_s))]
+        restless = frozenset[RestlessLink]().union(*(report.restless for report in reports))
+        view, unsettled = self._settling.view(read, restless, now_s)
+        refusal = self._refusal if now_s < self._retry_s else ""
+        trouble = trouble or policy.obstacle or refusal or unsettled
+        if trouble and trouble != self._logged:
+            _log.info("Not steering. %s", trouble)
+        self._logged = trouble
+        succession.advance(None if trouble else view, trouble, now_s)
+        self._prefixes.agree(succession.fellows, now_s)
+        if succession.epoch:
+            succession.epoch.follow(self._prefixes.agreement.egresses, self._prefixes.left_alone)
 
-    def _leave_alone(self) -> None:
-        _log.error("Stopping without the other agents. %s", self._state())
-        if (epoch := self._succession.epoch) and epoch.steering:
-            epoch.steering.say_goodbye()
-            time.sleep(self._detour_s)
-        self.has_left = True
+    def _take(self, read: IgpView, now_s: float) -> None:
+        if read is not self._read:
+            self._roster.announce(router=read.own)
+            self._read, self._courier.neighbors = read, read.neighbors()
+            self._settling.observe(read, now_s)
+        self._prefixes.read(read, self._bgp.latest(now_s)[0] or _NO_EXITS, now_s)
 
-    def _open(self, view: IgpView, members: set[str], mark: bytes) -> KernelEpoch | None:
-        if time.monotonic() < self._retry_s:
-            return None
-        self._courier.send_changes()  # that it is clear, since what follows takes a while
+    def _policy(self) -> Policy:
+        between_routers = {own.interface for own in self._read.adjacent} if self._read else set()
+        return policy_of(self._host.watch.foreign_rules, self._config.kernel, between_routers)
+
+    def _open(self, view: IgpView, members: list[Report], digest: bytes) -> KernelEpoch | None:
+        prefixes, names = self._prefixes, {member.router for member in members}
+        # What was agreed with other members says nothing about these.
+        prefixes.agreement = Agreement()
+        prefixes.agree(members[1:], time.monotonic())
+        self._courier.dispatch(KERNEL_PATIENCE_S)
+        sources = {source for member in members for source in member.sources}
         try:
             rates = capacities_bps(self._config, view, self._host)
-            site = site_of(self._config, view, members, mark, rates)
-            epoch = KernelEpoch(site, self._host, self._earlier, self._agreement.egresses)
+            site = site_of(self._host.claim.with_free_ids(), view, names, digest, rates)
+            site = replace(site, unsteered_sources=tuple(sorted(sources)))
+            agreed = prefixes.agreement.egresses, prefixes.left_alone
+            epoch = KernelEpoch(site, self._host, self._splits, agreed)
         except (InputError, OSError) as error:
-            if self._refusal != str(error):
-                _log.error("Cannot steer: %s", error)
-            self._refusal, self._retry_s = str(error), time.monotonic() + _RETRY_S
+            self._stay_out(str(error))
             return None
-        self._refusal, self._reasons = "", view.reasons(members)
+        self._reasons = view.reasons(names)
         _log.info(
             "%d of %d routers run agents. Steering %d destinations.",
             *(len(members), len(view.routers), len(epoch.steered)),
         )
         return epoch
 
-    def _close(self) -> None:
-        """After an error the routes stay, and the guardian lives on to remove them."""
-        if self.has_left:
-            if self._succession.epoch:
-                self._succession.epoch.close()
-            self._guardian.kill()
-            self._guardian.communicate()
+    def _stay_out(self, reason: str) -> None:
+        now_s = time.monotonic()
+        if now_s > self._retry_s + _LONGEST_RETRY_S:
+            self._pause_s = _FIRST_RETRY_S
+        _log.error("Cannot steer, and trying again in %.0f s: %s", self._pause_s, reason)
+        self._refusal, self._retry_s = reason, now_s + self._pause_s
+        self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
+
+    def _report_end(self, reason: str) -> None:
+        self._courier.dispatch(KERNEL_PATIENCE_S)
+        if self._succession.is_steering:
+            _log.warning("Left all traffic to the IGP. %s", reason)
+            self._fallbacks, self._last_fallback = self._fallbacks + 1, reason
 
     def status(self) -> dict[str, Any]:
-        epoch, (view, exits, _) = self._succession.epoch, self._poller.reading
+        succession, read, now_s = self._succession, self._read, time.monotonic()
+        epoch = succession.epoch
         steered = epoch.steered if epoch else set()
-        document: dict[str, Any] = {"router": view.own if view else "", "settled": True}
+        document: dict[str, Any] = {"router": self._roster.own.router, "settled": True}
         document |= {key: [] for key in ("links_down", "neighbors", "routes", "warnings")}
         document |= epoch.steering.status() if epoch and epoch.steering else {}
         document["routes"] = [row for row in document["routes"] if row["destination"] in steered]
-        document["settled"] &= not (state := self._state())
-        others = [name for name in view.routers if name != view.own] if view else []
-        mirrored = sum(egress in steered for egress in self._agreement.egresses.values())
+        document["settled"] &= succession.is_steering
+        reports = [self._roster.own, *(each.report for each in self._roster.others(now_s))]
+        apart = _apart(reports)
+        document["warnings"] += [f"{name} does not steer: {why}" for name, why in apart.items()]
+        reasons = self._reasons if epoch else {}
+        reasons = reasons | dict.fromkeys(apart, "its agent does not steer with this one")
+        others = [name for name in read.routers if name != read.own] if read else []
+        exits, agreed = self._bgp.latest(now_s)[0] or _NO_EXITS, self._prefixes.agreement.egresses
         document["igp"] = {
             "protocol": self._config.igp,
-            "waiting": state,
-            "routers": len(others) + bool(view),
-            "agents": len(self._succession.members),
+            "waiting": self._waiting(),
+            "routers": len(others) + bool(read),
+            "agents": 1 + len(succession.fellows),
+            "leased": epoch.leased if epoch else [],
+            "fallbacks": self._fallbacks,
+            "last_fallback": self._last_fallback,
             "not_steered": [
-                {"destination": name, "reason": self._reasons.get(name, "the agents are not ready")}
+                {"destination": name, "reason": reasons.get(name, "the agents are not ready")}
                 for name in others
                 if name not in steered
             ],
-            "prefixes_of_several_routers": sum(not o for o in view.owners.values()) if view else 0,
+            "objections": [
+                {"router": report.router, "kind": kind, "prefix": str(prefix)}
+                for report in (self._roster.own, *succession.fellows)
+                for kind, own in (("to", report.prefixes | report.ranges), ("from", report.sources))
+                for prefix in sorted(own)
+            ],
+            "restless_links": sorted(
+                {tuple(sorted(link[:2])) for report in reports for link in report.restless}
+            ),
+            "prefixes_of_several_routers": sum(not o for o in read.owners.values()) if read else 0,
             "bgp": {
-                "steered": mirrored,
-                "in_dispute": len(exits.egresses) - len(self._agreement.egresses),
-                "without_one_egress": exits.left_out,
+                "steered": sum(agreed.get(prefix) in steered for prefix in exits.egresses),
+                "in_dispute": len(exits.egresses.keys() - agreed.keys()),
+                "without_one_egress": len(exits.undecided),
                 "trouble": exits.trouble,
             },
         }
         return document
 
-    def _state(self) -> str:
-        """What it waits for, or nothing."""
-        succession, own = self._succession, self._roster.own
-        if (trouble := self._poller.reading.trouble or self._refusal) or succession.is_at_rest:
-            return trouble
-        names = {tag_of(name): name for name in self._view.routers} if self._view else {}
-        late = some(
-            [names.get(r.router, "a router that the IGP lacks") for r in succession.awaited]
-        )
-        if any(report.target != own.target for report in succession.awaited):
-            return f"Waiting for {late}, whose database, scheme or list of agents differs."
-        return f"Waiting for {late or 'the kernel'}."
+    def _waiting(self) -> str:
+        """Why all traffic is left to the IGP, or nothing."""
+        succession = self._succession
+        if succession.is_steering or self._roster.own.trouble:
+            return self._roster.own.trouble
+        return f"Waiting for {some([each.router for each in succession.awaited]) or 'the kernel'}."
 
 
-def _start_guardian(protocol: int, delay_s: float) -> "subprocess.Popen[bytes]":
-    """A process that removes the agent's rules if that dies, which closes its standard input.
-
-    The other agents go on without one that is silent, and its detours must be gone by then.
-    """
-    script = f"read _; sleep {delay_s:.1f}; exec ip rule flush protocol {protocol}"
-    return subprocess.Popen(["sh", "-c", script], stdin=subprocess.PIPE, start_new_session=True)
+def _apart(reports: list[Report]) -> dict[str, str]:
+    """The agents that do not steer with the first one, and why."""
+    own, *others = reports
+    return {
+        other.router: other.trouble or "Its database or its scheme differs."
+        for other in others
+        if own.basis and other.basis != own.basis
+    }

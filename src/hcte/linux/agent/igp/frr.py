@@ -3,11 +3,11 @@
 import json
 import re
 from collections.abc import Iterator
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 from hcte.formats.linkstate import isis, ospf
-from hcte.formats.linkstate.database import Database
+from hcte.formats.linkstate.database import Database, Entry
 from hcte.formats.linkstate.engineering import ADDRESS
 from hcte.formats.linkstate.reading import read_database
 from hcte.linux.agent.igp.view import Adjacent, IgpView, view_of
@@ -83,12 +83,18 @@ def _adjacent(router: str, interface: str, address: str, metric: int, own: str) 
 
 
 def _in_full(adjacent: list[Adjacent], database: Database) -> list[Adjacent]:
-    """A list of neighbours cuts long names short, and in OSPF has only their IDs."""
-    names = {entry.key: entry.name for entry in database.entries if not entry.is_segment}
+    """A list of neighbours has only their IDs in OSPF. In IS-IS, a name there may fit several."""
+    routers = {entry.key: entry for entry in database.entries if not entry.is_segment}
 
-    def full(label: str) -> str:
-        if label in names or label in names.values():
-            return names.get(label, label)
-        return next((name for name in names.values() if name.startswith(label)), label)
+    def full(own: Adjacent) -> str:
+        if own.router in routers:
+            return routers[own.router].name
+        fitting = [entry for entry in routers.values() if entry.name.startswith(own.router)]
+        address = ip_address(own.address)
 
-    return [own._replace(router=full(own.router)) for own in adjacent]
+        def fit(entry: Entry) -> tuple[bool, bool]:
+            return entry.name == own.router, any(address in ip_network(p) for p in entry.prefixes)
+
+        return max(fitting, key=fit).name if fitting else own.router
+
+    return sorted(own._replace(router=full(own)) for own in adjacent)

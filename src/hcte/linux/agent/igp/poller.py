@@ -1,72 +1,42 @@
-"""Reads FRR twice a second, on a thread of its own."""
+"""Asks one of FRR's daemons twice a second, on a thread of its own."""
 
-import logging
 import threading
 import time
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Generic, TypeVar
 
-from hcte.linux.agent.config import Config
-from hcte.linux.agent.igp.bgp import Bgp, Exits
-from hcte.linux.agent.igp.frr import Igp
-from hcte.linux.agent.igp.view import IgpView
-from hcte.linux.agent.watch import Watch
 from hcte.model.errors import InputError
 
-_POLL_S = 0.5
-_log = logging.getLogger("hcte.agent")
+Answer = TypeVar("Answer")
+
+_POLL_S, _LONGEST_PAUSE_S = 0.5, 1.0
 
 
-class Reading(NamedTuple):
-    # The last that stood still for `settle`, so that every router's IGP has its routes by it.
-    view: IgpView | None
-    exits: Exits
-    trouble: str  # why it may not be the IGP's view now
-
-
-class Poller:
-    def __init__(self, config: Config, folder: Path, watch: Watch) -> None:
-        self._config, self._watch = config, watch
-        self._igp, self._bgp = Igp(str(config.igp), folder), Bgp(folder)
-        self.reading = Reading(None, Exits({}), "FRR has not been read yet.")
-        self._latest: IgpView | None = None
-        self._changed_s, self._stop = 0.0, threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+class Poller(Generic[Answer]):
+    def __init__(self, ask: Callable[[], Answer], deadline_s: float) -> None:
+        """`ask` raises InputError if there is no answer to be had."""
+        self._ask, self._deadline_s = ask, deadline_s
+        self._latest: tuple[Answer | None, str] = None, "FRR has not been read yet."
+        self._answered_s = time.monotonic()
+        self._stop = threading.Event()
+        threading.Thread(target=self._run, daemon=True).start()
 
     def close(self) -> None:
         self._stop.set()
-        self._thread.join()
+
+    def latest(self, now_s: float) -> tuple[Answer | None, str]:
+        """The answer, or else why there is none. One that is past the deadline does not count."""
+        if self._latest[0] is not None and now_s > self._answered_s + self._deadline_s:
+            return None, f"FRR has not answered for over {self._deadline_s:g} s."
+        return self._latest
 
     def _run(self) -> None:
-        pause_s, logged = 0.0, ""
+        pause_s = 0.0
         while not self._stop.wait(pause_s):
             started_s = time.thread_time()
             try:
-                self._poll()
-            except (InputError, OSError) as error:
-                # It is usual for a moment, while the IGP converges.
-                lasts = self.reading.trouble == str(error)
-                if lasts and logged != (logged := str(error)):
-                    _log.warning("%s Forwarding goes on as it is.", error)
-                self._latest, self.reading = None, self.reading._replace(trouble=str(error))
-            else:
-                logged = ""
-            pause_s = max(_POLL_S, 3 * (time.thread_time() - started_s))
-
-    def _poll(self) -> None:
-        if (latest := self._igp.view()) != self._latest:
-            self._latest, self._changed_s = latest, time.monotonic()
-        view, exits, _ = before = self.reading
-        is_settled = time.monotonic() >= self._changed_s + self._config.settle_s
-        if is_settled and latest != view:
-            view = latest
-        if view is not None and self._config.bgp:
-            exits = self._bgp.exits(view)
-        if view is not None and (view is not before.view or exits is not before.exits):
-            owned = [prefix for prefix, owner in view.owners.items() if owner]
-            # The old ones are steered until the agents have moved on.
-            still = [] if before.view is None else [p for p, o in before.view.owners.items() if o]
-            self._watch.cover([*owned, *still, *exits.egresses])
-        is_current = is_settled and latest == view
-        self.reading = Reading(view, exits, "" if is_current else "The IGP is converging.")
+                self._latest = self._ask(), ""
+            except InputError as error:
+                self._latest = None, str(error)
+            self._answered_s = time.monotonic()
+            pause_s = min(max(_POLL_S, 3 * (time.thread_time() - started_s)), _LONGEST_PAUSE_S)

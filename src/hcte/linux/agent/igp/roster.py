@@ -1,58 +1,80 @@
-"""Which agents there are, and how far each has come. Every one floods a report of its own."""
+"""Which agents there are, and what each says. Every one floods a report of its own."""
 
-import hashlib
 import secrets
 import threading
+from ipaddress import IPv4Network
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel, ConfigDict
+
+from hcte.linux.agent.igp.view import RestlessLink
+
 REFRESH_S = 1.0
+LIFETIME_S = 3.5 * REFRESH_S
 # A report that has run out is kept this long, so that a late copy does not revive it.
 _REMEMBERED_S = 120.0
 
 
-class Report(NamedTuple):
-    router: bytes  # a digest of its name
-    life: bytes  # random at each start
-    sequence: int = 0
-    generation: int = 0
-    target: bytes = bytes(8)  # a digest of all that the agents must agree on
-    stage: int = 0
-    is_leaving: bool = False
-    exits: bytes = b""  # the digests of BGP's prefixes
+class Report(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    router: str = ""
+    # A digest of its view and its scheme. Agents with the same one steer together.
+    basis: str = ""
+    trouble: str = ""  # why it has no basis
+    # It counts the epochs that it has ended, so that the others end theirs too.
+    attempt: int = 0
+    cause: str = ""  # of the latest end, with the router at which it arose
+    installed: str = ""  # the digest of the epoch that its kernel holds
+    diverted: frozenset[int] = frozenset()  # the rows for which it needs everybody's lease
+    digests: tuple[str, ...] = ()  # of its prefixes and their egresses, by bucket
+    # What nobody may steer: prefixes, all that lies in some ranges, and packets from some sources.
+    prefixes: frozenset[IPv4Network] = frozenset()
+    ranges: frozenset[IPv4Network] = frozenset()
+    sources: frozenset[IPv4Network] = frozenset()
+    restless: frozenset[RestlessLink] = frozenset()
 
 
-def tag_of(name: str) -> bytes:
-    return hashlib.sha256(name.encode()).digest()[:8]
+class Edition(NamedTuple):
+    """One sending of a report."""
+
+    life: bytes  # random at each start of its agent
+    sequence: int
+    report: Report
 
 
 class Roster:
-    def __init__(self, lifetime_s: float) -> None:
-        self.own = Report(b"", secrets.token_bytes(8))
-        self._lifetime_s, self._lock = lifetime_s, threading.Lock()
-        self._heard: dict[bytes, tuple[Report, float]] = {}
+    def __init__(self) -> None:
+        self.edition = Edition(secrets.token_bytes(8), 0, Report())
+        self._lock = threading.Lock()
+        self._heard: dict[bytes, tuple[Edition, float]] = {}
+
+    @property
+    def own(self) -> Report:
+        return self.edition.report
 
     def announce(self, **changes: Any) -> None:
-        with self._lock:
-            if (changed := self.own._replace(**changes)) != self.own:
-                self.own = changed._replace(sequence=changed.sequence + 1)
+        if any(getattr(self.own, field) != value for field, value in changes.items()):
+            self._publish(changes)
 
     def refresh(self) -> None:
-        with self._lock:
-            self.own = self.own._replace(sequence=self.own.sequence + 1)
+        self._publish({})
 
-    def merge(self, reports: list[Report], now_s: float) -> tuple[list[Report], bool]:
-        """Gives those that are to be passed on, and whether any says something new."""
-        fresh, has_news = [], False
+    def _publish(self, changes: dict[str, Any]) -> None:
         with self._lock:
-            for report in reports:
-                known, _ = self._heard.get(report.life, (None, 0))
-                if report.life != self.own.life and (not known or known.sequence < report.sequence):
-                    self._heard[report.life] = report, now_s
-                    fresh.append(report)
-                    has_news |= not known or known[3:] != report[3:]
-        return fresh, has_news
+            life, sequence, report = self.edition
+            self.edition = Edition(life, sequence + 1, report.model_copy(update=changes))
 
-    def others(self, now_s: float) -> list[Report]:
+    def merge(self, edition: Edition, now_s: float) -> tuple[bool, bool]:
+        """Says whether it is to be passed on, and whether it says something new."""
+        with self._lock:
+            known, _ = self._heard.get(edition.life, (None, 0))
+            if edition.life == self.edition.life or (known and known.sequence >= edition.sequence):
+                return False, False
+            self._heard[edition.life] = edition, now_s
+            return True, not known or known.report != edition.report
+
+    def others(self, now_s: float) -> list[Edition]:
         with self._lock:
             self._heard = {k: v for k, v in self._heard.items() if now_s < v[1] + _REMEMBERED_S}
-            return [r for r, heard_s in self._heard.values() if now_s < heard_s + self._lifetime_s]
+            return [each for each, heard_s in self._heard.values() if now_s < heard_s + LIFETIME_S]

@@ -1,43 +1,48 @@
-"""Takes all agents from one epoch to the next without a loop. It has no socket, clock or kernel.
+"""Begins and ends epochs, in step with the other agents. It has no socket, clock or kernel.
 
-An epoch is a spell of steering, by one view of the IGP and one set of agents. Detours of one epoch
-must never meet the IGP's routes or another epoch's, so every change takes three steps:
+An epoch is a spell of steering, by one view of the IGP and one set of agents. Its detours must not
+meet the IGP's routes, or another epoch's. So nobody steers until all have installed it, and when
+one agent ends it, for whatever reason, the others end it as soon as they hear.
 
-1. Each destination goes back to the IGP, from the routers nearest to it outward. A packet that has
-   met the IGP's routes then meets no others.
-2. When all are clear, each installs the new epoch, but keeps to the shortest paths.
-3. When all have installed it, the scheme takes over.
-
-While agents disagree on the target, they all stay where they are.
+Nobody waits for an agent that has another view, or none. It counts as a router without an agent.
 """
 
 import hashlib
-from collections.abc import Callable, Collection
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from hcte.linux.agent.igp.roster import Report, Roster, tag_of
+from hcte.linux.agent.igp.roster import Edition, Report, Roster
 from hcte.linux.agent.igp.view import IgpView
+from hcte.model.wording import some
 
-# A lower stage n says that no destination is steered whose paths have n links or fewer.
-CLEAR, INSTALLED = 65534, 65535
+# Agents read a change at different moments, and an epoch is not worth opening in between.
+_GATHERING_S = 0.6
 
 
 class Epoch(Protocol):
     @property
-    def steered(self) -> Collection[str]:
-        """The destinations for which the kernel may hold routes."""
-
-    @property
     def is_installed(self) -> bool: ...
 
-    def release(self, destinations: Collection[str]) -> None: ...
+    def resume(self) -> None:
+        """Begin to steer."""
 
-    def resume(self) -> None: ...
+    def revoke(self) -> None:
+        """Stop steering, at once."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Remove it from the kernel, which may take a while."""
 
 
 AnyEpoch = TypeVar("AnyEpoch", bound=Epoch)
+
+
+class _Member(NamedTuple):
+    """All that an epoch depends on, of one agent."""
+
+    router: str
+    life: bytes
+    attempt: int
+    sources: str
 
 
 class Succession(Generic[AnyEpoch]):
@@ -45,67 +50,69 @@ class Succession(Generic[AnyEpoch]):
         self,
         roster: Roster,
         settings: bytes,
-        open_epoch: Callable[[IgpView, set[str], bytes], AnyEpoch | None],
+        open_epoch: Callable[[IgpView, list[Report], bytes], AnyEpoch | None],
+        report_end: Callable[[str], None],
     ) -> None:
-        """`open_epoch` takes a view, the agents and a mark. It gives None if it must be retried."""
-        self._roster, self._settings, self._open_epoch = roster, settings, open_epoch
+        """`open_epoch` takes a view, the members and a digest. It gives None if it has failed."""
+        self._roster, self._settings = roster, settings
+        self._open_epoch, self._report_end = open_epoch, report_end
         self.epoch: AnyEpoch | None = None
-        self._basis: object = None
-        self._opened_in = -1  # the epoch's generation
-        self._has_released = False
-        self.members: set[str] = set()
-        self.awaited: list[Report] = []
-        self.lagging = False  # some other agent is not clear of the last epoch
-        self.is_at_rest = False
+        self.is_steering = False
+        self.fellows: list[Report] = []  # the other agents with the same basis
+        self.awaited: list[Report] = []  # those of them that have not installed the epoch
+        self._view: IgpView | None = None
+        self._members: set[_Member] = set()
+        self._digest, self._changed_s = b"", 0.0
 
-    def advance(self, view: IgpView, is_current: bool, now_s: float) -> None:
-        """`is_current` says that the IGP forwards by this view."""
-        self._aim(view, others := self._roster.others(now_s))
-        others = [report for report in others if not (report.is_leaving and report.stage == CLEAR)]
-        own = self._roster.own
-        differing = [r for r in others if (r.generation, r.target) != (own.generation, own.target)]
-        least = -1 if differing else min((r.stage for r in others), default=INSTALLED)
-        if self.epoch and self._opened_in != own.generation:
-            self._retire(self.epoch, view, least, is_current)
-        if not self.epoch and least >= CLEAR and not own.is_leaving:
-            self._roster.announce(stage=CLEAR)
-            mark = own.generation.to_bytes(8) + own.target
-            self.epoch, self._opened_in = self._open_epoch(view, self.members, mark), own.generation
-        self._roster.announce(stage=(stage := self._stage(view, own.generation)))
-        self.is_at_rest = least == stage == INSTALLED
-        self.lagging = any(report.stage < CLEAR for report in others)
-        if self.epoch and self.is_at_rest:
+    def advance(self, view: IgpView | None, trouble: str, now_s: float) -> None:
+        """Without a view, `trouble` says why there is none to steer by."""
+        roster = self._roster
+        if view != self._view:
+            self.end(trouble or "The IGP has changed.")
+            self._view, self._changed_s = view, now_s
+        basis = hashlib.sha256(view.digest + self._settings).hexdigest()[:16] if view else ""
+        roster.announce(basis=basis, trouble=trouble)
+        fellows = [each for each in roster.others(now_s) if basis and each.report.basis == basis]
+        self.fellows = [each.report for each in fellows]
+        members = set(map(_member, (roster.edition, *fellows)))
+        if members != self._members:
+            self._end(self._cause_of_change(members, now_s))
+            self._members, self._changed_s = members, now_s
+        if view and not self.epoch and now_s >= self._changed_s + _GATHERING_S:
+            self._digest = hashlib.sha256(ascii((basis, sorted(members))).encode()).digest()[:8]
+            self.epoch = self._open_epoch(view, [roster.own, *self.fellows], self._digest)
+        if self.epoch and self.epoch.is_installed:
+            roster.announce(installed=self._digest.hex())
+        installed = roster.own.installed
+        self.awaited = [
+            each for each in self.fellows if not installed or each.installed != installed
+        ]
+        if self.epoch and installed and not self.awaited and not self.is_steering:
+            self.is_steering = True
             self.epoch.resume()
-        self.awaited = differing or [r for r in others if r.stage == least < INSTALLED]
 
-    def _aim(self, view: IgpView, others: list[Report]) -> None:
-        """Any change starts a generation, which all join, even if it is undone at once."""
-        own = self._roster.own._replace(router=tag_of(view.own))
-        staying = sorted(report[:2] for report in (own, *others) if not report.is_leaving)
-        target = hashlib.sha256(view.digest + self._settings + ascii(staying).encode()).digest()[:8]
-        generation = max(report.generation for report in (own, *others))
-        if (basis := (target, view.adjacent)) != self._basis:
-            self._basis, generation = basis, max(generation, own.generation + 1)
-            tags = {router for router, _ in staying}
-            self.members = {name for name in view.routers if tag_of(name) in tags}
-        stage = self._stage(view, generation)
-        self._roster.announce(router=own.router, generation=generation, target=target, stage=stage)
+    def end(self, reason: str) -> None:
+        """Leave all traffic to the IGP, and have the other agents do the same."""
+        self._end(f"{self._roster.own.router}: {reason}")
 
-    def _stage(self, view: IgpView, generation: int) -> int:
-        if self.epoch is None:
-            return CLEAR
-        if self._opened_in == generation:
-            return INSTALLED if self.epoch.is_installed else CLEAR
-        return min((view.depths.get(name, 1) - 1 for name in self.epoch.steered), default=CLEAR)
+    def _cause_of_change(self, members: set[_Member], now_s: float) -> str:
+        attempts = {member.life: member.attempt for member in self._members}
+        for life, _, report in self._roster.others(now_s):
+            if report.attempt > attempts.get(life, report.attempt):
+                return report.cause
+        changed = sorted({member.router for member in members ^ self._members})
+        return f"The agent of {some(changed)} has come, gone or changed."
 
-    def _retire(self, epoch: Epoch, view: IgpView, least: int, is_current: bool) -> None:
-        # Once begun, it is safer to finish than to wait for the IGP again.
-        if is_current or self._has_released:
-            due = [name for name in epoch.steered if view.depths.get(name, 1) <= least + 1]
-            if due:
-                self._has_released = True
-                epoch.release(due)
-        # Until all are clear, neighbours still need to hear this router's part in the old epoch.
-        if least >= CLEAR and not epoch.steered:
+    def _end(self, cause: str) -> None:
+        if epoch := self.epoch:
+            epoch.revoke()
+            attempt = self._roster.own.attempt + 1
+            self._roster.announce(attempt=attempt, cause=cause, installed="", diverted=frozenset())
+            self._report_end(cause)
+            self.epoch, self.is_steering = None, False
             epoch.close()
-            self.epoch, self._has_released = None, False
+
+
+def _member(edition: Edition) -> _Member:
+    report = edition.report
+    return _Member(report.router, edition.life, report.attempt, ascii(sorted(report.sources)))

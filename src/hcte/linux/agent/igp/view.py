@@ -38,6 +38,12 @@ class IgpLink(NamedTuple):
     is_steerable: bool  # not drained, and on no shared segment or overloaded router
 
 
+class RestlessLink(NamedTuple):
+    source: str
+    target: str
+    metric: int  # the lowest of late
+
+
 class Adjacent(NamedTuple):
     """One of the router's own links."""
 
@@ -55,15 +61,30 @@ class IgpView:
     own: str
     links: tuple[IgpLink, ...]
     prefixes: tuple[tuple[str, str], ...]  # each IPv4 prefix with each router that advertises it
-    adjacent: tuple[Adjacent, ...]  # in the order of the steerable links
+    adjacent: tuple[Adjacent, ...]  # once steadied, in the order of the steerable links
+
+    def steadied(self, restless: Collection[RestlessLink]) -> "IgpView":
+        """The links to steer by, which no restless link and no prefix changes.
+
+        It raises InputError while the database and the router's own links disagree.
+        """
+        pairs = {frozenset(link[:2]) for link in restless}
+        links = [link for link in self.links if frozenset(link[:2]) not in pairs]
+        links = sorted(links + [IgpLink(*link, is_steerable=False) for link in restless])
+        wanted = [(k.target, k.metric) for k in links if k.source == self.own and k.is_steerable]
+        found = [own for own in self.adjacent if own.router in dict(wanted)]
+        if [own[:2] for own in found] != wanted:
+            raise InputError("its database does not match its neighbours yet.")
+        return IgpView(self.own, tuple(links), (), tuple(found))
 
     @cached_property
     def digest(self) -> bytes:
-        return hashlib.sha256(ascii((self.links, self.prefixes)).encode()).digest()
+        """Of the links alone. Agents agree on prefixes one by one."""
+        return hashlib.sha256(ascii((self.routers, self.links)).encode()).digest()
 
     @cached_property
     def routers(self) -> list[str]:
-        return sorted({self.own, *(link.source for link in self.links)})
+        return sorted({self.own, *(end for link in self.links for end in link[:2])})
 
     @cached_property
     def owners(self) -> dict[Prefix, str | None]:
@@ -103,16 +124,6 @@ class IgpView:
         leaves = sparse.csr_array((ones, (np.arange(len(tails)), tails)), shape)
         return (self._on_path & (routers[:, heads] | links)) @ leaves > 0
 
-    @cached_property
-    def depths(self) -> dict[str, int]:
-        """By destination: the most links on any of this router's shortest paths."""
-        own, depths = self.routers.index(self.own), np.zeros(len(self.routers), int)
-        reached, depth = np.eye(len(self.routers), dtype=np.bool_), 0
-        while (reached := self._upstream(reached)).any():
-            depth += 1
-            depths[reached[:, own]] = depth
-        return dict(zip(self.routers, depths.tolist(), strict=True))
-
     def steering(self, members: Collection[str]) -> Flags:
         """By destination and router."""
         absent = np.array([name not in members for name in self.routers])
@@ -141,27 +152,25 @@ class IgpView:
             onward = np.flatnonzero(self._on_path[last] & (tails == at))
             for link in (self.links[n] for n in onward):
                 if not link.is_steerable:
-                    return f"the link {link.source}-{link.target} is shared, drained or overloaded"
+                    return f"the link {link.source}-{link.target} is shared, drained or restless"
             at = next(heads[n] for n in onward if not steers[heads[n]])
         return f"a shortest path passes {self.routers[at]}, which runs no agent"
 
 
 def view_of(database: Database, adjacent: list[Adjacent]) -> IgpView:
-    """Raises InputError while the database and the router's own links disagree."""
     names = {entry.key: entry.name for entry in database.entries if not entry.is_segment}
     if database.own not in names:
         raise InputError("its database does not hold this router yet.")
     if len({entry.area for entry in database.entries}) > 1:
-        raise InputError("this router is in several areas or levels. Agents take only one.")
+        remedy = " Set `is-type level-2-only`." if database.protocol == "IS-IS" else ""
+        raise InputError(f"this router is in several areas or levels. Agents take one.{remedy}")
     if len(names) > MAX_ROUTERS:
         raise InputError(f"agents take at most {MAX_ROUTERS} routers.")
     own, links = names[database.own], _links_of(database)
     reached = _reached_from(own, links)
     links = [link for link in links if link.source in reached]
-    wanted = [(k.target, k.metric) for k in links if k.source == own and k.is_steerable]
-    found = sorted(a for a in adjacent if a.router in dict(wanted))
-    if [a[:2] for a in found] != wanted:
-        raise InputError("its database does not match its neighbours yet.")
+    ports = Counter(each.interface for each in adjacent)
+    found = sorted(each for each in adjacent if ports[each.interface] == 1)
     prefixes = sorted(
         (prefix, entry.name)
         for entry in database.entries
@@ -175,12 +184,18 @@ def view_of(database: Database, adjacent: list[Adjacent]) -> IgpView:
 def _links_of(database: Database) -> list[IgpLink]:
     circuits, drained = circuits_of(database, []), _DRAINED[database.protocol]
     on_segment = Counter(c.forth.neighbor for c in circuits if c.forth.neighbor != c.second.key)
+    # Point-to-multipoint OSPF lists a segment as links with one address, and adds a host route.
+    ports = [(c.first, c.forth.local) for c in circuits] + [
+        (c.second, c.back.local) for c in circuits
+    ]
+    multipoint = Counter((end.name, local) for end, local in ports if f"{local}/32" in end.prefixes)
     degrees = Counter(end.name for c in circuits for end in (c.first, c.second))
     # One such link bars all between its routers, since parallel ones cannot always be told apart.
     barred = {
         frozenset((first.name, second.name))
         for first, forth, second, back in circuits
         if on_segment[forth.neighbor] > 1
+        or max(multipoint[first.name, forth.local], multipoint[second.name, back.local]) > 1
         or max(forth.metric, back.metric) >= drained
         or any(end.is_overloaded or degrees[end.name] > MAX_NEIGHBORS for end in (first, second))
     }

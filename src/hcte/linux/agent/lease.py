@@ -1,0 +1,77 @@
+"""The lease on the agent's routes, which the kernel ends by itself.
+
+Beside an IGP, the agent's rules take only packets that carry one bit of the mark. nftables sets
+that bit for a destination while the destination's set has an element, and the element times out.
+"""
+
+from collections.abc import Collection, Iterator
+
+from hcte.linux.agent.layout import Layout
+from hcte.linux.netlink import CREATE, NETFILTER, Netlink, Request, attribute
+
+TABLE = "hcte_agent"
+ROWS = "rows"  # the map from an address to its row's chain
+
+_NEW_ELEMENTS, _DELETE_ELEMENTS = 10 << 8 | 12, 10 << 8 | 14
+_INET, _IPV4 = b"\1\0\0\0", b"\2"
+_TABLE, _SET, _ELEMENTS = 1, 2, 3
+_ELEMENT, _KEY, _VALUE, _TIMEOUT = 1, 1, 1, 4
+_NESTED = 0x8000
+
+
+class Lease:
+    def __init__(self, duration_s: float) -> None:
+        self._netlink = Netlink(NETFILTER)
+        key = attribute(_KEY | _NESTED, attribute(_VALUE, _IPV4))
+        timeout = attribute(_TIMEOUT, round(duration_s * 1000).to_bytes(8))
+        element = attribute(_ELEMENT | _NESTED, key + timeout)
+        self._elements = attribute(_ELEMENTS | _NESTED, element)
+        self.rows: frozenset[int] = frozenset()
+
+    def close(self) -> None:
+        self.hold(())
+        self._netlink.close()
+
+    def hold(self, rows: Collection[int]) -> bool:
+        """Begin or renew the lease for these rows, and end it for all others.
+
+        It fails if somebody has removed the table, and then no row has a lease.
+        """
+        requests = []
+        for row in self.rows.union(rows):
+            named = _INET + attribute(_TABLE, TABLE) + attribute(_SET, _set_of(row))
+            requests.append(Request(_DELETE_ELEMENTS, 0, named))
+            if row in rows:
+                requests.append(Request(_NEW_ELEMENTS, CREATE, named + self._elements))
+        is_held = self._netlink.transact(requests)
+        self.rows = frozenset(rows if is_held else ())
+        return is_held
+
+
+def verdict_of(row: int) -> str:
+    return f"goto row{row}"
+
+
+def lease_ruleset(layout: Layout, elements: str) -> Iterator[str]:
+    """The part of the agent's table that marks packets. `elements` fill the map of rows."""
+    site, bit = layout.site, layout.mark
+    for row in range(len(site.destinations)):
+        yield f"set {_set_of(row)} {{ type nf_proto; flags timeout; }}"
+        marking = f"meta nfproto @{_set_of(row)} meta mark set meta mark | {bit:#x}"
+        yield f"chain row{row} {{ {marking}; }}"
+    yield f"map {ROWS} {{ type ipv4_addr: verdict; flags interval;{elements} }}"
+    # The router's own packets are first routed by `main`, which gives them their source address.
+    for kind, hook in (("filter", "prerouting"), ("route", "output")):
+        yield f"chain mark_{hook} {{"
+        yield f"  type {kind} hook {hook} priority 100;"
+        yield from (f"  ip saddr {source} accept" for source in site.unsteered_sources)
+        yield from (f"  ip daddr vmap @{ROWS}", "}")
+    # Once a packet is routed, firewalls and shapers must find the mark as it was.
+    for hook in ("forward", "postrouting"):
+        yield f"chain unmark_{hook} {{"
+        yield f"  type filter hook {hook} priority -500;"
+        yield from (f"  meta mark set meta mark & {~bit & 0xFFFFFFFF:#x}", "}")
+
+
+def _set_of(row: int) -> str:
+    return f"lease{row}"
