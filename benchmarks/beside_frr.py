@@ -1,4 +1,4 @@
-"""How soon an agent beside FRR reacts, without BGP and with 10,000 prefixes. It needs root."""
+"""What an agent beside FRR costs at rest, and how soon it reacts. It needs root."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -17,20 +17,28 @@ def seconds_until(condition: Callable[[], object]) -> str:
     start_s = time.monotonic()
     while not condition():
         time.sleep(0.01)
-    return f"{time.monotonic() - start_s:.2f}"
+    return f"{time.monotonic() - start_s:.2f} s"
 
 
-def reactions(routers: Routers, prefix: str) -> Iterator[tuple[str, str]]:
-    def is_routed() -> bool:
-        return "nhid" in routers.ip("A", f"route show table 20100 {prefix}")
-
+def figures(routers: Routers, prefix: str) -> Iterator[tuple[str, str]]:
+    time.sleep(10)
+    before = routers.status("A")
+    time.sleep(30)
+    after = routers.status("A")
+    share = (after["cpu_s"] - before["cpu_s"]) / (after["uptime_s"] - before["uptime_s"])
+    yield "Share of a core, with nothing to divert", f"{share:.1%}"
     routers.ip("A", "rule flush protocol 201")
     yield "Deleted rules are back", seconds_until(lambda: "20100" in routers.ip("A", "rule"))
-    time.sleep(3)
-    direct = f"l{KITE.between('A', 'B')[0]}"
-    routers.ip("A", f"link set {direct} down")
-    yield "A route is back after its only link failed", seconds_until(is_routed)
-    routers.ip("A", f"link set {direct} up")
+    routers.ip("D", f"route add blackhole {prefix}")
+    yield (
+        "A static route on another router ends the steering of its prefix",
+        seconds_until(lambda: "nhid" not in routers.ip("A", f"route show table 20100 {prefix}")),
+    )
+    routers.ip("D", f"route del blackhole {prefix}")
+    routers.ip("A", f"link set l{KITE.between('A', 'C')[0]} down")
+    yield "A link fails, and agents fall back", seconds_until(lambda: not routers.steered("D"))
+    yield "They steer again, with `settle: 2s`", seconds_until(lambda: routers.steered("D"))
+    routers.ip("A", f"link set l{KITE.between('A', 'C')[0]} up")
     time.sleep(20)
 
 
@@ -39,19 +47,11 @@ def main() -> None:
         return
     with running_with("isis", "hcte-plus", Demand("A", "B", 1e5)) as testbed:
         routers, last = Routers(testbed), str(PREFIXES[-1])
-        rows = [(what, 0, s) for what, s in reactions(routers, testbed.wiring.host_prefix(1))]
+        plain = dict(figures(routers, testbed.wiring.host_prefix(1)))
         start_bgp(testbed, PREFIXES)
-        steered_s = seconds_until(lambda: routers.ip("A", f"route show table 20100 {last}"))
-        with_bgp = [("BGP starts, and its prefixes are steered", steered_s)]
-        time.sleep(10)
-        with_bgp += reactions(routers, last)
-        withdrawal = "router bgp 65000", "address-family ipv4 unicast", f"no network {last}"
-        routers.configure("B", "bgpd", *withdrawal)
-        gone_s = seconds_until(lambda: not routers.ip("A", f"route show table 20100 {last}"))
-        with_bgp += [("A withdrawn prefix is gone", gone_s)]
-        with_bgp += [("An agent has stopped", seconds_until(lambda: routers.stop("A") == 0))]
-        rows += [(what, len(PREFIXES), seconds) for what, seconds in with_bgp]
-    print_table("Four routers with IS-IS and hcte-plus", ("event", "prefixes", "seconds"), rows)
+        seconds_until(lambda: routers.ip("A", f"route show table 20100 {last}"))
+        rows = [(what, plain[what], figure) for what, figure in figures(routers, last)]
+    print_table("Four routers with IS-IS and hcte-plus", ("", "no BGP", "10,000 prefixes"), rows)
 
 
 if __name__ == "__main__":

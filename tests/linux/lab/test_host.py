@@ -109,7 +109,7 @@ def test_each_wrong_setting_is_named_with_its_remedy(pair):
     assert pair.warnings() == ""
     for key, wrong, remedy in (
         ("net.ipv4.nexthop_compat_mode", 1, "nexthop_compat_mode=0"),
-        ("net.ipv4.conf.l0.rp_filter", 2, "conf.*.rp_filter=0"),
+        ("net.ipv4.conf.l0.rp_filter", 2, "conf.l0.rp_filter=0"),
         ("net.ipv4.fib_multipath_hash_fields", 7, "hash_fields=0x37"),
     ):
         pair.set(key, wrong)

@@ -93,7 +93,7 @@ def run_agent(path: Path) -> None:
         status.serve(listener, document)
         stop = _socket_for_signals(stack)
         agent.start()
-        _run(agent, stop, working, stack.enter_context(closing(Watchdog())))
+        _run(agent, host.watch, stop, working, stack.enter_context(closing(Watchdog())))
         host.claim.clear()
         Traffic.remove()
     _log.info("Stopped, and removed the agent's routes.")
@@ -122,7 +122,11 @@ def _socket_for_signals(stack: ExitStack) -> socket.socket:
 
 
 def _run(
-    agent: Configured | Follower, stop: socket.socket, working: "threading.Lock", watchdog: Watchdog
+    agent: Configured | Follower,
+    watch: Watch,
+    stop: socket.socket,
+    working: "threading.Lock",
+    watchdog: Watchdog,
 ) -> None:
     wake_s = 0.0
     while not agent.has_left:
@@ -134,4 +138,5 @@ def _run(
                 agent.leave()
             if not agent.has_left:
                 wake_s = agent.work()
+        watch.check()
         watchdog.feed()

@@ -78,7 +78,7 @@ def _of_link(site: Site, name: str, link: Interface, queues: dict[int, Queue]) -
     if 4 in site.versions and any(_setting(f"ipv4/conf/{on}/rp_filter") for on in ("all", name)):
         yield (
             f"rp_filter on {name} drops traffic on detours. "
-            "Set net.ipv4.conf.all.rp_filter=0 and net.ipv4.conf.*.rp_filter=0."
+            f"Set net.ipv4.conf.all.rp_filter=0 and net.ipv4.conf.{name}.rp_filter=0."
         )
     kind = queues.get(link.ifindex, Queue()).kind
     if _splits(site) and kind not in _SHAPERS and (kind == "noqueue" or link.kind in _STACKED):

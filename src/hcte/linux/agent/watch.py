@@ -80,6 +80,11 @@ class Watch:
         for netlink in (self._notices, self._route_reader, self._rule_reader):
             netlink.close()
 
+    def check(self) -> None:
+        """An agent that no longer sees the operator's routes must not go on steering."""
+        if not all(thread.is_alive() for thread in self._threads):
+            raise OSError("the agent's watch over the kernel's routes has failed.")
+
     def cover(self, expected: Expected) -> None:
         """Watch these prefixes. `overlaps.searched` has the new ones after the next scan."""
         cover = Cover(expected)
