@@ -5,6 +5,7 @@ A reaches B by a VLAN that is too narrow for its traffic, and C by a bond. Both 
 
 import json
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -12,15 +13,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from benchmarks.probes import Probes
+from hcte.linux.agent.status import read_status
 from hcte.linux.lab.frr import Frr, Interface, igp_config, interface_config
 from hcte.linux.lab.namespaces import namespaces
 from tests.linux.guest.__main__ import PASSED
 from tests.linux.guest.guide import STEPS
 from tests.linux.lab.operating import eventually, steadily
-from tests.manual import is_shown
+from tests.manual import assert_shown
 
 HCTE = "/opt/hcte/bin/hcte"
-_WAITING_S = 400
+_WAITING_S = 240
 _WIRING = """
 ip link add ab type veth peer ba netns {b}
 ip link add bc netns {b} type veth peer cb netns {c}
@@ -69,6 +71,7 @@ def isis_config(number, interfaces, passive):
 
 def build(spaces):
     spaces.add("bch")
+    socket.sethostname("r0")
     shell(f"ip netns attach {spaces.name('a')} 1")
     shell(_WIRING.format(**{node: spaces.name(node) for node in "abch"}))
     Path("/etc/frr/frr.conf").write_text(isis_config(0, ["to1", "to2"], ["lo", "host"]))
@@ -84,7 +87,7 @@ def start_agent(spaces, node):
     config = {"igp": "isis", "scheme": "hcte-plus", "key_file": "/etc/hcte/key"}
     path = spaces.folder / f"{node}.yaml"
     path.write_text(json.dumps(config | {"frr": f"{node}-frr"}))
-    spaces.start(node, node, "env", "HCTE_CACHE_DIR=/root/cache", HCTE, "agent", str(path))
+    spaces.start(node, node, HCTE, "agent", str(path))
 
 
 def disturb(probes):
@@ -114,7 +117,7 @@ def disturb(probes):
 
 def main():
     say(shell("uname -r; systemctl --version | head -1; /usr/lib/frr/zebra --version | head -1"))
-    shutil.copytree("/var/cache/hcte", "/root/cache")
+    shutil.copytree("/var/cache/hcte", "/root/.cache/hcte", dirs_exist_ok=True)
     with namespaces() as spaces:
         build(spaces)
         wiring = SimpleNamespace(spaces=spaces, routers="abc")
@@ -125,7 +128,8 @@ def main():
                     disturb(probes)
             say(f"$ {command}")
             if shown:
-                eventually(lambda: is_shown(shown, shell(command)), _WAITING_S)  # noqa: B023
+                eventually(lambda: (now := read_status())["routes"] and now["settled"], _WAITING_S)
+                assert_shown(shown, shell(command))
             else:
                 shell(command)
             if "enable" in command:

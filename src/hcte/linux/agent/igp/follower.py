@@ -165,7 +165,8 @@ class Follower:
 
     def _report_end(self, reason: str) -> None:
         self._courier.dispatch(KERNEL_PATIENCE_S)
-        if self._succession.is_steering:
+        epoch = self._succession.epoch
+        if self._succession.is_steering and epoch and epoch.steered:
             _log.warning("Left all traffic to the IGP. %s", reason)
             self._fallbacks, self._last_fallback = self._fallbacks + 1, reason
 
