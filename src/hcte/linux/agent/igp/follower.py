@@ -73,8 +73,8 @@ class Follower:
         _log.info("Running %s beside FRR's %s.", self._config.scheme, self._config.igp)
 
     def leave(self) -> None:
-        self._succession.advance(None, "The agent is stopping.", time.monotonic())
         self.has_left = True
+        self._succession.advance(None, "The agent is stopping.", time.monotonic())
 
     def work(self) -> float:
         """One pass, which returns the time of the next."""
@@ -166,7 +166,7 @@ class Follower:
     def _report_end(self, reason: str) -> None:
         self._courier.dispatch(KERNEL_PATIENCE_S)
         epoch = self._succession.epoch
-        if self._succession.is_steering and epoch and epoch.steered:
+        if self._succession.is_steering and epoch and epoch.steered and not self.has_left:
             _log.warning("Left all traffic to the IGP. %s", reason)
             self._fallbacks, self._last_fallback = self._fallbacks + 1, reason
 
