@@ -131,7 +131,7 @@ def second_area(lab, router, dice):
 
 
 def full_table(lab, router, dice):
-    spread = (f"{11 + n // 65536}.{n // 256 % 256}.{n % 256}.0/24" for n in range(400_000))
+    spread = (f"{11 + n // 65536}.{n // 256 % 256}.{n % 256}.0/24" for n in range(1_000_000))
     lab.ip(router, *(f"route add blackhole {prefix} proto 186" for prefix in spread))
     try:
         while True:

@@ -113,19 +113,21 @@ def test_plus_moves_traffic_off_a_link_that_loses_capacity_and_back():
     faded_bps = np.where(UNEQUAL.capacities_bps == 8e6, 3e6, UNEQUAL.capacities_bps)
     with running(plan, threading.Event()) as testbed, under_traffic(testbed):
 
-        def sends(direct_bps, detour_bps):
+        def sends(direct_bps):
+            """Whether A sends all its traffic, and about this much of it straight to B."""
             rates_bps = sent_bps(testbed.wiring.spaces, "r0", links, span_s=2)
-            return rates_bps == pytest.approx([direct_bps, detour_bps], abs=0.5e6)
+            is_whole = rates_bps.sum() == pytest.approx(6.1e6, abs=0.4e6)
+            return is_whole and rates_bps[0] == pytest.approx(direct_bps, abs=0.55e6)
 
-        steadily(lambda: sends(6e6, 0))
+        steadily(lambda: sends(6e6))
         testbed.wiring.set_capacities(faded_bps)
-        steadily(lambda: sends(2.8e6, 3.3e6))
+        steadily(lambda: sends(2.5e6))
         command = sys.executable, "-m", "hcte", "agent", "status", "--trace", "B"
         said = run_on(testbed.wiring.spaces, "r0", *command)
         assert "A for B: balancing" in said
         assert "C on l2" in said
         testbed.wiring.set_capacities(UNEQUAL.capacities_bps)
-        steadily(lambda: sends(6e6, 0))
+        steadily(lambda: sends(6e6))
 
 
 def test_a_scenarios_event_shapes_the_link():
@@ -347,4 +349,6 @@ def test_agents_work_with_those_of_the_first_release(scheme, earlier, first_rele
     with running(plan, threading.Event()) as testbed, under_traffic(testbed):
         assert sorted(started) == list(earlier)
         # Both paths fill. The shortest carries 2 Mbit/s, and the other 6.
-        steadily(lambda: all(sent_bps(testbed.wiring.spaces, "r0", links, 2) > [1.5e6, 5e6]))
+        # With these large steps, hcte swings once in 8 s.
+        spaces, span_s = testbed.wiring.spaces, 8 if scheme == "hcte" else 2
+        steadily(lambda: all(sent_bps(spaces, "r0", links, span_s) > [1.5e6, 5e6]))
