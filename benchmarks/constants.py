@@ -23,7 +23,7 @@ from hcte.schemes.plus import constants
 KEYS = ("gain", "delay_weight")
 HEADINGS = (
     *("Abilene full, s", "GEANT, 1 pair", "5 pairs"),
-    *("load moved", "added delay", "over least", "idle, ppm", "back, s"),
+    *("load moved", "added delay", "over least", "back, s"),
     "far: moved",
 )
 
@@ -46,22 +46,16 @@ def on_backbone(changes: dict) -> list[str]:
     full = at_peak(hcte.load_scenario("backbone"), 1).with_parameters(changes)
     full = replace(full, engine="flow")
     least = hcte.run(full, "minmax").summary["max_offered_utilization"]
-    heavy, beyond = scaled(full, 0.9 / least), scaled(full, 1.5 / least)
+    heavy = scaled(full, 0.9 / least)
     added_delay = mean_delay_s(hcte.run(heavy, "hcte-plus")) / mean_delay_s(hcte.run(heavy, "opt"))
     spread = hcte.run(full.with_parameters({"control.headroom": 0.9}), "hcte-plus")
     return [
         f"{resting.moved_share(scaled(full, 1.1))[0]:.2%}",
         f"{added_delay:.3f}",
         f"{spread.summary['max_offered_utilization'] / least:.3f}",
-        f"{1e6 * idle_capacity(hcte.run(beyond, 'hcte-plus')):.0f}",
         f"{seconds_to_rest(full):.0f}",
         f"{resting.far_figures(resting.with_far_connections(full))[0]:.1%}",
     ]
-
-
-def idle_capacity(result: hcte.Result) -> float:
-    """What swings leave unused of the links that are offered more than they can carry."""
-    return 1 - result.links["utilization"][result.links["offered_utilization"] > 1].mean()
 
 
 def seconds_to_rest(full: hcte.Scenario) -> float:

@@ -64,3 +64,13 @@ def test_steps_follow_the_round_trip_or_get_a_warning(round_trip_ms, plus, inter
     result = hcte.run(stated, "hcte-plus", engine="flow")
     assert result.details["interval_s"] == interval_s
     assert [warning in note for note in result.notes] == ([True] if warning else [])
+
+
+def test_greedy_hashed_flows_spread_over_full_paths_by_their_capacities():
+    """Any split fills both paths, so only marks tell that the flows on one of them are starved."""
+    links = ("S", "a", 1000, 1), ("a", "T", 10, 1), ("S", "b", 1000, 2), ("b", "T", 90, 2)
+    scenario = scenario_of(network_of(*links), Demand("S", "T", flows=60), duration_s=60)
+    changes = {"packets.splitting": "flow", "flow.stop_at_equilibrium": False}
+    result = hcte.run(scenario.with_parameters(changes), "hcte-plus", engine="flow")
+    [narrow] = [row["share"] for row in result.splits if (row["router"], row["via"]) == ("S", "a")]
+    assert narrow == pytest.approx(0.1, abs=0.07)

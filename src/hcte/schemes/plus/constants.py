@@ -32,7 +32,8 @@ class Constants(NamedTuple):
     urgency_rise: float = 0.1
     # TCP needs at least a round trip to answer a step, and queues add to that.
     round_trips_a_step: float = 1.5
-    # A pause in the congestion or the traffic must last this long to count as its end.
+    # A pause in the congestion or the traffic must last this long to count as its end, and so must
+    # a gap between two full paths before steps grow much.
     hold_s: float = 8.0
 
 

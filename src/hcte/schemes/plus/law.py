@@ -4,7 +4,7 @@ import math
 
 from hcte.control.tables import NO_HOP, WHOLE
 from hcte.jit import inlined
-from hcte.schemes.plus.price import FREE_PRICE, spare_utilization
+from hcte.schemes.plus.price import FREE_PRICE, is_marked, spare_utilization
 from hcte.schemes.plus.ranks import hops_through, is_feasible
 from hcte.schemes.plus.records import Route, Settings
 
@@ -98,7 +98,7 @@ def shift(route: Route, best: int, is_idle: bool, settings: Settings) -> bool:
         peer, share = peers[n], hops[n].share
         gap = score_to_take(route, n, settings) - best_score
         if share == 0 or not 0 < gap < math.inf:
-            peer.urgency = 1.0
+            peer.urgency = peer.persistence = 1.0
             continue
         moved = min(room, share - peer.resting_share if share > peer.resting_share else share)
         if not is_idle:
@@ -126,6 +126,11 @@ def _part_to_move(route: Route, n: int, best: int, gap: float, settings: Setting
         return 0.0
     if path_price(route, best, settings) < FREE_PRICE:
         gap *= constants.free_path_factor
+    elif settings.adaptive_step and is_marked(path_price(route, best, settings), settings):
+        # Two full paths differ only in their marks, which a move of TCP flows changes far less
+        # than the steepness says. But capped flows can end the marks at once, so this grows slowly.
+        peer.persistence *= 1 + settings.timing.persistence_rise
+        gap *= peer.persistence
     # This is the utilisation that the hop's score stands for.
     utilization = min(1.0, (1 - settings.headroom) * math.exp(peer.score / constants.steepness))
     load_bps = utilization * bottleneck_bps(route, n)

@@ -8,6 +8,8 @@ A price of zero would not tell how much room a path has. So routers add a trace 
 the same power of the load below the knee, and is too small to count in any score.
 """
 
+import math
+
 from hcte.control.averages import moving_average
 from hcte.control.tables import Port
 from hcte.jit import inlined, kernel
@@ -61,3 +63,11 @@ def spare_utilization(price: float, settings: Settings) -> float:
     constants = settings.constants
     fill = (price / FREE_PRICE) ** (1 / constants.steepness)
     return (1 - fill) * (1 - constants.margin) * (1 - settings.headroom)
+
+
+@inlined
+def is_marked(price: float, settings: Settings) -> bool:
+    """Whether a price is higher than a full link's would be without marks."""
+    constants = settings.constants
+    knee = (1 - constants.margin) * (1 - settings.headroom)
+    return math.log(price) > -constants.steepness * math.log(knee)

@@ -71,6 +71,7 @@ class Peer(Record):
     bottleneck_bps: Float32
     link_metric: Float32  # in the unit of `path_metric`
     urgency: Float32  # multiplies its steps; it grows while the hop keeps losing traffic
+    persistence: Float32  # likewise, but slowly, and only while the best hop is full too
     resting_share: Int32  # what the IGP gives it
     uses_us: bool
     is_dead_end: bool  # it has no route, or its link is down
@@ -109,6 +110,7 @@ class Timing(NamedTuple):
     drain_s: float
     load_window_s: float
     mark_window_s: float
+    persistence_rise: float  # in one step
     balancing_steps: int
     returning_steps: int
 

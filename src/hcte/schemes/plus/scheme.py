@@ -92,7 +92,7 @@ class Plus(Controller):
         for field in ("rank", "path_metric", "bottleneck_bps"):
             peers[field] = own[field][:, routers.tables.ports["neighbor"]]
         peers["link_metric"][:, routers.hop_of_link] = routers.metrics / unit
-        peers["urgency"] = 1
+        peers["urgency"] = peers["persistence"] = 1
         self.links_changed(0.0, routers.everywhere)
         # Nothing has changed that a neighbour needs to hear of.
         for field in ("mode", "steps_left", "action", "has_news"):

@@ -55,6 +55,7 @@ def timing_of(plus: Plus, reach: Reach, constants: Constants) -> Timing:
         drain_s=usual.drain_s * stretch if drain_s is None else drain_s,
         load_window_s=constants.load_window_s * stretch,
         mark_window_s=constants.mark_window_s * stretch,
+        persistence_rise=usual.interval_s / constants.hold_s,
         balancing_steps=min(max(hold_steps, least_steps), MOST_BALANCING_STEPS),
         returning_steps=min(least_steps, MOST_RETURNING_STEPS),
     )
