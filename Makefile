@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# A worker for each of two cores, and one for the labs, which mostly wait.
-WORKERS := -n 3 --dist loadgroup --no-loadscope-reorder
+# A worker for each of two cores, and two for the labs, which mostly wait.
+WORKERS := -n 4 --dist loadgroup --no-loadscope-reorder
 # Python compiles the modules that are used, which is a small part of what pip would. It must be
 # allowed to keep them.
 LAZILY := --quiet --no-compile

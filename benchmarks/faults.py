@@ -7,6 +7,7 @@ mends it. It draws its choices from `dice`, so that two labs can have the same f
 import json
 import signal
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from itertools import cycle
 from random import Random
 
@@ -187,7 +188,8 @@ def static_route(lab: Lab, router: str, dice: Random) -> Fault:
     lans = [lab.wiring.host_prefix(n) for n in lab.targets if n != lab.network.number(router)]
     prefix = dice.choice(lans).replace("/24", dice.choice(["/24", "/25"]))
     via = lab.address(dice.choice(lab.neighbors(router)), router)
-    lab.ip(router, f"route add {prefix} via {via}")
+    with suppress(OSError):  # another fault has taken that link down
+        lab.ip(router, f"route add {prefix} via {via}")
     yield from _until_closed(lambda: lab.ip(router, f"route flush {prefix} proto boot"))
 
 

@@ -132,12 +132,13 @@ def second_area(lab, router, dice):
 
 def full_table(lab, router, dice):
     spread = (f"{11 + n // 65536}.{n // 256 % 256}.{n % 256}.0/24" for n in range(1_000_000))
-    lab.ip(router, *(f"route add blackhole {prefix} proto 186" for prefix in spread))
+    lab.ip(router, "link add x up type veth peer y", "link set y up")
+    lab.ip(router, *(f"route add {prefix} dev x proto 186" for prefix in spread))
     try:
         while True:
             yield
     finally:
-        lab.ip(router, "route flush proto 186")
+        lab.ip(router, "link del x")
 
 
 @pytest.mark.parametrize(

@@ -55,11 +55,13 @@ class Matrix:
         self._columns = [n for n in range(len(top)) if n != self._side and self._is_target(n)]
         self._rows = [n for n in range(header + 1, len(sheet.rows)) if self._holds_rates(n)]
         self._check_shape()
-        self._is_transposed = self._rows_are_targets()
+        roles = self._roles_in_corner()
+        self._is_transposed = roles == ["to", "from"]
         ends = ("columns", "rows") if self._is_transposed else ("rows", "columns")
-        self._notes.insert(0, "The matrix is read from its {} to its {}.".format(*ends))
+        note = "The matrix is read from its {} to its {}.".format(*ends)
+        self._notes.insert(0, Remark(note) if roles == ["from", "to"] else note)
 
-    def _rows_are_targets(self) -> bool:
+    def _roles_in_corner(self) -> list[str | None]:
         """A corner such as `To \\ From` names the rows first."""
         corner = self._cell(self._header, self._side)
         halves = [
@@ -70,7 +72,7 @@ class Matrix:
             self._notes.append(
                 f"The corner says only {corner!r:.40}. If the rows are targets, write `To \\ From`."
             )
-        return roles[:2] == ["to", "from"]
+        return list(roles[:2])
 
     def _cell(self, row: int, column: int) -> str:
         return "".join(self._sheet.rows[row][column : column + 1])

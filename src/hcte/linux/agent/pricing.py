@@ -27,7 +27,8 @@ class Gauge:
         """Take a reading, and write it into the port."""
         last, self._last, port = self._last, queue, self._port
         shaped_bps = min(queue.shaped_bps, self._most_bps) if queue.shaped_bps else self._first_bps
-        set_rate(port, min(shaped_bps, self.members_bps or math.inf))
+        if (capacity_bps := min(shaped_bps, self.members_bps or math.inf)) != port.capacity_bps:
+            set_rate(port, capacity_bps)
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
             last = queue._replace(backlog_bytes=0)
         drops, ecn_marks = _rise(last.drops, queue.drops), _rise(last.ecn_marks, queue.ecn_marks)
@@ -37,7 +38,7 @@ class Gauge:
         marks = drops + ecn_marks + (standing * elapsed_s if standing > 1 else 0.0)
         queued = queue.sent_bytes - last.sent_bytes + queue.backlog_bytes - last.backlog_bytes
         busy_s = max(queued, 0) * 8 / port.capacity_bps + drops / port.packets_per_s
-        if port.capacity_bps < shaped_bps:
+        if capacity_bps < shaped_bps:
             # The queue is then on the members, which drop what the shaper passes in excess.
             marks += max(busy_s - elapsed_s, 0.0) * port.packets_per_s
         port.load, port.marks_per_s = busy_s / elapsed_s, marks / elapsed_s

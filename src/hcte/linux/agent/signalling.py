@@ -26,6 +26,7 @@ class Signalling:
         self._probes: dict[int, tuple[int, int, int, int]] = {}
         self._older_probes = self._probes.copy()
         self._forget_s = 0.0
+        self._has_mail = False  # some has come or gone since the controller last reacted
         # An IGP gives no delays.
         needs_delays = state.controller.follows_round_trips and state.site.config.igp
         self._survey = Survey(state) if needs_delays else None
@@ -55,7 +56,7 @@ class Signalling:
 
     def react(self, now_s: float) -> None:
         """Let the controller answer mail and changes of links without waiting for its tick."""
-        if self._controller.reacts:
+        if self._controller.reacts and (self._has_mail or self._state.changed):
             self._controller.react(now_s)
             self._state.changed.update(np.flatnonzero(self._state.entries["changed"]).tolist())
             self._state.entries["changed"] = False
@@ -66,6 +67,7 @@ class Signalling:
             mail, sender = self._routers.mail, self._state.ports[hop].back
             for row, *fields in message.get(ADVERT, ()):
                 mail.inbox[row, sender], mail.arrived[row, sender] = tuple(fields), True
+                self._has_mail = True
         if self._controller.uses_probes:
             self._marked.update((row, hop) for (row,) in message.get(MARK, ()))
         if self._controller.uses_probes or self._survey:
@@ -76,6 +78,9 @@ class Signalling:
 
     def _send_mail(self) -> None:
         mail, own = self._routers.mail, self._state.own_hops
+        was_read, self._has_mail = self._has_mail, bool(mail.posted[:, own].any())
+        if not (was_read or self._has_mail):
+            return
         for hop, adjacency in enumerate(self._state.adjacencies, own.start):
             rows = np.flatnonzero(mail.posted[:, hop])
             letters = zip(

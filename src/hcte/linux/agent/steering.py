@@ -21,7 +21,7 @@ from hcte.linux.agent.site import Site
 from hcte.linux.agent.snapshot import snapshot
 from hcte.linux.agent.traffic import Traffic
 from hcte.linux.agent.watch import Watch
-from hcte.linux.agent.wire import HELLO, Decoder, Message, encode
+from hcte.linux.agent.wire import HELLO, VIEW, Decoder, Message, encode
 from hcte.linux.interfaces import (
     LINK_NOTICES,
     Interface,
@@ -40,6 +40,7 @@ _LONGEST_SLEEP_S = 0.2
 _ABSENT = Interface(0, False)
 # A bond that loses a member gets slower, and the kernel sends no notice of that.
 _SPEED_S = 1.0
+_QUIET_S = 2.0
 _log = logging.getLogger("hcte.agent")
 
 # The prefixes to steer by row, and those that stay with `main` even within one of them.
@@ -86,6 +87,7 @@ class Steering:
         self.is_held = False  # on the shortest paths
         self.warnings: list[str] = []
         self._ticked_s = self._tick_s = self._retry_s = self._speed_s = time.monotonic()
+        self._busy_s = self._ticked_s  # when it last saw congestion, or sent more than a greeting
         self._failures = 0  # in a row, to write to the kernel
         self._must_refresh, self._doubts_routes = True, False
 
@@ -146,14 +148,20 @@ class Steering:
             self.router.presume_neighbors(now_s)
         wake_s = self.router.advance(now_s)
         with self._keepalive.standing_in():
-            if now_s >= self._tick_s:
+            says_hello = any(HELLO in each.outbox for each in self._state.adjacencies)
+            if now_s >= (self._tick_s if says_hello else self._latest_tick_s(now_s)):
                 self._tick(now_s)
             is_written = self._write(now_s)
         if is_written:
             self._send()
         for adjacency in self._state.adjacencies:
             adjacency.outbox.clear()
-        return min(wake_s, self._tick_s, now_s + _LONGEST_SLEEP_S if is_written else self._retry_s)
+        sleep_s = now_s + _LONGEST_SLEEP_S if is_written else self._retry_s
+        return min(wake_s, self._latest_tick_s(now_s), sleep_s)
+
+    def _latest_tick_s(self, now_s: float) -> float:
+        """An agent with nothing to react to saves wakings, and ticks when it says hello."""
+        return self._tick_s + _LONGEST_SLEEP_S * (now_s > self._busy_s + _QUIET_S)
 
     def _read_links(self) -> tuple[set[int] | None, dict[str, Interface]]:
         return changed_interfaces(self._notices), read_interfaces(self._host.netlink)
@@ -183,6 +191,8 @@ class Steering:
         for hop, neighbor in enumerate(self.site.neighbors):
             ifindex = self._interfaces.get(neighbor.interface, _ABSENT).ifindex
             self._gauges[hop].update(queues.get(ifindex, Queue()), elapsed_s)
+        if self._state.ports["marks_per_s"].any() or self._state.ports["alarm"].any():
+            self._busy_s = now_s
         self._state.traffic_bps = self._traffic.rates_bps(elapsed_s) or self._state.traffic_bps
         if not self.is_held:
             self.router.signalling.tick(now_s, elapsed_s)
@@ -239,6 +249,8 @@ class Steering:
         for channel, adjacency in zip(self._channels, self._state.adjacencies, strict=True):
             if adjacency.has_carrier and adjacency.outbox:
                 channel.send(encode(adjacency.outbox))
+                if adjacency.outbox.keys() - {HELLO, VIEW}:
+                    self._busy_s = time.monotonic()
                 if hello := adjacency.outbox.get(HELLO):
                     self._keepalive.hellos[channel] = {HELLO: hello}
 

@@ -86,8 +86,8 @@ class Follower:
         if epoch := self._succession.epoch:
             wake_s = epoch.work(self._succession.fellows)
             self._roster.announce(diverted=epoch.diverted)
-            # One waking serves both.
-            self._step_s = wake_s = min(wake_s, self._step_s + _STEP_S / 2)
+            # The next step can wait a little for the epoch's own waking.
+            wake_s = min(wake_s, self._step_s + _STEP_S)
         self._courier.dispatch()
         return wake_s
 
