@@ -7,10 +7,12 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from itertools import pairwise
 from typing import NamedTuple
 
+from hcte.linux.agent.config import Kernel
+from hcte.linux.counters import Counters, counter_name
 from hcte.linux.lab.wiring import Wiring
 
 PERIOD_S = 0.1
@@ -19,6 +21,14 @@ _PORT = 9
 _TTL = 12
 # Expiries that are further apart than this belong to different loops.
 _QUIET_S = 0.35
+# A packet that has passed eight routers has looped. This counts those that an agent steers.
+_COUNTING = f"""table inet probes {{
+  counter {counter_name(0)} {{}}
+  chain looped {{
+    type filter hook forward priority -600;
+    udp dport {_PORT} ip ttl <= {_TTL - 8} meta mark {Kernel().mark} counter name {counter_name(0)}
+  }}
+}}"""
 
 
 class Span(NamedTuple):
@@ -60,8 +70,14 @@ class Probes:
             self._stack.enter_context(wiring.spaces.call(node, _open_statistics))
             for node in wiring.routers
         ]
+        self._counters = []
+        for node in wiring.routers:
+            wiring.spaces.batch(node, "nft", [_COUNTING])
+            counters = wiring.spaces.call(node, lambda: Counters("probes", 1))
+            self._counters.append(self._stack.enter_context(closing(counters)))
         self._arrivals_s: list[list[float]] = [[] for _ in self._flows]
         self._expiries: list[Span] = []
+        self._steered_loops: list[Span] = []
         self._stop, self._thread = threading.Event(), threading.Thread(target=self._run)
 
     def __enter__(self) -> "Probes":
@@ -84,10 +100,11 @@ class Probes:
     def longest_gap_s(self, since_s: float) -> float:
         return max((g.seconds for own in self.gaps(since_s).values() for g in own), default=0.0)
 
-    def loops(self, since_s: float) -> list[Span]:
-        """The times in which TTLs kept expiring."""
+    def loops(self, since_s: float, *, steered: bool = False) -> list[Span]:
+        """The times in which TTLs kept expiring, or in which an agent steered looping packets."""
         loops: list[Span] = []
-        for span in (span for span in list(self._expiries) if span.end_s > since_s):
+        spans = list(self._steered_loops if steered else self._expiries)
+        for span in (span for span in spans if span.end_s > since_s):
             is_same = loops and span.start_s < loops[-1].end_s + _QUIET_S
             loops.append(Span(loops.pop().start_s if is_same else span.start_s, span.end_s))
         return loops
@@ -99,6 +116,7 @@ class Probes:
 
     def _run(self) -> None:
         order, expired = list(range(len(self._flows))), self._expired()
+        looped = self._looped_bytes()
         due_s = read_s = time.monotonic()
         while not self._stop.is_set():
             # In a fixed order, a full queue would drop the same flows each time.
@@ -116,6 +134,12 @@ class Probes:
             earlier_s, read_s = read_s, time.monotonic()
             if expired > earlier:
                 self._expiries.append(Span(earlier_s, read_s))
+            earlier, looped = looped, self._looped_bytes()
+            if looped > earlier:
+                self._steered_loops.append(Span(earlier_s, read_s))
+
+    def _looped_bytes(self) -> int:
+        return sum(counters.read_bytes()[0] for counters in self._counters)
 
     def _receive(self) -> None:
         for sink in select.select(self._sinks, [], [], 0)[0]:

@@ -1,7 +1,8 @@
 """Eight routers under congesting traffic go through random faults, with agents and without.
 
 Two labs run side by side, and get each fault at the same time. No gap in delivery may be over 5 s
-longer with agents, and no loop that only they have may last over a second. It needs root.
+longer with agents, and no loop in which an agent steers may last over a second. The IGP has loops
+of its own, which differ between the labs, so those are only shown. It needs root.
 Usage: python -m benchmarks.soak [FAULTS [SEED [isis | ospf [SCHEME]]]]
 """
 
@@ -55,7 +56,9 @@ class Round(NamedTuple):
     gap_s: float  # the longest with agents
     plain_gap_s: float  # and without
     extra_gap_s: float  # the most by which a gap exceeds the same pair's without agents
-    loop_s: float  # the longest that only the lab with agents has
+    loop_s: float  # the longest in which an agent steers
+    any_loop_s: float  # the longest of any kind with agents
+    plain_loop_s: float  # and without
     resuming_s: float  # from mending the faults
 
     @property
@@ -128,18 +131,15 @@ def _wait_for_steering(lab: Lab) -> float:
             raise TimeoutError(f"Steering has not resumed: {said}")
 
 
-def _compare(steered: Probes, plain: Probes, since_s: float) -> tuple[float, float, float, float]:
+def _compare(steered: Probes, plain: Probes, since_s: float) -> tuple[float, ...]:
     plain_gaps, extra_s = plain.gaps(since_s), 0.0
     for pair, gaps in steered.gaps(since_s).items():
         for gap in gaps:
             beside = [other.seconds for other in plain_gaps[pair] if other.overlaps(gap, _SKEW_S)]
             extra_s = max(extra_s, gap.seconds - max(beside, default=0.0))
-    loops_s = [0.0]
-    for loop in steered.loops(since_s):
-        # A static route or a frozen daemon can make the IGP's own routes loop.
-        beside = [other for other in plain.loops(since_s) if other.overlaps(loop, _SKEW_S)]
-        loops_s.append(loop.seconds - sum(other.seconds for other in beside))
-    return steered.longest_gap_s(since_s), plain.longest_gap_s(since_s), extra_s, max(loops_s)
+    loops = steered.loops(since_s, steered=True), steered.loops(since_s), plain.loops(since_s)
+    loops_s = (max((loop.seconds for loop in each), default=0.0) for each in loops)
+    return steered.longest_gap_s(since_s), plain.longest_gap_s(since_s), extra_s, *loops_s
 
 
 def main(
@@ -147,12 +147,14 @@ def main(
 ) -> None:
     if not lab_can_run():
         return
-    print("gap, s  without agents  extra  loop  resumes  faults")
+    print("gap, s  without agents  extra  steered loop  any loop  without agents  resumes  faults")
     rounds = []
     for each in soak(int(faults), int(seed), igp, scheme):
         rounds.append(each)
         verdict = "" if each.is_good else "  FAILED"
-        figures = "{:6.1f}  {:14.1f}  {:5.1f}  {:4.1f}  {:7.1f}".format(*each[1:])
+        figures = "{:6.1f}  {:14.1f}  {:5.1f}  {:12.1f}  {:8.1f}  {:14.1f}  {:7.1f}".format(
+            *each[1:]
+        )
         print(f"{figures}  {', '.join(each.faults)}{verdict}", flush=True)
     print(
         f"{sum(len(each.faults) for each in rounds)} faults. "

@@ -63,7 +63,8 @@ class Session:
             raise Rejected("key")
         if fingerprint != self._fingerprint or link != self._link_in:
             raise Rejected("topology")
-        if session == self._own:
+        # The link's number tells a reflection, unless both directions have the same.
+        if link == self._link_out and session == self._own:
             raise Rejected("replay")
         if session == self._theirs:
             if number <= self._received:

@@ -39,6 +39,7 @@ def interface_config(protocol: str, interface: Interface) -> str:
     else:
         lines = ["ip ospf area 0", f"ip ospf cost {metric}"]
         lines += ["ip ospf hello-interval 1", "ip ospf dead-interval 10"]
+        lines += ["ip ospf retransmit-interval 1"]
         lines += ["ip ospf network point-to-point"] * (not is_shared)
     return "".join(f"{line}\n" for line in (f"interface {name}", *lines, "exit"))
 
@@ -54,7 +55,7 @@ def igp_config(protocol: str, name: str, address: str, passive: Iterable[str]) -
             lines += [f"interface {interface}", "ip router isis lab", "isis passive", "exit"]
     else:
         lines = ["router ospf", f"ospf router-id {address}", "timers throttle lsa all 200"]
-        lines += ["timers lsa min-arrival 100", "timers throttle spf 0 50 500", "exit"]
+        lines += ["timers lsa min-arrival 0", "timers throttle spf 0 50 500", "exit"]
         for interface in passive:
             lines += [f"interface {interface}", "ip ospf area 0", "ip ospf passive", "exit"]
     return "".join(f"{line}\n" for line in lines)

@@ -21,7 +21,7 @@ class Constants(NamedTuple):
     # So many marks are an exact enough count, and waiting for more would make full links swing.
     enough_marks: float = 1000.0
     # A link with room forgets its marks sooner, or they would keep traffic from coming back.
-    forgetting_s: float = 1.5
+    forgetting_s: float = 2.0
     # Traffic above a resting share must gain this much, so that noise alone diverts nothing.
     diversion_score: float = 0.25
     # However long a detour is, it must not outweigh a few percent of utilisation.
