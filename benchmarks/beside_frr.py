@@ -22,6 +22,7 @@ def seconds_until(condition: Callable[[], object]) -> str:
 
 def figures(routers: Routers, prefix: str) -> Iterator[tuple[str, str]]:
     time.sleep(10)
+    seconds_until(lambda: routers.steered("A"))
     before = routers.status("A")
     time.sleep(30)
     after = routers.status("A")
@@ -35,9 +36,14 @@ def figures(routers: Routers, prefix: str) -> Iterator[tuple[str, str]]:
         seconds_until(lambda: "nhid" not in routers.ip("A", f"route show table 20100 {prefix}")),
     )
     routers.ip("D", f"route del blackhole {prefix}")
+    fallbacks = routers.status("D")["igp"]["fallbacks"]
     routers.ip("A", f"link set l{KITE.between('A', 'C')[0]} down")
-    yield "A link fails, and agents fall back", seconds_until(lambda: not routers.steered("D"))
-    yield "They steer again, with `settle: 2s`", seconds_until(lambda: routers.steered("D"))
+
+    def steers_again() -> bool:
+        status = routers.status("D")
+        return status["settled"] and status["igp"]["fallbacks"] > fallbacks
+
+    yield "After a link fails, agents steer again, with `settle: 2s`", seconds_until(steers_again)
     routers.ip("A", f"link set l{KITE.between('A', 'C')[0]} up")
     time.sleep(20)
 

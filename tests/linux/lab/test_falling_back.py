@@ -207,6 +207,17 @@ def test_a_static_route_ends_the_detours_of_its_prefix_alone(kite):
         kite.ip("D", f"route flush {kite.lan('B')} proto boot")
 
 
+def test_the_probes_find_a_loop_that_agents_steer(kite):
+    """The rule has the agents' own protocol, so they overlook it."""
+    since_s = time.monotonic()
+    kite.ip("D", f"route replace {kite.lan('B')} via {kite.address('C', 'D')} table 8")
+    kite.ip("D", "rule add priority 100 protocol 201 table 8")
+    try:
+        eventually(lambda: any(k.seconds > 1 for k in kite.probes.loops(since_s, steered=True)), 10)
+    finally:
+        kite.ip("D", "rule del priority 100")
+
+
 def test_a_policy_rule_wins_though_it_comes_after_the_agents(kite):
     to_c = KITE.between("A", "C")
     kite.ip("A", f"route replace default via {kite.address('D', 'A')} table 7")
@@ -259,7 +270,7 @@ def test_flush_removes_all_that_a_killed_agent_left(kite):
     with kite.with_fault(faults.killed_agent(kite, "A", Random(1))):
         assert "hcte_agent" in left()
         assert "Removed" in kite.run("A", sys.executable, "-m", "hcte", "agent", "flush")
-        assert left() == ["table", "inet", "lab"]
+        assert left() == ["table", "inet", "lab", "table", "inet", "probes"]
         assert "proto ospf" in kite.run("A", "ip", "route")
 
 

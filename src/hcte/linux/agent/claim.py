@@ -79,6 +79,8 @@ class Claim:
             raise Refused(refusals)
 
     def clear(self) -> None:
+        # The kernel removes the routes of a next hop with it, far sooner than they could be read.
+        self.change([], self.read({}, routes=False))
         self.change([], self.read({}))
 
 
