@@ -66,6 +66,7 @@ class Probes:
         self._sinks = [udp(node) for node in receivers]
         for sink in self._sinks:
             sink.bind(("", _PORT))
+        # Files that stay open are read without entering each router's namespace.
         self._statistics = [
             self._stack.enter_context(wiring.spaces.call(node, _open_statistics))
             for node in wiring.routers

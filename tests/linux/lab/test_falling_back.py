@@ -5,6 +5,7 @@ steer, and A's detour by D goes against D's own route.
 """
 
 import json
+import signal
 import socket
 import sys
 import threading
@@ -21,7 +22,7 @@ from benchmarks.probes import Probes
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
-from tests.linux.lab.operating import eventually, run_on, sent_bps, steadily
+from tests.linux.lab.operating import eventually, run_on, sent_bps, start_released_agents, steadily
 from tests.linux.lab.test_igp import KITE
 from tests.networks import scenario_of
 
@@ -300,6 +301,31 @@ def test_bgp_is_steered_except_for_two_exits_and_a_better_distance(kite):
     kite.ip("A", f"route replace {prefixes[0]} via {kite.address('C', 'A')} proto ospf metric 20")
     time.sleep(4)
     steadily(lambda: steered() == expected - {prefixes[0]}, timeout_s=10)
+
+
+def test_agents_of_an_earlier_release_lose_no_traffic_beside_todays(kite, monkeypatch, tmp_path):
+    """C and D, through which A detours, go back to that release one after the other."""
+    started = start_released_agents(monkeypatch, "e8c5449", ("r2", "r3"), tmp_path)
+    # These pairs avoid the link that is overloaded while A does not steer.
+    pairs = [(f"r{a}", kite.wiring.loopback(b)) for a, b in ((1, 2), (1, 3), (2, 3), (3, 0))]
+    try:
+        with Probes(kite.wiring, pairs, ["r0", "r2", "r3"], 4, 50) as others:
+            since_s = time.monotonic()
+            for router in "CD":
+                kite.signal_agent(router, signal.SIGTERM)
+                kite.start_agent(router)
+                eventually(lambda router=router: kite.status(router)["settled"])
+                kite.assert_harmless()
+            assert started == ["r2", "r3"]
+            assert "leased" not in kite.status("D")["igp"]
+            assert not kite.probes.loops(since_s)
+            assert others.longest_gap_s(since_s) == 0
+        steadily(lambda: kite.probes.delivered_share(0.7) > 0.3, timeout_s=5)
+    finally:
+        monkeypatch.undo()
+        for router in "CD":
+            kite.signal_agent(router, signal.SIGTERM)
+            kite.start_agent(router)
 
 
 @pytest.mark.usefixtures("root")

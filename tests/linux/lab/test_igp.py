@@ -58,7 +58,11 @@ class Routers:
         return sum(share for via, share in self.split().items() if via != "B") > 0.4
 
     def wait_for_detour(self, steered="BCD"):
-        eventually(lambda: self.steered("A") == steered and self.detours())
+        def detours_in_a_window():
+            time.sleep(0.5)
+            return self.steered("A") == steered and self.detours()
+
+        steadily(detours_in_a_window)
 
     def ip(self, router, arguments):
         return run_on(self.spaces, f"r{KITE.number(router)}", "ip", *arguments.split())

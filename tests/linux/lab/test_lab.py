@@ -20,13 +20,19 @@ import pytest
 from hcte.linux.agent.session import Session
 from hcte.linux.agent.wire import LINKS, encode
 from hcte.linux.lab import wiring
-from hcte.linux.lab.namespaces import Namespaces
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.run import clean, lab
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from tests.linux.lab.operating import eventually, run_on, sent_bps, steadily, under_traffic
+from tests.linux.lab.operating import (
+    eventually,
+    run_on,
+    sent_bps,
+    start_released_agents,
+    steadily,
+    under_traffic,
+)
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -318,30 +324,11 @@ def _command(pid):
         return []
 
 
-@pytest.fixture(scope="module")
-def first_release(tmp_path_factory):
-    """The source of release 07fd5f4."""
-    folder, command = tmp_path_factory.mktemp("release"), ["git", "archive", "07fd5f4", "src"]
-    archive = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the repository's history")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder / "src"
-
-
 @pytest.mark.parametrize("scheme", ["hcte", "hcte-plus"])
 @pytest.mark.parametrize("earlier", [("r0", "r2"), ("r1", "r3")], ids=["A and B", "M and C"])
-def test_agents_work_with_those_of_the_first_release(scheme, earlier, first_release, monkeypatch):
+def test_agents_work_with_those_of_the_first_release(scheme, earlier, monkeypatch, tmp_path):
     """Every link joins an agent of that release to one of today."""
-    start, started = Namespaces.start, []
-
-    def start_either(spaces, node, log, *command, **options):
-        if node in earlier and "agent" in command:
-            command = ("env", f"PYTHONPATH={first_release}", *command)
-            started.append(node)
-        return start(spaces, node, log, *command, **options)
-
-    monkeypatch.setattr(Namespaces, "start", start_either)
+    started = start_released_agents(monkeypatch, "07fd5f4", earlier, tmp_path)
     quick = {"control.step": "2%", "control.probe_all_interval": "1s", "control.price_window": "1s"}
     scenario = scenario_of(SQUARE, Demand("A", "B"), scheme=scheme, duration_s=600)
     plan = plan_for(scenario.with_parameters(quick), False)
