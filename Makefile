@@ -24,7 +24,7 @@ test: $(VENV)/.installed-dev
 # All that needs no packet engine, root or browser.
 quick: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
-	$(BIN)/pytest -n 2 tests/model tests/routing tests/traffic tests/formats
+	$(BIN)/pytest -n 2 tests/model tests/routing tests/fluid tests/formats
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from benchmarks.lab import lab_can_run
 from hcte.linux.agent import wire
-from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.channel import PeerSocket
 from hcte.linux.agent.site import load_site
 from hcte.linux.agent.status import read_status
 from hcte.linux.agent.steering import open_channel
@@ -73,7 +73,7 @@ def build(spaces: Namespaces) -> None:
 @dataclass
 class StandIn:
     number: int
-    channel: Channel
+    channel: PeerSocket
     advertises: bool
     digest: bytes = bytes(8)
     probes: int = 0

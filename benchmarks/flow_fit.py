@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import hcte
-from hcte.traffic import queues, tcp
-from hcte.traffic.records import Fitted
+from hcte.fluid import queues, tcp
+from hcte.fluid.records import Fitted
 
 CAPACITIES_MBPS = (2, 8, 25, 60)
 RESPONSES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import hcte
-from hcte.formats.drafts.gravity import gravity
+from hcte.matrices.gravity import gravity
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NETWORKS = (

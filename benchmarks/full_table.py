@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.lab import lab_can_run
 from hcte.cli.output import print_table
-from hcte.linux.agent.objects import MAIN, Gateway, Group, KernelRoute
+from hcte.linux.agent.objects import MAIN, Gateway, KernelRoute, NextHopGroup
 from hcte.linux.lab.namespaces import Namespaces, namespaces
 from hcte.linux.netlink import Netlink
 
@@ -31,7 +31,7 @@ def change_s(spaces: Namespaces, netlink: Netlink, compat_mode: int) -> float:
     times_s = []
     for n in range(CHANGES):
         start_s = time.perf_counter()
-        install(netlink, _AGENT, [Group(10, ((1, n + 1), (2, 1000 - n)))])
+        install(netlink, _AGENT, [NextHopGroup(10, ((1, n + 1), (2, 1000 - n)))])
         times_s.append(time.perf_counter() - start_s)
     return statistics.median(times_s)
 
@@ -45,7 +45,7 @@ def main() -> None:
         spaces.batch("router", "ip", ["link set lo up", *lines])
         with closing(spaces.call("router", Netlink)) as netlink:
             gateways = [Gateway(n, IPv4Address(f"198.19.0.{n}"), "l0", 9) for n in (1, 2, 3)]
-            group = Group(10, ((1, 1), (2, 1)))
+            group = NextHopGroup(10, ((1, 1), (2, 1)))
             install(netlink, _AGENT, [*gateways, group, *routes(_TABLE, STEERED, 10)])
             alone = [change_s(spaces, netlink, mode) for mode in (1, 0)]
             install(netlink, _BGP, routes(MAIN, ROUTES, 3))

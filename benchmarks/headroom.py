@@ -16,7 +16,7 @@ import hcte
 from benchmarks.matrices import DATA, load_matrix
 from benchmarks.totem import days_as_csv
 from hcte.cli.output import print_table
-from hcte.model.measurement import weighted_mean
+from hcte.measuring.measurement import weighted_mean
 
 NETWORKS = ("Abilene", "Geant2001", "Geant2012", "rf3967_real_hard")
 PACKET_NETWORKS = ("Abilene", "Geant2001")

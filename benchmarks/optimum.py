@@ -13,7 +13,7 @@ from benchmarks.flow_scale import DATA, load
 from benchmarks.matrices import load_matrix
 from hcte.cli.output import print_table
 from hcte.optimum import minmax
-from hcte.optimum.flows import Traffic
+from hcte.optimum.flows import Commodities
 from hcte.optimum.shifting.flows import Flows
 from hcte.optimum.shifting.stages import Solver
 from hcte.studies.sweep.batches import Batch, BatchRunner
@@ -32,7 +32,7 @@ def timed(work, *arguments):
 def highs() -> None:
     rows = []
     for name in FOR_HIGHS:
-        traffic = Traffic.of(load(DATA / name))
+        traffic = Commodities.of(load(DATA / name))
         rates_bps = traffic.caps_bps
         least, ours_s = timed(lambda t=traffic: Solver(Flows(t), t.scenario, {}).spread(t.caps_bps))
         (factor, _), theirs_s = timed(minmax._largest_factor, traffic, 0 * rates_bps, rates_bps)

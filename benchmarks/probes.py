@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hcte.linux.agent.config import Kernel
-from hcte.linux.counters import Counters, counter_name
+from hcte.linux.counters import NftCounters, counter_name
 from hcte.linux.lab.wiring import Wiring
 
 PERIOD_S = 0.1
@@ -74,7 +74,7 @@ class Probes:
         self._counters = []
         for node in wiring.routers:
             wiring.spaces.batch(node, "nft", [_COUNTING])
-            counters = wiring.spaces.call(node, lambda: Counters("probes", 1))
+            counters = wiring.spaces.call(node, lambda: NftCounters("probes", 1))
             self._counters.append(self._stack.enter_context(closing(counters)))
         self._arrivals_s: list[list[float]] = [[] for _ in self._flows]
         self._expiries: list[Span] = []

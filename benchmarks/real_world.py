@@ -16,7 +16,7 @@ import hcte
 from benchmarks.held_out import NETWORKS
 from benchmarks.totem import TOTEM, days_as_csv
 from hcte.cli.output import print_table
-from hcte.formats.drafts.gravity import gravity
+from hcte.matrices.gravity import gravity
 from hcte.studies.study.sampling import with_drawn_capacities
 
 SCHEMES = ("ecmp", "ecmp-tuned", "mpls", "sr", "mate", "hcte", "hcte-plus", "minmax")

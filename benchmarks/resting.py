@@ -15,7 +15,7 @@ import hcte
 from benchmarks.matrices import DATA, load_matrix
 from benchmarks.two_planes import NETWORKS, at_peak, two_plane_scenario
 from hcte.cli.output import print_table
-from hcte.formats.drafts.gravity import gravity
+from hcte.matrices.gravity import gravity
 from hcte.routing.distances import distances
 from hcte.routing.metrics import link_metrics
 

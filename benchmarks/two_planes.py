@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 import hcte
-from hcte.formats.drafts.gravity import gravity
 from hcte.formats.scenario.writer import scenario_text
+from hcte.matrices.gravity import gravity
 from hcte.model.network import Link, Network
 
 # These were chosen before hcte-plus was tuned, and have no part in its tuning.

@@ -48,10 +48,10 @@ def sources(module):
 @pytest.mark.parametrize(
     "statement",
     [
-        "from hcte.traffic import tcp",
-        "from hcte.traffic import (\n    queues,\n    tcp,\n)",
-        "from hcte.traffic.tcp import (\n    response,\n)",
-        "def late():\n    import hcte.traffic.tcp",
+        "from hcte.fluid import tcp",
+        "from hcte.fluid import (\n    queues,\n    tcp,\n)",
+        "from hcte.fluid.tcp import (\n    response,\n)",
+        "def late():\n    import hcte.fluid.tcp",
     ],
 )
 def test_the_caches_key_follows_any_form_of_import(statement, tmp_path):

@@ -13,7 +13,7 @@ import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -85,14 +85,19 @@ def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
 
 
 class _ForgivingCache(FunctionCache):
-    """Numba does not sync its files, so a power cut can leave them empty or short."""
+    """A cache that never fails its caller: the disk may be full, or a file cut short."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
         except Exception:  # unpickling damaged bytes may raise anything
-            self.flush()
+            with suppress(OSError):
+                self.flush()
             return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
 
 
 def prepare(compiled: Any, what: str | None, *arguments: Any) -> None:
@@ -186,11 +191,12 @@ def _prune(base: Path) -> None:
                 shutil.rmtree(folder)
 
 
-def _cache_bases() -> list[Path]:
+def _cache_bases() -> Iterator[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else ""
-    preferred = os.environ.get("HCTE_CACHE_DIR") or Path(home, "hcte")
-    return [Path(preferred), Path(tempfile.gettempdir(), f"hcte-cache{user}")]
+    yield Path(os.environ.get("HCTE_CACHE_DIR") or Path(home, "hcte"))
+    with suppress(OSError):  # a read-only system may have no temporary folder
+        yield Path(tempfile.gettempdir(), f"hcte-cache{user}")
 
 
 def _reachable_sources(source: Path, found: set[Path]) -> set[Path]:

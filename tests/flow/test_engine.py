@@ -13,12 +13,12 @@ from hcte import Demand
 from hcte.control.tables import WHOLE
 from hcte.engines.fluid import engine
 from hcte.engines.fluid.failure import FailureModel
-from hcte.engines.fluid.simulation import Simulation
-from hcte.formats.drafts.gravity import gravity
+from hcte.engines.fluid.simulation import FluidSimulation
+from hcte.fluid import model
+from hcte.matrices.gravity import gravity
 from hcte.model.events import Event
-from hcte.schemes.ecmp import scheme as ecmp
 from hcte.schemes.registry import find_scheme
-from hcte.traffic import model
+from hcte.schemes.weights.ecmp import scheme as ecmp
 from tests.invariants import check_invariants
 from tests.networks import network_of, scenario_of, scenarios
 
@@ -220,7 +220,7 @@ def test_hcte_plus_carries_matrices_that_overload_ecmp(name, shared):
 def test_a_standing_loop_is_counted_and_fails_the_invariants(scheme, looping):
     ring = network_of(*((a, b, 100, 1) for a, b in ("AB", "BC", "CA", "CD")))
     scenario = scenario_of(ring, Demand("A", "D", 1e6), duration_s=0.05, scheme=scheme)
-    fluid = Simulation(find_scheme(scheme).start(scenario))
+    fluid = FluidSimulation(find_scheme(scheme).start(scenario))
     hops = fluid.routers.tables.hops[0]
     hops["share"] = 0
     for ends, share in {"AB": 1, "BC": 1, "CA": looping, "CD": 1 - looping}.items():

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hcte import InputError, convert, inspect, load_scenario
-from hcte.formats import limits
+from hcte.model import limits
 from tests.formats.databases import PLAN, every_dialect, ospf_json
 
 SAMPLES = {path.name: path.read_bytes() for path in Path(__file__).with_name("samples").iterdir()}

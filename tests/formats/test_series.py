@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import hcte
 from hcte import InputError, inspect, load_scenario
-from hcte.formats import limits
+from hcte.model import limits
 
 LINKS = "from,to,capacity (Gbps),delay (ms)\nC,A,10,1\nA,B,10,1\n"
 TOTEM_MATRIX = """<TrafficMatrixFile>

@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from graphlib import TopologicalSorter
 from itertools import count
 
-from hcte.linux.agent.layout import Layout
-from hcte.linux.agent.router import Router
+from hcte.linux.agent.layout import KernelLayout
+from hcte.linux.agent.router import AgentRouter
 from hcte.linux.agent.wire import LINKS, Decoder, encode
 from tests.linux.sites import site_for
 
@@ -27,7 +27,7 @@ class ModelNetwork:
         self.network, self.loss, self.jitter_s = network, loss, jitter_s
         self.random, self.now_s = random.Random(seed), 0.0
         self.sites = [site_for(network, name, scheme=scheme, **changes) for name in network.names]
-        self.layouts = [Layout(site) for site in self.sites]
+        self.layouts = [KernelLayout(site) for site in self.sites]
         self.carrier = [True] * len(network.links)
         self.censored = set()  # links that happen to lose every report of link states
         self.kernels = [{} for _ in self.sites]  # by router and destination: weights by table
@@ -39,7 +39,7 @@ class ModelNetwork:
             self.start(router)
 
     def start(self, router):
-        agent = self.agents[router] = Router(self.sites[router], AtOnce())
+        agent = self.agents[router] = AgentRouter(self.sites[router], AtOnce())
         kernel = self.kernels[router]
         agent.start({row: list(w[0]) for row, w in kernel.items() if w[0]}, self.now_s)
         self.tick_s[router] = self.now_s + self.random.random() / 10

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hcte import Demand
-from hcte.model.measurement import Measurement
-from hcte.model.recorder import MAX_SAMPLES, Recorder, sample_times
+from hcte.measuring.measurement import Measurement
+from hcte.measuring.recorder import MAX_SAMPLES, SeriesRecorder, sample_times
 from tests.networks import network_of, scenario_of
 
 
@@ -17,7 +17,7 @@ def test_samples_are_bounded_and_one_opens_the_window(duration_s, opens_s):
 
 @pytest.mark.parametrize(("duration_s", "mean"), [(40, 35.5), (200, 185.5)])
 def test_closing_means_cover_the_last_quarter_or_30_s(duration_s, mean):
-    recorder = Recorder(scenario_of(network_of(("A", "B", 1, 1)), Demand("A", "B")))
+    recorder = SeriesRecorder(scenario_of(network_of(("A", "B", 1, 1)), Demand("A", "B")))
     for second in range(1, duration_s + 1):
         by_demand, by_link = np.array([float(second)]), np.zeros(2)
         splits = np.array([1]), np.zeros((1, 2)), np.zeros((1, 2), bool)

@@ -60,7 +60,7 @@ def test_minmax_agrees_with_the_linear_program(scenario):
 
 @given(scenarios())
 def test_minmax_plans_the_same_rates_for_unlimited_demands(scenario):
-    traffic = flows.Traffic.of(scenario)
+    traffic = flows.Commodities.of(scenario)
     exact_bps = least_highest_utilization(traffic, {}).rates_bps
     with mock.patch.object(flows, "MOST_EXACT_ARCS", 0):
         ours_bps = least_highest_utilization(traffic, {}).rates_bps

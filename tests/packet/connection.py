@@ -4,7 +4,7 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from hcte import Demand
-from hcte.engines.packet.engine import Simulation
+from hcte.engines.packet.engine import PacketSimulation
 from hcte.engines.packet.records import DATA
 from hcte.engines.packet.tcp import endpoints
 from hcte.schemes.registry import find_scheme
@@ -33,7 +33,7 @@ class Connection:
     def __init__(self, fate, gap_ms=0, stop_ms=10**6, **changes):
         scenario = scenario_of(network_of(("A", "B", 10, 1)), Demand("A", "B"))
         scenario = scenario.with_parameters({f"packets.{k}": v for k, v in changes.items()})
-        self.world = Simulation(find_scheme("sp").start(scenario)).world
+        self.world = PacketSimulation(find_scheme("sp").start(scenario)).world
         self.flow, self.router = self.world.flows[0], self.world.routers[0]
         self.flow.next_send_ps = 0
         self.flow.gap_ps, self.flow.stop_ps = gap_ms * PS_PER_MS, stop_ms * PS_PER_MS

@@ -11,7 +11,7 @@ import pytest
 import hcte
 from hcte import Demand
 from hcte.engines.packet import arrivals, connections
-from hcte.engines.packet.engine import Simulation
+from hcte.engines.packet.engine import PacketSimulation
 from hcte.model.events import Event
 from hcte.schemes.registry import find_scheme
 from tests.networks import network_of, scenario_of
@@ -120,7 +120,7 @@ def test_records_are_used_again_and_nothing_leaks_under_loss():
     demands = (Demand(*ends, 7e6, stop_s=150, size_bytes=4000) for ends in ("AB", "CB", "BA"))
     changes = {"queue.ecn": False, "queue.buffer": "2ms", "queue.min_buffer_packets": 5}
     scenario = scenario_of(TRIANGLE, *demands, duration_s=600).with_parameters(changes)
-    simulation = Simulation(find_scheme("pi").start(scenario))
+    simulation = PacketSimulation(find_scheme("pi").start(scenario))
     simulation.run(Flag(), lambda *_: None)
     world, run = simulation.world, simulation.world.run[0]
     assert run.retransmitted > 1000

@@ -7,11 +7,11 @@ from hcte.model.demands import Demand
 from hcte.model.events import Event
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import next_hops
-from hcte.schemes.ecmp import scheme as ecmp
+from hcte.schemes.weights.ecmp import scheme as ecmp
+from tests.fluid.placement import place
 from tests.invariants import check_invariants
 from tests.networks import network_of, scenario_of, scenarios
 from tests.schemes.repetita import load_repetita
-from tests.traffic.placement import place
 
 DIAMOND = network_of(("A", "B", 10, 1), ("B", "D", 10, 1), ("A", "C", 30, 1), ("C", "D", 30, 1))
 

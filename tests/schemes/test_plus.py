@@ -33,27 +33,27 @@ class Mesh:
         self.tables.entries["traffic_bps"][0] = traffic_bps
         self._note_use()
         self.controller.tick(self.now_s)
-        self._post()
+        self._delivery()
 
     def react(self):
         self.controller.react(self.now_s)
-        self._post()
+        self._delivery()
 
     def _note_use(self):
         # The traffic is that since the last step, so it went by the shares as they are now.
         sends = self.tables.entries["traffic_bps"][0, self.tails] > 0
         self.used_s[sends & (self.hops["share"] > 0)] = self.now_s
 
-    def _post(self):
+    def _delivery(self):
         # Packets that were bound for a dead end are lost, and may be turned round.
         self.used_s[self.controller.memory.peers["is_dead_end"][0]] = -np.inf
-        mail = self.routers.mail
-        sent = np.flatnonzero(mail.posted[0] & self.ports["up"])
-        self.letters += [(hop, mail.outbox[0, hop].item()) for hop in sent]
-        mail.posted[:] = False
+        messages = self.routers.messages
+        sent = np.flatnonzero(messages.posted[0] & self.ports["up"])
+        self.letters += [(hop, messages.outbox[0, hop].item()) for hop in sent]
+        messages.posted[:] = False
 
     def deliver(self, hop, advert):
-        self.routers.mail.inbox[0, hop], self.routers.mail.arrived[0, hop] = advert, True
+        self.routers.messages.inbox[0, hop], self.routers.messages.arrived[0, hop] = advert, True
 
     def set_link(self, link, is_up):
         up = self.routers.up.copy()

@@ -7,9 +7,15 @@ from hypothesis import given
 import hcte
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from hcte.schemes.ecmp import scheme as ecmp
-from hcte.schemes.tuned import scheme as tuned
-from hcte.schemes.tuned.weight_search import DRAWS, congestion_cost, descend, problem_of, setting_of
+from hcte.schemes.weights.ecmp import scheme as ecmp
+from hcte.schemes.weights.tuned import scheme as tuned
+from hcte.schemes.weights.tuned.weight_search import (
+    DRAWS,
+    congestion_cost,
+    descend,
+    problem_of,
+    setting_of,
+)
 from tests.networks import network_of, networks, scenario_of
 from tests.schemes.repetita import load_repetita
 

@@ -39,7 +39,7 @@ def test_the_arena_prints_and_reports_each_trial(cli, tmp_path):
 
 
 def test_a_scheme_that_is_too_large_is_left_out_of_all(monkeypatch):
-    monkeypatch.setattr("hcte.schemes.related.cope.MAX_CONSTRAINTS", 1)
+    monkeypatch.setattr("hcte.schemes.central.cope.MAX_CONSTRAINTS", 1)
     study = {"networks": "abilene", "trials": "pairs", "schemes": "all", "duration": "2s"}
     found = hcte.study(study | {"tuning": {"evaluations": 10}}, engine="flow", jobs=1)
     assert "cope" not in found.runs["scheme"]

@@ -14,7 +14,7 @@ import hcte
 from hcte import Demand
 from hcte.formats.scenario.writer import scenario_text
 from hcte.report.pages.sweep import sweep_page
-from hcte.schemes.ecmp import scheme as ecmp
+from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.studies.outcomes import Sweep
 from tests.networks import network_of, networks, scenario_of
 from tests.schemes.repetita import load_repetita

@@ -2,12 +2,16 @@
 
 import atexit
 import gc
+import inspect
 import io
 import logging
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
+from dataclasses import is_dataclass
 from importlib import import_module
+from typing import Annotated, Any
 
 import typer
 
@@ -20,15 +24,50 @@ def build() -> typer.Typer:
     app = typer.Typer(
         help="Hop-by-hop traffic engineering: simulate it, compare it, and run it on Linux.",
         no_args_is_help=True,
-        add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(lambda: None)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
+    app.callback()(_common_options)
+    for _, name, _ in pkgutil.iter_modules(commands.__path__):
+        command = getattr(import_module(f"{commands.__name__}.{name}"), name)
+        # A summary that is given is wrapped in `--help`, and one that is derived is cut off.
+        app.command(name, help=command.__doc__, short_help=command.__doc__)(_flattened(command))
     return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"hcte {version('hcte')}")
+        raise typer.Exit
+
+
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with the fields of each dataclass that it takes as options of its own."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def flat(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(*map(given.pop, fields[name]))
+        command(**given)
+
+    parameters = (each for name in own for each in fields.get(name, {name: own[name]}).values())
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
+    flat.__signature__ = signature  # type: ignore[attr-defined]
+    flat.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+    return flat
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Arguments and options that several commands share."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,43 +20,55 @@ NetworkName = Annotated[
     Argument(metavar="NETWORK", help="A file, `abilene`, `backbone`, `geant2001`, or topohub:KEY."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Save the results and a report here.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
 Scheme = Annotated[str | None, Option(help="Such as hcte, hcte-plus, sp, ecmp or opt.")]
-Engine = Annotated[str | None, Option(help="packet or flow. Default: the one that suits.")]
+Engine = Annotated[
+    str | None, Option(help="packet, or flow for the fluid engine. Default: the one that suits.")
+]
 Seed = Annotated[int | None, Option(help="One seed gives one result.")]
 Duration = Annotated[str | None, Option(metavar="TIME", help="Simulated time, such as 60s.")]
 Scale = Annotated[float | None, Option(help="Simulate capacities and rates times this.")]
 DefaultCapacity = Annotated[str | None, Option(metavar="RATE", help="For links without one.")]
 DefaultDelay = Annotated[str | None, Option(metavar="TIME", help="For links without one.")]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Set a parameter, such as control.step=0.2%."),
+Load = Annotated[
+    list[Path] | None, Option(metavar="FILE.py", help="Run this file, which registers schemes.")
 ]
 
 
-def load_scenario(
-    name: str,
-    default_capacity: str | None,
-    default_delay: str | None,
-    settings: Sequence[str] | None,
-) -> "Scenario":
-    from hcte.formats import load
-    from hcte.model.assumptions import assumptions_of
+@dataclass
+class Setup:
+    """The options that prepare a scenario. A command that takes this gets one for each field."""
 
-    scenario = load.load_scenario(
-        name, default_capacity=default_capacity, default_delay=default_delay
-    )
-    scenario = scenario.with_parameters(parameter_changes(settings))
-    warn_of_assumptions(assumptions_of(scenario.network))
-    return scenario
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Set a parameter, such as control.step=0.2%."),
+    ] = None
+    default_capacity: DefaultCapacity = None
+    default_delay: DefaultDelay = None
+    load: Load = None
 
+    def load_schemes(self) -> None:
+        from hcte.schemes.plugins import load_file
 
-def parameter_changes(settings: Sequence[str] | None) -> dict[str, str]:
-    changes = {}
-    for setting in settings or ():
-        key, equals, value = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set {setting}: write KEY=VALUE, like control.step=0.2%.")
-        changes[key] = value
-    return changes
+        for path in self.load or ():
+            load_file(path)
+
+    def scenario(self, name: str) -> "Scenario":
+        from hcte.formats.load import load_scenario
+        from hcte.model.assumptions import assumptions_of
+
+        self.load_schemes()
+        scenario = load_scenario(
+            name, default_capacity=self.default_capacity, default_delay=self.default_delay
+        ).with_parameters(self.parameter_changes())
+        warn_of_assumptions(assumptions_of(scenario.network))
+        return scenario
+
+    def parameter_changes(self) -> dict[str, str]:
+        changes = {}
+        for setting in self.settings or ():
+            key, equals, value = setting.partition("=")
+            if not equals:
+                raise InputError(f"--set {setting}: write KEY=VALUE, like control.step=0.2%.")
+            changes[key] = value
+        return changes

@@ -1,11 +1,13 @@
 """How the commands that run something print, save and end."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from hcte.cli import options
 from hcte.cli.output import INTERRUPTED, print_json, print_table, printable, shown, warn
 
 if TYPE_CHECKING:
@@ -47,29 +49,38 @@ def print_paragraph(text: str) -> None:
     print(textwrap.fill(printable(text), 100, initial_indent="  ", subsequent_indent="    "))
 
 
-def check_out(out: Path | None, force: bool) -> None:
-    if out:
-        from hcte.report import saved
+@dataclass
+class Output:
+    """The options that say where an outcome goes. A command gets one for each field."""
 
-        saved.check_folder(out, overwrite=force)
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the results and a report here.")
+    ] = None
+    force: options.Force = False
+    as_json: options.Json = False
 
+    def check(self) -> None:
+        """Refuse a folder that is in use, before any work is done."""
+        if self.out:
+            from hcte.report import saved
 
-def conclude(
-    outcome: Found, show: Callable[[Found], None], as_json: bool, out: Path | None, force: bool
-) -> None:
-    """Print and save an outcome. The exit code says if it was interrupted or if a run failed."""
-    if as_json:
-        print_json(outcome.to_dict())
-    else:
-        show(outcome)
-    warn(outcome.notes)
-    if out:
-        from hcte.report import saved
+            saved.check_folder(self.out, overwrite=self.force)
 
-        typer.echo(f"\nReport: {saved.save(outcome, out, overwrite=force)}", err=as_json)
-    if outcome.partial:
-        warn(["Interrupted. The result covers only what was done by then."])
-        raise typer.Exit(INTERRUPTED)
-    tables: Mapping[str, Any] = getattr(outcome, "tables", dict)()
-    if any(any(table.columns.get("error", ())) for table in tables.values()):
-        raise typer.Exit(1)
+    def conclude(self, outcome: Found, show: Callable[[Found], None]) -> None:
+        """Print and save an outcome. The exit code says if it was interrupted or a run failed."""
+        if self.as_json:
+            print_json(outcome.to_dict())
+        else:
+            show(outcome)
+        warn(outcome.notes)
+        if self.out:
+            from hcte.report import saved
+
+            report = saved.save(outcome, self.out, overwrite=self.force)
+            typer.echo(f"\nReport: {report}", err=self.as_json)
+        if outcome.partial:
+            warn(["Interrupted. The result covers only what was done by then."])
+            raise typer.Exit(INTERRUPTED)
+        tables: Mapping[str, Any] = getattr(outcome, "tables", dict)()
+        if any(any(table.columns.get("error", ())) for table in tables.values()):
+            raise typer.Exit(1)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hcte.cli.output import print_table
-from hcte.model.measurement import window_s
+from hcte.measuring.measurement import window_s
 from hcte.model.units import format_rate, format_span
 from hcte.report.pages.timeline import event_marks
 

@@ -78,7 +78,7 @@ def _print_figures(
 
 
 def _heading(result: "Result") -> str:
-    from hcte.model.measurement import window_s
+    from hcte.measuring.measurement import window_s
 
     scenario = result.scenario
     parts = [f"{result.scheme} on {scenario.name or 'the scenario'}", f"engine {result.engine}"]

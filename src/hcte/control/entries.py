@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcte.control.forwarding import is_usable
-from hcte.control.routers import Routers
+from hcte.control.plane import ControlPlane
 from hcte.control.tables import NOBODY, WHOLE
 from hcte.model.errors import InputError
 
 
 class HopView(NamedTuple):
-    """One next hop. Rates are the real ones, whatever the scale."""
+    """One next hop of an entry. Rates are the real ones, whatever the scale."""
 
     via: str
     share: float
@@ -27,14 +27,14 @@ class HopView(NamedTuple):
 class EntryView:
     """One router, for one destination. It is valid for one tick."""
 
-    def __init__(self, routers: Routers, message: Any, row: int, router: int) -> None:
-        self._routers, self._message, self._row = routers, message, row
-        tables, names = routers.tables, routers.network.names
+    def __init__(self, plane: ControlPlane, row: int, router: int) -> None:
+        self._plane, self._row = plane, row
+        tables, names = plane.tables, plane.network.names
         self._entry = tables.entries[row, router]
         self._own = range(tables.first_hop[router], tables.first_hop[router + 1])
         self.router: str = names[router]
         self.destination: str = names[tables.destinations[row]]
-        self.traffic_bps = float(self._entry.traffic_bps) / routers.scenario.scale
+        self.traffic_bps = float(self._entry.traffic_bps) / plane.scenario.scale
         hops = tables.hops[row]
         usable = [n for n in self._own if is_usable(hops[n], tables.ports[n], NOBODY)]
         self.hop_numbers = sorted(usable, key=lambda n: hops[n].cost)
@@ -45,16 +45,16 @@ class EntryView:
         return [self._view(n) for n in self.hop_numbers]
 
     def _view(self, n: int) -> HopView:
-        routers, row = self._routers, self._row
-        hop, port = routers.tables.hops[row, n], routers.tables.ports[n]
+        plane, row = self._plane, self._row
+        hop, port = plane.tables.hops[row, n], plane.tables.ports[n]
         heard = None
-        if self._message and routers.mail.arrived[row, port.back]:
-            heard = self._message(*routers.mail.inbox[row, port.back].item())
+        if plane.message and plane.messages.arrived[row, port.back]:
+            heard = plane.message(*plane.messages.inbox[row, port.back].item())
         return HopView(
-            via=routers.network.names[port.neighbor],
+            via=plane.network.names[port.neighbor],
             share=hop.share / WHOLE,
             cost=hop.cost,
-            capacity_bps=float(routers.network.capacities_bps[port.link]),
+            capacity_bps=float(plane.network.capacities_bps[port.link]),
             load=float(port.load),
             marks_per_s=float(port.marks_per_s),
             heard=heard,
@@ -75,16 +75,10 @@ class EntryView:
             )
         shares = (given / given.sum() * WHOLE).astype(np.int64)
         shares[shares.argmax()] += WHOLE - shares.sum()
-        self._routers.tables.hops["share"][self._row, self.hop_numbers] = shares
+        self._plane.tables.hops["share"][self._row, self.hop_numbers] = shares
         self._entry.changed = True
 
     def send(self, message: Any) -> None:
         """Send a message about this destination to every neighbour."""
-        if not (self._message and isinstance(message, self._message)):
-            raise InputError(
-                f"{self.router} cannot send {message!r:.60}. Name a NamedTuple as the controller's "
-                "`message`, and send one of those."
-            )
-        for n in self._own:
-            self._routers.mail.outbox[self._row, n] = message
-            self._routers.mail.posted[self._row, n] = True
+        own = slice(self._own.start, self._own.stop)
+        self._plane.post(self._row, own, self._plane.fields_of(message))

@@ -1,177 +1,240 @@
-"""What a runtime offers a controller: the network, its tables, its mail and its routing."""
+"""All that a controller can read and set in the network, as arrays."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from hcte.control.forwarding import is_on_cheapest
-from hcte.control.mail import empty_mail
-from hcte.control.shares import load_shares, repair_all
-from hcte.control.tables import WHOLE, Probe, Tables, Tunnel, empty_tables, hops_of, rate_ports
-from hcte.jit import Direct, kernel
-from hcte.model.measurement import Floats
-from hcte.model.result import Progress
+from hcte.control.plane import ControlPlane
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.errors import InputError
+from hcte.model.network import Network
 from hcte.model.scenario import Scenario
-from hcte.records import grid, records
-from hcte.routing.metrics import link_metrics
-from hcte.routing.nexthops import NextHopChoice, next_hops
-from hcte.routing.table import UNREACHABLE, Flags, Integers, NextHops
-from hcte.threads import in_parallel
-
-
-class Scope(NamedTuple):
-    """Some entries: those of these routers, for a range of rows."""
-
-    routers: Integers
-    first_row: int
-    end_row: int
+from hcte.routing.table import UNREACHABLE
 
 
 class Routers:
-    """The routers that one controller runs: all of a simulation's, or an agent's own."""
+    """The routers of one run, which a controller has as `self.routers`.
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        choice: NextHopChoice,
-        destinations: Integers,
-        managed: Integers | None = None,
-    ) -> None:
-        self.scenario, self.network = scenario, scenario.network
-        self.managed = np.arange(len(self.network.routers)) if managed is None else managed
-        self.tables, self.hop_of_link = empty_tables(scenario, destinations)
-        self.mail = empty_mail(None, 0, 0)
-        self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: row * routers + source
-        self.up = np.ones(len(self.network.links), dtype=np.bool_)
-        self.method, self.metrics = choice.method, link_metrics(self.network, choice.metric)
-        self.elapsed_s = 0.0  # the interval that the counters cover
-        self.most_threads = 1
-        # By row and router: the most that may enter the network there, at real rates. A controller
-        # that polices traffic sets a new array for each change.
-        self.allowed_bps: Floats | None = None
-        # A controller adds the bytes of messages that the runtime does not carry, for each link.
-        self.signalled_bytes = 0.0
-        self.switched_s = -1.0  # when the controller last had all routers change next hops at once
-        self.call = Direct()
-        # For a controller that plans at length.
-        self.progress: Progress | None = None
-        self.reconverge()
+    Routers and directed links are numbered as in `network`, and destinations by their places in
+    `destinations`. Rates are the real ones, whatever the scale. The arrays are read-only.
 
-    def equip(self, message: type | None, probes: bool) -> None:
-        """Make room for a controller's messages and probes."""
-        rows, hops = self.tables.hops.shape
-        self.mail = empty_mail(message, rows, hops)
-        self.tables = self.tables._replace(probes=grid(Probe, rows if probes else 0, hops))
+    >>> import hcte
+    >>> class Look(hcte.Controller):
+    ...     def start(self):
+    ...         print(isinstance(self.routers, hcte.Routers), self.routers.shares.shape)
+    >>> hcte.register_scheme("look", controller=Look)
+    >>> _ = hcte.run(hcte.load_scenario("abilene"), "look", engine="flow", duration=1)
+    True (1, 28)
+    """
+
+    __slots__ = ("_plane",)
+
+    def __init__(self, plane: ControlPlane) -> None:
+        self._plane = plane
 
     @property
-    def everywhere(self) -> Scope:
-        return Scope(self.managed, 0, len(self.tables.destinations))
+    def scenario(self) -> Scenario:
+        return self._plane.scenario
 
-    def for_all_rows(self, function: Callable[..., None], *given: object) -> None:
-        """Call a kernel as `function(*given, first_row, end_row)`, on as many cores as pay."""
-        function = self.call.entry(function, *given, 0, 0)
-        in_parallel(function, len(self.tables.destinations), self.most_threads, *given)
+    @property
+    def network(self) -> Network:
+        """The network, with the capacities that its links have now."""
+        return self._plane.network
 
-    def set_links(self, up: Flags) -> Scope:
-        """Gives the entries of the routers whose links have changed."""
-        affected = np.unique(self.network.tails[up != self.up])
-        self.up = up
-        self.tables.ports["up"][self.hop_of_link] = up
-        return self.everywhere._replace(routers=affected)
+    @property
+    def destinations(self) -> Integers:
+        """The numbers of the routers that have traffic toward them, in rising order."""
+        return _read_only(self._plane.tables.destinations)
 
-    def set_capacities(self, capacities_bps: Floats) -> None:
-        """Give the links these real rates. The metrics stay as they are."""
-        self.network = self.network.with_capacities(capacities_bps)
-        rate_ports(self.tables.ports, self.scenario, capacities_bps)
+    @property
+    def up(self) -> Flags:
+        """By link: whether it works."""
+        return _read_only(self._plane.up)
 
-    def compute_next_hops(self, up: Flags, rows: Integers | slice = slice(None)) -> NextHops:
-        destinations = self.tables.destinations[rows]
-        return next_hops(self.network, self.method, self.metrics, up=up, destinations=destinations)
+    @property
+    def metrics(self) -> Integers:
+        """By link: the length that routing gives it."""
+        return _read_only(self._plane.metrics)
 
-    def reconverge(self) -> None:
-        """Have routing list the next hops, and their costs, for the links that are up."""
-        self.next_hops = self.compute_next_hops(self.up)
-        hops = self.tables.hops
-        hops["cost"] = UNREACHABLE
-        hops["cost"][:, self.hop_of_link] = self.next_hops.cost
-        hops["listed"][:, self.hop_of_link] = self.next_hops.allowed
+    @property
+    def next_hops(self) -> Flags:
+        """By destination and link: whether routing lists it as a next hop."""
+        return _read_only(self._plane.next_hops.allowed)
+
+    @property
+    def costs(self) -> Floats:
+        """By destination and link: the metric of the shortest path that starts with it."""
+        costs = self._plane.next_hops.cost
+        return _read_only(np.where(costs < UNREACHABLE, costs, np.inf))
+
+    @property
+    def shares(self) -> Floats:
+        """By destination and link: the part of its router's traffic that takes it."""
+        return _read_only(self._plane.shares())
+
+    @property
+    def loads(self) -> Floats:
+        """By link: what arrived in the last interval, as a fraction of its capacity."""
+        return _read_only(self._plane.tables.ports["load"][self._plane.hop_of_link])
+
+    @property
+    def marks_per_s(self) -> Floats:
+        """By link: its queue's marks and drops in the last interval, at the run's scale."""
+        return _read_only(self._plane.tables.ports["marks_per_s"][self._plane.hop_of_link])
+
+    @property
+    def traffic_bps(self) -> Floats:
+        """By destination and router: what it forwarded in the last interval."""
+        return _read_only(self._plane.tables.entries["traffic_bps"] / self.scenario.scale)
+
+    @property
+    def ingress_bps(self) -> Floats:
+        """By destination and router: the part of that which entered the network there."""
+        return _read_only(self._plane.tables.entries["ingress_bps"] / self.scenario.scale)
+
+    @property
+    def tunnel_shares(self) -> Floats:
+        """By tunnel: the part of its pair's traffic that takes it."""
+        return _read_only(self._plane.tunnel_shares())
+
+    def set_shares(self, weights: ArrayLike) -> None:
+        """Divide each router's traffic in proportion to weights, by destination and link."""
+        plane = self._plane
+        weights = _checked("set_shares", weights, plane.next_hops.allowed.shape)
+        if not plane.needs.any_neighbor and (stray := (weights > 0) > self.next_hops).any():
+            row, link = np.argwhere(stray)[0]
+            ends = self.network.links[link]
+            raise InputError(
+                f"set_shares: the link from {ends.source} to {ends.target} is no next hop toward "
+                f"{self.network.names[self.destinations[row]]}. Multiply the weights by "
+                "`next_hops`, or register the scheme with needs=['any_neighbor']."
+            )
+        plane.set_shares(weights)
+
+    def set_metrics(self, metrics: ArrayLike) -> None:
+        """Give the links new metrics. All routers take the new next hops at once."""
+        given = _checked("set_metrics", metrics, self.up.shape)
+        if ((given < 1) | (given > 2**32) | (given % 1 > 0)).any():
+            raise InputError("set_metrics: each metric must be a whole number from 1 to 2**32.")
+        self._plane.set_metrics(given.astype(np.int64))
 
     def set_tunnels(
         self,
-        sources: Integers,
-        targets: Integers,
-        weights: Floats,
-        sizes: Integers,
-        links: Integers,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        weights: ArrayLike,
+        lengths: ArrayLike,
+        links: ArrayLike,
     ) -> None:
-        """Replace all tunnels, which come sorted by target and then source.
+        """Replace all tunnels. They must be sorted by their targets, and then by their sources.
 
-        Each has a weight among those of its pair, and `sizes` of the `links`, end to end. None may
-        pass a router twice.
+        Each has a weight among those of its pair. `links` holds all paths end to end, and `lengths`
+        the number of links in each. A tunnel without links loses its traffic.
         """
-        tables = self.tables
-        keys = np.searchsorted(tables.destinations, targets) * len(self.network.routers) + sources
-        bounds = np.searchsorted(keys, np.arange(tables.entries.size + 1))
-        tables.entries["first_tunnel"] = bounds[:-1].reshape(tables.entries.shape)
-        tables.entries["end_tunnel"] = bounds[1:].reshape(tables.entries.shape)
-        tunnels = records(Tunnel, len(sources))
-        tunnels["end_hop"] = np.cumsum(sizes)
-        tunnels["first_hop"] = tunnels["end_hop"] - sizes
-        hops = self.hop_of_link[links].astype(np.int32)
-        self.tables = tables._replace(tunnels=tunnels, tunnel_hops=hops)
-        self.tunnel_entries, tables.entries["changed"] = keys, True
+        paths = [np.asarray(part, np.int64) for part in (sources, targets, lengths, links)]
+        if fault := _fault_of_tunnels(self.network, self.destinations, *paths):
+            raise InputError(f"set_tunnels: {fault}.")
+        self._plane.set_tunnels(*paths)
         self.weigh_tunnels(weights)
 
-    def weigh_tunnels(self, weights: Floats) -> None:
-        """Give the tunnels that there are new weights. Each pair needs one above zero."""
-        keys, tunnels = self.tunnel_entries, self.tables.tunnels
-        shares = (weights / np.bincount(keys, weights)[keys] * WHOLE).astype(np.int32)
-        moved = np.divmod(keys[shares != tunnels["share"]], len(self.network.routers))
-        self.tables.entries["changed"][moved] = True
-        tunnels["share"] = shares
+    def weigh_tunnels(self, weights: ArrayLike) -> None:
+        """Divide each pair's traffic among its tunnels in proportion to weights, by tunnel."""
+        pairs = self._plane.tunnel_entries
+        weights = _checked("weigh_tunnels", weights, pairs.shape)
+        if not np.bincount(pairs, weights)[pairs].all():
+            raise InputError("weigh_tunnels: each pair needs a tunnel with a weight above zero.")
+        self._plane.weigh_tunnels(weights)
 
-    def policed(self, rates_bps: Floats) -> Floats:
-        """By demand: what it may send. A pair's demands share by rate, or else by flows."""
-        if self.allowed_bps is None:
-            return rates_bps
-        demands, count = self.scenario.demands, len(self.network.routers)
-        keys = np.searchsorted(self.tables.destinations, demands.targets) * count + demands.sources
-        has_unlimited = np.bincount(keys, np.isinf(rates_bps))[keys] > 0
-        weights = np.where(has_unlimited & (rates_bps > 0), demands.flows, rates_bps)
-        with np.errstate(invalid="ignore"):
-            parts = weights / np.bincount(keys, weights)[keys]
-            return np.fmin(rates_bps, self.allowed_bps.ravel()[keys] * parts)
+    def limit_ingress(self, rates_bps: ArrayLike) -> None:
+        """Police what enters the network, by destination and router. Infinity is no limit."""
+        shape = self._plane.tables.entries.shape
+        self._plane.limits_bps = _checked("limit_ingress", rates_bps, shape, finite=False)
 
-    def loads(self) -> Floats:
-        """By link: what arrived in the last interval, as a fraction of its capacity."""
-        return self.tables.ports["load"][self.hop_of_link]
+    def send(self, message: Any, where: ArrayLike = True, *, backward: bool = False) -> None:
+        """Send messages over links. `where` and the message's fields are by destination and link.
 
-    def set_shares(self, shares: NDArray[np.number], *, or_else_listed: bool = False) -> None:
-        """By row and link. Only a router's ratios matter.
-
-        With `or_else_listed`, traffic that can use no share takes one of routing's next hops.
+        They go from each link's tail to its head, or the other way if `backward` is set.
         """
-        load_shares(self.tables, self.hop_of_link, shares)
-        if or_else_listed:
-            self.tables.hops["allowed"][:] |= self.tables.hops["listed"]
-        repair_all(self.tables)
+        plane = self._plane
+        shape = plane.next_hops.allowed.shape
+        rows, links = np.nonzero(_checked("send", where, shape))
+        fields = (_shaped("send", field, shape)[rows, links] for field in plane.fields_of(message))
+        plane.post(rows, self._sending_hops(backward)[links], fields)
 
-    def shares(self) -> Floats:
-        """The splits, by row and link."""
-        return self.tables.hops["share"][:, self.hop_of_link] / WHOLE
+    def receive(self, *, backward: bool = False) -> tuple[Any, Flags]:
+        """Return the messages since the last tick, and where one has arrived.
 
-    def diverted(self) -> Flags:
-        """By row and router: whether any share is off the cheapest next hop."""
-        diverted = np.empty(self.tables.entries.shape, dtype=np.bool_)
-        _find_diverted(self.tables, diverted)
-        return diverted
+        Both are by destination and link, as they were sent. Where none has arrived, fields are 0.
+        """
+        plane = self._plane
+        if plane.message is None:
+            raise InputError("receive: name a NamedTuple as the controller's `message` first.")
+        hops = self._sending_hops(backward)
+        arrived = plane.messages.arrived[:, hops]
+        columns = (plane.messages.inbox[field][:, hops] for field in plane.message._fields)
+        fields = (np.where(arrived, column, column.dtype.type(0)) for column in columns)
+        return plane.message(*fields), arrived
+
+    def count_control_bytes(self, count: float) -> None:
+        """Add to `probe_bytes` the messages that a scheme only models, once for each link."""
+        self._plane.modelled_bytes += float(_checked("count_control_bytes", count, ()))
+
+    def _sending_hops(self, backward: bool) -> Integers:
+        hops = self._plane.hop_of_link
+        return self._plane.tables.ports["back"][hops] if backward else hops
 
 
-@kernel(allocates=False)
-def _find_diverted(tables: Tables, diverted: NDArray[np.bool_]) -> None:
-    for row in range(diverted.shape[0]):
-        for router in range(diverted.shape[1]):
-            hops = hops_of(tables, row, router)
-            diverted[row, router] = not is_on_cheapest(tables.entries[row, router], hops)
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a view that refuses a write, which would be lost or would corrupt the runtime."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _shaped(method: str, given: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
+    try:
+        return np.broadcast_to(given, shape)
+    except ValueError:
+        raise InputError(f"{method}: the array must fit the shape {shape}.") from None
+
+
+def _checked(
+    method: str, given: ArrayLike, shape: tuple[int, ...], *, finite: bool = True
+) -> Floats:
+    """Return the values as floats of this shape, unless one is negative or no number."""
+    values = _shaped(method, given, shape)
+    if values.dtype.kind not in "biuf" or not values.min(initial=0) >= 0:
+        raise InputError(f"{method}: the values must be numbers, and none negative or NaN.")
+    if finite and values.max(initial=0) == np.inf:
+        raise InputError(f"{method}: the values must be finite.")
+    return np.array(values, np.float64, order="C")
+
+
+def _fault_of_tunnels(
+    network: Network,
+    destinations: Integers,
+    sources: Integers,
+    targets: Integers,
+    lengths: Integers,
+    links: Integers,
+) -> str | None:
+    count = len(network.routers)
+    if not (sources.shape == targets.shape == lengths.shape and links.shape == (lengths.sum(),)):
+        return "give a source, a target and a length for each, and as many links as all lengths"
+    if not (np.isin(targets, destinations).all() and np.isin(sources, np.arange(count)).all()):
+        return "each source must be a router's number, and each target one of `destinations`"
+    if (lengths < 0).any() or ((links < 0) | (links >= len(network.links))).any():
+        return "each link must be the number of one in `network`"
+    if (np.diff(targets * count + sources) < 0).any():
+        return "sort the tunnels by their targets, and then by their sources"
+    owners = np.repeat(np.arange(len(lengths)), lengths)
+    tails = network.tails[links]
+    is_first = np.diff(owners, prepend=-1) > 0
+    following = np.where(np.roll(is_first, -1), targets[owners], np.roll(tails, -1))
+    is_wrong = (network.heads[links] != following) | (is_first & (tails != sources[owners]))
+    visits = np.sort(owners * count + tails)
+    repeating = visits[1:][np.diff(visits) == 0] // count
+    if len(wrong := np.r_[owners[is_wrong | (tails == targets[owners])], repeating]):
+        return f"tunnel {wrong[0]} is no path from its source to its target, or repeats a router"
+    return None

@@ -6,13 +6,16 @@ from enum import Enum, auto
 from typing import Any
 
 from hcte.control.controller import Controller
-from hcte.control.routers import Routers
+from hcte.control.driver import Driver
+from hcte.control.needs import Needs
+from hcte.control.plane import ControlPlane
 from hcte.model.aftermath import Aftermath
+from hcte.model.arrays import Flags, Integers
+from hcte.model.parameters.options import read_options
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import destination_rows
 from hcte.routing.nexthops import NextHopChoice
-from hcte.routing.table import Flags, Integers
 
 # What a solver keeps of one solution, to start the next on the same network from. It replaces its
 # values and never changes them, so a shallow copy starts several solutions from the same one.
@@ -48,14 +51,6 @@ class Family(Enum):
     IDEAL = "Ideal"
 
 
-class Simulated(Enum):
-    """When it is played on an engine, besides when the scenario says `play`."""
-
-    ALWAYS = auto()  # `solve` only stands in for the flow engine where nothing changes
-    WITH_PACKETS = auto()  # if those are asked for by name; otherwise solved, or played with flows
-    ON_REQUEST = auto()
-
-
 def as_configured(scenario: Scenario) -> NextHopChoice:
     """The next hops that the section `routing` asks for."""
     return NextHopChoice(scenario.parameters.routing.nexthops, scenario.parameters.routing.metric)
@@ -70,12 +65,13 @@ class Scheme:
     name: str
     summary: str
     controller: type[Controller] = Controller
+    needs: Needs = Needs()  # noqa: RUF009
     next_hops: Callable[[Scenario], NextHopChoice] = as_configured
     # The steady state at the scenario's end, without simulating.
     solve: Solve | None = None
     # A faster way to sweep failures, made from the intact solution, if there is one for that.
     shortcut: Callable[[Result, Memory], Shortcut | None] = lambda intact, memory: None
-    simulated: Simulated = Simulated.ALWAYS
+    prefers_fluid: bool = False  # it runs with packets only if they are asked for
 
     role: Role = Role.RIVAL
     family: Family = Family.HOP_BY_HOP
@@ -88,7 +84,24 @@ class Scheme:
     uses_tunnels: bool = False
     may_loop: bool = False  # for a moment, by design. Such traffic is lost, and counted
     runs_on_linux: bool = False
-    is_traceable: bool = False
+
+    def options(self, scenario: Scenario) -> Any:
+        """Return the values that a scenario gives to the controller's `defaults`."""
+        return read_options(scenario.parameters, self.name, self.controller.defaults)
+
+    def engine_for(self, scenario: Scenario, suitable: Callable[[Scenario], str]) -> str:
+        """Return "solver", "flow" or "packet". `suitable` chooses between the last two.
+
+        A solver takes the fluid engine's place where nothing changes, and for an ideal always.
+        """
+        if scenario.play:
+            return suitable(scenario)
+        if self.role in (Role.BOUND, Role.REFERENCE):
+            return "solver"
+        engine = "flow" if self.prefers_fluid and not scenario.engine else suitable(scenario)
+        is_steady = not scenario.events and len(scenario.change_times_s()) == 1
+        is_solved = self.solve and engine == "flow" and (is_steady or self.role.is_ideal)
+        return "solver" if is_solved else engine
 
     def start(
         self,
@@ -96,12 +109,11 @@ class Scheme:
         destinations: Integers | None = None,
         managed: Integers | None = None,
         progress: Progress | None = None,
-    ) -> Controller:
-        """A controller with its first shares set, by default for the scenario's destinations."""
+    ) -> Driver:
+        """Start the controller, by default for the scenario's destinations."""
         if destinations is None:
             destinations, _ = destination_rows(scenario.network, scenario.demands)
-        routers = Routers(scenario, self.next_hops(scenario), destinations, managed)
-        routers.progress = progress
-        controller = self.controller(routers)
-        controller.start()
-        return controller
+        declared = self.needs, self.controller.message, self.options(scenario)
+        choice = self.next_hops(scenario)
+        plane = ControlPlane(scenario, choice, *declared, destinations, managed, progress)
+        return Driver(self.controller, plane)

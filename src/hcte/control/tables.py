@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.jit import inlined_view
+from hcte.model.arrays import Floats, Integers
 from hcte.model.scenario import Scenario
 from hcte.records import Grid, Int32, Record, Records, Uint32, grid, records
 
@@ -89,8 +90,8 @@ class Tunnel(Record):
 
 
 class Tables(NamedTuple):
-    destinations: NDArray[np.int64]  # by row: its router
-    first_hop: NDArray[np.int64]  # by router, and one more
+    destinations: Integers  # by row: its router
+    first_hop: Integers  # by router, and one more
     ports: Records[Port]  # by hop
     entries: Grid[Entry]  # by row and router
     hops: Grid[Hop]  # by row and hop
@@ -109,9 +110,7 @@ def ports_of(tables: Tables, router: int) -> Records[Port]:
     return tables.ports[tables.first_hop[router] : tables.first_hop[router + 1]]
 
 
-def rate_ports(
-    ports: Records[Port], scenario: Scenario, capacities_bps: NDArray[np.float64]
-) -> None:
+def rate_ports(ports: Records[Port], scenario: Scenario, capacities_bps: Floats) -> None:
     """Set the ports' rates from the links' real capacities."""
     ports["capacity_bps"] = capacities_bps[_like(ports)] * scenario.scale
     ports["packets_per_s"] = ports["capacity_bps"] / scenario.parameters.packets.size_bits
@@ -122,9 +121,7 @@ def _like(ports: Records[Port]) -> NDArray[np.int32]:
     return np.where(ports["link"] == NO_LINK, ports["link"][ports["back"]], ports["link"])
 
 
-def empty_tables(
-    scenario: Scenario, destinations: NDArray[np.int64]
-) -> tuple[Tables, NDArray[np.int64]]:
+def empty_tables(scenario: Scenario, destinations: Integers) -> tuple[Tables, Integers]:
     """Tables with every link up and no next hop, and each link's hop."""
     network = scenario.network
     links = np.arange(len(network.links))

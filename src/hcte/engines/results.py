@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.control.controller import Controller
-from hcte.engines.ledger import Ledger, Offered
-from hcte.model.measurement import Floats, Measurement
-from hcte.model.recorder import Recorder
+from hcte.control.driver import Driver, with_report
+from hcte.fluid.steady import offered_utilization, routed_result
+from hcte.measuring.measurement import Measurement
+from hcte.measuring.overall import Offered, OverallSums
+from hcte.measuring.recorder import SeriesRecorder
+from hcte.model.arrays import Floats
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
-from hcte.traffic.steady import offered_utilization, routed_result
 
 
-class Log:
+class ResultBuilder:
     """All that a runtime keeps of a run's samples."""
 
-    def __init__(self, scenario: Scenario, controller: Controller) -> None:
-        self._scenario, self._controller = scenario, controller
-        self._recorder, self._ledger = Recorder(scenario), Ledger(scenario)
+    def __init__(self, scenario: Scenario, driver: Driver) -> None:
+        self._scenario, self._driver = scenario, driver
+        self._recorder, self._overall = SeriesRecorder(scenario), OverallSums(scenario)
 
     @property
     def time_s(self) -> float:
@@ -32,8 +33,8 @@ class Log:
         Unless `offered` is given, a matrix that ends is placed over this sample's shares.
         """
         self._recorder.add(time_s, measured)
-        placed = partial(_offered, self._scenario, self._controller, measured.shares, time_s)
-        self._ledger.add_measured(time_s, measured, offered or placed)
+        placed = partial(_offered, self._scenario, self._driver, measured.shares, time_s)
+        self._overall.add_measured(time_s, measured, offered or placed)
 
     def result(self, engine: str, shares: Floats | None = None, **rest: Any) -> Result:
         """The offered load is placed over these shares; by default those of the closing window."""
@@ -41,12 +42,12 @@ class Log:
         return controlled_result(
             self._scenario,
             engine,
-            self._controller,
+            self._driver,
             measured,
             measured.shares if shares is None else shares,
             simulated_s=self.time_s,
             series=self._recorder.series(),
-            **self._ledger.fields(),
+            **self._overall.fields(),
             **rest,
         )
 
@@ -54,7 +55,7 @@ class Log:
 def controlled_result(
     scenario: Scenario,
     engine: str,
-    controller: Controller,
+    driver: Driver,
     measured: Measurement,
     shares: NDArray[np.floating],
     *,
@@ -62,13 +63,13 @@ def controlled_result(
     **rest: Any,
 ) -> Result:
     """With the offered load placed over these shares, and what the controller has to report."""
-    offered = _offered(scenario, controller, shares, simulated_s)
+    offered = _offered(scenario, driver, shares, simulated_s)
     result = routed_result(scenario, engine, measured, offered, simulated_s=simulated_s, **rest)
-    return controller.report().added_to(result)
+    return with_report(result, driver.report())
 
 
 def _offered(
-    scenario: Scenario, controller: Controller, shares: NDArray[np.floating], time_s: float
+    scenario: Scenario, driver: Driver, shares: NDArray[np.floating], time_s: float
 ) -> Floats | None:
-    routers = controller.routers
-    return offered_utilization(scenario, time_s, routers.tables, shares, routers.next_hops)
+    plane = driver.plane
+    return offered_utilization(scenario, time_s, plane.tables, shares, plane.next_hops)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcte.control.controller import Controller
+from hcte.control.driver import Driver
+from hcte.model.arrays import Flags, Floats
 from hcte.model.events import capacity_states, link_states
-from hcte.model.measurement import Floats
 from hcte.model.scenario import Scenario
-from hcte.routing.table import Flags
 
 # How long a router takes to answer a message about a change of links.
 REACTION_S = 0.001
@@ -43,16 +42,16 @@ def changes(scenario: Scenario, demand_times_s: np.ndarray) -> list[Change]:
     ]
 
 
-def tell(controller: Controller, change: Change, now_s: float) -> None:
+def tell(driver: Driver, change: Change, now_s: float) -> None:
     """Bring the routers and their controller up to date."""
-    routers = controller.routers
+    plane = driver.plane
     if change.links_up is not None:
-        controller.links_changed(now_s, routers.set_links(change.links_up))
+        driver.links_changed(now_s, plane.set_links(change.links_up))
     if change.reconverges:
-        routers.reconverge()
-        controller.routes_changed(now_s, routers.everywhere)
-    if change.demands_change and controller.follows_demands and change.time_s > 0:
-        controller.demands_changed(now_s)
+        plane.reconverge()
+        driver.routes_changed(now_s, plane.everywhere)
+    if change.demands_change and driver.needs.demand_changes and change.time_s > 0:
+        driver.call("demands_changed", now_s)
     if change.capacities_bps is not None:
-        routers.set_capacities(change.capacities_bps)
-        controller.capacities_changed(now_s)
+        plane.set_capacities(change.capacities_bps)
+        driver.call("capacities_changed", now_s)

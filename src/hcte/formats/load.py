@@ -6,16 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.estimation.estimate import Estimate, estimate_from
 from hcte.formats.inspection import Inspection, inspection_of
 from hcte.formats.scenario.reader import Reading
-from hcte.formats.scenario.recognise import read_tables
 from hcte.formats.scenario.schema import Defaults
 from hcte.formats.scenario.sources import find_file, open_source
 from hcte.formats.scenario.writer import scenario_text
-from hcte.formats.tables.headings import Layout
-from hcte.formats.text.decoding import in_file
-from hcte.formats.text.output import csv_text, write_file
+from hcte.formats.text.output import write_file
 from hcte.formats.text.yaml_document import Document
 from hcte.model.errors import InputError
 from hcte.model.network import Network
@@ -118,38 +114,6 @@ def convert(
     """
     scenario = scenario_to_convert(source, demands, default_capacity, default_delay)
     return write_converted(scenario, out, overwrite=overwrite)
-
-
-def estimate(
-    network: Loadable,
-    counters: str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
-    *,
-    default_delay: str | None = None,
-    overwrite: bool = False,
-) -> Estimate:
-    """Estimate a traffic matrix from the counters of links. docs/guides/database.md has the method.
-
-    The result has the tables `matrix` and `fit`, and `notes`.
-
-    Args:
-        network: Anything that `load_network` takes.
-        counters: A table of from, to and rate. An empty end stands for the outside.
-        out: A file to write the matrix to, as a list of demands.
-        default_delay: For links that have none, if the network has no metrics.
-        overwrite: Allow `out` to exist.
-
-    >>> import hcte, pathlib
-    >>> _ = pathlib.Path("counters.csv").write_text("from,to,Mbps\\nSV,DV,80\\nDV,KC,50\\n")
-    >>> round(hcte.estimate("abilene", "counters.csv").fit[0]["estimated_bps"] / 1e6)
-    80
-    """
-    loaded = load_network(network, default_delay=default_delay)
-    with in_file(path := find_file(os.fspath(counters), Path())):
-        found = estimate_from(read_tables(path, Layout()), loaded, {})
-    if out is not None:
-        write_file(out, csv_text(found.matrix), overwrite=overwrite)
-    return found
 
 
 def scenario_to_convert(

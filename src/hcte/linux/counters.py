@@ -11,7 +11,7 @@ def counter_name(number: int) -> str:
     return f"c{number:06}"
 
 
-class Counters:
+class NftCounters:
     """The counters of one `inet` table, which `counter_name` has named."""
 
     def __init__(self, table: str, count: int) -> None:

@@ -33,7 +33,7 @@ class Interface(NamedTuple):
     is_in_vrf: bool = False
 
 
-class Queue(NamedTuple):
+class Qdisc(NamedTuple):
     """The counters that every qdisc keeps. Packets, drops and marks wrap at 32 bits."""
 
     kind: str = "noqueue"
@@ -66,7 +66,7 @@ def changed_interfaces(subscribed: Netlink) -> set[int] | None:
     return None if bodies is None else {_LINK.unpack_from(body)[0] for _, body in bodies}
 
 
-def read_queues(netlink: Netlink) -> dict[int, Queue]:
+def read_queues(netlink: Netlink) -> dict[int, Qdisc]:
     """The root qdisc of each interface, by its index."""
     roots, marks = {}, Counter[int]()
     for body in netlink.dump(_GET_QDISC, bytes(_QDISC.size)):
@@ -78,7 +78,7 @@ def read_queues(netlink: Netlink) -> dict[int, Queue]:
         if parent == _ROOT:
             shaped_bps = _rate_of_tbf(values[_TCA_OPTIONS]) if kind == "tbf" else None
             counted = _STATISTICS.unpack_from(values[_TCA_STATS])
-            roots[ifindex] = Queue(kind, *counted)._replace(shaped_bps=shaped_bps)
+            roots[ifindex] = Qdisc(kind, *counted)._replace(shaped_bps=shaped_bps)
     return {ifindex: root._replace(ecn_marks=marks[ifindex]) for ifindex, root in roots.items()}
 
 

@@ -3,7 +3,7 @@
 import socket
 from pathlib import Path
 
-from hcte.formats.limits import FILE_BYTES
+from hcte.model.limits import FILE_BYTES
 
 _TIMEOUT_S = 5
 # An answer ends in three zero bytes and a status.

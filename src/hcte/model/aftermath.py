@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats
 from hcte.model.result import Result
 
 
@@ -13,7 +10,7 @@ class Aftermath(NamedTuple):
     # By demand.
     throughput_bps: Floats
     delay_s: Floats
-    cut_off: NDArray[np.bool_]
+    cut_off: Flags
     # By link. Carried traffic stops at a full link, so this is the offered one where that is known.
     utilization: Floats
     carried_share: float | None

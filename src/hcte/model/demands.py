@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.errors import InputError
 from hcte.model.network import Network
-from hcte.model.sizes import MOST_MEAN_BYTES, PARETO, Floats, SizeLaw, check_law
+from hcte.model.sizes import MOST_MEAN_BYTES, PARETO, SizeLaw, check_law
 
 
 class Demand(NamedTuple):
@@ -95,13 +96,13 @@ class Demands:
     With a series, all demands last for the whole run, and `rates_bps` has each one's highest rate.
     """
 
-    sources: NDArray[np.int64]
-    targets: NDArray[np.int64]
+    sources: Integers
+    targets: Integers
     rates_bps: Floats
-    flows: NDArray[np.int64]
+    flows: Integers
     starts_s: Floats
     stops_s: Floats
-    constant: NDArray[np.bool_]
+    constant: Flags
     sizes_bytes: Floats
     size_laws: NDArray[np.object_]
     series: Series | None = None
@@ -114,7 +115,7 @@ class Demands:
         return cls(*columns)
 
     @classmethod
-    def between(cls, sources: NDArray[np.int64], targets: ArrayLike, **given: Any) -> "Demands":
+    def between(cls, sources: Integers, targets: ArrayLike, **given: Any) -> "Demands":
         """From columns, for which one value may stand. The others take a demand's defaults."""
         values: dict[str, Any] = dict(zip(_COLUMNS, Demand("", ""), strict=True))
         values |= {"sources": sources, "targets": targets, **given}
@@ -143,7 +144,7 @@ class Demands:
         return map(Demand, names[self.sources], names[self.targets], *rest)
 
     @property
-    def sized(self) -> NDArray[np.bool_]:
+    def sized(self) -> Flags:
         return self.sizes_bytes > 0
 
     def select(self, which: NDArray[Any]) -> "Demands":
@@ -175,7 +176,7 @@ class Demands:
         """Each demand's rate just after this time."""
         return self.rates_at(math.nextafter(time_s, math.inf))
 
-    def active_at(self, time_s: float) -> NDArray[np.bool_]:
+    def active_at(self, time_s: float) -> Flags:
         return self.rates_at(time_s) > 0
 
     def mean_rates_bps(self, start_s: float, end_s: float) -> Floats:

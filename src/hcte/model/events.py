@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hcte.model.arrays import Flags, Floats
 from hcte.model.errors import InputError, unknown
 from hcte.model.network import Network
 from hcte.model.units import format_rate
@@ -64,12 +64,12 @@ class Event:
         return links
 
 
-def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, NDArray[np.bool_]]]:
+def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, Flags]]:
     """Each time at which links fail or return, with the links that are up from then on.
 
     A link is up while no failure holds it down: restoring a router leaves its failed links down.
     """
-    held_down: dict[str, NDArray[np.bool_]] = {}
+    held_down: dict[str, Flags] = {}
     states = []
     for at_s, simultaneous in _by_time(e for e in events if not e.changes_capacity):
         for event in simultaneous:
@@ -80,11 +80,9 @@ def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, 
     return states
 
 
-def capacity_states(
-    network: Network, events: Iterable[Event]
-) -> list[tuple[float, NDArray[np.float64]]]:
+def capacity_states(network: Network, events: Iterable[Event]) -> list[tuple[float, Floats]]:
     """Each time at which capacities change, with those of all links from then on."""
-    states: list[tuple[float, NDArray[np.float64]]] = []
+    states: list[tuple[float, Floats]] = []
     for at_s, simultaneous in _by_time(e for e in events if e.changes_capacity):
         capacities_bps = (states[-1][1] if states else network.capacities_bps).copy()
         for event in simultaneous:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -77,17 +78,17 @@ class Network:
         return self._numbers[name]
 
     @cached_property
-    def tails(self) -> NDArray[np.int64]:
+    def tails(self) -> Integers:
         """The router that each link leaves."""
         return np.array([self.number(link.source) for link in self.links], dtype=np.int64)
 
     @cached_property
-    def heads(self) -> NDArray[np.int64]:
+    def heads(self) -> Integers:
         """The router that each link enters."""
         return np.array([self.number(link.target) for link in self.links], dtype=np.int64)
 
     @cached_property
-    def outgoing(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def outgoing(self) -> tuple[Integers, Integers]:
         """(first, links): router u's links are links[first[u]:first[u + 1]], in their order."""
         links = np.argsort(self.tails, kind="stable")
         return np.searchsorted(self.tails[links], np.arange(len(self.routers) + 1)), links
@@ -104,7 +105,7 @@ class Network:
         return self._parallel.get((source, target), [])
 
     @cached_property
-    def reverses(self) -> NDArray[np.int64]:
+    def reverses(self) -> Integers:
         """The link that carries each link's replies; -1 for a one-way link."""
         reverses = np.full(len(self.links), -1, dtype=np.int64)
         for (source, target), links in self._parallel.items():
@@ -113,7 +114,7 @@ class Network:
         return reverses
 
     @cached_property
-    def paired(self) -> NDArray[np.bool_]:
+    def paired(self) -> Flags:
         """Whether each link has a reverse of its own, which a surplus parallel link has not."""
         return (self.reverses >= 0) & (self.reverses[self.reverses] == np.arange(len(self.links)))
 
@@ -131,14 +132,14 @@ class Network:
         return sorted(groups, key=len, reverse=True)
 
     @cached_property
-    def capacities_bps(self) -> NDArray[np.float64]:
+    def capacities_bps(self) -> Floats:
         return self._complete([link.capacity_bps for link in self.links], "capacity", "10Gbps")
 
     @cached_property
-    def delays_s(self) -> NDArray[np.float64]:
+    def delays_s(self) -> Floats:
         return self._complete([link.delay_s for link in self.links], "delay", "1ms")
 
-    def _complete(self, values: list[float | None], what: str, example: str) -> NDArray[np.float64]:
+    def _complete(self, values: list[float | None], what: str, example: str) -> Floats:
         if None in values:
             first = self.links[values.index(None)]
             raise InputError(
@@ -148,7 +149,7 @@ class Network:
             )
         return np.array(values, dtype=np.float64)
 
-    def with_capacities(self, capacities_bps: NDArray[np.float64]) -> "Network":
+    def with_capacities(self, capacities_bps: Floats) -> "Network":
         pairs = zip(self.links, capacities_bps.tolist(), strict=True)
         return replace(self, links=tuple(replace(link, capacity_bps=bps) for link, bps in pairs))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 from hcte.model.assumptions import assumptions_of
@@ -21,11 +20,7 @@ Progress = Callable[[float, float], None]
 
 
 class Displayed:
-    """Shows its report in a notebook."""
-
-    def _repr_html_(self) -> str:
-        # The notebook calls this from above all layers, so the report is found only then.
-        return import_module("hcte.report.notebook").embedded_html(self)
+    """An outcome that a notebook shows as its report. The package's top level adds the method."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hcte.model.arrays import Flags, Floats
 from hcte.model.demands import Demand, Demands
 from hcte.model.errors import InputError
 from hcte.model.events import Event, capacity_states, link_states
@@ -75,7 +75,7 @@ class Scenario:
             return scenario
         return replace(scenario, demands=self.demands.following(series.spread_over(duration_s)))
 
-    def change_times_s(self) -> NDArray[np.float64]:
+    def change_times_s(self) -> Floats:
         """Zero, and every time before the end at which a rate or a link changes, in order."""
         times_s = np.union1d(self.demands.change_times_s(), [event.at_s for event in self.events])
         return times_s[times_s < self.duration_s]
@@ -93,7 +93,7 @@ class Scenario:
         later = (bps.min() for _, bps in capacity_states(self.network, self.events))
         return float(min([self.network.capacities_bps.min(initial=np.inf), *later]))
 
-    def links_up_at(self, time_s: float) -> NDArray[np.bool_]:
+    def links_up_at(self, time_s: float) -> Flags:
         """Which links are up just before this time, such as at the end of a run."""
         states = link_states(self.network, (e for e in self.events if e.at_s < time_s))
         return states[-1][1] if states else np.ones(len(self.network.links), dtype=np.bool_)

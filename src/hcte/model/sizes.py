@@ -3,11 +3,10 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hcte.model.arrays import Floats
 from hcte.model.errors import InputError, unknown
 
-Floats = NDArray[np.float64]
 # A name, or the points of a distribution function: bytes, and the probability of at most so many.
 SizeLaw = str | tuple[tuple[float, float], ...]
 

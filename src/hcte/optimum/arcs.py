@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 
-Numbers = NDArray[np.int64]
+Numbers = Integers
 
 
 @dataclass(frozen=True)
-class Arcs:
+class FlowArcs:
     """An arc is a link that may carry traffic to one destination.
 
     A node is a router in one copy, numbered ``row * routers + router``. All demands to one
@@ -27,14 +26,14 @@ class Arcs:
     links: Numbers
 
     @classmethod
-    def of(cls, network: Network, destinations: Numbers, usable: NDArray[np.bool_]) -> "Arcs":
+    def of(cls, network: Network, destinations: Numbers, usable: Flags) -> "FlowArcs":
         """The arcs among `usable` (by link, or by row and link) that lead to their destination."""
         rows, links = np.nonzero(usable & (network.tails != destinations[:, None]))
         arcs = cls(network, destinations, rows, links)
         return arcs.select(arcs.widths_bps[arcs.heads] > 0)
 
-    def select(self, which: NDArray[np.bool_]) -> "Arcs":
-        return Arcs(self.network, self.destinations, self.rows[which], self.links[which])
+    def select(self, which: Flags) -> "FlowArcs":
+        return FlowArcs(self.network, self.destinations, self.rows[which], self.links[which])
 
     def __len__(self) -> int:
         return len(self.links)
@@ -74,7 +73,7 @@ class Arcs:
             if np.array_equal(best, previous):
                 return best
 
-    def reachable_from(self, sources: Numbers) -> "Arcs":
+    def reachable_from(self, sources: Numbers) -> "FlowArcs":
         reached = np.zeros(self.node_count, dtype=np.bool_)
         reached[sources] = True
         while (frontier := reached[self.tails] & ~reached[self.heads]).any():

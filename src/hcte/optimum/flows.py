@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats, Measurement, build_result
+from hcte.measuring.measurement import Measurement, build_result
+from hcte.model.arrays import Flags, Floats
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
-from hcte.optimum.arcs import Arcs, Numbers
+from hcte.optimum.arcs import FlowArcs, Numbers
 from hcte.optimum.splits import Splits
 
 ENGINE = "solver"
@@ -28,21 +28,21 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Traffic:
+class Commodities:
     """The demands that send at the end of a scenario and have a path then."""
 
     scenario: Scenario
-    arcs: Arcs  # only those that some demand can use
+    arcs: FlowArcs  # only those that some demand can use
     demands: Numbers  # their positions in the scenario
     sources: Numbers  # the node of each
 
     @classmethod
-    def of(cls, scenario: Scenario, allowed: NDArray[np.bool_] | None = None) -> "Traffic":
+    def of(cls, scenario: Scenario, allowed: Flags | None = None) -> "Commodities":
         """`allowed` restricts the links, with one row for each of the `destinations`."""
         demands = scenario.demands
         up = scenario.links_up_at(scenario.duration_s)
         usable = up if allowed is None else up & allowed
-        arcs = Arcs.of(scenario.network, destinations(scenario), usable)
+        arcs = FlowArcs.of(scenario.network, destinations(scenario), usable)
         sources = arcs.nodes(demands.sources, demands.targets)
         served = demands.active_at(scenario.duration_s) & (arcs.widths_bps[sources] > 0)
         sources = sources[served]
@@ -78,7 +78,7 @@ def destinations(scenario: Scenario) -> Numbers:
 
 
 def flow_result(
-    traffic: Traffic,
+    traffic: Commodities,
     splits: Splits,
     rates_bps: Floats,
     *,
@@ -123,7 +123,7 @@ def flow_result(
     if np.isfinite(traffic.caps_bps).all():
         offered = arcs.loads(splits.flows(traffic.sources, traffic.caps_bps))
         offered /= network.capacities_bps
-    anywhere = Arcs.of(network, arcs.destinations, scenario.links_up_at(scenario.duration_s))
+    anywhere = FlowArcs.of(network, arcs.destinations, scenario.links_up_at(scenario.duration_s))
     shortest_s = anywhere.distances(network.delays_s)[arcs.nodes(demands.sources, demands.targets)]
     return build_result(
         scenario,

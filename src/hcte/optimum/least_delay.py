@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.model.network import Network
 from hcte.optimum.arcs import incidence
-from hcte.optimum.flows import Traffic
+from hcte.optimum.flows import Commodities
 
 # HiGHS's tolerances are absolute. With the largest rate at this many units, rounding stays below
 # them, and a rate 10**12 times smaller stays above.
@@ -21,7 +21,7 @@ def lengths_of(network: Network) -> Floats:
 
 
 def least_delay(
-    traffic: Traffic, least_bps: Floats, most_bps: Floats
+    traffic: Commodities, least_bps: Floats, most_bps: Floats
 ) -> tuple[Floats, Floats] | None:
     """Flows by arc, and rates as high as fit between the limits; None if the least do not fit."""
     arcs, network = traffic.arcs, traffic.arcs.network

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
-from hcte.optimum.flows import Solution, Traffic, flow_result
+from hcte.optimum.flows import Commodities, Solution, flow_result
 from hcte.optimum.least_delay import least_delay
 from hcte.optimum.shifting.optima import greatest_utility
 from hcte.optimum.splits import Splits
@@ -24,20 +23,18 @@ _MARGINS = (1e-6, 1e-5, 1e-4)
 
 
 @dataclass(frozen=True)
-class Optimum:
+class UtilityOptimum:
     result: Result
     # All are by destination, as `flows.destinations` orders them, and link.
     flows_bps: Floats
     shares: Floats
-    allowed: NDArray[np.bool_]
+    allowed: Flags
 
 
-def maximize(
-    scenario: Scenario, allowed: NDArray[np.bool_] | None, memory: dict[str, Any]
-) -> Optimum:
+def maximize(scenario: Scenario, allowed: Flags | None, memory: dict[str, Any]) -> UtilityOptimum:
     """Maximise utility, and then minimise delay: the limit of a vanishing weight on delay."""
     started = time.perf_counter()
-    traffic = Traffic.of(scenario.with_capacities_at(scenario.duration_s), allowed)
+    traffic = Commodities.of(scenario.with_capacities_at(scenario.duration_s), allowed)
     splits, rates_bps, gap, notes = _solved(traffic, memory)
     result = flow_result(
         traffic,
@@ -50,17 +47,17 @@ def maximize(
     flows_bps = traffic.arcs.by_link(splits.flows(traffic.sources, rates_bps))
     allowed = np.ones_like(flows_bps, dtype=np.bool_) if allowed is None else allowed
     result = replace(result, scenario=scenario)
-    return Optimum(result, flows_bps, traffic.arcs.by_link(splits.shares), allowed)
+    return UtilityOptimum(result, flows_bps, traffic.arcs.by_link(splits.shares), allowed)
 
 
-def _solved(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+def _solved(traffic: Commodities, memory: dict[str, Any]) -> Solution:
     if on_shortest_paths := _on_flows(traffic, np.zeros(len(traffic.arcs))):
         return on_shortest_paths
     exact = None if traffic.is_large else _everything_carried(traffic) or _shared_out(traffic)
     return exact or greatest_utility(traffic, memory)
 
 
-def _on_flows(traffic: Traffic, flows_bps: Floats) -> Solution | None:
+def _on_flows(traffic: Commodities, flows_bps: Floats) -> Solution | None:
     """If these flows, or without any the shortest paths, carry every rate, nothing is better."""
     if not np.isfinite(traffic.caps_bps).all():
         return None
@@ -69,13 +66,13 @@ def _on_flows(traffic: Traffic, flows_bps: Floats) -> Solution | None:
     return Solution(splits, traffic.caps_bps, 0.0) if fits else None
 
 
-def _everything_carried(traffic: Traffic) -> Solution | None:
+def _everything_carried(traffic: Commodities) -> Solution | None:
     caps_bps = traffic.caps_bps
     found = least_delay(traffic, caps_bps, caps_bps) if np.isfinite(caps_bps).all() else None
     return _on_flows(traffic, found[0]) if found else None
 
 
-def _shared_out(traffic: Traffic) -> Solution | None:
+def _shared_out(traffic: Commodities) -> Solution | None:
     """None if the general solvers give no answer that can be proved."""
     best_bps, certificates = best_rates(traffic)
     for margin in _MARGINS:
@@ -92,12 +89,12 @@ def _shared_out(traffic: Traffic) -> Solution | None:
     return None
 
 
-def _highest_utilization(traffic: Traffic, splits: Splits, rates_bps: Floats) -> float:
+def _highest_utilization(traffic: Commodities, splits: Splits, rates_bps: Floats) -> float:
     loads_bps = traffic.arcs.loads(splits.flows(traffic.sources, rates_bps))
     return float((loads_bps / traffic.arcs.network.capacities_bps).max(initial=0))
 
 
-def _unmet(traffic: Traffic, rates_bps: Floats) -> tuple[str, ...]:
+def _unmet(traffic: Commodities, rates_bps: Floats) -> tuple[str, ...]:
     """A note that names the demands which get less than their rate, the worst first."""
     scenario, caps_bps = traffic.scenario, traffic.caps_bps
     if not scenario.demands.active_at(scenario.duration_s).any():

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.optimum.arcs import incidence
-from hcte.optimum.flows import MOST_LOADED, Solution, Traffic
+from hcte.optimum.flows import MOST_LOADED, Commodities, Solution
 from hcte.optimum.least_delay import least_delay
 from hcte.optimum.shifting import optima as shifting
 from hcte.optimum.splits import Splits
@@ -25,7 +25,7 @@ class _UnsolvedError(Exception):
     """The linear programs gave no answer that could be proved."""
 
 
-def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+def least_highest_utilization(traffic: Commodities, memory: dict[str, Any]) -> Solution:
     if not len(traffic.demands):
         return Solution(Splits.of(traffic.arcs, np.zeros(len(traffic.arcs))), np.zeros(0), 0.0)
     if not traffic.is_large:
@@ -34,7 +34,7 @@ def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solut
     return shifting.least_highest_utilization(traffic, memory)
 
 
-def _planned_rates(traffic: Traffic) -> Floats:
+def _planned_rates(traffic: Commodities) -> Floats:
     """The rates to route: for unlimited demands, the most that fits at one rate a flow."""
     fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
     if not weights.any():
@@ -45,7 +45,7 @@ def _planned_rates(traffic: Traffic) -> Floats:
     return fixed_bps + weights * _largest_factor(traffic, fixed_bps, weights)[0]
 
 
-def _best_splits(traffic: Traffic, rates_bps: Floats) -> Solution:
+def _best_splits(traffic: Commodities, rates_bps: Floats) -> Solution:
     """The gap is how far their highest utilisation can be above the least, as a share."""
     arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
     factor, prices = _largest_factor(traffic, 0 * rates_bps, rates_bps)
@@ -62,7 +62,7 @@ def _best_splits(traffic: Traffic, rates_bps: Floats) -> Solution:
     raise _UnsolvedError
 
 
-def _largest_factor(traffic: Traffic, fixed_bps: Floats, shape: Floats) -> tuple[float, Floats]:
+def _largest_factor(traffic: Commodities, fixed_bps: Floats, shape: Floats) -> tuple[float, Floats]:
     """The largest f for which the rates fixed + f * shape fit, and the links' prices there."""
     arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
     # HiGHS's tolerances are absolute, so the unknowns are in units that make them moderate.

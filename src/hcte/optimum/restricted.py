@@ -8,14 +8,14 @@ from typing import Any
 
 from hcte.model.scenario import Scenario
 from hcte.optimum.flows import destinations
-from hcte.optimum.maximum import Optimum, maximize
+from hcte.optimum.maximum import UtilityOptimum, maximize
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import NextHopChoice, next_hops
 
 
 def maximize_within(
     scenario: Scenario, choice: NextHopChoice | None, memory: dict[str, Any]
-) -> Optimum:
+) -> UtilityOptimum:
     """Over these next hops, once routing has converged at the scenario's end; or over any links."""
     if choice is None:
         return maximize(scenario, None, memory)

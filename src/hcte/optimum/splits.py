@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hcte.model.measurement import Floats
-from hcte.optimum.arcs import Arcs, Numbers
+from hcte.model.arrays import Flags, Floats
+from hcte.optimum.arcs import FlowArcs, Numbers
 
 # A flow below this share of both its link's capacity and its router's traffic is solver noise.
 _NOISE = 1e-6
@@ -19,12 +18,12 @@ _NOISE = 1e-6
 class Splits:
     """A share for each arc. The arcs with a share form no cycle, so no packet ever goes back."""
 
-    arcs: Arcs
+    arcs: FlowArcs
     shares: Floats
-    shortest: NDArray[np.bool_]  # by arc: it is its tail's first arc of least delay
+    shortest: Flags  # by arc: it is its tail's first arc of least delay
 
     @classmethod
-    def of(cls, arcs: Arcs, flows_bps: Floats) -> "Splits":
+    def of(cls, arcs: FlowArcs, flows_bps: Floats) -> "Splits":
         """Follow the flows, and the shortest path wherever there are none."""
         flows = _without_cycles(arcs, np.maximum(flows_bps, 0))
         sent = np.bincount(arcs.tails, flows, arcs.node_count)[arcs.tails]
@@ -67,7 +66,7 @@ def _accumulate(step: sparse.sparray, start: Floats) -> Floats:
     return total
 
 
-def _shortest(arcs: Arcs) -> NDArray[np.bool_]:
+def _shortest(arcs: FlowArcs) -> Flags:
     # Whole nanoseconds add up exactly, and the floor keeps zero-length links from forming a loop.
     lengths = np.maximum(np.rint(arcs.network.delays_s * 1e9), 1)
     distances = arcs.distances(lengths)
@@ -77,7 +76,7 @@ def _shortest(arcs: Arcs) -> NDArray[np.bool_]:
     return shortest
 
 
-def _without_cycles(arcs: Arcs, flows: Floats) -> Floats:
+def _without_cycles(arcs: FlowArcs, flows: Floats) -> Floats:
     """Cancel circulations, which change no router's balance."""
     while True:
         used = flows > 0

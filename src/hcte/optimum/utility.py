@@ -11,12 +11,11 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats
 from hcte.optimum.arcs import incidence
-from hcte.optimum.flows import Traffic
+from hcte.optimum.flows import Commodities
 
 _GOOD_GAP = 1e-7  # a round with a larger relative gap is tried again in better units
 _ATTEMPTS = 3
@@ -28,8 +27,8 @@ _ROOM = 1e-7  # settled rates give up this share, so that the next round has an 
 class Certificate:
     """Link prices, which bound what the `free` demands can get beside the settled rates."""
 
-    traffic: Traffic
-    free: NDArray[np.bool_]
+    traffic: Commodities
+    free: Flags
     settled_bps: Floats  # zero for the free demands
     prices: Floats
 
@@ -52,7 +51,7 @@ class Certificate:
         return float(1 - bound / (weights / rates_bps[free]).sum())
 
 
-def best_rates(traffic: Traffic) -> tuple[Floats, list[Certificate]]:
+def best_rates(traffic: Commodities) -> tuple[Floats, list[Certificate]]:
     """Each demand's rate, which may exceed the capacities by the solver's tolerance."""
     counts, rows = traffic.flow_counts, traffic.rows
     guess = traffic.arcs.widths_bps[traffic.sources] * counts / np.bincount(rows, counts)[rows]
@@ -75,7 +74,7 @@ def best_rates(traffic: Traffic) -> tuple[Floats, list[Certificate]]:
 
 
 def _solve_round(
-    traffic: Traffic, units_bps: Floats, free: NDArray[np.bool_]
+    traffic: Commodities, units_bps: Floats, free: Flags
 ) -> tuple[Floats, Certificate]:
     """Solve for the free rates, each as a multiple of its unit, so that all are near one."""
     arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
@@ -101,7 +100,7 @@ def _solve_round(
     return found, Certificate(traffic, free, units_bps * settled, prices)
 
 
-def _flow_units(traffic: Traffic, rates_bps: Floats) -> Floats:
+def _flow_units(traffic: Commodities, rates_bps: Floats) -> Floats:
     """By arc: about the most that it could carry."""
     arcs = traffic.arcs
     arriving = np.bincount(traffic.rows, rates_bps, len(arcs.destinations))

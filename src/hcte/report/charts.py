@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.report import style, words
 from hcte.report.words import Quantity
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcte.model.arrays import Flags, Integers
 from hcte.model.network import Network
-from hcte.routing.table import UNREACHABLE, Flags, Integers
+from hcte.routing.table import UNREACHABLE
 
 
 class Arcs(NamedTuple):

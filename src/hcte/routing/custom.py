@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hcte.model.arrays import Flags, Integers
 from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.routing.loops import find_dead_end, find_loop
-from hcte.routing.table import UNREACHABLE, Flags, Integers
+from hcte.routing.table import UNREACHABLE
 
 Rule = Callable[[Any, str], Iterable[tuple[str, str]]]
 

@@ -5,8 +5,9 @@ from heapq import heappop, heappush
 import numpy as np
 
 from hcte.jit import kernel, outlined
+from hcte.model.arrays import Integers
 from hcte.routing.arcs import Arcs
-from hcte.routing.table import UNREACHABLE, Integers
+from hcte.routing.table import UNREACHABLE
 
 
 @kernel()

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.jit import inlined, kernel
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.demands import Demands
-from hcte.model.measurement import Floats
 from hcte.model.network import Network
-from hcte.routing.table import Flags, Integers
 
 
 def distances(network: Network, lengths: NDArray[Any], up: Flags, destinations: Integers) -> Floats:

@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hcte.jit import kernel
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 from hcte.routing.distances import distances
-from hcte.routing.table import Flags, Integers
 
 
 def path_matrix(

@@ -6,8 +6,8 @@ A packet may take any allowed link, except one to the neighbour that it came fro
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 
+from hcte.model.arrays import Flags
 from hcte.model.network import Network
-from hcte.routing.table import Flags
 
 
 def find_loop(network: Network, destination: int, allowed_row: Flags) -> list[int] | None:

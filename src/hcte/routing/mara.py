@@ -3,8 +3,9 @@
 import numpy as np
 
 from hcte.jit import inlined, kernel
+from hcte.model.arrays import Flags, Integers
 from hcte.routing.arcs import Arcs
-from hcte.routing.table import UNREACHABLE, Flags, Integers
+from hcte.routing.table import UNREACHABLE
 
 
 @kernel()

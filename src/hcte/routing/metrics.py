@@ -1,8 +1,8 @@
 """Link metrics: positive integers, so that equal costs compare equal."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hcte.model.arrays import Floats, Integers
 from hcte.model.errors import InputError, unknown
 from hcte.model.network import Network
 
@@ -19,12 +19,12 @@ _LARGEST = 2.0**40
 _INVCAP_STEPS = 720_720
 
 
-def link_metrics(network: Network, metric: str) -> NDArray[np.int64]:
+def link_metrics(network: Network, metric: str) -> Integers:
     """Each link's metric: `delay` in nanoseconds, `igp`, `hops` or `invcap`."""
     return scaled_metrics(network, metric)[0]
 
 
-def scaled_metrics(network: Network, metric: str) -> tuple[NDArray[np.int64], float]:
+def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
     """The metrics, and how many of their steps make one of the unit in `COST_UNITS`."""
     if metric == "delay":
         values, steps = network.delays_s * 1e9, 1.0
@@ -50,7 +50,7 @@ def igp_or_delay(network: Network) -> str:
     return "igp" if all(link.metric is not None for link in network.links) else "delay"
 
 
-def _file_metrics(network: Network) -> NDArray[np.float64]:
+def _file_metrics(network: Network) -> Floats:
     missing = [link for link in network.links if link.metric is None]
     if missing:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcte.jit import kernel, prepare
+from hcte.model.arrays import Flags, Integers
 from hcte.model.errors import unknown
 from hcte.model.network import Network
 from hcte.routing.arcs import Arcs, arcs_of
@@ -14,7 +15,7 @@ from hcte.routing.detours import onward_distances
 from hcte.routing.distances import distances
 from hcte.routing.lfid import choose_lfid
 from hcte.routing.mara import choose_mara
-from hcte.routing.table import UNREACHABLE, Flags, Integers, NextHops
+from hcte.routing.table import UNREACHABLE, NextHops
 
 METHODS = ("lfid", "downward", "mara", "shortest", "ecmp")
 _CHOOSERS = {"lfid": choose_lfid, "mara": choose_mara}

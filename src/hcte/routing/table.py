@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from hcte.model.arrays import Flags, Integers
 
 UNREACHABLE = 2**62
-
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -18,12 +14,12 @@ class NextHops:
     Row k is for the router `destinations[k]`. Costs are in the metric's integer units.
     """
 
-    destinations: NDArray[np.int64]
+    destinations: Integers
     # By row and link: its metric plus the distance from its head in the graph without its tail.
     # Known for every link, allowed or not; UNREACHABLE if it is down or there is no such path.
-    cost: NDArray[np.int64]
-    allowed: NDArray[np.bool_]  # by row and link
-    downward: NDArray[np.bool_]  # by row and link, allowed or not
-    distance: NDArray[np.int64]  # by row and router
+    cost: Integers
+    allowed: Flags  # by row and link
+    downward: Flags  # by row and link, allowed or not
+    distance: Integers  # by row and router
     # By row and router: the allowed link of least cost, then least number; -1 if there is none.
-    cheapest: NDArray[np.int64]
+    cheapest: Integers

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcte.control.controller import Controller
+from hcte.control.driver import Driver
 from hcte.engines.fluid import engine as fluid
 from hcte.engines.packet import engine as packet
 from hcte.engines.packet.build import check_limits
@@ -15,7 +15,7 @@ from hcte.routing.distances import destination_rows, distances
 
 
 class Engine(NamedTuple):
-    simulate: Callable[[Controller, Progress | None], Result]
+    simulate: Callable[[Driver, Progress | None], Result]
     check: Callable[[Scenario], None] = lambda _: None  # refuses what is past its limits
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from hcte.runs.choice import ENGINES
+from hcte.schemes.plugins import load_entry_points
 from hcte.schemes.registry import SCHEMES
 
 
@@ -16,6 +17,7 @@ def list_schemes() -> list[dict[str, Any]]:
     >>> hcte.list_schemes()[0]["engines"]
     ['packet', 'flow', 'lab']
     """
+    load_entry_points()
     return [
         {
             "name": name,

@@ -2,10 +2,10 @@
 
 import logging
 from dataclasses import replace
+from difflib import get_close_matches
+from functools import cache
 
-from hcte.control.scheme import Scheme, Simulated
 from hcte.model.errors import InputError, unknown
-from hcte.model.parameters.options import read_options
 from hcte.model.parameters.section import key_of
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
@@ -13,8 +13,11 @@ from hcte.model.units import parse_time
 from hcte.routing.distances import destination_rows
 from hcte.runs.choice import ENGINES, advice, choose_engine
 from hcte.runs.throughout import solved_throughout
+from hcte.schemes.plugins import load_entry_points
 from hcte.schemes.registry import SCHEMES, find_scheme
 
+# A name that is this much like a scheme's is taken for a slip of the pen.
+_SLIP = 0.75
 _log = logging.getLogger("hcte")
 
 
@@ -28,6 +31,7 @@ def configured(
     scale: float | None = None,
 ) -> Scenario:
     """The scenario with the given settings in place of its own."""
+    load_entry_points()
     if isinstance(duration, str):
         try:
             duration = parse_time(duration)
@@ -53,12 +57,20 @@ def configured(
 
 
 def check_options(scenario: Scenario) -> None:
-    """Refuse parameters that no scheme declares, whichever scheme is run."""
+    """Refuse parameters that their scheme does not declare, whichever scheme is run."""
     known = {key_of(name): scheme for name, scheme in SCHEMES.items()}
     for name in scenario.parameters.options:
-        if key_of(name) not in known:
+        if key_of(name) in known:
+            known[key_of(name)].options(scenario)
+        elif get_close_matches(key_of(name), known, cutoff=_SLIP):
             raise unknown("scheme", name, SCHEMES).at("options")
-        read_options(scenario.parameters.options, name, known[key_of(name)].controller.defaults)
+        else:
+            _warn_of_unloaded(name)
+
+
+@cache
+def _warn_of_unloaded(scheme: str) -> None:
+    _log.warning("The options of %r are ignored: no such scheme is loaded (--load).", scheme)
 
 
 def run(
@@ -109,8 +121,8 @@ def run(
 
 def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]:
     """The row of the destination, and the number of the router."""
-    if not find_scheme(scenario.scheme).is_traceable:
-        able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.is_traceable)
+    if not find_scheme(scenario.scheme).needs.ranks:
+        able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.needs.ranks)
         raise InputError(f"trace: {scenario.scheme} keeps no trace. Run {able}.")
     if not isinstance(trace, tuple | list) or len(trace) != 2 or trace[0] == trace[1]:
         raise InputError(f"trace: name a router and another as its destination, not {trace!r:.60}.")
@@ -129,21 +141,14 @@ def run_as_given(
 ) -> Result:
     """Solve or simulate a scenario that has been checked."""
     scheme = find_scheme(scenario.scheme)
-    asked_for_packets = scheme.simulated == Simulated.WITH_PACKETS and scenario.engine == "packet"
-    chooses = scenario.play or asked_for_packets or scheme.simulated == Simulated.ALWAYS
-    engine = choose_engine(scenario) if chooses else "flow"
-    if scheme.solve and engine == "flow" and not _must_be_played(scheme, scenario):
+    engine = scheme.engine_for(scenario, choose_engine)
+    if scheme.solve and engine == "solver":
         return solved_throughout(scheme.solve(scenario, progress, {}), scheme.solve, progress)
-    if chooses and (said := advice(scenario, engine)):
+    is_chosen = scenario.play or engine == "packet" or not scheme.prefers_fluid
+    if is_chosen and (said := advice(scenario, engine)):
         _log.warning("%s", said)
     ENGINES[engine].check(scenario)
-    controller = scheme.start(scenario, progress=progress)
-    if traced:
-        controller.start_trace(*traced)
-    return ENGINES[engine].simulate(controller, progress)
-
-
-def _must_be_played(scheme: Scheme, scenario: Scenario) -> bool:
-    """Only an ideal may be solved anew at every change. Any other scheme lives through them."""
-    changes = bool(scenario.events) or len(scenario.change_times_s()) > 1
-    return scenario.play or (changes and not scheme.role.is_ideal)
+    driver = scheme.start(scenario, progress=progress)
+    if traced and driver.ranked:
+        driver.ranked.start_trace(*traced)
+    return ENGINES[engine].simulate(driver, progress)

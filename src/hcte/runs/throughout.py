@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hcte.control.scheme import Memory, Solve
-from hcte.engines.ledger import Ledger
+from hcte.measuring.overall import OverallSums
 from hcte.model.errors import InputError
 from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result
@@ -26,21 +26,21 @@ def solved_throughout(last: Result, solve: Solve, progress: Progress | None = No
 
 def _with_all_phases(last: Result, solve: Solve, progress: Progress | None) -> Result:
     scenario, solve_s = last.scenario, last.timing["simulate_s"]
-    demands, ledger, details = scenario.demands, Ledger(scenario), dict(last.details)
+    demands, overall, details = scenario.demands, OverallSums(scenario), dict(last.details)
     memory: Memory = {}
     stopped: tuple[str, ...] = ()
     for end_s in scenario.change_times_s()[1:].tolist():
         events = tuple(event for event in scenario.events if event.at_s < end_s)
         steady = demands.held_at(demands.rates_at(end_s))
         result = solve(replace(scenario, demands=steady, events=events), None, memory)
-        ledger.add_solved(end_s, result)
+        overall.add_solved(end_s, result)
         stopped = stopped or first_stop(result.notes)
         solve_s += result.timing["simulate_s"]
         if "optimality_gap" in details:
             details["optimality_gap"] = max(d["optimality_gap"] for d in (details, result.details))
         if progress:
             progress(end_s, scenario.duration_s)
-    ledger.add_solved(scenario.duration_s, last)
+    overall.add_solved(scenario.duration_s, last)
     timing = {**last.timing, "simulate_s": solve_s}
     notes = last.notes if first_stop(last.notes) else (*last.notes, *stopped)
-    return replace(last, notes=notes, details=details, timing=timing, **ledger.fields())
+    return replace(last, notes=notes, details=details, timing=timing, **overall.fields())

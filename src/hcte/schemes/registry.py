@@ -1,29 +1,35 @@
 """Every scheme by its name, and which of them commands run unless told otherwise."""
 
+import re
+import warnings
+from collections.abc import Iterable
 from types import MappingProxyType
 
+from hcte.control.controller import Controller
 from hcte.control.scheme import Scheme
-from hcte.model.errors import unknown
-from hcte.schemes.ecmp.scheme import ECMP
+from hcte.model.errors import InputError, unknown
+from hcte.routing.custom import Rule
+from hcte.schemes.central.cope import COPE
+from hcte.schemes.central.swan import SWAN
+from hcte.schemes.custom import SplittingRule, custom_scheme
 from hcte.schemes.hcte import HCTE
-from hcte.schemes.mpls.scheme import MPLS
-from hcte.schemes.optima import MINMAX, OPT, OPT_HBH
-from hcte.schemes.pi import PI
+from hcte.schemes.hop_by_hop.halo import HALO
+from hcte.schemes.hop_by_hop.homeostasis import HOMEOSTASIS
+from hcte.schemes.hop_by_hop.pi import PI
+from hcte.schemes.hop_by_hop.tte import TTE
+from hcte.schemes.hosts.mptcp import MPTCP
+from hcte.schemes.ideals import MINMAX, OPT, OPT_HBH
+from hcte.schemes.ingress.date import DATE
+from hcte.schemes.ingress.mate import MATE
+from hcte.schemes.ingress.mpls.scheme import MPLS
+from hcte.schemes.ingress.sr import SR
+from hcte.schemes.ingress.texcp import TEXCP
 from hcte.schemes.plus.scheme import HCTE_PLUS
-from hcte.schemes.related.arpanet import ARPANET
-from hcte.schemes.related.cope import COPE
-from hcte.schemes.related.date import DATE
-from hcte.schemes.related.exponential import DEFT, PEFT
-from hcte.schemes.related.halo import HALO
-from hcte.schemes.related.homeostasis import HOMEOSTASIS
-from hcte.schemes.related.mate import MATE
-from hcte.schemes.related.mptcp import MPTCP
-from hcte.schemes.related.sr import SR
-from hcte.schemes.related.swan import SWAN
-from hcte.schemes.related.texcp import TEXCP
-from hcte.schemes.related.tte import TTE
-from hcte.schemes.shortest import INVCAP, SP
-from hcte.schemes.tuned.scheme import ECMP_TUNED
+from hcte.schemes.weights.arpanet import ARPANET
+from hcte.schemes.weights.ecmp.scheme import ECMP
+from hcte.schemes.weights.exponential import DEFT, PEFT
+from hcte.schemes.weights.shortest import INVCAP, SP
+from hcte.schemes.weights.tuned.scheme import ECMP_TUNED
 
 _ALL = (
     *(SP, INVCAP, ECMP, ECMP_TUNED, DEFT, PEFT, ARPANET),
@@ -42,6 +48,43 @@ RESERVED = frozenset(
 STUDIED = (SP.name, HCTE.name, OPT_HBH.name, OPT.name)
 # A sweep sets the scenario's own scheme beside this.
 SWEPT = ECMP.name
+
+
+def register_scheme(
+    name: str,
+    *,
+    nexthops: str | Rule | None = None,
+    splitting: str | SplittingRule = "hcte",
+    controller: type[Controller] | None = None,
+    needs: Iterable[str] = (),
+) -> None:
+    """Make a scheme that `run`, `compare`, `study` and `failures` accept by this name.
+
+    Args:
+        name: Letters, digits and hyphens. A scheme of yours that has it already is replaced.
+        nexthops: "lfid", "downward", "mara", "ecmp" or "shortest"; or `rule(graph, destination)`,
+            which gives the (router, neighbour) pairs that may be used. By default the scenario's.
+        splitting: "hcte", "pi", "even" or "cheapest"; or `rule(hops)`, which gives a weight for
+            each of one router's next hops. They come cheapest first, with `via`, `share`, `cost`,
+            `capacity_bps` and `price`.
+        controller: In place of `splitting`, a subclass of `Controller`, which can have its own
+            state, messages and parameters.
+        needs: What the controller needs from a runtime: "any_neighbor", "least_pending" or
+            "subflows". docs/reference/controller.md explains them.
+
+    >>> import hcte
+    >>> hcte.register_scheme("spread", nexthops="downward", splitting="even")
+    >>> hcte.run(hcte.load_scenario("abilene"), "spread", engine="flow", duration="9s")
+    <Result of spread on 'abilene', flow engine>
+    """
+    if not re.fullmatch(r"\w[\w.+-]*", name):
+        raise InputError(f"{name!r} cannot name a scheme. Use letters, digits and hyphens.")
+    if (key := name.casefold()) in RESERVED:
+        raise InputError(f"{name!r} is a built-in scheme. Choose another name.")
+    scheme = custom_scheme(key, nexthops, splitting, controller, needs)
+    if key in SCHEMES and is_built_in(key):
+        warnings.warn(f"Your scheme {name!r} replaces the built-in one.", stacklevel=2)
+    SCHEMES[key] = scheme
 
 
 def find_scheme(name: str) -> Scheme:

@@ -9,7 +9,7 @@ from hcte.model.errors import InputError
 from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.optimum.maximum import Optimum
+from hcte.optimum.maximum import UtilityOptimum
 from hcte.optimum.restricted import maximize_within
 from hcte.routing.nexthops import NextHopChoice
 from hcte.runs.run import run_as_given
@@ -34,7 +34,7 @@ class Assessor:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._optima: dict[NextHopChoice | None, Optimum] = {}
+        self._optima: dict[NextHopChoice | None, UtilityOptimum] = {}
 
     def assess(self, name: str, progress: Progress | None = None) -> Assessment:
         scenario, scheme = replace(self.scenario, scheme=name), find_scheme(name)
@@ -51,7 +51,7 @@ class Assessor:
         figures = figures_of(result) | _ratios(result, best.result)
         return Assessment(result, figures, why, first_stop(best.result.notes))
 
-    def _optimum(self, confinement: NextHopChoice | None) -> Optimum:
+    def _optimum(self, confinement: NextHopChoice | None) -> UtilityOptimum:
         if confinement not in self._optima:
             self._optima[confinement] = maximize_within(self.scenario, confinement, {})
         return self._optima[confinement]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hcte.model.measurement import carried_share, window_s
+from hcte.measuring.measurement import carried_share, window_s
 from hcte.model.result import Result
 
 DYNAMICS = ("carried_after_change", "worst_utilization", "settling_s", "swing", "control_bps")

@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hcte.measuring.measurement import CONNECTION_FIGURES
 from hcte.model.errors import InputError
-from hcte.model.measurement import CONNECTION_FIGURES
 from hcte.model.result import INTERVALS, OVERALL, Displayed, Result
 from hcte.model.table import Table, plain
 from hcte.studies.dynamics import DYNAMICS, dynamics_of

@@ -9,7 +9,7 @@ import numpy as np
 from hcte.model.result import Result
 from hcte.model.units import format_rate
 from hcte.optimum.flows import destinations
-from hcte.optimum.maximum import Optimum
+from hcte.optimum.maximum import UtilityOptimum
 from hcte.studies.outcomes import SHORTFALL
 
 # A smaller share of the optimum's figure is not worth explaining.
@@ -29,7 +29,7 @@ class Shortfall:
         return _named(self.forbidden)
 
 
-def explain(result: Result, bound: Optimum, best: Optimum) -> Shortfall:
+def explain(result: Result, bound: UtilityOptimum, best: UtilityOptimum) -> Shortfall:
     """Split the distance from `best` at `bound`, the optimum over the run's own next hops."""
     summaries = [run.summary for run in (result, bound.result, best.result)]
     time = _parts([summary["completion_time_s"] for summary in summaries], sign=1)
@@ -70,7 +70,7 @@ def _sentence(start: str, whole: float | None, hops: float | None, control: floa
     return f"{start.format(f'{whole:.1%}')}: {parts}."
 
 
-def _forbidden(bound: Optimum, best: Optimum) -> list[dict[str, Any]]:
+def _forbidden(bound: UtilityOptimum, best: UtilityOptimum) -> list[dict[str, Any]]:
     scenario = best.result.scenario
     targets = scenario.network.names[destinations(scenario)]
     loads: Counter[tuple[str, str, str]] = Counter()

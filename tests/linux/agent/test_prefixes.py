@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hcte.linux.agent.config import Kernel
 from hcte.linux.agent.igp import bgp, prefixes
 from hcte.linux.agent.igp.bgp import exits_of
-from hcte.linux.agent.igp.prefixes import Agreement, Listing, coarsened
+from hcte.linux.agent.igp.prefixes import Agreement, PrefixListing, coarsened
 from hcte.linux.agent.igp.view import IgpView
 from hcte.linux.agent.objects import ForeignRule
 from hcte.linux.agent.policy import Policy, policy_of
@@ -48,15 +48,15 @@ def test_beyond_the_limit_nothing_is_steered(monkeypatch):
 
 def test_a_withdrawal_counts_at_once_and_a_dispute_costs_one_bucket():
     agreement, disputed, withdrawn = Agreement(), *list(MANY)[:2]
-    agreement.update(Listing(MANY), [Listing({}).digests], 0)
+    agreement.update(PrefixListing(MANY), [PrefixListing({}).digests], 0)
     assert not agreement.egresses
-    agreement.update(Listing(MANY), [Listing(MANY).digests], 1)
+    agreement.update(PrefixListing(MANY), [PrefixListing(MANY).digests], 1)
     assert agreement.egresses == MANY
     rest = {prefix: egress for prefix, egress in MANY.items() if prefix != withdrawn}
-    agreement.update(own := Listing(rest), [Listing(MANY).digests], 2)
+    agreement.update(own := PrefixListing(rest), [PrefixListing(MANY).digests], 2)
     assert agreement.egresses == rest
     for now_s in (3, 7):
-        agreement.update(own, [Listing(rest | {disputed: "C"}).digests], now_s)
+        agreement.update(own, [PrefixListing(rest | {disputed: "C"}).digests], now_s)
     assert disputed not in agreement.egresses
     assert len(agreement.egresses) > 0.9 * len(MANY)
 

@@ -2,7 +2,7 @@ import pytest
 
 from hcte.control.tables import Port
 from hcte.linux.agent.pricing import Gauge
-from hcte.linux.interfaces import Queue
+from hcte.linux.interfaces import Qdisc
 from hcte.records import records
 
 
@@ -18,7 +18,7 @@ def readings(queue_at):
 
 def test_drops_and_standing_backlog_are_marks():
     def full(second):
-        return Queue("tbf", 1_500_000 * second, 0, (100 * second - 3000) % 2**32, 30_000)
+        return Qdisc("tbf", 1_500_000 * second, 0, (100 * second - 3000) % 2**32, 30_000)
 
     assert list(readings(full))[1:] == [pytest.approx((1.1, 100 + 4))] * 59
 
@@ -26,7 +26,7 @@ def test_drops_and_standing_backlog_are_marks():
 @pytest.mark.parametrize(("shaped_bps", "load"), [(6e6, 1), (24e6, 0.5)])
 def test_the_capacity_follows_a_shaper_up_to_what_is_stated(shaped_bps, load):
     def faded(second):
-        return Queue("tbf", 750_000 * second, shaped_bps=shaped_bps if second > 30 else 8e6)
+        return Qdisc("tbf", 750_000 * second, shaped_bps=shaped_bps if second > 30 else 8e6)
 
     loads = [load for load, _ in readings(faded)]
     assert (loads[30], loads[31]) == pytest.approx((0.75, load))
@@ -34,14 +34,14 @@ def test_the_capacity_follows_a_shaper_up_to_what_is_stated(shaped_bps, load):
 
 def test_bursts_and_a_replaced_qdisc_are_not():
     def bursty(second):
-        return Queue("tbf", 750_000 * (second % 55), 0, 9 * (second < 55), 90_000 * (second % 2))
+        return Qdisc("tbf", 750_000 * (second % 55), 0, 9 * (second < 55), 90_000 * (second % 2))
 
     assert not any(marks_per_s for _, marks_per_s in readings(bursty))
 
 
 def test_ecn_marks_count_though_nothing_is_dropped_or_stands():
     def marking(second):
-        return Queue("fq_codel", 1_500_000 * second, ecn_marks=40 * second)
+        return Qdisc("fq_codel", 1_500_000 * second, ecn_marks=40 * second)
 
     assert list(readings(marking))[1:] == [pytest.approx((1, 40))] * 59
 
@@ -51,6 +51,6 @@ def test_a_bond_that_loses_a_member_is_congested_though_its_shaper_is_not():
     port.capacity_bps, port.packets_per_s = 12e6, 1000
     gauge, seen = Gauge(port, 0.005), []
     for second, gauge.members_bps in enumerate([12e6, 12e6, 6e6, 12e6]):
-        gauge.update(Queue("tbf", 1_125_000 * second, shaped_bps=12e6), 1.0)
+        gauge.update(Qdisc("tbf", 1_125_000 * second, shaped_bps=12e6), 1.0)
         seen.append((port.load, port.marks_per_s))
     assert seen[1:] == [pytest.approx(each) for each in ((0.75, 0), (1.5, 250), (0.75, 0))]

@@ -13,7 +13,7 @@ import hcte
 from hcte import Demand
 from hcte.formats.load import load_network
 from hcte.linux.agent.guard import Guard
-from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.agent.wire import RANKS
 from hcte.schemes import registry
 from hcte.schemes.plus.records import Mode
@@ -274,9 +274,11 @@ def test_an_agent_that_restarts_into_an_older_view_closes_no_loop(monkeypatch):
         assert_on_shortest_paths(model)
 
     restart()
-    weights = Layout.weights
+    weights = KernelLayout.weights
     monkeypatch.setattr(
-        Layout, "weights", lambda own, route, state: weights(own, replace(route, doubted=()), state)
+        KernelLayout,
+        "weights",
+        lambda own, route, state: weights(own, replace(route, doubted=()), state),
     )
     with pytest.raises(ValueError, match="cycle"):
         restart()

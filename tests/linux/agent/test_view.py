@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hcte.formats.linkstate.database import Adjacency, Database, Entry
+from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database
 from hcte.linux.agent.igp.settling import Settling
 from hcte.linux.agent.igp.view import Adjacent, IgpLink, IgpView, view_of
 from hcte.model.errors import InputError
@@ -68,8 +68,8 @@ def test_a_flapping_link_stops_only_the_steering_that_it_could_change(seed):
 def test_point_to_multipoint_ospf_is_a_shared_segment():
     def entry(own):
         address = f"10.0.0.{ord(own)}"
-        others = [Adjacency(other, 10, address) for other in "abc" if other != own]
-        return Entry(own, "0", own, adjacencies=others, prefixes={f"{address}/32": 0})
+        others = [AdvertisedLink(other, 10, address) for other in "abc" if other != own]
+        return Advertisement(own, "0", own, adjacencies=others, prefixes={f"{address}/32": 0})
 
     adjacent = [Adjacent(other, 10, 0, "eth0", f"10.0.0.{ord(other)}") for other in "bc"]
     view = view_of(Database("OSPF", [entry(own) for own in "abc"], "a"), adjacent).steadied([])
@@ -78,6 +78,6 @@ def test_point_to_multipoint_ospf_is_a_shared_segment():
 
 
 def test_two_levels_are_refused_with_the_remedy():
-    entries = [Entry("a.00", level, "a") for level in "12"]
+    entries = [Advertisement("a.00", level, "a") for level in "12"]
     with pytest.raises(InputError, match="is-type level-2-only"):
         view_of(Database("IS-IS", entries, "a.00"), [])

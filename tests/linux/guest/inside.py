@@ -14,7 +14,7 @@ from types import SimpleNamespace
 
 from benchmarks.probes import Probes
 from hcte.linux.agent.status import read_status
-from hcte.linux.lab.frr import Frr, Interface, igp_config, interface_config
+from hcte.linux.lab.frr import Frr, IgpInterface, igp_config, interface_config
 from hcte.linux.lab.namespaces import namespaces
 from tests.linux.guest.__main__ import PASSED
 from tests.linux.guest.guide import STEPS
@@ -66,7 +66,9 @@ def say(text):
 
 def isis_config(number, interfaces, passive):
     config = igp_config("isisd", f"r{number}", f"192.0.2.{number + 1}", passive)
-    return config + "".join(interface_config("isisd", Interface(name, 10)) for name in interfaces)
+    return config + "".join(
+        interface_config("isisd", IgpInterface(name, 10)) for name in interfaces
+    )
 
 
 def build(spaces):

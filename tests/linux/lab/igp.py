@@ -1,6 +1,6 @@
 """Five FRR routers with parallel links, a shared segment and unequal metrics, in both IGPs."""
 
-from hcte.linux.lab.frr import Frr, Interface, igp_config, interface_config
+from hcte.linux.lab.frr import Frr, IgpInterface, igp_config, interface_config
 
 ROUTERS = "abcde"
 # Two routers, and the metric of each toward the other.
@@ -48,7 +48,7 @@ def _start(spaces, router, ports):
         commands += [f"address add 10.0.{number}.{ROUTERS.index(router) + 1}/24 dev l{number}"]
         commands += [f"link set l{number} up"]
     spaces.batch(router, "ip", commands)
-    interfaces = [Interface(f"l{n}", metric, n == len(LINKS)) for n, metric in ports]
+    interfaces = [IgpInterface(f"l{n}", metric, n == len(LINKS)) for n, metric in ports]
     frr = Frr(spaces, router)
     frr.start("zebra", "".join(link_parameters(n) for n, _ in ports))
     for daemon in ("isisd", "ospfd"):

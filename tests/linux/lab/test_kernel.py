@@ -8,7 +8,7 @@ import pytest
 from hcte.control.tables import WHOLE
 from hcte.linux.agent.claim import Claim
 from hcte.linux.agent.fib import Fib
-from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.agent.state import State
 from hcte.linux.agent.traffic import ruleset
 from hcte.linux.interfaces import read_interfaces
@@ -33,7 +33,7 @@ class Kernel:
 
     def start(self, prefixes=PREFIXES):
         site = site_for(TRIANGLE, "A", prefixes=prefixes)
-        self.layout, self.state = Layout(site), State(site, site.start_controller())
+        self.layout, self.state = KernelLayout(site), State(site, site.start_controller())
         self.fib = Fib(self.layout, Claim(site.config, self.netlink))
         return self.fib.take_over(read_interfaces(self.netlink))
 

@@ -13,7 +13,7 @@ from hcte import Demand
 from hcte.linux.interfaces import read_interfaces, read_queues
 from hcte.linux.lab.namespaces import namespaces
 from hcte.linux.lab.plan import plan_for
-from hcte.linux.lab.traffic import Traffic
+from hcte.linux.lab.traffic import TrafficGenerator
 from hcte.linux.lab.wiring import Wiring
 from hcte.linux.netlink import Netlink
 from tests.networks import network_of, scenario_of
@@ -50,7 +50,7 @@ def on_linux():
         wiring.build()
         route(wiring)
         netlink = stack.enter_context(closing(wiring.spaces.call("r0", Netlink)))
-        traffic = Traffic(wiring, plan, stack)
+        traffic = TrafficGenerator(wiring, plan, stack)
         traffic.start(plan.loads[0])
         time.sleep(WARM_UP_S)
         traffic.measure()

@@ -11,8 +11,8 @@ import hcte
 from hcte import Demand
 from hcte.model.demands import Series
 from hcte.routing.metrics import link_metrics
-from hcte.schemes.related.cope import Program
-from hcte.schemes.related.parts.pairs import paths_of
+from hcte.schemes.central.cope import Program
+from hcte.schemes.parts.pairs import paths_of
 from tests.networks import network_of, networks, scenario_of
 from tests.schemes.related.cases import TWO_LINKS, ecmp_parts, two_link_loads, with_options
 from tests.schemes.repetita import load_repetita

@@ -12,10 +12,6 @@ from hcte.model.errors import InputError, unknown
 from hcte.model.wording import some
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(agent)
-
-
 def agent(
     config: Annotated[
         str,

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import typer
-
 from hcte.cli import options, outcomes
 from hcte.cli.output import format_loss, print_table, progress_bar, shown
 from hcte.model.units import format_rate, format_span, format_time
@@ -50,10 +48,6 @@ _CONNECTIONS: outcomes.Columns = {
 _PARTS_OF_A_SERIES = 8
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(compare)
-
-
 def compare(
     scenario: options.ScenarioName,
     schemes: outcomes.Schemes = None,
@@ -61,23 +55,20 @@ def compare(
     seed: options.Seed = None,
     duration: options.Duration = None,
     scale: options.Scale = None,
-    settings: options.Settings = None,
-    default_capacity: options.DefaultCapacity = None,
-    default_delay: options.DefaultDelay = None,
-    out: options.Out = None,
-    force: options.Force = False,
-    as_json: options.Json = False,
+    *,
+    setup: options.Setup,
+    output: outcomes.Output,
 ) -> None:
     """Run several schemes on a scenario, and set them beside the optimum."""
     from hcte.studies.compare import compare as compare_schemes
 
-    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
-    outcomes.check_out(out, force)
+    loaded = setup.scenario(scenario)
+    output.check()
     with progress_bar(loaded.name) as bar:
         comparison = compare_schemes(
             loaded, schemes, engine=engine, seed=seed, duration=duration, scale=scale, progress=bar
         )
-    outcomes.conclude(comparison, _show, as_json, out, force)
+    output.conclude(comparison, _show)
 
 
 def _show(comparison: "Comparison") -> None:

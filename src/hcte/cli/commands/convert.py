@@ -10,10 +10,6 @@ from hcte.cli import options
 from hcte.cli.output import warn_of_assumptions
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(convert)
-
-
 def convert(
     network: options.NetworkName,
     out: Annotated[

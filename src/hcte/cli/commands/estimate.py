@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 from hcte.cli import options, outcomes
@@ -20,10 +19,6 @@ _FIT: outcomes.Columns = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(estimate)
-
-
 def estimate(
     network: options.NetworkName,
     counters: Annotated[Path, Option(metavar="FILE", help="A table of from, to and rate.")],
@@ -37,14 +32,13 @@ def estimate(
     as_json: options.Json = False,
 ) -> None:
     """Estimate a traffic matrix from the counters of links."""
-    from hcte.formats import load
+    from hcte.formats.load import load_network
     from hcte.model.assumptions import assumptions_of
+    from hcte.studies.estimate import estimate as estimate_matrix
 
-    loaded = load.load_network(
-        network, default_capacity=default_capacity, default_delay=default_delay
-    )
+    loaded = load_network(network, default_capacity=default_capacity, default_delay=default_delay)
     warn_of_assumptions(assumptions := assumptions_of(loaded))
-    found = load.estimate(loaded, counters, out, overwrite=force)
+    found = estimate_matrix(loaded, counters, out, overwrite=force)
     if as_json:
         print_json(found.to_dict() | {"assumptions": assumptions})
     else:

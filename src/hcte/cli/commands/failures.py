@@ -3,7 +3,6 @@
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from typer import Option
 
 from hcte.cli import options, outcomes
@@ -52,10 +51,6 @@ _LINKS: outcomes.Columns = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(failures)
-
-
 def failures(
     scenario: options.ScenarioName,
     schemes: outcomes.Schemes = None,
@@ -72,18 +67,15 @@ def failures(
     scheduler: outcomes.Scheduler = None,
     seed: options.Seed = None,
     duration: options.Duration = None,
-    settings: options.Settings = None,
-    default_capacity: options.DefaultCapacity = None,
-    default_delay: options.DefaultDelay = None,
-    out: options.Out = None,
-    force: options.Force = False,
-    as_json: options.Json = False,
+    *,
+    setup: options.Setup,
+    output: outcomes.Output,
 ) -> None:
     """Fail links, routers or risk groups, in turn or at random, and rank the damage."""
     from hcte.studies.sweep.failures import failures as sweep_failures
 
-    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
-    outcomes.check_out(out, force)
+    loaded = setup.scenario(scenario)
+    output.check()
     with progress_bar(loaded.name) as progress:
         sweep = sweep_failures(
             loaded,
@@ -98,7 +90,7 @@ def failures(
             scheduler=scheduler,
             progress=progress,
         )
-    outcomes.conclude(sweep, partial(_show, top=top), as_json, out, force)
+    output.conclude(sweep, partial(_show, top=top))
 
 
 def _show(sweep: "Sweep", top: int) -> None:

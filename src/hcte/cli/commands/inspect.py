@@ -2,15 +2,9 @@
 
 from collections.abc import Callable
 
-import typer
-
 from hcte.cli import options
 from hcte.cli.output import print_json, print_table, printable
 from hcte.model.units import format_rate, format_span, format_time
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(inspect)
 
 
 def inspect(

@@ -4,13 +4,8 @@ from typing import Annotated
 
 import typer
 
-from hcte.cli import options
-from hcte.cli.outcomes import check_out, conclude
+from hcte.cli import options, outcomes
 from hcte.cli.output import progress_bar
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(lab)
 
 
 def _clean(wanted: bool) -> None:
@@ -32,12 +27,9 @@ def lab(
         float | None,
         typer.Option(help="Run capacities and rates times this. Default: down to lab.max_rate."),
     ] = None,
-    settings: options.Settings = None,
-    default_capacity: options.DefaultCapacity = None,
-    default_delay: options.DefaultDelay = None,
-    out: options.Out = None,
-    force: options.Force = False,
-    as_json: options.Json = False,
+    *,
+    setup: options.Setup,
+    output: outcomes.Output,
     clean: Annotated[
         bool,
         typer.Option(
@@ -49,10 +41,10 @@ def lab(
     from hcte.cli.summary import print_result
     from hcte.linux.lab.run import lab as run_lab
 
-    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
-    check_out(out, force)
+    loaded = setup.scenario(scenario)
+    output.check()
     with progress_bar(loaded.name) as progress:
         result = run_lab(
             loaded, scheme, seed=seed, duration=duration, scale=scale, progress=progress
         )
-    conclude(result, print_result, as_json, out, force)
+    output.conclude(result, print_result)

@@ -3,14 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from hcte.cli import options
 from hcte.cli.output import print_json, printable
-
-
-def register(app: Typer) -> None:
-    app.command()(report)
 
 
 def report(

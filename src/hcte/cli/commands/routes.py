@@ -4,17 +4,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option, Typer
+from typer import Option
 
 from hcte.cli import options
 from hcte.cli.output import print_json, print_table, warn, warn_of_assumptions
 
 if TYPE_CHECKING:
     from hcte.runs.routes import Routes
-
-
-def register(app: Typer) -> None:
-    app.command()(routes)
 
 
 def routes(

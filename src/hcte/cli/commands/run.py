@@ -4,13 +4,8 @@ from typing import Annotated
 
 import typer
 
-from hcte.cli import options
-from hcte.cli.outcomes import check_out, conclude
+from hcte.cli import options, outcomes
 from hcte.cli.output import progress_bar
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)
 
 
 def run(
@@ -27,19 +22,16 @@ def run(
         tuple[str, str] | None,
         typer.Option(metavar="ROUTER DESTINATION", help="Show why that router splits as it does."),
     ] = None,
-    settings: options.Settings = None,
-    default_capacity: options.DefaultCapacity = None,
-    default_delay: options.DefaultDelay = None,
-    out: options.Out = None,
-    force: options.Force = False,
-    as_json: options.Json = False,
+    *,
+    setup: options.Setup,
+    output: outcomes.Output,
 ) -> None:
     """Run one scheme on a scenario."""
     from hcte.cli.summary import print_result
     from hcte.runs.run import run as run_scheme
 
-    loaded = options.load_scenario(scenario, default_capacity, default_delay, settings)
-    check_out(out, force)
+    loaded = setup.scenario(scenario)
+    output.check()
     with progress_bar(loaded.name) as progress:
         result = run_scheme(
             loaded,
@@ -52,4 +44,4 @@ def run(
             progress=progress,
             trace=trace,
         )
-    conclude(result, print_result, as_json, out, force)
+    output.conclude(result, print_result)

@@ -2,12 +2,6 @@
 
 import json
 
-import typer
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(schema)
-
 
 def schema() -> None:
     """Print the JSON Schema of scenario files, for an editor to check and complete them."""

@@ -1,19 +1,14 @@
 """`hcte schemes`."""
 
-import typer
-
 from hcte.cli import options
 from hcte.cli.output import print_json, print_table
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(schemes)
-
-
-def schemes(as_json: options.Json = False) -> None:
+def schemes(load: options.Load = None, as_json: options.Json = False) -> None:
     """List the schemes, and where each runs."""
     from hcte.runs.listing import list_schemes
 
+    options.Setup(load=load).load_schemes()
     listed = list_schemes()
     if as_json:
         print_json({"schemes": listed})

@@ -48,10 +48,6 @@ _SPREADS = {"quartiles": ("q1", "q3"), "its 95% bootstrap interval": ("median_lo
 _OUTLIERS_A_SCHEME = 3
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(study)
-
-
 def study(
     source: Annotated[
         str,
@@ -66,9 +62,8 @@ def study(
     engine: options.Engine = None,
     duration: options.Duration = None,
     scale: options.Scale = None,
-    settings: options.Settings = None,
-    default_capacity: options.DefaultCapacity = None,
-    default_delay: options.DefaultDelay = None,
+    *,
+    setup: options.Setup,
     jobs: outcomes.Jobs = None,
     scheduler: outcomes.Scheduler = None,
     out: Annotated[
@@ -82,20 +77,21 @@ def study(
     from hcte.studies.study.runs import run_plan
     from hcte.studies.study.store import default_folder, has_runs
 
-    defaults = {"capacity": default_capacity, "delay": default_delay}
+    setup.load_schemes()
+    defaults = {"capacity": setup.default_capacity, "delay": setup.default_delay}
     given = {"runs": runs, "seed": seed, "engine": engine, "duration": duration, "scale": scale}
-    changes = options.parameter_changes(settings)
+    changes = setup.parameter_changes()
     plan = plan_study(source, network, changes, defaults=defaults, schemes=schemes, **given)
     warn_of_assumptions(plan.assumptions)
     folder = out or default_folder(plan)
-    outcomes.check_out(folder, force or has_runs(folder))
+    outcomes.Output(folder, force or has_runs(folder)).check()
     count = len(plan.trials) * len(plan.schemes)
     typer.echo(printable(f"{plan.name}: {count} runs, each saved in {folder}"), err=True)
     with progress_bar(plan.name) as progress:
         result = run_plan(plan, jobs, scheduler, folder, overwrite=force, progress=progress)
     if resumed := result.timing["resumed"]:
         typer.echo(f"Resumed: {resumed} runs were there already.", err=True)
-    outcomes.conclude(result, _show, as_json, folder, force)
+    outcomes.Output(folder, force, as_json).conclude(result, _show)
 
 
 def _show(result: "StudyResult") -> None:

@@ -6,22 +6,22 @@ docs/models/flow-engine.md describes the model.
 import math
 import time
 
-from hcte.control.controller import Controller
+from hcte.control.driver import Driver
 from hcte.engines.fluid.phases import Phases
-from hcte.engines.fluid.simulation import Simulation
+from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.interrupt import deferred_interrupt
-from hcte.model.recorder import MAX_SAMPLES
+from hcte.measuring.recorder import MAX_SAMPLES
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 
 
-def simulate(controller: Controller, progress: Progress | None = None) -> Result:
+def simulate(driver: Driver, progress: Progress | None = None) -> Result:
     """Run the controller's scenario. Ctrl-C ends it early, with `partial` set."""
-    return run(Simulation(controller), controller.routers.scenario, progress)
+    return run(FluidSimulation(driver), driver.plane.scenario, progress)
 
 
 def run(
-    simulation: Simulation,
+    simulation: FluidSimulation,
     scenario: Scenario,
     progress: Progress | None = None,
     most_samples: int = MAX_SAMPLES,
@@ -33,10 +33,10 @@ def run(
         # A result needs at least one sample.
         phases.run(progress or (lambda *_: None), lambda: interrupt.is_set() and phases.has_begun)
         simulate_s = time.perf_counter() - started
-        partial = phases.log.time_s < scenario.duration_s
-        return phases.log.result(
+        partial = phases.builder.time_s < scenario.duration_s
+        return phases.builder.result(
             "flow",
-            simulation.routers.shares(),
+            simulation.plane.shares(),
             simulate_s=simulate_s,
             counters={name: math.ceil(count) for name, count in phases.counters.items()},
             details={

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcte.control.controller import Controller
-from hcte.engines.fluid.totals import Totals, added
-from hcte.model.measurement import Floats
+from hcte.control.driver import Driver
+from hcte.engines.fluid.totals import SpanSums, added
+from hcte.model.arrays import Floats
 
 # The time for which the tolerance is stated. It averages out the ripple of a fixed step.
 _WINDOW_S = 30.0
@@ -28,19 +28,20 @@ _NEARLY = 1 - 1e-6
 
 class Equilibrium(NamedTuple):
     since_s: float
-    totals: Totals  # of its latest window
+    totals: SpanSums  # of its latest window
 
 
-class Watch:
+class EquilibriumWatch:
     """Watches one phase: a time in which neither the demands nor the links change.
 
     A controller that answers quickly is also watched through short windows, to a finer tolerance.
     If it has not stirred in its time of response, with TCP at rest from `settled_s`, it never will.
     """
 
-    def __init__(self, tolerance: float, controller: Controller, settled_s: float | None) -> None:
-        quiet_s, self._response_s = _QUIET_TICKS * controller.interval_s, controller.response_s
-        busy_s = max(max(_WINDOW_S, controller.settling_s) / _BLOCKS, quiet_s)
+    def __init__(self, tolerance: float, driver: Driver, settled_s: float | None) -> None:
+        quiet_s = _QUIET_TICKS * driver.interval_s
+        self._response_s = driver.response_s
+        busy_s = max(max(_WINDOW_S, driver.controller.settling_s) / _BLOCKS, quiet_s)
         self._windows = [_Windows(tolerance, quiet_s, busy_s)]
         if self._response_s < busy_s:
             self._windows.append(_Windows(tolerance, self._response_s, self._response_s))
@@ -52,7 +53,7 @@ class Watch:
     def drift(self) -> float:
         return self._windows[0].drift
 
-    def add(self, now_s: float, totals: Totals) -> None:
+    def add(self, now_s: float, totals: SpanSums) -> None:
         found = [windows.add(now_s, totals) for windows in self._windows]
         was_busy, self._is_busy = self._is_busy, _is_busy(totals)
         if self._is_busy:
@@ -65,7 +66,7 @@ class Watch:
         self.found = next(filter(None, found), None)
 
 
-def _is_busy(totals: Totals) -> bool:
+def _is_busy(totals: SpanSums) -> bool:
     return bool(totals.probe_bytes > 0 or totals.price_s.any())
 
 
@@ -74,14 +75,14 @@ class _Windows:
 
     def __init__(self, tolerance: float, quiet_s: float, busy_s: float) -> None:
         self._tolerance, self._quiet_s, self._busy_s = tolerance, quiet_s, busy_s
-        self._open: Totals | None = None
-        self._blocks: deque[Totals] = deque(maxlen=2 * _BLOCKS)
+        self._open: SpanSums | None = None
+        self._blocks: deque[SpanSums] = deque(maxlen=2 * _BLOCKS)
         self._agreements = 0
         self._calm_since_s = 0.0
         self._found: Equilibrium | None = None
         self.drift = math.nan
 
-    def add(self, now_s: float, totals: Totals) -> Equilibrium | None:
+    def add(self, now_s: float, totals: SpanSums) -> Equilibrium | None:
         self._open = block = added(self._open, totals)
         if block.seconds >= (self._busy_s if _is_busy(block) else self._quiet_s) * _NEARLY:
             self._blocks.append(block)
@@ -102,7 +103,7 @@ class _Windows:
         self._found = Equilibrium(self._calm_since_s, later) if agreed else None
 
 
-def _drift(earlier: Totals, later: Totals) -> float:
+def _drift(earlier: SpanSums, later: SpanSums) -> float:
     """How much is still moving, on the scale of the tolerance.
 
     On a large network a fixed step never stops swinging some traffic between paths. Single links

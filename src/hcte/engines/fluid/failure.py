@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hcte.control.scheme import Scheme
 from hcte.engines.fluid.engine import run
-from hcte.engines.fluid.simulation import Simulation
+from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.engines.results import controlled_result
 from hcte.engines.timeline import Change, tell
 from hcte.model.events import Event
@@ -27,7 +27,7 @@ class FailureModel:
         demands, end_s = scenario.demands, scenario.duration_s
         steady = demands.held_at(demands.rates_at(end_s))
         self._scenario = replace(scenario, demands=steady, events=())
-        self._settled = Simulation(scheme.start(self._scenario))
+        self._settled = FluidSimulation(scheme.start(self._scenario))
         self.intact = _settle(self._settled, self._scenario)
 
     def fail(self, *events: Event) -> tuple[Result, Result]:
@@ -37,22 +37,22 @@ class FailureModel:
             self._scenario, events=tuple(replace(e, at_s=0.0, up=False) for e in events)
         )
         simulation = self._settled.copy()
-        controller, routers = simulation.controller, simulation.routers
-        tell(controller, Change(0.0, scenario.links_up_at(scenario.duration_s)), simulation.now_s)
+        driver, plane = simulation.driver, simulation.plane
+        tell(driver, Change(0.0, scenario.links_up_at(scenario.duration_s)), simulation.now_s)
         simulation.settle()
         repaired = controlled_result(
             scenario,
             "flow",
-            controller,
-            simulation.totals(1.0).means(routers.tables.destinations),
-            routers.shares(),
+            driver,
+            simulation.totals(1.0).means(plane.tables.destinations),
+            plane.shares(),
             simulated_s=scenario.duration_s,
             simulate_s=time.perf_counter() - started,
         )
         return repaired, _settle(simulation, scenario)
 
 
-def _settle(simulation: Simulation, scenario: Scenario) -> Result:
+def _settle(simulation: FluidSimulation, scenario: Scenario) -> Result:
     result = run(simulation, scenario, most_samples=_SAMPLES)
     if result.partial:
         raise KeyboardInterrupt

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hcte.engines.fluid.equilibrium import Watch
-from hcte.engines.fluid.simulation import Simulation
-from hcte.engines.fluid.totals import Totals, added
-from hcte.engines.results import Log
+from hcte.engines.fluid.equilibrium import EquilibriumWatch
+from hcte.engines.fluid.simulation import FluidSimulation
+from hcte.engines.fluid.totals import SpanSums, added
+from hcte.engines.results import ResultBuilder
 from hcte.engines.timeline import REACTION_S, Change, changes, tell
+from hcte.measuring.recorder import MAX_SAMPLES, sample_times
 from hcte.model.demands import Demands
-from hcte.model.recorder import MAX_SAMPLES, sample_times
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 
@@ -33,10 +33,10 @@ class Phases:
     """One run of a scenario, from the state that a simulation is in."""
 
     def __init__(
-        self, simulation: Simulation, scenario: Scenario, most_samples: int = MAX_SAMPLES
+        self, simulation: FluidSimulation, scenario: Scenario, most_samples: int = MAX_SAMPLES
     ) -> None:
         self.simulation, self.scenario = simulation, scenario
-        self.log = Log(scenario, simulation.controller)
+        self.builder = ResultBuilder(scenario, simulation.driver)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0, "looped_packets": 0.0}
         self.computed_s = 0.0
         # Of the latest phase: since when it is in equilibrium, and how much its loads still move.
@@ -44,7 +44,7 @@ class Phases:
         self.drift = math.nan
         self._origin_s = simulation.now_s
         self._time_s = 0.0
-        self._sample: Totals | None = None
+        self._sample: SpanSums | None = None
         most = min(most_samples, max(_LEAST_SAMPLES, _SAMPLE_WORK // simulation.size))
         self._sample_ends = sample_times(scenario, most)[::-1]
 
@@ -60,15 +60,17 @@ class Phases:
         for change, following in zip(
             timeline, [*timeline[1:], Change(scenario.duration_s)], strict=True
         ):
-            tell(simulation.controller, change, simulation.now_s)
+            tell(simulation.driver, change, simulation.now_s)
             if change.capacities_bps is not None:
                 simulation.traffic.follow_capacities()
             if change.demands_change:
                 simulation.set_rates(demands.rates_from(change.time_s))
-            if change.links_up is not None and simulation.controller.reacts:
+            if change.links_up is not None and simulation.driver.ranked:
                 self._react(following.time_s)
             self._settle()
-            (self._run_slow if simulation.is_slow else self._run_quick)(following.time_s)
+            # A controller may change its interval, and with that the way in which it is stepped.
+            while self._time_s < following.time_s and not stopped():
+                (self._run_slow if simulation.is_slow else self._run_quick)(following.time_s)
             if stopped():
                 break
         if self._sample is not None:
@@ -94,58 +96,65 @@ class Phases:
             self._compute(min(self._time_s + hop_s, end_s, self._sample_ends[-1]))
 
     def _run_quick(self, end_s: float) -> None:
-        """Step from tick to tick until the means stand still, and hold them from then on."""
-        simulation, parameters = self.simulation, self.scenario.parameters
-        controller, settled = simulation.controller, self.equilibrium_s is not None
-        watch = Watch(parameters.flow.tolerance, controller, self._time_s if settled else None)
-        ticks = min(_SPAN_TICKS, max(1, _SPAN_WORK // simulation.size))
-        span_s = min(ticks * controller.interval_s, controller.response_s)
-        awaits_timer = False
-        while self._time_s < end_s and not self._stopped():
+        """Step from tick to tick until the means stand still, and hold them while that is safe."""
+        driver, settings = self.simulation.driver, self.scenario.parameters.flow
+        settled_s = None if self.equilibrium_s is None else self._time_s
+        watch = EquilibriumWatch(settings.tolerance, driver, settled_s)
+        interval_s = driver.interval_s
+        ticks = min(_SPAN_TICKS, max(1, _SPAN_WORK // self.simulation.size))
+        span_s = min(ticks * interval_s, driver.response_s)
+        has_waited = False  # for the controller, though the means stood still
+        while self._time_s < end_s and driver.interval_s == interval_s and not self._stopped():
             until_s = min(end_s, self._sample_ends[-1])
-            if parameters.flow.stop_at_equilibrium and watch.found and not awaits_timer:
-                self._hold(watch.found.totals, until_s)
+            idle_until_s = self._idle_until_s()
+            # Holding stops short, so that a whole interval is measured before the tick that is due.
+            held_until_s = min(until_s, idle_until_s - 2 * interval_s)
+            if settings.stop_at_equilibrium and watch.found and held_until_s > self._time_s:
+                self._hold(watch.found.totals, held_until_s)
                 continue
             if until_s - self._time_s > 1.01 * span_s:
                 until_s = self._time_s + span_s
-            was_timer_running = controller.is_timer_running()
             watch.add(until_s, self._compute(until_s))
-            if not (watch.found or awaits_timer):
-                continue
-            awaits_timer = controller.is_timer_running()
-            if was_timer_running and not awaits_timer:
-                # What the timer has changed must not be averaged with what came before.
-                watch = Watch(parameters.flow.tolerance, controller, self._time_s)
+            has_waited |= bool(watch.found) or 0 < idle_until_s <= until_s
+            if has_waited and self._idle_until_s() > until_s:
+                has_waited = False
+                if idle_until_s <= until_s:
+                    # What the controller has just done must not be averaged with what came before.
+                    watch = EquilibriumWatch(settings.tolerance, driver, self._time_s)
         self.equilibrium_s = round(watch.found.since_s, 6) if watch.found else None
         self.drift = watch.drift
+
+    def _idle_until_s(self) -> float:
+        return self.simulation.driver.controller.idle_until_s - self._origin_s
 
     def _run_slow(self, end_s: float) -> None:
         """Between ticks that are far apart, or without any, the traffic is in equilibrium."""
         simulation = self.simulation
         may_hold = self.scenario.parameters.flow.stop_at_equilibrium and math.isinf(
-            simulation.controller.interval_s
+            simulation.driver.interval_s
         )
         latest = None
-        while self._time_s < end_s and not self._stopped():
-            until_s = min(end_s, self._sample_ends[-1], simulation.next_tick_s - self._origin_s)
+        while self._time_s < end_s and simulation.is_slow and not self._stopped():
+            tick_s = simulation.driver.next_tick_s(simulation.now_s)
+            until_s = min(end_s, self._sample_ends[-1], tick_s - self._origin_s)
             if latest and may_hold and self.equilibrium_s is not None:
                 self._hold(latest, until_s)
                 continue
             latest = self._compute(until_s)
-            if simulation.routers.tables.entries["changed"].any():
+            if simulation.plane.tables.entries["changed"].any():
                 self._settle()
 
-    def _compute(self, until_s: float) -> Totals:
+    def _compute(self, until_s: float) -> SpanSums:
         totals = self.simulation.run_until(self._origin_s + until_s)
         self.computed_s += until_s - self._time_s
         self._add(totals, until_s)
         return totals
 
-    def _hold(self, totals: Totals, until_s: float) -> None:
+    def _hold(self, totals: SpanSums, until_s: float) -> None:
         self.simulation.now_s = self._origin_s + until_s
         self._add(totals.lasting(until_s - self._time_s), until_s)
 
-    def _add(self, totals: Totals, until_s: float) -> None:
+    def _add(self, totals: SpanSums, until_s: float) -> None:
         self._time_s, self._sample = until_s, added(self._sample, totals)
         if until_s == self._sample_ends[-1]:
             self._sample_ends.pop()
@@ -154,8 +163,8 @@ class Phases:
 
     def _record(self) -> None:
         assert self._sample is not None
-        measured = self._sample.means(self.simulation.routers.tables.destinations)
-        self.log.add(self._time_s, measured, self.simulation.offered_utilization)
+        measured = self._sample.means(self.simulation.plane.tables.destinations)
+        self.builder.add(self._time_s, measured, self.simulation.offered_utilization)
         for name in self.counters:
             self.counters[name] += getattr(self._sample, name)
         self._sample = None

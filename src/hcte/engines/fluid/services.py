@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from hcte.control.forwarding import is_usable, primary, repair
 from hcte.control.tables import NO_HOP, NO_LINK, NOBODY, WHOLE, Tables, hops_of, ports_of
+from hcte.fluid.records import FluidLink
 from hcte.jit import inlined, kernel
+from hcte.model.arrays import Flags, Integers
 from hcte.records import Records
-from hcte.traffic.records import Link
 
 # Shares move by this root of the imbalance in pending packets. Real routers balance within a round
 # trip, but any faster here, and shares and queues would chase each other.
@@ -20,13 +21,13 @@ _PENDING_ROOT = 0.05
 _MOST_PENDING_SHARE = 0.95
 
 
-class Post(NamedTuple):
-    posted: NDArray[np.bool_]
-    arrived: NDArray[np.bool_]
-    has_spoken: NDArray[np.bool_]  # by hop, in this tick
+class Delivery(NamedTuple):
+    posted: Flags
+    arrived: Flags
+    has_spoken: Flags  # by hop, in this tick
     # By row, since the last measurement: links crossed.
-    messages: NDArray[np.int64]
-    probes: NDArray[np.int64]
+    messages: Integers
+    probes: Integers
     # By row and router: the part of a probe that has yet to be lost whole.
     probes_lost: NDArray[np.float32]
 
@@ -34,21 +35,21 @@ class Post(NamedTuple):
 @kernel(allocates=False)
 def serve(
     tables: Tables,
-    links: Records[Link],
-    post: Post,
+    links: Records[FluidLink],
+    delivery: Delivery,
     pending: NDArray[np.float32],
     first_row: int,
     end_row: int,
 ) -> None:
     """All that was sent in this tick arrives before the next, or never."""
     for row in range(first_row, end_row):
-        if len(post.posted):
-            _carry_mail(tables, post, row)
+        if len(delivery.posted):
+            _carry_messages(tables, delivery, row)
         if len(tables.probes):
             for router in range(tables.entries.shape[1]):
                 entry = tables.entries[row, router]
                 if entry.probing:
-                    _answer_probes(tables, links, post, row, router)
+                    _answer_probes(tables, links, delivery, row, router)
                 entry.marked = entry.probing = False
         if len(pending):
             for router in range(tables.entries.shape[1]):
@@ -56,37 +57,39 @@ def serve(
 
 
 @inlined
-def _carry_mail(tables: Tables, post: Post, row: int) -> None:
+def _carry_messages(tables: Tables, delivery: Delivery, row: int) -> None:
     count = 0
     for hop in range(len(tables.ports)):
         port = tables.ports[hop]
         # A twin shares the fate of its link.
-        sent = post.posted[row, hop] and (
+        sent = delivery.posted[row, hop] and (
             port.up or (port.link == NO_LINK and tables.ports[port.back].up)
         )
-        post.posted[row, hop], post.arrived[row, hop] = False, sent
+        delivery.posted[row, hop], delivery.arrived[row, hop] = False, sent
         count += sent
-        if sent and not post.has_spoken[hop]:
-            post.has_spoken[hop] = True
-    post.messages[row] += count
+        if sent and not delivery.has_spoken[hop]:
+            delivery.has_spoken[hop] = True
+    delivery.messages[row] += count
 
 
 @inlined
-def _answer_probes(tables: Tables, links: Records[Link], post: Post, row: int, router: int) -> None:
+def _answer_probes(
+    tables: Tables, links: Records[FluidLink], delivery: Delivery, row: int, router: int
+) -> None:
     for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
         probe = tables.probes[row, hop]
         if probe.wanted:
             price, loss, length = _walk(tables, links, row, router, hop)
-            post.probes[row] += 2 * length
-            post.probes_lost[row, router] += min(loss, 1.0)
+            delivery.probes[row] += 2 * length
+            delivery.probes_lost[row, router] += min(loss, 1.0)
             probe.wanted, probe.price = False, price
-            probe.answered = post.probes_lost[row, router] < 1
-            post.probes_lost[row, router] -= not probe.answered
+            probe.answered = delivery.probes_lost[row, router] < 1
+            delivery.probes_lost[row, router] -= not probe.answered
 
 
 @inlined
 def _walk(
-    tables: Tables, links: Records[Link], row: int, router: int, hop: int
+    tables: Tables, links: Records[FluidLink], row: int, router: int, hop: int
 ) -> tuple[float, float, int]:
     """A probe's price, its probability of being lost there or back, and its number of links."""
     price, loss, length = 0.0, 0.0, 0

@@ -6,112 +6,112 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hcte.control.controller import Controller
-from hcte.control.mail import Mail
+from hcte.control.driver import TICK_SLACK, Driver
+from hcte.control.messages import Messages
 from hcte.control.tables import PROBE_BYTES
-from hcte.engines.fluid.services import Post, serve
+from hcte.engines.fluid.services import Delivery, serve
 from hcte.engines.fluid.subflows import couple
-from hcte.engines.fluid.totals import Totals
+from hcte.engines.fluid.totals import SpanSums
+from hcte.fluid.model import FluidModel
 from hcte.jit import prepare
-from hcte.model.measurement import Floats
-from hcte.traffic.model import Traffic
+from hcte.model.arrays import Floats
 
-# Times closer than this part of a tick are the same.
-_SLACK = 1e-6
 # Between ticks this far apart, TCP has time to find its equilibrium.
 _SLOW_TICK_S = 1.0
 
 
-class Simulation:
-    def __init__(self, controller: Controller) -> None:
-        self.controller, self.routers = controller, controller.routers
-        routers, tables = self.routers, self.routers.tables
-        self.traffic = traffic = Traffic(
-            routers.scenario,
+class FluidSimulation:
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.plane = driver, driver.plane
+        plane, tables = self.plane, self.plane.tables
+        self.traffic = traffic = FluidModel(
+            plane.scenario,
             tables,
-            routers.hop_of_link,
-            tells_marks=controller.uses_probes,
-            counts_pending=controller.least_pending,
-            sets_prices=not controller.sets_prices,
-            has_subflows=controller.couples_subflows,
+            plane.hop_of_link,
+            tells_marks=driver.needs.probes,
+            counts_pending=driver.needs.least_pending,
+            sets_prices=not driver.needs.prices,
+            has_subflows=driver.needs.subflows,
         )
-        self._rates_bps = np.zeros(len(routers.scenario.demands))
-        self._allowed_bps: Floats | None = None
-        routers.most_threads, routers.elapsed_s = traffic.batch_count, controller.interval_s
-        self.is_slow = controller.interval_s >= _SLOW_TICK_S
+        self._rates_bps = np.zeros(len(plane.scenario.demands))
+        self._limits_bps: Floats | None = None
+        plane.most_threads = traffic.batch_count
         self.now_s = 0.0
         # The work of one step, in records touched.
-        self.size = tables.hops.size + len(routers.scenario.demands)
-        self._post = Post(
-            posted=routers.mail.posted,
-            arrived=routers.mail.arrived,
+        self.size = tables.hops.size + len(plane.scenario.demands)
+        self._delivery = Delivery(
+            posted=plane.messages.posted,
+            arrived=plane.messages.arrived,
             has_spoken=np.zeros(len(tables.ports), np.bool_),
             messages=np.zeros(len(tables.destinations), np.int64),
             probes=np.zeros(len(tables.destinations), np.int64),
             probes_lost=np.zeros(traffic.fluid.marks_due.shape, np.float32),
         )
         self._headers = 0
-        if math.isfinite(controller.interval_s):
+        if math.isfinite(driver.interval_s):
             fluid = traffic.fluid
-            prepare(serve, None, tables, fluid.links, self._post, fluid.pending, 0, 0)
+            prepare(serve, None, tables, fluid.links, self._delivery, fluid.pending, 0, 0)
 
-    def copy(self) -> "Simulation":
-        routers = self.routers
-        shared = (routers.scenario, routers.network, routers.next_hops, routers.method)
+    def copy(self) -> "FluidSimulation":
+        plane = self.plane
+        shared = (plane.scenario, plane.network, plane.next_hops, plane.method)
         return copy.deepcopy(self, {id(part): part for part in shared})
 
     @property
-    def next_tick_s(self) -> float:
-        interval_s = self.controller.interval_s
-        return (math.floor(self.now_s / interval_s + _SLACK) + 1) * interval_s
+    def is_slow(self) -> bool:
+        return self.driver.interval_s >= _SLOW_TICK_S
 
     def set_rates(self, rates_bps: Floats) -> None:
         self._rates_bps = rates_bps
-        self.traffic.set_senders(self.routers.policed(rates_bps))
+        self.traffic.set_senders(self.plane.policed(rates_bps))
 
     def settle(self, stopped: Callable[[], bool] = bool) -> bool:
         """TCP is quick beside the routers, so after a change it adapts in no time."""
         self._follow_controller()
         return self.traffic.settle(stopped)[1]
 
-    def run_until(self, end_s: float) -> Totals:
+    def run_until(self, end_s: float) -> SpanSums:
         """Run on from tick to tick, with a shorter step at either end where one is needed."""
-        start_s, interval_s, step = self.now_s, self.controller.interval_s, self.traffic.step
-        slack_s, tick_s = _SLACK * min(interval_s, _SLOW_TICK_S), self.next_tick_s
+        start_s, interval_s, step = self.now_s, self.driver.interval_s, self.traffic.step
+        slack_s, tick_s = (
+            TICK_SLACK * min(interval_s, _SLOW_TICK_S),
+            self.driver.next_tick_s(start_s),
+        )
         anew = True
         while tick_s <= end_s + slack_s:
             step(tick_s - self.now_s, anew=anew)
             self.now_s, anew = tick_s, False
             self._tick()
-            tick_s += interval_s
+            tick_s += self.driver.interval_s
         if anew or end_s - self.now_s > slack_s:
             step(end_s - self.now_s, anew=anew)
         self.now_s = end_s
         return self.totals(end_s - start_s)
 
     def _tick(self) -> None:
-        self.controller.tick(self.now_s)
-        if self.controller.couples_subflows:
-            couple(self.routers, self.traffic.fluid.links)
+        self.driver.call("tick", self.now_s)
+        if self.driver.needs.subflows:
+            couple(self.plane, self.traffic.fluid.links)
         self._serve()
 
     def react(self) -> bool:
         """Give the controller a turn between ticks. Says whether it has sent anything."""
-        self.controller.react(self.now_s)
-        sends = bool(self.routers.mail.posted.any())
+        assert self.driver.ranked
+        self.driver.ranked.react(self.now_s)
+        sends = bool(self.plane.messages.posted.any())
         self._serve()
         return sends
 
     def _serve(self) -> None:
-        routers = self.routers
+        plane = self.plane
         self._follow_controller()
-        fluid, post = self.traffic.fluid, self._post
-        routers.for_all_rows(serve, routers.tables, fluid.links, post, fluid.pending)
-        if self.controller.message:
-            outbox, posted, inbox, arrived = routers.mail
-            routers.mail = Mail(inbox, posted, outbox, arrived)
-            self._headers += int(np.count_nonzero(post.has_spoken))
-            post.has_spoken.fill(False)
+        fluid, delivery = self.traffic.fluid, self._delivery
+        plane.for_all_rows(serve, plane.tables, fluid.links, delivery, fluid.pending)
+        if self.driver.plane.message:
+            outbox, posted, inbox, arrived = plane.messages
+            plane.messages = Messages(inbox, posted, outbox, arrived)
+            self._headers += int(np.count_nonzero(delivery.has_spoken))
+            delivery.has_spoken.fill(False)
 
     def offered_utilization(self) -> Floats | None:
         """By link, if every demand sent its rate. The traffic must be settled again after this."""
@@ -120,29 +120,29 @@ class Simulation:
             return None
         self.traffic.set_limits(self._rates_bps)
         offered = self.traffic.offer()
-        self.traffic.set_limits(self.routers.policed(self._rates_bps))
+        self.traffic.set_limits(self.plane.policed(self._rates_bps))
         return offered
 
     def _follow_controller(self) -> None:
-        if self.routers.tables is not self.traffic.tables:
-            self.traffic.use_tables(self.routers.tables)
-        if self.routers.allowed_bps is not self._allowed_bps:
-            self._allowed_bps = self.routers.allowed_bps
-            self.traffic.set_limits(self.routers.policed(self._rates_bps))
+        if self.plane.tables is not self.traffic.tables:
+            self.traffic.use_tables(self.plane.tables)
+        if self.plane.limits_bps is not self._limits_bps:
+            self._limits_bps = self.plane.limits_bps
+            self.traffic.set_limits(self.plane.policed(self._rates_bps))
 
-    def totals(self, seconds: float) -> Totals:
+    def totals(self, seconds: float) -> SpanSums:
         """Of the last measurement, which took this long."""
-        traffic, controller, post = self.traffic, self.controller, self._post
+        traffic, driver, delivery = self.traffic, self.driver, self._delivery
         probe_bytes = (
-            PROBE_BYTES * post.probes.sum()
-            + controller.message_bytes * post.messages.sum()
-            + controller.header_bytes * self._headers
-            + self.routers.signalled_bytes
+            PROBE_BYTES * delivery.probes.sum()
+            + driver.plane.message_bytes * delivery.messages.sum()
+            + driver.needs.header_bytes * self._headers
+            + self.plane.modelled_bytes
         )
-        self.routers.signalled_bytes = 0.0
-        is_uneven = traffic.hashed and not controller.couples_subflows
-        post.probes[:] = post.messages[:] = self._headers = 0
-        return Totals(
+        self.plane.modelled_bytes = 0.0
+        is_uneven = traffic.hashed and not driver.needs.subflows
+        delivery.probes[:] = delivery.messages[:] = self._headers = 0
+        return SpanSums(
             seconds=seconds,
             bits=traffic.by_demand("delivered"),
             rtt_bit_s=traffic.by_demand("rtt_s"),
@@ -150,11 +150,11 @@ class Simulation:
             uneven_bits=traffic.by_demand("uneven") if is_uneven else np.zeros(0),
             busy_s=traffic.by_link("busy_s"),
             price_s=traffic.by_link("price_s"),
-            share_s=(self.routers.shares() * seconds).astype(np.float32),
+            share_s=(self.plane.shares() * seconds).astype(np.float32),
             probe_bytes=float(probe_bytes),
             dropped_packets=traffic.fluid.losses["dropped"].sum(),
             looped_packets=traffic.fluid.losses["looped"].sum(),
             congested_s=float(traffic.fluid.busiest["full_s"][0]),
             peak_utilization=float(traffic.fluid.busiest["peak"][0]),
-            split=self.routers.diverted() & (self.routers.tables.entries["traffic_bps"] > 0),
+            split=self.plane.diverted() & (self.plane.tables.entries["traffic_bps"] > 0),
         )

@@ -7,10 +7,10 @@ A connection's weights sum to one.
 
 import numpy as np
 
-from hcte.control.routers import Routers
+from hcte.control.plane import ControlPlane
 from hcte.control.tables import WHOLE
+from hcte.fluid.records import FluidLink
 from hcte.records import Records
-from hcte.traffic.records import Link
 
 # The part of the way to the target that weights go in a tick: windows take many round trips.
 _PACE = 0.05
@@ -20,20 +20,20 @@ _LEAST_WEIGHT = 1e-3
 _NO_SIGNAL, _DELAY_POWER = 1e-18, 20
 
 
-def couple(routers: Routers, links: Records[Link]) -> None:
+def couple(plane: ControlPlane, links: Records[FluidLink]) -> None:
     tunnels, hops, pairs = (
-        routers.tables.tunnels,
-        routers.tables.tunnel_hops,
-        routers.tunnel_entries,
+        plane.tables.tunnels,
+        plane.tables.tunnel_hops,
+        plane.tunnel_entries,
     )
     sizes = tunnels["end_hop"] - tunnels["first_hop"]
     owners = np.repeat(np.arange(len(tunnels)), sizes)
     signals, rtts_s, dead_links = (
         np.bincount(owners, by_hop[hops], len(tunnels))
-        for by_hop in (links["signal"], links["round_trip_s"], ~routers.tables.ports["up"])
+        for by_hop in (links["signal"], links["round_trip_s"], ~plane.tables.ports["up"])
     )
     alive = (sizes > 0) & (dead_links == 0)
-    least_s = np.full(routers.tables.entries.size, np.inf)
+    least_s = np.full(plane.tables.entries.size, np.inf)
     np.minimum.at(least_s, pairs[alive], rtts_s[alive])
     lateness = np.minimum(rtts_s / least_s[pairs], 2)
     # A pair without a live path keeps even weights, on which it loses everything.
@@ -43,4 +43,4 @@ def couple(routers: Routers, links: Records[Link]) -> None:
     wanted /= np.bincount(pairs, wanted)[pairs]
     weights = tunnels["share"] / WHOLE
     weights += _PACE * (wanted - weights)
-    routers.weigh_tunnels(np.where(alive, np.maximum(weights, _LEAST_WEIGHT), 1e-30))
+    plane.weigh_tunnels(np.where(alive, np.maximum(weights, _LEAST_WEIGHT), 1e-30))

@@ -6,11 +6,12 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats, Measurement
+from hcte.measuring.measurement import Measurement
+from hcte.model.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
-class Totals:
+class SpanSums:
     seconds: float
     bits: Floats  # by demand, at real rates
     rtt_bit_s: Floats  # by demand, summed over its bits
@@ -24,22 +25,22 @@ class Totals:
     looped_packets: float
     congested_s: float
     # At any time.
-    split: NDArray[np.bool_]  # by row and router
+    split: Flags  # by row and router
     peak_utilization: float
 
-    def __add__(self, other: "Totals") -> "Totals":
+    def __add__(self, other: "SpanSums") -> "SpanSums":
         # For flags, adding is "or".
         values = list(map(add, vars(self).values(), vars(other).values()))
         values[-1] = max(self.peak_utilization, other.peak_utilization)
-        return Totals(*values)
+        return SpanSums(*values)
 
-    def lasting(self, seconds: float) -> "Totals":
+    def lasting(self, seconds: float) -> "SpanSums":
         """The same means over another length of time."""
         *sums, split, peak = vars(self).values()
         factor = float(seconds / self.seconds)
-        return Totals(*[value * factor for value in sums] + [split, peak])
+        return SpanSums(*[value * factor for value in sums] + [split, peak])
 
-    def means(self, destinations: NDArray[np.int64]) -> Measurement:
+    def means(self, destinations: Integers) -> Measurement:
         bits, seconds = np.where(self.bits > 0, self.bits, np.nan), float(self.seconds)
         return Measurement(
             throughput_bps=self.bits / seconds,
@@ -56,5 +57,5 @@ class Totals:
         )
 
 
-def added(so_far: Totals | None, more: Totals) -> Totals:
+def added(so_far: SpanSums | None, more: SpanSums) -> SpanSums:
     return more if so_far is None else so_far + more

@@ -2,14 +2,14 @@
 
 import math
 
-from hcte.engines.packet.records import Constants, Queue
+from hcte.engines.packet.records import QueueState, RunConstants
 from hcte.jit import inlined, wrapped
 
 _RED_WEIGHT = 0.002  # Floyd and Jacobson's
 
 
 @inlined
-def codel_signals(queue: Queue, wait_ps: int, leaves_ps: int, interval_ps: int) -> bool:
+def codel_signals(queue: QueueState, wait_ps: int, leaves_ps: int, interval_ps: int) -> bool:
     """CoDel decides when a packet leaves the queue, and FIFO order tells that time in advance."""
     if wait_ps < queue.target_ps:
         queue.above_until_ps = 0
@@ -35,7 +35,9 @@ def codel_signals(queue: Queue, wait_ps: int, leaves_ps: int, interval_ps: int) 
 
 
 @inlined
-def red_signals(queue: Queue, wait_ps: int, idle_packets: float, constants: Constants) -> bool:
+def red_signals(
+    queue: QueueState, wait_ps: int, idle_packets: float, constants: RunConstants
+) -> bool:
     """Gentle RED, with the queue measured as delay so that one setting suits every link."""
     if idle_packets > 0:
         queue.mean_wait_ps *= math.exp(-_RED_WEIGHT * idle_packets)
@@ -56,7 +58,7 @@ def red_signals(queue: Queue, wait_ps: int, idle_packets: float, constants: Cons
 
 
 @inlined
-def uniform(queue: Queue) -> float:
+def uniform(queue: QueueState) -> float:
     """From 0 to 1, by Knuth's 64-bit linear congruence. Each queue has a stream of its own."""
     queue.random = wrapped(queue.random * 6364136223846793005 + 1442695040888963407)
     return ((queue.random >> 32) & 0xFFFFFFFF) / 2.0**32

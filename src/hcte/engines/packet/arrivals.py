@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcte.model.measurement import HEADER_BYTES, Floats
+from hcte.measuring.measurement import HEADER_BYTES
+from hcte.model.arrays import Floats, Integers
 from hcte.model.scenario import Scenario
 from hcte.model.sizes import SizeLaw, relative_sizes
-from hcte.routing.table import Integers
 
 BLOCK = 4096
 # Even chances, over which a mean is taken.

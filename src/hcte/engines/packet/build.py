@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.control.controller import Controller
-from hcte.control.mail import as_words
-from hcte.control.routers import Routers
+from hcte.control.driver import Driver
+from hcte.control.messages import as_words
+from hcte.control.plane import ControlPlane
 from hcte.control.tables import NO_HOP, NOBODY
 from hcte.engines.packet import records as kinds
 from hcte.engines.packet.flows import MAX_FLOWS, lasting_flows, rescheduled
@@ -17,12 +17,12 @@ from hcte.engines.packet.records import (
     MAX_DURATION_S,
     NEVER,
     PS_PER_S,
-    Constants,
+    RunConstants,
     World,
     to_ps,
 )
+from hcte.measuring.measurement import HEADER_BYTES
 from hcte.model.errors import InputError
-from hcte.model.measurement import HEADER_BYTES
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
 from hcte.records import Records, grid, records
@@ -55,26 +55,27 @@ def check_limits(scenario: Scenario) -> None:
             )
 
 
-def build_world(controller: Controller) -> World:
-    control = controller.routers
-    scenario, tables, mail = control.scenario, control.tables, control.mail
+def build_world(driver: Driver) -> World:
+    plane = driver.plane
+    scenario, tables, messages = plane.scenario, plane.tables, plane.messages
     random = np.random.default_rng(scenario.seed)
-    constants = _constants(controller)
-    channels, channel_of_hop = _channels(control)
-    flows = lasting_flows(controller, random)
+    constants = _constants(driver)
+    channels, channel_of_hop = _channels(plane)
+    flows = lasting_flows(driver, random)
     routers = _routers(channels, len(scenario.network.routers), random)
     rows = len(tables.destinations)
-    run = records(kinds.Run, 1)
-    run["tick_ps"], run["switched_ps"] = constants.tick_ps, -1
-    routes = grid(kinds.Route, rows + 1, len(channels))
+    routes = grid(kinds.CachedRoute, rows + 1, len(channels))
     routes[rows]["second"] = kinds.CHOOSE
     buckets = _FLOWLET_BUCKETS if constants.splitting == kinds.PER_FLOWLET else 0
-    boxes = kinds.Mailboxes(as_words(mail.outbox), mail.posted, as_words(mail.inbox), mail.arrived)
+    boxes = kinds.MessageWords(
+        as_words(messages.outbox), messages.posted, as_words(messages.inbox), messages.arrived
+    )
     # Record 0 of each pool is never used, since 0 ends a list.
     world = World(
-        run=run,
+        run=records(kinds.Run, 1),
+        switched_ps=np.full(rows + 1, -1),
         tables=tables,
-        mail=boxes,
+        messages=boxes,
         packets=records(kinds.Packet, 1),
         paths=np.zeros((1, _USUAL_HOPS), np.uint16),
         payloads=np.zeros((1, boxes.outbox.shape[2]), np.uint64),
@@ -122,12 +123,10 @@ def follow_capacities(world: World, scenario: Scenario) -> None:
     queues["target_ps"] = codel_target_ps if settings.aqm == "codel" else NEVER
 
 
-def _constants(controller: Controller) -> Constants:
-    routers = controller.routers
-    queue, packets = routers.scenario.parameters.queue, routers.scenario.parameters.packets
-    ticks = controller.interval_s <= MAX_DURATION_S
-    return Constants(
-        tick_ps=int(to_ps(controller.interval_s)) if ticks else NEVER,
+def _constants(driver: Driver) -> RunConstants:
+    plane = driver.plane
+    queue, packets = plane.scenario.parameters.queue, plane.scenario.parameters.packets
+    return RunConstants(
         packet_bits=packets.size_bits,
         aqm={"none": kinds.NO_AQM, "codel": kinds.CODEL, "red": kinds.RED}[queue.aqm],
         ecn=queue.ecn,
@@ -139,18 +138,18 @@ def _constants(controller: Controller) -> Constants:
         splitting=("packet", "flow", "flowlet").index(packets.splitting),
         flowlet_gap_ps=int(to_ps(packets.flowlet_gap_s)),
         control_loss=packets.control_loss,
-        least_pending=controller.least_pending,
-        sets_prices=controller.sets_prices,
-        header_bytes=controller.header_bytes,
-        message_bytes=controller.message_bytes,
+        least_pending=driver.needs.least_pending,
+        sets_prices=driver.needs.prices,
+        header_bytes=driver.needs.header_bytes,
+        message_bytes=driver.plane.message_bytes,
         # A tick can send no more than the controller has room to ask for.
-        reserve=MOST_AT_ONCE + routers.tables.probes.size + routers.mail.posted.size,
+        reserve=MOST_AT_ONCE + plane.tables.probes.size + plane.messages.posted.size,
     )
 
 
-def _channels(control: Routers) -> tuple[Records[kinds.Channel], NDArray[np.uint32]]:
+def _channels(plane: ControlPlane) -> tuple[Records[kinds.Channel], NDArray[np.uint32]]:
     """Each router's inputs side by side, and each hop's channel."""
-    network, ports = control.network, control.tables.ports
+    network, ports = plane.network, plane.tables.ports
     hops, routers = np.arange(len(ports)), np.arange(len(network.routers))
     channels = records(kinds.Channel, len(ports) + len(routers))
     wires, own = channels[: len(ports)], channels[len(ports) :]
@@ -167,8 +166,8 @@ def _channels(control: Routers) -> tuple[Records[kinds.Channel], NDArray[np.uint
     return channels[order], place[hops]
 
 
-def _queues(count: int, random: np.random.Generator) -> Records[kinds.Queue]:
-    queues = records(kinds.Queue, count)
+def _queues(count: int, random: np.random.Generator) -> Records[kinds.QueueState]:
+    queues = records(kinds.QueueState, count)
     queues["random"] = random.integers(2**63, size=len(queues))
     queues["up"] = True
     return queues
@@ -176,8 +175,8 @@ def _queues(count: int, random: np.random.Generator) -> Records[kinds.Queue]:
 
 def _routers(
     channels: Records[kinds.Channel], count: int, random: np.random.Generator
-) -> Records[kinds.Router]:
-    routers = records(kinds.Router, count)
+) -> Records[kinds.PacketRouter]:
+    routers = records(kinds.PacketRouter, count)
     bounds = np.searchsorted(channels["target"], np.arange(count + 1))
     routers["own_channel"], routers["end_channel"] = bounds[:-1], bounds[1:]
     wires = channels[channels["source"] != NOBODY]

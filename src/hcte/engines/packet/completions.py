@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.model.table import plain
 
 # Classes of size end at these.

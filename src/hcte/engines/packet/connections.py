@@ -12,10 +12,9 @@ from hcte.engines.packet.completions import Completions
 from hcte.engines.packet.flows import MAX_FLOWS, new_flows, rescheduled
 from hcte.engines.packet.memory import with_more_flows
 from hcte.engines.packet.records import NEVER, PS_PER_S, World, to_ps
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.errors import InputError
-from hcte.model.measurement import Floats
 from hcte.model.scenario import Scenario
-from hcte.routing.table import Flags, Integers
 
 # Connections that start in this first part of a run meet an empty network, and do not count.
 _WARM_UP = 0.25

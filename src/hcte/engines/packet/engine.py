@@ -9,7 +9,7 @@ from threading import Event
 
 import numpy as np
 
-from hcte.control.controller import Controller
+from hcte.control.driver import Driver
 from hcte.engines.packet import measure, topology
 from hcte.engines.packet.build import build_world, follow_capacities
 from hcte.engines.packet.connections import Connections
@@ -17,13 +17,13 @@ from hcte.engines.packet.flows import change_rates, each_rate_bps, rescheduled
 from hcte.engines.packet.loop import REACHED, TICK, advance
 from hcte.engines.packet.memory import refitted, with_room_for_paths
 from hcte.engines.packet.ordering import Ordering
-from hcte.engines.packet.records import PS_PER_S, to_ps
+from hcte.engines.packet.records import MAX_DURATION_S, NEVER, PS_PER_S, to_ps
 from hcte.engines.packet.subflows import couple
-from hcte.engines.results import Log
+from hcte.engines.results import ResultBuilder
 from hcte.engines.timeline import REACTION_S, Change, changes, tell
 from hcte.interrupt import deferred_interrupt
 from hcte.jit import Direct, prepare
-from hcte.model.recorder import sample_times
+from hcte.measuring.recorder import sample_times
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.wording import counted
@@ -34,9 +34,9 @@ _SLICE_EVENTS = 3_000_000
 _OVERTIME, _OVERTIME_STEPS = 0.1, 20
 
 
-def simulate(controller: Controller, progress: Progress | None = None) -> Result:
+def simulate(driver: Driver, progress: Progress | None = None) -> Result:
     """Run the controller's scenario. Ctrl-C ends it early, with `partial` set."""
-    simulation = Simulation(controller)
+    simulation = PacketSimulation(driver)
     started = time.perf_counter()
     with deferred_interrupt() as interrupted:
         finished = simulation.run(interrupted, progress or (lambda *_: None))
@@ -44,22 +44,23 @@ def simulate(controller: Controller, progress: Progress | None = None) -> Result
         return simulation.with_completions(result, interrupted)
 
 
-class Simulation:
-    def __init__(self, controller: Controller) -> None:
-        self.controller, self.routers = controller, controller.routers
-        self.scenario = scenario = self.routers.scenario
-        self.routers.elapsed_s = controller.interval_s
-        self.world = build_world(controller)
+class PacketSimulation:
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.plane = driver, driver.plane
+        self.scenario = scenario = self.plane.scenario
+        self.world = build_world(driver)
         self._reaction_s, self._reacts_until_s = math.inf, 0.0
         self._ordering = Ordering()
-        self._log = Log(scenario, controller)
-        self._ticks, self._lasting_flows = 0, len(self.world.flows)
+        self._builder = ResultBuilder(scenario, driver)
+        self._lasting_flows = len(self.world.flows)
+        self._interval_s = 0.0
+        self._limits_bps = self.plane.limits_bps
         self._random = np.random.default_rng([scenario.seed, 2])
         sized = scenario.demands.sized.any()
         self._connections = Connections(scenario, self._lasting_flows) if sized else None
         prepare(advance, "the packet engine", self.world, 0, 0)
         self._advance = Direct().entry(advance, self.world, 0, 0)
-        self._meter = measure.Meter(scenario, self.world)
+        self._meter = measure.PacketSampler(scenario, self.world)
         self._change(Change(0.0))
 
     def run(self, interrupted: Event, progress: Progress) -> bool:
@@ -105,7 +106,7 @@ class Simulation:
         """Each time at which to make a change, or else to take a sample. Samples go first."""
         scenario, demands = self.scenario, self.scenario.demands
         # Flows start and stop by their own timers.
-        told = self.controller.follows_demands or demands.series
+        told = self.driver.needs.demand_changes or demands.series
         demand_times_s = demands.change_times_s()[1:] if told else np.zeros(0)
         return merge(
             ((time_s, None) for time_s in sample_times(scenario)),
@@ -114,66 +115,77 @@ class Simulation:
         )
 
     def _tick(self) -> None:
-        self._ticks += 1
-        now_s, allowed_bps = self._ticks * self.controller.interval_s, self.routers.allowed_bps
-        self.controller.tick(now_s)
-        self._follow_tunnels()
-        self._note_turns()
-        if self.controller.couples_subflows or self.routers.allowed_bps is not allowed_bps:
+        ticked_s = self.world.run[0].now_ps / PS_PER_S
+        # The driver's time is that of the clock, without its rounding to picoseconds.
+        now_s = self.driver.next_tick_s(ticked_s - self._interval_s / 2)
+        self.driver.call("tick", now_s)
+        self._follow_controller(now_s)
+        if self.driver.needs.subflows or self._limits_bps is not self.plane.limits_bps:
             self._pace(now_s)
 
     def _pace(self, now_s: float) -> None:
+        self._limits_bps = self.plane.limits_bps
         lasting = self.world.flows[: self._lasting_flows]
-        each_bps = each_rate_bps(self.routers, lasting, now_s)
-        if self.controller.couples_subflows:
-            each_bps = couple(self.routers, lasting, each_bps)
+        each_bps = each_rate_bps(self.plane, lasting, now_s)
+        if self.driver.needs.subflows:
+            each_bps = couple(self.plane, lasting, each_bps)
         change_rates(self.scenario, lasting, each_bps, now_s, self._random)
         self.world = rescheduled(self.world)
 
     def _react(self, now_s: float) -> None:
         """Give the controller a turn between ticks, and more for as long as its mail may be out."""
-        self.controller.react(now_s)
+        assert self.driver.ranked
+        self.driver.ranked.react(now_s)
         self.world.run[0].has_reacted = True
         self._note_turns()
-        if self.routers.mail.posted.any():
+        if self.plane.messages.posted.any():
             queue, delays_s = self.scenario.parameters.queue, self.scenario.network.delays_s
             self._reacts_until_s = now_s + delays_s.max() + queue.buffer_s + REACTION_S
         self._reaction_s = now_s + REACTION_S if now_s < self._reacts_until_s else math.inf
 
     def _note_turns(self) -> None:
-        """Packets under way may come back after a switch or a dead end, and have not looped."""
-        if self.routers.switched_s >= 0:
-            run = self.world.run[0]
-            run.switched_ps = max(run.switched_ps, int(to_ps(self.routers.switched_s)))
-        if self.scenario.events and (ranks := self.controller.ranks):
-            self.world.run[0].switched_ps = int(to_ps(ranks.turned_s.max()))
+        """Excuse the packets that were bound for a dead end of their destination when it turned."""
+        if self.scenario.events and self.driver.ranked:
+            self.world.switched_ps[:-1] = to_ps(self.driver.ranked.ranks.turned_s.max(axis=1))
 
-    def _follow_tunnels(self) -> None:
-        if self.routers.tables is not self.world.tables:
-            self.world = with_room_for_paths(self.world._replace(tables=self.routers.tables))
+    def _follow_controller(self, now_s: float) -> None:
+        """Take up the tunnels, metrics and interval that the controller has set."""
+        if self.plane.tables is not self.world.tables:
+            self.world = with_room_for_paths(self.world._replace(tables=self.plane.tables))
+        if now_s > 0 and self.plane.switched_s == now_s:
+            self.world.switched_ps[:-1][self.plane.switched] = to_ps(now_s)
+        self._note_turns()
+        if self._interval_s != self.driver.interval_s:
+            self._interval_s = self.driver.interval_s
+            run = self.world.run[0]
+            run.interval_ps = int(to_ps(self._interval_s))
+            has_ticks = self._interval_s <= MAX_DURATION_S
+            run.tick_ps = run.now_ps + run.interval_ps if has_ticks else NEVER
 
     def _refit(self) -> None:
         self.world = refitted(self._ordering.revised(self.world))
 
     def _change(self, change: Change) -> None:
-        controller = self.controller
-        tell(controller, change, change.time_s)
-        self._follow_tunnels()
+        driver = self.driver
+        tell(driver, change, change.time_s)
+        self._follow_controller(change.time_s)
         if has_new_rates := change.capacities_bps is not None:
             follow_capacities(self.world, self.scenario)
-        replanned = (change.demands_change or has_new_rates) and controller.follows_demands
-        # Next hops that all switch at once may turn a packet round. Ranks leave no such excuse.
-        if (change.reconverges or replanned) and controller.ranks is None:
-            self.world.run[0].switched_ps = int(to_ps(change.time_s))
+        replanned = (change.demands_change or has_new_rates) and driver.needs.demand_changes
+        # When all routers switch at once, a packet under way may be turned round. Ranks rule that
+        # out, so with them it counts as a loop.
+        if (change.reconverges or replanned) and not driver.ranked:
+            self.world.switched_ps[:] = to_ps(change.time_s)
         topology.set_links(self.world)
-        if change.links_up is not None and controller.reacts:
+        if change.links_up is not None and driver.ranked:
             self._react(change.time_s)
-        if change.demands_change and self.scenario.demands.series:
+        has_new_matrix = change.demands_change and self.scenario.demands.series
+        if has_new_matrix or self._limits_bps is not self.plane.limits_bps:
             self._pace(change.time_s)
 
     def _sample(self, time_s: float) -> None:
         arrived = self._connections.take_arrived_packets(time_s) if self._connections else None
-        self._log.add(time_s, self._meter.sample(self.world, round(time_s * PS_PER_S), arrived))
+        self._builder.add(time_s, self._meter.sample(self.world, round(time_s * PS_PER_S), arrived))
 
     def result(self, simulate_s: float, partial: bool) -> Result:
         notes = []
@@ -184,12 +196,12 @@ class Simulation:
             )
         if (self.scenario.network.reverses < 0).any():
             notes.append("Replies cross each one-way link by a twin that carries nothing else.")
-        is_steered = self.controller.couples_subflows or self.routers.allowed_bps is not None
+        is_steered = self.driver.needs.subflows or self.plane.limits_bps is not None
         if self._connections and is_steered:
             notes.append("Sized connections are not policed, and have no subflows.")
         counters = measure.counters(self.world)
-        counters["probe_bytes"] += round(self.routers.signalled_bytes)
-        result = self._log.result(
+        counters["probe_bytes"] += round(self.plane.modelled_bytes)
+        result = self._builder.result(
             "packet",
             simulate_s=simulate_s,
             counters=counters,

@@ -5,15 +5,14 @@ The lasting flows come first. Sized connections take turns in the records after 
 
 import numpy as np
 
-from hcte.control.controller import Controller
-from hcte.control.routers import Routers
+from hcte.control.driver import Driver
+from hcte.control.plane import ControlPlane
 from hcte.engines.packet.ordering import heaps_of, with_agenda
-from hcte.engines.packet.records import NEVER, Flow, World, to_ps
+from hcte.engines.packet.records import NEVER, TcpFlow, World, to_ps
 from hcte.engines.packet.tcp.cubic import INITIAL_WINDOW
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats, Integers
 from hcte.model.scenario import Scenario
 from hcte.records import Records, records
-from hcte.routing.table import Integers
 
 MAX_FLOWS = 2_000_000
 # Unlimited flows start within this time, so that they do not run in lockstep.
@@ -22,9 +21,9 @@ _START_SPREAD_S = 0.1
 
 def new_flows(
     scenario: Scenario, destinations: Integers, demand: Integers, starts_ps: Integers
-) -> Records[Flow]:
+) -> Records[TcpFlow]:
     """Unlimited and endless, one for each number of a demand."""
-    demands, flows = scenario.demands, records(Flow, len(demand))
+    demands, flows = scenario.demands, records(TcpFlow, len(demand))
     flows["demand"], flows["source"] = demand, demands.sources[demand]
     flows["constant"] = demands.constant[demand]
     flows["row"] = np.searchsorted(destinations, demands.targets[demand])
@@ -42,14 +41,14 @@ def new_flows(
     return flows
 
 
-def lasting_flows(controller: Controller, random: np.random.Generator) -> Records[Flow]:
+def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlow]:
     """A connection's subflows lie side by side."""
-    scenario, tables = controller.routers.scenario, controller.routers.tables
+    scenario, tables = driver.plane.scenario, driver.plane.tables
     demands = scenario.demands
     sending = np.flatnonzero((demands.rates_bps > 0) & ~demands.sized)
     sending = sending[np.argsort(demands.sources[sending], kind="stable")]
     demand = np.repeat(sending, demands.flows[sending])
-    coupled, counts = controller.couples_subflows & ~demands.constant, np.ones(len(demands), int)
+    coupled, counts = driver.needs.subflows & ~demands.constant, np.ones(len(demands), int)
     if coupled.any():
         entries = np.searchsorted(tables.destinations, demands.targets), demands.sources
         tunnels = tables.entries["end_tunnel"][entries] - tables.entries["first_tunnel"][entries]
@@ -59,17 +58,17 @@ def lasting_flows(controller: Controller, random: np.random.Generator) -> Record
     flows = new_flows(scenario, tables.destinations, demand, to_ps(demands.starts_s[demand]))
     flows["stop_ps"] = to_ps(demands.stops_s[demand])
     flows["subflow"], flows["increase"] = np.arange(len(flows)) - firsts, coupled[demand]
-    gaps_s = _gaps_s(scenario, each_rate_bps(controller.routers, flows, 0.0) / counts[demand])
+    gaps_s = _gaps_s(scenario, each_rate_bps(driver.plane, flows, 0.0) / counts[demand])
     flows["gap_ps"] = _gaps_ps(gaps_s)
     waits_s = _waits_s(scenario, gaps_s, random.random(len(flows)))
     flows["wake_ps"] = flows["next_send_ps"] = to_ps(demands.starts_s[demand] + waits_s)
     return flows
 
 
-def each_rate_bps(routers: Routers, flows: Records[Flow], now_s: float) -> Floats:
+def each_rate_bps(plane: ControlPlane, flows: Records[TcpFlow], now_s: float) -> Floats:
     """By lasting flow: what its connection may send, at the run's scale."""
-    scenario, demands = routers.scenario, routers.scenario.demands
-    rates_bps = routers.policed(demands.rates_from(now_s))
+    scenario, demands = plane.scenario, plane.scenario.demands
+    rates_bps = plane.policed(demands.rates_from(now_s))
     if not demands.series:  # flows start and stop by their own timers
         rates_bps = np.where(rates_bps > 0, rates_bps, demands.rates_bps)
     return rates_bps[flows["demand"]] * scenario.scale / demands.flows[flows["demand"]]
@@ -77,7 +76,7 @@ def each_rate_bps(routers: Routers, flows: Records[Flow], now_s: float) -> Float
 
 def change_rates(
     scenario: Scenario,
-    flows: Records[Flow],
+    flows: Records[TcpFlow],
     each_bps: Floats,
     now_s: float,
     random: np.random.Generator,

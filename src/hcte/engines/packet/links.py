@@ -15,7 +15,7 @@ from hcte.engines.packet.records import (
     RED,
     Channel,
     Packet,
-    Queue,
+    QueueState,
     World,
     wide,
 )
@@ -91,7 +91,7 @@ def _admit(world: World, packet: Packet, out: int, now_ps: int, start_ps: int) -
 
 
 @inlined
-def _overflows(queue: Queue, wait_ps: int) -> bool:
+def _overflows(queue: QueueState, wait_ps: int) -> bool:
     """Whether the buffer is full for a packet that comes a little earlier or later by chance.
 
     With perfect clocks, a stream in step with the link's departures takes every place that comes
@@ -103,7 +103,7 @@ def _overflows(queue: Queue, wait_ps: int) -> bool:
 
 
 @inlined
-def update_calm(channel: Channel, queue: Queue, aqm: int) -> None:
+def update_calm(channel: Channel, queue: QueueState, aqm: int) -> None:
     watchful = queue.above_until_ps != 0 or queue.untold_drop or queue.alarm
     if watchful or aqm == RED or not queue.up:
         channel.calm_ps = -1

@@ -6,9 +6,6 @@ links are too short to hold a batch, a tournament of all channels gives the even
 give the same result, and `ordering.py` chooses the faster.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hcte.control.tables import NOBODY
 from hcte.engines.packet import tournament
 from hcte.engines.packet.heap import postpone_first
@@ -27,7 +24,7 @@ from hcte.engines.packet.records import (
     NO_ROUTE,
     PER_PACKET,
     REROUTED,
-    Router,
+    PacketRouter,
     World,
     wide,
 )
@@ -36,13 +33,14 @@ from hcte.engines.packet.signalling import (
     after_tick,
     before_tick,
     see_marks,
-    send_mail,
+    send_messages,
     take_message,
 )
 from hcte.engines.packet.tcp import endpoints
 from hcte.engines.packet.tcp.endpoints import NO_FLOW
 from hcte.engines.packet.topology import lose_what_is_on_failed_links
 from hcte.jit import inlined, kernel
+from hcte.model.arrays import Integers
 
 # Why the loop returns: it has reached its time, the controller's turn has come, or it has paused
 # because the pools ran low or its budget of events is spent.
@@ -66,7 +64,7 @@ def advance(world: World, until_ps: int, budget: int) -> int:
     if run.has_ticked:
         after_tick(world, run.now_ps)
     if run.has_ticked or run.has_reacted:
-        send_mail(world, run.now_ps)
+        send_messages(world, run.now_ps)
     run.links_changed = run.has_ticked = run.has_reacted = False
 
     barrier_ps = min(until_ps, run.tick_ps, run.now_ps + tournament.SPAN_PS)
@@ -81,7 +79,8 @@ def advance(world: World, until_ps: int, budget: int) -> int:
     if barrier_ps < run.tick_ps:
         return REACHED if barrier_ps == until_ps else PAUSED
     before_tick(world)
-    run.tick_ps += world.constants.tick_ps
+    run.ticked_ps = run.tick_ps
+    run.tick_ps += run.interval_ps
     run.has_ticked = True
     return TICK
 
@@ -110,36 +109,30 @@ def _horizon_ps(world: World, number: int, now_ps: int) -> int:
 
 @inlined
 def _serve(world: World, horizon_ps: int, budget: int) -> int:
-    """Handle one router's batch of events, or else single ones. Says how many they were."""
-    singly, number, count = len(world.tournament) > 0, wide(world.agenda.timers[0].owner), 0
+    """Handle one router's batch of events, or else single ones. Return how many they were.
+
+    The two orders share this loop, since a second copy of the handlers would double the compiling.
+    """
+    singly = len(world.tournament) > 0
+    number = wide(world.agenda.timers[0].owner)
     router = world.routers[number]
     own = wide(router.own_channel)
+    count = 0
     if not singly:
         horizon_ps = min(horizon_ps, _horizon_ps(world, number, world.agenda.timers[0].due_ps))
         count = _list_ready(world, router, horizon_ps)
-    first, second = wide(world.ready[0]), wide(world.ready[1])
+    first = wide(world.ready[0])
+    second = wide(world.ready[1])
     events = 0
     while True:
         if singly:
-            channel, now_ps = tournament.winner(world)
-            if now_ps >= horizon_ps or world.run[0].paths_are_full:
-                break
-            if world.channels[channel].source == NOBODY:
-                own = channel
-            else:
-                _look_ahead(world, channel)
+            channel, now_ps, is_timer = _next_single(world, horizon_ps)
         else:
-            # Usually at most two links are ready, so those are kept out of the loop.
-            channel, now_ps = _earlier(world.due_ps, own, world.due_ps[own], first)
-            channel, now_ps = _earlier(world.due_ps, channel, now_ps, second)
-            n = 2
-            while count > 2 and world.ready[n] != own:
-                channel, now_ps = _earlier(world.due_ps, channel, now_ps, wide(world.ready[n]))
-                n += 1
-            if now_ps >= horizon_ps:
-                break
+            channel, now_ps, is_timer = _next_in_batch(world, own, first, second, count)
+        if now_ps >= horizon_ps:
+            break
         events += 1
-        if channel == own:
+        if is_timer:
             flow = endpoints.wake(world, world.routers[world.channels[channel].target], now_ps)
         else:
             flow = _arrive(world, channel, now_ps)
@@ -148,11 +141,43 @@ def _serve(world: World, horizon_ps: int, budget: int) -> int:
             if events >= budget or is_running_low(world):
                 break
     if not singly:
-        next_ps = NEVER
-        for channel in range(own, wide(router.end_channel)):
-            next_ps = min(next_ps, world.due_ps[channel])
-        postpone_first(world.agenda, 0, len(world.agenda.timers), next_ps)
+        _end_batch(world, router)
     return events
+
+
+@inlined
+def _next_single(world: World, horizon_ps: int) -> tuple[int, int, bool]:
+    """Return the channel of the earliest event of all, its time, and whether it is a timer."""
+    channel, now_ps = tournament.winner(world)
+    if now_ps >= horizon_ps or world.run[0].paths_are_full:
+        return channel, horizon_ps, False
+    is_timer = world.channels[channel].source == NOBODY
+    if not is_timer:
+        _look_ahead(world, channel)
+    return channel, now_ps, is_timer
+
+
+@inlined
+def _next_in_batch(
+    world: World, own: int, first: int, second: int, count: int
+) -> tuple[int, int, bool]:
+    """Return the same for one router. Usually at most two links are ready, so those are given."""
+    channel, now_ps = _earlier(world.due_ps, own, world.due_ps[own], first)
+    channel, now_ps = _earlier(world.due_ps, channel, now_ps, second)
+    n = 2
+    while count > 2 and world.ready[n] != own:
+        channel, now_ps = _earlier(world.due_ps, channel, now_ps, wide(world.ready[n]))
+        n += 1
+    return channel, now_ps, channel == own
+
+
+@inlined
+def _end_batch(world: World, router: PacketRouter) -> None:
+    """Move the router to its next event in the agenda."""
+    next_ps = NEVER
+    for channel in range(wide(router.own_channel), wide(router.end_channel)):
+        next_ps = min(next_ps, world.due_ps[channel])
+    postpone_first(world.agenda, 0, len(world.agenda.timers), next_ps)
 
 
 @inlined
@@ -169,7 +194,7 @@ def _look_ahead(world: World, channel: int) -> None:
 
 
 @inlined
-def _list_ready(world: World, router: Router, horizon_ps: int) -> int:
+def _list_ready(world: World, router: PacketRouter, horizon_ps: int) -> int:
     """Put the links that deliver before the horizon in `world.ready`, and count them.
 
     No other link can come to do so meanwhile. The list ends in the router's own channel, twice, so
@@ -185,7 +210,7 @@ def _list_ready(world: World, router: Router, horizon_ps: int) -> int:
 
 
 @inlined
-def _earlier(due_ps: NDArray[np.int64], channel: int, now_ps: int, other: int) -> tuple[int, int]:
+def _earlier(due_ps: Integers, channel: int, now_ps: int, other: int) -> tuple[int, int]:
     """Of a channel that is due now and another, the one that is due first, and when."""
     return other if due_ps[other] < now_ps else channel, min(now_ps, due_ps[other])
 
@@ -226,7 +251,7 @@ def _arrive(world: World, arrived_by: int, now_ps: int) -> int:
 
 
 @inlined
-def _send(world: World, router: Router, flow: int, now_ps: int) -> None:
+def _send(world: World, router: PacketRouter, flow: int, now_ps: int) -> None:
     for _ in range(MOST_AT_ONCE):
         if not endpoints.has_room(world.flows[flow]):
             break
@@ -258,7 +283,8 @@ def _forward(world: World, number: int, arrived_by: int, now_ps: int) -> bool:
     out &= MAX_CHANNELS - 1  # changes nothing, but shows the compiler that it is not negative
     channel = world.channels[out]
     if packet.trail & channel.target_bit and _has_visited(world, number, wide(channel.target)):
-        drop(world, number, REROUTED if packet.sent_ps <= world.run[0].switched_ps else LOOPED)
+        is_rerouted = packet.sent_ps <= world.switched_ps[packet.row]
+        drop(world, number, REROUTED if is_rerouted else LOOPED)
         return True
     packet.trail |= channel.target_bit
     packet.propagation_s += channel.delay_s

@@ -15,14 +15,15 @@ from hcte.engines.packet.records import (
     PER_PACKET,
     PS_PER_S,
     Channel,
-    Flow,
     Packet,
+    TcpFlow,
     World,
     wide,
 )
 from hcte.jit import Direct, inlined, kernel, prepare
-from hcte.model.completion import FlowRates
-from hcte.model.measurement import Floats, Measurement
+from hcte.measuring.completion import FlowRates
+from hcte.measuring.measurement import Measurement
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.scenario import Scenario
 from hcte.records import Record, Records, records
 
@@ -41,12 +42,12 @@ class Sample(NamedTuple):
 
     utilization: Floats
     price: Floats
-    destinations: NDArray[np.int64]
+    destinations: Integers
     shares: Floats
-    split: NDArray[np.bool_]
+    split: Flags
 
 
-class Meter:
+class PacketSampler:
     """Turns the engine's counts into means from one sample to the next."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
@@ -98,7 +99,7 @@ class Meter:
 
 @kernel(allocates=False)
 def _collect(
-    flows: Records[Flow], by_demand: Records[Delivered], by_flow: NDArray[np.float32]
+    flows: Records[TcpFlow], by_demand: Records[Delivered], by_flow: NDArray[np.float32]
 ) -> None:
     for n in range(len(flows)):
         flow, counts = flows[n], by_demand[flows[n].demand]
@@ -167,7 +168,7 @@ def _take_seen(world: World, row: int, router: int) -> bool:
     for route in world.routes[row, here.own_channel : here.end_channel]:
         seen |= route.seen or route.packets > 0
         route.seen = False
-        if world.constants.tick_ps == NEVER:
+        if world.run[0].tick_ps == NEVER:
             route.packets = 0
     return seen
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.engines.packet.records import Heap, Timer, World
+from hcte.model.arrays import Integers
 from hcte.records import records
-from hcte.routing.table import Integers
 
 # Smaller batches do not repay the search for their horizon.
 _LEAST_BATCH = 4

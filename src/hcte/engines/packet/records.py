@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.control.tables import Tables
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.records import Float32, Grid, Int32, Record, Records, Uint8, Uint16, Uint32
 
 PS_PER_S = 1e12
@@ -27,7 +28,7 @@ def to_ps(seconds: Any) -> Any:
 wide: Callable[[Any], Any] = np.int64
 
 # Kinds of packet
-DATA, ACK, PROBE, REPLY, MAIL = range(5)
+DATA, ACK, PROBE, REPLY, MESSAGE = range(5)
 
 # Why a packet was dropped
 OVERFLOW, AQM, LINK_DOWN, NO_ROUTE, REROUTED, LOOPED = range(6)
@@ -86,7 +87,7 @@ class Channel(Record):
     message_byte_ps: float
 
 
-class Queue(Record):
+class QueueState(Record):
     """A channel's buffer and AQM."""
 
     buffer_ps: int
@@ -110,7 +111,7 @@ class Queue(Record):
     untold_drop: bool  # no packet has yet carried the news to the routers
 
 
-class Route(Record):
+class CachedRoute(Record):
     """Where data for one destination goes after one channel: a cache of the forwarding rule."""
 
     packets: int  # since the last tick
@@ -121,7 +122,7 @@ class Route(Record):
     seen: bool  # carried traffic in this sample
 
 
-class Router(Record):
+class PacketRouter(Record):
     two_hops_ps: int  # the least time that anything takes to get here over two links
     salt: int
     own_channel: Uint32  # its links' channels follow, up to `end_channel`
@@ -130,7 +131,7 @@ class Router(Record):
     end_flow: Uint32
 
 
-class Flow(Record):
+class TcpFlow(Record):
     """Six cache lines, of which the receiver needs only the first."""
 
     started_ps: int  # a packet from before this belongs to the record's earlier connection
@@ -247,8 +248,9 @@ class Pending(Record):
 
 
 class Run(Record):
-    tick_ps: int  # the next one
-    switched_ps: int  # when next hops were last recomputed
+    tick_ps: int  # the next one; NEVER without ticks
+    ticked_ps: int  # the last one
+    interval_ps: int
     now_ps: int  # where the loop last stopped for Python
     origin_ps: int  # of the times in the tournament
     has_ticked: bool  # the controller is having its turn
@@ -274,8 +276,7 @@ class Run(Record):
     message_bytes: int
 
 
-class Constants(NamedTuple):
-    tick_ps: int  # NEVER without ticks
+class RunConstants(NamedTuple):
     packet_bits: float
     aqm: int
     ecn: bool
@@ -300,42 +301,44 @@ class Heap(NamedTuple):
     places: NDArray[np.uint32]  # by owner
 
 
-class Mailboxes(NamedTuple):
+class MessageWords(NamedTuple):
     """The controller's `Mail`, with each message as words."""
 
     outbox: NDArray[np.uint64]
-    posted: NDArray[np.bool_]
+    posted: Flags
     inbox: NDArray[np.uint64]
-    arrived: NDArray[np.bool_]
+    arrived: Flags
 
 
 class World(NamedTuple):
     run: Records[Run]  # one record
+    # By row, as `routes`: a packet sent before this may return to a router without having looped.
+    switched_ps: Integers
     tables: Tables
-    mail: Mailboxes
+    messages: MessageWords
     # The pools, in which a packet's number finds all that belongs to it.
     packets: Records[Packet]
     paths: NDArray[np.uint16]  # by packet and hop: the channel taken
     payloads: NDArray[np.uint64]  # by packet and word, for mail
-    probe_prices: NDArray[np.float64]  # by packet
+    probe_prices: Floats  # by packet
     segments: Records[Segment]
     # The network.
     channels: Records[Channel]
-    due_ps: NDArray[np.int64]  # by channel: its first packet or timer
-    queues: Records[Queue]
+    due_ps: Integers  # by channel: its first packet or timer
+    queues: Records[QueueState]
     channel_of_hop: NDArray[np.uint32]
-    routes: Grid[Route]  # by row and channel; one more row is for packets in tunnels
-    routers: Records[Router]
+    routes: Grid[CachedRoute]  # by row and channel; one more row is for packets in tunnels
+    routers: Records[PacketRouter]
     agenda: Heap  # routers, by their next event
-    tournament: NDArray[np.int64]  # channels, by their next event; empty while the agenda is used
-    flows: Records[Flow]
-    flow_keys: NDArray[np.int64]  # by flow: what routers hash
+    tournament: Integers  # channels, by their next event; empty while the agenda is used
+    flows: Records[TcpFlow]
+    flow_keys: Integers  # by flow: what routers hash
     wakes: Heap  # each router's flows, by their next timer
     flowlets: Grid[Flowlet]  # by router and bucket
     pending: Grid[Pending]
-    drops: NDArray[np.int64]  # of data, by cause
+    drops: Integers  # of data, by cause
     ready: NDArray[np.uint32]  # scratch space for one router's channels
     # For prefetching. Both are empty while what is in flight fits the cache.
     channel_histories: Records[History]
     flow_histories: Records[History]
-    constants: Constants
+    constants: RunConstants

@@ -8,8 +8,8 @@ from hcte.engines.packet.records import (
     DELIVER,
     PER_FLOWLET,
     PER_PACKET,
+    CachedRoute,
     Pending,
-    Route,
     World,
     wide,
 )
@@ -24,7 +24,7 @@ _DIGEST_FACTOR = 65599  # a prime above any channel's number
 
 
 @inlined
-def look_up(route: Route) -> int:
+def look_up(route: CachedRoute) -> int:
     """The outgoing channel, or one of DELIVER, DEAD_END and CHOOSE."""
     route.packets += 1
     if route.threshold == _UNIT:
@@ -72,7 +72,7 @@ def _refresh(world: World, row: int, router: int) -> None:
 
 @inlined
 def _cache_split(
-    world: World, route: Route, row: int, router: int, previous: int, largest: int
+    world: World, route: CachedRoute, row: int, router: int, previous: int, largest: int
 ) -> None:
     """The largest share, and a second if there is no third, need no more than a comparison."""
     hops, ports = hops_of(world.tables, row, router), ports_of(world.tables, router)
@@ -118,7 +118,7 @@ def choose(world: World, number: int, arrived_by: int, now_ps: int) -> int:
 
 
 @inlined
-def _by_tunnel(world: World, number: int, router: int, route: Route) -> int:
+def _by_tunnel(world: World, number: int, router: int, route: CachedRoute) -> int:
     """The ingress writes the whole path into the packet, and moves it to the row of tunnels.
 
     The path ends in the own channel of its last router.

@@ -10,7 +10,7 @@ from hcte.engines.packet.pool import drop, extend_path, free_packet, new_packet
 from hcte.engines.packet.records import (
     ACK,
     AQM,
-    MAIL,
+    MESSAGE,
     NO_ROUTE,
     PROBE,
     PS_PER_S,
@@ -43,10 +43,10 @@ def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> Non
     tables, packet, payload = world.tables, world.packets[number], world.payloads[number]
     channel = world.channels[arrived_by]
     row, router = wide(packet.row), wide(channel.target)
-    if packet.kind == MAIL:
+    if packet.kind == MESSAGE:
         for word in range(len(payload)):
-            world.mail.inbox[row, channel.hop, word] = payload[word]
-        world.mail.arrived[row, channel.hop] = True
+            world.messages.inbox[row, channel.hop, word] = payload[word]
+        world.messages.arrived[row, channel.hop] = True
         free_packet(world, number)
         return
     out = -1
@@ -96,12 +96,13 @@ def _send(world: World, number: int, out: int, now_ps: int, size_bytes: int) -> 
 def before_tick(world: World) -> None:
     """Write the counts of the last interval into the tables."""
     tables, constants = world.tables, world.constants
-    per_s = PS_PER_S / constants.tick_ps
+    elapsed_ps = world.run[0].now_ps - world.run[0].ticked_ps
+    per_s = PS_PER_S / elapsed_ps
     for hop in range(len(tables.ports)):
         out, port = world.channel_of_hop[hop], tables.ports[hop]
         channel, queue = world.channels[out], world.queues[out]
         arrived_ps = channel.busy_ps - queue.busy_at_tick_ps + queue.refused_ps
-        port.load = arrived_ps / constants.tick_ps if queue.up else 0.0
+        port.load = arrived_ps / elapsed_ps if queue.up else 0.0
         port.price = port.marks_per_s = (queue.marks - queue.marks_at_tick) * per_s
         queue.busy_at_tick_ps, queue.marks_at_tick = channel.busy_ps, queue.marks
         queue.refused_ps = 0
@@ -135,9 +136,9 @@ def after_tick(world: World, now_ps: int) -> None:
 
 
 @inlined
-def send_mail(world: World, now_ps: int) -> None:
+def send_messages(world: World, now_ps: int) -> None:
     for hop in range(len(world.tables.ports)):
-        _send_mail_of(world, hop, wide(world.channel_of_hop[hop]), now_ps)
+        _send_messages_of(world, hop, wide(world.channel_of_hop[hop]), now_ps)
 
 
 @inlined
@@ -153,17 +154,20 @@ def _send_probes(world: World, row: int, router: int, now_ps: int) -> None:
 
 
 @inlined
-def _send_mail_of(world: World, hop: int, out: int, now_ps: int) -> None:
+def _send_messages_of(world: World, hop: int, out: int, now_ps: int) -> None:
     """One hop's messages. The first carries the header for all."""
-    mail, size_bytes = world.mail, world.constants.header_bytes + world.constants.message_bytes
-    for row in range(len(mail.posted)):
-        if mail.posted[row, hop] and world.queues[out].up:
-            number = new_packet(world, MAIL, row)
-            for word in range(mail.outbox.shape[2]):
-                world.payloads[number, word] = mail.outbox[row, hop, word]
+    messages, size_bytes = (
+        world.messages,
+        world.constants.header_bytes + world.constants.message_bytes,
+    )
+    for row in range(len(messages.posted)):
+        if messages.posted[row, hop] and world.queues[out].up:
+            number = new_packet(world, MESSAGE, row)
+            for word in range(messages.outbox.shape[2]):
+                world.payloads[number, word] = messages.outbox[row, hop, word]
             _send(world, number, out, now_ps, size_bytes)
             size_bytes = world.constants.message_bytes
-        mail.posted[row, hop] = mail.arrived[row, hop] = False
+        messages.posted[row, hop] = messages.arrived[row, hop] = False
 
 
 @inlined

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hcte.control.routers import Routers
+from hcte.control.plane import ControlPlane
 from hcte.control.tables import WHOLE
-from hcte.engines.packet.records import PS_PER_S, Flow
-from hcte.model.measurement import Floats
+from hcte.engines.packet.records import PS_PER_S, TcpFlow
+from hcte.model.arrays import Floats
 from hcte.records import Records
 
 # A subflow is offered this much more than its window holds, so that the window can grow.
@@ -13,7 +13,7 @@ _EAGERNESS = 1.1
 _LEAST_INCREASE = 1e-6
 
 
-def couple(routers: Routers, flows: Records[Flow], each_bps: Floats) -> Floats:
+def couple(plane: ControlPlane, flows: Records[TcpFlow], each_bps: Floats) -> Floats:
     """Gives each subflow's rate, from that of its connection."""
     is_coupled, windows = flows["increase"] > 0, flows["window"]
     if not is_coupled.any():
@@ -31,14 +31,14 @@ def couple(routers: Routers, flows: Records[Flow], each_bps: Floats) -> Floats:
     flows["increase"] = np.clip(increase, _LEAST_INCREASE, 1) * is_coupled
 
     # As Linux's scheduler does, fill the windows in the order of their round trips.
-    room_bps = _EAGERNESS * windows / rtts_s * routers.scenario.parameters.packets.size_bits
+    room_bps = _EAGERNESS * windows / rtts_s * plane.scenario.parameters.packets.size_bits
     order = np.lexsort((rtts_s, connection))
     before_bps = np.empty(len(flows))
     before_bps[order] = np.cumsum(room_bps[order]) - room_bps[order]
     before_bps -= before_bps[order[firsts]][connection]
     given_bps = np.clip(each_bps - before_bps, 0, room_bps) * is_coupled
     total_bps = np.add.reduceat(given_bps, firsts)[connection]
-    _tell_shares(routers, flows, given_bps)
+    _tell_shares(plane, flows, given_bps)
     # Whatever does not fit waits on all subflows alike. An untried one gets some to be tried with.
     counts = np.bincount(connection)[connection]
     is_untried = flows["smoothed_rtt_ps"] == 0
@@ -48,9 +48,9 @@ def couple(routers: Routers, flows: Records[Flow], each_bps: Floats) -> Floats:
         return np.where(np.isinf(each_bps), np.inf, each_bps * parts)
 
 
-def _tell_shares(routers: Routers, flows: Records[Flow], rates_bps: Floats) -> None:
+def _tell_shares(plane: ControlPlane, flows: Records[TcpFlow], rates_bps: Floats) -> None:
     """Results place the offered load by the tunnels' shares, so these follow the subflows."""
-    tables = routers.tables
+    tables = plane.tables
     tunnels = tables.entries["first_tunnel"][flows["row"], flows["source"]] + flows["subflow"]
     carried_bps = np.bincount(tunnels, rates_bps, len(tables.tunnels))
-    routers.weigh_tunnels(carried_bps + tables.tunnels["share"] / WHOLE)
+    plane.weigh_tunnels(carried_bps + tables.tunnels["share"] / WHOLE)

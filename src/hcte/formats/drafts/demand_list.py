@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hcte.formats import limits
 from hcte.formats.drafts.matrices import Matrices, by_turns
 from hcte.formats.text.decoding import LineError, clean_name
+from hcte.model import limits
+from hcte.model.arrays import Integers
 from hcte.model.demands import Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
@@ -49,7 +50,7 @@ class DemandList:
     constant: ArrayLike = False
     notes: list[str] = field(default_factory=list)
     # In a list that holds several matrices: the number of each row's.
-    turns: NDArray[np.int64] | None = None
+    turns: Integers | None = None
     # Of each matrix, on any clock, if the file gives them.
     times_s: ArrayLike | None = None
 
@@ -82,7 +83,7 @@ class DemandList:
             return by_turns(demands.select(~local), self.turns[~local], times_s, self.notes)
         return Matrices(demands.select(~local), rates_bps[:, ~local], times_s)
 
-    def _numbers(self, labels: Sequence[str], network: Network) -> NDArray[np.int64]:
+    def _numbers(self, labels: Sequence[str], network: Network) -> Integers:
         numbers, routers = {}, RouterNames(network.names, addresses(network))
         for label in dict.fromkeys(labels):
             try:

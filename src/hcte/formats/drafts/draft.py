@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.geography import look_geographic, on_earth
 from hcte.formats.text.decoding import clean_name
+from hcte.model import limits
 from hcte.model.errors import InputError, unknown
 from hcte.model.network import Link, Network, Router
 from hcte.model.wording import counted, some

@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hcte.formats import limits
+from hcte.model import limits
+from hcte.model.arrays import Floats, Integers
 from hcte.model.assumptions import Remark
 from hcte.model.demands import Demands, Series
-from hcte.model.measurement import Floats
 from hcte.model.units import format_span
 from hcte.model.wording import some
 
@@ -34,9 +33,7 @@ def check_size(matrices: int, demands: int) -> None:
     limits.check(matrices * demands, limits.RATES, "rates in a series (matrices times demands)")
 
 
-def by_turns(
-    rows: Demands, turns: NDArray[np.int64], times_s: Floats | None, notes: list[str]
-) -> Matrices:
+def by_turns(rows: Demands, turns: Integers, times_s: Floats | None, notes: list[str]) -> Matrices:
     """From rows that each belong to one matrix, such as those of a list with a time column."""
     keys, columns = np.unique(_keys(rows), return_inverse=True)
     count = int(turns.max(initial=0)) + 1 if times_s is None else len(times_s)
@@ -51,7 +48,7 @@ def by_turns(
 def joined(parts: Iterable[Matrices]) -> Matrices:
     """One after the other. A pair that some part leaves out sends nothing then."""
     keys = np.zeros(0, np.int64)
-    kept: list[tuple[NDArray[np.int64], Floats]] = []
+    kept: list[tuple[Integers, Floats]] = []
     times: list[Floats | None] = []
     count = 0
     for part in parts:
@@ -75,12 +72,12 @@ def joined(parts: Iterable[Matrices]) -> Matrices:
     return Matrices(_demands_of(keys), rates_bps, times_s)
 
 
-def _keys(demands: Demands) -> NDArray[np.int64]:
+def _keys(demands: Demands) -> Integers:
     columns = demands.sources, demands.targets, demands.flows, demands.constant
     return np.ravel_multi_index(columns, _KEY_SHAPE)
 
 
-def _demands_of(keys: NDArray[np.int64]) -> Demands:
+def _demands_of(keys: Integers) -> Demands:
     sources, targets, flows, constant = np.unravel_index(keys, _KEY_SHAPE)
     return Demands.between(sources, targets, flows=flows, constant=constant)
 

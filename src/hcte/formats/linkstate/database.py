@@ -3,11 +3,11 @@
 import ipaddress
 from dataclasses import dataclass, field
 
-from hcte.formats import limits
+from hcte.model import limits
 
 
 @dataclass(slots=True)
-class Adjacency:
+class AdvertisedLink:
     neighbor: str  # the key of an entry
     metric: int = 0
     local: str | None = None  # the addresses of the two ends
@@ -18,7 +18,7 @@ class Adjacency:
 
 
 @dataclass(slots=True)
-class Entry:
+class Advertisement:
     """All that one router, or one shared segment, advertises in one area or level."""
 
     key: str
@@ -26,18 +26,18 @@ class Entry:
     name: str
     is_segment: bool = False
     is_overloaded: bool = False  # it asks others to send no transit traffic
-    adjacencies: list[Adjacency] = field(default_factory=list)
+    adjacencies: list[AdvertisedLink] = field(default_factory=list)
     prefixes: dict[str, int] = field(default_factory=dict)  # each with its metric
 
 
 @dataclass
 class Database:
     protocol: str
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[Advertisement] = field(default_factory=list)
     own: str | None = None  # the key of the router that printed it
     notes: list[str] = field(default_factory=list)
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: Advertisement) -> None:
         self.entries.append(entry)
         limits.check(len(self.entries), limits.LINKS, "advertisements")
 

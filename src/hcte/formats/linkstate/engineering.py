@@ -2,7 +2,7 @@
 
 import re
 
-from hcte.formats.linkstate.database import Adjacency
+from hcte.formats.linkstate.database import AdvertisedLink
 from hcte.formats.text.quantities import RATE
 
 ADDRESS = r"\d{1,3}(?:\.\d{1,3}){3}"
@@ -29,7 +29,7 @@ _DOUBTFUL_BYTES = {
 }
 
 
-def take_figure(line: str, adjacency: Adjacency) -> None:
+def take_figure(line: str, adjacency: AdvertisedLink) -> None:
     """A bandwidth without a unit is in bytes a second, as in the protocols."""
     if not (found := _FIGURE.match(line)):
         return

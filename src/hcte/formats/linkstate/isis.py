@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from hcte.formats import limits
-from hcte.formats.linkstate.database import Adjacency, Database, Entry, prefix_of
+from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database, prefix_of
 from hcte.formats.linkstate.engineering import ADDRESS, take_figure
 from hcte.formats.linkstate.system_ids import SYSTEM_ID, System, number_namesakes, resolve_names
 from hcte.formats.linkstate.terminal import lines_of
 from hcte.formats.text.decoding import at_line
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
@@ -72,11 +72,11 @@ class _Fragment:
     is_purged: bool
     is_overloaded: bool
     has_contents: bool = False
-    neighbors: list[tuple[int, Adjacency]] = field(default_factory=list)
+    neighbors: list[tuple[int, AdvertisedLink]] = field(default_factory=list)
     prefixes: dict[str, int] = field(default_factory=dict)
 
 
-class Reader:
+class IsisReader:
     """Takes any number of files. Of two copies of an advertisement, the newer counts."""
 
     def __init__(self) -> None:
@@ -179,7 +179,9 @@ class Reader:
         if _OTHER_TOPOLOGY in kinds and not is_ipv6_only:
             database.notes.append("Only the standard topology is read, and not that of IPv6.")
         for (level, name, pseudonode), fragments in nodes.items():
-            entry = Entry(f"{name}.{pseudonode}", level, name, is_segment=pseudonode != "00")
+            entry = Advertisement(
+                f"{name}.{pseudonode}", level, name, is_segment=pseudonode != "00"
+            )
             neighbors = [pair for fragment in fragments for pair in fragment.neighbors]
             # A segment has one list for all topologies.
             usable = {
@@ -197,13 +199,17 @@ class Reader:
         return database
 
 
-def _take_line(line: str, fragment: _Fragment, adjacency: Adjacency | None) -> Adjacency | None:
+def _take_line(
+    line: str, fragment: _Fragment, adjacency: AdvertisedLink | None
+) -> AdvertisedLink | None:
     """Gives the adjacency that the next lines may be about."""
     if "etric" in line:
         fragment.has_contents = True
         for kind, pattern in _NEIGHBORS:
             if found := pattern.match(line):
-                fragment.neighbors.append((kind, Adjacency(found["node"], int(found["metric"]))))
+                fragment.neighbors.append(
+                    (kind, AdvertisedLink(found["node"], int(found["metric"])))
+                )
                 return fragment.neighbors[-1][1]
         for pattern in _PREFIXES:
             if found := pattern.match(line):

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hcte.formats import limits
-from hcte.formats.linkstate.database import Adjacency, Database, Entry, prefix_of
+from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database, prefix_of
 from hcte.formats.linkstate.engineering import ADDRESS, take_figure
 from hcte.formats.linkstate.terminal import cleaned, lines_of
 from hcte.formats.text.decoding import at_line
 from hcte.formats.text.json_text import check_size
+from hcte.model import limits
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError
 from hcte.model.wording import counted, some
@@ -74,7 +74,7 @@ class _Advertisement:
     links: list[_Link] = field(default_factory=list)
     attached: list[str] = field(default_factory=list)
     hostname: str = ""
-    engineering: Adjacency = field(default_factory=lambda: Adjacency(""))
+    engineering: AdvertisedLink = field(default_factory=lambda: AdvertisedLink(""))
 
     @property
     def is_whole(self) -> bool:
@@ -82,7 +82,7 @@ class _Advertisement:
         return bool(self.id) and has_links and all(None not in vars(k).values() for k in self.links)
 
 
-class Reader:
+class OspfReader:
     """Takes any number of files. Of two copies of an advertisement, the newer counts."""
 
     def __init__(self) -> None:
@@ -178,8 +178,10 @@ class Reader:
             if found.kind == "router":
                 database.add(_router(found, hostnames, figures))
             elif found.kind == "network":
-                attached = list(map(Adjacency, found.attached))
-                database.add(Entry(_segment(found.id), found.area, found.id, True, False, attached))
+                attached = list(map(AdvertisedLink, found.attached))
+                database.add(
+                    Advertisement(_segment(found.id), found.area, found.id, True, False, attached)
+                )
         return database
 
 
@@ -230,9 +232,9 @@ def _segment(address: str) -> str:
 def _router(
     found: _Advertisement,
     hostnames: dict[str, str],
-    figures: dict[tuple[str, str | None], Adjacency],
-) -> Entry:
-    entry = Entry(
+    figures: dict[tuple[str, str | None], AdvertisedLink],
+) -> Advertisement:
+    entry = Advertisement(
         found.id, found.area, hostnames.get(found.advertiser, found.advertiser or found.id)
     )
     for link in found.links:
@@ -246,7 +248,7 @@ def _router(
         te = figures.get((found.advertiser, link.data))
         if te is None and link.data.startswith("0."):  # unnumbered
             te = figures.get((found.advertiser, link.id))
-        te = te or Adjacency("")
+        te = te or AdvertisedLink("")
         neighbor = _segment(link.id) if "transit" in kind else link.id
         entry.adjacencies.append(
             replace(te, neighbor=neighbor, metric=link.metric, local=link.data)

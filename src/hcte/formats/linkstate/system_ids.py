@@ -9,7 +9,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from hcte.formats.linkstate.database import Adjacency
+from hcte.formats.linkstate.database import AdvertisedLink
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
@@ -23,7 +23,7 @@ class System:
 
     label: str
     hostname: str | None = None
-    adjacencies: list[Adjacency] = field(default_factory=list)
+    adjacencies: list[AdvertisedLink] = field(default_factory=list)
     prefixes: set[str] = field(default_factory=set)
 
     @property
@@ -92,7 +92,7 @@ def resolve_names(listings: list[list[System]], known_ids: dict[str, str]) -> No
         adjacency.neighbor = f"{names.get(label, label)}.{pseudonode}"
 
 
-def _system_of(adjacency: Adjacency) -> str:
+def _system_of(adjacency: AdvertisedLink) -> str:
     label = adjacency.neighbor[:-3]
     return label.lower() if _is_id(label) else label
 

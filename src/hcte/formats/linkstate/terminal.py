@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from hcte.formats import limits
+from hcte.model import limits
 
 _ESCAPES = re.compile(
     r"\x1b(\[[0-?]{0,30}[ -/]?[@-~]|\][^\x07\x1b\n]{0,200}\x07|[=>()][AB0]?)|[\x00\x07\x08]"

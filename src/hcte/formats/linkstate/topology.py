@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from hcte.formats import limits
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.linkstate.database import Adjacency, Database, Entry
+from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database
+from hcte.model import limits
 from hcte.model.network import Link, Router
 from hcte.model.wording import counted, some
 
@@ -20,22 +20,22 @@ _MOST_TO_MATCH = 64
 class Circuit(NamedTuple):
     """A link that both ends report. Each end is its entry and its adjacency."""
 
-    first: Entry
-    forth: Adjacency
-    second: Entry
-    back: Adjacency
+    first: Advertisement
+    forth: AdvertisedLink
+    second: Advertisement
+    back: AdvertisedLink
 
 
 def circuits_of(database: Database, notes: list[str]) -> list[Circuit]:
     """On a shared segment, every two routers have a circuit."""
     entries = {(entry.area, entry.key): entry for entry in database.entries}
-    toward: dict[tuple[str, str, str], list[Adjacency]] = defaultdict(list)
+    toward: dict[tuple[str, str, str], list[AdvertisedLink]] = defaultdict(list)
     for entry in database.entries:
         for adjacency in entry.adjacencies:
             toward[entry.area, entry.key, adjacency.neighbor].append(adjacency)
     circuits, one_way = [], []
     absent: dict[str, None] = {}
-    members: dict[tuple[str, str], list[tuple[Entry, Adjacency]]] = defaultdict(list)
+    members: dict[tuple[str, str], list[tuple[Advertisement, AdvertisedLink]]] = defaultdict(list)
     for (area, key, other_key), forth in toward.items():
         entry, other = entries[area, key], entries.get((area, other_key))
         back = toward.get((area, other_key, key), [])
@@ -67,11 +67,13 @@ def circuits_of(database: Database, notes: list[str]) -> list[Circuit]:
     return _once_for_all_levels(circuits, notes) if database.protocol == "IS-IS" else circuits
 
 
-def _called(entry: Entry) -> str:
+def _called(entry: Advertisement) -> str:
     return f"segment {entry.key.removeprefix('segment ')}" if entry.is_segment else entry.name
 
 
-def _paired(forth: list[Adjacency], back: list[Adjacency]) -> Iterator[tuple[Adjacency, Adjacency]]:
+def _paired(
+    forth: list[AdvertisedLink], back: list[AdvertisedLink]
+) -> Iterator[tuple[AdvertisedLink, AdvertisedLink]]:
     """The two ends of a link have the nearest addresses. Without any, they have one metric."""
     if len(forth) == len(back) == 1 or max(len(forth), len(back)) > _MOST_TO_MATCH:
         yield from zip(forth, back, strict=False)
@@ -84,7 +86,7 @@ def _paired(forth: list[Adjacency], back: list[Adjacency]) -> Iterator[tuple[Adj
     yield from ((forth[m], back[n]) for m, n in sorted(taken.items()))
 
 
-def _apart(a: Adjacency, b: Adjacency) -> tuple[float, int]:
+def _apart(a: AdvertisedLink, b: AdvertisedLink) -> tuple[float, int]:
     try:
         distance = int(ipaddress.ip_address(a.local or "")) ^ int(
             ipaddress.ip_address(b.local or "")

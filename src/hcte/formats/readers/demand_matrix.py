@@ -2,7 +2,6 @@
 
 import re
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList, RouterNames
 from hcte.formats.tables.headings import DEMAND_WORDS, by_role, heading
 from hcte.formats.tables.notation import Notation
@@ -10,6 +9,7 @@ from hcte.formats.tables.sheets import HEAD_ROWS, Sheet
 from hcte.formats.tables.tabular import TOTAL, is_remark, quantity_reader, rate_unit_in
 from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.quantities import Units
+from hcte.model import limits
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError, unknown
 

@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList, RouterNames
 from hcte.formats.readers import timed_list
 from hcte.formats.readers.demand_matrix import Matrix, matrix_header
 from hcte.formats.tables.headings import DEMAND_WORDS
 from hcte.formats.tables.sheets import Sheet
-from hcte.formats.tables.tabular import Records, unknown_headings
+from hcte.formats.tables.tabular import HeadedRows, unknown_headings
 from hcte.formats.text.quantities import Units
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
@@ -29,7 +29,9 @@ def read(sheets: list[Sheet], names: Iterable[str], units: Units) -> DemandList:
     named, routers = named_sheet(sheets), RouterNames(names)
     for sheet in [named] if named else sheets:
         header = matrix_header(sheet, routers)
-        records = None if header is not None else Records.find(sheet, DEMAND_WORDS, ("from", "to"))
+        records = (
+            None if header is not None else HeadedRows.find(sheet, DEMAND_WORDS, ("from", "to"))
+        )
         if header is not None:
             found = Matrix(sheet, header, routers).demands(units)
         elif records is not None:
@@ -46,7 +48,7 @@ def read(sheets: list[Sheet], names: Iterable[str], units: Units) -> DemandList:
     )
 
 
-def _from_list(records: Records, units: Units) -> DemandList:
+def _from_list(records: HeadedRows, units: Units) -> DemandList:
     if not records:
         raise InputError("there is a header but no demand under it. The file may be truncated.")
     by_column = timed_list.rates_by_column(records, units)

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import accumulate, product
 from typing import Any
 
-from hcte.formats import limits
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.readers.graph import Edge, Graph, Node, draft_of
+from hcte.formats.readers.graph import Edge, FileGraph, FileNode, draft_of
 from hcte.formats.text.quantities import Units
+from hcte.model import limits
 from hcte.model.errors import InputError
 
 _NO_STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"|//[^\n]*|/\*.*?\*/', re.DOTALL)
@@ -42,7 +42,7 @@ def read(text: str, units: Units) -> Draft:
     nodes: dict[str, dict[str, str]] = {}
     edges = list(_edges(graphs[0].obj_dict, {}, nodes))
     listed = [
-        Node(key, {**attributes, "label": key} if not key.isdigit() else attributes)
+        FileNode(key, {**attributes, "label": key} if not key.isdigit() else attributes)
         for key, attributes in nodes.items()
     ]
     for edge in edges:
@@ -50,7 +50,7 @@ def read(text: str, units: Units) -> Draft:
             "both",
             "none",
         )
-    return draft_of(Graph(listed, edges), units)
+    return draft_of(FileGraph(listed, edges), units)
 
 
 def _edges(

@@ -14,8 +14,8 @@ from hcte.formats.text.decoding import at_line, on_line
 from hcte.formats.text.lines import split_cells
 from hcte.formats.text.quantities import RATE, Units, is_bare
 from hcte.formats.text.times import TimeError, is_time, read_times
+from hcte.model.arrays import Floats
 from hcte.model.errors import InputError
-from hcte.model.measurement import Floats
 from hcte.model.wording import some
 
 # Lines of text that may stand above the numbers.

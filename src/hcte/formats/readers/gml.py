@@ -7,11 +7,11 @@ import html
 import re
 from typing import Any, NamedTuple
 
-from hcte.formats import limits
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.readers.graph import Edge, Graph, Node, draft_of
+from hcte.formats.readers.graph import Edge, FileGraph, FileNode, draft_of
 from hcte.formats.text.decoding import at_line, on_line
 from hcte.formats.text.quantities import Units
+from hcte.model import limits
 from hcte.model.errors import InputError
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*+"?|[\[\]]|[^\s\[\]"]+')
@@ -29,13 +29,13 @@ def read(text: str, units: Units) -> Draft:
     graphs = [e for e in _parse(text) if e.key.lower() == "graph" and isinstance(e.value, list)]
     if len(graphs) != 1:
         raise InputError(f"expected one `graph [ ... ]`, and found {len(graphs)}. Keep one.")
-    graph = Graph(attributes=_attributes(graphs[0]))
+    graph = FileGraph(attributes=_attributes(graphs[0]))
     directed = graph.attributes.get("directed") == "1"
     for entry in graphs[0].value:
         assert isinstance(entry, _Entry)
         if entry.key.lower() == "node":
             attributes = _attributes(entry)
-            graph.nodes.append(Node(_take(attributes, "id", entry), attributes, entry.line))
+            graph.nodes.append(FileNode(_take(attributes, "id", entry), attributes, entry.line))
         elif entry.key.lower() == "edge":
             attributes = _attributes(entry)
             source, target = (_take(attributes, end, entry) for end in ("source", "target"))

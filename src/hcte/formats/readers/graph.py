@@ -29,7 +29,7 @@ _OVERRULED = "Capacity is the stated number, though the label differs"
 
 
 @dataclass
-class Node:
+class FileNode:
     key: Hashable
     attributes: Attributes
     line: int | None = None
@@ -45,13 +45,13 @@ class Edge:
 
 
 @dataclass
-class Graph:
-    nodes: list[Node] = field(default_factory=list)
+class FileGraph:
+    nodes: list[FileNode] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)
 
 
-def draft_of(graph: Graph, units: Units, *, trust_directions: bool = True) -> Draft:
+def draft_of(graph: FileGraph, units: Units, *, trust_directions: bool = True) -> Draft:
     about = {folded(str(key)): value for key, value in graph.attributes.items()}
     draft = Draft(name=str(about.get("label") or about.get("name") or "")[:100])
     for node in graph.nodes:
@@ -119,7 +119,7 @@ def _known(attributes: Attributes, *, of_links: bool) -> dict[str, tuple[Heading
     return {role: (h, values[n]) for role, (n, h) in _roles(tuple(given), of_links).items()}
 
 
-def _router(node: Node, notes: list[str]) -> Router:
+def _router(node: FileNode, notes: list[str]) -> Router:
     values = {role: value for role, (_, value) in _known(node.attributes, of_links=False).items()}
     router = Router(str(values.get("name", node.key)))
     degrees = [str(values.get(axis, "")).replace(",", ".") for axis in ("longitude", "latitude")]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.readers.graph import Edge, Graph, Node, draft_of
+from hcte.formats.readers.graph import Edge, FileGraph, FileNode, draft_of
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.xml_tree import Element
 from hcte.model.errors import InputError
@@ -16,13 +16,13 @@ def read(root: Element, units: Units) -> Draft:
     if len(graphs) != 1:
         raise InputError(f"expected one <graph>, and found {len(graphs)}. Keep one.")
     keys = _Keys(root)
-    graph = Graph(attributes=keys.attributes(graphs[0]))
+    graph = FileGraph(attributes=keys.attributes(graphs[0]))
     # yEd calls every edge directed, with or without an arrow.
     is_drawing = any("yfiles.type" in key.attributes for key in root.all("key"))
     hyperedges = 0
     for item, directed in _flattened(graphs[0], False):
         if item.tag == "node":
-            graph.nodes.append(Node(item.require("id"), keys.attributes(item), item.line))
+            graph.nodes.append(FileNode(item.require("id"), keys.attributes(item), item.line))
         elif item.tag == "edge":
             one_way = item.attributes.get("directed", str(directed)).lower() in ("true", "1")
             ends = item.require("source"), item.require("target")

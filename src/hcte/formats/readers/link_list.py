@@ -9,7 +9,7 @@ from hcte.formats.readers import demand_table
 from hcte.formats.readers.link_rows import read_links
 from hcte.formats.tables.headings import LINK_COLUMNS, ROUTER_WORDS, Layout
 from hcte.formats.tables.sheets import Sheet
-from hcte.formats.tables.tabular import Records, unknown_headings
+from hcte.formats.tables.tabular import HeadedRows, unknown_headings
 from hcte.formats.text.quantities import Units, is_blank, parse_signed
 from hcte.model.wording import some
 
@@ -25,7 +25,7 @@ def read(sheets: list[Sheet], units: Units, layout: Layout) -> Draft:
     others.sort(key=lambda sheet: not re.search("(?i)link|circuit|edge", sheet.title))
     for sheet in others:
         if (
-            records := Records.find(
+            records := HeadedRows.find(
                 replace(sheet, named=layout.named), LINK_COLUMNS, ("from", "to")
             )
         ) is not None:
@@ -55,7 +55,7 @@ def _near_duplicates(names: list[str]) -> list[str]:
 
 def _read_sites(sheet: Sheet, draft: Draft) -> bool:
     """Takes coordinates from a sheet, if that is what it lists."""
-    records = Records.find(sheet, _SITE_WORDS, ("name",))
+    records = HeadedRows.find(sheet, _SITE_WORDS, ("name",))
     if not records or not records.roles.keys() >= {"latitude", "longitude"}:
         return False
     axes = (records.values(axis, _degrees) for axis in ("longitude", "latitude"))

@@ -5,13 +5,13 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
-from hcte.formats import limits
 from hcte.formats.drafts.draft import Draft, opposite
 from hcte.formats.drafts.states import States, is_state
 from hcte.formats.readers.graph import link_delay, parse_availability, risk_groups
 from hcte.formats.tables.headings import DEMAND_WORDS, TIME_WORDS, Layout, by_role, folded
-from hcte.formats.tables.tabular import Records
+from hcte.formats.tables.tabular import HeadedRows
 from hcte.formats.text.quantities import Units, is_blank, parse_plain
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.network import Link
 from hcte.model.wording import counted, some
@@ -41,7 +41,7 @@ class _Row(NamedTuple):
     circuit: str
 
 
-def read_links(records: Records, draft: Draft, units: Units, layout: Layout) -> None:
+def read_links(records: HeadedRows, draft: Draft, units: Units, layout: Layout) -> None:
     state_columns = [
         n
         for n in range(len(records.header))
@@ -70,7 +70,7 @@ def read_links(records: Records, draft: Draft, units: Units, layout: Layout) -> 
     draft.notes += _doubts(records, rows) + records.all_notes()
 
 
-def _rows(records: Records, draft: Draft, units: Units) -> list[_Row]:
+def _rows(records: HeadedRows, draft: Draft, units: Units) -> list[_Row]:
     pairs = iter(zip(records.texts("from"), records.texts("to"), strict=True))
     ends = records.values("from", lambda _: tuple(map(draft.mention, next(pairs))))
     notation = records.notation()
@@ -108,7 +108,7 @@ def _rows(records: Records, draft: Draft, units: Units) -> list[_Row]:
     return rows
 
 
-def _members(records: Records, notes: list[str]) -> list[float]:
+def _members(records: HeadedRows, notes: list[str]) -> list[float]:
     """By row: what its capacity is multiplied by."""
     if not records.roles.keys() >= {"members", "capacity"} or "bundle_capacity" in records.roles:
         return [1.0] * len(records)
@@ -163,7 +163,7 @@ def _add(rows: list[_Row], draft: Draft, layout: Layout) -> None:
             draft.add_link(back or opposite(link), both_ways=False)
 
 
-def _doubts(records: Records, rows: list[_Row]) -> list[str]:
+def _doubts(records: HeadedRows, rows: list[_Row]) -> list[str]:
     notes = []
     if "metric" in records.roles:
         column, heading = records.roles["metric"]

@@ -3,7 +3,7 @@
 from hcte.formats.drafts.draft import Draft, opposite
 from hcte.formats.readers.graph import point_of
 from hcte.formats.text.decoding import on_line
-from hcte.formats.text.lines import Line, content_lines
+from hcte.formats.text.lines import TextLine, content_lines
 from hcte.formats.text.quantities import RATE, TIME, Units, parse_plain
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError
@@ -36,7 +36,7 @@ def read(text: str, units: Units) -> Draft:
     return draft
 
 
-def _link(line: Line, draft: Draft, units: Units) -> Link:
+def _link(line: TextLine, draft: Draft, units: Units) -> Link:
     line.expect(len(line.words) >= 2, "source target bandwidth metric delay")
     words = line.words[: next((n for n, w in enumerate(line.words) if n > 1 and w[0] == "#"), None)]
     source, target, capacity, metric, delay = (*words, None, None, None)[:5]

@@ -7,26 +7,26 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList, one_way_note
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.geography import look_geographic
-from hcte.formats.readers.graph import Edge, Graph, Node, draft_of, point_of
+from hcte.formats.readers.graph import Edge, FileGraph, FileNode, draft_of, point_of
 from hcte.formats.tables.sheets import Sheet
 from hcte.formats.text.quantities import RATE, Units, assumed_unit
+from hcte.model import limits
 from hcte.model.errors import InputError, unknown
 
 
 def from_networkx(graph: Any, units: Units) -> Draft:
     nodes = [_node(key, attributes) for key, attributes in graph.nodes(data=True)]
     edges = [Edge(a, b, data, graph.is_directed()) for a, b, data in graph.edges(data=True)]
-    return draft_of(Graph(nodes, edges, graph.graph), units)
+    return draft_of(FileGraph(nodes, edges, graph.graph), units)
 
 
-def _node(key: Hashable, attributes: dict[str, Any]) -> Node:
+def _node(key: Hashable, attributes: dict[str, Any]) -> FileNode:
     """A key that is already a name is what the user will call the router."""
     is_name = isinstance(key, str) and not re.fullmatch(r"n?\d+", key)
-    return Node(key, {**attributes, "label": key} if is_name else attributes)
+    return FileNode(key, {**attributes, "label": key} if is_name else attributes)
 
 
 def from_data(data: Any, units: Units) -> Draft:
@@ -35,7 +35,7 @@ def from_data(data: Any, units: Units) -> Draft:
         raise InputError("unknown format: expected a JSON object with `nodes` and `links`.")
     lists = data["elements"] if isinstance(data.get("elements"), dict) else data
     about = data["graph"] if isinstance(data.get("graph"), dict) else {}
-    graph = Graph(attributes=about)
+    graph = FileGraph(attributes=about)
     for number, node in enumerate(_items(lists, "nodes")):
         key = str(node.get("id", node.get("key", node.get("name", number))))
         graph.nodes.append(_node(key, node))
@@ -63,7 +63,7 @@ def _items(lists: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return flat
 
 
-def _end(end: Any, keys: set[Hashable], nodes: list[Node]) -> Hashable:
+def _end(end: Any, keys: set[Hashable], nodes: list[FileNode]) -> Hashable:
     """D3 refers to nodes without an id by their position."""
     if isinstance(end, int) and str(end) not in keys and 0 <= end < len(nodes):
         return str(end) if "id" in nodes[end].attributes else nodes[end].key
@@ -81,7 +81,7 @@ def from_topohub(key: str, units: Units) -> Draft:
     return draft
 
 
-def _topohub_draft(graph: Graph, units: Units) -> Draft:
+def _topohub_draft(graph: FileGraph, units: Units) -> Draft:
     """TopoHub's `pos` is degrees, kilometres on a plane or pixels, and it does not say which."""
     points = [point_of(node.attributes.get("pos")) for node in graph.nodes]
     geographic = None not in points and look_geographic(list(filter(None, points)))

@@ -10,7 +10,7 @@ from hcte.formats.readers.graph import point_of
 from hcte.formats.tables import sheets
 from hcte.formats.tables.headings import DEMAND_WORDS, LINK_WORDS, ROUTER_WORDS, Vocabulary
 from hcte.formats.tables.sheets import Sheet
-from hcte.formats.tables.tabular import Records
+from hcte.formats.tables.tabular import HeadedRows
 from hcte.formats.text.quantities import Units, assumed_unit
 from hcte.model.errors import InputError
 from hcte.model.network import Link
@@ -57,16 +57,16 @@ def _tables(text: str) -> dict[str, Sheet]:
     return tables
 
 
-def _records(table: Sheet | None, words: Vocabulary, *keys: str) -> Records | None:
+def _records(table: Sheet | None, words: Vocabulary, *keys: str) -> HeadedRows | None:
     if table is None or not table.rows:
         return None
-    if (records := Records.find(table, words, keys)) is None:
+    if (records := HeadedRows.find(table, words, keys)) is None:
         columns = " and ".join(keys)
         raise table.error(0, None, f"expected a header with columns for {columns}. Correct it.")
     return records
 
 
-def _add_links(records: Records, draft: Draft, units: Units) -> None:
+def _add_links(records: HeadedRows, draft: Draft, units: Units) -> None:
     unit = {"capacity": assumed_unit("capacity", units, draft.notes)}
     notation = records.notation()
     ends = [records.values(role, draft.mention) for role in ("from", "to")]

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList, by_line
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.text.decoding import at_line, on_line, read_each
-from hcte.formats.text.lines import Line, content_lines
+from hcte.formats.text.lines import TextLine, content_lines
 from hcte.formats.text.quantities import RATE, TIME, Units, parse_plain, parse_signed
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
 
@@ -79,7 +79,7 @@ def demands(text: str, network: Network) -> DemandList:
     )
 
 
-def _section(lines: Iterator[Line], title: str, shape: str) -> Iterator[Line]:
+def _section(lines: Iterator[TextLine], title: str, shape: str) -> Iterator[TextLine]:
     """The rows that a line such as `EDGES 28` announces."""
     if (opening := next(lines, None)) is None:
         raise InputError(f"the file ends before its {title}. It looks truncated; copy it again.")
@@ -99,6 +99,6 @@ def _section(lines: Iterator[Line], title: str, shape: str) -> Iterator[Line]:
         raise at_line(last.number, f"{cause} It looks truncated; copy it again.")
 
 
-def _expect_end(lines: Iterator[Line]) -> None:
+def _expect_end(lines: Iterator[TextLine]) -> None:
     if extra := next(lines, None):
         raise at_line(extra.number, "there are more rows than announced. Correct the count.")

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from hcte.formats import limits
 from hcte.formats.text.decoding import on_line, read_text
 from hcte.formats.text.lines import split_cells
 from hcte.formats.text.quantities import is_bare, parse_plain
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.sizes import check_law
 from hcte.model.units import parse_size

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from hcte.formats.drafts.demand_list import DemandList, by_line, one_way_note
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.text.decoding import at_line, on_line, read_each
-from hcte.formats.text.lines import Line, content_lines
+from hcte.formats.text.lines import TextLine, content_lines
 from hcte.formats.text.quantities import RATE, Units, assumed_unit, parse_plain, parse_signed
 from hcte.formats.text.times import is_time, read_times
 from hcte.formats.text.xml_tree import Element
@@ -59,7 +59,7 @@ def parse_native(text: str) -> Instance:
     return instance
 
 
-def _add_entry(instance: Instance, section: str, line: Line) -> None:
+def _add_entry(instance: Instance, section: str, line: TextLine) -> None:
     words = line.words
     paired = words[1:2] == ["("] and words[4:5] == [")"]
     if section == "NODES":

@@ -5,15 +5,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.matrices import check_size
 from hcte.formats.tables.headings import TIME_WORDS, folded
-from hcte.formats.tables.tabular import Records
+from hcte.formats.tables.tabular import HeadedRows
 from hcte.formats.text.quantities import TIME, Units, is_bare, parse_signed
 from hcte.formats.text.times import TimeError, is_time, read_times
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats, Integers
 
 _IMPLIED_UNITS = {"second": "s", "minute": "min", "hour": "h", "day": "d"}
 # Times within this part of the shortest step of any one pair belong to one matrix.
@@ -21,7 +20,7 @@ _SAME_ROUND = 0.5
 _DATE_OR_CLOCK = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d")
 
 
-def rates_by_column(records: Records, units: Units) -> tuple[Floats, list[float] | None] | None:
+def rates_by_column(records: HeadedRows, units: Units) -> tuple[Floats, list[float] | None] | None:
     """The rates by matrix and row, and the times, if several columns are headed by times."""
     columns = [n for n in records.spare_columns() if is_time(records.header[n])]
     if "rate" in records.roles or len(columns) < 2:
@@ -31,7 +30,7 @@ def rates_by_column(records: Records, units: Units) -> tuple[Floats, list[float]
     return np.array(list(records.rates_in(columns, units))), times_s
 
 
-def find_times(records: Records) -> bool:
+def find_times(records: HeadedRows) -> bool:
     """Whether the list has times. They count only if some pair is listed more than once."""
     if len(np.unique(_pairs(records))) == len(records):
         return False
@@ -50,7 +49,7 @@ def find_times(records: Records) -> bool:
     return bool(records.roles.keys() & TIME_WORDS.keys())
 
 
-def with_times(found: DemandList, records: Records) -> DemandList:
+def with_times(found: DemandList, records: HeadedRows) -> DemandList:
     role = "time" if "time" in records.roles else "date"
     cells, heading = _time_cells(records), records.roles[role][1]
     texts = list(dict.fromkeys(cells))
@@ -76,7 +75,7 @@ def with_times(found: DemandList, records: Records) -> DemandList:
     return replace(found, turns=starts_s.searchsorted(row_times_s, "right") - 1, times_s=starts_s)
 
 
-def _time_cells(records: Records) -> list[str]:
+def _time_cells(records: HeadedRows) -> list[str]:
     dates, times = (map(str.strip, records.texts(role)) for role in ("date", "time"))
     if not records.roles.keys() >= {"date", "time"}:
         return [date or time for date, time in zip(dates, times, strict=True)]
@@ -87,7 +86,7 @@ def _time_cells(records: Records) -> list[str]:
     ]
 
 
-def _pairs(records: Records) -> NDArray[np.int64]:
+def _pairs(records: HeadedRows) -> Integers:
     """By row: a number for its two routers, however their names are spelt."""
     numbers: dict[str, int] = {}
 
@@ -101,7 +100,7 @@ def _pairs(records: Records) -> NDArray[np.int64]:
     return sources * len(numbers) + targets
 
 
-def _rounds(pairs: NDArray[np.int64], times_s: Floats) -> Floats:
+def _rounds(pairs: Integers, times_s: Floats) -> Floats:
     """When each matrix starts. A poller reaches its pairs some seconds apart, in one round."""
     order = np.lexsort((times_s, pairs))
     steps_s = np.diff(times_s[order])[np.diff(pairs[order]) == 0]

@@ -7,13 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.drafts.gravity import gravity
 from hcte.formats.drafts.matrices import Matrices, as_series, check_size, joined
-from hcte.formats.estimation.estimate import estimate_from
 from hcte.formats.readers import demand_table, size_cdf
+from hcte.formats.readers.counters import read_counters
 from hcte.formats.scenario import recognise
 from hcte.formats.scenario.schema import DemandEntry, DemandSource, ScenarioFile, Size
 from hcte.formats.scenario.sources import Source, find_file
@@ -23,6 +21,9 @@ from hcte.formats.text.decoding import in_file
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.times import time_in_name
 from hcte.formats.text.yaml_document import Document
+from hcte.matrices.estimate import estimate_from
+from hcte.matrices.gravity import gravity
+from hcte.model import limits
 from hcte.model.demands import Demand, Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
@@ -111,7 +112,7 @@ class _Reader:
             file = find_file(source.counters, self._folder)
             with in_file(file):
                 tables = recognise.read_tables(file, Layout(source.columns))
-                estimate = estimate_from(tables, network, self._units)
+                estimate = estimate_from(read_counters(tables, network, self._units), network)
             demands = estimate.demands
             self.notes += estimate.notes
         elif source.gravity:

@@ -4,11 +4,11 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
-from hcte.formats import limits
 from hcte.formats.drafts.gaps import faster_than_light, with_distance_delays
 from hcte.formats.drafts.geography import delay_over
 from hcte.formats.scenario.schema import LinkEntry, RouterEntry, ScenarioFile
 from hcte.formats.text.yaml_document import Document
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
 from hcte.model.wording import counted, some

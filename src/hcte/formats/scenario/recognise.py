@@ -1,11 +1,11 @@
 """Tells a file's format from its content, and hands it to that format's reader."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
-from hcte.formats import limits
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.supplement import supplement
@@ -34,6 +34,7 @@ from hcte.formats.text.decoding import decode, in_file, read_bytes, read_text
 from hcte.formats.text.json_text import parse_json
 from hcte.formats.text.quantities import Units
 from hcte.formats.text.yaml_document import Document, parse_document
+from hcte.model import limits
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError
 from hcte.model.network import Network
@@ -44,18 +45,6 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"%PDF": "a PDF. Export its table as CSV or xlsx",
-}
-# How each format opens, once comments are removed.
-_OPENINGS = {
-    "xml": r"<[?!a-z]",
-    "sndlib": r"\?SNDlib|(META|NODES|LINKS|DEMANDS) *\(",
-    "repetita": r"NODES[ \t]+\d+[ \t]*(\n|$)",
-    "repetita demands": r"DEMANDS[ \t]+\d+[ \t]*(\n|$)",
-    "ndnsim": r"router[ \t]*(\n|$)",
-    "gml": r"((Creator|Version)\s[^\n]*\n\s*)*graph\s*\[",
-    "dot": r'(//[^\n]*\n\s*|/\*.{0,2000}?\*/\s*)*+(strict\s+)?(di)?graph\s*("[^"]*"|[\w.]*)\s*\{',
-    "json": r'[{\[].*"(nodes|elements)"\s*:',
-    "pyntm": r'([^\n]*\n){0,5}?"?(INTERFACES|NODES|DEMANDS)_TABLE',
 }
 # Formats that look like one that is read.
 _UNREAD = {
@@ -68,15 +57,104 @@ _UNREAD = {
     "a router's configuration": r"(!\s*)*(Building configuration|version \d"
     r"|hostname \S+\s*\n|frr version)",
 }
-_READ = (
-    "Give a YAML scenario, a database of OSPF or IS-IS, GML, GraphML, DOT, node-link JSON, SNDlib, "
-    "REPETITA, Rocketfuel, TOTEM, ndnSIM or pyNTM, or a CSV or xlsx list of links with a "
-    "header such as from, to, capacity (Gbps)."
-)
 _SCENARIO_KEY = re.compile(r"""(?im)^ *["']?(topology|links|routers|demands|events)["']? *:""")
 _KEY_WITH_LIST = re.compile(r"(?im)^(links|routers) *:[ \t]*(\[|\r?\n\s*- )")
 _YAML_OPENING = re.compile(r"""---|%YAML|\{|["']?[\w-]+["']? *:(\s|$)""")
 _WEIGHTED_EDGE = re.compile(r"\S+[ \t]+\S+[ \t]+[\d.]+[ \t]*(\n|$)")
+
+
+class _Source(NamedTuple):
+    text: str
+    path: Path
+    units: Units
+    layout: Layout
+
+
+class _Format(NamedTuple):
+    title: str  # in the list of what is read; empty if another row names it
+    opening: str | None  # how it opens without its comments, unless `_format_of` tells it otherwise
+    network: Callable[[_Source], Draft]
+    demands: Callable[[_Source, Network], DemandList] | None = None
+
+
+def _xml_network(source: _Source) -> Draft:
+    root = xml_tree.parse(source.text)
+    if root.tag == "graphml":
+        return graphml.read(root, source.units)
+    if root.tag == totem.NETWORK:
+        return totem.network(root, source.units)
+    if root.tag == totem.MATRIX:
+        raise InputError("this is a matrix. Name it under `demands` in a scenario.")
+    return sndlib.network(_sndlib_xml(root), source.units)
+
+
+def _xml_demands(source: _Source, network: Network) -> DemandList:
+    if (root := xml_tree.parse(source.text)).tag == totem.MATRIX:
+        return totem.demands(root, source.units)
+    return sndlib.demands(_sndlib_xml(root), source.units)
+
+
+def _database(protocol: str) -> _Format:
+    return _Format(
+        f"a database of {protocol}",
+        None,
+        lambda file: topology.draft_of(read_database(protocol, [("", file.text)])),
+    )
+
+
+_FORMATS = {
+    "OSPF": _database("OSPF"),
+    "IS-IS": _database("IS-IS"),
+    "xml": _Format("GraphML, TOTEM", r"<[?!a-z]", _xml_network, _xml_demands),
+    "sndlib": _Format(
+        "SNDlib",
+        r"\?SNDlib|(META|NODES|LINKS|DEMANDS) *\(",
+        lambda file: sndlib.network(sndlib.parse_native(file.text), file.units),
+        lambda file, _: sndlib.demands(sndlib.parse_native(file.text), file.units),
+    ),
+    "repetita": _Format(
+        "REPETITA",
+        r"NODES[ \t]+\d+[ \t]*(\n|$)",
+        lambda file: repetita.network(file.text, file.units),
+    ),
+    "repetita demands": _Format(
+        "",
+        r"DEMANDS[ \t]+\d+[ \t]*(\n|$)",
+        lambda file: _with_graph_beside(file.text, file.path, file.units),
+        lambda file, network: repetita.demands(file.text, network),
+    ),
+    "ndnsim": _Format(
+        "ndnSIM", r"router[ \t]*(\n|$)", lambda file: ndnsim.read(file.text, file.units)
+    ),
+    "gml": _Format(
+        "GML",
+        r"((Creator|Version)\s[^\n]*\n\s*)*graph\s*\[",
+        lambda file: gml.read(file.text, file.units),
+    ),
+    "dot": _Format(
+        "DOT",
+        r'(//[^\n]*\n\s*|/\*.{0,2000}?\*/\s*)*+(strict\s+)?(di)?graph\s*("[^"]*"|[\w.]*)\s*\{',
+        lambda file: dot.read(file.text, file.units),
+    ),
+    "json": _Format(
+        "node-link JSON",
+        r'[{\[].*"(nodes|elements)"\s*:',
+        lambda file: nodelink.from_data(parse_json(file.text), file.units),
+    ),
+    "pyntm": _Format(
+        "pyNTM",
+        r'([^\n]*\n){0,5}?"?(INTERFACES|NODES|DEMANDS)_TABLE',
+        lambda file: pyntm.read(file.text, file.units),
+        lambda file, _: pyntm.read_demands(file.text, file.units),
+    ),
+    "rocketfuel": _Format("Rocketfuel", None, lambda file: rocketfuel.read(file.text, file.path)),
+    "table": _Format(
+        "or a CSV or xlsx list of links with a header such as from, to, capacity (Gbps)",
+        None,
+        lambda file: link_list.read([sheets.from_text(file.text)], file.units, file.layout),
+    ),
+}
+_READ = f"Give a YAML scenario, {', '.join(f.title for f in _FORMATS.values() if f.title)}."
 
 
 def _format_of(text: str, path: Path) -> str | None:
@@ -84,8 +162,8 @@ def _format_of(text: str, path: Path) -> str | None:
     for what, opening in _UNREAD.items():
         if re.match(opening, head, re.DOTALL):
             raise InputError(f"unknown format: this is {what}, which is not read. {_READ}")
-    for name, opening in _OPENINGS.items():
-        if re.match(opening, head, re.IGNORECASE | re.DOTALL):
+    for name, known in _FORMATS.items():
+        if known.opening and re.match(known.opening, head, re.IGNORECASE | re.DOTALL):
             return name
     if re.search(r'"nodes"\s*:\s*\[', text):
         return "json"
@@ -122,7 +200,7 @@ def read_network(path: Path, label: str, units: Units, layout: Layout) -> Draft 
     content = (
         parse_document(text, label, NAME_KEYS)
         if kind == "scenario"
-        else _draft(kind, text, path, units, layout)
+        else _FORMATS[kind or _table_or_refusal(text)].network(_Source(text, path, units, layout))
     )
     content.notes[:0] = notes
     return content
@@ -153,46 +231,12 @@ def read_databases(paths: list[Path], units: Units, layout: Layout) -> Draft:
     return draft
 
 
-def _draft(kind: str | None, text: str, path: Path, units: Units, layout: Layout) -> Draft:
-    match kind:
-        case "OSPF" | "IS-IS":
-            return topology.draft_of(read_database(kind, [("", text)]))
-        case "dot":
-            return dot.read(text, units)
-        case "xml":
-            root = xml_tree.parse(text)
-            if root.tag == "graphml":
-                return graphml.read(root, units)
-            if root.tag == totem.NETWORK:
-                return totem.network(root, units)
-            if root.tag == totem.MATRIX:
-                raise InputError("this is a matrix. Name it under `demands` in a scenario.")
-            return sndlib.network(_sndlib_xml(root), units)
-        case "sndlib":
-            return sndlib.network(sndlib.parse_native(text), units)
-        case "repetita":
-            return repetita.network(text, units)
-        case "repetita demands":
-            return _with_graph_beside(text, path, units)
-        case "ndnsim":
-            return ndnsim.read(text, units)
-        case "gml":
-            return gml.read(text, units)
-        case "json":
-            return nodelink.from_data(parse_json(text), units)
-        case "pyntm":
-            return pyntm.read(text, units)
-        case "table":
-            return link_list.read([sheets.from_text(text)], units, layout)
-        case "rocketfuel":
-            return rocketfuel.read(text, path)
+def _table_or_refusal(text: str) -> str:
+    """Take a file with even rows for a table, whose reader can then show its headings."""
     head = sheets.head_of(text)
-    if (
-        head.delimiter != " "
-        and len(head.rows) > 1
-        and len(head.rows[-1]) == len(head.rows[-2]) > 1
-    ):
-        return link_list.read([sheets.from_text(text)], units, layout)  # which shows its headings
+    widths = [len(row) for row in head.rows[-2:]]
+    if head.delimiter != " " and len(widths) == 2 and widths[0] == widths[1] > 1:
+        return "table"
     raise InputError(f"unknown format. {_READ}")
 
 
@@ -246,17 +290,8 @@ def read_demands(
     if data.startswith(_ZIP) or layout.columns:
         return demand_table.read(read_tables(path, layout), routers, units)
     text = _text_of(data, [])
-    match _format_of(text, path):
-        case "xml":
-            if (root := xml_tree.parse(text)).tag == totem.MATRIX:
-                return totem.demands(root, units)
-            return sndlib.demands(_sndlib_xml(root), units)
-        case "sndlib":
-            return sndlib.demands(sndlib.parse_native(text), units)
-        case "repetita demands":
-            return repetita.demands(text, network)
-        case "pyntm":
-            return pyntm.read_demands(text, units)
+    if (known := _FORMATS.get(_format_of(text, path) or "")) and known.demands:
+        return known.demands(_Source(text, path, units, layout), network)
     if flat_matrices.recognises(text, len(order)):
         return flat_matrices.read(text, order, units)
     return demand_table.read([_sheet_of(text)], routers, units)

@@ -16,10 +16,10 @@ from pydantic import (
     model_validator,
 )
 
-from hcte.formats import limits
 from hcte.formats.tables.headings import DEMAND_WORDS, LINK_COLUMNS, TIME_WORDS, Vocabulary
 from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.quantities import KINDS, RATE, parse_length, parse_plain, parse_signed
+from hcte.model import limits
 from hcte.model.errors import InputError, unknown
 from hcte.model.parameters import Parameters
 from hcte.model.parameters.section import (
@@ -90,7 +90,7 @@ def _positive(number: float) -> float:
 Positive = Annotated[Plain, AfterValidator(_positive)]
 
 
-class Entry(Section):
+class FileEntry(Section):
     """A mapping in which a key without a value counts as left out."""
 
     @model_validator(mode="before")
@@ -101,14 +101,14 @@ class Entry(Section):
         return {key: value for key, value in data.items() if value is not None}
 
 
-class Defaults(Entry):
+class Defaults(FileEntry):
     """For links that would otherwise have none."""
 
     capacity_bps: Capacity | None = None
     delay_s: Seconds | None = None
 
 
-class BareUnits(Entry):
+class BareUnits(FileEntry):
     """The units of numbers that have none in the topology and demand files."""
 
     capacity: str | None = None
@@ -125,7 +125,7 @@ class BareUnits(Entry):
         return unit
 
 
-class RouterEntry(Entry):
+class RouterEntry(FileEntry):
     """Places a router of the topology, or adds one."""
 
     name: Name
@@ -143,7 +143,7 @@ class RouterEntry(Entry):
         return self
 
 
-class LinkEntry(Entry):
+class LinkEntry(FileEntry):
     """Changes a link of the topology, or adds one with its routers."""
 
     between: Annotated[tuple[Name, Name], BeforeValidator(_two)] | None = None
@@ -186,7 +186,7 @@ def _size(value: object) -> float:
 Point = tuple[Annotated[float, BeforeValidator(parse_size), _text("Such as 10kB")], Plain]
 
 
-class Size(Entry):
+class Size(FileEntry):
     """Connections of this size arrive at random, to offer the demand's rate."""
 
     mean: Annotated[float, BeforeValidator(_size), _text("Such as 1MB")] | None = None
@@ -220,7 +220,7 @@ def _spelt_out(size: object) -> object:
 SizeField = Annotated[Size, BeforeValidator(_spelt_out, json_schema_input_type=Size | str)]
 
 
-class DemandEntry(Entry):
+class DemandEntry(FileEntry):
     """Traffic from one router to another."""
 
     source: Name = Field(alias="from")
@@ -268,7 +268,7 @@ Headings = dict[
 ]
 
 
-class Gravity(Entry):
+class Gravity(FileEntry):
     """A demand between every two routers, in proportion to their random masses."""
 
     total_bps: Capacity
@@ -277,7 +277,7 @@ class Gravity(Entry):
     """Left out: the scenario's seed."""
 
 
-class DemandSource(Entry):
+class DemandSource(FileEntry):
     """Many demands at once. With no file, csv or gravity: those in the topology's file."""
 
     file: str | None = None
@@ -315,7 +315,7 @@ class DemandSource(Entry):
         return self
 
 
-class Group(Entry):
+class Group(FileEntry):
     """Every link of a shared-risk group."""
 
     group: Name
@@ -349,7 +349,7 @@ def _new_capacity(value: object) -> str:
     return text
 
 
-class EventEntry(Entry):
+class EventEntry(FileEntry):
     """A router, a link (two names) or a risk group fails or returns, or a link's rate changes."""
 
     at_s: Seconds
@@ -384,7 +384,7 @@ DemandsField = Annotated[
 ]
 
 
-class ScenarioFile(Entry, Parameters):
+class ScenarioFile(FileEntry, Parameters):
     """A scenario for hcte: a network, its traffic, what happens to it, and how to run it."""
 
     format: Literal[1] = 1

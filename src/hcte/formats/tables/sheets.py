@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from hcte.formats import limits
 from hcte.formats.tables.headings import LINK_WORDS, by_role
 from hcte.formats.text.decoding import LineError, at_line
+from hcte.model import limits
 from hcte.model.errors import InputError
 
 # How far down a header is looked for.

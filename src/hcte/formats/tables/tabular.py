@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hcte.formats import limits
 from hcte.formats.tables.headings import Heading, Vocabulary, by_role, folded, stated_unit
 from hcte.formats.tables.notation import Notation
 from hcte.formats.tables.sheets import HEAD_ROWS, UNCOMPUTED, Sheet
 from hcte.formats.text.quantities import KINDS, PLAIN, RATE, Units, is_bare, is_blank
+from hcte.model import limits
+from hcte.model.arrays import Floats
 from hcte.model.errors import InputError
 from hcte.model.wording import counted, some
 
@@ -82,7 +82,7 @@ def quantity_reader(
     return read
 
 
-class Records:
+class HeadedRows:
     """The rows under a header that names at least the key roles, such as from and to."""
 
     def __init__(
@@ -116,7 +116,7 @@ class Records:
     @classmethod
     def find(
         cls, sheet: Sheet, words: Vocabulary, keys: Sequence[str], *, may_lack_an_end: bool = False
-    ) -> "Records | None":
+    ) -> "HeadedRows | None":
         found = [
             (-len(roles), number)
             for number, row in enumerate(sheet.rows[:HEAD_ROWS])
@@ -257,7 +257,7 @@ class Records:
         read = quantity_reader(role, unit or units.get(role.rpartition("_")[2]), notation, home)
         return self.values(role, read, cells)
 
-    def rates_in(self, columns: list[int], units: Units) -> Iterator[NDArray[np.float64]]:
+    def rates_in(self, columns: list[int], units: Units) -> Iterator[Floats]:
         """Columns that hold nothing but rates, in the unit of the title."""
         unit = rate_unit_in(self._titles) or units.get("rate")
         home = "title, like `Rates in Mbps`, or as `units: {rate: Mbps}` in the scenario"

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from hcte.formats import limits
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.wording import counted
 

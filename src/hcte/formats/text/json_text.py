@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hcte.formats import limits
 from hcte.formats.text.decoding import at_line
+from hcte.model import limits
 from hcte.model.errors import InputError
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')

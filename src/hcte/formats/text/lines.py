@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hcte.formats import limits
 from hcte.formats.text.decoding import at_line
+from hcte.model import limits
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     number: int
     words: list[str]
 
@@ -21,12 +21,12 @@ class Line(NamedTuple):
             )
 
 
-def content_lines(text: str) -> Iterator[Line]:
+def content_lines(text: str) -> Iterator[TextLine]:
     """The lines that are neither blank nor comments."""
     limits.check(text.count("\n"), limits.VALUES, "lines")
     for number, line in enumerate(text.split("\n"), 1):
         if (words := line.split()) and not words[0].startswith("#"):
-            yield Line(number, words)
+            yield TextLine(number, words)
 
 
 def split_cells(line: str) -> list[str]:

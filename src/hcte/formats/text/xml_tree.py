@@ -7,8 +7,8 @@ from xml.parsers import expat
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
-from hcte.formats import limits
 from hcte.formats.text.decoding import at_line, on_line
+from hcte.model import limits
 
 
 @dataclass(slots=True)

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
-from hcte.formats import limits
 from hcte.formats.text.decoding import PlacedError, at_line, in_file, on_line, read_text
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.parameters.section import Section, first_problem
 

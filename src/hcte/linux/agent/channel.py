@@ -25,7 +25,7 @@ _HINTS = {
 _log = logging.getLogger("hcte.agent")
 
 
-class Channel(Generic[Content]):
+class PeerSocket(Generic[Content]):
     def __init__(
         self,
         neighbor: Neighbor,

@@ -8,9 +8,9 @@ from hcte.linux.agent.config import Config
 from hcte.linux.agent.layout import reserved_ids, reserved_tables
 from hcte.linux.agent.objects import (
     Gateway,
-    Group,
     KernelObject,
     KernelRoute,
+    NextHopGroup,
     read_nexthops,
     read_routes,
     read_rules,
@@ -61,7 +61,7 @@ class Claim:
         # Groups have the higher ids, and go before their members.
         found += sorted(nexthops, key=lambda pair: -pair[1].id)
         for protocol, item in found:
-            can_move = self._config.igp and isinstance(item, Gateway | Group)
+            can_move = self._config.igp and isinstance(item, Gateway | NextHopGroup)
             if exclusive and not can_move and protocol != protocol_for(item, self._config):
                 raise _taken(item)
         return [item for protocol, item in found if protocol == protocol_for(item, self._config)]
@@ -95,7 +95,7 @@ class Refused(OSError):
 def _taken(item: KernelObject) -> InputError:
     what, key = (
         (f"next-hop id {item.id}", "first_nexthop_id")
-        if isinstance(item, Gateway | Group)
+        if isinstance(item, Gateway | NextHopGroup)
         else (f"routing table {item.table}", "first_table")
     )
     return InputError(f"something else uses {what}. Set `kernel: {{{key}: ...}}` to a free range.")

@@ -98,7 +98,7 @@ class Neighbor(Section):
         return self.address(4) or self.addresses[0]
 
 
-class Defaults(Section):
+class LinkDefaults(Section):
     capacity_bps: Annotated[Rate, Field(gt=0)] | None = None
     delay_s: Seconds | None = None
 
@@ -138,7 +138,7 @@ class Config(Section):
         default_factory=list
     )
     prefixes: dict[str, Annotated[list[_Prefix], _OneOrMore]] = Field(default_factory=dict)
-    defaults: Defaults = Field(default_factory=Defaults)
+    defaults: LinkDefaults = Field(default_factory=LinkDefaults)
     port: _Port = 20100
     keepalive_s: Annotated[Seconds, Field(ge=0.01)] = 0.2
     dead_after_s: PositiveSeconds = 0.8

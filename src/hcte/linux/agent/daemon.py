@@ -18,8 +18,8 @@ from hcte.linux.agent.config import Config
 from hcte.linux.agent.igp.follower import Follower
 from hcte.linux.agent.site import Site, load_site, read_config, read_key
 from hcte.linux.agent.steering import Host, Steering
-from hcte.linux.agent.traffic import Traffic
-from hcte.linux.agent.watch import Overlaps, Watch
+from hcte.linux.agent.traffic import TrafficCounters
+from hcte.linux.agent.watch import KernelWatch, Overlaps
 from hcte.linux.agent.watchdog import Watchdog
 from hcte.linux.netlink import Netlink
 
@@ -36,7 +36,7 @@ class Configured:
         self.has_left = False
 
     def start(self) -> None:
-        self._watch.cover({prefix: None for own in self._steering.site.prefixes for prefix in own})
+        self._watch.index({prefix: None for own in self._steering.site.prefixes for prefix in own})
         self._watch.scan()
         self._assign()
         self._steering.start()
@@ -67,7 +67,7 @@ def run_agent(path: Path) -> None:
     with ExitStack() as stack:
         listener = stack.enter_context(status.listen())
         netlink = stack.enter_context(closing(Netlink()))
-        watch = stack.enter_context(closing(Watch(config, netlink)))
+        watch = stack.enter_context(closing(KernelWatch(config, netlink)))
         host = Host(key, netlink, Claim(config, netlink), watch)
         agent = (
             Configured(site, host, stack)
@@ -95,7 +95,7 @@ def run_agent(path: Path) -> None:
         agent.start()
         _run(agent, host.watch, stop, working, stack.enter_context(closing(Watchdog())))
         host.claim.clear()
-        Traffic.remove()
+        TrafficCounters.remove()
     _log.info("Stopped, and removed the agent's routes.")
 
 
@@ -103,7 +103,7 @@ def flush(path: Path | None) -> int:
     """Remove all that an agent has left, and count it. A file gives its own numbers."""
     config = read_config(path) if path else Config(key_file="", igp="ospf")
     programs.require("flushing", ["nft"], ["CAP_NET_ADMIN"])
-    Traffic.remove()
+    TrafficCounters.remove()
     with closing(Netlink()) as netlink:
         # The routes have another protocol beside an IGP than without one.
         claims = [Claim(config.model_copy(update={"igp": igp}), netlink) for igp in (None, "ospf")]
@@ -123,7 +123,7 @@ def _socket_for_signals(stack: ExitStack) -> socket.socket:
 
 def _run(
     agent: Configured | Follower,
-    watch: Watch,
+    watch: KernelWatch,
     stop: socket.socket,
     working: "threading.Lock",
     watchdog: Watchdog,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hcte.linux.agent.claim import protocol_for
 from hcte.linux.agent.igp.epoch import site_for_all
-from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.agent.objects import KernelObject
 from hcte.linux.agent.site import load_site, read_config
 from hcte.linux.agent.state import State
@@ -15,7 +15,7 @@ def dry_run(path: Path) -> str:
     """A shell script for the state with every link up, every agent running and no congestion."""
     config = read_config(path)
     site = site_for_all(config, path.parent / config.frr) if config.igp else load_site(path)
-    layout, state = Layout(site), State(site, site.start_controller())
+    layout, state = KernelLayout(site), State(site, site.start_driver())
     objects: list[KernelObject] = [*layout.throws(), *[layout.black_hole()] * layout.is_pinned]
     for hop in range(len(site.links)):
         objects += layout.gateways(hop, 0)

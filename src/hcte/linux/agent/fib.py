@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from hcte.linux.agent.claim import Claim
-from hcte.linux.agent.layout import Layout, Weights
+from hcte.linux.agent.layout import KernelLayout, Weights
 from hcte.linux.agent.objects import (
     UNICAST,
     Gateway,
-    Group,
     KernelObject,
     KernelRoute,
+    NextHopGroup,
     Rule,
 )
 from hcte.linux.agent.state import Split, State
@@ -24,10 +24,10 @@ _log = logging.getLogger("hcte.agent")
 class Fib:
     """After an error, `refresh` before writing again."""
 
-    def __init__(self, layout: Layout, claim: Claim) -> None:
+    def __init__(self, layout: KernelLayout, claim: Claim) -> None:
         self._layout, self._claim = layout, claim
         # What the kernel holds. Gateways, rules and exceptions belong to no row.
-        self._nexthops: defaultdict[int, dict[int, Gateway | Group]] = defaultdict(dict)
+        self._nexthops: defaultdict[int, dict[int, Gateway | NextHopGroup]] = defaultdict(dict)
         self._routes: defaultdict[int, set[KernelRoute]] = defaultdict(set)
         self._rules: list[Rule] = []
         # By row: what its groups were made from, and its routes.
@@ -47,7 +47,9 @@ class Fib:
             for route in routes:
                 if route.kind == UNICAST and route.table == self._layout.tables[0]:
                     group = self._nexthops[row].get(route.nexthop)
-                    members = group.members if isinstance(group, Group) else [(route.nexthop, 1)]
+                    members = (
+                        group.members if isinstance(group, NextHopGroup) else [(route.nexthop, 1)]
+                    )
                     inherited[row] = [(self._layout.hop_of(n), weight) for n, weight in members]
         return inherited
 
@@ -60,7 +62,7 @@ class Fib:
         before = self._count()
         self._hold(self._claim.read(interfaces, routes=routes), routes=routes)
         gone, layout = before - self._count(), self._layout
-        nexthops: list[Gateway | Group] = [layout.black_hole()] if layout.is_pinned else []
+        nexthops: list[Gateway | NextHopGroup] = [layout.black_hole()] if layout.is_pinned else []
         for hop, neighbor in enumerate(layout.site.neighbors):
             if state.adjacencies[hop].has_carrier:
                 nexthops += layout.gateways(hop, interfaces[neighbor.interface].ifindex)
@@ -145,7 +147,7 @@ class Fib:
             self._routed.clear()
             self._lost.clear()
         for item in found:
-            if isinstance(item, Gateway | Group):
+            if isinstance(item, Gateway | NextHopGroup):
                 self._nexthops[layout.row_of_group(item.id)][item.id] = item
                 gone.discard(item.id)
             elif isinstance(item, KernelRoute):

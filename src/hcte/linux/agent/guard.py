@@ -14,7 +14,7 @@ destination, until that neighbour has announced the same view as its own.
 from typing import NamedTuple
 
 from hcte.control.tables import NO_HOP
-from hcte.linux.agent.state import Route, State
+from hcte.linux.agent.state import AgentRoute, State
 from hcte.linux.agent.wire import HELLO, READY, ROWS_PER_VIEW, VIEW, Message
 
 
@@ -110,10 +110,10 @@ class Guard:
                 self.state.adjacencies[n].outbox.pop(VIEW, None)
                 self.greet(n)
 
-    def _switch(self, route: Route, view: View, now_s: float) -> None:
+    def _switch(self, route: AgentRoute, view: View, now_s: float) -> None:
         route.view = view.digest
         route.hops["cost"], route.hops["listed"] = view.costs[route.row], view.allowed[route.row]
-        self.state.controller.routes_changed(now_s, self.state.scope(route.row))
+        self.state.driver.routes_changed(now_s, self.state.scope(route.row))
         self.state.changed.add(route.row)
 
     def _uses(self, hop: int, row: int, digest: bytes) -> bool:

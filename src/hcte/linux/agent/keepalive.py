@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.channel import PeerSocket
 from hcte.linux.agent.wire import Message, encode
 
 # An agent that has hung for longer should be given up.
@@ -18,7 +18,7 @@ class KeepAlive:
 
     def __init__(self, interval_s: float | None) -> None:
         """Without an interval it does nothing."""
-        self.hellos: dict[Channel[Message], Message] = {}
+        self.hellos: dict[PeerSocket[Message], Message] = {}
         self._busy_s = math.inf
         self._lock, self._stop = threading.Lock(), threading.Event()
         if interval_s:

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 
 from hcte.control.tables import NOBODY
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Kernel
-from hcte.linux.agent.cover import Cover
-from hcte.linux.agent.objects import THROW, UNREACHABLE, Gateway, Group, KernelRoute, Rule
+from hcte.linux.agent.objects import THROW, UNREACHABLE, Gateway, KernelRoute, NextHopGroup, Rule
+from hcte.linux.agent.prefix_index import PrefixIndex
 from hcte.linux.agent.site import Site
-from hcte.linux.agent.state import Route, Split, State
+from hcte.linux.agent.state import AgentRoute, Split, State
 from hcte.linux.interfaces import Prefix
 
 # By table: hops and weights. A table that is left out forwards as table 0 does.
@@ -37,7 +37,7 @@ def reserved_ids(kernel: Kernel) -> range:
     return range(kernel.first_nexthop_id, kernel.first_nexthop_id + _BLOCK * (MAX_ROUTERS + 1))
 
 
-class Layout:
+class KernelLayout:
     def __init__(self, site: Site) -> None:
         self.site, self.ids = site, reserved_ids(site.config.kernel)
         self.tables = reserved_tables(site.config.kernel)[: len(site.links) + 1]
@@ -57,11 +57,11 @@ class Layout:
         own = [n for n, router in enumerate(self.site.destinations) if router == self.site.router]
         self.prefixes = [[] if row in own else listed for row, listed in enumerate(prefixes)]
         self.row_of = {prefix: row for row, listed in enumerate(self.prefixes) for prefix in listed}
-        cover = Cover(self.row_of)
+        index = PrefixIndex(self.row_of)
         self.exceptions = [
             near
             for near in dict.fromkeys([*(p for row in own for p in prefixes[row]), *others])
-            if near not in self.row_of and cover.of(near)
+            if near not in self.row_of and index.of(near)
         ]
 
     def rules(self) -> list[Rule]:
@@ -84,9 +84,9 @@ class Layout:
             if address.version in self.site.versions
         ]
 
-    def black_hole(self) -> Group:
+    def black_hole(self) -> NextHopGroup:
         """The one member of a group whose table has no next hop."""
-        return Group(self._id(0, MAX_NEIGHBORS, 4), ())
+        return NextHopGroup(self._id(0, MAX_NEIGHBORS, 4), ())
 
     def hop_of(self, gateway: int) -> int:
         return (gateway - self.ids.start) // 2
@@ -95,7 +95,7 @@ class Layout:
         """-1 for a gateway."""
         return (group - self.ids.start) // _BLOCK - 1
 
-    def weights(self, route: Route, state: State) -> Weights:
+    def weights(self, route: AgentRoute, state: State) -> Weights:
         adjacencies = state.adjacencies
         split = state.split(route, NOBODY)
         weights = {0: self._rounded(split)}
@@ -115,7 +115,7 @@ class Layout:
             elif adjacency.neighbor in used:
                 others = state.split(route, adjacency.neighbor)
                 # Ranks keep a next hop from sending here, so its table is not worth a group.
-                weights[table] = self._rounded(others[:1] if state.controller.ranks else others)
+                weights[table] = self._rounded(others[:1] if state.driver.ranked else others)
         if self.is_pinned:
             nowhere = ((MAX_NEIGHBORS, 1),)
             # As under the IGP, a packet goes back rather than nowhere. Policy may have sent it.
@@ -132,9 +132,9 @@ class Layout:
     def _is_group(self, members: tuple[tuple[int, int], ...]) -> bool:
         return self.is_pinned or len(members) > 1
 
-    def groups(self, row: int, weights: Weights) -> list[Group]:
+    def groups(self, row: int, weights: Weights) -> list[NextHopGroup]:
         return [
-            Group(
+            NextHopGroup(
                 self._id(row + 1, table, version),
                 tuple([(self._id(0, hop, version), weight) for hop, weight in members]),
             )

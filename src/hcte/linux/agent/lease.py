@@ -6,7 +6,7 @@ that bit for a destination while the destination's set has an element, and the e
 
 from collections.abc import Collection, Iterator
 
-from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.netlink import CREATE, NETFILTER, Netlink, Request, attribute
 
 TABLE = "hcte_agent"
@@ -52,7 +52,7 @@ def verdict_of(row: int) -> str:
     return f"goto row{row}"
 
 
-def lease_ruleset(layout: Layout, elements: str) -> Iterator[str]:
+def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
     """The part of the agent's table that marks packets. `elements` fill the map of rows."""
     site, bit = layout.site, layout.mark
     for row in range(len(site.destinations)):

@@ -4,11 +4,11 @@ import hashlib
 
 import numpy as np
 
+from hcte.model.arrays import Flags
 from hcte.model.network import Network
-from hcte.routing.table import Flags
 
 # A router, its sequence number, and a bit for each of its hops that is down.
-Report = tuple[int, int, int]
+LinkReport = tuple[int, int, int]
 
 
 class LinkStates:
@@ -19,10 +19,10 @@ class LinkStates:
         self._latest: dict[int, tuple[int, int]] = {}
         self.digest = self._digest()
 
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[LinkReport]:
         return [(router, *report) for router, report in sorted(self._latest.items())]
 
-    def merge(self, reports: list[Report]) -> list[Report]:
+    def merge(self, reports: list[LinkReport]) -> list[LinkReport]:
         """Keep the reports that are news, and return them."""
         news = []
         for router, sequence, down in reports:
@@ -33,7 +33,7 @@ class LinkStates:
             self.digest = self._digest()
         return news
 
-    def originate(self, router: int, down: int) -> list[Report]:
+    def originate(self, router: int, down: int) -> list[LinkReport]:
         """Correct what is held on a router's own links, even if that stems from an earlier life."""
         sequence, held = self._latest.get(router, (0, 0))
         return self.merge([(router, sequence + 1, down)]) if held != down else []

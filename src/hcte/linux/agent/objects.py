@@ -63,7 +63,7 @@ class Gateway(NamedTuple):
         return f"ip nexthop add id {self.id} via {self.address} dev {self.interface} onlink"
 
 
-class Group(NamedTuple):
+class NextHopGroup(NamedTuple):
     """Without members, it is a black hole for IPv4."""
 
     id: int
@@ -130,16 +130,18 @@ class Rule(NamedTuple):
         return f"ip -{self.version} rule add priority {self.priority}{inlet} table {self.table}"
 
 
-KernelObject = Gateway | Group | KernelRoute | Rule
+KernelObject = Gateway | NextHopGroup | KernelRoute | Rule
 
 
 def _delete_nexthop(nexthop: int) -> Request:
     return Request(_NEW_NEXTHOP + _DELETE, 0, bytes(_NEXTHOP.size) + attribute(_NHA_ID, nexthop))
 
 
-def read_nexthops(netlink: Netlink, names: dict[int, str]) -> list[tuple[int, Gateway | Group]]:
+def read_nexthops(
+    netlink: Netlink, names: dict[int, str]
+) -> list[tuple[int, Gateway | NextHopGroup]]:
     """Each with its protocol. Those of other kinds, such as EVPN's, read as empty groups."""
-    found: list[tuple[int, Gateway | Group]] = []
+    found: list[tuple[int, Gateway | NextHopGroup]] = []
     for body in netlink.dump(_NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
         protocol, values = _NEXTHOP.unpack_from(body)[1], attributes(body, _NEXTHOP.size)
         nexthop = number(values[_NHA_ID])
@@ -149,7 +151,7 @@ def read_nexthops(netlink: Netlink, names: dict[int, str]) -> list[tuple[int, Ga
         else:
             listed = _MEMBER.iter_unpack(values.get(_NHA_GROUP, b""))
             members = tuple((n, low + (high << 8) + 1) for n, low, high in listed)
-            found.append((protocol, Group(nexthop, members)))
+            found.append((protocol, NextHopGroup(nexthop, members)))
     return found
 
 

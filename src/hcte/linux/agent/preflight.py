@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hcte.control.controller import Controller
 from hcte.linux.agent.site import Site
-from hcte.linux.interfaces import Interface, Queue
+from hcte.linux.interfaces import Interface, Qdisc
 from hcte.model.errors import InputError, unknown
 from hcte.schemes.registry import find_scheme
 
@@ -34,7 +34,7 @@ def check_interfaces(site: Site, interfaces: dict[str, Interface]) -> None:
 
 
 def warn_of_settings(
-    site: Site, interfaces: dict[str, Interface], queues: dict[int, Queue]
+    site: Site, interfaces: dict[str, Interface], queues: dict[int, Qdisc]
 ) -> list[str]:
     warnings = list(_of_host(site))
     for name in (neighbor.interface for neighbor in site.neighbors):
@@ -73,14 +73,14 @@ def _of_host(site: Site) -> Iterator[str]:
         yield "A default route in `prefixes` replaces that of `main`, though no more specific one."
 
 
-def _of_link(site: Site, name: str, link: Interface, queues: dict[int, Queue]) -> Iterator[str]:
+def _of_link(site: Site, name: str, link: Interface, queues: dict[int, Qdisc]) -> Iterator[str]:
     # Even the loose mode looks for the source in the outgoing neighbour's table, which may lack it.
     if 4 in site.versions and any(_setting(f"ipv4/conf/{on}/rp_filter") for on in ("all", name)):
         yield (
             f"rp_filter on {name} drops traffic on detours. "
             f"Set net.ipv4.conf.all.rp_filter=0 and net.ipv4.conf.{name}.rp_filter=0."
         )
-    kind = queues.get(link.ifindex, Queue()).kind
+    kind = queues.get(link.ifindex, Qdisc()).kind
     if _splits(site) and kind not in _SHAPERS and (kind == "noqueue" or link.kind in _STACKED):
         yield (
             f"No queue forms on {name}, so it will never seem congested. Shape it to its rate: "

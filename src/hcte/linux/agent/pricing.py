@@ -4,7 +4,7 @@ import math
 
 from hcte.control.averages import moving_average
 from hcte.control.tables import Port
-from hcte.linux.interfaces import Queue
+from hcte.linux.interfaces import Qdisc
 
 # Like CoDel, never mind a backlog of a packet or two, however slow the link.
 _LEAST_BACKLOG_BYTES = 2 * 1514
@@ -21,9 +21,9 @@ class Gauge:
         self._target_s, self._most_bps = target_s, most_bps
         self._first_bps = float(port.capacity_bps)
         self.members_bps: float | None = None  # of a bond: the speed of those that are up
-        self._last: Queue | None = None
+        self._last: Qdisc | None = None
 
-    def update(self, queue: Queue, elapsed_s: float) -> None:
+    def update(self, queue: Qdisc, elapsed_s: float) -> None:
         """Take a reading, and write it into the port."""
         last, self._last, port = self._last, queue, self._port
         shaped_bps = min(queue.shaped_bps, self._most_bps) if queue.shaped_bps else self._first_bps

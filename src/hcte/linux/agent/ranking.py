@@ -15,8 +15,8 @@ from hcte.linux.agent.wire import ADVERT, HELLO, RANKS, WANTS_RANKS, Message
 class Ranking(Guard):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        ranks = state.controller.ranks
-        assert ranks is not None
+        assert state.driver.ranked
+        ranks = state.driver.ranked.ranks
         self._own, self._heard = ranks.own[:, state.site.router], ranks.heard[:, state.own_hops]
         self._unanswered = [set(range(len(state.routes))) for _ in state.adjacencies]
         self._in_charge = False

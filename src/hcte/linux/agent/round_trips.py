@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hcte.control.table_controller import RankedController
 from hcte.linux.agent.state import State
 from hcte.routing.table import UNREACHABLE
 
@@ -16,9 +17,9 @@ _ROUNDS, _ROUND_S = 5, 1.0
 class Survey:
     """Says when to probe which destinations, and gives the controller the result."""
 
-    def __init__(self, state: State) -> None:
-        self._controller = state.controller
-        distances = state.controller.routers.next_hops.distance[:, state.site.router]
+    def __init__(self, state: State, controller: RankedController) -> None:
+        self._controller = controller
+        distances = state.driver.plane.next_hops.distance[:, state.site.router]
         rows = np.flatnonzero((distances > 0) & (distances < UNREACHABLE))
         self._rows: list[int] = rows[np.argsort(-distances[rows])[:_DESTINATIONS]].tolist()
         self._least_s: dict[int, float] = {}  # by row

@@ -9,25 +9,26 @@ import numpy as np
 
 from hcte.control.tables import NO_HOP, WHOLE
 from hcte.linux.agent.guard import Guard, View
-from hcte.linux.agent.linkstate import LinkStates, Report
+from hcte.linux.agent.linkstate import LinkReport, LinkStates
 from hcte.linux.agent.ranking import Ranking
 from hcte.linux.agent.signalling import Signalling
 from hcte.linux.agent.site import Site
-from hcte.linux.agent.state import Adjacency, Split, State
+from hcte.linux.agent.state import AgentAdjacency, Split, State
 from hcte.linux.agent.wire import ADVERT, HELLO, LEAVING, LINKS, READY, WANTS_RANKS, Message
-from hcte.routing.table import Flags, Integers, NextHops
+from hcte.model.arrays import Flags, Integers
+from hcte.routing.table import NextHops
 
 _POLL_S = 0.01
 _log = logging.getLogger("hcte.agent")
 
 
-class Router:
+class AgentRouter:
     """After each call, write `state.changed` to the kernel, and only then send the outboxes."""
 
     def __init__(self, site: Site, worker: Executor) -> None:
-        controller, self._worker = site.start_controller(), worker
-        self.site, self.state = site, State(site, controller)
-        self.guard = Ranking(self.state) if controller.ranks else Guard(self.state)
+        driver, self._worker = site.start_driver(), worker
+        self.site, self.state = site, State(site, driver)
+        self.guard = Ranking(self.state) if driver.ranked else Guard(self.state)
         self.signalling = Signalling(self.state)
         self.link_states = LinkStates(site.network)
         self.in_charge = False
@@ -67,7 +68,8 @@ class Router:
             for n, hop in enumerate(hops):
                 hop.share = weights.get(n, 0) * WHOLE // total
             hops[split[0][0]].share += WHOLE - sum(hop.share for hop in hops)
-            self.state.controller.resume(row, self.site.router)
+            if self.state.driver.ranked:
+                self.state.driver.ranked.resume(row, self.site.router)
 
     def leave(self) -> None:
         for adjacency in self.state.adjacencies:
@@ -84,11 +86,11 @@ class Router:
     def receive(self, hop: int, message: Message, now_s: float) -> None:
         self._flood(self.link_states.merge(message.get(LINKS, [])), now_s)
         for flags, digest in message.get(HELLO, ()):
-            self._hear_hello(hop, flags, digest, now_s)
+            self._receive_hello(hop, flags, digest, now_s)
         if ADVERT in message:
             routes = self.state.routes
             message[ADVERT] = [
-                told for told in message[ADVERT] if hop not in routes[told[0]].barred
+                told for told in message[ADVERT] if hop not in routes[told[0]].excluded
             ]
         self.guard.receive(hop, message, now_s)
         self.signalling.receive(hop, message, now_s)
@@ -142,10 +144,10 @@ class Router:
             adjacency.outbox[HELLO] = [(flags, self.link_states.digest)]
             self.guard.greet(n)
 
-    def _hears(self, adjacency: Adjacency, now_s: float) -> bool:
+    def _hears(self, adjacency: AgentAdjacency, now_s: float) -> bool:
         return now_s < adjacency.heard_s + self.site.config.dead_after_s
 
-    def _hear_hello(self, hop: int, flags: int, digest: bytes, now_s: float) -> None:
+    def _receive_hello(self, hop: int, flags: int, digest: bytes, now_s: float) -> None:
         adjacency = self.state.adjacencies[hop]
         if not self._hears(adjacency, now_s):
             self._hello_s = -math.inf
@@ -172,7 +174,7 @@ class Router:
         if changed:
             self.guard.links_changed(now_s)
 
-    def _flood(self, news: list[Report], now_s: float) -> None:
+    def _flood(self, news: list[LinkReport], now_s: float) -> None:
         if news:
             self.state.tell_all(LINKS, [*news])
             due_s = now_s + self.site.config.routing.reconvergence_s
@@ -201,8 +203,8 @@ class Router:
 
     def _next_hops(self, up: Flags) -> Iterator[tuple[Integers, NextHops]]:
         """For some rows at a time. Each keeps to the routers that steer it."""
-        routers, network, steering = (
-            self.state.controller.routers,
+        plane, network, steering = (
+            self.state.driver.plane,
             self.site.network,
             self.site.steering,
         )
@@ -213,4 +215,4 @@ class Router:
             rows = np.flatnonzero(kind_of == kind)
             usable = up & steers[network.tails] & steers[network.heads]
             is_known = usable.all() and len(kinds) == 1
-            yield rows, routers.next_hops if is_known else routers.compute_next_hops(usable, rows)
+            yield rows, plane.next_hops if is_known else plane.compute_next_hops(usable, rows)

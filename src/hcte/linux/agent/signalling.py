@@ -8,7 +8,7 @@ import numpy as np
 from hcte.control.forwarding import has_alternative, note_mark, primary
 from hcte.control.tables import NO_HOP, NOBODY
 from hcte.linux.agent.round_trips import Survey
-from hcte.linux.agent.state import Route, State
+from hcte.linux.agent.state import AgentRoute, State
 from hcte.linux.agent.wire import ADVERT, MARK, PROBE, REPLY, Message
 
 _MAX_HOPS = 64
@@ -17,8 +17,8 @@ _OWN = -1
 
 class Signalling:
     def __init__(self, state: State) -> None:
-        self._state, self._controller = state, state.controller
-        self._routers = state.controller.routers
+        self._state, self._driver = state, state.driver
+        self._plane = state.driver.plane
         self._marked: set[tuple[int, int]] = set()  # rows and hops, from downstream
         # Starts anywhere, so that a reply to an earlier life matches nothing.
         self._token = secrets.randbits(32)
@@ -26,14 +26,16 @@ class Signalling:
         self._probes: dict[int, tuple[int, int, int, int]] = {}
         self._older_probes = self._probes.copy()
         self._forget_s = 0.0
-        self._has_mail = False  # some has come or gone since the controller last reacted
+        self._has_messages = False  # some has come or gone since the controller last reacted
+        self._ranked = state.driver.ranked
         # An IGP gives no delays.
-        needs_delays = state.controller.follows_round_trips and state.site.config.igp
-        self._survey = Survey(state) if needs_delays else None
+        self._survey = (
+            Survey(state, self._ranked) if self._ranked and state.site.config.igp else None
+        )
 
     def tick(self, now_s: float, elapsed_s: float) -> None:
         """Give the controller its turn. The ports' counters and the traffic must be up to date."""
-        state, routers, entries = self._state, self._routers, self._state.entries
+        state, plane, entries = self._state, self._plane, self._state.entries
         routed = np.array([route.view is not None for route in state.routes])
         entries["traffic_bps"] = np.sum(state.traffic_bps, axis=1) * routed
         entries["ingress_bps"] = [inlets[0] for inlets in state.traffic_bps]
@@ -41,54 +43,54 @@ class Signalling:
         # Ranks must not move before they have been recalled.
         if not routed.any():
             return
-        if self._controller.uses_probes:
+        if self._driver.needs.probes:
             self._hand_marks()
         if self._survey:
             self._time_round_trips(self._survey, now_s)
-        routers.elapsed_s = elapsed_s
-        self._controller.tick(now_s)
+        plane.elapsed_s = elapsed_s
+        self._driver.controller.tick(now_s)
         state.changed.update(np.flatnonzero(entries["changed"]).tolist())
-        if self._controller.uses_probes:
+        if self._driver.needs.probes:
             self._send_probes(now_s)
-        if self._controller.message:
-            self._send_mail()
+        if self._driver.plane.message:
+            self._send_messages()
         entries["changed"] = entries["marked"] = entries["probing"] = False
 
     def react(self, now_s: float) -> None:
         """Let the controller answer mail and changes of links without waiting for its tick."""
-        if self._controller.reacts and (self._has_mail or self._state.changed):
-            self._controller.react(now_s)
+        if self._ranked and (self._has_messages or self._state.changed):
+            self._ranked.react(now_s)
             self._state.changed.update(np.flatnonzero(self._state.entries["changed"]).tolist())
             self._state.entries["changed"] = False
-            self._send_mail()
+            self._send_messages()
 
     def receive(self, hop: int, message: Message, now_s: float) -> None:
-        if self._controller.message:
-            mail, sender = self._routers.mail, self._state.ports[hop].back
+        if self._driver.plane.message:
+            messages, sender = self._plane.messages, self._state.ports[hop].back
             for row, *fields in message.get(ADVERT, ()):
-                mail.inbox[row, sender], mail.arrived[row, sender] = tuple(fields), True
-                self._has_mail = True
-        if self._controller.uses_probes:
+                messages.inbox[row, sender], messages.arrived[row, sender] = tuple(fields), True
+                self._has_messages = True
+        if self._driver.needs.probes:
             self._marked.update((row, hop) for (row,) in message.get(MARK, ()))
-        if self._controller.uses_probes or self._survey:
+        if self._driver.needs.probes or self._survey:
             for row, token, hops_left in message.get(PROBE, ()):
                 self._pass_probe(self._state.routes[row], hop, token, hops_left)
             for token, price in message.get(REPLY, ()):
                 self._pass_reply(hop, token, price, now_s)
 
-    def _send_mail(self) -> None:
-        mail, own = self._routers.mail, self._state.own_hops
-        was_read, self._has_mail = self._has_mail, bool(mail.posted[:, own].any())
-        if not (was_read or self._has_mail):
+    def _send_messages(self) -> None:
+        messages, own = self._plane.messages, self._state.own_hops
+        was_read, self._has_messages = self._has_messages, bool(messages.posted[:, own].any())
+        if not (was_read or self._has_messages):
             return
         for hop, adjacency in enumerate(self._state.adjacencies, own.start):
-            rows = np.flatnonzero(mail.posted[:, hop])
+            rows = np.flatnonzero(messages.posted[:, hop])
             letters = zip(
-                rows.tolist(), np.asarray(mail.outbox[:, hop][rows]).tolist(), strict=True
+                rows.tolist(), np.asarray(messages.outbox[:, hop][rows]).tolist(), strict=True
             )
             if len(rows):
                 adjacency.outbox[ADVERT] += [(row, *fields) for row, fields in letters]
-        mail.posted[:, own] = mail.arrived[:, self._state.ports["back"]] = False
+        messages.posted[:, own] = messages.arrived[:, self._state.ports["back"]] = False
 
     def _hand_marks(self) -> None:
         state, ports = self._state, self._state.ports
@@ -101,7 +103,7 @@ class Signalling:
             if state.routes[row].view is not None:
                 self._handle_marks(state.routes[row], hops)
 
-    def _handle_marks(self, route: Route, congested: set[int]) -> None:
+    def _handle_marks(self, route: AgentRoute, congested: set[int]) -> None:
         """Note those of the traffic that has an alternative here, and tell the rest's senders."""
         state = self._state
         for inlet, traffic_bps in enumerate(state.traffic_bps[route.row]):
@@ -115,7 +117,7 @@ class Signalling:
     def _forget_old_probes(self, now_s: float) -> None:
         if now_s >= self._forget_s:
             self._older_probes, self._probes = self._probes, {}
-            self._forget_s = now_s + self._routers.scenario.parameters.control.probe_timeout_s
+            self._forget_s = now_s + self._plane.scenario.parameters.control.probe_timeout_s
 
     def _time_round_trips(self, survey: Survey, now_s: float) -> None:
         self._forget_old_probes(now_s)
@@ -126,7 +128,7 @@ class Signalling:
 
     def _send_probes(self, now_s: float) -> None:
         self._forget_old_probes(now_s)
-        probes, own = self._routers.tables.probes, self._state.own_hops
+        probes, own = self._plane.tables.probes, self._state.own_hops
         wanted, tags = probes["wanted"][:, own], probes["tag"][:, own]
         for row, hop in np.argwhere(wanted).tolist():
             self._send_probe(row, hop, _OWN, int(tags[row, hop]), _MAX_HOPS)
@@ -137,7 +139,7 @@ class Signalling:
         self._probes[self._token] = row, hop, hop_in, answer
         self._state.adjacencies[hop].outbox[PROBE].append((row, self._token, hops_left))
 
-    def _pass_probe(self, route: Route, hop_in: int, token: int, hops_left: int) -> None:
+    def _pass_probe(self, route: AgentRoute, hop_in: int, token: int, hops_left: int) -> None:
         sender, onward = self._state.adjacencies[hop_in], NO_HOP
         if route.view and hops_left:
             onward = primary(route.hops, self._state.ports, sender.neighbor)
@@ -157,5 +159,5 @@ class Signalling:
             state.adjacencies[hop_in].outbox[REPLY].append((answer, price))
         elif self._survey:
             self._survey.note_reply(row, answer, now_s)
-        elif (probe := self._routers.tables.probes[row, state.own_hops.start + hop]).tag == answer:
+        elif (probe := self._plane.tables.probes[row, state.own_hops.start + hop]).tag == answer:
             probe.price, probe.answered = price, True

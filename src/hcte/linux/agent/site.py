@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hcte.control.controller import Controller
+from hcte.control.driver import Driver
 from hcte.formats.load import load_network
 from hcte.formats.text.yaml_document import read_model
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Config, Neighbor
 from hcte.linux.interfaces import Prefix
+from hcte.model.arrays import Flags
 from hcte.model.assumptions import consequential
 from hcte.model.demands import Demands
 from hcte.model.errors import InputError
@@ -23,7 +24,6 @@ from hcte.model.parameters import Parameters
 from hcte.model.parameters.packet import Packets
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import link_metrics
-from hcte.routing.table import Flags
 from hcte.schemes.registry import find_scheme
 
 _KEY_BYTES = range(16, 1025)
@@ -77,20 +77,19 @@ class Site:
         )
         return hashlib.sha256(ascii(shared).encode() + self.epoch).digest()[:4]
 
-    def start_controller(self) -> Controller:
-        """The scheme's own, as a simulation would start it, but for this router alone."""
+    def start_driver(self) -> Driver:
+        """Start the scheme's controller as a simulation would, but for this router alone."""
         scheme, scenario = find_scheme(self.config.scheme), self.scenario
         scope = np.array(self.destinations), np.array([self.router])
-        controller, metric = scheme.start(scenario, *scope), self.config.routing.metric
-        if (ranks := controller.ranks) and scheme.next_hops(scenario).metric != metric:
+        driver, metric = scheme.start(scenario, *scope), self.config.routing.metric
+        if driver.ranked and scheme.next_hops(scenario).metric != metric:
             # All agents must start from the same ranks. The first ones took theirs from
             # `routing.metric` even where it was not stated, and the fingerprint covers that metric.
-            agreed = scheme.start(
-                scenario.with_parameters({"routing.metric": metric}), *scope
-            ).ranks
-            assert agreed is not None
-            ranks.own[:], ranks.heard[:] = agreed.own, agreed.heard
-        return controller
+            agreed = scheme.start(scenario.with_parameters({"routing.metric": metric}), *scope)
+            assert agreed.ranked
+            driver.ranked.ranks.own[:] = agreed.ranked.ranks.own
+            driver.ranked.ranks.heard[:] = agreed.ranked.ranks.heard
+        return driver
 
     def most_bps(self, hop: int) -> float:
         """The capacity that the configuration or the topology gives a link, whatever its shaper."""

@@ -3,15 +3,15 @@
 from typing import Any
 
 from hcte.control.tables import NOBODY
-from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.channel import PeerSocket
 from hcte.linux.agent.pricing import Gauge
-from hcte.linux.agent.router import Router
-from hcte.linux.agent.state import Route, State
+from hcte.linux.agent.router import AgentRouter
+from hcte.linux.agent.state import AgentRoute, State
 from hcte.linux.agent.wire import Message
 
 
 def snapshot(
-    router: Router, channels: list[Channel[Message]], gauges: list[Gauge]
+    router: AgentRouter, channels: list[PeerSocket[Message]], gauges: list[Gauge]
 ) -> dict[str, Any]:
     site, state = router.site, router.state
     up = router.link_states.links_up()
@@ -43,17 +43,17 @@ def snapshot(
     }
 
 
-def _route(route: Route, state: State) -> dict[str, Any]:
+def _route(route: AgentRoute, state: State) -> dict[str, Any]:
     site = state.site
     split = state.split(route, NOBODY) if route.view is not None else []
     total = sum(share for _, share in split)
-    decision = state.controller.explain(route.row, site.router)
+    decision = ranked.explain(route.row, site.router) if (ranked := state.driver.ranked) else None
     for hop in decision["next_hops"] if decision else ():
         hop["interface"] = site.neighbors[site.links.index(hop.pop("link"))].interface
     return {
         "destination": site.network.names[site.destinations[route.row]],
         "traffic_bps": sum(state.traffic_bps[route.row]),
-        "diverted": state.controller.is_diverted(route.row, site.router),
+        "diverted": state.driver.is_diverted(route.row, site.router),
         "decision": decision,
         "next_hops": [
             {

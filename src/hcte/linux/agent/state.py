@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hcte.control.controller import Controller
+from hcte.control.driver import Driver
 from hcte.control.forwarding import is_usable
-from hcte.control.routers import Scope
+from hcte.control.plane import Scope
 from hcte.control.tables import NOBODY, WHOLE, Entry, Hop
 from hcte.linux.agent.pricing import set_rate
 from hcte.linux.agent.site import Site
@@ -21,7 +21,7 @@ Split = list[tuple[int, int]]
 
 
 @dataclass(slots=True)
-class Adjacency:
+class AgentAdjacency:
     """One hop's link, and the agent at its far end."""
 
     neighbor: int
@@ -45,7 +45,7 @@ class Adjacency:
 
 
 @dataclass(slots=True)
-class Route:
+class AgentRoute:
     """One destination."""
 
     row: int
@@ -56,30 +56,33 @@ class Route:
     view: bytes | None = None
     trusted: set[int] = field(default_factory=set)  # hops that cannot lead into a loop
     doubted: set[int] = field(default_factory=set)  # hops whose packets may be in one
-    barred: set[int] = field(default_factory=set)  # hops with an end that leaves it to the IGP
+    excluded: set[int] = field(default_factory=set)  # hops with an end that leaves it to the IGP
 
 
 class State:
     """One router's part of its controller's tables."""
 
-    def __init__(self, site: Site, controller: Controller) -> None:
-        tables, router = controller.routers.tables, site.router
-        self.site, self.controller = site, controller
+    def __init__(self, site: Site, driver: Driver) -> None:
+        tables, router = driver.plane.tables, site.router
+        self.site, self.driver = site, driver
         self.own_hops = slice(int(tables.first_hop[router]), int(tables.first_hop[router + 1]))
         self.ports, self.entries = tables.ports[self.own_hops], tables.entries[:, router]
-        self.adjacencies = [Adjacency(port.neighbor) for port in self.ports]
+        self.adjacencies = [AgentAdjacency(port.neighbor) for port in self.ports]
         for port, neighbor in zip(self.ports, site.neighbors, strict=True):
             if neighbor.capacity_bps is not None:
                 set_rate(port, neighbor.capacity_bps)
         self.routes = [
-            Route(row, destination == router, self.entries[row], tables.hops[row, self.own_hops])
+            AgentRoute(
+                row, destination == router, self.entries[row], tables.hops[row, self.own_hops]
+            )
             for row, destination in enumerate(site.destinations)
         ]
         if site.steering is not None:
-            barred = ~(site.steering[:, [router]] & site.steering[:, self.ports["neighbor"]])
-            for route, own in zip(self.routes, barred, strict=True):
-                route.barred.update(np.flatnonzero(own).tolist())
-            controller.bar(self.own_hops, barred)
+            excluded = ~(site.steering[:, [router]] & site.steering[:, self.ports["neighbor"]])
+            for route, own in zip(self.routes, excluded, strict=True):
+                route.excluded.update(np.flatnonzero(own).tolist())
+            if driver.ranked:
+                driver.ranked.exclude_ports(self.own_hops, excluded)
         # By row: what arrives from elsewhere, and then by each hop's link.
         self.traffic_bps = [[0.0] * (len(site.links) + 1) for _ in self.routes]
         self.previous_hops = [NOBODY, *(adjacency.neighbor for adjacency in self.adjacencies)]
@@ -88,7 +91,7 @@ class State:
     @property
     def interval_s(self) -> float:
         """A controller that never ticks still has its links read, for the status."""
-        own_s = self.controller.interval_s
+        own_s = self.driver.controller.interval_s
         return own_s if math.isfinite(own_s) else self.site.config.control.probe_interval_s
 
     def tell_all(self, kind: int, records: list[tuple[Any, ...]]) -> None:
@@ -96,13 +99,13 @@ class State:
             adjacency.outbox[kind] += records
 
     def scope(self, row: int) -> Scope:
-        return Scope(self.controller.routers.managed, row, row + 1)
+        return Scope(self.driver.plane.managed, row, row + 1)
 
     def tell_links_changed(self, row: int, now_s: float) -> None:
-        self.controller.links_changed(now_s, self.scope(row))
+        self.driver.links_changed(now_s, self.scope(row))
         self.changed.add(row)
 
-    def split(self, route: Route, previous: int) -> Split:
+    def split(self, route: AgentRoute, previous: int) -> Split:
         """Where the packets from a neighbour go: by the shares, or else by the cheapest hop."""
         hops = route.hops
         usable = [n for n in sorted(route.trusted) if is_usable(hops[n], self.ports[n], previous)]
@@ -111,10 +114,11 @@ class State:
         usable = usable or self._last_resorts(route, previous)
         return [(min(usable, key=lambda n: hops[n].cost), WHOLE)] if usable else []
 
-    def _last_resorts(self, route: Route, previous: int) -> list[int]:
+    def _last_resorts(self, route: AgentRoute, previous: int) -> list[int]:
         """A silent neighbour may have lost only its agent, while its kernel still forwards."""
         safe = route.hops["allowed"]
-        if ranks := self.controller.ranks:
+        if self.driver.ranked:
+            ranks = self.driver.ranked.ranks
             if (safe & self.ports["up"]).any():
                 return []
             safe = ranks.heard[route.row, self.own_hops] > ranks.own[route.row, self.site.router]

@@ -8,25 +8,25 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
-from hcte.linux.agent.channel import Channel
+from hcte.linux.agent.channel import PeerSocket
 from hcte.linux.agent.claim import Claim, Refused
 from hcte.linux.agent.fib import Fib
 from hcte.linux.agent.keepalive import KeepAlive
-from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.agent.preflight import NETWORKD_REMEDY, check_interfaces, warn_of_settings
 from hcte.linux.agent.pricing import Gauge
-from hcte.linux.agent.router import Router
+from hcte.linux.agent.router import AgentRouter
 from hcte.linux.agent.session import Session, named_ends
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.snapshot import snapshot
-from hcte.linux.agent.traffic import Traffic
-from hcte.linux.agent.watch import Watch
+from hcte.linux.agent.traffic import TrafficCounters
+from hcte.linux.agent.watch import KernelWatch
 from hcte.linux.agent.wire import HELLO, VIEW, Decoder, Message, encode
 from hcte.linux.interfaces import (
     LINK_NOTICES,
     Interface,
     Prefix,
-    Queue,
+    Qdisc,
     changed_interfaces,
     read_interfaces,
     read_queues,
@@ -53,7 +53,7 @@ class Host(NamedTuple):
     key: bytes
     netlink: Netlink
     claim: Claim
-    watch: Watch
+    watch: KernelWatch
 
 
 class Steering:
@@ -63,7 +63,7 @@ class Steering:
         self._notices = stack.enter_context(closing(Netlink(groups=LINK_NOTICES)))
         self._interfaces = read_interfaces(host.netlink)
         check_interfaces(site, self._interfaces)
-        self.router = Router(site, stack.enter_context(ThreadPoolExecutor(1)))
+        self.router = AgentRouter(site, stack.enter_context(ThreadPoolExecutor(1)))
         self._state = state = self.router.state
         self._channels = [
             stack.enter_context(closing(open_channel(site, hop, host.key)))
@@ -76,7 +76,7 @@ class Steering:
             Gauge(port, site.config.queue_target_s, site.most_bps(hop))
             for hop, port in enumerate(state.ports)
         ]
-        self._layout = Layout(site)
+        self._layout = KernelLayout(site)
         self._fib = Fib(self._layout, host.claim)
         self.selector = stack.enter_context(selectors.EpollSelector())
         self.assignment: Assignment = site.prefixes, ()  # replace it to change it
@@ -96,7 +96,7 @@ class Steering:
         return not self._failures and self._assigned is self.assignment
 
     def status(self) -> dict[str, Any]:
-        warnings = [*self.warnings, *self._state.controller.report().notes]
+        warnings = [*self.warnings, *self._state.driver.report().notes]
         return snapshot(self.router, self._channels, self._gauges) | {"warnings": warnings}
 
     def start(self, *, together: bool = False) -> None:
@@ -107,9 +107,9 @@ class Steering:
         self.warnings = warn_of_settings(
             self.site, self._interfaces, read_queues(self._host.netlink)
         )
-        for note in self._state.controller.report().notes:
+        for note in self._state.driver.report().notes:
             _log.warning("%s", note)
-        self._traffic = self._stack.enter_context(closing(Traffic(self._layout)))
+        self._traffic = self._stack.enter_context(closing(TrafficCounters(self._layout)))
         self.selector.register(self._notices.socket, selectors.EVENT_READ)
         for hop, channel in enumerate(self._channels):
             self.selector.register(channel.socket, selectors.EVENT_READ, hop)
@@ -190,7 +190,7 @@ class Steering:
             self._follow_bonds()
         for hop, neighbor in enumerate(self.site.neighbors):
             ifindex = self._interfaces.get(neighbor.interface, _ABSENT).ifindex
-            self._gauges[hop].update(queues.get(ifindex, Queue()), elapsed_s)
+            self._gauges[hop].update(queues.get(ifindex, Qdisc()), elapsed_s)
         if self._state.ports["marks_per_s"].any() or self._state.ports["alarm"].any():
             self._busy_s = now_s
         self._state.traffic_bps = self._traffic.rates_bps(elapsed_s) or self._state.traffic_bps
@@ -255,13 +255,13 @@ class Steering:
                     self._keepalive.hellos[channel] = {HELLO: hello}
 
 
-def open_channel(site: Site, hop: int, key: bytes) -> Channel[Message]:
+def open_channel(site: Site, hop: int, key: bytes) -> PeerSocket[Message]:
     link = site.links[hop]
     # An IGP vouches for the cabling, but does not say which parallel link is which.
     named = named_ends(site.config.router, site.neighbors[hop].router)
     ends = named if site.config.igp else (link, int(site.network.reverses[link]))
     decoder = Decoder(len(site.network.routers), len(site.destinations))
     session = Session(key, site.fingerprint, *ends)
-    channel = Channel(site.neighbors[hop], site.config.port, session, decoder.decode)
+    channel = PeerSocket(site.neighbors[hop], site.config.port, session, decoder.decode)
     channel.expected = "topology" if site.config.igp else None  # the end of the last epoch
     return channel

@@ -10,20 +10,20 @@ from itertools import pairwise
 import numpy as np
 
 from hcte.linux import programs
-from hcte.linux.agent.layout import Layout
+from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.agent.lease import ROWS, TABLE, lease_ruleset, verdict_of
-from hcte.linux.counters import Counters, counter_name
+from hcte.linux.counters import NftCounters, counter_name
 
 _REMOVE = f"table inet {TABLE}\ndelete table inet {TABLE}\n"
 _log = logging.getLogger("hcte.agent")
 
 
-class Traffic:
-    def __init__(self, layout: Layout) -> None:
+class TrafficCounters:
+    def __init__(self, layout: KernelLayout) -> None:
         self._layout, self._worker = layout, ThreadPoolExecutor(1)
         self._following: Future[None] | None = None
         self._shape = len(layout.site.destinations), len(layout.tables)
-        self._counters = Counters(TABLE, self._shape[0] * self._shape[1])
+        self._counters = NftCounters(TABLE, self._shape[0] * self._shape[1])
         self._counted = np.zeros(self._shape, dtype=np.int64)
         self._install()
 
@@ -64,7 +64,7 @@ class Traffic:
         self._counted.fill(0)
 
 
-def ruleset(layout: Layout) -> str:
+def ruleset(layout: KernelLayout) -> str:
     """A table that counts and marks. Accepting here does not overrule a firewall's own tables."""
     site, inlets = layout.site, len(layout.tables)
     lines = [f"counter {counter_name(n)} {{}}" for n in range(len(site.destinations) * inlets)]
@@ -87,7 +87,7 @@ def ruleset(layout: Layout) -> str:
     return f"{_REMOVE}table inet {TABLE} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
 
-def _maps(layout: Layout) -> Iterator[tuple[str, int, int, str]]:
+def _maps(layout: KernelLayout) -> Iterator[tuple[str, int, int, str]]:
     """For each IP version and inlet: a name, those two, and the counter of each address range."""
     inlets = len(layout.tables)
     for version in layout.site.versions:
@@ -101,11 +101,11 @@ def _elements(pairs: str) -> str:
     return f" elements = {{ {pairs} }};" if pairs else ""
 
 
-def _verdicts(layout: Layout) -> str:
+def _verdicts(layout: KernelLayout) -> str:
     return ", ".join(f"{span}: {verdict_of(row)}" for span, row in _spans(layout, 4))
 
 
-def _spans(layout: Layout, version: int) -> list[tuple[str, int]]:
+def _spans(layout: KernelLayout, version: int) -> list[tuple[str, int]]:
     address = IPv4Address if version == 4 else IPv6Address
     return [
         (f"{address(start)}-{address(end - 1)}" if end - start > 1 else str(address(start)), row)
@@ -113,7 +113,7 @@ def _spans(layout: Layout, version: int) -> list[tuple[str, int]]:
     ]
 
 
-def _ranges(layout: Layout, version: int) -> list[tuple[int, int, int]]:
+def _ranges(layout: KernelLayout, version: int) -> list[tuple[int, int, int]]:
     """Address ranges and their rows, by longest match: nftables takes no nested prefixes."""
     rows = dict.fromkeys(layout.exceptions) | layout.row_of
     spans = sorted(

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 from hcte.linux.agent import objects
 from hcte.linux.agent.config import Config
-from hcte.linux.agent.cover import Cover
 from hcte.linux.agent.objects import Sighting
+from hcte.linux.agent.prefix_index import PrefixIndex
 from hcte.linux.interfaces import LINK_NOTICES, Prefix
 from hcte.linux.netlink import Netlink
 
@@ -45,7 +45,7 @@ class Overlaps(NamedTuple):
     overruled: frozenset[Prefix] = frozenset()  # by another protocol, or by too many routes within
 
 
-class Watch:
+class KernelWatch:
     def __init__(self, config: Config, writer: Netlink) -> None:
         self._protocols = {config.kernel.protocol, config.route_protocol}
         self._notices = Netlink(groups=objects.OBJECT_NOTICES | LINK_NOTICES)
@@ -54,7 +54,7 @@ class Watch:
             self._notices.socket.setsockopt(socket.SOL_SOCKET, _FORCED_BUFFER, _BUFFER_BYTES)
         self._route_reader, self._rule_reader = Netlink(), Netlink()
         self._expected: Expected = {}
-        self._cover = Cover(())
+        self._index = PrefixIndex(())
         self._noticed: list[Sighting] = []  # since the latest scan began
         self._rerouted: set[Prefix] = set()
         self._has_lost_notices = False
@@ -85,11 +85,11 @@ class Watch:
         if not all(thread.is_alive() for thread in self._threads):
             raise OSError("the agent's watch over the kernel's routes has failed.")
 
-    def cover(self, expected: Expected) -> None:
+    def index(self, expected: Expected) -> None:
         """Watch these prefixes. `overlaps.searched` has the new ones after the next scan."""
-        cover = Cover(expected)
+        index = PrefixIndex(expected)
         with self._lock:
-            self._expected, self._cover = expected, cover
+            self._expected, self._index = expected, index
             known = self.overlaps.searched
             searched = {p: protocol for p, protocol in known.items() if expected.get(p) == protocol}
             self.overlaps = self.overlaps._replace(searched=searched)
@@ -180,7 +180,7 @@ class Watch:
             self._noticed += added
 
     def _around(self, seen: Sighting) -> list[Prefix]:
-        return list(self._cover.around(seen.bits, seen.address, seen.length))
+        return list(self._index.around(seen.bits, seen.address, seen.length))
 
     def _is_overlap(self, body: bytes) -> bool:
         seen = objects.sighting_of(body)

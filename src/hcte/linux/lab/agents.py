@@ -11,12 +11,14 @@ from typing import Any
 
 from hcte.formats.scenario.writer import scenario_text
 from hcte.linux.agent.status import read_status
-from hcte.linux.lab.plan import Plan
+from hcte.linux.lab.plan import LabPlan
 from hcte.linux.lab.wiring import Wiring
 from hcte.model.demands import Demands
 from hcte.model.errors import InputError
+from hcte.model.parameters.options import aliases_of
 from hcte.model.scenario import Scenario
 from hcte.model.units import exact_rate, exact_time
+from hcte.schemes.registry import find_scheme
 
 Status = dict[str, Any]
 
@@ -26,7 +28,7 @@ _SETTLE = "2s"  # the lab's IGP computes routes at least once a second
 
 
 class Agents:
-    def __init__(self, wiring: Wiring, plan: Plan) -> None:
+    def __init__(self, wiring: Wiring, plan: LabPlan) -> None:
         self._wiring, self._spaces, self._plan = wiring, wiring.spaces, plan
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         folder, network = self._spaces.folder, plan.scenario.network
@@ -97,6 +99,11 @@ class Agents:
     def _config(self, router: int) -> dict[str, Any]:
         parameters = self._plan.scenario.parameters
         sections = parameters.as_written(with_defaults=False)
+        # An agent's file has no `options`, so these go into the sections that are their aliases.
+        if options := find_scheme(self._plan.scenario.scheme).options(self._plan.scenario):
+            stated = options.model_dump(mode="json", exclude_unset=True)
+            for name, keys in aliases_of(type(options)).items():
+                sections.setdefault(name, {}).update({k: stated[k] for k in keys & stated.keys()})
         learned = {"igp": parameters.lab.igp, "frr": f"r{router}-frr", "settle": _SETTLE}
         return {
             "scheme": self._plan.scenario.scheme,

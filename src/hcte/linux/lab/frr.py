@@ -20,7 +20,7 @@ _STARTING_S = 60
 _MOST_METRIC = 30_000  # well within OSPF's 16 bits
 
 
-class Interface(NamedTuple):
+class IgpInterface(NamedTuple):
     name: str
     metric: int
     is_shared: bool = False  # a segment with several neighbours
@@ -31,7 +31,7 @@ def require_frr() -> None:
         raise InputError("an IGP in the lab needs FRR: install frr.")
 
 
-def interface_config(protocol: str, interface: Interface) -> str:
+def interface_config(protocol: str, interface: IgpInterface) -> str:
     name, metric, is_shared = interface
     if protocol == "isisd":
         lines = ["ip router isis lab", f"isis metric {metric}", "isis hello-interval 1"]
@@ -105,7 +105,7 @@ def start_igp(wiring: Wiring, scenario: Scenario) -> dict[str, Frr]:
     for router, (node, frr) in enumerate(routers.items()):
         config = igp_config(daemon, node, wiring.loopback(router), ["lo", "host"])
         for link in np.flatnonzero(network.tails == router):
-            config += interface_config(daemon, Interface(f"l{link}", int(metrics[link])))
+            config += interface_config(daemon, IgpInterface(f"l{link}", int(metrics[link])))
         frr.start("zebra", "")
         frr.start(daemon, config)
     return routers

@@ -12,13 +12,12 @@ import numpy as np
 
 from hcte.linux.agent.config import checked_scheme
 from hcte.linux.agent.site import check_network
+from hcte.model.arrays import Floats, Integers
 from hcte.model.demands import Demands, Series
 from hcte.model.errors import InputError
-from hcte.model.measurement import Floats
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
-from hcte.routing.table import Integers
 
 # An agent takes about 170 MB, and a path must fit the usual TTL.
 MAX_ROUTERS = 60
@@ -31,7 +30,7 @@ _LEAST_CAPACITY_BPS = 50e3
 _LEAST_FLOW_BPS = 50e3
 
 
-class Load(NamedTuple):
+class LabDemand(NamedTuple):
     """What the lab sends for one demand."""
 
     demand: int
@@ -45,9 +44,9 @@ class Load(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class LabPlan:
     scenario: Scenario  # with the scale that is used
-    loads: list[Load]
+    loads: list[LabDemand]
     notes: list[str]
 
     @property
@@ -56,7 +55,7 @@ class Plan:
         return sorted({end for load in self.loads for end in (load.source, load.target)})
 
 
-def plan_for(scenario: Scenario, choose_scale: bool) -> Plan:
+def plan_for(scenario: Scenario, choose_scale: bool) -> LabPlan:
     notes = []
     if series := scenario.demands.series:
         scenario = replace(scenario, demands=_in_turns(scenario.demands, series))
@@ -90,7 +89,7 @@ def plan_for(scenario: Scenario, choose_scale: bool) -> Plan:
             "An unlimited demand is sent as many rate-capped connections, which together offer "
             "the most that the network could carry for it."
         )
-    return Plan(scenario, loads, notes)
+    return LabPlan(scenario, loads, notes)
 
 
 def _in_turns(demands: Demands, series: Series) -> Demands:
@@ -109,7 +108,7 @@ def _sending(scenario: Scenario) -> Integers:
     return np.flatnonzero((demands.rates_bps > 0) & (demands.starts_s < scenario.duration_s))
 
 
-def _load(scenario: Scenario, n: int, rates_bps: Floats, flow_bps: float) -> Load:
+def _load(scenario: Scenario, n: int, rates_bps: Floats, flow_bps: float) -> LabDemand:
     demands = scenario.demands
     rate_bps, flows = float(rates_bps[n] * scenario.scale), int(demands.flows[n])
     if scenario.parameters.lab.greedy and math.isinf(demands.rates_bps[n]):
@@ -118,7 +117,7 @@ def _load(scenario: Scenario, n: int, rates_bps: Floats, flow_bps: float) -> Loa
         flows = max(flows, round(rate_bps / flow_bps))
     ends = int(demands.sources[n]), int(demands.targets[n])
     times = float(demands.starts_s[n]), float(demands.stops_s[n])
-    return Load(n, *ends, rate_bps, flows, bool(demands.constant[n]), *times)
+    return LabDemand(n, *ends, rate_bps, flows, bool(demands.constant[n]), *times)
 
 
 def _maximum_flow_bps(network: Network, source: int, target: int) -> float:

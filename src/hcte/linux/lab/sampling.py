@@ -5,25 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from hcte.control.routers import Routers
-from hcte.linux.interfaces import Queue, read_interfaces, read_queues
+from hcte.control.plane import ControlPlane
+from hcte.fluid.steady import delays_s, on_shares
+from hcte.linux.interfaces import Qdisc, read_interfaces, read_queues
 from hcte.linux.lab.agents import Agents, Status
-from hcte.linux.lab.traffic import Traffic
+from hcte.linux.lab.traffic import TrafficGenerator
 from hcte.linux.lab.wiring import Wiring
 from hcte.linux.netlink import Netlink
-from hcte.model.completion import FlowRates
-from hcte.model.measurement import Measurement
+from hcte.measuring.completion import FlowRates
+from hcte.measuring.measurement import Measurement
+from hcte.model.arrays import Flags
 from hcte.model.scenario import Scenario
-from hcte.routing.table import Flags
-from hcte.traffic.steady import delays_s, on_shares
 
 
 class Sampler:
     def __init__(
-        self, scenario: Scenario, routers: Routers, wiring: Wiring, stack: ExitStack
+        self, scenario: Scenario, plane: ControlPlane, wiring: Wiring, stack: ExitStack
     ) -> None:
-        self._scenario, self._routers, self._wiring = scenario, routers, wiring
-        network, self._destinations = scenario.network, routers.tables.destinations
+        self._scenario, self._plane, self._wiring = scenario, plane, wiring
+        network, self._destinations = scenario.network, plane.tables.destinations
         self._rows = {network.names[n]: row for row, n in enumerate(self._destinations)}
         self._netlinks = [
             stack.enter_context(closing(wiring.spaces.call(node, Netlink)))
@@ -37,7 +37,7 @@ class Sampler:
         self._control_bytes = 0
         self.unanswered: set[str] = set()
         # Compiling must not hold up the first sample.
-        self._delays_s(routers.shares(), routers.up)
+        self._delays_s(plane.shares(), plane.up)
 
     def begin(self, agents: Agents) -> None:
         self._ask(agents)
@@ -45,9 +45,9 @@ class Sampler:
         self._control_bytes = 0
 
     def sample(
-        self, agents: Agents, traffic: Traffic, time_s: float, elapsed_s: float
+        self, agents: Agents, traffic: TrafficGenerator, time_s: float, elapsed_s: float
     ) -> Measurement:
-        scenario, routers = self._scenario.with_capacities_at(time_s), self._routers
+        scenario, plane = self._scenario.with_capacities_at(time_s), self._plane
         up = scenario.links_up_at(time_s)
         to_real_bps = 8 / elapsed_s / scenario.scale
         earlier, self._queues = self._queues, self._read_queues()
@@ -60,9 +60,9 @@ class Sampler:
             throughput_bps[demand], rtt_s[demand] = delivered * to_real_bps, rtt
         self._ask(agents)
         price, shares, split = self._control_state()
-        if (up != routers.up).any():
-            routers.set_links(up)
-            routers.reconverge()
+        if (up != plane.up).any():
+            plane.set_links(up)
+            plane.reconverge()
         delay_s = self._delays_s(shares, up)
         utilization = np.maximum(sent, 0) * to_real_bps / scenario.network.capacities_bps
         return Measurement(
@@ -91,13 +91,13 @@ class Sampler:
         """By demand: the propagation delay over these splits, which no packet reports."""
         scenario, everyone = self._scenario, np.ones(len(self._scenario.demands))
         traffic = on_shares(
-            scenario, self._destinations, shares, up, everyone, self._routers.next_hops
+            scenario, self._destinations, shares, up, everyone, self._plane.next_hops
         )
         return delays_s(traffic)
 
-    def _read_queues(self) -> list[Queue]:
+    def _read_queues(self) -> list[Qdisc]:
         queues = [read_queues(netlink) for netlink in self._netlinks]
-        return [queues[router].get(ifindex, Queue()) for router, ifindex in self._places]
+        return [queues[router].get(ifindex, Qdisc()) for router, ifindex in self._places]
 
     def _ask(self, agents: Agents) -> None:
         for router, node in enumerate(self._wiring.routers):

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from hcte.engines.results import Log
+from hcte.engines.results import ResultBuilder
 from hcte.linux.lab.agents import Agents
 from hcte.linux.lab.frr import start_igp
 from hcte.linux.lab.namespaces import namespaces
-from hcte.linux.lab.plan import Plan
+from hcte.linux.lab.plan import LabPlan
 from hcte.linux.lab.sampling import Sampler
-from hcte.linux.lab.traffic import Traffic
+from hcte.linux.lab.traffic import TrafficGenerator
 from hcte.linux.lab.wiring import NO_DELAY, Wiring
+from hcte.measuring.recorder import sample_times
 from hcte.model.events import capacity_states, link_states
-from hcte.model.recorder import sample_times
 from hcte.model.result import Progress, Result
 from hcte.schemes.registry import find_scheme
 
@@ -25,11 +25,11 @@ _LEAST_SAMPLE_S = 0.1
 
 
 class Testbed:
-    def __init__(self, plan: Plan, stack: ExitStack) -> None:
+    def __init__(self, plan: LabPlan, stack: ExitStack) -> None:
         self._plan, scenario = plan, plan.scenario
         # This also compiles the routing and the scheme, once for all agents.
-        self._controller = find_scheme(scenario.scheme).start(scenario)
-        self._routers = self._controller.routers
+        self._driver = find_scheme(scenario.scheme).start(scenario)
+        self._plane = self._driver.plane
         self.wiring = Wiring(stack.enter_context(namespaces()), plan)
         self.wiring.build()
         has_igp = scenario.parameters.lab.igp != "none"
@@ -37,13 +37,13 @@ class Testbed:
         self.agents = Agents(self.wiring, plan)
         for node in self.wiring.routers:
             self.agents.start(node)
-        self.traffic = Traffic(self.wiring, plan, stack)
-        self._sampler = Sampler(scenario, self._routers, self.wiring, stack)
+        self.traffic = TrafficGenerator(self.wiring, plan, stack)
+        self._sampler = Sampler(scenario, self._plane, self.wiring, stack)
 
     def play(self, stop: threading.Event, progress: Progress | None = None) -> Result:
         """Run the scenario in real time. If `stop` is set, return what there is."""
         scenario, actions = self._plan.scenario, self._actions()
-        samples, log = set(sample_times(scenario)), Log(scenario, self._controller)
+        samples, builder = set(sample_times(scenario)), ResultBuilder(scenario, self._driver)
         self._sampler.begin(self.agents)
         started_s = sampled_s = time.monotonic()
         for time_s in sorted(samples | actions.keys()):
@@ -54,14 +54,16 @@ class Testbed:
             due = time_s in samples or any(load.stop_s == time_s for load in self._plan.loads)
             if (due and elapsed_s >= _LEAST_SAMPLE_S) or time_s == scenario.duration_s:
                 sampled_s += elapsed_s
-                log.add(time_s, self._sampler.sample(self.agents, self.traffic, time_s, elapsed_s))
+                builder.add(
+                    time_s, self._sampler.sample(self.agents, self.traffic, time_s, elapsed_s)
+                )
             for action in actions.get(time_s, ()):
                 action()
             if progress:
                 progress(time_s, scenario.duration_s)
-        if not log.time_s:
+        if not builder.time_s:
             raise KeyboardInterrupt
-        return self._result(log, time.monotonic() - started_s)
+        return self._result(builder, time.monotonic() - started_s)
 
     def _actions(self) -> dict[float, list[Callable[[], None]]]:
         scenario = self._plan.scenario
@@ -75,8 +77,8 @@ class Testbed:
             actions[load.start_s].append(partial(self.traffic.start, load))
         return {time_s: due for time_s, due in actions.items() if time_s < scenario.duration_s}
 
-    def _result(self, log: Log, wall_s: float) -> Result:
-        return log.result(
+    def _result(self, builder: ResultBuilder, wall_s: float) -> Result:
+        return builder.result(
             "lab",
             simulate_s=wall_s,
             counters=self._sampler.counters() | {"lost_connections": self.traffic.lost_connections},
@@ -85,7 +87,7 @@ class Testbed:
                 "link_delay": self.wiring.has_delay,
                 "flows": {str(load.demand): load.flows for load in self._plan.loads},
             },
-            partial=log.time_s < self._plan.scenario.duration_s * (1 - 1e-6),
+            partial=builder.time_s < self._plan.scenario.duration_s * (1 - 1e-6),
         )
 
     def _notes(self) -> tuple[str, ...]:
@@ -97,7 +99,7 @@ class Testbed:
 
 
 @contextmanager
-def running(plan: Plan, stop: threading.Event) -> Iterator[Testbed]:
+def running(plan: LabPlan, stop: threading.Event) -> Iterator[Testbed]:
     """A lab whose agents have settled. All of it is removed afterwards."""
     with ExitStack() as stack:
         testbed = Testbed(plan, stack)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hcte.linux.counters import Counters, counter_name
+from hcte.linux.counters import NftCounters, counter_name
 from hcte.linux.lab.connections import read_connections, read_listening_ports
-from hcte.linux.lab.plan import Load, Plan
+from hcte.linux.lab.plan import LabDemand, LabPlan
 from hcte.linux.lab.wiring import SHORT_BYTES, Wiring
 from hcte.linux.netlink import SOCK_DIAG, Netlink
 
@@ -27,7 +27,7 @@ _LISTEN_S = 60.0
 class _Test:
     """One iperf3 client and its server."""
 
-    load: Load
+    load: LabDemand
     port: int
     flows: range  # the client's ports: fixed, so that one seed gives one hashing
     server: "subprocess.Popen[bytes]"
@@ -35,8 +35,8 @@ class _Test:
     acked_bytes: dict[int, int] = field(default_factory=dict)  # by connection
 
 
-class Traffic:
-    def __init__(self, wiring: Wiring, plan: Plan, stack: ExitStack) -> None:
+class TrafficGenerator:
+    def __init__(self, wiring: Wiring, plan: LabPlan, stack: ExitStack) -> None:
         self._wiring, self._spaces, self._plan = wiring, wiring.spaces, plan
         self._packet_bytes = plan.scenario.parameters.packets.size_bytes
         self._tests: list[_Test] = []
@@ -50,16 +50,16 @@ class Traffic:
             self._shape_and_count(host)
             diagnostics = self._spaces.call(f"h{host}", lambda: Netlink(SOCK_DIAG))
             self._diagnostics[host] = stack.enter_context(closing(diagnostics))
-            counters = self._spaces.call(f"h{host}", lambda: Counters("lab", len(plan.loads)))
+            counters = self._spaces.call(f"h{host}", lambda: NftCounters("lab", len(plan.loads)))
             self._counters[host] = stack.enter_context(closing(counters))
         self._wait_for_servers()
 
-    def start(self, load: Load) -> None:
+    def start(self, load: LabDemand) -> None:
         for test in self._tests:
             if test.load == load:
                 self._start_client(test)
 
-    def stop(self, load: Load) -> None:
+    def stop(self, load: LabDemand) -> None:
         """The server goes first, so that what the sender has buffered meets a reset."""
         for test in [test for test in self._tests if test.load == load]:
             self._tests.remove(test)

@@ -15,9 +15,8 @@ import numpy as np
 
 from hcte.linux.lab import relay
 from hcte.linux.lab.namespaces import Namespaces
-from hcte.linux.lab.plan import Plan
-from hcte.model.measurement import Floats
-from hcte.routing.table import Flags
+from hcte.linux.lab.plan import LabPlan
+from hcte.model.arrays import Flags, Floats
 
 # Shorter TCP segments open connections or belong to iperf3's dialogue. They skip the queues,
 # since iperf3 opens its connections one by one, and under loss would take minutes to start.
@@ -50,7 +49,7 @@ _FOR_IPV6 = {"ipv6/conf/default/accept_dad": 0, "ipv6/conf/default/keep_addr_on_
 
 
 class Wiring:
-    def __init__(self, spaces: Namespaces, plan: Plan) -> None:
+    def __init__(self, spaces: Namespaces, plan: LabPlan) -> None:
         self.spaces, self._plan, self._scenario = spaces, plan, plan.scenario
         self._network = network = plan.scenario.network
         self.version = plan.scenario.parameters.lab.ip_version

@@ -10,11 +10,12 @@ from hcte.model.parameters.control import Control, Plus, Routing
 from hcte.model.parameters.flow import Flow
 from hcte.model.parameters.lab import Lab
 from hcte.model.parameters.optimum import Optimum
-from hcte.model.parameters.options import Options
 from hcte.model.parameters.packet import Packets, Queue
 from hcte.model.parameters.rivals import Mpls, Tuning
 from hcte.model.parameters.section import Section, first_problem, key_in_files, key_of
 
+# By scheme and key, as written. A scenario thus opens whether or not its scheme is registered.
+Options = dict[str, dict[str, str | bool | int | float]]
 # By section: the fields that hcte-plus fits to the network unless they are stated. So stating one
 # means something even at its default.
 _FITTED = {"routing": ("metric",), "plus": ("interval_s", "drain_s")}

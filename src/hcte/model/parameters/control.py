@@ -16,7 +16,16 @@ class Routing(Section):
     """From a link going down or up until next hops are recomputed."""
 
 
-class Control(Section):
+class Pricing(Section):
+    """The settings that hcte and hcte-plus share."""
+
+    price_floor: Annotated[float, Field(gt=0)] = 0.01
+    """A price below this many marks a second is zero."""
+    headroom: Annotated[Fraction, Field(lt=1)] = 0.0
+    """The share of each link that routers try to keep free."""
+
+
+class Control(Pricing):
     step: Annotated[Fraction, Field(ge=1e-6)] = 0.001
     """The share of traffic that one round of probes moves."""
     probe_interval_s: Annotated[Seconds, Field(ge=0.001)] = 0.2
@@ -27,10 +36,6 @@ class Control(Section):
     """A probe that is not answered in this time counts as lost."""
     price_window_s: PositiveSeconds = 5.0
     """The span of the moving average of a link's marks."""
-    price_floor: Annotated[float, Field(gt=0)] = 0.01
-    """A price below this many marks a second is zero."""
-    headroom: Annotated[Fraction, Field(lt=1)] = 0.0
-    """The share of each link that routers try to keep free."""
     headroom_method: Annotated[Literal["utilization", "virtual-queue"], AnyCase] = "utilization"
     """Where the price comes from when there is headroom."""
 
@@ -58,3 +63,7 @@ class Plus(Section):
     """A link's price is in proportion to its marks per packet."""
     adaptive_step: bool = True
     """Steps grow while their direction holds."""
+
+
+class PlusOptions(Plus, Pricing):
+    """All options of hcte-plus."""

@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.jit import inlined, kernel, outlined
-from hcte.model.measurement import Floats
-from hcte.optimum.shifting.records import NO_LINK, Bushes, Graph
-from hcte.routing.table import Flags, Integers
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.optimum.shifting.records import NO_LINK, Bushes, PricedGraph
 
 # Less than this part of a router's traffic is left over from rounding.
 _TRACE = 1e-12
 
 
 @kernel()
-def renew(graph: Graph, bushes: Bushes, first_row: int, end_row: int) -> None:
+def renew(graph: PricedGraph, bushes: Bushes, first_row: int, end_row: int) -> None:
     """Find distances, send the senders' rates by the flows' ratios, and add shortcuts.
 
     A router without a flow that still arrives takes its shortest path. So this also makes the first
@@ -55,7 +54,7 @@ def renew(graph: Graph, bushes: Bushes, first_row: int, end_row: int) -> None:
 
 @outlined
 def _shortest_paths(
-    graph: Graph,
+    graph: PricedGraph,
     usable: Flags,
     destination: int,
     distance: Floats,
@@ -85,7 +84,7 @@ def _shortest_paths(
 
 @outlined
 def _to_shares(
-    graph: Graph,
+    graph: PricedGraph,
     members: NDArray[np.int32],
     usable: Flags,
     destination: int,
@@ -107,7 +106,7 @@ def _to_shares(
 
 @outlined
 def _list_in_order(
-    graph: Graph,
+    graph: PricedGraph,
     inside: Flags,
     destination: int,
     members: NDArray[np.int32],
@@ -138,7 +137,7 @@ def _list_in_order(
 
 @inlined
 def _add_shortcuts(
-    graph: Graph,
+    graph: PricedGraph,
     members: NDArray[np.int32],
     usable: Flags,
     destination: int,

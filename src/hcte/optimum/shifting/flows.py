@@ -3,15 +3,14 @@
 import numpy as np
 
 from hcte.jit import prepare
-from hcte.model.measurement import Floats
-from hcte.optimum.flows import Traffic
+from hcte.model.arrays import Floats, Integers
+from hcte.optimum.flows import Commodities
 from hcte.optimum.shifting.bushes import renew
 from hcte.optimum.shifting.priced import PricedFlows, Snapshot
-from hcte.optimum.shifting.records import Bushes, Graph, Label, Sender
+from hcte.optimum.shifting.records import Bushes, ElasticDemand, Label, PricedGraph
 from hcte.optimum.shifting.shifts import shift
 from hcte.optimum.splits import Splits
 from hcte.records import records
-from hcte.routing.table import Integers
 from hcte.threads import in_parallel
 
 # Less work than this in a round does not pay for waking a thread.
@@ -21,15 +20,15 @@ _PASSES = 4
 
 
 class Flows(PricedFlows):
-    def __init__(self, traffic: Traffic) -> None:
+    def __init__(self, traffic: Commodities) -> None:
         self.traffic, arcs, network = traffic, traffic.arcs, traffic.arcs.network
         super().__init__(network)
         rows, routers, count = len(arcs.destinations), len(network.routers), len(network.links)
-        self._graph = Graph(
+        self._graph = PricedGraph(
             self.links, *_grouped(network.tails, routers), *_grouped(network.heads, routers)
         )
         self._order, first_sender = _grouped(traffic.rows, rows)
-        senders = records(Sender, len(self._order))
+        senders = records(ElasticDemand, len(self._order))
         senders["source"] = traffic.sources[self._order] % routers
         senders["flows"] = traffic.flow_counts[self._order]
         senders["cap_bps"] = traffic.caps_bps[self._order]

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from hcte.model.measurement import Floats
-from hcte.optimum.flows import MOST_LOADED, Solution, Traffic
+from hcte.model.arrays import Floats
+from hcte.optimum.flows import MOST_LOADED, Commodities, Solution
 from hcte.optimum.shifting.flows import Flows
 from hcte.optimum.shifting.stages import GAP, Solver
 
 _MOST_GUESSES = 20
 
 
-def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+def least_highest_utilization(traffic: Commodities, memory: dict[str, Any]) -> Solution:
     flows = Flows(traffic)
     solver = Solver(flows, traffic.scenario, memory)
     rates_bps = planned_rates(traffic, solver)
@@ -20,7 +20,7 @@ def least_highest_utilization(traffic: Traffic, memory: dict[str, Any]) -> Solut
     return Solution(flows.splits(), rates_bps, gap, solver.notes)
 
 
-def planned_rates(traffic: Traffic, solver: Solver) -> Floats:
+def planned_rates(traffic: Commodities, solver: Solver) -> Floats:
     """For unlimited demands, the most that fits at one rate a flow."""
     fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
     if not (fixed_bps.any() and weights.any()):
@@ -39,7 +39,7 @@ def planned_rates(traffic: Traffic, solver: Solver) -> Floats:
     return fixed_bps + rate_bps * weights
 
 
-def greatest_utility(traffic: Traffic, memory: dict[str, Any]) -> Solution:
+def greatest_utility(traffic: Commodities, memory: dict[str, Any]) -> Solution:
     flows = Flows(traffic)
     solver = Solver(flows, traffic.scenario, memory)
     rates_bps, gap = traffic.caps_bps, 0.0

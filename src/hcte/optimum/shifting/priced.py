@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.model.network import Network
-from hcte.optimum.shifting.records import Link
+from hcte.optimum.shifting.records import PricedLink
 from hcte.records import records
 
 
@@ -21,7 +21,7 @@ class Snapshot(NamedTuple):
 class PricedFlows(ABC):
     def __init__(self, network: Network) -> None:
         self.capacities_bps = network.capacities_bps
-        self.links = records(Link, len(network.links))
+        self.links = records(PricedLink, len(network.links))
         self.links["tail"], self.links["head"] = network.tails, network.heads
         self.utilization = np.zeros(len(network.links))
 

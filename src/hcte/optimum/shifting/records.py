@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.jit import inlined
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.records import Int32, Record, Records
-from hcte.routing.table import Flags, Integers
 
 NO_LINK = -1
 # A price is held within these powers of e of its multiplier, so that it stays a positive number.
@@ -18,7 +17,7 @@ _LEAST_EXPONENT, _MOST_EXPONENT = -60.0, 300.0
 _SMALL = 1e-3
 
 
-class Link(Record):
+class PricedLink(Record):
     """Its weight is length + price, and its price multiplier * exp(stiffness * excess)."""
 
     length: float
@@ -30,7 +29,7 @@ class Link(Record):
     head: Int32
 
 
-class Sender(Record):
+class ElasticDemand(Record):
     flows: float
     cap_bps: float
     rate_bps: float
@@ -45,8 +44,8 @@ class Label(Record):
     rank: Int32  # every link of the bush leads to a lower one
 
 
-class Graph(NamedTuple):
-    links: Records[Link]
+class PricedGraph(NamedTuple):
+    links: Records[PricedLink]
     leaving: Integers  # the links, sorted by tail
     first_leaving: Integers  # by router, and one more
     entering: Integers
@@ -62,18 +61,18 @@ class Bushes(NamedTuple):
     members: NDArray[np.int32]  # its links, by tail, and nearest to the destination first
     sizes: Integers
     distances: Floats  # by row and router: the least weight over all usable links
-    senders: Records[Sender]  # sorted by row
+    senders: Records[ElasticDemand]  # sorted by row
     first_sender: Integers  # by row, and one more
 
 
 @inlined
-def set_price(link: Link) -> None:
+def set_price(link: PricedLink) -> None:
     exponent = min(max(link.stiffness * link.excess_bps, _LEAST_EXPONENT), _MOST_EXPONENT)
     link.price = link.multiplier * math.exp(exponent)
 
 
 @inlined
-def add_load(link: Link, load_bps: float) -> None:
+def add_load(link: PricedLink, load_bps: float) -> None:
     link.excess_bps += load_bps
     rise = link.stiffness * load_bps
     if abs(rise) < _SMALL:
@@ -83,6 +82,6 @@ def add_load(link: Link, load_bps: float) -> None:
 
 
 @inlined
-def room_bps(link: Link, rise: float) -> float:
+def room_bps(link: PricedLink, rise: float) -> float:
     """The load that would raise its price by this much."""
     return math.log((link.price + rise) / link.multiplier) / link.stiffness - link.excess_bps

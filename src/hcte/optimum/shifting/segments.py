@@ -7,12 +7,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hcte.jit import inlined, kernel
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 from hcte.optimum.shifting.priced import PricedFlows, Snapshot
-from hcte.optimum.shifting.records import Link, add_load, room_bps, set_price
+from hcte.optimum.shifting.records import PricedLink, add_load, room_bps, set_price
 from hcte.records import Records
-from hcte.routing.table import Flags, Integers
 from hcte.threads import in_parallel
 
 # A pair uses at most so many waypoints at once. The optimum seldom needs more than two.
@@ -22,7 +21,7 @@ _EQUAL = 1e-6
 _PAIRS_PER_THREAD = 5000
 
 
-class Plan(NamedTuple):
+class Waypoints(NamedTuple):
     sources: Integers  # by pair
     targets: Integers
     best: Integers  # its lightest waypoint; the target itself stands for none
@@ -51,7 +50,9 @@ class SegmentFlows(PricedFlows):
             count, dtype=bool
         )
         waypoints = np.repeat(targets[:, None], _PLACES, axis=1)
-        self.plan = Plan(sources, targets, targets.copy(), waypoints, np.zeros(waypoints.shape))
+        self.plan = Waypoints(
+            sources, targets, targets.copy(), waypoints, np.zeros(waypoints.shape)
+        )
 
     @property
     def rates_bps(self) -> Floats:
@@ -93,7 +94,7 @@ class SegmentFlows(PricedFlows):
 
 @kernel(allocates=False)
 def _find_waypoints(
-    plan: Plan, onward: Floats, back: Floats, least: Floats, first: int, end: int
+    plan: Waypoints, onward: Floats, back: Floats, least: Floats, first: int, end: int
 ) -> None:
     for pair in range(first, end):
         to_here, from_here = onward[plan.sources[pair]], back[plan.targets[pair]]
@@ -105,7 +106,7 @@ def _find_waypoints(
 
 
 @kernel()
-def _shift(plan: Plan, segments: _Segments, links: Records[Link]) -> None:
+def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> None:
     """Each pair takes in its lightest waypoint, and balances all against its most used one."""
     for link in links:
         set_price(link)
@@ -162,7 +163,11 @@ def _gather(
 
 @inlined
 def _step(
-    links: Records[Link], change: Floats, touched: Integers, most_bps: float, most_back_bps: float
+    links: Records[PricedLink],
+    change: Floats,
+    touched: Integers,
+    most_bps: float,
+    most_back_bps: float,
 ) -> float:
     """Newton's step along a change of loads, forward or back."""
     slope = curvature = 0.0

@@ -8,13 +8,13 @@ import math
 from typing import NamedTuple
 
 from hcte.jit import inlined, kernel
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.optimum.shifting.records import (
     Bushes,
-    Graph,
+    ElasticDemand,
     Label,
-    Link,
-    Sender,
+    PricedGraph,
+    PricedLink,
     add_load,
     room_bps,
     set_price,
@@ -26,13 +26,15 @@ _EQUAL = 1e-6
 
 
 class _Bush(NamedTuple):
-    links: Records[Link]
+    links: Records[PricedLink]
     flows: Floats
     labels: Records[Label]
 
 
 @kernel(allocates=False)
-def shift(graph: Graph, bushes: Bushes, labels: Records[Label], elastic: bool, passes: int) -> None:
+def shift(
+    graph: PricedGraph, bushes: Bushes, labels: Records[Label], elastic: bool, passes: int
+) -> None:
     """One destination after the other, each at the prices that those before it have left."""
     for link in graph.links:
         set_price(link)
@@ -91,7 +93,7 @@ def _balance(bush: _Bush, number: int) -> None:
 
 
 @inlined
-def _adapt(bush: _Bush, sender: Sender, destination: int) -> None:
+def _adapt(bush: _Bush, sender: ElasticDemand, destination: int) -> None:
     """Move a rate to where its marginal utility, (flows / rate)², is its main path's weight."""
     worth, own = (sender.flows / sender.rate_bps) ** 2, bush.labels[sender.source]
     if sender.rate_bps >= sender.cap_bps and worth > own.weight:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.model.parameters.optimum import STOPPED
 from hcte.model.scenario import Scenario
 from hcte.optimum.least_delay import lengths_of

@@ -5,15 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.fluid.steady import links_in_use, on_shares
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 from hcte.model.result import Result
 from hcte.model.table import Table
 from hcte.routing.custom import Rule
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import next_hops
-from hcte.routing.table import Flags, Integers, NextHops
+from hcte.routing.table import NextHops
 from hcte.schemes.registry import SCHEMES
-from hcte.traffic.steady import links_in_use, on_shares
 
 # An arrow's byte: none, a next hop without traffic, or USED plus its share in percent.
 NONE, SPARE, USED = 0, 1, 2
@@ -88,7 +89,7 @@ class Arrows:
         arrows[rows, pair[links]] = USED + np.rint(shares.clip(0, 1) * 100)
         return arrows
 
-    def _recorded(self, splits: Table, up: Flags) -> tuple[Integers, Integers, NDArray[np.float64]]:
+    def _recorded(self, splits: Table, up: Flags) -> tuple[Integers, Integers, Floats]:
         """Each share's row, a link that is up and leads its way, and its size."""
         found = []
         columns = (splits[key].tolist() for key in ("router", "destination", "via", "share"))

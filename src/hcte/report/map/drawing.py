@@ -5,9 +5,8 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats
 from hcte.model.network import Network
 from hcte.report import style, words
 from hcte.report.map.arrows import USED, neighbour_pairs
@@ -72,7 +71,7 @@ def _routers(network: Network, points: Floats, inside: bool) -> list[dict[str, A
     ]
 
 
-def _links_lead_up(network: Network, points: Floats) -> NDArray[np.bool_]:
+def _links_lead_up(network: Network, points: Floats) -> Flags:
     """Which routers have more room for a label below them than above."""
     along = points[network.heads] - points[network.tails]
     downward = along[:, 1] / (np.linalg.norm(along, axis=1) + 1e-9)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.measuring.measurement import window_s
+from hcte.measuring.recorder import SERIES_SPLITS
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.events import link_states
-from hcte.model.measurement import Floats, window_s
-from hcte.model.recorder import SERIES_SPLITS
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
 from hcte.report.map.arrows import Arrows, why_no_next_hops
-from hcte.routing.table import Flags, Integers
 
 # A link's load is its utilisation in thousandths, or one of these.
 DOWN, UNKNOWN = 65535, 65534

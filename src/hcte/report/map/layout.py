@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Flags, Floats
 from hcte.model.network import Network
 
 WIDTH = 900
@@ -55,7 +55,7 @@ def _adjacency(network: Network) -> sparse.csr_array:
     return (sparse.csr_array((np.ones(len(ends[0])), ends), shape=(count, count)) > 0) * 1.0
 
 
-def _beside_neighbours(network: Network, points: Floats, known: NDArray[np.bool_]) -> Floats:
+def _beside_neighbours(network: Network, points: Floats, known: Flags) -> Floats:
     points = np.where(known[:, None], points, points[known].mean(axis=0))
     adjacency = _adjacency(network)
     degrees = adjacency.sum(axis=1)

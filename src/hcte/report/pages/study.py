@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hcte.control.scheme import Role
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.report import words
 from hcte.report.charts import Box, Mark, box_chart
 from hcte.report.page import Chart, Figure, Listing, Page, listing

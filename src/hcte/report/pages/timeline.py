@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.model.result import Result
 from hcte.report import words
 from hcte.report.charts import Line, Mark, line_chart

@@ -14,7 +14,7 @@ from hcte.control.averages import moving_average
 from hcte.control.tables import Port
 from hcte.jit import inlined, kernel
 from hcte.records import Records
-from hcte.schemes.plus.records import Meter, Settings
+from hcte.schemes.plus.records import PortMeter, Settings
 
 # This keeps prices finite, however small the target.
 _MOST_FILL = 1e6
@@ -26,7 +26,7 @@ _LEAST_TRACE = 1e-200
 
 @kernel(allocates=False)
 def price_links(
-    ports: Records[Port], meters: Records[Meter], elapsed_s: float, settings: Settings
+    ports: Records[Port], meters: Records[PortMeter], elapsed_s: float, settings: Settings
 ) -> None:
     timing, constants = settings.timing, settings.constants
     knee = 1 - constants.margin

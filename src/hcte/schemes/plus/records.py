@@ -77,7 +77,7 @@ class Peer(Record):
     is_dead_end: bool  # it has no route, or its link is down
 
 
-class Meter(Record):
+class PortMeter(Record):
     """One port's averages."""
 
     marks_per_s: float
@@ -89,7 +89,7 @@ class Meter(Record):
 class Memory(NamedTuple):
     own: Grid[RouteState]  # like entries
     peers: Grid[Peer]  # like hops
-    meters: Records[Meter]  # like ports
+    meters: Records[PortMeter]  # like ports
 
 
 class Route(NamedTuple):
@@ -100,7 +100,7 @@ class Route(NamedTuple):
     hops: Records[Hop]
     ports: Records[Port]
     peers: Records[Peer]
-    meters: Records[Meter]
+    meters: Records[PortMeter]
 
 
 class Timing(NamedTuple):

@@ -1,28 +1,34 @@
 """The controller of hcte-plus, which applies its rules to every entry and exchanges adverts."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from hcte.control.controller import Controller, Ranks, Report
-from hcte.control.mail import Mail
-from hcte.control.routers import Routers, Scope
+from hcte.control.controller import Report
+from hcte.control.messages import Messages
+from hcte.control.needs import Needs
+from hcte.control.plane import Scope
+from hcte.control.routers import Routers
 from hcte.control.scheme import Role, Scheme
+from hcte.control.table_controller import RankedController, Ranks
 from hcte.control.tables import WHOLE, Tables
 from hcte.jit import inlined, inlined_view, kernel, prepare
+from hcte.model.arrays import Flags, Integers
+from hcte.model.parameters.control import PlusOptions
 from hcte.model.scenario import Scenario
 from hcte.records import grid, records
 from hcte.routing.metrics import igp_or_delay
 from hcte.routing.nexthops import NextHopChoice
-from hcte.routing.table import UNREACHABLE, Flags, Integers
+from hcte.routing.table import UNREACHABLE
 from hcte.schemes.plus import constants, modes, rules
 from hcte.schemes.plus.price import price_links
 from hcte.schemes.plus.records import (
     Advert,
     Memory,
-    Meter,
     Mode,
     Peer,
+    PortMeter,
     Route,
     RouteState,
     Settings,
@@ -37,34 +43,33 @@ _RESPONSE_TICKS = 20
 _KERNEL_ROUNDING = WHOLE // 256
 
 
-class Plus(Controller):
+class HctePlus(RankedController):
     message = Advert
-    # As agents send them, over IPv4 and UDP.
-    header_bytes = 90
-    message_bytes = 29
-    sets_prices = reacts = follows_round_trips = True
+    defaults = PlusOptions
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        tables = routers.tables
-        self._fit(reach_of(routers))
+        plane = self.plane
+        tables = plane.tables
+        self._fit(reach_of(plane))
         self._trace: Trace | None = None
         self.memory = memory = Memory(
             grid(RouteState, *tables.entries.shape),
             grid(Peer, *tables.hops.shape),
-            records(Meter, len(tables.ports)),
+            records(PortMeter, len(tables.ports)),
         )
-        state = tables, memory, routers.mail, 0.0, self.settings
-        prepare(_step, "hcte-plus", *state, routers.managed, 0, 0)
-        prepare(_links_changed, None, *state, routers.everywhere)
-        prepare(_react, None, *state, routers.managed, 0, 0)
+        state = tables, memory, plane.messages, 0.0, self.settings
+        prepare(_step, "hcte-plus", *state, plane.managed, 0, 0)
+        prepare(_links_changed, None, *state, plane.everywhere)
+        prepare(_react, None, *state, plane.managed, 0, 0)
         prepare(price_links, None, tables.ports, memory.meters, 0.0, self.settings)
 
     def _fit(self, reach: Reach) -> None:
-        parameters = self.routers.scenario.parameters
-        timing = timing_of(parameters.plus, reach, constants.CONSTANTS)
-        given = dict(parameters.control) | dict(parameters.plus)
-        given |= {"timing": timing, "constants": constants.CONSTANTS}
+        timing = timing_of(self.options, reach, constants.CONSTANTS)
+        given: dict[str, Any] = dict(self.options) | {
+            "timing": timing,
+            "constants": constants.CONSTANTS,
+        }
         self.settings = Settings(*(given[name] for name in Settings._fields))
         self.reach = reach
         self.interval_s = timing.interval_s
@@ -79,9 +84,9 @@ class Plus(Controller):
         return Ranks(own["rank"], self.memory.peers["rank"], own["turned_s"])
 
     def start(self) -> None:
-        """Rest on the IGP's routes, with ranks that all routers can work out alike."""
-        routers, own, peers = self.routers, self.memory.own, self.memory.peers
-        distance = routers.next_hops.distance
+        """Rest on the IGP's routes, with ranks that all plane can work out alike."""
+        plane, own, peers = self.plane, self.memory.own, self.memory.peers
+        distance = plane.next_hops.distance
         own["rank"] = -np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
         reaches = distance < UNREACHABLE
         # Metrics count in mean distances to the destination, so that one weight suits any network.
@@ -90,60 +95,61 @@ class Plus(Controller):
         own["bottleneck_bps"] = math.inf
         own["turned_s"] = -1.0
         for field in ("rank", "path_metric", "bottleneck_bps"):
-            peers[field] = own[field][:, routers.tables.ports["neighbor"]]
-        peers["link_metric"][:, routers.hop_of_link] = routers.metrics / unit
+            peers[field] = own[field][:, plane.tables.ports["neighbor"]]
+        peers["link_metric"][:, plane.hop_of_link] = plane.metrics / unit
         peers["urgency"] = peers["persistence"] = 1
-        self.links_changed(0.0, routers.everywhere)
+        self.repair(0.0, plane.everywhere)
         # Nothing has changed that a neighbour needs to hear of.
         for field in ("mode", "steps_left", "action", "has_news"):
             own[field] = 0
 
     def tick(self, now_s: float) -> None:
-        routers, memory, settings = self.routers, self.memory, self.settings
-        tables = routers.tables
-        routers.call(price_links, tables.ports, memory.meters, routers.elapsed_s, settings)
-        routers.for_all_rows(_step, tables, memory, routers.mail, now_s, settings, routers.managed)
+        plane, memory, settings = self.plane, self.memory, self.settings
+        tables = plane.tables
+        plane.call(price_links, tables.ports, memory.meters, plane.elapsed_s, settings)
+        plane.for_all_rows(_step, tables, memory, plane.messages, now_s, settings, plane.managed)
         self._add_to_trace(now_s)
 
-    def bar(self, hops: slice, barred: Flags) -> None:
-        self.memory.peers["path_metric"][:, hops][barred] = math.inf
-        self.memory.peers["rank"][:, hops][barred] = -(2**61)
+    def exclude_ports(self, ports: slice, excluded: Flags) -> None:
+        self.memory.peers["path_metric"][:, ports][excluded] = math.inf
+        self.memory.peers["rank"][:, ports][excluded] = -(2**61)
 
     def react(self, now_s: float) -> None:
-        routers = self.routers
-        state = routers.tables, self.memory, routers.mail, now_s, self.settings
-        routers.for_all_rows(_react, *state, routers.managed)
+        plane = self.plane
+        state = plane.tables, self.memory, plane.messages, now_s, self.settings
+        plane.for_all_rows(_react, *state, plane.managed)
         self._add_to_trace(now_s)
 
-    def links_changed(self, now_s: float, scope: Scope) -> None:
-        routers = self.routers
-        _links_changed(routers.tables, self.memory, routers.mail, now_s, self.settings, scope)
+    def repair(self, now_s: float, scope: Scope) -> None:
+        plane = self.plane
+        _links_changed(plane.tables, self.memory, plane.messages, now_s, self.settings, scope)
         self._add_to_trace(now_s)
 
-    def is_timer_running(self) -> bool:
-        """Whether a link is forgetting its marks, or no router renews a destination's mode."""
+    @property
+    def idle_until_s(self) -> float:  # type: ignore[override]
+        """It is not idle while a link forgets its marks, or a destination's mode runs out."""
         own, meters, timing = self.memory.own, self.memory.meters, self.settings.timing
         has_room = meters["utilization"] < 1 - self.settings.constants.margin
-        if (meters["congested"] & has_room & ~self.routers.tables.ports["alarm"]).any():
-            return True
+        if (meters["congested"] & has_room & ~self.plane.tables.ports["alarm"]).any():
+            return 0.0
         highest = own["mode"].max(axis=1, keepdims=True)
         full = np.where(highest == Mode.BALANCING, timing.balancing_steps, timing.returning_steps)
         is_renewed = (own["mode"] == highest) & (own["steps_left"] >= full)
-        return bool((highest.any(axis=1) & ~is_renewed.any(axis=1)).any())
+        return 0.0 if (highest.any(axis=1) & ~is_renewed.any(axis=1)).any() else math.inf
 
     def resume(self, row: int, router: int) -> None:
-        route = _plain_route(self.routers.tables, self.memory, row, router)
+        route = _plain_route(self.plane.tables, self.memory, row, router)
         missing = route.peers["resting_share"] - route.hops["share"]
         if missing.max() > _KERNEL_ROUNDING:
             route.own.is_steered = True
             modes.enter(route.own, Mode.BALANCING, self.settings.timing.balancing_steps)
 
     def is_diverted(self, row: int, router: int) -> bool:
-        return not is_at_rest(_plain_route(self.routers.tables, self.memory, row, router))
+        return not is_at_rest(_plain_route(self.plane.tables, self.memory, row, router))
 
     def explain(self, row: int, router: int) -> Decision:
-        route = _plain_route(self.routers.tables, self.memory, row, router)
-        return decision_of(route, self.routers, self.settings)
+        route = _plain_route(self.plane.tables, self.memory, row, router)
+        return decision_of(route, self.plane, self.settings)
 
     def start_trace(self, row: int, router: int) -> None:
         self._trace = Trace(row, router)
@@ -154,8 +160,8 @@ class Plus(Controller):
             trace.add(now_s, self.explain(trace.row, trace.router))
 
     def report(self) -> Report:
-        details, notes, _ = self._trace.report(self.routers) if self._trace else Report()
-        warnings = stability_warnings(self.routers.scenario.parameters.plus, self.reach)
+        details, notes, _ = self._trace.report(self.plane) if self._trace else Report()
+        warnings = stability_warnings(self.options, self.reach)
         return Report({"interval_s": self.interval_s, **details}, (*warnings, *notes))
 
 
@@ -163,7 +169,7 @@ class Plus(Controller):
 def _step(
     tables: Tables,
     memory: Memory,
-    mail: Mail,
+    messages: Messages,
     now_s: float,
     settings: Settings,
     routers: Integers,
@@ -173,20 +179,20 @@ def _step(
     for row in range(first_row, end_row):
         for router in routers:
             route = _route(tables, memory, row, router)
-            _read_mail(route, mail, row, settings)
+            _read_messages(route, messages, row, settings)
             if router == tables.destinations[row]:
                 rules.step_at_destination(route, settings)
             else:
                 rules.step(route, now_s, settings)
             if route.own.mode != Mode.RESTING:
-                _advertise(route, mail, row, tables.first_hop[router])
+                _advertise(route, messages, row, tables.first_hop[router])
 
 
 @kernel(allocates=False)
 def _react(
     tables: Tables,
     memory: Memory,
-    mail: Mail,
+    messages: Messages,
     now_s: float,
     settings: Settings,
     routers: Integers,
@@ -197,19 +203,24 @@ def _react(
         for router in routers:
             route = _route(tables, memory, row, router)
             is_destination = router == tables.destinations[row]
-            _read_mail(route, mail, row, settings)
+            _read_messages(route, messages, row, settings)
             if route.own.has_news and rules.react(route, is_destination, now_s, settings):
-                _advertise(route, mail, row, tables.first_hop[router])
+                _advertise(route, messages, row, tables.first_hop[router])
 
 
 @kernel(allocates=False)
 def _links_changed(
-    tables: Tables, memory: Memory, mail: Mail, now_s: float, settings: Settings, scope: Scope
+    tables: Tables,
+    memory: Memory,
+    messages: Messages,
+    now_s: float,
+    settings: Settings,
+    scope: Scope,
 ) -> None:
     for row in range(scope.first_row, scope.end_row):
         for router in scope.routers:
             route = _route(tables, memory, row, router)
-            _read_mail(route, mail, row, settings)
+            _read_messages(route, messages, row, settings)
             modes.wake(route.own, settings.timing)
             if router != tables.destinations[row]:
                 rules.links_changed(route, now_s, settings)
@@ -231,20 +242,20 @@ _route = inlined_view(_plain_route)
 
 
 @inlined
-def _advertise(route: Route, mail: Mail, row: int, first_hop: int) -> None:
+def _advertise(route: Route, messages: Messages, row: int, first_hop: int) -> None:
     heat = modes.encode_heat(route.own)
     for n in range(len(route.hops)):
-        rules.write_advert(mail.outbox[row, first_hop + n], route.own, heat, route.hops[n])
-        mail.posted[row, first_hop + n] = True
+        rules.write_advert(messages.outbox[row, first_hop + n], route.own, heat, route.hops[n])
+        messages.posted[row, first_hop + n] = True
 
 
 @inlined
-def _read_mail(route: Route, mail: Mail, row: int, settings: Settings) -> None:
+def _read_messages(route: Route, messages: Messages, row: int, settings: Settings) -> None:
     for n in range(len(route.ports)):
         sender = route.ports[n].back
-        if mail.arrived[row, sender]:
-            mail.arrived[row, sender] = False
-            rules.receive(route.own, route.peers[n], mail.inbox[row, sender], settings)
+        if messages.arrived[row, sender]:
+            messages.arrived[row, sender] = False
+            rules.receive(route.own, route.peers[n], messages.inbox[row, sender], settings)
 
 
 def _by_the_igp(scenario: Scenario) -> NextHopChoice:
@@ -256,13 +267,15 @@ def _by_the_igp(scenario: Scenario) -> NextHopChoice:
 
 
 def _confinement(scheme: Scheme, scenario: Scenario) -> NextHopChoice | None:
-    return None if scenario.parameters.plus.any_neighbor else scheme.next_hops(scenario)
+    return None if scheme.options(scenario).any_neighbor else scheme.next_hops(scenario)
 
 
 HCTE_PLUS = Scheme(
     name="hcte-plus",
     summary="Ours: the IGP's routes, and under congestion any neighbour that cannot loop",
-    controller=Plus,
+    controller=HctePlus,
+    # The sizes are those that agents send, over IPv4 and UDP.
+    needs=Needs(prices=True, ranks=True, header_bytes=90, message_bytes=29),
     next_hops=_by_the_igp,
     role=Role.FEATURED,
     confinement=_confinement,
@@ -270,5 +283,4 @@ HCTE_PLUS = Scheme(
     price_unit="dimensionless",
     price_is_logarithmic=True,
     runs_on_linux=True,
-    is_traceable=True,
 )

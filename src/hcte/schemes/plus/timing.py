@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcte.control.routers import Routers
+from hcte.control.plane import ControlPlane
 from hcte.model.parameters.control import Plus
 from hcte.model.units import format_time
 from hcte.model.wording import counted
@@ -23,8 +23,8 @@ class Reach(NamedTuple):
     hops: int
 
 
-def reach_of(routers: Routers) -> Reach:
-    network, first_links = routers.network, routers.next_hops.cheapest
+def reach_of(plane: ControlPlane) -> Reach:
+    network, first_links = plane.network, plane.next_hops.cheapest
     has_link = first_links >= 0
     if not has_link.any():
         return Reach(0.0, 0)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from hcte.control.controller import Report
-from hcte.control.routers import Routers
+from hcte.control.plane import ControlPlane
 from hcte.control.tables import NO_LINK, WHOLE
 from hcte.schemes.plus import law
 from hcte.schemes.plus.price import FREE_PRICE
@@ -24,9 +24,9 @@ _ACTIONS = {
 Decision = dict[str, Any]
 
 
-def decision_of(route: Route, routers: Routers, settings: Settings) -> Decision:
+def decision_of(route: Route, plane: ControlPlane, settings: Settings) -> Decision:
     """What the router did in its latest step, why, and how each of its hops stands after it."""
-    names = routers.network.names[route.ports["neighbor"]].tolist()
+    names = plane.network.names[route.ports["neighbor"]].tolist()
     mode = Mode(route.own.mode)
     hops = [
         {"via": names[n], "link": port.link, **_standing(route, n, settings)}
@@ -36,7 +36,7 @@ def decision_of(route: Route, routers: Routers, settings: Settings) -> Decision:
     return {
         "mode": mode.name.lower(),
         "why": " ".join(filter(None, (_cause(route, names), _action(route, names)))),
-        "traffic_bps": float(route.entry.traffic_bps / routers.scenario.scale),
+        "traffic_bps": float(route.entry.traffic_bps / plane.scenario.scale),
         "next_hops": hops,
     }
 
@@ -101,11 +101,11 @@ class Trace:
         else:
             self._decisions.append({"time_s": round(now_s, 9), **decision})
 
-    def report(self, routers: Routers) -> Report:
-        names = routers.network.names
+    def report(self, plane: ControlPlane) -> Report:
+        names = plane.network.names
         trace = {
             "router": names[self.router],
-            "destination": names[routers.tables.destinations[self.row]],
+            "destination": names[plane.tables.destinations[self.row]],
             "decisions": self._decisions,
         }
         if self._cut_s is None:

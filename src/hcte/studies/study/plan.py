@@ -18,6 +18,7 @@ from hcte.model.network import Network
 from hcte.model.parameters import Parameters
 from hcte.model.scenario import Scenario
 from hcte.runs.run import check_options, choose_engine
+from hcte.schemes.plugins import load_entry_points
 from hcte.studies.assess import listed_names, names_all, require_traffic, scheme_names
 from hcte.studies.study import sampling
 from hcte.studies.study.sampling import Pair
@@ -34,7 +35,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     name: str
     seed: int
     schemes: list[str]
@@ -56,8 +57,9 @@ def plan_study(
     network: Any = None,
     parameters: Mapping[str, Any] | None = None,
     **given: Any,
-) -> Plan:
+) -> StudyPlan:
     """`given` and `parameters` replace keys of the file; `network` replaces its networks."""
+    load_entry_points()
     document, name, folder = open_study(source)
     file = _overridden(document.validate(StudyFile), network, given)
     with document.at("schemes"):
@@ -73,7 +75,9 @@ def plan_study(
     engine = "flow" if "flow" in engines else "packet"
     trials = [t._replace(scenario=replace(t.scenario, engine=engine)) for t in trials]
     kind = bool(file.trials), names_all(file.schemes)
-    return Plan(file.name or name, file.seed, schemes, trials, tuple(planner.assumptions), *kind)
+    return StudyPlan(
+        file.name or name, file.seed, schemes, trials, tuple(planner.assumptions), *kind
+    )
 
 
 def _overridden(file: StudyFile, network: Any, given: Mapping[str, Any]) -> StudyFile:

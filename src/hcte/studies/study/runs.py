@@ -15,7 +15,7 @@ from hcte.model.table import plain
 from hcte.schemes.registry import find_scheme
 from hcte.studies.assess import Assessor
 from hcte.studies.outcomes import StudyResult
-from hcte.studies.study.plan import Plan, plan_study
+from hcte.studies.study.plan import StudyPlan, plan_study
 from hcte.studies.study.statistics import Row, outliers, statistics, trial_means
 from hcte.studies.study.store import Store
 from hcte.studies.study.study_file import StudySource
@@ -94,7 +94,7 @@ def study(
 
 
 def run_plan(
-    plan: Plan,
+    plan: StudyPlan,
     jobs: int | None,
     scheduler: str | None,
     folder: Path | None,
@@ -132,7 +132,7 @@ def run_plan(
 class _Runner:
     """Runs are numbered by trial and then by scheme."""
 
-    def __init__(self, plan: Plan, pending: list[int]) -> None:
+    def __init__(self, plan: StudyPlan, pending: list[int]) -> None:
         self._plan, self._pending = plan, pending
         self._latest: Assessor | None = None
 
@@ -158,7 +158,7 @@ class _Runner:
         return plain(run)
 
 
-def _outcome(plan: Plan, done: dict[int, Row], timing: dict[str, float]) -> StudyResult:
+def _outcome(plan: StudyPlan, done: dict[int, Row], timing: dict[str, float]) -> StudyResult:
     runs = []
     for number in sorted(done):
         trial, scheme = divmod(number, len(plan.schemes))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hcte.model.measurement import Floats
+from hcte.model.arrays import Floats
 from hcte.studies.outcomes import RELATIVE, TRIAL_FIGURES
 
 Row = dict[str, Any]

@@ -15,7 +15,7 @@ from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.schemes.registry import find_scheme, is_built_in
-from hcte.studies.study.plan import Plan
+from hcte.studies.study.plan import StudyPlan
 from hcte.studies.workers.code import code_digest
 
 FORMAT = 1
@@ -27,7 +27,7 @@ _RUN_FILE = re.compile(r"run-\d+\.json")
 class Store:
     """Every file carries the study's fingerprint, so a stray one is never taken for a result."""
 
-    def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
+    def __init__(self, folder: Path, plan: StudyPlan, *, overwrite: bool) -> None:
         self._folder = folder / _FOLDER
         self._stamp = {"format": FORMAT, "study": fingerprint(plan), "code": code_digest()}
         manifest = self._folder / _MANIFEST
@@ -76,13 +76,13 @@ def has_runs(folder: Path) -> bool:
     return (folder / _FOLDER / _MANIFEST).is_file()
 
 
-def default_folder(plan: Plan) -> Path:
+def default_folder(plan: StudyPlan) -> Path:
     """The same for the same study and code, and different for any other."""
     digest = hashlib.sha256((fingerprint(plan) + code_digest()).encode()).hexdigest()
     return Path("out", f"{re.sub(r'[^A-Za-z0-9_-]+', '_', plan.name)[:60]}-{digest[:8]}")
 
 
-def fingerprint(plan: Plan) -> str:
+def fingerprint(plan: StudyPlan) -> str:
     """A digest of all that a result depends on, however the files that gave it were written."""
     rules = [_rules(plan.trials[0].scenario, name) for name in plan.schemes]
     digest = hashlib.sha256(repr((plan.seed, plan.schemes, rules)).encode())
@@ -108,6 +108,7 @@ def _rules(scenario: Scenario, scheme: str) -> list[str]:
     methods = (value for kind in found.controller.__mro__[:-1] for value in vars(kind).items())
     parts = [
         *found.next_hops(scenario),
+        found.needs,
         *(value for key, value in methods if key[:2] != "__" or key == "__init__"),
     ]
     return [] if is_built_in(scheme) else list(map(_source, parts))

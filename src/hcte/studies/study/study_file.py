@@ -11,7 +11,7 @@ from hcte.formats.scenario.schema import (
     Capacity,
     Defaults,
     DemandRate,
-    Entry,
+    FileEntry,
     Flows,
     Name,
     Positive,
@@ -82,7 +82,7 @@ Pairs = Annotated[
 ]
 
 
-class NetworkEntry(Entry):
+class NetworkEntry(FileEntry):
     topology: Any
     """A file (relative to this one), a built-in name, topohub:KEY, or a scenario."""
     name: Name | None = None
@@ -94,7 +94,7 @@ class NetworkEntry(Entry):
     """Cases that are run and explained, but kept out of the statistics."""
 
 
-class StudyFile(Entry, Parameters):
+class StudyFile(FileEntry, Parameters):
     """What is left out here comes from each network's scenario, if it is one."""
 
     format: Literal[1] = 1

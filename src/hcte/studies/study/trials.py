@@ -6,13 +6,13 @@ from dataclasses import replace
 import networkx
 import numpy as np
 
-from hcte.formats.drafts.gravity import gravity
+from hcte.matrices.gravity import gravity
+from hcte.model.arrays import Floats
 from hcte.model.demands import Demand, Series
 from hcte.model.errors import InputError
 from hcte.model.events import Event
-from hcte.model.measurement import Floats
 from hcte.model.scenario import Scenario
-from hcte.optimum.flows import Traffic
+from hcte.optimum.flows import Commodities
 from hcte.optimum.minmax import least_highest_utilization
 from hcte.studies.study.sampling import EligiblePairs
 
@@ -50,7 +50,7 @@ def _surge(base: Scenario, seed: int) -> Scenario:
     rates_bps = np.where(
         [pair in surging for pair in ends], np.inf, demands.rates_bps / _NEAR_LIMIT
     )
-    traffic = Traffic.of(replace(calm, demands=demands.held_at(rates_bps)))
+    traffic = Commodities.of(replace(calm, demands=demands.held_at(rates_bps)))
     surge_bps = least_highest_utilization(traffic, {}).rates_bps * _NEAR_LIMIT
     starts_s = np.array([0, _WARM_UP * base.duration_s])
     return replace(
@@ -85,7 +85,7 @@ def _day(base: Scenario, seed: int) -> Scenario:
 
 def _loads(scenario: Scenario) -> Floats:
     """By link: its utilisation under minmax at the scenario's end."""
-    traffic = Traffic.of(scenario)
+    traffic = Commodities.of(scenario)
     splits, rates_bps, *_ = least_highest_utilization(traffic, {})
     return (
         traffic.arcs.loads(splits.flows(traffic.sources, rates_bps))

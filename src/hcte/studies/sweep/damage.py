@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hcte.measuring.measurement import weighted_mean
 from hcte.model.aftermath import Aftermath
-from hcte.model.measurement import Floats, weighted_mean
+from hcte.model.arrays import Floats, Integers
 from hcte.model.network import Network
 
 # A change below this share of a link is rounding.
@@ -69,7 +69,7 @@ class Worst:
     """By link: its highest utilisation, and the first failure to cause it (-1: the intact one)."""
 
     utilization: Floats
-    cause: NDArray[np.int64]
+    cause: Integers
 
     @classmethod
     def of(cls, found: Aftermath, cause: int) -> "Worst":

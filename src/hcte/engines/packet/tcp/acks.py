@@ -1,13 +1,13 @@
 """What an ACK tells a sender: a round-trip time, a mark, and what has arrived."""
 
 from hcte.engines.packet.prefetch import prefetch
-from hcte.engines.packet.records import ACKED, NEVER, Flow, Packet, World
+from hcte.engines.packet.records import ACKED, NEVER, Packet, TcpFlow, World
 from hcte.engines.packet.tcp import cubic, rack, timeouts
 from hcte.jit import inlined
 
 
 @inlined
-def take_ack(world: World, flow: Flow, ack: Packet, now_ps: int) -> None:
+def take_ack(world: World, flow: TcpFlow, ack: Packet, now_ps: int) -> None:
     rtt_ps = now_ps - ack.sent_ps
     _measure(flow, ack, rtt_ps)
     window_limited = flow.in_flight + 1 > flow.window or (
@@ -44,7 +44,7 @@ def take_ack(world: World, flow: Flow, ack: Packet, now_ps: int) -> None:
 
 
 @inlined
-def _measure(flow: Flow, ack: Packet, rtt_ps: int) -> None:
+def _measure(flow: TcpFlow, ack: Packet, rtt_ps: int) -> None:
     """The estimates of RFC 6298, and how far packets come out of order."""
     if flow.smoothed_rtt_ps == 0:
         flow.smoothed_rtt_ps, flow.rtt_variation_ps = rtt_ps, rtt_ps / 2
@@ -61,7 +61,7 @@ def _measure(flow: Flow, ack: Packet, rtt_ps: int) -> None:
 
 
 @inlined
-def _take_echo(flow: Flow, now_ps: int) -> None:
+def _take_echo(flow: TcpFlow, now_ps: int) -> None:
     # There is real congestion, so a reduction for late packets has to stand after all.
     flow.undo_from_ps = NEVER
     if flow.marked_ps > flow.known_until_ps:

@@ -1,6 +1,6 @@
 """CUBIC's congestion window (RFC 9438), in packets. Section numbers are that RFC's."""
 
-from hcte.engines.packet.records import NEVER, PS_PER_S, Flow
+from hcte.engines.packet.records import NEVER, PS_PER_S, TcpFlow
 from hcte.jit import inlined
 
 INITIAL_WINDOW = 10.0  # RFC 6928
@@ -16,7 +16,7 @@ _S_PER_PS = 1 / PS_PER_S
 
 
 @inlined
-def grow(flow: Flow, now_ps: int) -> None:
+def grow(flow: TcpFlow, now_ps: int) -> None:
     """For one newly acknowledged packet, while the window is what limits the flow."""
     window = flow.window
     if window < flow.threshold:
@@ -43,19 +43,19 @@ def grow(flow: Flow, now_ps: int) -> None:
 
 
 @inlined
-def _cubic(flow: Flow, past_plateau_s: float) -> float:
+def _cubic(flow: TcpFlow, past_plateau_s: float) -> float:
     return _C * past_plateau_s * past_plateau_s * past_plateau_s + flow.peak_window
 
 
 @inlined
-def pause(flow: Flow, idle_ps: int) -> None:
+def pause(flow: TcpFlow, idle_ps: int) -> None:
     """Time in which the application held the flow back must not count toward growth."""
     if flow.epoch_ps != NEVER:
         flow.epoch_ps += idle_ps
 
 
 @inlined
-def reduce(flow: Flow, now_ps: int, least_window: float) -> None:
+def reduce(flow: TcpFlow, now_ps: int, least_window: float) -> None:
     """Answer a congestion event. One reduction answers everything that was sent before it."""
     window = flow.window
     flow.prior_window = window
@@ -76,7 +76,7 @@ def reduce(flow: Flow, now_ps: int, least_window: float) -> None:
 
 
 @inlined
-def restart(flow: Flow, now_ps: int) -> None:
+def restart(flow: TcpFlow, now_ps: int) -> None:
     """After a time-out. Repeated ones leave the threshold as the first set it."""
     if flow.backoff == 1:
         reduce(flow, now_ps, LEAST_AFTER_LOSS)
@@ -86,7 +86,7 @@ def restart(flow: Flow, now_ps: int) -> None:
 
 
 @inlined
-def undo(flow: Flow) -> None:
+def undo(flow: TcpFlow) -> None:
     """Take back a reduction whose losses were only late packets (section 4.9)."""
     flow.reduced_ps = flow.prior_reduced_ps
     if flow.window < flow.prior_window:

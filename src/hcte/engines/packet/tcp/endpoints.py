@@ -15,9 +15,9 @@ from hcte.engines.packet.records import (
     DATA,
     NEVER,
     OUT,
-    Flow,
     Packet,
-    Router,
+    PacketRouter,
+    TcpFlow,
     World,
     wide,
 )
@@ -70,7 +70,7 @@ def acknowledge(world: World, number: int, now_ps: int) -> int:
 
 
 @inlined
-def wake(world: World, router: Router, now_ps: int) -> int:
+def wake(world: World, router: PacketRouter, now_ps: int) -> int:
     """Fire the router's earliest timer. Gives the flow, for which `set_timer` must follow."""
     number = wide(world.wakes.timers[router.first_flow].owner)
     flow = world.flows[number]
@@ -83,7 +83,7 @@ def wake(world: World, router: Router, now_ps: int) -> int:
 
 
 @inlined
-def has_room(flow: Flow) -> bool:
+def has_room(flow: TcpFlow) -> bool:
     return flow.in_flight + 1 <= flow.window or flow.may_exceed_window
 
 
@@ -123,7 +123,7 @@ def next_packet(world: World, flow_number: int, now_ps: int) -> int:
 
 
 @inlined
-def _take_lost(world: World, flow: Flow) -> int:
+def _take_lost(world: World, flow: TcpFlow) -> int:
     while flow.first_lost:
         number = wide(flow.first_lost)
         segment = world.segments[number]
@@ -150,7 +150,7 @@ def _note_sent(world: World, flow_number: int, number: int, now_ps: int) -> None
 
 
 @inlined
-def set_timer(world: World, router: Router, flow_number: int, now_ps: int) -> None:
+def set_timer(world: World, router: PacketRouter, flow_number: int, now_ps: int) -> None:
     """Make sure that the flow wakes in time. A timer that has become too early is left to fire.
 
     A connection whose last segment has been acknowledged is complete.

@@ -6,7 +6,7 @@ reordering window. An ACK stands for a full SACK: it covers all that had arrived
 
 from hcte.engines.packet.pool import append_segment, free_segment
 from hcte.engines.packet.prefetch import prefetch
-from hcte.engines.packet.records import ACKED, LOST, NEVER, OUT, Flow, Segment, World, wide
+from hcte.engines.packet.records import ACKED, LOST, NEVER, OUT, Segment, TcpFlow, World, wide
 from hcte.engines.packet.tcp import cubic
 from hcte.jit import inlined
 
@@ -16,7 +16,7 @@ _PERSISTENCE = 16
 
 
 @inlined
-def reordering_window_ps(flow: Flow, bounded: bool) -> int:
+def reordering_window_ps(flow: TcpFlow, bounded: bool) -> int:
     """Section 6.2, step 4. Unbounded, it covers the latest packet that the flow has seen."""
     if not bounded:
         return max(flow.lateness_ps + (flow.lateness_ps >> 2), int(flow.smoothed_rtt_ps) >> 2)
@@ -26,7 +26,7 @@ def reordering_window_ps(flow: Flow, bounded: bool) -> int:
 
 
 @inlined
-def take_duplicate(world: World, flow: Flow, sent_ps: int, now_ps: int) -> None:
+def take_duplicate(world: World, flow: TcpFlow, sent_ps: int, now_ps: int) -> None:
     """A D-SACK shows that a retransmission was needless. Widen the window, once a round trip."""
     if not flow.first_out or world.segments[flow.first_out].sent_ps > flow.widened_ps:
         flow.widened_ps = now_ps
@@ -36,7 +36,7 @@ def take_duplicate(world: World, flow: Flow, sent_ps: int, now_ps: int) -> None:
 
 
 @inlined
-def _take_back_loss(flow: Flow, sent_ps: int) -> None:
+def _take_back_loss(flow: TcpFlow, sent_ps: int) -> None:
     if flow.undo_losses > 0 and sent_ps >= flow.undo_from_ps:
         flow.undo_losses -= 1
         if flow.undo_losses == 0:
@@ -44,7 +44,7 @@ def _take_back_loss(flow: Flow, sent_ps: int) -> None:
 
 
 @inlined
-def mark_delivered(flow: Flow, segment: Segment) -> None:
+def mark_delivered(flow: TcpFlow, segment: Segment) -> None:
     """The sender learns that a segment has arrived. It stays in its list until its turn."""
     if segment.state == OUT:
         flow.in_flight -= 1
@@ -62,7 +62,7 @@ def mark_delivered(flow: Flow, segment: Segment) -> None:
 
 
 @inlined
-def detect_losses(world: World, flow: Flow, now_ps: int) -> int:
+def detect_losses(world: World, flow: TcpFlow, now_ps: int) -> int:
     """Settle the oldest segments, as far as they have arrived or are overdue (step 5).
 
     Gives how many arrived whose own ACKs have not come.
@@ -98,12 +98,12 @@ def detect_losses(world: World, flow: Flow, now_ps: int) -> int:
 
 
 @inlined
-def overdue_ps(flow: Flow, segment: Segment, bounded: bool) -> int:
+def overdue_ps(flow: TcpFlow, segment: Segment, bounded: bool) -> int:
     return segment.sent_ps + flow.rack_rtt_ps + reordering_window_ps(flow, bounded)
 
 
 @inlined
-def lose_oldest(world: World, flow: Flow) -> None:
+def lose_oldest(world: World, flow: TcpFlow) -> None:
     number = wide(flow.first_out)
     segment = world.segments[number]
     flow.first_out = segment.next
@@ -117,7 +117,7 @@ def lose_oldest(world: World, flow: Flow) -> None:
 
 
 @inlined
-def queue_again(world: World, flow: Flow, number: int) -> None:
+def queue_again(world: World, flow: TcpFlow, number: int) -> None:
     flow.in_flight -= 1
     world.segments[number].state = LOST
     flow.first_lost, flow.last_lost = append_segment(world, flow.first_lost, flow.last_lost, number)

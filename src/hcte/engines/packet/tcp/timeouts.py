@@ -1,6 +1,6 @@
 """What a sender does when ACKs stop: the tail-loss probe (RFC 8985) and the time-out (RFC 6298)."""
 
-from hcte.engines.packet.records import ACKED, NEVER, PS_PER_S, Flow, World, wide
+from hcte.engines.packet.records import ACKED, NEVER, PS_PER_S, TcpFlow, World, wide
 from hcte.engines.packet.tcp import cubic, rack
 from hcte.jit import inlined
 
@@ -14,19 +14,19 @@ _MOST_ACK_DELAY_PS = 200_000_000_000
 
 
 @inlined
-def timeout_ps(flow: Flow) -> int:
+def timeout_ps(flow: TcpFlow) -> int:
     margin_ps = max(4 * flow.rtt_variation_ps, _LEAST_MARGIN_PS)
     base_ps = flow.smoothed_rtt_ps + margin_ps if flow.smoothed_rtt_ps else _FIRST_TIMEOUT_PS
     return int(min(base_ps * flow.backoff, max(base_ps, _LONGEST_TIMEOUT_PS)))
 
 
 @inlined
-def _may_probe(flow: Flow) -> bool:
+def _may_probe(flow: TcpFlow) -> bool:
     return flow.has_new_rtt and not (flow.sacked or flow.repairing)
 
 
 @inlined
-def next_timeout_ps(flow: Flow) -> int:
+def next_timeout_ps(flow: TcpFlow) -> int:
     """When the reordering timer, the probe's or the retransmission timer fires, if no ACK comes."""
     if flow.timeout_ps == NEVER or not _may_probe(flow):
         return min(flow.timeout_ps, flow.reordering_due_ps)
@@ -36,7 +36,7 @@ def next_timeout_ps(flow: Flow) -> int:
 
 
 @inlined
-def expire(world: World, flow: Flow, now_ps: int) -> None:
+def expire(world: World, flow: TcpFlow, now_ps: int) -> None:
     """The timer of the probe or of retransmission has fired."""
     if _may_probe(flow):
         _probe_tail(world, flow, now_ps)
@@ -48,7 +48,7 @@ def expire(world: World, flow: Flow, now_ps: int) -> None:
 
 
 @inlined
-def _probe_tail(world: World, flow: Flow, now_ps: int) -> None:
+def _probe_tail(world: World, flow: TcpFlow, now_ps: int) -> None:
     """Section 7.3: send a new segment if there is one, and otherwise the last one again."""
     if flow.next_send_ps <= now_ps < flow.stop_ps:
         return
@@ -66,7 +66,7 @@ def _probe_tail(world: World, flow: Flow, now_ps: int) -> None:
 
 
 @inlined
-def _time_out(world: World, flow: Flow, now_ps: int) -> None:
+def _time_out(world: World, flow: TcpFlow, now_ps: int) -> None:
     """Section 6.3: the oldest segment is lost, and so are the others that are overdue."""
     cubic.restart(flow, now_ps)
     flow.backoff = min(2 * flow.backoff, _MOST_BACKOFF)

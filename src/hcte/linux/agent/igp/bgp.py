@@ -7,8 +7,8 @@ from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 
-from hcte.linux.agent.cover import Cover
 from hcte.linux.agent.igp.view import IgpView
+from hcte.linux.agent.prefix_index import PrefixIndex
 from hcte.linux.interfaces import Prefix
 from hcte.linux.vty import ask
 from hcte.model.errors import InputError
@@ -57,11 +57,11 @@ def exits_of(routes: dict[str, list[dict[str, Any]]] | None, view: IgpView) -> E
     """From FRR's paths by prefix; None if they were too many to ask for."""
     if routes is None or len(routes) > MOST_PREFIXES:
         return Exits({}, trouble=f"BGP has more than {MOST_PREFIXES:,} prefixes")
-    cover = Cover(view.owners)
+    index = PrefixIndex(view.owners)
 
     @cache
     def owner(address: str) -> str | None:
-        holders = cover.of(ip_network(address))
+        holders = index.of(ip_network(address))
         return view.owners[holders[-1]] if holders else None
 
     def egress(path: dict[str, Any]) -> str | None:

@@ -12,14 +12,14 @@ import numpy as np
 
 from hcte.linux.agent.config import Config
 from hcte.linux.agent.igp.frr import Igp
+from hcte.linux.agent.igp.membership import AgentReport
 from hcte.linux.agent.igp.prefixes import Egresses
-from hcte.linux.agent.igp.roster import Report
-from hcte.linux.agent.igp.splits import Splits
+from hcte.linux.agent.igp.splits import SavedSplits
 from hcte.linux.agent.igp.view import IgpLink, IgpView
 from hcte.linux.agent.lease import Lease
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.steering import Host, Steering
-from hcte.linux.interfaces import Prefix, Queue, read_interfaces, read_queues, read_speed_bps
+from hcte.linux.interfaces import Prefix, Qdisc, read_interfaces, read_queues, read_speed_bps
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
 from hcte.model.wording import some
@@ -84,7 +84,7 @@ def site_of(
 def compile_scheme(config: Config) -> None:
     """The first use of a scheme takes up to a minute, for which no other agent should wait."""
     view = IgpView("a", (IgpLink("a", "b", 1, True), IgpLink("b", "a", 1, True)), (), ())
-    site_of(config, view, view.routers, b"", {}).start_controller()
+    site_of(config, view, view.routers, b"", {}).start_driver()
 
 
 def site_for_all(config: Config, folder: Path) -> Site:
@@ -100,7 +100,7 @@ def capacities_bps(config: Config, view: IgpView, host: Host) -> dict[str, float
     interfaces, queues = read_interfaces(host.netlink), read_queues(host.netlink)
     found = {}
     for name in {own.interface for own in view.adjacent} & interfaces.keys():
-        shaped_bps = queues.get(interfaces[name].ifindex, Queue()).shaped_bps
+        shaped_bps = queues.get(interfaces[name].ifindex, Qdisc()).shaped_bps
         rate_bps = config.capacities.get(name) or shaped_bps or read_speed_bps(name)
         if not (rate_bps := rate_bps or config.defaults.capacity_bps):
             raise InputError(f"the speed of {name} is unknown. Give it under `capacities`.")
@@ -115,7 +115,11 @@ class KernelEpoch:
     """
 
     def __init__(
-        self, site: Site, host: Host, splits: Splits, prefixes: tuple[Egresses, Collection[Prefix]]
+        self,
+        site: Site,
+        host: Host,
+        splits: SavedSplits,
+        prefixes: tuple[Egresses, Collection[Prefix]],
     ) -> None:
         self._site, self._host, self._splits = site, host, splits
         assert site.steering is not None
@@ -162,7 +166,7 @@ class KernelEpoch:
             self.steering.release()
             self._splits.restore(self.steering.router, self._rows)
 
-    def work(self, fellows: list[Report]) -> float:
+    def work(self, peers: list[AgentReport]) -> float:
         """One pass, which returns the time of the next."""
         if (steering := self.steering) is None:
             return math.inf
@@ -171,7 +175,7 @@ class KernelEpoch:
             return wake_s
         now_s, config = time.monotonic(), self._site.config
         self._note_diversions(steering, now_s)
-        rows = self.diverted.union(*(fellow.diverted for fellow in fellows)) & self._rows
+        rows = self.diverted.union(*(peer.diverted for peer in peers)) & self._rows
         is_due = rows != self._lease.rows or now_s >= self._renewed_s + config.keepalive_s / 2
         # A lease that has run out must not come back: the neighbours have given this agent up.
         is_valid = steering.is_written and now_s < self._renewed_s + config.dead_after_s
@@ -180,10 +184,10 @@ class KernelEpoch:
         return wake_s
 
     def _note_diversions(self, steering: Steering, now_s: float) -> None:
-        controller, router = steering.router.state.controller, self._site.router
+        driver, router = steering.router.state.driver, self._site.router
         for row in steering.written_rows & self._rows:
             self._diverting.discard(row)
-            if controller.is_diverted(row, router):
+            if driver.is_diverted(row, router):
                 self._diverting.add(row)
         self._diverted_until_s |= dict.fromkeys(self._diverting, now_s + _LINGER_S)
         self.diverted = frozenset(row for row, s in self._diverted_until_s.items() if now_s < s)

@@ -9,19 +9,19 @@ from typing import Any
 
 from hcte.linux.agent.config import Config
 from hcte.linux.agent.igp.bgp import Bgp, Exits
-from hcte.linux.agent.igp.courier import KERNEL_PATIENCE_S, Courier
 from hcte.linux.agent.igp.epoch import KernelEpoch, capacities_bps, compile_scheme, site_of
+from hcte.linux.agent.igp.flooder import KERNEL_PATIENCE_S, Flooder
 from hcte.linux.agent.igp.frr import Igp
+from hcte.linux.agent.igp.membership import AgentReport, Membership
 from hcte.linux.agent.igp.poller import Poller
 from hcte.linux.agent.igp.prefixes import Agreement, Prefixes
-from hcte.linux.agent.igp.roster import Report, Roster
 from hcte.linux.agent.igp.settling import Settling
-from hcte.linux.agent.igp.splits import Splits
-from hcte.linux.agent.igp.succession import Succession
+from hcte.linux.agent.igp.splits import SavedSplits
+from hcte.linux.agent.igp.transition import EpochTransition
 from hcte.linux.agent.igp.view import IgpView, RestlessLink
 from hcte.linux.agent.policy import Policy, policy_of
 from hcte.linux.agent.steering import Host
-from hcte.linux.agent.traffic import Traffic
+from hcte.linux.agent.traffic import TrafficCounters
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
@@ -38,10 +38,10 @@ class Follower:
     def __init__(self, config: Config, folder: Path, host: Host, stack: ExitStack) -> None:
         self._config, self._host, self._stack = config, host, stack
         host.claim.read({}, exclusive=True)
-        self._roster, self._settling = Roster(), Settling(config.settle_s)
+        self._membership, self._settling = Membership(), Settling(config.settle_s)
         settings = ascii((config.scheme, config.routing.nexthops)).encode()
-        self._succession = Succession(self._roster, settings, self._open, self._report_end)
-        self._prefixes = Prefixes(self._roster, host.watch, str(config.igp), config.settle_s)
+        self._transition = EpochTransition(self._membership, settings, self._open, self._report_end)
+        self._prefixes = Prefixes(self._membership, host.watch, str(config.igp), config.settle_s)
         self._read: IgpView | None = None  # the latest database, settled or not
         igp, bgp = Igp(str(config.igp), folder), Bgp(folder)
         self._igp = stack.enter_context(closing(Poller(igp.view, _IGP_DEADLINE_S)))
@@ -50,10 +50,10 @@ class Follower:
             return bgp.exits(self._read) if config.bgp and self._read else _NO_EXITS
 
         self._bgp = stack.enter_context(closing(Poller(exits, _BGP_DEADLINE_S)))
-        self._courier = stack.enter_context(
-            closing(Courier(self._roster, host.key, config.port + 1))
+        self._flooder = stack.enter_context(
+            closing(Flooder(self._membership, host.key, config.port + 1))
         )
-        self._splits = Splits()
+        self._splits = SavedSplits()
         self._reasons: dict[str, str] = {}
         self._refusal, self._retry_s, self._pause_s = "", 0.0, _FIRST_RETRY_S
         self._fallbacks, self._last_fallback, self._logged = 0, "", ""
@@ -62,11 +62,11 @@ class Follower:
 
     @property
     def watched(self) -> list[Any]:
-        steering = self._succession.epoch and self._succession.epoch.steering
-        return [self._courier.bell, *([steering.selector] if steering else [])]
+        steering = self._transition.epoch and self._transition.epoch.steering
+        return [self._flooder.bell, *([steering.selector] if steering else [])]
 
     def start(self) -> None:
-        Traffic.remove()
+        TrafficCounters.remove()
         self._host.claim.clear()
         compile_scheme(self._config)
         self._stack.callback(self.leave)
@@ -74,41 +74,41 @@ class Follower:
 
     def leave(self) -> None:
         self.has_left = True
-        self._succession.advance(None, "The agent is stopping.", time.monotonic())
+        self._transition.advance(None, "The agent is stopping.", time.monotonic())
 
     def work(self) -> float:
         """One pass, which returns the time of the next."""
         self._check_epoch()
-        if self._courier.has_news() or time.monotonic() >= self._step_s:
+        if self._flooder.has_news() or time.monotonic() >= self._step_s:
             self._step(time.monotonic())
             self._check_epoch()
         wake_s = self._step_s
-        if epoch := self._succession.epoch:
-            wake_s = epoch.work(self._succession.fellows)
-            self._roster.announce(diverted=epoch.diverted)
+        if epoch := self._transition.epoch:
+            wake_s = epoch.work(self._transition.peers)
+            self._membership.announce(diverted=epoch.diverted)
             # The next step can wait a little for the epoch's own waking.
             wake_s = min(wake_s, self._step_s + _STEP_S)
-        self._courier.dispatch()
+        self._flooder.dispatch()
         return wake_s
 
     def _check_epoch(self) -> None:
-        now_s, epoch = time.monotonic(), self._succession.epoch
+        now_s, epoch = time.monotonic(), self._transition.epoch
         if epoch and (doubt := epoch.doubt(now_s)):
             for neighbor in doubt.silent:
-                self._settling.note_silence(self._roster.own.router, neighbor, now_s)
+                self._settling.note_silence(self._membership.own.router, neighbor, now_s)
             if doubt.is_refusal:
                 self._stay_out(doubt.reason)
-            self._succession.end(doubt.reason)
+            self._transition.end(doubt.reason)
 
     def _step(self, now_s: float) -> None:
-        self._step_s, roster, succession = now_s + _STEP_S, self._roster, self._succession
+        self._step_s, membership, transition = now_s + _STEP_S, self._membership, self._transition
         read, trouble = self._igp.latest(now_s)
         if read is not None:
             self._take(read, now_s)
         policy = self._policy()
-        roster.announce(sources=policy.sources, restless=self._settling.restless(now_s))
+        membership.announce(sources=policy.sources, restless=self._settling.restless(now_s))
         self._prefixes.object_to(policy.destinations, now_s)
-        reports = [roster.own, *(each.report for each in roster.others(now_s))]
+        reports = [membership.own, *(each.report for each in membership.others(now_s))]
         restless = frozenset[RestlessLink]().union(*(report.restless for report in reports))
         view, unsettled = self._settling.view(read, restless, now_s)
         refusal = self._refusal if now_s < self._retry_s else ""
@@ -116,15 +116,15 @@ class Follower:
         if trouble and trouble != self._logged:
             _log.info("Not steering. %s", trouble)
         self._logged = trouble
-        succession.advance(None if trouble else view, trouble, now_s)
-        self._prefixes.agree(succession.fellows, now_s)
-        if succession.epoch:
-            succession.epoch.follow(self._prefixes.agreement.egresses, self._prefixes.left_alone)
+        transition.advance(None if trouble else view, trouble, now_s)
+        self._prefixes.agree(transition.peers, now_s)
+        if transition.epoch:
+            transition.epoch.follow(self._prefixes.agreement.egresses, self._prefixes.left_alone)
 
     def _take(self, read: IgpView, now_s: float) -> None:
         if read is not self._read:
-            self._roster.announce(router=read.own)
-            self._read, self._courier.neighbors = read, read.neighbors()
+            self._membership.announce(router=read.own)
+            self._read, self._flooder.neighbors = read, read.neighbors()
             self._settling.observe(read, now_s)
         self._prefixes.read(read, self._bgp.latest(now_s)[0] or _NO_EXITS, now_s)
 
@@ -132,12 +132,12 @@ class Follower:
         between_routers = {own.interface for own in self._read.adjacent} if self._read else set()
         return policy_of(self._host.watch.foreign_rules, self._config.kernel, between_routers)
 
-    def _open(self, view: IgpView, members: list[Report], digest: bytes) -> KernelEpoch | None:
+    def _open(self, view: IgpView, members: list[AgentReport], digest: bytes) -> KernelEpoch | None:
         prefixes, names = self._prefixes, {member.router for member in members}
         # What was agreed with other members says nothing about these.
         prefixes.agreement = Agreement()
         prefixes.agree(members[1:], time.monotonic())
-        self._courier.dispatch(KERNEL_PATIENCE_S)
+        self._flooder.dispatch(KERNEL_PATIENCE_S)
         sources = {source for member in members for source in member.sources}
         try:
             rates = capacities_bps(self._config, view, self._host)
@@ -164,22 +164,22 @@ class Follower:
         self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
 
     def _report_end(self, reason: str) -> None:
-        self._courier.dispatch(KERNEL_PATIENCE_S)
-        epoch = self._succession.epoch
-        if self._succession.is_steering and epoch and epoch.steered and not self.has_left:
+        self._flooder.dispatch(KERNEL_PATIENCE_S)
+        epoch = self._transition.epoch
+        if self._transition.is_steering and epoch and epoch.steered and not self.has_left:
             _log.warning("Left all traffic to the IGP. %s", reason)
             self._fallbacks, self._last_fallback = self._fallbacks + 1, reason
 
     def status(self) -> dict[str, Any]:
-        succession, read, now_s = self._succession, self._read, time.monotonic()
-        epoch = succession.epoch
+        transition, read, now_s = self._transition, self._read, time.monotonic()
+        epoch = transition.epoch
         steered = epoch.steered if epoch else set()
-        document: dict[str, Any] = {"router": self._roster.own.router, "settled": True}
+        document: dict[str, Any] = {"router": self._membership.own.router, "settled": True}
         document |= {key: [] for key in ("links_down", "neighbors", "routes", "warnings")}
         document |= epoch.steering.status() if epoch and epoch.steering else {}
         document["routes"] = [row for row in document["routes"] if row["destination"] in steered]
-        document["settled"] &= succession.is_steering
-        reports = [self._roster.own, *(each.report for each in self._roster.others(now_s))]
+        document["settled"] &= transition.is_steering
+        reports = [self._membership.own, *(each.report for each in self._membership.others(now_s))]
         apart = _apart(reports)
         document["warnings"] += [f"{name} does not steer: {why}" for name, why in apart.items()]
         reasons = self._reasons if epoch else {}
@@ -190,7 +190,7 @@ class Follower:
             "protocol": self._config.igp,
             "waiting": self._waiting(),
             "routers": len(others) + bool(read),
-            "agents": 1 + len(succession.fellows),
+            "agents": 1 + len(transition.peers),
             "leased": epoch.leased if epoch else [],
             "fallbacks": self._fallbacks,
             "last_fallback": self._last_fallback,
@@ -201,7 +201,7 @@ class Follower:
             ],
             "objections": [
                 {"router": report.router, "kind": kind, "prefix": str(prefix)}
-                for report in (self._roster.own, *succession.fellows)
+                for report in (self._membership.own, *transition.peers)
                 for kind, own in (("to", report.prefixes | report.ranges), ("from", report.sources))
                 for prefix in sorted(own)
             ],
@@ -220,13 +220,13 @@ class Follower:
 
     def _waiting(self) -> str:
         """Why all traffic is left to the IGP, or nothing."""
-        succession = self._succession
-        if succession.is_steering or self._roster.own.trouble:
-            return self._roster.own.trouble
-        return f"Waiting for {some([each.router for each in succession.awaited]) or 'the kernel'}."
+        transition = self._transition
+        if transition.is_steering or self._membership.own.trouble:
+            return self._membership.own.trouble
+        return f"Waiting for {some([each.router for each in transition.awaited]) or 'the kernel'}."
 
 
-def _apart(reports: list[Report]) -> dict[str, str]:
+def _apart(reports: list[AgentReport]) -> dict[str, str]:
     """The agents that do not steer with the first one, and why."""
     own, *others = reports
     return {

@@ -7,7 +7,7 @@ from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 from hcte.formats.linkstate import isis, ospf
-from hcte.formats.linkstate.database import Database, Entry
+from hcte.formats.linkstate.database import Advertisement, Database
 from hcte.formats.linkstate.engineering import ADDRESS
 from hcte.formats.linkstate.reading import read_database
 from hcte.linux.agent.igp.view import Adjacent, IgpView, view_of
@@ -92,7 +92,7 @@ def _in_full(adjacent: list[Adjacent], database: Database) -> list[Adjacent]:
         fitting = [entry for entry in routers.values() if entry.name.startswith(own.router)]
         address = ip_address(own.address)
 
-        def fit(entry: Entry) -> tuple[bool, bool]:
+        def fit(entry: Advertisement) -> tuple[bool, bool]:
             return entry.name == own.router, any(address in ip_network(p) for p in entry.prefixes)
 
         return max(fitting, key=fit).name if fitting else own.router

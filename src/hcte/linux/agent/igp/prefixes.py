@@ -10,11 +10,11 @@ import zlib
 from collections.abc import Collection, Iterable, Mapping
 from ipaddress import IPv4Network
 
-from hcte.linux.agent.cover import Cover
 from hcte.linux.agent.igp.bgp import Exits
-from hcte.linux.agent.igp.roster import Report, Roster
+from hcte.linux.agent.igp.membership import AgentReport, Membership
 from hcte.linux.agent.igp.view import IgpView
-from hcte.linux.agent.watch import PROTOCOLS, Watch
+from hcte.linux.agent.prefix_index import PrefixIndex
+from hcte.linux.agent.watch import PROTOCOLS, KernelWatch
 from hcte.linux.interfaces import Prefix
 
 MOST_OBJECTIONS = 1000  # in one report
@@ -27,8 +27,10 @@ Egresses = dict[Prefix, str]
 
 
 class Prefixes:
-    def __init__(self, roster: Roster, watch: Watch, igp: str, settle_s: float) -> None:
-        self._roster, self._watch, self._protocol = roster, watch, PROTOCOLS[igp]
+    def __init__(
+        self, membership: Membership, watch: KernelWatch, igp: str, settle_s: float
+    ) -> None:
+        self._membership, self._watch, self._protocol = membership, watch, PROTOCOLS[igp]
         self._settle_s = settle_s
         self._of_igp: Mapping[Prefix, str | None] = {}
         self._exits = Exits({})
@@ -38,7 +40,7 @@ class Prefixes:
         self._recent: list[tuple[float, set[Prefix]]] = []
         self._grounds: object = None
         self._objections: tuple[frozenset[Prefix], frozenset[Prefix]] = frozenset(), frozenset()
-        self._listing: Listing | None = None
+        self._listing: PrefixListing | None = None
         self.agreement = Agreement()
         # Addresses that stay with `main`, even within a steered prefix. Replaced when it changes.
         self.left_alone: frozenset[Prefix] = frozenset()
@@ -57,7 +59,7 @@ class Prefixes:
         self._hold_back({prefix for prefix, _ in known.items() ^ self._known.items()}, now_s)
         self._known, self._listing = known, None
         self._expected = {p: protocol for p, protocol in expected.items() if known[p] != view.own}
-        self._watch.cover(self._expected)
+        self._watch.index(self._expected)
 
     def object_to(self, ranges: Collection[Prefix], now_s: float) -> None:
         """Announce all that this router cannot steer now. `ranges` are those of its policy."""
@@ -76,27 +78,27 @@ class Prefixes:
             prefixes |= self._exits.undecided
         if len(prefixes) > MOST_OBJECTIONS:
             prefixes, ranges = set(), [*prefixes, *ranges]
-        self._roster.announce(prefixes=frozenset(prefixes), ranges=coarsened(ranges))
+        self._membership.announce(prefixes=frozenset(prefixes), ranges=coarsened(ranges))
 
-    def agree(self, fellows: list[Report], now_s: float) -> None:
+    def agree(self, peers: list[AgentReport], now_s: float) -> None:
         """Follow the objections and the digests of the agents that steer together."""
-        members = [self._roster.own, *fellows]
+        members = [self._membership.own, *peers]
         objections = (
             frozenset[Prefix]().union(*(member.prefixes for member in members)),
             frozenset[Prefix]().union(*(member.ranges for member in members)),
         )
         if self._listing is None or objections != self._objections:
             self._objections = prefixes, ranges = objections
-            barred = Cover(ranges)
+            excluded = PrefixIndex(ranges)
             allowed = {
                 prefix: egress
                 for prefix, egress in self._known.items()
-                if prefix not in prefixes and not (ranges and barred.of(prefix))
+                if prefix not in prefixes and not (ranges and excluded.of(prefix))
             }
-            self._listing = Listing(allowed, self._of_igp)
-            self._roster.announce(digests=self._listing.digests)
+            self._listing = PrefixListing(allowed, self._of_igp)
+            self._membership.announce(digests=self._listing.digests)
             self.left_alone = prefixes.union(ranges, self._of_igp, self._known)
-        self.agreement.update(self._listing, [fellow.digests for fellow in fellows], now_s)
+        self.agreement.update(self._listing, [peer.digests for peer in peers], now_s)
 
     def _hold_back(self, prefixes: set[Prefix], now_s: float) -> None:
         if prefixes:
@@ -114,7 +116,7 @@ def coarsened(prefixes: Iterable[Prefix]) -> frozenset[IPv4Network]:
     return frozenset(map(IPv4Network, spans))
 
 
-class Listing:
+class PrefixListing:
     """The prefixes that one router would steer, by bucket."""
 
     def __init__(self, egresses: Egresses, of_igp: Collection[Prefix] = ()) -> None:
@@ -134,10 +136,10 @@ class Agreement:
     def __init__(self) -> None:
         self._buckets: list[Egresses] = [{} for _ in range(2 * _BUCKETS)]
         self._disputed_s: dict[int, float] = {}  # by bucket: since when
-        self._own: Listing | None = None
+        self._own: PrefixListing | None = None
         self.egresses: Egresses = {}  # replaced when it changes
 
-    def update(self, own: Listing, others: Iterable[tuple[str, ...]], now_s: float) -> None:
+    def update(self, own: PrefixListing, others: Iterable[tuple[str, ...]], now_s: float) -> None:
         """`others` are the digests of all other agents."""
         differing = set(others) - {own.digests}
         if own is self._own and not differing and not self._disputed_s:

@@ -3,18 +3,18 @@
 import time
 
 from hcte.control.tables import NOBODY
-from hcte.linux.agent.router import Router
+from hcte.linux.agent.router import AgentRouter
 
 # Older splits were made for other traffic.
 _KEPT_S = 60.0
 
 
-class Splits:
+class SavedSplits:
     def __init__(self) -> None:
         self._shares: dict[str, dict[str, int]] = {}  # by destination and interface
         self._saved_s = 0.0
 
-    def save(self, router: Router, rows: set[int]) -> None:
+    def save(self, router: AgentRouter, rows: set[int]) -> None:
         site, state = router.site, router.state
         self._saved_s = time.monotonic()
         self._shares = {
@@ -25,7 +25,7 @@ class Splits:
             for row in rows
         }
 
-    def restore(self, router: Router, rows: set[int]) -> None:
+    def restore(self, router: AgentRouter, rows: set[int]) -> None:
         site, now_s, splits = router.site, time.monotonic(), {}
         for row in rows if now_s < self._saved_s + _KEPT_S else ():
             shares = self._shares.get(site.network.names[row], {})

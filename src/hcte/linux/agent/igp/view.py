@@ -14,7 +14,6 @@ from ipaddress import ip_network
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -22,8 +21,8 @@ from hcte.formats.linkstate.database import Database
 from hcte.formats.linkstate.topology import circuits_of
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Neighbor
 from hcte.linux.interfaces import Prefix
+from hcte.model.arrays import Flags, Integers
 from hcte.model.errors import InputError
-from hcte.routing.table import Flags, Integers
 
 # From this on, a metric asks to avoid its link: OSPF's highest, and the highest that IS-IS uses.
 _DRAINED = {"OSPF": 0xFFFF, "IS-IS": 0xFFFFFE}
@@ -128,10 +127,10 @@ class IgpView:
         """By destination and router."""
         absent = np.array([name not in members for name in self.routers])
         unsteerable = np.array([not link.is_steerable for link in self.links], np.bool_)
-        barred = absent | absent[:, None]
-        while ((wider := barred | self._upstream(barred, unsteerable)) != barred).any():
-            barred = wider
-        return ~barred
+        excluded = absent | absent[:, None]
+        while ((wider := excluded | self._upstream(excluded, unsteerable)) != excluded).any():
+            excluded = wider
+        return ~excluded
 
     def reasons(self, members: Collection[str]) -> dict[str, str]:
         """By destination that this router does not steer."""
@@ -142,9 +141,7 @@ class IgpView:
             if n != own and not steering[n, own]
         }
 
-    def _reason(
-        self, members: Collection[str], last: int, at: int, steers: NDArray[np.bool_]
-    ) -> str:
+    def _reason(self, members: Collection[str], last: int, at: int, steers: Flags) -> str:
         tails, heads = self._ends
         if self.routers[last] not in members:
             return "it runs no agent, or none that is reached through agents"
@@ -191,7 +188,7 @@ def _links_of(database: Database) -> list[IgpLink]:
     multipoint = Counter((end.name, local) for end, local in ports if f"{local}/32" in end.prefixes)
     degrees = Counter(end.name for c in circuits for end in (c.first, c.second))
     # One such link bars all between its routers, since parallel ones cannot always be told apart.
-    barred = {
+    excluded = {
         frozenset((first.name, second.name))
         for first, forth, second, back in circuits
         if on_segment[forth.neighbor] > 1
@@ -204,7 +201,7 @@ def _links_of(database: Database) -> list[IgpLink]:
             near.name,
             far.name,
             adjacency.metric + _NO_TRANSIT * near.is_overloaded,
-            frozenset((near.name, far.name)) not in barred,
+            frozenset((near.name, far.name)) not in excluded,
         )
         for first, forth, second, back in circuits
         for near, adjacency, far in ((first, forth, second), (second, back, first))

@@ -1,0 +1,40 @@
+"""Messages between neighbours: at most one for each destination, hop and tick."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.model.arrays import Flags
+from hcte.records import Grid, Record, grid
+
+
+class _Nothing(Record):
+    word: int
+
+
+class Messages(NamedTuple):
+    """All four are by row and the *sender's* hop, which is `back` in the receiver's port.
+
+    A controller writes to the outbox and sets `posted`. Before a later tick the message shows in
+    the inbox with `arrived` set, unless it was lost or a newer one has replaced it.
+    """
+
+    outbox: Grid[Any]
+    posted: Flags
+    inbox: Grid[Any]
+    arrived: Flags
+
+
+def empty_messages(message: type | None, rows: int, hops: int) -> Messages:
+    """Without a type of message, it has no rows."""
+    kind, shape = (message, (rows, hops)) if message else (_Nothing, (0, hops))
+    return Messages(
+        grid(kind, *shape), np.zeros(shape, np.bool_), grid(kind, *shape), np.zeros(shape, np.bool_)
+    )
+
+
+def as_words(box: Grid[Any]) -> NDArray[np.uint64]:
+    """By row, hop and word. This is all that a runtime knows of a message."""
+    array = np.asarray(box)
+    return array.view(np.uint64).reshape(*array.shape, array.itemsize // 8)

@@ -1,0 +1,225 @@
+"""The state that a runtime shares with a controller: tables, messages and routing."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.control.forwarding import follow_routes, is_on_cheapest
+from hcte.control.messages import empty_messages
+from hcte.control.needs import Needs
+from hcte.control.shares import repair_all, scale_shares
+from hcte.control.tables import (
+    WHOLE,
+    Probe,
+    Tables,
+    Tunnel,
+    empty_tables,
+    hops_of,
+    ports_of,
+    rate_ports,
+)
+from hcte.jit import Direct, kernel
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.errors import InputError
+from hcte.model.result import Progress
+from hcte.model.scenario import Scenario
+from hcte.records import dtype_of, grid, records
+from hcte.routing.metrics import link_metrics
+from hcte.routing.nexthops import NextHopChoice, next_hops
+from hcte.routing.table import UNREACHABLE, NextHops
+from hcte.threads import in_parallel
+
+
+class Scope(NamedTuple):
+    """Some entries: those of these routers, for a range of rows."""
+
+    routers: Integers
+    first_row: int
+    end_row: int
+
+
+class ControlPlane:
+    """The routers that one controller runs: all of a simulation's, or an agent's own."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        choice: NextHopChoice,
+        needs: Needs,
+        message: Any,
+        options: Any,
+        destinations: Integers,
+        managed: Integers | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.scenario, self.network = scenario, scenario.network
+        self.needs, self.message, self.options, self.progress = needs, message, options, progress
+        self.managed = np.arange(len(self.network.routers)) if managed is None else managed
+        tables, self.hop_of_link = empty_tables(scenario, destinations)
+        rows, hops = tables.hops.shape
+        self.tables = tables._replace(probes=grid(Probe, rows * needs.probes, hops))
+        self.messages = empty_messages(message, rows, hops)
+        self.message_bytes = needs.message_bytes or (dtype_of(message).itemsize if message else 0)
+        self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: row * routers + source
+        self.up = np.ones(len(self.network.links), dtype=np.bool_)
+        self.method, self.metrics = choice.method, link_metrics(self.network, choice.metric)
+        self.now_s = 0.0
+        self.elapsed_s = 0.0  # the interval that the counters cover
+        self.most_threads = 1
+        # By row and router: the most that may enter the network there, at real rates.
+        self.limits_bps: Floats | None = None
+        self.modelled_bytes = 0.0  # of messages that the runtime does not carry
+        # When new metrics were last set, and by row whether that changed any next hop.
+        self.switched_s = -1.0
+        self.switched = np.zeros(rows, np.bool_)
+        self.call = Direct()
+        self.reconverge()
+
+    @property
+    def everywhere(self) -> Scope:
+        return Scope(self.managed, 0, len(self.tables.destinations))
+
+    def for_all_rows(self, function: Callable[..., None], *given: object) -> None:
+        """Call a kernel as `function(*given, first_row, end_row)`, on as many cores as pay."""
+        function = self.call.entry(function, *given, 0, 0)
+        in_parallel(function, len(self.tables.destinations), self.most_threads, *given)
+
+    def set_links(self, up: Flags) -> Scope:
+        """Gives the entries of the routers whose links have changed."""
+        affected = np.unique(self.network.tails[up != self.up])
+        self.up = up
+        self.tables.ports["up"][self.hop_of_link] = up
+        return self.everywhere._replace(routers=affected)
+
+    def set_capacities(self, capacities_bps: Floats) -> None:
+        """Give the links these real rates. The metrics stay as they are."""
+        self.network = self.network.with_capacities(capacities_bps)
+        rate_ports(self.tables.ports, self.scenario, capacities_bps)
+
+    def compute_next_hops(self, up: Flags, rows: Integers | slice = slice(None)) -> NextHops:
+        destinations = self.tables.destinations[rows]
+        return next_hops(self.network, self.method, self.metrics, up=up, destinations=destinations)
+
+    def reconverge(self) -> None:
+        """Have routing list the next hops, and their costs, for the links that are up."""
+        self.next_hops = self.compute_next_hops(self.up)
+        hops = self.tables.hops
+        hops["cost"] = UNREACHABLE
+        hops["cost"][:, self.hop_of_link] = self.next_hops.cost
+        hops["listed"][:, self.hop_of_link] = self.next_hops.allowed
+
+    def follow_routes(self, scope: Scope) -> None:
+        """Confine these entries to routing's next hops that are up."""
+        _follow_routes(self.tables, scope)
+
+    def repair(self, scope: Scope) -> None:
+        """Pass the shares of links that are down to the other links of these entries."""
+        if self.needs.any_neighbor:
+            repair_all(self.tables)
+        else:
+            self.follow_routes(scope)
+
+    def set_metrics(self, metrics: Integers) -> None:
+        before = self.next_hops.allowed
+        self.metrics = metrics
+        self.reconverge()
+        self.follow_routes(self.everywhere)
+        self.switched &= self.switched_s == self.now_s
+        self.switched |= (self.next_hops.allowed != before).any(axis=1)
+        self.switched_s = self.now_s
+
+    def set_tunnels(
+        self, sources: Integers, targets: Integers, sizes: Integers, links: Integers
+    ) -> None:
+        """Replace all tunnels, as `Routers.set_tunnels` describes them. They need weights next."""
+        tables = self.tables
+        keys = np.searchsorted(tables.destinations, targets) * len(self.network.routers) + sources
+        bounds = np.searchsorted(keys, np.arange(tables.entries.size + 1))
+        tables.entries["first_tunnel"] = bounds[:-1].reshape(tables.entries.shape)
+        tables.entries["end_tunnel"] = bounds[1:].reshape(tables.entries.shape)
+        tunnels = records(Tunnel, len(sources))
+        tunnels["end_hop"] = np.cumsum(sizes)
+        tunnels["first_hop"] = tunnels["end_hop"] - sizes
+        hops = self.hop_of_link[links].astype(np.int32)
+        self.tables = tables._replace(tunnels=tunnels, tunnel_hops=hops)
+        self.tunnel_entries, tables.entries["changed"] = keys, True
+
+    def weigh_tunnels(self, weights: Floats) -> None:
+        """Give the tunnels that there are new weights. Each pair needs one above zero."""
+        keys, tunnels = self.tunnel_entries, self.tables.tunnels
+        shares = (weights / np.bincount(keys, weights)[keys] * WHOLE).astype(np.int32)
+        moved = np.divmod(keys[shares != tunnels["share"]], len(self.network.routers))
+        self.tables.entries["changed"][moved] = True
+        tunnels["share"] = shares
+
+    def tunnel_shares(self) -> Floats:
+        return self.tables.tunnels["share"] / WHOLE
+
+    def policed(self, rates_bps: Floats) -> Floats:
+        """By demand: what it may send. A pair's demands share by rate, or else by flows."""
+        if self.limits_bps is None:
+            return rates_bps
+        demands, count = self.scenario.demands, len(self.network.routers)
+        keys = np.searchsorted(self.tables.destinations, demands.targets) * count + demands.sources
+        has_unlimited = np.bincount(keys, np.isinf(rates_bps))[keys] > 0
+        weights = np.where(has_unlimited & (rates_bps > 0), demands.flows, rates_bps)
+        with np.errstate(invalid="ignore"):
+            parts = weights / np.bincount(keys, weights)[keys]
+            return np.fmin(rates_bps, self.limits_bps.ravel()[keys] * parts)
+
+    def fields_of(self, message: Any) -> list[NDArray[Any]]:
+        """Return a message's fields as arrays, unless one would not arrive as it is."""
+        if not (self.message and isinstance(message, self.message)):
+            raise InputError(
+                f"the scheme cannot send {message!r:.60}. Name a NamedTuple as the controller's "
+                "`message`, and send one of those."
+            )
+        fields = list(map(np.asarray, message))
+        for name, field in zip(message._fields, fields, strict=True):
+            kind = self.messages.outbox[name].dtype
+            is_number = field.dtype.kind in "biuf"
+            if not (is_number and (kind.kind == "f" or (field.astype(kind) == field).all())):
+                raise InputError(f"send: the field `{name}` is {kind}, and cannot hold {field}.")
+        return fields
+
+    def post(self, rows: Any, hops: Any, fields: Iterable[NDArray[Any]]) -> None:
+        for name, field in zip(self.message._fields, fields, strict=True):
+            self.messages.outbox[name][rows, hops] = field
+        self.messages.posted[rows, hops] = True
+
+    def set_shares(self, weights: Floats) -> None:
+        """Set all shares in proportion to weights, by row and link."""
+        scale_shares(self.tables, weights, not self.needs.any_neighbor)
+
+    def shares(self) -> Floats:
+        """The splits, by row and link."""
+        return self.tables.hops["share"][:, self.hop_of_link] / WHOLE
+
+    def is_diverted(self, row: int, router: int) -> bool:
+        first, end = self.tables.first_hop[router : router + 2]
+        entry = self.tables.entries[row, router]
+        return not is_on_cheapest(entry, self.tables.hops[row, first:end])
+
+    def diverted(self) -> Flags:
+        """By row and router: whether any share is off the cheapest next hop."""
+        diverted = np.empty(self.tables.entries.shape, dtype=np.bool_)
+        _find_diverted(self.tables, diverted)
+        return diverted
+
+
+@kernel(allocates=False)
+def _follow_routes(tables: Tables, scope: Scope) -> None:
+    for row in range(scope.first_row, scope.end_row):
+        for router in scope.routers:
+            entry = tables.entries[row, router]
+            follow_routes(entry, hops_of(tables, row, router), ports_of(tables, router))
+
+
+@kernel(allocates=False)
+def _find_diverted(tables: Tables, diverted: Flags) -> None:
+    for row in range(diverted.shape[0]):
+        for router in range(diverted.shape[1]):
+            hops = hops_of(tables, row, router)
+            diverted[row, router] = not is_on_cheapest(tables.entries[row, router], hops)

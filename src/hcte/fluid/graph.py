@@ -1,0 +1,290 @@
+"""Follows the splits toward one destination, and keeps all paths as one acyclic graph.
+
+A node is a router. Where the router has a share on the hop that leads back to a neighbour, that
+neighbour's traffic gets a node of its own, which skips that hop. Nodes are stored so that each
+comes after all that it leads to: a sum along paths is a pass upward, and a flow a pass downward.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.control.forwarding import has_alternative, is_usable, primary
+from hcte.control.tables import NO_HOP, NOBODY, Tables, hops_of, ports_of
+from hcte.jit import inlined, inlined_view, outlined
+from hcte.model.arrays import Flags
+from hcte.records import Grid, Int32, Record, Records, grid, records
+
+# The nodes in which paths end. Any other node without arcs is a dead end.
+ARRIVED, LOOPED = 0, 1
+FIRST_NODE = 2
+UNSEEN = -1
+_OPEN = -2  # on the search's stack
+
+
+class Node(Record):
+    router: Int32
+    previous: Int32  # its traffic does not take the arcs to this neighbour
+    first_arc: Int32
+    end_arc: Int32
+    scale: float  # one over the shares of the arcs that it takes
+
+
+class Arc(Record):
+    """A hop in use. A router's nodes share its arcs."""
+
+    hop: Int32
+    neighbor: Int32
+    target: Int32  # a node, or UNSEEN if no traffic comes this way
+    share: Int32
+    can_divert: bool  # the neighbour has another next hop, and so handles marks
+
+
+class Extent(Record):
+    """How much of one row's arrays is in use."""
+
+    nodes: int
+    arcs: int
+    split_arcs: int  # these come first, and follow their hops' shares
+    is_current: bool
+
+
+class ForwardingGraphs(NamedTuple):
+    """By row."""
+
+    extents: Records[Extent]
+    nodes: Grid[Node]
+    arcs: Grid[Arc]
+    is_source: Flags  # by row and router
+    starts: NDArray[np.int32]  # by row and router: the node of its own traffic
+    has_arc: Flags  # by row and hop
+
+
+class ForwardingGraph(NamedTuple):
+    """One row of `ForwardingGraphs`."""
+
+    extent: Extent
+    nodes: Records[Node]
+    arcs: Records[Arc]
+    starts: NDArray[np.int32]
+
+
+class Visit(Record):
+    """A node that the search has opened. Its key is its router, or routers + the skipped hop."""
+
+    key: Int32
+    previous: Int32
+    router: Int32
+    first_arc: Int32
+    end_arc: Int32
+
+
+class Search(NamedTuple):
+    """Room to trace one row."""
+
+    node_of_key: NDArray[np.int32]
+    node_of_hop: NDArray[np.int32]  # the latest node of a tunnel that leaves by it
+    first_arc: NDArray[np.int32]  # by router, and one more
+    stack: Records[Visit]
+
+
+def empty_graphs(tables: Tables) -> ForwardingGraphs:
+    (rows, routers), hops = tables.entries.shape, len(tables.ports)
+    # A tunnel needs a node and an arc for each of its hops. They are sorted by row.
+    hops_before = np.append(0, tables.tunnels["end_hop"])
+    by_row = np.diff(hops_before[tables.entries["end_tunnel"][:, -1]], prepend=0)
+    tunnelled = int(by_row.max(initial=0))
+    return ForwardingGraphs(
+        extents=records(Extent, rows),
+        nodes=grid(Node, rows, FIRST_NODE + 2 * routers + hops + tunnelled),
+        arcs=grid(Arc, rows, hops + tunnelled),
+        is_source=np.zeros((rows, routers), np.bool_),
+        starts=np.zeros((rows, routers), np.int32),
+        has_arc=np.zeros((rows, hops), np.bool_),
+    )
+
+
+@inlined_view
+def graph_of(graphs: ForwardingGraphs, row: int) -> ForwardingGraph:
+    return ForwardingGraph(
+        graphs.extents[row], graphs.nodes[row], graphs.arcs[row], graphs.starts[row]
+    )
+
+
+@outlined
+def follow_shares(graphs: ForwardingGraphs, tables: Tables, row: int, search: Search) -> None:
+    """Bring one row's graph up to date. Its order stands while the same hops are in use."""
+    graph, changed = graph_of(graphs, row), False
+    for router in range(tables.entries.shape[1]):
+        entry = tables.entries[row, router]
+        if entry.changed or not graph.extent.is_current:
+            changed, entry.changed = True, False
+            graph.extent.is_current &= entry.first_tunnel == entry.end_tunnel
+            for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
+                held = tables.hops[row, hop]
+                in_use = held.share > 0 and is_usable(held, tables.ports[hop], NOBODY)
+                graph.extent.is_current &= in_use == graphs.has_arc[row, hop]
+                graphs.has_arc[row, hop] = in_use
+    if not graph.extent.is_current:
+        _trace(graphs, tables, row, search)
+    if changed:
+        _weigh(graph, tables, row)
+
+
+@inlined
+def _weigh(graph: ForwardingGraph, tables: Tables, row: int) -> None:
+    for arc in graph.arcs[: graph.extent.split_arcs]:
+        arc.share = tables.hops[row, arc.hop].share
+    for node in graph.nodes[FIRST_NODE : graph.extent.nodes]:
+        total = 0
+        for arc in graph.arcs[node.first_arc : node.end_arc]:
+            total += arc.share if arc.neighbor != node.previous else 0
+        node.scale = 1 / total if total else 0.0
+
+
+@inlined
+def _trace(graphs: ForwardingGraphs, tables: Tables, row: int, search: Search) -> None:
+    graph, routers = graph_of(graphs, row), tables.entries.shape[1]
+    extent = graph.extent
+    extent.nodes, extent.arcs = FIRST_NODE, 0
+    for router in range(routers):
+        for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
+            if graphs.has_arc[row, hop]:
+                _add_arc(graph, tables, hop, 0, UNSEEN)
+        search.first_arc[router + 1] = extent.arcs
+    extent.split_arcs = extent.arcs
+    for key in range(len(search.node_of_key)):
+        search.node_of_key[key] = UNSEEN
+    for hop in range(len(search.node_of_hop)):
+        search.node_of_hop[hop] = UNSEEN
+    search.node_of_key[tables.destinations[row]] = ARRIVED
+    for source in range(routers):
+        if not graphs.is_source[row, source]:
+            continue
+        entry = tables.entries[row, source]
+        if entry.first_tunnel < entry.end_tunnel:
+            graph.starts[source] = _add_tunnels(graph, tables, row, source, search)
+            continue
+        if search.node_of_key[source] == UNSEEN:
+            _search_from(graph, tables, row, source, search)
+        graph.starts[source] = search.node_of_key[source]
+    extent.is_current = True
+
+
+@inlined
+def _search_from(
+    graph: ForwardingGraph, tables: Tables, row: int, source: int, search: Search
+) -> None:
+    """Depth first, so that a node is added once all that follow it have been."""
+    _open(search, 0, source, source, NOBODY)
+    depth = 1
+    while depth:
+        visit, deeper = search.stack[depth - 1], False
+        for arc in graph.arcs[visit.first_arc : visit.end_arc]:
+            if arc.target != UNSEEN or arc.neighbor == visit.previous:
+                continue
+            key = _key(graph, tables, row, search, arc.neighbor, visit.router)
+            target = search.node_of_key[key]
+            if target == UNSEEN:
+                skipped = NOBODY if key == arc.neighbor else visit.router
+                _open(search, depth, key, arc.neighbor, skipped)
+                _fall_back(graph, tables, row, search.stack[depth])
+                depth, deeper = depth + 1, True
+                break
+            # Traffic that would close a loop is lost there, as its packets would be.
+            arc.target = LOOPED if target == _OPEN else target
+            hops, ports = hops_of(tables, row, arc.neighbor), ports_of(tables, arc.neighbor)
+            arc.can_divert = has_alternative(hops, ports, visit.router)
+        if not deeper:
+            node = _add_node(graph, visit.router, visit.previous, visit.first_arc, visit.end_arc)
+            search.node_of_key[visit.key] = node
+            depth -= 1
+
+
+@inlined
+def _key(
+    graph: ForwardingGraph, tables: Tables, row: int, search: Search, router: int, previous: int
+) -> int:
+    if router != tables.destinations[row]:
+        for arc in graph.arcs[search.first_arc[router] : search.first_arc[router + 1]]:
+            if arc.neighbor == previous:
+                return tables.entries.shape[1] + arc.hop
+    return router
+
+
+@inlined
+def _open(search: Search, depth: int, key: int, router: int, previous: int) -> None:
+    visit = search.stack[depth]
+    visit.key, visit.router, visit.previous = key, router, previous
+    visit.first_arc, visit.end_arc = search.first_arc[router], search.first_arc[router + 1]
+    search.node_of_key[key] = _OPEN
+
+
+@inlined
+def _fall_back(graph: ForwardingGraph, tables: Tables, row: int, visit: Visit) -> None:
+    """Where all shares lead back to the previous hop, the cheapest other hop takes everything."""
+    for arc in graph.arcs[visit.first_arc : visit.end_arc]:
+        if arc.neighbor != visit.previous:
+            return
+    router = visit.router
+    n = primary(hops_of(tables, row, router), ports_of(tables, router), visit.previous)
+    if n != NO_HOP:
+        visit.first_arc = _add_arc(graph, tables, tables.first_hop[router] + n, 1, UNSEEN)
+        visit.end_arc = visit.first_arc + 1
+
+
+@inlined
+def _add_tunnels(
+    graph: ForwardingGraph, tables: Tables, row: int, source: int, search: Search
+) -> int:
+    """Gives the node in which the source's tunnels start."""
+    entry = tables.entries[row, source]
+    tunnels = tables.tunnels[entry.first_tunnel : entry.end_tunnel]
+    if len(tunnels) == 1 and tunnels[0].first_hop < tunnels[0].end_hop:
+        return _add_path(graph, tables, tunnels[0].first_hop, tunnels[0].end_hop, search)
+    # A node's arcs lie together, so their places are taken before the paths are laid.
+    first_arc = arc = graph.extent.arcs
+    for tunnel in tunnels:
+        if tunnel.first_hop < tunnel.end_hop and tunnel.share > 0:
+            _add_arc(graph, tables, tables.tunnel_hops[tunnel.first_hop], tunnel.share, UNSEEN)
+    for tunnel in tunnels:
+        if tunnel.first_hop < tunnel.end_hop and tunnel.share > 0:
+            onward = _add_path(graph, tables, tunnel.first_hop + 1, tunnel.end_hop, search)
+            graph.arcs[arc].target = onward
+            arc += 1
+    return _add_node(graph, source, NOBODY, first_arc, arc)
+
+
+@inlined
+def _add_path(graph: ForwardingGraph, tables: Tables, first: int, end: int, search: Search) -> int:
+    """Lay these of the tunnels' hops from the last, and share the nodes of paths that end alike."""
+    target = ARRIVED
+    for place in range(end - 1, first - 1, -1):
+        hop = tables.tunnel_hops[place]
+        node = search.node_of_hop[hop]
+        if node == UNSEEN or graph.arcs[graph.nodes[node].first_arc].target != target:
+            arc = _add_arc(graph, tables, hop, 1, target)
+            router = tables.ports[tables.ports[hop].back].neighbor
+            search.node_of_hop[hop] = _add_node(graph, router, NOBODY, arc, arc + 1)
+        target = search.node_of_hop[hop]
+    return target
+
+
+@inlined
+def _add_arc(graph: ForwardingGraph, tables: Tables, hop: int, share: int, target: int) -> int:
+    arc = graph.arcs[graph.extent.arcs]
+    arc.hop, arc.neighbor = hop, tables.ports[hop].neighbor
+    arc.share, arc.target, arc.can_divert = share, target, False
+    graph.extent.arcs += 1
+    return graph.extent.arcs - 1
+
+
+@inlined
+def _add_node(
+    graph: ForwardingGraph, router: int, previous: int, first_arc: int, end_arc: int
+) -> int:
+    node = graph.nodes[graph.extent.nodes]
+    node.router, node.previous, node.first_arc, node.end_arc = router, previous, first_arc, end_arc
+    graph.extent.nodes += 1
+    return graph.extent.nodes - 1

@@ -1,1 +1,0 @@
-"""A traffic matrix from the counters of links."""

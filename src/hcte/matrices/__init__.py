@@ -1,0 +1,1 @@
+"""Traffic matrices that are made and not read: gravity models, and estimates from counters."""

@@ -1,0 +1,50 @@
+"""The matrix that fits some counters, and is otherwise nearest to a prior one in relative entropy.
+
+Each demand is its prior times exp(the sum of a multiplier for each counter that it crosses). A
+counter may be missed by its multiplier times `_SLACK`, so counters that contradict each other are
+met half way.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from hcte.model.arrays import Floats
+
+_SLACK = 1e-3
+# A counter of zero is aimed at this part of the mean one, since a logarithm cannot reach zero.
+_NOTHING = 1e-7
+_TOLERANCE = 1e-4
+_MOST_STEPS, _MOST_INNER_STEPS = 100, 200
+_MOST_LOG_STEP = 3.0
+
+
+def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> Floats:
+    """`crossings` is the part of each demand that each counter counts, by demand and counter."""
+    unit_bps, by_counter = counters_bps.mean(), crossings.T.tocsr()
+    wanted = np.maximum(counters_bps / unit_bps, _NOTHING)
+    rates = prior * wanted.sum() / (by_counter @ prior).sum()
+    squares, slack, multipliers = by_counter.power(2), _SLACK * wanted, np.zeros(len(wanted))
+    for _ in range(_MOST_STEPS):
+        excess = by_counter @ rates + slack * multipliers - wanted
+        if np.abs(excess / np.maximum(wanted, _SLACK)).max() < _TOLERANCE:
+            break
+        # Newton's step on the dual, by conjugate gradients.
+        curvature = LinearOperator(
+            (len(wanted),) * 2,
+            lambda v, r=rates: by_counter @ (r * (crossings @ v)) + slack * v,
+            dtype=float,
+        )
+        scales = sparse.diags_array(1 / (squares @ rates + slack))
+        step = cg(curvature, -excess, rtol=1e-3, maxiter=_MOST_INNER_STEPS, M=scales)[0]
+        change = crossings @ step
+        size = min(1.0, _MOST_LOG_STEP / max(change.max(), _SLACK))
+        # Halve it until the dual falls.
+        while size > _NOTHING and (
+            rates @ np.expm1(size * change)
+            + size * step @ (slack * (multipliers + size * step / 2) - wanted)
+            > 0
+        ):
+            size /= 2
+        rates, multipliers = rates * np.exp(size * change), multipliers + size * step
+    return rates * unit_bps

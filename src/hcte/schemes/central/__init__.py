@@ -1,0 +1,1 @@
+"""Schemes in which one controller plans for the whole network."""

@@ -1,0 +1,1 @@
+"""The rivals in which each router divides its own traffic."""

@@ -1,0 +1,50 @@
+"""`homeostasis`, after Kvalbein, Dovrolis and Muthu: each router minds only its own links."""
+
+import numpy as np
+
+from hcte.control.controller import Controller
+from hcte.control.routers import Routers
+from hcte.control.scheme import Scheme
+from hcte.model.parameters.options import Ranged
+from hcte.schemes.parts.next_hops import lowest, ranked
+
+
+class Homeostasis(Controller):
+    """A new flow takes the nearest next hop whose link is below the threshold, or the least busy.
+
+    Flows stay where they were put, so the splits follow that choice as fast as flows end.
+    """
+
+    interval_s = 0.1
+    idle_until_s = np.inf
+    defaults = {
+        "next_hops": Ranged(3, 1, 16),
+        "threshold": Ranged(0.9, 0, 1),
+        "flow_life_s": Ranged(10.0, 0.1, 3600),
+    }
+
+    def __init__(self, routers: Routers) -> None:
+        super().__init__(routers)
+        self.settling_s = 3 * self.options.flow_life_s
+
+    def links_changed(self, now_s: float) -> None:
+        ranks = ranked(self.routers, self.options.next_hops)
+        self._ranks = np.select(ranks, range(len(ranks)), np.inf)
+
+    routes_changed = links_changed
+
+    def tick(self, now_s: float) -> None:
+        routers, loads = self.routers, self.routers.loads
+        has_room = (loads < self.options.threshold) | np.isinf(self._ranks)
+        scores = np.where(has_room, self._ranks, self.options.next_hops + loads)
+        renewed = self.interval_s / self.options.flow_life_s
+        shares = (1 - renewed) * routers.shares + renewed * lowest(routers.network, scores)
+        routers.set_shares(shares)
+
+
+HOMEOSTASIS = Scheme(
+    name="homeostasis",
+    summary="After Kvalbein et al.: the nearest next hop whose own link has room",
+    controller=Homeostasis,
+    color="#7fbf7b",
+)

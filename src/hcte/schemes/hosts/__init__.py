@@ -1,0 +1,1 @@
+"""Schemes in which the hosts choose paths."""

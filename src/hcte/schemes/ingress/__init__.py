@@ -1,0 +1,1 @@
+"""Schemes in which each ingress chooses whole paths."""

@@ -1,0 +1,35 @@
+"""Controllers in which each ingress probes its own paths."""
+
+from hcte.control.routers import Routers
+from hcte.schemes.parts.paths import PathSets
+from hcte.schemes.parts.periodic import Periodic
+
+_LEAST_PROBE_INTERVAL_S = 0.1
+
+
+class Ingress(Periodic):
+    """It has the option `paths`. A tick is one round of probes, and outlasts any round trip."""
+
+    def __init__(self, routers: Routers) -> None:
+        super().__init__(routers)
+        self.paths = PathSets(routers, self.options.paths)
+        longest_s = 2 * self.paths.sums(routers.network.delays_s).max(initial=0)
+        self.interval_s = max(_LEAST_PROBE_INTERVAL_S, round(float(longest_s), 3))
+        self._has_failures_to_notice = False
+
+    def tick(self, now_s: float) -> None:
+        if self._has_failures_to_notice:
+            self._has_failures_to_notice = False
+            self.paths.notice_failures()
+            self.paths.divide(self.paths.shares)
+        super().tick(now_s)
+
+    def bytes_a_period(self) -> float:
+        return self.paths.probe_bytes() * self.period_s / self.interval_s
+
+    def links_changed(self, now_s: float) -> None:
+        """An ingress learns of it when its probes stay away."""
+        self._has_failures_to_notice = True
+
+    def routes_changed(self, now_s: float) -> None:
+        self.paths.renew()

@@ -1,0 +1,1 @@
+"""Schemes that route by link weights."""

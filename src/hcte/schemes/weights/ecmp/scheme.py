@@ -1,0 +1,95 @@
+"""The controller of `ecmp`, and its steady state."""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.control.controller import Controller
+from hcte.control.scheme import Family, Role, Scheme
+from hcte.control.tables import NO_LINK, Tables
+from hcte.fluid.model import FluidModel
+from hcte.fluid.steady import blank_tables, settled_result
+from hcte.jit import kernel, prepare
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.result import Result
+from hcte.model.scenario import Scenario
+from hcte.routing.distances import destination_rows, distances
+from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.routing.nexthops import NextHopChoice
+from hcte.schemes.weights.ecmp.outages import shortcut_for
+
+
+class Even(Controller):
+    """Equal shares on all next hops that are up."""
+
+    def links_changed(self, now_s: float) -> None:
+        self.routers.set_shares(self.routers.next_hops)
+
+    routes_changed = links_changed
+
+
+def equal_cost(scenario: Scenario) -> NextHopChoice:
+    return NextHopChoice("ecmp", igp_or_delay(scenario.network))
+
+
+def own_metrics(scenario: Scenario) -> Integers:
+    return link_metrics(scenario.network, equal_cost(scenario).metric)
+
+
+def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
+    """ECMP for the demands and links of the scenario's end; by default on its own metrics.
+
+    It needs only distances, where a controller's routing would work out every hop's cost.
+    """
+    network, demands = scenario.network, scenario.demands
+    if metrics is None:
+        metrics = own_metrics(scenario)
+    started = time.perf_counter()
+    up = scenario.links_up_at(scenario.duration_s)
+    destinations, _ = destination_rows(network, demands)
+    tables, hop_of_link = blank_tables(scenario, destinations, up)
+    shares = np.zeros((len(destinations), len(network.links)), dtype=np.float32)
+    forks = np.zeros(tables.entries.shape, dtype=np.bool_)
+    distance = distances(network, metrics, up, destinations).T.copy()
+    lengths = np.where(up, metrics, np.nan)
+    prepare(_split_evenly, "the ECMP solver", tables, lengths, distance, shares, forks)
+    _split_evenly(tables, lengths, distance, shares, forks)
+    traffic = FluidModel(scenario, tables, hop_of_link)
+    traffic.set_senders(demands.rates_at(scenario.duration_s))
+    return settled_result(traffic, shares, forks, started)
+
+
+@kernel()
+def _split_evenly(
+    tables: Tables, lengths: Floats, distance: Floats, shares: NDArray[np.float32], forks: Flags
+) -> None:
+    """Give equal shares to the links on shortest paths, and flag where they part ways."""
+    ports, shortest = tables.ports, np.empty(len(tables.ports), dtype=np.int64)
+    for row in range(len(distance)):
+        for router in range(distance.shape[1]):
+            own, count = distance[row, router], 0
+            if own == np.inf:
+                continue
+            for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
+                shortest[count], link = hop, ports[hop].link
+                count += (
+                    link != NO_LINK and lengths[link] + distance[row, ports[hop].neighbor] == own
+                )
+            for hop in shortest[:count]:
+                tables.hops[row, hop].share, tables.hops[row, hop].allowed = 1, True
+                shares[row, ports[hop].link] = 1 / count
+                forks[row, router] |= ports[hop].neighbor != ports[shortest[0]].neighbor
+
+
+ECMP = Scheme(
+    name="ecmp",
+    summary="Even splits over equal-cost paths, by the IGP's metrics or else by delay",
+    controller=Even,
+    next_hops=equal_cost,
+    solve=lambda scenario, progress, memory: solve(scenario),
+    shortcut=lambda intact, memory: shortcut_for(intact, own_metrics(intact.scenario)),
+    role=Role.BASELINE,
+    family=Family.WEIGHTS,
+    color="#882255",
+)

@@ -1,0 +1,163 @@
+"""`deft` and `peft`, after Xu, Chiang and Rexford: splits that fall exponentially with a detour.
+
+Their link weights are found once, for the forecast, by PEFT's iteration toward optimal loads.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hcte.control.controller import Controller, Report
+from hcte.control.needs import Needs
+from hcte.control.routers import Routers
+from hcte.control.scheme import Family, Scheme
+from hcte.jit import kernel
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.network import Network
+from hcte.model.parameters.options import Ranged
+from hcte.model.scenario import Scenario
+from hcte.routing.distances import distances
+from hcte.routing.nexthops import NextHopChoice
+from hcte.schemes.parts.forecast import forecast, forecast_notes
+from hcte.schemes.weights.tuned.weight_search import congestion_cost
+
+_LEAST_WEIGHT = 0.01
+# Rounds times destinations times links, which bounds the search to about a minute.
+_MOST_WORK = 2e9
+# With a link's length of 1, this price follows the slopes of Fortz and Thorup's cost: 70 when full.
+_FULL_PRICE, _SHARPNESS, _OPTIMUM_ROUNDS = 70.0, 10.0, 40
+
+
+class Placement(NamedTuple):
+    shares: Floats  # by row and link
+    loads_bps: Floats
+
+
+def route(
+    network: Network,
+    weights: Floats,
+    up: Flags,
+    destinations: Integers,
+    matrix_bps: Floats,
+    *,
+    by_paths: bool,
+) -> Placement:
+    """Over nearer neighbours only. `by_paths` weighs each by the paths behind it, as PEFT does."""
+    distance = distances(network, weights, up, destinations).T.copy()
+    routing = Placement(np.zeros((len(destinations), len(up))), np.zeros(len(up)))
+    graph = *network.outgoing, network.heads, np.where(up, weights, np.inf)
+    _split(graph, distance, np.argsort(distance), matrix_bps.copy(), by_paths, routing)
+    return routing
+
+
+@kernel()
+def _split(
+    graph: tuple[Integers, Integers, Integers, Floats],
+    distance: Floats,
+    order: Integers,
+    held_bps: Floats,
+    by_paths: bool,
+    routing: Placement,
+) -> None:
+    first, leaving, heads, weights = graph
+    paths = np.ones(distance.shape[1])
+    for row in range(len(distance)):
+        to_go, shares = distance[row], routing.shares[row]
+        paths[order[row, 0]] = 1.0
+        for router in order[row, 1:]:
+            total = 0.0
+            for link in leaving[first[router] : first[router + 1]]:
+                if to_go[heads[link]] < to_go[router] < np.inf:
+                    detour = weights[link] + to_go[heads[link]] - to_go[router]
+                    shares[link] = math.exp(-detour) * (paths[heads[link]] if by_paths else 1.0)
+                    total += shares[link]
+            paths[router] = total
+        for router in order[row, :0:-1]:
+            for link in leaving[first[router] : first[router + 1]]:
+                if shares[link] > 0:
+                    shares[link] /= paths[router]
+                    routing.loads_bps[link] += shares[link] * held_bps[row, router]
+                    held_bps[row, heads[link]] += shares[link] * held_bps[row, router]
+
+
+def _optimal_loads_bps(expected: Scenario) -> Floats:
+    from hcte.optimum.flows import Commodities
+    from hcte.optimum.shifting.flows import Flows
+
+    traffic = Commodities.of(expected)
+    flows, prices = Flows(traffic), np.full(len(expected.network.links), _FULL_PRICE)
+    flows.links["length"] = 1
+    flows.send(traffic.caps_bps)
+    for _ in range(_OPTIMUM_ROUNDS):
+        flows.improve(prices, _SHARPNESS / max(1, flows.utilization.max()), 1.0)
+    return flows.utilization * flows.capacities_bps
+
+
+class Deft(Controller):
+    by_paths = False
+    defaults = {
+        "rounds": Ranged(5000, 0, 10**6),
+        "step": Ranged(1.0, 1e-3, 10),
+        "first_weight": Ranged(5.0, _LEAST_WEIGHT, 100),
+    }
+
+    def __init__(self, routers: Routers) -> None:
+        super().__init__(routers)
+        expected, destinations = forecast(routers.scenario), routers.destinations
+        demands, capacities_bps = expected.demands, routers.network.capacities_bps
+        self._matrix_bps = np.zeros(routers.ingress_bps.shape)
+        entries = np.searchsorted(destinations, demands.targets), demands.sources
+        np.add.at(self._matrix_bps, entries, demands.rates_bps)
+
+        optimal_bps, least = _optimal_loads_bps(expected), math.inf
+        self._weights = weights = np.full(len(capacities_bps), self.options.first_weight)
+        # Each link moves by its own scale, where the authors use that of the busiest for all.
+        scales_bps = np.maximum(
+            optimal_bps, optimal_bps.max() / capacities_bps.max() * capacities_bps
+        )
+        rounds = min(self.options.rounds, int(_MOST_WORK / routers.next_hops.size))
+        for turn in range(rounds if optimal_bps.any() else 0):
+            loads_bps = self._route(weights).loads_bps
+            if (cost := congestion_cost(capacities_bps, loads_bps)) < least:
+                self._weights, least = weights, cost
+            step = self.options.step * (1 - turn / rounds)
+            weights = np.maximum(
+                weights + step * (loads_bps - optimal_bps) / scales_bps, _LEAST_WEIGHT
+            )
+
+    def _route(self, weights: Floats) -> Placement:
+        routers = self.routers
+        given = routers.network, weights, routers.up, routers.destinations, self._matrix_bps
+        return route(*given, by_paths=self.by_paths)
+
+    def routes_changed(self, now_s: float) -> None:
+        self.routers.set_shares(self._route(self._weights).shares)
+
+    def report(self) -> Report:
+        return Report(notes=forecast_notes(self.routers.scenario))
+
+
+class Peft(Deft):
+    by_paths = True
+
+
+DEFT = Scheme(
+    name="deft",
+    summary="After Xu et al.: tuned weights, and shares that fall exponentially with a detour",
+    controller=Deft,
+    needs=Needs(any_neighbor=True),
+    next_hops=lambda _: NextHopChoice("shortest", "delay"),
+    family=Family.WEIGHTS,
+    confinement=None,
+    color="#dfc27d",
+)
+
+PEFT = replace(
+    DEFT,
+    name="peft",
+    summary="After Xu et al.: the same, by the detours of whole downward paths",
+    controller=Peft,
+    color="#8c510a",
+)

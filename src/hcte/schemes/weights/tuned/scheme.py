@@ -1,0 +1,161 @@
+"""Tunes the weights for the intact network, and routes by them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hcte.control.controller import Report
+from hcte.control.driver import with_report
+from hcte.control.scheme import Family, Memory, Scheme
+from hcte.control.table_controller import TableController
+from hcte.jit import prepare
+from hcte.model.arrays import Floats, Integers
+from hcte.model.parameters.rivals import Tuning
+from hcte.model.result import Progress, Result
+from hcte.model.scenario import Scenario
+from hcte.routing.distances import destination_rows
+from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.schemes.weights.ecmp import scheme as ecmp
+from hcte.schemes.weights.ecmp.outages import shortcut_for
+from hcte.schemes.weights.tuned.weight_search import (
+    DRAWS,
+    Setting,
+    WeightProblem,
+    congestion_cost,
+    descend,
+    problem_of,
+    setting_of,
+)
+
+_MOST_EVALUATIONS, _FEWEST_EVALUATIONS = 50_000, 2_000
+_DEFAULT_WORK = 2e9  # evaluations times destinations times links
+_SLICE_WORK = 2e7  # between looks at the progress bar and Ctrl-C
+_PATIENCE = 30  # evaluations a link without a gain, before the weights are shaken
+# An unlimited demand has no rate to tune for, so these multiples of its untuned rate are tried.
+_GROWTHS = (1.5, 3.0, 6.0)
+
+
+class Tuned(ecmp.Even, TableController):
+    defaults = Tuning
+
+    def start(self) -> None:
+        metrics, self._report = _weights(self.routers.scenario, self.plane.progress)
+        self.routers.set_metrics(metrics)
+
+    def report(self) -> Report:
+        return self._report
+
+
+def solve(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
+    if "weights" not in memory:
+        memory["weights"] = _weights(scenario, progress)
+    weights, report = memory["weights"]
+    result = ecmp.solve(scenario, metrics=weights)
+    return with_report(result, report)
+
+
+def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, Report]:
+    """Tune for the demands that send at the end; failures then meet these weights unchanged.
+
+    Of a series of matrices it knows only the first, as a planner cannot know those to come.
+    """
+    demands = scenario.demands
+    rates_bps = demands.rates_from(0.0) if demands.series else demands.rates_at(scenario.duration_s)
+    sending = demands.held_at(rates_bps).select(rates_bps > 0)
+    intact = replace(scenario, demands=sending, events=(), engine=None)
+    started = time.perf_counter()
+    weights = _choose_weights(intact, progress or (lambda done, total: None))
+    tune_s = time.perf_counter() - started
+    rows = [
+        {"from": link.source, "to": link.target, "metric": weight}
+        for link, weight in zip(scenario.network.links, weights.tolist(), strict=True)
+    ]
+    details = {"weights": rows, "evaluations": _budget(intact)}
+    notes = ("The weights are tuned for the first matrix, and then kept.",) * bool(demands.series)
+    return weights, Report(details, notes, {"tune_s": tune_s})
+
+
+def _budget(scenario: Scenario) -> int:
+    if (evaluations := ECMP_TUNED.options(scenario).evaluations) is not None:
+        return evaluations
+    size = len(destination_rows(scenario.network, scenario.demands)[0])
+    affordable = _DEFAULT_WORK / max(size * len(scenario.network.links), 1)
+    return int(np.clip(affordable, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS))
+
+
+def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
+    network, rates = scenario.network, scenario.demands.rates_bps
+    own, budget = link_metrics(network, igp_or_delay(network)), _budget(scenario)
+    if not len(rates) or not len(own):
+        return own
+    if np.isfinite(rates).all():
+        return _search(scenario, rates, own, budget, lambda done: progress(done, budget))
+    untuned = ecmp.solve(scenario).demands["throughput_bps"]
+    candidates, each = [own], budget // len(_GROWTHS)
+    for turn, growth in enumerate(_GROWTHS):
+        guess = np.where(np.isinf(rates), growth * untuned, rates)
+        report = lambda done, before=turn * each: progress(before + done, budget)  # noqa: E731
+        candidates.append(_search(scenario, guess, own, each, report))
+    return min(
+        candidates,
+        key=lambda weights: ecmp.solve(scenario, weights).summary["completion_time_s"] or 0,
+    )
+
+
+def _search(
+    scenario: Scenario, rates: Floats, own: Integers, budget: int, report: Callable[[int], None]
+) -> Integers:
+    """The cheapest weights found, which are the network's own if none beat them."""
+    network, highest = scenario.network, ECMP_TUNED.options(scenario).max_weight
+    destinations, rows = destination_rows(network, scenario.demands)
+    matrix = np.zeros((len(destinations), len(network.routers)))
+    np.add.at(matrix, (rows, scenario.demands.sources), rates)
+    problem = problem_of(network, destinations, matrix)
+    random = np.random.default_rng(scenario.seed)
+
+    def cost(setting: Setting) -> float:
+        return congestion_cost(problem.capacities, setting.loads)
+
+    trial = setting_of(problem, own)
+    prepare(descend, "the weight search", problem, trial, trial, highest, matrix)
+    best, least = own, cost(trial)
+    now = min(_starts(problem, own, highest), key=cost)
+    size = int(np.clip(_SLICE_WORK / now.flows.size, 1, len(own)))
+    idle = 0
+    for done in range(0, budget, size):
+        before = cost(now)
+        descend(problem, now, trial, highest, random.random((min(size, budget - done), DRAWS)))
+        if cost(now) < least * (1 - 1e-9):
+            best, least = now.weights.copy(), cost(now)
+        idle = 0 if cost(now) < before * (1 - 1e-6) else idle + size
+        if idle > _PATIENCE * len(own):
+            shake = random.integers(-2, 3, len(own)) * (random.random(len(own)) < 0.25)
+            now, idle = setting_of(problem, np.clip(now.weights + shake, 1, highest)), 0
+        report(min(done + size, budget))
+    return best
+
+
+def _starts(problem: WeightProblem, own: Integers, highest: int) -> list[Setting]:
+    """The network's own metrics, inverse capacity and equal weights, each within the range."""
+    starts = []
+    for shape in (own, 1 / problem.capacities, np.ones(len(own))):
+        # With the median at a quarter of the range, a weight has room to go either way.
+        weights = np.rint(shape / np.median(shape) * highest / 4).clip(1, highest)
+        starts.append(setting_of(problem, weights.astype(np.int64)))
+    return starts
+
+
+ECMP_TUNED: Scheme = Scheme(
+    name="ecmp-tuned",
+    summary="ECMP on link weights that a local search has tuned for the traffic",
+    controller=Tuned,
+    next_hops=ecmp.equal_cost,
+    solve=solve,
+    shortcut=lambda intact, memory: shortcut_for(intact, memory["weights"][0]),
+    prefers_fluid=True,
+    confinement=None,
+    family=Family.WEIGHTS,
+    color="#999933",
+)

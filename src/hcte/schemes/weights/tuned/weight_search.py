@@ -1,0 +1,216 @@
+"""Fortz and Thorup's local search over link weights (INFOCOM 2000).
+
+It keeps their cost, their two kinds of move, and their incremental evaluation. It takes the
+first move that is no worse, in place of the best of a sample.
+"""
+
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from hcte.jit import inlined, kernel, outlined
+from hcte.model.arrays import Floats, Integers
+from hcte.model.network import Network
+from hcte.routing.table import UNREACHABLE
+
+DRAWS = 5  # random numbers that one move uses
+# Their cost of a link is convex in its utilisation: each pair is where a slope starts, and it.
+_SLOPES = ((0.0, 1.0), (1 / 3, 3.0), (2 / 3, 10.0), (0.9, 70.0), (1.0, 500.0), (1.1, 5000.0))
+
+
+class WeightProblem(NamedTuple):
+    tails: Integers
+    heads: Integers
+    first: Integers
+    outgoing: Integers
+    first_entering: Integers
+    entering: Integers
+    capacities: Floats
+    destinations: Integers
+    matrix: Floats  # by row and router: the traffic that starts there
+
+
+class Setting(NamedTuple):
+    """Weights, and the routing that follows from them."""
+
+    weights: Integers
+    distance: Integers  # by row and router
+    flows: Floats  # by row and link
+    loads: Floats  # by link
+
+
+def problem_of(network: Network, destinations: Integers, matrix: Floats) -> WeightProblem:
+    entering = np.argsort(network.heads, kind="stable")
+    first_entering = np.searchsorted(network.heads[entering], np.arange(len(network.routers) + 1))
+    graph = network.tails, network.heads, *network.outgoing, first_entering, entering
+    return WeightProblem(*graph, network.capacities_bps, destinations, matrix)
+
+
+def setting_of(problem: WeightProblem, weights: Integers) -> Setting:
+    distance = np.empty(problem.matrix.shape, dtype=np.int64)
+    flows = np.empty((len(problem.destinations), len(weights)))
+    for row in range(len(flows)):
+        _route(problem, weights, row, distance[row], flows[row])
+    return Setting(weights.copy(), distance, flows, flows.sum(axis=0))
+
+
+@kernel(allocates=False)
+def congestion_cost(capacities: Floats, loads: Floats) -> float:
+    total = 0.0
+    for link in range(len(loads)):
+        previous = 0.0
+        for start, slope in _SLOPES:
+            total += (slope - previous) * max(0.0, loads[link] - start * capacities[link])
+            previous = slope
+    return total
+
+
+@kernel()
+def descend(
+    problem: WeightProblem, now: Setting, trial: Setting, highest: int, draws: Floats
+) -> None:
+    """Try one move for each row of random numbers. `trial` is scratch space."""
+    cost = congestion_cost(problem.capacities, now.loads)
+    affected = np.empty(len(problem.destinations), dtype=np.int64)
+    for draw in draws:
+        _copy(now.weights, trial.weights)
+        _copy(now.loads, trial.loads)
+        router = _propose(problem, now, trial.weights, highest, draw)
+        count = _find_affected(problem, now, trial.weights, router, affected)
+        for row in affected[:count]:
+            _route(problem, trial.weights, row, trial.distance[row], trial.flows[row])
+            for link in range(len(trial.loads)):
+                trial.loads[link] += trial.flows[row, link] - now.flows[row, link]
+        trial_cost = congestion_cost(problem.capacities, trial.loads)
+        # Equal moves are taken too, as most of the landscape is flat.
+        if trial_cost <= cost * (1 + 1e-12):
+            cost = trial_cost
+            _copy(trial.weights, now.weights)
+            _copy(trial.loads, now.loads)
+            for row in affected[:count]:
+                _copy(trial.distance[row], now.distance[row])
+                _copy(trial.flows[row], now.flows[row])
+
+
+@inlined
+def _copy(source: Floats | Integers, target: Floats | Integers) -> None:
+    # Numba's slice assignment takes seconds to compile.
+    for position in range(len(source)):
+        target[position] = source[position]
+
+
+@outlined
+def _propose(
+    problem: WeightProblem, now: Setting, weights: Integers, highest: int, draw: Floats
+) -> int:
+    """Change the weights of some of one router's links, and return that router."""
+    kind, link = draw[0], int(draw[1] * len(weights))
+    if draw[2] < 0.6:
+        link = _busy_link(problem, now.loads, link, 1 + int(draw[2] ** 2 * len(weights)))
+    if kind < 0.3:
+        weights[link] = 1 + int(draw[3] * highest)
+    elif kind < 0.7:
+        step = (1 + int(draw[3] ** 2 * 3)) * (1 if draw[4] < 0.6 else -1)
+        weights[link] = min(max(weights[link] + step, 1), highest)
+    else:
+        row = _row_on(now, link, draw[3])
+        _balance(problem, now.distance[row], link, int(draw[4] * 2**52), weights, highest)
+    return problem.tails[link]
+
+
+@inlined
+def _busy_link(problem: WeightProblem, loads: Floats, start: int, count: int) -> int:
+    """The fullest of `count` links, from `start` on."""
+    best = start
+    for offset in range(count):
+        link = (start + offset) % len(loads)
+        if loads[link] * problem.capacities[best] > loads[best] * problem.capacities[link]:
+            best = link
+    return best
+
+
+@inlined
+def _row_on(now: Setting, link: int, draw: float) -> int:
+    """A destination, drawn in proportion to its traffic on the link."""
+    left = draw * now.loads[link]
+    for row in range(len(now.flows)):
+        left -= now.flows[row, link]
+        if left < 0:
+            return row
+    return int(draw * len(now.flows))
+
+
+@inlined
+def _balance(
+    problem: WeightProblem,
+    distance: Integers,
+    link: int,
+    subset: int,
+    weights: Integers,
+    highest: int,
+) -> None:
+    """Put the link and a subset of its router's others on equally short paths."""
+    router = problem.tails[link]
+    links = problem.outgoing[problem.first[router] : problem.first[router + 1]]
+    length = distance[router]
+    for n, other in enumerate(links):
+        if (other == link or subset >> n % 52 & 1) and distance[problem.heads[other]] < UNREACHABLE:
+            length = max(length, distance[problem.heads[other]] + 1)
+    for n, other in enumerate(links):
+        even = length - distance[problem.heads[other]]
+        if even > 0:
+            chosen = other == link or subset >> n % 52 & 1
+            weights[other] = min(even if chosen else max(weights[other], even + 1), highest)
+
+
+@outlined
+def _find_affected(
+    problem: WeightProblem, now: Setting, weights: Integers, router: int, affected: Integers
+) -> int:
+    """The rows in which a changed link was, or would be, on a shortest path."""
+    count = 0
+    for row in range(len(affected)):
+        for link in problem.outgoing[problem.first[router] : problem.first[router + 1]]:
+            slack = now.distance[row, router] - now.distance[row, problem.heads[link]]
+            if (
+                weights[link] != now.weights[link]
+                and min(weights[link], now.weights[link]) <= slack
+            ):
+                affected[count] = row
+                count += 1
+                break
+    return count
+
+
+@kernel()
+def _route(
+    problem: WeightProblem, weights: Integers, row: int, distance: Integers, flows: Floats
+) -> None:
+    """Dijkstra's method, then the traffic from the farthest router inward."""
+    distance[:] = UNREACHABLE
+    flows[:] = 0
+    order, count = np.empty(len(distance), dtype=np.int64), 0
+    distance[problem.destinations[row]] = 0
+    heap = [(0, problem.destinations[row])]
+    while heap:
+        reached, router = heappop(heap)
+        if reached == distance[router]:
+            order[count] = router
+            count += 1
+            for position in range(
+                problem.first_entering[router], problem.first_entering[router + 1]
+            ):
+                link = problem.entering[position]
+                if reached + weights[link] < distance[problem.tails[link]]:
+                    distance[problem.tails[link]] = reached + weights[link]
+                    heappush(heap, (reached + weights[link], problem.tails[link]))
+    traffic, shortest = problem.matrix[row].copy(), np.empty(len(flows), dtype=np.int64)
+    for rank in range(count - 1, 0, -1):
+        router, ways = order[rank], 0
+        for position in range(problem.first[router], problem.first[router + 1]):
+            link = shortest[ways] = problem.outgoing[position]
+            ways += weights[link] + distance[problem.heads[link]] == distance[router]
+        for way in range(ways):
+            flows[shortest[way]] = traffic[router] / ways
+            traffic[problem.heads[shortest[way]]] += traffic[router] / ways
