@@ -96,7 +96,9 @@ class StandIn:
         if self.advertises:
             sent[wire.ADVERT] = [(n, rank, self.price(n), 2e6, 1e5, BALANCING, False) for n in rows]
         elif step % 2:
-            sent[wire.VIEW] = [(self.digest, n, 2**64 - 1) for n in rows[:: wire.ROWS_PER_VIEW]]
+            sent[wire.VIEW] = [
+                (self.digest, n, 2**64 - 1) for n in rows[:: wire.DESTINATIONS_PER_VIEW]
+            ]
             sent[wire.MARK] = [(row,) for row in rows]
         self.channel.send(wire.encode(sent))
 

@@ -224,7 +224,7 @@ def test_a_standing_loop_is_counted_and_fails_the_invariants(scheme, looping):
     hops = fluid.routers.tables.hops[0]
     hops["share"] = 0
     for ends, share in {"AB": 1, "BC": 1, "CA": looping, "CD": 1 - looping}.items():
-        hop = hops[fluid.routers.hop_of_link[ring.between(*ends)[0]]]
+        hop = hops[fluid.routers.port_of_link[ring.between(*ends)[0]]]
         hop["share"], hop["allowed"] = share * WHOLE, True
     result = engine.run(fluid, scenario)
     assert result.counters["looped_packets"] > 0

@@ -56,7 +56,7 @@ def test_every_link_is_full_or_has_no_signal(seed):
 def test_newtons_method_and_the_steps_reach_the_same_equilibrium(scenario):
     def traffic():
         routers = find_scheme("ecmp").start(scenario).routers
-        made = FluidModel(scenario, routers.tables, routers.hop_of_link)
+        made = FluidModel(scenario, routers.tables, routers.port_of_link)
         made.set_senders(scenario.demands.rates_at(1.0))
         return made
 

@@ -14,8 +14,8 @@ from tests.routing import naive
 SQUARE = network_of(*((a, b, 10, 1) for a, b in ("AB", "BC", "CA", "CD", "AD")))
 
 
-def pairs(network, allowed_row):
-    return set(zip(network.tails[allowed_row], network.heads[allowed_row], strict=True))
+def pairs(network, allowed_links):
+    return set(zip(network.tails[allowed_links], network.heads[allowed_links], strict=True))
 
 
 @given(naive.damaged_networks())

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hcte import Demand
 from hcte.control import forwarding
-from hcte.control.tables import NO_HOP, WHOLE
+from hcte.control.tables import NO_PORT, WHOLE
 from hcte.schemes.hcte import HCTE
 from tests.networks import network_of, scenario_of
 
@@ -91,7 +91,7 @@ def test_a_lost_probe_costs_infinity():
 def test_a_packet_never_goes_back_and_falls_to_the_cheapest_other_hop():
     three, two, one = Fork(1, 0, 0), Fork(1, 0), Fork(1)
     assert forwarding.primary(three.hops, three.ports, three.ports[0].neighbor) == 1
-    assert forwarding.primary(one.hops, one.ports, one.ports[0].neighbor) == NO_HOP
+    assert forwarding.primary(one.hops, one.ports, one.ports[0].neighbor) == NO_PORT
     assert not forwarding.has_alternative(two.hops, two.ports, two.ports[1].neighbor)
 
 

@@ -63,9 +63,9 @@ class Controller:
 
     def entries(self) -> Iterator[EntryView]:
         """Yield each router, for each destination that has traffic in the scenario."""
-        for row in range(len(self.__plane.tables.destinations)):
+        for destination in range(len(self.__plane.tables.destinations)):
             for router in self.__plane.managed.tolist():
-                yield EntryView(self.__plane, row, router)
+                yield EntryView(self.__plane, destination, router)
 
     def start(self) -> None:
         """Begin a run. All traffic is on the cheapest next hops."""

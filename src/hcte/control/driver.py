@@ -68,8 +68,8 @@ class Driver:
             self.plane.follow_routes(scope)
         self.call("routes_changed", now_s)
 
-    def is_diverted(self, row: int, router: int) -> bool:
-        return (self.ranked or self.plane).is_diverted(row, router)
+    def is_diverted(self, destination: int, router: int) -> bool:
+        return (self.ranked or self.plane).is_diverted(destination, router)
 
     def report(self) -> Report:
         kind = type(self.controller)

@@ -27,29 +27,29 @@ class HopView(NamedTuple):
 class EntryView:
     """One router, for one destination. It is valid for one tick."""
 
-    def __init__(self, plane: ControlPlane, row: int, router: int) -> None:
-        self._plane, self._row = plane, row
+    def __init__(self, plane: ControlPlane, destination: int, router: int) -> None:
+        self._plane, self._destination = plane, destination
         tables, names = plane.tables, plane.network.names
-        self._entry = tables.entries[row, router]
-        self._own = range(tables.first_hop[router], tables.first_hop[router + 1])
+        self._entry = tables.entries[destination, router]
+        self._own = range(tables.first_port[router], tables.first_port[router + 1])
         self.router: str = names[router]
-        self.destination: str = names[tables.destinations[row]]
+        self.destination: str = names[tables.destinations[destination]]
         self.traffic_bps = float(self._entry.traffic_bps) / plane.scenario.scale
-        hops = tables.hops[row]
+        hops = tables.hops[destination]
         usable = [n for n in self._own if is_usable(hops[n], tables.ports[n], NOBODY)]
-        self.hop_numbers = sorted(usable, key=lambda n: hops[n].cost)
+        self.port_numbers = sorted(usable, key=lambda n: hops[n].cost)
 
     @property
     def hops(self) -> list[HopView]:
         """The next hops that are up, cheapest first."""
-        return [self._view(n) for n in self.hop_numbers]
+        return [self._view(n) for n in self.port_numbers]
 
     def _view(self, n: int) -> HopView:
-        plane, row = self._plane, self._row
-        hop, port = plane.tables.hops[row, n], plane.tables.ports[n]
+        plane, destination = self._plane, self._destination
+        hop, port = plane.tables.hops[destination, n], plane.tables.ports[n]
         heard = None
-        if plane.message and plane.messages.arrived[row, port.back]:
-            heard = plane.message(*plane.messages.inbox[row, port.back].item())
+        if plane.message and plane.messages.arrived[destination, port.back]:
+            heard = plane.message(*plane.messages.inbox[destination, port.back].item())
         return HopView(
             via=plane.network.names[port.neighbor],
             share=hop.share / WHOLE,
@@ -66,7 +66,7 @@ class EntryView:
             given = np.array(weights, dtype=np.float64)
         except (TypeError, ValueError):
             given = np.zeros(0)
-        count = len(self.hop_numbers)
+        count = len(self.port_numbers)
         if given.shape != (count,) or not (0 < given.sum() < math.inf and given.min() >= 0):
             raise InputError(
                 f"the scheme gave {weights!r:.60} for the {count} next hops of {self.router} "
@@ -75,10 +75,10 @@ class EntryView:
             )
         shares = (given / given.sum() * WHOLE).astype(np.int64)
         shares[shares.argmax()] += WHOLE - shares.sum()
-        self._plane.tables.hops["share"][self._row, self.hop_numbers] = shares
+        self._plane.tables.hops["share"][self._destination, self.port_numbers] = shares
         self._entry.changed = True
 
     def send(self, message: Any) -> None:
         """Send a message about this destination to every neighbour."""
         own = slice(self._own.start, self._own.stop)
-        self._plane.post(self._row, own, self._plane.fields_of(message))
+        self._plane.post(self._destination, own, self._plane.fields_of(message))

@@ -1,18 +1,18 @@
 """Which next hop a packet may take, and local repair. `hops` and `ports` are one entry's."""
 
-from hcte.control.tables import NO_HOP, NOBODY, WHOLE, Entry, Hop, Port
+from hcte.control.tables import NO_PORT, NOBODY, WHOLE, Entry, NextHop, Port
 from hcte.jit import inlined
 from hcte.records import Records
 
 
 @inlined
-def is_usable(hop: Hop, port: Port, previous: int) -> bool:
+def is_usable(hop: NextHop, port: Port, previous: int) -> bool:
     """Never back to the neighbour that a packet came from, by any link: LFID relies on it."""
     return hop.allowed & port.up & (port.neighbor != previous)
 
 
 @inlined
-def usable_share(hops: Records[Hop], ports: Records[Port], previous: int) -> int:
+def usable_share(hops: Records[NextHop], ports: Records[Port], previous: int) -> int:
     """What a packet's split is renormalised by. At zero, `primary` takes the packet."""
     total = 0
     for n in range(len(hops)):
@@ -22,9 +22,9 @@ def usable_share(hops: Records[Hop], ports: Records[Port], previous: int) -> int
 
 
 @inlined
-def primary(hops: Records[Hop], ports: Records[Port], previous: int) -> int:
-    """The usable hop with the largest share, or of equals the cheapest; NO_HOP at a dead end."""
-    best, share, cost = NO_HOP, -1, 0
+def primary(hops: Records[NextHop], ports: Records[Port], previous: int) -> int:
+    """The usable hop with the largest share, or of equals the cheapest; NO_PORT at a dead end."""
+    best, share, cost = NO_PORT, -1, 0
     for n in range(len(hops)):
         hop = hops[n]
         if is_usable(hop, ports[n], previous) and (
@@ -35,7 +35,7 @@ def primary(hops: Records[Hop], ports: Records[Port], previous: int) -> int:
 
 
 @inlined
-def has_alternative(hops: Records[Hop], ports: Records[Port], previous: int) -> bool:
+def has_alternative(hops: Records[NextHop], ports: Records[Port], previous: int) -> bool:
     """Whether this router can act on a mark. If not, one nearer the source has to."""
     usable = 0
     for n in range(len(hops)):
@@ -50,7 +50,7 @@ def note_mark(entry: Entry, previous: int) -> None:
 
 
 @inlined
-def repair(entry: Entry, hops: Records[Hop], ports: Records[Port]) -> None:
+def repair(entry: Entry, hops: Records[NextHop], ports: Records[Port]) -> None:
     """Hand the share of hops that are gone to the active ones in proportion, or to the cheapest."""
     total = usable_share(hops, ports, NOBODY)
     given = 0
@@ -59,27 +59,27 @@ def repair(entry: Entry, hops: Records[Hop], ports: Records[Port]) -> None:
         hops[n].share = hops[n].share * WHOLE // total if kept else 0
         given += hops[n].share
     largest = primary(hops, ports, NOBODY)
-    if largest != NO_HOP:
+    if largest != NO_PORT:
         hops[largest].share += WHOLE - given
     entry.changed = True
 
 
 @inlined
-def follow_routes(entry: Entry, hops: Records[Hop], ports: Records[Port]) -> None:
+def follow_routes(entry: Entry, hops: Records[NextHop], ports: Records[Port]) -> None:
     """After any change of links or next hops. Traffic that was not diverted takes the cheapest."""
     diverted = not is_on_cheapest(entry, hops)
-    entry.cheapest = NO_HOP
+    entry.cheapest = NO_PORT
     for n in range(len(hops)):
         hops[n].allowed = hops[n].listed
         if not diverted:
             hops[n].share = 0
         if is_usable(hops[n], ports[n], NOBODY) and (
-            entry.cheapest == NO_HOP or hops[n].cost < hops[entry.cheapest].cost
+            entry.cheapest == NO_PORT or hops[n].cost < hops[entry.cheapest].cost
         ):
             entry.cheapest = n
     repair(entry, hops, ports)
 
 
 @inlined
-def is_on_cheapest(entry: Entry, hops: Records[Hop]) -> bool:
-    return entry.cheapest == NO_HOP or hops[entry.cheapest].share == WHOLE
+def is_on_cheapest(entry: Entry, hops: Records[NextHop]) -> bool:
+    return entry.cheapest == NO_PORT or hops[entry.cheapest].share == WHOLE

@@ -14,7 +14,7 @@ class _Nothing(Record):
 
 
 class Messages(NamedTuple):
-    """All four are by row and the *sender's* hop, which is `back` in the receiver's port.
+    """All four are by destination and the *sender's* hop, which is `back` in the receiver's port.
 
     A controller writes to the outbox and sets `posted`. Before a later tick the message shows in
     the inbox with `arrived` set, unless it was lost or a newer one has replaced it.
@@ -26,15 +26,17 @@ class Messages(NamedTuple):
     arrived: Flags
 
 
-def empty_messages(message: type | None, rows: int, hops: int) -> Messages:
-    """Without a type of message, it has no rows."""
-    kind, shape = (message, (rows, hops)) if message else (_Nothing, (0, hops))
+def empty_messages(message: type | None, destination_count: int, port_count: int) -> Messages:
+    """Without a type of message, it has no destinations."""
+    kind, shape = (
+        (message, (destination_count, port_count)) if message else (_Nothing, (0, port_count))
+    )
     return Messages(
         grid(kind, *shape), np.zeros(shape, np.bool_), grid(kind, *shape), np.zeros(shape, np.bool_)
     )
 
 
 def as_words(box: Grid[Any]) -> NDArray[np.uint64]:
-    """By row, hop and word. This is all that a runtime knows of a message."""
+    """By destination, port and word. This is all that a runtime knows of a message."""
     array = np.asarray(box)
     return array.view(np.uint64).reshape(*array.shape, array.itemsize // 8)

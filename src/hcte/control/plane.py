@@ -33,11 +33,11 @@ from hcte.threads import in_parallel
 
 
 class Scope(NamedTuple):
-    """Some entries: those of these routers, for a range of rows."""
+    """Some entries: those of these routers, for a range of destinations."""
 
     routers: Integers
-    first_row: int
-    end_row: int
+    first_destination: int
+    end_destination: int
 
 
 class ControlPlane:
@@ -57,23 +57,25 @@ class ControlPlane:
         self.scenario, self.network = scenario, scenario.network
         self.needs, self.message, self.options, self.progress = needs, message, options, progress
         self.managed = np.arange(len(self.network.routers)) if managed is None else managed
-        tables, self.hop_of_link = empty_tables(scenario, destinations)
-        rows, hops = tables.hops.shape
-        self.tables = tables._replace(probes=grid(Probe, rows * needs.probes, hops))
-        self.messages = empty_messages(message, rows, hops)
+        tables, self.port_of_link = empty_tables(scenario, destinations)
+        destination_count, port_count = tables.hops.shape
+        self.tables = tables._replace(
+            probes=grid(Probe, destination_count * needs.probes, port_count)
+        )
+        self.messages = empty_messages(message, destination_count, port_count)
         self.message_bytes = needs.message_bytes or (dtype_of(message).itemsize if message else 0)
-        self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: row * routers + source
+        self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: destination * routers + source
         self.up = np.ones(len(self.network.links), dtype=np.bool_)
         self.method, self.metrics = choice.method, link_metrics(self.network, choice.metric)
         self.now_s = 0.0
         self.elapsed_s = 0.0  # the interval that the counters cover
         self.most_threads = 1
-        # By row and router: the most that may enter the network there, at real rates.
+        # By destination and router: the most that may enter the network there, at real rates.
         self.limits_bps: Floats | None = None
         self.modelled_bytes = 0.0  # of messages that the runtime does not carry
-        # When new metrics were last set, and by row whether that changed any next hop.
+        # When new metrics were last set, and by destination whether that changed any next hop.
         self.switched_s = -1.0
-        self.switched = np.zeros(rows, np.bool_)
+        self.switched = np.zeros(destination_count, np.bool_)
         self.call = Direct()
         self.reconverge()
 
@@ -81,8 +83,8 @@ class ControlPlane:
     def everywhere(self) -> Scope:
         return Scope(self.managed, 0, len(self.tables.destinations))
 
-    def for_all_rows(self, function: Callable[..., None], *given: object) -> None:
-        """Call a kernel as `function(*given, first_row, end_row)`, on as many cores as pay."""
+    def for_all_destinations(self, function: Callable[..., None], *given: object) -> None:
+        """Call a kernel as `function(*given, first_destination, end_destination)`, on as many cores as pay."""
         function = self.call.entry(function, *given, 0, 0)
         in_parallel(function, len(self.tables.destinations), self.most_threads, *given)
 
@@ -90,7 +92,7 @@ class ControlPlane:
         """Gives the entries of the routers whose links have changed."""
         affected = np.unique(self.network.tails[up != self.up])
         self.up = up
-        self.tables.ports["up"][self.hop_of_link] = up
+        self.tables.ports["up"][self.port_of_link] = up
         return self.everywhere._replace(routers=affected)
 
     def set_capacities(self, capacities_bps: Floats) -> None:
@@ -98,8 +100,8 @@ class ControlPlane:
         self.network = self.network.with_capacities(capacities_bps)
         rate_ports(self.tables.ports, self.scenario, capacities_bps)
 
-    def compute_next_hops(self, up: Flags, rows: Integers | slice = slice(None)) -> NextHops:
-        destinations = self.tables.destinations[rows]
+    def compute_next_hops(self, up: Flags, toward: Integers | slice = slice(None)) -> NextHops:
+        destinations = self.tables.destinations[toward]
         return next_hops(self.network, self.method, self.metrics, up=up, destinations=destinations)
 
     def reconverge(self) -> None:
@@ -107,8 +109,8 @@ class ControlPlane:
         self.next_hops = self.compute_next_hops(self.up)
         hops = self.tables.hops
         hops["cost"] = UNREACHABLE
-        hops["cost"][:, self.hop_of_link] = self.next_hops.cost
-        hops["listed"][:, self.hop_of_link] = self.next_hops.allowed
+        hops["cost"][:, self.port_of_link] = self.next_hops.cost
+        hops["listed"][:, self.port_of_link] = self.next_hops.allowed
 
     def follow_routes(self, scope: Scope) -> None:
         """Confine these entries to routing's next hops that are up."""
@@ -140,10 +142,10 @@ class ControlPlane:
         tables.entries["first_tunnel"] = bounds[:-1].reshape(tables.entries.shape)
         tables.entries["end_tunnel"] = bounds[1:].reshape(tables.entries.shape)
         tunnels = records(Tunnel, len(sources))
-        tunnels["end_hop"] = np.cumsum(sizes)
-        tunnels["first_hop"] = tunnels["end_hop"] - sizes
-        hops = self.hop_of_link[links].astype(np.int32)
-        self.tables = tables._replace(tunnels=tunnels, tunnel_hops=hops)
+        tunnels["end_port"] = np.cumsum(sizes)
+        tunnels["first_port"] = tunnels["end_port"] - sizes
+        port_numbers = self.port_of_link[links].astype(np.int32)
+        self.tables = tables._replace(tunnels=tunnels, tunnel_ports=port_numbers)
         self.tunnel_entries, tables.entries["changed"] = keys, True
 
     def weigh_tunnels(self, weights: Floats) -> None:
@@ -184,26 +186,26 @@ class ControlPlane:
                 raise InputError(f"send: the field `{name}` is {kind}, and cannot hold {field}.")
         return fields
 
-    def post(self, rows: Any, hops: Any, fields: Iterable[NDArray[Any]]) -> None:
+    def post(self, destinations: Any, port_numbers: Any, fields: Iterable[NDArray[Any]]) -> None:
         for name, field in zip(self.message._fields, fields, strict=True):
-            self.messages.outbox[name][rows, hops] = field
-        self.messages.posted[rows, hops] = True
+            self.messages.outbox[name][destinations, port_numbers] = field
+        self.messages.posted[destinations, port_numbers] = True
 
     def set_shares(self, weights: Floats) -> None:
-        """Set all shares in proportion to weights, by row and link."""
+        """Set all shares in proportion to weights, by destination and link."""
         scale_shares(self.tables, weights, not self.needs.any_neighbor)
 
     def shares(self) -> Floats:
-        """The splits, by row and link."""
-        return self.tables.hops["share"][:, self.hop_of_link] / WHOLE
+        """The splits, by destination and link."""
+        return self.tables.hops["share"][:, self.port_of_link] / WHOLE
 
-    def is_diverted(self, row: int, router: int) -> bool:
-        first, end = self.tables.first_hop[router : router + 2]
-        entry = self.tables.entries[row, router]
-        return not is_on_cheapest(entry, self.tables.hops[row, first:end])
+    def is_diverted(self, destination: int, router: int) -> bool:
+        first, end = self.tables.first_port[router : router + 2]
+        entry = self.tables.entries[destination, router]
+        return not is_on_cheapest(entry, self.tables.hops[destination, first:end])
 
     def diverted(self) -> Flags:
-        """By row and router: whether any share is off the cheapest next hop."""
+        """By destination and router: whether any share is off the cheapest next hop."""
         diverted = np.empty(self.tables.entries.shape, dtype=np.bool_)
         _find_diverted(self.tables, diverted)
         return diverted
@@ -211,15 +213,17 @@ class ControlPlane:
 
 @kernel(allocates=False)
 def _follow_routes(tables: Tables, scope: Scope) -> None:
-    for row in range(scope.first_row, scope.end_row):
+    for destination in range(scope.first_destination, scope.end_destination):
         for router in scope.routers:
-            entry = tables.entries[row, router]
-            follow_routes(entry, hops_of(tables, row, router), ports_of(tables, router))
+            entry = tables.entries[destination, router]
+            follow_routes(entry, hops_of(tables, destination, router), ports_of(tables, router))
 
 
 @kernel(allocates=False)
 def _find_diverted(tables: Tables, diverted: Flags) -> None:
-    for row in range(diverted.shape[0]):
+    for destination in range(diverted.shape[0]):
         for router in range(diverted.shape[1]):
-            hops = hops_of(tables, row, router)
-            diverted[row, router] = not is_on_cheapest(tables.entries[row, router], hops)
+            hops = hops_of(tables, destination, router)
+            diverted[destination, router] = not is_on_cheapest(
+                tables.entries[destination, router], hops
+            )

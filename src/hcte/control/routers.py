@@ -76,12 +76,12 @@ class Routers:
     @property
     def loads(self) -> Floats:
         """By link: what arrived in the last interval, as a fraction of its capacity."""
-        return _read_only(self._plane.tables.ports["load"][self._plane.hop_of_link])
+        return _read_only(self._plane.tables.ports["load"][self._plane.port_of_link])
 
     @property
     def marks_per_s(self) -> Floats:
         """By link: its queue's marks and drops in the last interval, at the run's scale."""
-        return _read_only(self._plane.tables.ports["marks_per_s"][self._plane.hop_of_link])
+        return _read_only(self._plane.tables.ports["marks_per_s"][self._plane.port_of_link])
 
     @property
     def traffic_bps(self) -> Floats:
@@ -103,11 +103,11 @@ class Routers:
         plane = self._plane
         weights = _checked("set_shares", weights, plane.next_hops.allowed.shape)
         if not plane.needs.any_neighbor and (stray := (weights > 0) > self.next_hops).any():
-            row, link = np.argwhere(stray)[0]
+            destination, link = np.argwhere(stray)[0]
             ends = self.network.links[link]
             raise InputError(
                 f"set_shares: the link from {ends.source} to {ends.target} is no next hop toward "
-                f"{self.network.names[self.destinations[row]]}. Multiply the weights by "
+                f"{self.network.names[self.destinations[destination]]}. Multiply the weights by "
                 "`next_hops`, or register the scheme with needs=['any_neighbor']."
             )
         plane.set_shares(weights)
@@ -158,9 +158,11 @@ class Routers:
         """
         plane = self._plane
         shape = plane.next_hops.allowed.shape
-        rows, links = np.nonzero(_checked("send", where, shape))
-        fields = (_shaped("send", field, shape)[rows, links] for field in plane.fields_of(message))
-        plane.post(rows, self._sending_hops(backward)[links], fields)
+        destinations, links = np.nonzero(_checked("send", where, shape))
+        fields = (
+            _shaped("send", field, shape)[destinations, links] for field in plane.fields_of(message)
+        )
+        plane.post(destinations, self._sending_ports(backward)[links], fields)
 
     def receive(self, *, backward: bool = False) -> tuple[Any, Flags]:
         """Return the messages since the last tick, and where one has arrived.
@@ -170,9 +172,9 @@ class Routers:
         plane = self._plane
         if plane.message is None:
             raise InputError("receive: name a NamedTuple as the controller's `message` first.")
-        hops = self._sending_hops(backward)
-        arrived = plane.messages.arrived[:, hops]
-        columns = (plane.messages.inbox[field][:, hops] for field in plane.message._fields)
+        port_numbers = self._sending_ports(backward)
+        arrived = plane.messages.arrived[:, port_numbers]
+        columns = (plane.messages.inbox[field][:, port_numbers] for field in plane.message._fields)
         fields = (np.where(arrived, column, column.dtype.type(0)) for column in columns)
         return plane.message(*fields), arrived
 
@@ -180,9 +182,9 @@ class Routers:
         """Add to `probe_bytes` the messages that a scheme only models, once for each link."""
         self._plane.modelled_bytes += float(_checked("count_control_bytes", count, ()))
 
-    def _sending_hops(self, backward: bool) -> Integers:
-        hops = self._plane.hop_of_link
-        return self._plane.tables.ports["back"][hops] if backward else hops
+    def _sending_ports(self, backward: bool) -> Integers:
+        port_numbers = self._plane.port_of_link
+        return self._plane.tables.ports["back"][port_numbers] if backward else port_numbers
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -14,7 +14,7 @@ from hcte.model.arrays import Flags, Integers
 from hcte.model.parameters.options import read_options
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import destination_rows
+from hcte.routing.distances import index_destinations
 from hcte.routing.nexthops import NextHopChoice
 
 # What a solver keeps of one solution, to start the next on the same network from. It replaces its
@@ -112,7 +112,7 @@ class Scheme:
     ) -> Driver:
         """Start the controller, by default for the scenario's destinations."""
         if destinations is None:
-            destinations, _ = destination_rows(scenario.network, scenario.demands)
+            destinations, _ = index_destinations(scenario.network, scenario.demands)
         declared = self.needs, self.controller.message, self.options(scenario)
         choice = self.next_hops(scenario)
         plane = ControlPlane(scenario, choice, *declared, destinations, managed, progress)

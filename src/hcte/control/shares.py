@@ -11,37 +11,43 @@ from hcte.jit import kernel
 from hcte.model.arrays import Floats, Integers
 
 
-def load_shares(tables: Tables, hop_of_link: Integers, shares: NDArray[np.number]) -> None:
-    """Allow just the links that have a share, by row and link. Only a router's ratios matter."""
-    tables.hops["share"][:, hop_of_link] = np.ceil(shares * (WHOLE / max(1, shares.max(initial=0))))
+def load_shares(tables: Tables, port_of_link: Integers, shares: NDArray[np.number]) -> None:
+    """Allow just the links that have a share, by destination and link. Only a router's ratios matter."""
+    tables.hops["share"][:, port_of_link] = np.ceil(
+        shares * (WHOLE / max(1, shares.max(initial=0)))
+    )
     tables.hops["allowed"] = tables.hops["share"] > 0
 
 
 @kernel(allocates=False)
 def scale_shares(tables: Tables, weights: Floats, or_else_listed: bool) -> None:
-    """Set each entry's shares in proportion to weights, by row and link.
+    """Set each entry's shares in proportion to weights, by destination and link.
 
     With `or_else_listed`, traffic that can use no share takes one of routing's next hops.
     """
-    for row in range(len(tables.destinations)):
+    for destination in range(len(tables.destinations)):
         for router in range(tables.entries.shape[1]):
-            hops, ports, total = hops_of(tables, row, router), ports_of(tables, router), 0.0
+            hops, ports, total = hops_of(tables, destination, router), ports_of(tables, router), 0.0
             for port in ports:
-                total += 0.0 if port.link == NO_LINK else weights[row, port.link]
-            forwards = total > 0 and router != tables.destinations[row]
+                total += 0.0 if port.link == NO_LINK else weights[destination, port.link]
+            forwards = total > 0 and router != tables.destinations[destination]
             # A power of two scales without rounding, so shares that are set again stay the same.
             exponent = -round(math.log2(total)) if forwards else 0
             for n in range(len(hops)):
-                weight = weights[row, ports[n].link] if forwards and ports[n].link != NO_LINK else 0
+                weight = (
+                    weights[destination, ports[n].link]
+                    if forwards and ports[n].link != NO_LINK
+                    else 0
+                )
                 hops[n].share = math.ceil(math.ldexp(weight, exponent) * WHOLE)
                 hops[n].allowed = hops[n].share > 0 or (or_else_listed and hops[n].listed)
-            repair(tables.entries[row, router], hops, ports)
+            repair(tables.entries[destination, router], hops, ports)
 
 
 @kernel(allocates=False)
 def repair_all(tables: Tables) -> None:
     """Make each entry's shares those of its usable hops, and sum to the whole."""
-    for row in range(len(tables.destinations)):
+    for destination in range(len(tables.destinations)):
         for router in range(tables.entries.shape[1]):
-            entry = tables.entries[row, router]
-            repair(entry, hops_of(tables, row, router), ports_of(tables, router))
+            entry = tables.entries[destination, router]
+            repair(entry, hops_of(tables, destination, router), ports_of(tables, router))

@@ -21,9 +21,9 @@ class TableController(Controller):
 
 
 class Ranks(NamedTuple):
-    own: Integers  # by row and router
-    heard: Integers  # by row and hop
-    # By row and router: when its rank last passed a dead end that its packets were bound for.
+    own: Integers  # by destination and router
+    heard: Integers  # by destination and port
+    # By destination and router: when its rank last passed a dead end that its packets were bound for.
     turned_s: Floats
 
 
@@ -50,11 +50,11 @@ class RankedController(TableController, ABC):
         """Never use the ports that are set in `excluded`, by destination and each of `ports`."""
 
     @abstractmethod
-    def is_diverted(self, row: int, router: int) -> bool:
+    def is_diverted(self, destination: int, router: int) -> bool:
         """Return whether an entry's shares differ from those that it has without congestion."""
 
     @abstractmethod
-    def resume(self, row: int, router: int) -> None:
+    def resume(self, destination: int, router: int) -> None:
         """Take up the shares that an agent has restored after a restart or in a new epoch."""
 
     @abstractmethod
@@ -62,9 +62,9 @@ class RankedController(TableController, ABC):
         """Adapt the timing to the longest round trip, as an agent has measured it."""
 
     @abstractmethod
-    def explain(self, row: int, router: int) -> dict[str, Any]:
+    def explain(self, destination: int, router: int) -> dict[str, Any]:
         """Return the latest decision for an entry, and the reasons for it."""
 
     @abstractmethod
-    def start_trace(self, row: int, router: int) -> None:
+    def start_trace(self, destination: int, router: int) -> None:
         """Add each further decision for this entry to the report."""

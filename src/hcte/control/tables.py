@@ -1,6 +1,6 @@
 """What routers hold: the arrays that a runtime and a controller share.
 
-A *row* is one destination. A *hop* is one of a router's links, numbered through the whole network
+A *destination* is one destination. A *hop* is one of a router's links, numbered through the whole network
 router by router, and an *entry* is one router for one destination. Rates are at the run's scale.
 """
 
@@ -18,7 +18,7 @@ from hcte.records import Grid, Int32, Record, Records, Uint32, grid, records
 WHOLE = 10**9
 # With IPv6 and Ethernet headers; the paper says under 100.
 PROBE_BYTES = 80
-NO_HOP = -1
+NO_PORT = -1
 NO_LINK = -1
 # The previous hop of a packet that starts at this router.
 NOBODY = -1
@@ -48,7 +48,7 @@ class Port(Record):
     reply: Int32  # the one that its ACKs take: the same, unless that is a twin beside a real link
 
 
-class Hop(Record):
+class NextHop(Record):
     """A hop, for one destination."""
 
     cost: int  # of the shortest path that starts with it, as routing last found
@@ -66,7 +66,7 @@ class Entry(Record):
     # Set by the controller. The runtime clears the flags when it has acted on them.
     changed: bool  # its shares
     probing: bool  # some probe is wanted
-    cheapest: Int32  # among its own hops; NO_HOP without a route
+    cheapest: Int32  # among its own hops; NO_PORT without a route
     # Traffic that enters here takes these tunnels, if there are any, and ignores all shares.
     first_tunnel: Int32
     end_tunnel: Int32
@@ -85,29 +85,29 @@ class Tunnel(Record):
     """One path from an ingress. Without hops, it loses its traffic."""
 
     share: Int32
-    first_hop: Int32  # in `Tables.tunnel_hops`
-    end_hop: Int32
+    first_port: Int32  # in `Tables.tunnel_ports`
+    end_port: Int32
 
 
 class Tables(NamedTuple):
-    destinations: Integers  # by row: its router
-    first_hop: Integers  # by router, and one more
-    ports: Records[Port]  # by hop
-    entries: Grid[Entry]  # by row and router
-    hops: Grid[Hop]  # by row and hop
-    probes: Grid[Probe]  # like hops; no rows if the controller sends none
+    destinations: Integers  # by destination: its router
+    first_port: Integers  # by router, and one more
+    ports: Records[Port]  # by port
+    entries: Grid[Entry]  # by destination and router
+    hops: Grid[NextHop]  # by destination and port
+    probes: Grid[Probe]  # like hops; no destinations if the controller sends none
     tunnels: Records[Tunnel]
-    tunnel_hops: NDArray[np.int32]
+    tunnel_ports: NDArray[np.int32]
 
 
 @inlined_view
-def hops_of(tables: Tables, row: int, router: int) -> Records[Hop]:
-    return tables.hops[row, tables.first_hop[router] : tables.first_hop[router + 1]]
+def hops_of(tables: Tables, destination: int, router: int) -> Records[NextHop]:
+    return tables.hops[destination, tables.first_port[router] : tables.first_port[router + 1]]
 
 
 @inlined_view
 def ports_of(tables: Tables, router: int) -> Records[Port]:
-    return tables.ports[tables.first_hop[router] : tables.first_hop[router + 1]]
+    return tables.ports[tables.first_port[router] : tables.first_port[router + 1]]
 
 
 def rate_ports(ports: Records[Port], scenario: Scenario, capacities_bps: Floats) -> None:
@@ -128,28 +128,28 @@ def empty_tables(scenario: Scenario, destinations: Integers) -> tuple[Tables, In
     twinned = links[~network.paired]
     tails = np.concatenate([network.tails, network.heads[twinned]])
     order = np.argsort(tails, kind="stable")
-    hop_of = np.argsort(order)
+    port_of = np.argsort(order)
     backs = np.concatenate([network.reverses, twinned])
     backs[twinned] = len(links) + np.arange(len(twinned))
 
     ports = records(Port, len(order))
     ports["link"] = np.append(links, np.full(len(twinned), NO_LINK))[order]
     ports["neighbor"] = np.concatenate([network.heads, network.tails[twinned]])[order]
-    ports["back"] = hop_of[backs[order]]
+    ports["back"] = port_of[backs[order]]
     ports["up"] = ports["link"] != NO_LINK
     replies = np.append(np.where(network.reverses < 0, backs[links], network.reverses), twinned)
-    ports["reply"] = hop_of[replies[order]]
+    ports["reply"] = port_of[replies[order]]
     ports["delay_s"] = network.delays_s[_like(ports)]
     rate_ports(ports, scenario, network.capacities_bps)
-    rows, routers = len(destinations), len(network.routers)
+    destination_count, routers = len(destinations), len(network.routers)
     tables = Tables(
         destinations=destinations,
-        first_hop=np.searchsorted(tails[order], np.arange(routers + 1)),
+        first_port=np.searchsorted(tails[order], np.arange(routers + 1)),
         ports=ports,
-        entries=grid(Entry, rows, routers),
-        hops=grid(Hop, rows, len(ports)),
+        entries=grid(Entry, destination_count, routers),
+        hops=grid(NextHop, destination_count, len(ports)),
         probes=grid(Probe, 0, len(ports)),
         tunnels=records(Tunnel, 0),
-        tunnel_hops=np.zeros(0, np.int32),
+        tunnel_ports=np.zeros(0, np.int32),
     )
-    return tables, hop_of[: len(links)]
+    return tables, port_of[: len(links)]

@@ -31,7 +31,7 @@ class Branching(NamedTuple):
 
 
 def empty_branchings(tables: Tables, batches: int, nodes: int, *, hashed: bool) -> Branchings:
-    degrees, most = np.diff(tables.first_hop), MOST_BRANCHES * hashed
+    degrees, most = np.diff(tables.first_port), MOST_BRANCHES * hashed
     # A router has a node for each of its hops and one more, and each may take all those hops.
     arcs = nodes + int(degrees @ (degrees + 1))
     tunnels = tables.entries["end_tunnel"] - tables.entries["first_tunnel"]
@@ -70,7 +70,7 @@ def part_into_branches(graph: ForwardingGraph, links: Records[FluidLink], into: 
             arc = graph.arcs[place]
             if arc.neighbor == node.previous:
                 continue
-            link = links[arc.hop]
+            link = links[arc.port]
             met = link.highest_signal + links[link.reverse].highest_signal
             for onward in range(into.first[arc.target], into.first[arc.target + 1]):
                 way = into.ways[count]
@@ -111,7 +111,7 @@ def _lay_arcs(graph: ForwardingGraph, node: Node, into: Branching, branch: int, 
     for way in into.ways[:count]:
         if way.branch == branch:
             arc, like = parted.arcs[parted.extent.arcs], graph.arcs[way.arc]
-            arc.hop, arc.neighbor, arc.can_divert = like.hop, like.neighbor, like.can_divert
+            arc.port, arc.neighbor, arc.can_divert = like.port, like.neighbor, like.can_divert
             arc.target = way.onward
             arc.share = max(1, int(way.weight / into.branches[branch].weight * WHOLE))
             total += arc.share

@@ -15,7 +15,7 @@ Positions = NDArray[np.uint32]
 
 
 class Crossings(NamedTuple):
-    """A sparse matrix of senders by chosen links, whose rows may share their entries."""
+    """A sparse matrix of senders by chosen links, whose destinations may share their entries."""
 
     starts: Positions  # by sender
     ends: Positions  # by sender
@@ -24,37 +24,37 @@ class Crossings(NamedTuple):
 
 
 def crossings_of(fluid: Fluid, chosen: Integers) -> tuple[Integers, Crossings]:
-    """The senders that cross a chosen hop, and a row for each."""
+    """The senders that cross a chosen hop, and a destination for each."""
     column_of = np.full(len(fluid.links), -1)
     column_of[chosen] = np.arange(len(chosen))
     starts, ends = np.zeros((2, len(fluid.senders)), dtype=np.uint32)
     room = 2 * len(starts) + len(column_of)
     while True:
-        rows = Crossings(starts, ends, np.empty(room, dtype=np.uint32), np.empty(room))
-        if _fill(fluid, column_of, rows):
+        by_sender = Crossings(starts, ends, np.empty(room, dtype=np.uint32), np.empty(room))
+        if _fill(fluid, column_of, by_sender):
             break
         room *= 4
     sizes = (ends - starts).astype(np.uint16)
-    # With rows of one length together, the processor foresees where each loop over a row ends.
+    # With destinations of one length together, the processor foresees where each loop over a destination ends.
     found = np.argsort(sizes, kind="stable")[len(sizes) - np.count_nonzero(sizes) :]
-    return found, rows._replace(starts=starts[found], ends=ends[found])
+    return found, by_sender._replace(starts=starts[found], ends=ends[found])
 
 
 @kernel()
-def _fill(fluid: Fluid, column_of: Integers, rows: Crossings) -> bool:
-    """Make each node's row from those of the nodes that it leads to; False if there is no room."""
+def _fill(fluid: Fluid, column_of: Integers, by_sender: Crossings) -> bool:
+    """Make each node's destination from those of the nodes that it leads to; False if there is no room."""
     entry_of, size = np.full(len(column_of), -1), 0
     starts, ends = np.zeros((2, fluid.graphs.nodes.shape[1]), dtype=np.int64)
-    for row in range(len(fluid.graphs.extents)):
-        graph = graph_of(fluid.graphs, row)
+    for destination in range(len(fluid.graphs.extents)):
+        graph = graph_of(fluid.graphs, destination)
         for number in range(FIRST_NODE, graph.extent.nodes):
             node = graph.nodes[number]
             if node.end_arc == node.first_arc + 1 and node.scale:
                 only = graph.arcs[node.first_arc]
-                if column_of[only.hop] < 0:
+                if column_of[only.port] < 0:
                     starts[number], ends[number] = starts[only.target], ends[only.target]
                     continue
-            if size + len(column_of) > len(rows.columns):
+            if size + len(column_of) > len(by_sender.columns):
                 return False
             start = size
             for place in range(node.first_arc, node.end_arc):
@@ -63,17 +63,24 @@ def _fill(fluid: Fluid, column_of: Integers, rows: Crossings) -> bool:
                     continue
                 # The target's entries, and one more turn for the arc's own link.
                 for entry in range(starts[arc.target], ends[arc.target] + 1):
-                    column, fraction = column_of[arc.hop], 1.0
+                    column, fraction = column_of[arc.port], 1.0
                     if entry < ends[arc.target]:
-                        column, fraction = np.int64(rows.columns[entry]), rows.fractions[entry]
+                        column, fraction = (
+                            np.int64(by_sender.columns[entry]),
+                            by_sender.fractions[entry],
+                        )
                     if column < 0:
                         continue
                     if entry_of[column] < start:
-                        entry_of[column], rows.columns[size], rows.fractions[size] = size, column, 0
+                        entry_of[column], by_sender.columns[size], by_sender.fractions[size] = (
+                            size,
+                            column,
+                            0,
+                        )
                         size += 1
-                    rows.fractions[entry_of[column]] += fraction * arc.share * node.scale
+                    by_sender.fractions[entry_of[column]] += fraction * arc.share * node.scale
             starts[number], ends[number] = start, size
-        for sender in range(fluid.first_sender[row], fluid.first_sender[row + 1]):
+        for sender in range(fluid.first_sender[destination], fluid.first_sender[destination + 1]):
             first = graph.starts[fluid.senders[sender].source]
-            rows.starts[sender], rows.ends[sender] = starts[first], ends[first]
+            by_sender.starts[sender], by_sender.ends[sender] = starts[first], ends[first]
     return True

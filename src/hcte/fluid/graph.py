@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.control.forwarding import has_alternative, is_usable, primary
-from hcte.control.tables import NO_HOP, NOBODY, Tables, hops_of, ports_of
+from hcte.control.tables import NO_PORT, NOBODY, Tables, hops_of, ports_of
 from hcte.jit import inlined, inlined_view, outlined
 from hcte.model.arrays import Flags
 from hcte.records import Grid, Int32, Record, Records, grid, records
@@ -34,7 +34,7 @@ class Node(Record):
 class Arc(Record):
     """A hop in use. A router's nodes share its arcs."""
 
-    hop: Int32
+    port: Int32
     neighbor: Int32
     target: Int32  # a node, or UNSEEN if no traffic comes this way
     share: Int32
@@ -42,7 +42,7 @@ class Arc(Record):
 
 
 class Extent(Record):
-    """How much of one row's arrays is in use."""
+    """How much of one destination's arrays is in use."""
 
     nodes: int
     arcs: int
@@ -51,18 +51,18 @@ class Extent(Record):
 
 
 class ForwardingGraphs(NamedTuple):
-    """By row."""
+    """By destination."""
 
     extents: Records[Extent]
     nodes: Grid[Node]
     arcs: Grid[Arc]
-    is_source: Flags  # by row and router
-    starts: NDArray[np.int32]  # by row and router: the node of its own traffic
-    has_arc: Flags  # by row and hop
+    is_source: Flags  # by destination and router
+    starts: NDArray[np.int32]  # by destination and router: the node of its own traffic
+    has_arc: Flags  # by destination and port
 
 
 class ForwardingGraph(NamedTuple):
-    """One row of `ForwardingGraphs`."""
+    """One destination of `ForwardingGraphs`."""
 
     extent: Extent
     nodes: Records[Node]
@@ -81,61 +81,66 @@ class Visit(Record):
 
 
 class Search(NamedTuple):
-    """Room to trace one row."""
+    """Room to trace one destination."""
 
     node_of_key: NDArray[np.int32]
-    node_of_hop: NDArray[np.int32]  # the latest node of a tunnel that leaves by it
+    node_of_port: NDArray[np.int32]  # the latest node of a tunnel that leaves by it
     first_arc: NDArray[np.int32]  # by router, and one more
     stack: Records[Visit]
 
 
 def empty_graphs(tables: Tables) -> ForwardingGraphs:
-    (rows, routers), hops = tables.entries.shape, len(tables.ports)
-    # A tunnel needs a node and an arc for each of its hops. They are sorted by row.
-    hops_before = np.append(0, tables.tunnels["end_hop"])
-    by_row = np.diff(hops_before[tables.entries["end_tunnel"][:, -1]], prepend=0)
-    tunnelled = int(by_row.max(initial=0))
+    (destination_count, routers), port_count = tables.entries.shape, len(tables.ports)
+    # A tunnel needs a node and an arc for each of its hops. They are sorted by destination.
+    hops_before = np.append(0, tables.tunnels["end_port"])
+    by_destination = np.diff(hops_before[tables.entries["end_tunnel"][:, -1]], prepend=0)
+    tunnelled = int(by_destination.max(initial=0))
     return ForwardingGraphs(
-        extents=records(Extent, rows),
-        nodes=grid(Node, rows, FIRST_NODE + 2 * routers + hops + tunnelled),
-        arcs=grid(Arc, rows, hops + tunnelled),
-        is_source=np.zeros((rows, routers), np.bool_),
-        starts=np.zeros((rows, routers), np.int32),
-        has_arc=np.zeros((rows, hops), np.bool_),
+        extents=records(Extent, destination_count),
+        nodes=grid(Node, destination_count, FIRST_NODE + 2 * routers + port_count + tunnelled),
+        arcs=grid(Arc, destination_count, port_count + tunnelled),
+        is_source=np.zeros((destination_count, routers), np.bool_),
+        starts=np.zeros((destination_count, routers), np.int32),
+        has_arc=np.zeros((destination_count, port_count), np.bool_),
     )
 
 
 @inlined_view
-def graph_of(graphs: ForwardingGraphs, row: int) -> ForwardingGraph:
+def graph_of(graphs: ForwardingGraphs, destination: int) -> ForwardingGraph:
     return ForwardingGraph(
-        graphs.extents[row], graphs.nodes[row], graphs.arcs[row], graphs.starts[row]
+        graphs.extents[destination],
+        graphs.nodes[destination],
+        graphs.arcs[destination],
+        graphs.starts[destination],
     )
 
 
 @outlined
-def follow_shares(graphs: ForwardingGraphs, tables: Tables, row: int, search: Search) -> None:
-    """Bring one row's graph up to date. Its order stands while the same hops are in use."""
-    graph, changed = graph_of(graphs, row), False
+def follow_shares(
+    graphs: ForwardingGraphs, tables: Tables, destination: int, search: Search
+) -> None:
+    """Bring one destination's graph up to date. Its order stands while the same hops are in use."""
+    graph, changed = graph_of(graphs, destination), False
     for router in range(tables.entries.shape[1]):
-        entry = tables.entries[row, router]
+        entry = tables.entries[destination, router]
         if entry.changed or not graph.extent.is_current:
             changed, entry.changed = True, False
             graph.extent.is_current &= entry.first_tunnel == entry.end_tunnel
-            for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
-                held = tables.hops[row, hop]
-                in_use = held.share > 0 and is_usable(held, tables.ports[hop], NOBODY)
-                graph.extent.is_current &= in_use == graphs.has_arc[row, hop]
-                graphs.has_arc[row, hop] = in_use
+            for port in range(tables.first_port[router], tables.first_port[router + 1]):
+                held = tables.hops[destination, port]
+                in_use = held.share > 0 and is_usable(held, tables.ports[port], NOBODY)
+                graph.extent.is_current &= in_use == graphs.has_arc[destination, port]
+                graphs.has_arc[destination, port] = in_use
     if not graph.extent.is_current:
-        _trace(graphs, tables, row, search)
+        _trace(graphs, tables, destination, search)
     if changed:
-        _weigh(graph, tables, row)
+        _weigh(graph, tables, destination)
 
 
 @inlined
-def _weigh(graph: ForwardingGraph, tables: Tables, row: int) -> None:
+def _weigh(graph: ForwardingGraph, tables: Tables, destination: int) -> None:
     for arc in graph.arcs[: graph.extent.split_arcs]:
-        arc.share = tables.hops[row, arc.hop].share
+        arc.share = tables.hops[destination, arc.port].share
     for node in graph.nodes[FIRST_NODE : graph.extent.nodes]:
         total = 0
         for arc in graph.arcs[node.first_arc : node.end_arc]:
@@ -144,37 +149,37 @@ def _weigh(graph: ForwardingGraph, tables: Tables, row: int) -> None:
 
 
 @inlined
-def _trace(graphs: ForwardingGraphs, tables: Tables, row: int, search: Search) -> None:
-    graph, routers = graph_of(graphs, row), tables.entries.shape[1]
+def _trace(graphs: ForwardingGraphs, tables: Tables, destination: int, search: Search) -> None:
+    graph, routers = graph_of(graphs, destination), tables.entries.shape[1]
     extent = graph.extent
     extent.nodes, extent.arcs = FIRST_NODE, 0
     for router in range(routers):
-        for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
-            if graphs.has_arc[row, hop]:
-                _add_arc(graph, tables, hop, 0, UNSEEN)
+        for port in range(tables.first_port[router], tables.first_port[router + 1]):
+            if graphs.has_arc[destination, port]:
+                _add_arc(graph, tables, port, 0, UNSEEN)
         search.first_arc[router + 1] = extent.arcs
     extent.split_arcs = extent.arcs
     for key in range(len(search.node_of_key)):
         search.node_of_key[key] = UNSEEN
-    for hop in range(len(search.node_of_hop)):
-        search.node_of_hop[hop] = UNSEEN
-    search.node_of_key[tables.destinations[row]] = ARRIVED
+    for port in range(len(search.node_of_port)):
+        search.node_of_port[port] = UNSEEN
+    search.node_of_key[tables.destinations[destination]] = ARRIVED
     for source in range(routers):
-        if not graphs.is_source[row, source]:
+        if not graphs.is_source[destination, source]:
             continue
-        entry = tables.entries[row, source]
+        entry = tables.entries[destination, source]
         if entry.first_tunnel < entry.end_tunnel:
-            graph.starts[source] = _add_tunnels(graph, tables, row, source, search)
+            graph.starts[source] = _add_tunnels(graph, tables, destination, source, search)
             continue
         if search.node_of_key[source] == UNSEEN:
-            _search_from(graph, tables, row, source, search)
+            _search_from(graph, tables, destination, source, search)
         graph.starts[source] = search.node_of_key[source]
     extent.is_current = True
 
 
 @inlined
 def _search_from(
-    graph: ForwardingGraph, tables: Tables, row: int, source: int, search: Search
+    graph: ForwardingGraph, tables: Tables, destination: int, source: int, search: Search
 ) -> None:
     """Depth first, so that a node is added once all that follow it have been."""
     _open(search, 0, source, source, NOBODY)
@@ -184,17 +189,17 @@ def _search_from(
         for arc in graph.arcs[visit.first_arc : visit.end_arc]:
             if arc.target != UNSEEN or arc.neighbor == visit.previous:
                 continue
-            key = _key(graph, tables, row, search, arc.neighbor, visit.router)
+            key = _key(graph, tables, destination, search, arc.neighbor, visit.router)
             target = search.node_of_key[key]
             if target == UNSEEN:
                 skipped = NOBODY if key == arc.neighbor else visit.router
                 _open(search, depth, key, arc.neighbor, skipped)
-                _fall_back(graph, tables, row, search.stack[depth])
+                _fall_back(graph, tables, destination, search.stack[depth])
                 depth, deeper = depth + 1, True
                 break
             # Traffic that would close a loop is lost there, as its packets would be.
             arc.target = LOOPED if target == _OPEN else target
-            hops, ports = hops_of(tables, row, arc.neighbor), ports_of(tables, arc.neighbor)
+            hops, ports = hops_of(tables, destination, arc.neighbor), ports_of(tables, arc.neighbor)
             arc.can_divert = has_alternative(hops, ports, visit.router)
         if not deeper:
             node = _add_node(graph, visit.router, visit.previous, visit.first_arc, visit.end_arc)
@@ -204,12 +209,17 @@ def _search_from(
 
 @inlined
 def _key(
-    graph: ForwardingGraph, tables: Tables, row: int, search: Search, router: int, previous: int
+    graph: ForwardingGraph,
+    tables: Tables,
+    destination: int,
+    search: Search,
+    router: int,
+    previous: int,
 ) -> int:
-    if router != tables.destinations[row]:
+    if router != tables.destinations[destination]:
         for arc in graph.arcs[search.first_arc[router] : search.first_arc[router + 1]]:
             if arc.neighbor == previous:
-                return tables.entries.shape[1] + arc.hop
+                return tables.entries.shape[1] + arc.port
     return router
 
 
@@ -222,35 +232,35 @@ def _open(search: Search, depth: int, key: int, router: int, previous: int) -> N
 
 
 @inlined
-def _fall_back(graph: ForwardingGraph, tables: Tables, row: int, visit: Visit) -> None:
+def _fall_back(graph: ForwardingGraph, tables: Tables, destination: int, visit: Visit) -> None:
     """Where all shares lead back to the previous hop, the cheapest other hop takes everything."""
     for arc in graph.arcs[visit.first_arc : visit.end_arc]:
         if arc.neighbor != visit.previous:
             return
     router = visit.router
-    n = primary(hops_of(tables, row, router), ports_of(tables, router), visit.previous)
-    if n != NO_HOP:
-        visit.first_arc = _add_arc(graph, tables, tables.first_hop[router] + n, 1, UNSEEN)
+    n = primary(hops_of(tables, destination, router), ports_of(tables, router), visit.previous)
+    if n != NO_PORT:
+        visit.first_arc = _add_arc(graph, tables, tables.first_port[router] + n, 1, UNSEEN)
         visit.end_arc = visit.first_arc + 1
 
 
 @inlined
 def _add_tunnels(
-    graph: ForwardingGraph, tables: Tables, row: int, source: int, search: Search
+    graph: ForwardingGraph, tables: Tables, destination: int, source: int, search: Search
 ) -> int:
     """Gives the node in which the source's tunnels start."""
-    entry = tables.entries[row, source]
+    entry = tables.entries[destination, source]
     tunnels = tables.tunnels[entry.first_tunnel : entry.end_tunnel]
-    if len(tunnels) == 1 and tunnels[0].first_hop < tunnels[0].end_hop:
-        return _add_path(graph, tables, tunnels[0].first_hop, tunnels[0].end_hop, search)
+    if len(tunnels) == 1 and tunnels[0].first_port < tunnels[0].end_port:
+        return _add_path(graph, tables, tunnels[0].first_port, tunnels[0].end_port, search)
     # A node's arcs lie together, so their places are taken before the paths are laid.
     first_arc = arc = graph.extent.arcs
     for tunnel in tunnels:
-        if tunnel.first_hop < tunnel.end_hop and tunnel.share > 0:
-            _add_arc(graph, tables, tables.tunnel_hops[tunnel.first_hop], tunnel.share, UNSEEN)
+        if tunnel.first_port < tunnel.end_port and tunnel.share > 0:
+            _add_arc(graph, tables, tables.tunnel_ports[tunnel.first_port], tunnel.share, UNSEEN)
     for tunnel in tunnels:
-        if tunnel.first_hop < tunnel.end_hop and tunnel.share > 0:
-            onward = _add_path(graph, tables, tunnel.first_hop + 1, tunnel.end_hop, search)
+        if tunnel.first_port < tunnel.end_port and tunnel.share > 0:
+            onward = _add_path(graph, tables, tunnel.first_port + 1, tunnel.end_port, search)
             graph.arcs[arc].target = onward
             arc += 1
     return _add_node(graph, source, NOBODY, first_arc, arc)
@@ -261,20 +271,20 @@ def _add_path(graph: ForwardingGraph, tables: Tables, first: int, end: int, sear
     """Lay these of the tunnels' hops from the last, and share the nodes of paths that end alike."""
     target = ARRIVED
     for place in range(end - 1, first - 1, -1):
-        hop = tables.tunnel_hops[place]
-        node = search.node_of_hop[hop]
+        port = tables.tunnel_ports[place]
+        node = search.node_of_port[port]
         if node == UNSEEN or graph.arcs[graph.nodes[node].first_arc].target != target:
-            arc = _add_arc(graph, tables, hop, 1, target)
-            router = tables.ports[tables.ports[hop].back].neighbor
-            search.node_of_hop[hop] = _add_node(graph, router, NOBODY, arc, arc + 1)
-        target = search.node_of_hop[hop]
+            arc = _add_arc(graph, tables, port, 1, target)
+            router = tables.ports[tables.ports[port].back].neighbor
+            search.node_of_port[port] = _add_node(graph, router, NOBODY, arc, arc + 1)
+        target = search.node_of_port[port]
     return target
 
 
 @inlined
-def _add_arc(graph: ForwardingGraph, tables: Tables, hop: int, share: int, target: int) -> int:
+def _add_arc(graph: ForwardingGraph, tables: Tables, port: int, share: int, target: int) -> int:
     arc = graph.arcs[graph.extent.arcs]
-    arc.hop, arc.neighbor = hop, tables.ports[hop].neighbor
+    arc.port, arc.neighbor = port, tables.ports[port].neighbor
     arc.share, arc.target, arc.can_divert = share, target, False
     graph.extent.arcs += 1
     return graph.extent.arcs - 1

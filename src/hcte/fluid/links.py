@@ -47,9 +47,9 @@ def answer_loads(
 ) -> float:
     """Count the step's traffic, and adapt to it. Gives the largest distance from equilibrium."""
     distance = highest = 0.0
-    for hop in range(len(links)):
-        link, port = links[hop], ports[hop]
-        arrivals = _gather(loads[:, hop], link.packet_s)
+    for port_number in range(len(links)):
+        link, port = links[port_number], ports[port_number]
+        arrivals = _gather(loads[:, port_number], link.packet_s)
         link.peak, marking = arrivals.peak, 0.0
         if port.up:
             port.load = arrivals.elastic + arrivals.constant
@@ -84,10 +84,10 @@ def _queue_s(link: FluidLink, arrivals: _Arrivals, part: float, queues: Queues) 
 
 @kernel(allocates=False)
 def set_signals(links: Records[FluidLink], signals: Floats, queues_s: Floats) -> None:
-    for hop in range(len(links)):
-        link = links[hop]
-        link.signal, link.error, link.gain = signals[hop], 0.0, 1.0
-        link.highest_signal, link.queue_s = signals[hop], queues_s[hop]
+    for port in range(len(links)):
+        link = links[port]
+        link.signal, link.error, link.gain = signals[port], 0.0, 1.0
+        link.highest_signal, link.queue_s = signals[port], queues_s[port]
     _set_round_trips(links)
 
 

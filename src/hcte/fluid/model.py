@@ -50,21 +50,21 @@ class FluidModel:
         self,
         scenario: Scenario,
         tables: Tables,
-        hop_of_link: Integers,
+        port_of_link: Integers,
         *,
         tells_marks: bool = False,
         counts_pending: bool = False,
         sets_prices: bool = True,
         has_subflows: bool = False,
     ) -> None:
-        self.scenario, self.tables, self.hop_of_link = scenario, tables, hop_of_link
+        self.scenario, self.tables, self.port_of_link = scenario, tables, port_of_link
         self.packet_bits = scenario.parameters.packets.size_bits
         # The least pending hop is chosen packet by packet, whatever the splitting.
         self.hashed = scenario.parameters.packets.splitting != "packet" and not counts_pending
         self.hashed |= has_subflows
         self.queues = queues_of(scenario.parameters.queue)
-        (rows, routers), hops = tables.entries.shape, len(tables.ports)
-        most = min(_MOST_BATCHES, rows, tables.hops.size // _HOPS_PER_BATCH)
+        (destination_count, routers), port_count = tables.entries.shape, len(tables.ports)
+        most = min(_MOST_BATCHES, destination_count, tables.hops.size // _HOPS_PER_BATCH)
         self.batch_count = 2 ** int(math.log2(max(1, most)))
         self.sending = np.zeros(0, dtype=np.int64)  # each sender's demand
         graphs = empty_graphs(tables)
@@ -73,11 +73,11 @@ class FluidModel:
             batches=self._batches(graphs.nodes.shape[1]),
             links=self._links(),
             senders=records(Sender, 0),
-            first_sender=np.zeros(rows + 1, np.int64),
-            losses=records(Losses, rows),
+            first_sender=np.zeros(destination_count + 1, np.int64),
+            losses=records(Losses, destination_count),
             busiest=records(Busiest, 1),
-            marks_due=np.zeros((rows * tells_marks, routers), np.float32),
-            pending=np.zeros((rows * counts_pending, hops), np.float32),
+            marks_due=np.zeros((destination_count * tells_marks, routers), np.float32),
+            pending=np.zeros((destination_count * counts_pending, port_count), np.float32),
         )
         self.follow_capacities()
         self._sets_prices = sets_prices
@@ -94,7 +94,7 @@ class FluidModel:
             means=grid(PathMeans, count, walked),
             inflows=grid(Load, count, walked),
             node_of_key=np.zeros((count, routers + hops), np.int32),
-            node_of_hop=np.zeros((count, hops), np.int32),
+            node_of_port=np.zeros((count, hops), np.int32),
             first_arc=np.zeros((count, routers + 1), np.int32),
             stack=grid(Visit, count, routers + hops),
             branchings=empty_branchings(self.tables, count, nodes, hashed=self.hashed),
@@ -114,19 +114,21 @@ class FluidModel:
         """Have the demands send these rates from now on."""
         demands, graphs = self.scenario.demands, self.fluid.graphs
         sending = np.flatnonzero(rates_bps)
-        row_of = np.zeros(len(self.scenario.network.routers), np.int32)
-        row_of[self.tables.destinations] = np.arange(len(self.tables.destinations))
+        destination_of = np.zeros(len(self.scenario.network.routers), np.int32)
+        destination_of[self.tables.destinations] = np.arange(len(self.tables.destinations))
         # Short integers are sorted by their digits, in linear time.
-        rows = row_of[demands.targets[sending]].astype(np.min_scalar_type(len(row_of)))
-        order = np.argsort(rows, kind="stable")
-        self.sending, rows = sending[order], rows[order]
+        toward = destination_of[demands.targets[sending]].astype(
+            np.min_scalar_type(len(destination_of))
+        )
+        order = np.argsort(toward, kind="stable")
+        self.sending, toward = sending[order], toward[order]
         senders = records(Sender, len(sending))
         senders["source"] = sources = demands.sources[self.sending]
         senders["flows"] = demands.flows[self.sending]
         senders["constant"] = demands.constant[self.sending]
         graphs.is_source[:] = False
-        graphs.is_source[rows, sources] = True
-        first_sender = np.searchsorted(rows, np.arange(len(graphs.extents) + 1))
+        graphs.is_source[toward, sources] = True
+        first_sender = np.searchsorted(toward, np.arange(len(graphs.extents) + 1))
         self.fluid = self.fluid._replace(senders=senders, first_sender=first_sender)
         self.set_limits(rates_bps)
 
@@ -179,7 +181,7 @@ class FluidModel:
         links["passing"], links["alarm"] = ports["up"], 0.0
         set_signals(links, *np.zeros((2, len(links))))
         self.step(1.0, anew=True, unrestrained=True)
-        return ports["load"][self.hop_of_link]
+        return ports["load"][self.port_of_link]
 
     def settle(self, stopped: Callable[[], bool] = bool) -> tuple[Floats, bool]:
         """Find TCP's equilibrium on the splits as they are, and measure a second of it.
@@ -199,7 +201,7 @@ class FluidModel:
         return offered, False
 
     def _solve(self) -> Floats:
-        """Two rows by hop: the signals of the equilibrium, and its queues. It follows `offer`."""
+        """Two destinations by port: the signals of the equilibrium, and its queues. It follows `offer`."""
         fluid, links, senders = self.fluid, self.fluid.links, self.fluid.senders
         solved = np.zeros((2, len(links)))
         # Backing off only lowers loads, so no other link can become a bottleneck.
@@ -233,4 +235,4 @@ class FluidModel:
         return values
 
     def by_link(self, field: str) -> Floats:
-        return self.fluid.links[field][self.hop_of_link]
+        return self.fluid.links[field][self.port_of_link]

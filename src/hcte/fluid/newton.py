@@ -75,7 +75,7 @@ def equilibrium(
 ) -> Solution:
     """Only the contested links can be full. The others are there for the queues of replies.
 
-    `earlier` is two rows to start from, the signals and the parts; NaN where they are unknown.
+    `earlier` is two destinations to start from, the signals and the parts; NaN where they are unknown.
     """
     count = len(contested)
     loads, influence, parts, marks, elastic = np.ones((5, count))
@@ -122,9 +122,9 @@ def equilibrium(
 
 def _sampled(problem: Problem) -> Problem:
     """Some of the senders, each standing in for its neighbours too."""
-    some, rows = slice(None, None, _SAMPLING), problem.crossings
+    some, every = slice(None, None, _SAMPLING), problem.crossings
     return problem._replace(
-        crossings=rows._replace(starts=rows.starts[some].copy(), ends=rows.ends[some].copy()),
+        crossings=every._replace(starts=every.starts[some].copy(), ends=every.ends[some].copy()),
         flows=problem.flows[some] * _SAMPLING,
         limits=problem.limits[some] * _SAMPLING,
         rtt_s=problem.rtt_s[some].copy(),

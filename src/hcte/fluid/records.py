@@ -11,7 +11,7 @@ from hcte.records import Grid, Int32, Record, Records
 
 
 class FluidLink(Record):
-    """By hop."""
+    """By port."""
 
     signal: float  # the probability of a mark or drop that senders answer
     highest_signal: float  # since the traffic was last settled
@@ -77,7 +77,7 @@ class PathMeans(Record):
 
 
 class Losses(Record):
-    """One row's packets, since the last measurement."""
+    """One destination's packets, since the last measurement."""
 
     dropped: float
     looped: float
@@ -124,7 +124,7 @@ class Way(Record):
 
 
 class Branchings(NamedTuple):
-    """By batch: room for the branches of one row. Without hashing, it has no columns."""
+    """By batch: room for the branches of one destination. Without hashing, it has no columns."""
 
     extents: Records[Extent]
     nodes: Grid[Node]
@@ -135,13 +135,13 @@ class Branchings(NamedTuple):
 
 
 class Batches(NamedTuple):
-    """By batch: a set of rows that one thread works on, with its sums and its room to work."""
+    """By batch: a set of destinations that one thread works on, with its sums and its room to work."""
 
-    loads: Grid[Load]  # by hop
+    loads: Grid[Load]  # by port
     means: Grid[PathMeans]  # by node
     inflows: Grid[Load]  # by node
     node_of_key: NDArray[np.int32]
-    node_of_hop: NDArray[np.int32]
+    node_of_port: NDArray[np.int32]
     first_arc: NDArray[np.int32]
     stack: Grid[Visit]
     branchings: Branchings
@@ -151,13 +151,13 @@ class Fluid(NamedTuple):
     graphs: ForwardingGraphs
     batches: Batches
     links: Records[FluidLink]
-    senders: Records[Sender]  # sorted by row
-    first_sender: Integers  # by row, and one more
+    senders: Records[Sender]  # sorted by destination
+    first_sender: Integers  # by destination, and one more
     losses: Records[Losses]
     busiest: Records[Busiest]  # one record
-    # By row and router: the marks still to come until it sees a whole one. No rows if unwanted.
+    # By destination and router: the marks still to come until it sees a whole one. No destinations if unwanted.
     marks_due: NDArray[np.float32]
-    # By row and hop: packets that are not yet acknowledged. No rows if unwanted.
+    # By destination and port: packets that are not yet acknowledged. No destinations if unwanted.
     pending: NDArray[np.float32]
 
 

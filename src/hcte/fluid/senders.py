@@ -33,23 +33,23 @@ def send(
     for batch in range(first_batch, end_batch):
         search = Search(
             batches.node_of_key[batch],
-            batches.node_of_hop[batch],
+            batches.node_of_port[batch],
             batches.first_arc[batch],
             batches.stack[batch],
         )
         means, inflows = batches.means[batch], batches.inflows[batch]
         branching = branching_of(batches.branchings, batch)
         _clear(batches.loads[batch])
-        for row in range(batch, len(tables.destinations), len(batches.loads)):
-            follow_shares(fluid.graphs, tables, row, search)
-            graph = graph_of(fluid.graphs, row)
+        for destination in range(batch, len(tables.destinations), len(batches.loads)):
+            follow_shares(fluid.graphs, tables, destination, search)
+            graph = graph_of(fluid.graphs, destination)
             if len(branching.first):
                 part_into_branches(graph, fluid.links, branching)
                 graph = branching.graph
             _look_ahead(graph, fluid.links, means)
             _clear(inflows[: graph.extent.nodes])
-            _enter(fluid, tables, row, branching, means, inflows, step, marking)
-            _flow_on(fluid, tables, row, graph, means, inflows, batches.loads[batch], step)
+            _enter(fluid, tables, destination, branching, means, inflows, step, marking)
+            _flow_on(fluid, tables, destination, graph, means, inflows, batches.loads[batch], step)
 
 
 @inlined
@@ -64,7 +64,7 @@ def _look_ahead(
         unhandled = arriving = rtt_s = delay_s = packet_s = 0.0
         for arc in graph.arcs[node.first_arc : node.end_arc]:
             if arc.neighbor != node.previous:
-                link, beyond, part = links[arc.hop], means[arc.target], arc.share * node.scale
+                link, beyond, part = links[arc.port], means[arc.target], arc.share * node.scale
                 signal += part * (link.signal + beyond.signal)
                 unhandled += part * (link.alarm + (0.0 if arc.can_divert else beyond.unhandled))
                 packet_s = max(packet_s, part * max(link.packet_s, beyond.packet_s))
@@ -81,7 +81,7 @@ def _look_ahead(
 def _enter(
     fluid: Fluid,
     tables: Tables,
-    row: int,
+    destination: int,
     branching: Branching,
     means: Records[PathMeans],
     inflows: Records[Load],
@@ -89,11 +89,13 @@ def _enter(
     marking: bool,
 ) -> None:
     """Put each sender's traffic into its first node, and count what will arrive."""
-    for entry in tables.entries[row]:
+    for entry in tables.entries[destination]:
         entry.traffic_bps = entry.ingress_bps = 0.0
     hashed, dropped = len(branching.first) > 0, 0.0
-    for sender in fluid.senders[fluid.first_sender[row] : fluid.first_sender[row + 1]]:
-        node = int(fluid.graphs.starts[row, sender.source])
+    for sender in fluid.senders[
+        fluid.first_sender[destination] : fluid.first_sender[destination + 1]
+    ]:
+        node = int(fluid.graphs.starts[destination, sender.source])
         first = int(branching.first[node]) if hashed else node
         end = int(branching.first[node + 1]) if hashed else node + 1
         sending = delivering = rtt_s = delay_s = marks = slowness = 0.0
@@ -121,9 +123,9 @@ def _enter(
         sender.delay_s = step.kept * sender.delay_s + delay_s * step.elapsed_s
         if hashed:
             sender.uneven = step.kept * sender.uneven + slowness * delivering**2 * step.elapsed_s
-        tables.entries[row, sender.source].ingress_bps += sending * step.packet_bits
-        _hand_marks(fluid, tables, row, sender.source, NOBODY, marks * step.elapsed_s)
-    losses = fluid.losses[row]
+        tables.entries[destination, sender.source].ingress_bps += sending * step.packet_bits
+        _hand_marks(fluid, tables, destination, sender.source, NOBODY, marks * step.elapsed_s)
+    losses = fluid.losses[destination]
     losses.dropped = step.kept * losses.dropped + dropped * step.elapsed_s
 
 
@@ -149,7 +151,7 @@ def _back_off(limit: float, flows: float, path: PathMeans, inflow: Load) -> floa
 def _flow_on(
     fluid: Fluid,
     tables: Tables,
-    row: int,
+    destination: int,
     graph: ForwardingGraph,
     means: Records[PathMeans],
     inflows: Records[Load],
@@ -158,17 +160,17 @@ def _flow_on(
 ) -> None:
     """From the sources forward, add the traffic to the links' loads and the routers' counters."""
     if len(fluid.pending):
-        for hop in range(len(loads)):
-            fluid.pending[row, hop] = 0.0
+        for port in range(len(loads)):
+            fluid.pending[destination, port] = 0.0
     for number in range(graph.extent.nodes - 1, FIRST_NODE - 1, -1):
         node, inflow = graph.nodes[number], inflows[number]
         rate = inflow.elastic + inflow.constant
-        tables.entries[row, node.router].traffic_bps += rate * step.packet_bits
+        tables.entries[destination, node.router].traffic_bps += rate * step.packet_bits
         for arc in graph.arcs[node.first_arc : node.end_arc]:
             if arc.neighbor == node.previous:
                 continue
-            link, beyond, part = fluid.links[arc.hop], means[arc.target], arc.share * node.scale
-            load, onward, passed = loads[arc.hop], inflows[arc.target], part * link.passing
+            link, beyond, part = fluid.links[arc.port], means[arc.target], arc.share * node.scale
+            load, onward, passed = loads[arc.port], inflows[arc.target], part * link.passing
             _add(load, inflow, part)
             _add(onward, inflow, passed)
             load.peak += part * inflow.peak
@@ -177,25 +179,25 @@ def _flow_on(
             load.carried += passed * (inflow.elastic * beyond.arriving + inflow.constant)
             if arc.can_divert:
                 marks = rate * part * beyond.unhandled * step.elapsed_s
-                _hand_marks(fluid, tables, row, arc.neighbor, node.router, marks)
+                _hand_marks(fluid, tables, destination, arc.neighbor, node.router, marks)
             if len(fluid.pending) and beyond.arriving > 0:
                 round_trip_s = link.round_trip_s + beyond.rtt_s / beyond.arriving
-                fluid.pending[row, arc.hop] += rate * part * round_trip_s
-    losses, looping = fluid.losses[row], inflows[LOOPED].elastic + inflows[LOOPED].constant
+                fluid.pending[destination, arc.port] += rate * part * round_trip_s
+    losses, looping = fluid.losses[destination], inflows[LOOPED].elastic + inflows[LOOPED].constant
     losses.looped = step.kept * losses.looped + looping * step.elapsed_s
 
 
 @inlined
 def _hand_marks(
-    fluid: Fluid, tables: Tables, row: int, router: int, previous: int, marks: float
+    fluid: Fluid, tables: Tables, destination: int, router: int, previous: int, marks: float
 ) -> None:
     """A router sees whole marks, so fractions of one add up first."""
     if marks > 0 and len(fluid.marks_due):
-        entry = tables.entries[row, router]
-        fluid.marks_due[row, router] -= marks
-        if entry.marked or fluid.marks_due[row, router] <= 0:
+        entry = tables.entries[destination, router]
+        fluid.marks_due[destination, router] -= marks
+        if entry.marked or fluid.marks_due[destination, router] <= 0:
             note_mark(entry, previous)
-            fluid.marks_due[row, router] = 1.0
+            fluid.marks_due[destination, router] = 1.0
 
 
 @inlined

@@ -23,9 +23,9 @@ _MANY_FLOWS = 10
 
 def blank_tables(scenario: Scenario, destinations: Integers, up: Flags) -> tuple[Tables, Integers]:
     """Tables without next hops, and each link's hop."""
-    tables, hop_of_link = empty_tables(scenario, destinations)
-    tables.ports["up"][hop_of_link] = up
-    return tables, hop_of_link
+    tables, port_of_link = empty_tables(scenario, destinations)
+    tables.ports["up"][port_of_link] = up
+    return tables, port_of_link
 
 
 def on_shares(
@@ -36,18 +36,18 @@ def on_shares(
     rates_bps: Floats,
     fallback: NextHops | None = None,
 ) -> FluidModel:
-    """The demands at these rates on shares[row, link], of which only a router's ratios matter.
+    """The demands at these rates on shares[destination, link], of which only a router's ratios matter.
 
     A link with a share is used, next hop or not. Traffic that can use none takes the cheapest of
     the `fallback` next hops. Demands toward other destinations are left out.
     """
-    tables, hop_of_link = blank_tables(scenario, destinations, up)
-    load_shares(tables, hop_of_link, shares)
+    tables, port_of_link = blank_tables(scenario, destinations, up)
+    load_shares(tables, port_of_link, shares)
     if fallback is not None:
-        tables.hops["cost"][:, hop_of_link] = fallback.cost
-        tables.hops["allowed"][:, hop_of_link] |= fallback.allowed
+        tables.hops["cost"][:, port_of_link] = fallback.cost
+        tables.hops["allowed"][:, port_of_link] |= fallback.allowed
         repair_all(tables)
-    traffic = FluidModel(scenario, tables, hop_of_link)
+    traffic = FluidModel(scenario, tables, port_of_link)
     traffic.set_senders(np.where(np.isin(scenario.demands.targets, destinations), rates_bps, 0))
     return traffic
 
@@ -60,12 +60,12 @@ def delays_s(traffic: FluidModel) -> Floats:
 
 
 def links_in_use(traffic: FluidModel) -> tuple[Integers, Integers]:
-    """The rows and links that traffic reaches from its sources."""
+    """The destinations and links that traffic reaches from its sources."""
     traffic.offer()
     graphs = traffic.fluid.graphs
     present = np.arange(graphs.arcs.shape[1]) < graphs.extents["arcs"][:, None]
     used = present & (graphs.arcs["target"] != UNSEEN)
-    return np.nonzero(used)[0], traffic.tables.ports["link"][graphs.arcs["hop"][used]]
+    return np.nonzero(used)[0], traffic.tables.ports["link"][graphs.arcs["port"][used]]
 
 
 def settled_means(traffic: FluidModel, shares: NDArray[np.floating], forks: Flags) -> Measurement:
@@ -154,6 +154,6 @@ def offered_utilization(
     if len(tables.tunnels):
         for field in ("first_tunnel", "end_tunnel"):
             traffic.tables.entries[field] = tables.entries[field]
-        tunnels = {"tunnels": tables.tunnels, "tunnel_hops": tables.tunnel_hops}
+        tunnels = {"tunnels": tables.tunnels, "tunnel_ports": tables.tunnel_ports}
         traffic.use_tables(traffic.tables._replace(**tunnels))  # type: ignore[arg-type]
     return traffic.offer()

@@ -37,9 +37,9 @@ class Measurement:
     delay_s: Floats  # by demand: one-way propagation over the paths taken
     utilization: Floats  # by link
     price: Floats  # by link
-    destinations: Integers  # the router of each row below
-    shares: NDArray[np.floating]  # by row and link: the split at the link's tail
-    split: Flags  # by row and router: has traffic, not all on the cheapest next hop
+    destinations: Integers  # the router of each destination below
+    shares: NDArray[np.floating]  # by destination and link: the split at the link's tail
+    split: Flags  # by destination and router: has traffic, not all on the cheapest next hop
     flows: FlowRates | None = None  # None if the flows of a demand all get the same
     unevenness: Floats | None = None  # by demand, from an engine that knows it without flows
     arrived_bps: Floats | None = None  # by demand: what its sized connections brought, by chance
@@ -83,18 +83,18 @@ def stretches(delay_s: Floats, shortest_delay_s: Floats) -> Floats:
 
 def split_table(network: Network, measured: Measurement, listed: Flags) -> Table:
     """The shares of the listed entries, with parallel links added up."""
-    # With links in the order of their ends, each row's splits come in the order of the table.
+    # With links in the order of their ends, each destination's splits come in the order of the table.
     order = np.lexsort((network.heads, network.tails))
-    rows, places = np.nonzero((listed[:, network.tails] & (measured.shares > 0))[:, order])
+    toward, places = np.nonzero((listed[:, network.tails] & (measured.shares > 0))[:, order])
     # Short integers are sorted by their digits, in linear time.
     tails = network.tails[order].astype(np.min_scalar_type(len(network.routers)))
     by_router = np.argsort(tails[places], kind="stable")
-    rows, links = rows[by_router], order[places[by_router]]
-    ends = np.array([network.tails[links], measured.destinations[rows], network.heads[links]])
+    toward, links = toward[by_router], order[places[by_router]]
+    ends = np.array([network.tails[links], measured.destinations[toward], network.heads[links]])
     is_first = np.ones(len(links), np.bool_)
     is_first[1:] = (ends[:, 1:] != ends[:, :-1]).any(axis=0)
     routers, destinations, vias = network.names[ends[:, is_first]]
-    shares = np.bincount(is_first.cumsum() - 1, measured.shares[rows, links], len(routers))
+    shares = np.bincount(is_first.cumsum() - 1, measured.shares[toward, links], len(routers))
     return Table({"router": routers, "destination": destinations, "via": vias, "share": shares})
 
 

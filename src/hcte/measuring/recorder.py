@@ -89,7 +89,7 @@ class SeriesRecorder:
         self._splits.append((time_s, split_table(self._scenario.network, measured, self._listed)))
 
     def series(self) -> dict[str, Table]:
-        """Tidy tables, in which `time_s` is the end of the span that a row averages."""
+        """Tidy tables, in which `time_s` is the end of the span that a destination averages."""
         network, demands, followed = self._scenario.network, self._scenario.demands, self._followed
         run = _Sample(*map(np.array, zip(*self._samples, strict=True)))
 

@@ -16,24 +16,24 @@ Numbers = Integers
 class FlowArcs:
     """An arc is a link that may carry traffic to one destination.
 
-    A node is a router in one copy, numbered ``row * routers + router``. All demands to one
+    A node is a router in one copy, numbered ``destination * routers + router``. All demands to one
     destination share its arcs, so a problem grows with the routers and not with the pairs.
     """
 
     network: Network
-    destinations: Numbers  # the router of each row, ascending
-    rows: Numbers
+    destinations: Numbers  # the router of each destination, ascending
+    toward: Numbers
     links: Numbers
 
     @classmethod
     def of(cls, network: Network, destinations: Numbers, usable: Flags) -> "FlowArcs":
-        """The arcs among `usable` (by link, or by row and link) that lead to their destination."""
-        rows, links = np.nonzero(usable & (network.tails != destinations[:, None]))
-        arcs = cls(network, destinations, rows, links)
+        """The arcs among `usable` (by link, or by destination and link) that lead to their destination."""
+        toward, links = np.nonzero(usable & (network.tails != destinations[:, None]))
+        arcs = cls(network, destinations, toward, links)
         return arcs.select(arcs.widths_bps[arcs.heads] > 0)
 
     def select(self, which: Flags) -> "FlowArcs":
-        return FlowArcs(self.network, self.destinations, self.rows[which], self.links[which])
+        return FlowArcs(self.network, self.destinations, self.toward[which], self.links[which])
 
     def __len__(self) -> int:
         return len(self.links)
@@ -47,11 +47,11 @@ class FlowArcs:
 
     @cached_property
     def tails(self) -> Numbers:
-        return self.rows * len(self.network.routers) + self.network.tails[self.links]
+        return self.toward * len(self.network.routers) + self.network.tails[self.links]
 
     @cached_property
     def heads(self) -> Numbers:
-        return self.rows * len(self.network.routers) + self.network.heads[self.links]
+        return self.toward * len(self.network.routers) + self.network.heads[self.links]
 
     @cached_property
     def widths_bps(self) -> Floats:
@@ -90,13 +90,13 @@ class FlowArcs:
         return np.bincount(self.links, flows, len(self.network.links)).astype(np.float64)
 
     def by_link(self, values: Floats) -> Floats:
-        """Values by arc, laid out by row and link."""
+        """Values by arc, laid out by destination and link."""
         table = np.zeros((len(self.destinations), len(self.network.links)))
-        table[self.rows, self.links] = values
+        table[self.toward, self.links] = values
         return table
 
 
 def incidence(rows: Numbers, row_count: int) -> sparse.csr_array:
-    """A matrix whose column j has a single one, in row `rows[j]`."""
+    """A matrix whose column j has a single one, in destination `destinations[j]`."""
     entries = (np.ones(len(rows)), (rows, np.arange(len(rows))))
     return sparse.csr_array(entries, shape=(row_count, len(rows)))

@@ -38,7 +38,7 @@ class Commodities:
 
     @classmethod
     def of(cls, scenario: Scenario, allowed: Flags | None = None) -> "Commodities":
-        """`allowed` restricts the links, with one row for each of the `destinations`."""
+        """`allowed` restricts the links, with one destination for each of the `destinations`."""
         demands = scenario.demands
         up = scenario.links_up_at(scenario.duration_s)
         usable = up if allowed is None else up & allowed
@@ -49,7 +49,7 @@ class Commodities:
         return cls(scenario, arcs.reachable_from(sources), np.flatnonzero(served), sources)
 
     @property
-    def rows(self) -> Numbers:
+    def toward(self) -> Numbers:
         return self.sources // len(self.scenario.network.routers)
 
     @property

@@ -105,8 +105,8 @@ def _unmet(traffic: Commodities, rates_bps: Floats) -> tuple[str, ...]:
     worst = short[np.argsort(rates_bps[short] / caps_bps[short], kind="stable")[:5]]
     rows = scenario.demands.select(traffic.demands[worst]).rows(scenario.network)
     named = ", ".join(
-        f"{row.source} to {row.target} ({format_rate(rate)} of {format_rate(cap)})"
-        for row, rate, cap in zip(rows, rates_bps[worst], caps_bps[worst], strict=True)
+        f"{demand.source} to {demand.target} ({format_rate(rate)} of {format_rate(cap)})"
+        for demand, rate, cap in zip(rows, rates_bps[worst], caps_bps[worst], strict=True)
     )
     more = f" and {len(short) - 5:,} more" if len(short) > 5 else ""
     return (f"Not carried in full: {named}{more}.",)

@@ -20,6 +20,6 @@ def maximize_within(
     if choice is None:
         return maximize(scenario, None, memory)
     network, up = scenario.network, scenario.links_up_at(scenario.duration_s)
-    metrics, rows = link_metrics(network, choice.metric), destinations(scenario)
-    hops = next_hops(network, choice.method, metrics, up=up, destinations=rows)
+    metrics, targets = link_metrics(network, choice.metric), destinations(scenario)
+    hops = next_hops(network, choice.method, metrics, up=up, destinations=targets)
     return maximize(scenario, hops.allowed, memory)

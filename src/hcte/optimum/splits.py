@@ -54,8 +54,8 @@ class Splits:
     def path_sums(self, by_link: Floats) -> Floats:
         """By node: the sum of these values along a path, averaged over its traffic."""
         arcs = self.arcs
-        first_hop = np.bincount(arcs.tails, self.shares * by_link[arcs.links], arcs.node_count)
-        return _accumulate(self._forwarding, first_hop.astype(np.float64))
+        first_port = np.bincount(arcs.tails, self.shares * by_link[arcs.links], arcs.node_count)
+        return _accumulate(self._forwarding, first_port.astype(np.float64))
 
 
 def _accumulate(step: sparse.sparray, start: Floats) -> Floats:

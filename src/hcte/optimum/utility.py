@@ -53,8 +53,8 @@ class Certificate:
 
 def best_rates(traffic: Commodities) -> tuple[Floats, list[Certificate]]:
     """Each demand's rate, which may exceed the capacities by the solver's tolerance."""
-    counts, rows = traffic.flow_counts, traffic.rows
-    guess = traffic.arcs.widths_bps[traffic.sources] * counts / np.bincount(rows, counts)[rows]
+    counts, toward = traffic.flow_counts, traffic.toward
+    guess = traffic.arcs.widths_bps[traffic.sources] * counts / np.bincount(toward, counts)[toward]
     rates = np.minimum(guess, traffic.caps_bps)
     free = np.ones(len(rates), dtype=np.bool_)
     certificates = []
@@ -103,8 +103,8 @@ def _solve_round(
 def _flow_units(traffic: Commodities, rates_bps: Floats) -> Floats:
     """By arc: about the most that it could carry."""
     arcs = traffic.arcs
-    arriving = np.bincount(traffic.rows, rates_bps, len(arcs.destinations))
-    onward = np.minimum(arcs.widths_bps[arcs.heads], arriving[arcs.rows])
+    arriving = np.bincount(traffic.toward, rates_bps, len(arcs.destinations))
+    onward = np.minimum(arcs.widths_bps[arcs.heads], arriving[arcs.toward])
     return np.minimum(arcs.network.capacities_bps[arcs.links], onward)
 
 
@@ -140,7 +140,7 @@ def _cone_program(
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix((len(costs), len(costs))),
         costs,
-        sparse.csc_matrix(sparse.bmat([row for row, _ in blocks])),
+        sparse.csc_matrix(sparse.bmat([destination for destination, _ in blocks])),
         np.concatenate([limits for _, limits in blocks]),
         cones,
         _settings(),

@@ -19,17 +19,17 @@ Rule = Callable[[Any, str], Iterable[tuple[str, str]]]
 def allowed_by_rule(
     network: Network, rule: Rule, up: Flags, destinations: Integers, distance: Integers
 ) -> Flags:
-    """By row and link. The rule sees a graph of the links that are up."""
+    """By destination and link. The rule sees a graph of the links that are up."""
     working = replace(network, links=tuple(compress(network.links, up)))
     allowed = np.zeros((len(destinations), len(network.links)), dtype=np.bool_)
-    for row, destination in enumerate(destinations.tolist()):
-        name = network.names[destination]
+    for destination, target in enumerate(destinations.tolist()):
+        name = network.names[target]
         # A graph for each call, because a rule may well change the one that it is given.
         pairs = rule(working.to_networkx(), name)
         try:
-            allowed[row, _links_of(network, pairs, up)] = True
-            allowed[row, network.tails == destination] = False
-            _check(network, destination, allowed[row], distance[row] < UNREACHABLE)
+            allowed[destination, _links_of(network, pairs, up)] = True
+            allowed[destination, network.tails == target] = False
+            _check(network, target, allowed[destination], distance[destination] < UNREACHABLE)
         except InputError as error:
             label = getattr(rule, "__name__", "rule")
             raise error.at(f"next hops of {label} toward {name}") from None

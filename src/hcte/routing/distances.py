@@ -24,11 +24,11 @@ def distances(network: Network, lengths: NDArray[Any], up: Flags, destinations: 
 
 def shortest_delays_s(network: Network, demands: Demands, up: Flags) -> Floats:
     """Each demand's least one-way delay over the links that are up; infinite if it is cut off."""
-    destinations, rows = destination_rows(network, demands)
-    return distances(network, network.delays_s, up, destinations)[demands.sources, rows]
+    destinations, toward = index_destinations(network, demands)
+    return distances(network, network.delays_s, up, destinations)[demands.sources, toward]
 
 
-def destination_rows(network: Network, demands: Demands) -> tuple[Integers, Integers]:
+def index_destinations(network: Network, demands: Demands) -> tuple[Integers, Integers]:
     """The routers that have traffic toward them, and each demand's position among them."""
     wanted = np.zeros(len(network.routers), dtype=np.bool_)
     wanted[demands.targets] = True
@@ -37,7 +37,7 @@ def destination_rows(network: Network, demands: Demands) -> tuple[Integers, Inte
 
 @kernel()
 def _relax(first: Integers, tails: Integers, lengths: Floats, distance: Floats) -> None:
-    """Bellman and Ford's method on whole rows, which vectorises as Dijkstra's cannot."""
+    """Bellman and Ford's method on whole destinations, which vectorises as Dijkstra's cannot."""
     count = len(distance)
     changed = np.ones(count, dtype=np.bool_)
     backward, settled = False, False

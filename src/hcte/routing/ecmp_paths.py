@@ -13,15 +13,15 @@ from hcte.routing.distances import distances
 def path_matrix(
     network: Network, metrics: Integers, up: Flags, sources: Integers, targets: Integers
 ) -> sparse.csr_array:
-    """By demand and link. The row of a demand that is cut off is empty."""
-    destinations, rows = np.unique(targets, return_inverse=True)
+    """By demand and link. The destination of a demand that is cut off is empty."""
+    destinations, toward = np.unique(targets, return_inverse=True)
     distance = distances(network, metrics, up, destinations).T.copy()
     first, leaving = network.outgoing
     graph = first, leaving, network.heads[leaving], np.where(up, metrics, np.nan)[leaving]
     starts, room = np.zeros(len(sources) + 1, np.int32), 16 * len(sources) + len(leaving)
     while True:
         links, parts = np.empty(room, np.int32), np.empty(room)
-        if _walk(graph, distance, sources, rows, starts, links, parts):
+        if _walk(graph, distance, sources, toward, starts, links, parts):
             used = slice(starts[-1])
             return sparse.csr_array((parts[used], links[used], starts), (len(sources), len(up)))
         room *= 3
@@ -32,7 +32,7 @@ def _walk(
     graph: tuple[Integers, Integers, Integers, Floats],
     distance: Floats,
     sources: Integers,
-    rows: Integers,
+    toward: Integers,
     starts: NDArray[np.int32],
     links: NDArray[np.int32],
     parts: Floats,
@@ -44,7 +44,7 @@ def _walk(
     for demand in range(len(sources)):
         if size + len(leaving) > len(links):
             return False
-        to_go, count = distance[rows[demand]], 1
+        to_go, count = distance[toward[demand]], 1
         holding[0], held[sources[demand]] = sources[demand], 1.0
         while count:
             farthest = 0
@@ -54,13 +54,13 @@ def _walk(
             router, count = holding[farthest], count - 1
             holding[farthest], part, held[router] = holding[count], held[router], 0.0
             ways = 0
-            for hop in range(first[router], first[router + 1] if to_go[router] < np.inf else 0):
-                shortest[ways] = hop
-                ways += lengths[hop] + to_go[heads[hop]] == to_go[router]
-            for hop in shortest[:ways]:
-                links[size], parts[size], size = leaving[hop], part / ways, size + 1
-                if held[heads[hop]] == 0:
-                    holding[count], count = heads[hop], count + 1
-                held[heads[hop]] += part / ways
+            for port in range(first[router], first[router + 1] if to_go[router] < np.inf else 0):
+                shortest[ways] = port
+                ways += lengths[port] + to_go[heads[port]] == to_go[router]
+            for port in shortest[:ways]:
+                links[size], parts[size], size = leaving[port], part / ways, size + 1
+                if held[heads[port]] == 0:
+                    holding[count], count = heads[port], count + 1
+                held[heads[port]] += part / ways
         starts[demand + 1] = size
     return True

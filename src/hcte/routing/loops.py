@@ -10,12 +10,12 @@ from hcte.model.arrays import Flags
 from hcte.model.network import Network
 
 
-def find_loop(network: Network, destination: int, allowed_row: Flags) -> list[int] | None:
+def find_loop(network: Network, destination: int, allowed_links: Flags) -> list[int] | None:
     """Routers that a packet could circle through, with the first repeated last; or None.
 
     Looks for a cycle among (previous hop, router) states, which covers every possible path.
     """
-    onward = _neighbours(network, destination, allowed_row)
+    onward = _neighbours(network, destination, allowed_links)
     successors = {
         (previous, router): [(router, via) for via in onward.get(router, ()) if via != previous]
         for previous, routers in onward.items()
@@ -29,9 +29,11 @@ def find_loop(network: Network, destination: int, allowed_row: Flags) -> list[in
     return None
 
 
-def find_dead_end(network: Network, destination: int, allowed_row: Flags) -> tuple[int, int] | None:
+def find_dead_end(
+    network: Network, destination: int, allowed_links: Flags
+) -> tuple[int, int] | None:
     """A router and its next hop, from which a packet could not go on; or None."""
-    onward = _neighbours(network, destination, allowed_row)
+    onward = _neighbours(network, destination, allowed_links)
     for previous, routers in onward.items():
         for router in routers:
             if router != destination and onward.get(router, set()) <= {previous}:
@@ -39,8 +41,8 @@ def find_dead_end(network: Network, destination: int, allowed_row: Flags) -> tup
     return None
 
 
-def _neighbours(network: Network, destination: int, allowed_row: Flags) -> dict[int, set[int]]:
-    used = allowed_row & (network.tails != destination)
+def _neighbours(network: Network, destination: int, allowed_links: Flags) -> dict[int, set[int]]:
+    used = allowed_links & (network.tails != destination)
     onward = defaultdict(set)
     for tail, head in zip(network.tails[used].tolist(), network.heads[used].tolist(), strict=True):
         onward[tail].add(head)

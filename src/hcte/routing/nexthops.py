@@ -54,8 +54,8 @@ def next_hops(
         allowed = allowed_by_rule(network, method, up, targets, distance)
     elif method in _CHOOSERS:
         kept = np.zeros(onward.shape, dtype=np.bool_)
-        for row in range(len(targets)):
-            _CHOOSERS[method](arcs, distance[row], onward[row], kept[row])
+        for destination in range(len(targets)):
+            _CHOOSERS[method](arcs, distance[destination], onward[destination], kept[destination])
         allowed = np.zeros_like(downward)
         allowed[:, up] = kept[:, arc_of_link]
     else:
@@ -72,15 +72,17 @@ def _onward(arcs: Arcs, distance: Integers) -> Integers:
     onward = np.full((len(distance), len(arcs.tails)), UNREACHABLE)
     prepare(onward_distances, "the routing code", arcs, distance.ravel(), onward.ravel())
     # One call a destination, so that Ctrl-C is heard between them.
-    for row in range(len(distance)):
-        onward_distances(arcs, distance[row], onward[row])
+    for destination in range(len(distance)):
+        onward_distances(arcs, distance[destination], onward[destination])
     return onward
 
 
 @kernel(allocates=False)
 def _find_cheapest(tails: Integers, cost: Integers, allowed: Flags, cheapest: Integers) -> None:
-    for row in range(len(cost)):
+    for destination in range(len(cost)):
         for link in range(len(tails)):
-            best = cheapest[row, tails[link]]
-            if allowed[row, link] and (best < 0 or cost[row, link] < cost[row, best]):
-                cheapest[row, tails[link]] = link
+            best = cheapest[destination, tails[link]]
+            if allowed[destination, link] and (
+                best < 0 or cost[destination, link] < cost[destination, best]
+            ):
+                cheapest[destination, tails[link]] = link

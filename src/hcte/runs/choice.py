@@ -11,7 +11,7 @@ from hcte.engines.packet import engine as packet
 from hcte.engines.packet.build import check_limits
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import destination_rows, distances
+from hcte.routing.distances import distances, index_destinations
 
 
 class Engine(NamedTuple):
@@ -64,9 +64,9 @@ def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
     """Rough times for the traffic, which shrinks with the scale, and for control."""
     network, demands = scenario.network, scenario.demands
     capacities_bps, count = network.capacities_bps, len(network.routers)
-    destinations, rows = destination_rows(network, demands)
+    destinations, toward = index_destinations(network, demands)
     ones = np.ones(len(network.links))
-    hops = distances(network, ones, ones > 0, destinations)[demands.sources, rows]
+    hops = distances(network, ones, ones > 0, destinations)[demands.sources, toward]
     rates_bps = np.minimum.reduce(
         [
             demands.mean_rates_bps(0, scenario.duration_s) if demands.series else demands.rates_bps,

@@ -10,7 +10,7 @@ from hcte.model.parameters.section import key_of
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
-from hcte.routing.distances import destination_rows
+from hcte.routing.distances import index_destinations
 from hcte.runs.choice import ENGINES, advice, choose_engine
 from hcte.runs.throughout import solved_throughout
 from hcte.schemes.plugins import load_entry_points
@@ -120,7 +120,7 @@ def run(
 
 
 def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]:
-    """The row of the destination, and the number of the router."""
+    """The destination of the destination, and the number of the router."""
     if not find_scheme(scenario.scheme).needs.ranks:
         able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.needs.ranks)
         raise InputError(f"trace: {scenario.scheme} keeps no trace. Run {able}.")
@@ -130,7 +130,7 @@ def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]
         router, destination = (scenario.network.number(str(name)) for name in trace)
     except InputError as error:
         raise error.at("trace") from None
-    destinations = destination_rows(scenario.network, scenario.demands)[0].tolist()
+    destinations = index_destinations(scenario.network, scenario.demands)[0].tolist()
     if destination not in destinations:
         raise InputError(f"trace: no demand ends at {trace[1]}. Name a destination with traffic.")
     return destinations.index(destination), router

@@ -46,10 +46,10 @@ class _Ruled(Prober):
         super().tick(now_s)
         tables = self.plane.tables
         self.plane.call(probe_all_next_hops, tables, self.rounds, now_s, self.settings)
-        for row, router in np.argwhere(tables.entries["traffic_bps"] > 0).tolist():
-            entry = EntryView(self.plane, row, router)
-            if len(entry.hop_numbers) > 1:
-                prices = tables.probes["price"][row, entry.hop_numbers].tolist()
+        for destination, router in np.argwhere(tables.entries["traffic_bps"] > 0).tolist():
+            entry = EntryView(self.plane, destination, router)
+            if len(entry.port_numbers) > 1:
+                prices = tables.probes["price"][destination, entry.port_numbers].tolist()
                 pairs = zip(entry.hops, prices, strict=True)
                 hops = [
                     PricedHop(h.via, h.share, h.cost, h.capacity_bps, price) for h, price in pairs

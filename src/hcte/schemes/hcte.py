@@ -5,10 +5,10 @@ import math
 from hcte.control.forwarding import is_on_cheapest, is_usable
 from hcte.control.scheme import Role, Scheme
 from hcte.control.tables import (
-    NO_HOP,
+    NO_PORT,
     NOBODY,
     Entry,
-    Hop,
+    NextHop,
     Port,
     Probe,
     Tables,
@@ -41,7 +41,9 @@ class Hcte(Prober):
     def tick(self, now_s: float) -> None:
         super().tick(now_s)
         plane = self.plane
-        plane.for_all_rows(_step, plane.tables, self.rounds, plane.managed, now_s, self.settings)
+        plane.for_all_destinations(
+            _step, plane.tables, self.rounds, plane.managed, now_s, self.settings
+        )
 
 
 @kernel(allocates=False)
@@ -51,20 +53,22 @@ def _step(
     routers: Integers,
     now_s: float,
     settings: ProbeSettings,
-    first_row: int,
-    end_row: int,
+    first_destination: int,
+    end_destination: int,
 ) -> None:
-    for row in range(first_row, end_row):
+    for destination in range(first_destination, end_destination):
         for router in routers:
-            entry, latest = tables.entries[row, router], rounds[row, router]
+            entry, latest = tables.entries[destination, router], rounds[destination, router]
             if entry.marked:
                 mixed = latest.was_marked and latest.marked_from != entry.marked_from
                 latest.marked_from = NOBODY if mixed else entry.marked_from
                 latest.was_marked = True
             elif not (latest.is_open or entry.traffic_bps > 0):
                 continue
-            hops, ports = hops_of(tables, row, router), ports_of(tables, router)
-            probes = tables.probes[row, tables.first_hop[router] : tables.first_hop[router + 1]]
+            hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+            probes = tables.probes[
+                destination, tables.first_port[router] : tables.first_port[router + 1]
+            ]
             if latest.is_open and close_round(latest, probes, now_s, settings):
                 _shift(entry, hops, ports, probes, latest.tag, settings.step)
             # All next hops are probed after a mark, and those in use while traffic is diverted.
@@ -80,24 +84,24 @@ def _step(
 @inlined
 def _shift(
     entry: Entry,
-    hops: Records[Hop],
+    hops: Records[NextHop],
     ports: Records[Port],
     probes: Records[Probe],
     tag: int,
     step: int,
 ) -> None:
     """Move one step from the dearest active hop to the best one probed. Cost breaks ties."""
-    best = worst = NO_HOP
+    best = worst = NO_PORT
     for n in range(len(hops)):
         if probes[n].tag == tag and is_usable(hops[n], ports[n], NOBODY):
             rank = probes[n].price, hops[n].cost
-            if best == NO_HOP or rank < (probes[best].price, hops[best].cost):
+            if best == NO_PORT or rank < (probes[best].price, hops[best].cost):
                 best = n
             if hops[n].share > 0 and (
-                worst == NO_HOP or rank >= (probes[worst].price, hops[worst].cost)
+                worst == NO_PORT or rank >= (probes[worst].price, hops[worst].cost)
             ):
                 worst = n
-    if worst != NO_HOP and best != worst and probes[best].price < math.inf:
+    if worst != NO_PORT and best != worst and probes[best].price < math.inf:
         moved = min(step, hops[worst].share)
         hops[worst].share -= moved
         hops[best].share += moved

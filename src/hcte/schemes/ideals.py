@@ -43,7 +43,7 @@ class Planner(TableController):
             )
 
     def plan(self, moment: Scenario, usable: Flags) -> tuple[Floats, float, tuple[str, ...]]:
-        """The shares by row and link for the end of this scenario, their gap, and notes."""
+        """The shares by destination and link for the end of this scenario, their gap, and notes."""
         from hcte.optimum.maximum import maximize
 
         optimum = maximize(moment, usable, self._memory)

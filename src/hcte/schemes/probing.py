@@ -12,7 +12,7 @@ from hcte.control.tables import (
     NOBODY,
     WHOLE,
     Entry,
-    Hop,
+    NextHop,
     Port,
     Probe,
     Tables,
@@ -134,14 +134,16 @@ def probe_all_next_hops(
     tables: Tables, rounds: Grid[Round], now_s: float, settings: ProbeSettings
 ) -> None:
     """Keep a round of probes going over all next hops of each entry that has traffic."""
-    for row in range(len(tables.destinations)):
+    for destination in range(len(tables.destinations)):
         for router in range(tables.entries.shape[1]):
-            entry, latest = tables.entries[row, router], rounds[row, router]
-            probes = tables.probes[row, tables.first_hop[router] : tables.first_hop[router + 1]]
+            entry, latest = tables.entries[destination, router], rounds[destination, router]
+            probes = tables.probes[
+                destination, tables.first_port[router] : tables.first_port[router + 1]
+            ]
             if latest.is_open:
                 close_round(latest, probes, now_s, settings)
             if not latest.is_open and entry.traffic_bps > 0:
-                hops, ports = hops_of(tables, row, router), ports_of(tables, router)
+                hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
                 open_round(entry, latest, hops, ports, probes, now_s, True, NOBODY)
 
 
@@ -164,7 +166,7 @@ def close_round(
 def open_round(
     entry: Entry,
     latest: Round,
-    hops: Records[Hop],
+    hops: Records[NextHop],
     ports: Records[Port],
     probes: Records[Probe],
     now_s: float,

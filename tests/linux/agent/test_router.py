@@ -154,7 +154,7 @@ def test_ranks_never_fall_across_restarts():
         heard = max(
             rank
             for state in states
-            for rank in state.controller.ranks.heard[2, state.own_hops][
+            for rank in state.controller.ranks.heard[2, state.own_ports][
                 state.ports["neighbor"] == router
             ]
         )

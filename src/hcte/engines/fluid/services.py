@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.control.forwarding import is_usable, primary, repair
-from hcte.control.tables import NO_HOP, NO_LINK, NOBODY, WHOLE, Tables, hops_of, ports_of
+from hcte.control.tables import NO_LINK, NO_PORT, NOBODY, WHOLE, Tables, hops_of, ports_of
 from hcte.fluid.records import FluidLink
 from hcte.jit import inlined, kernel
 from hcte.model.arrays import Flags, Integers
@@ -24,11 +24,11 @@ _MOST_PENDING_SHARE = 0.95
 class Delivery(NamedTuple):
     posted: Flags
     arrived: Flags
-    has_spoken: Flags  # by hop, in this tick
-    # By row, since the last measurement: links crossed.
+    has_spoken: Flags  # by port, in this tick
+    # By destination, since the last measurement: links crossed.
     messages: Integers
     probes: Integers
-    # By row and router: the part of a probe that has yet to be lost whole.
+    # By destination and router: the part of a probe that has yet to be lost whole.
     probes_lost: NDArray[np.float32]
 
 
@@ -38,81 +38,86 @@ def serve(
     links: Records[FluidLink],
     delivery: Delivery,
     pending: NDArray[np.float32],
-    first_row: int,
-    end_row: int,
+    first_destination: int,
+    end_destination: int,
 ) -> None:
     """All that was sent in this tick arrives before the next, or never."""
-    for row in range(first_row, end_row):
+    for destination in range(first_destination, end_destination):
         if len(delivery.posted):
-            _carry_messages(tables, delivery, row)
+            _carry_messages(tables, delivery, destination)
         if len(tables.probes):
             for router in range(tables.entries.shape[1]):
-                entry = tables.entries[row, router]
+                entry = tables.entries[destination, router]
                 if entry.probing:
-                    _answer_probes(tables, links, delivery, row, router)
+                    _answer_probes(tables, links, delivery, destination, router)
                 entry.marked = entry.probing = False
         if len(pending):
             for router in range(tables.entries.shape[1]):
-                _equalise_pending(tables, pending[row], row, router)
+                _equalise_pending(tables, pending[destination], destination, router)
 
 
 @inlined
-def _carry_messages(tables: Tables, delivery: Delivery, row: int) -> None:
+def _carry_messages(tables: Tables, delivery: Delivery, destination: int) -> None:
     count = 0
-    for hop in range(len(tables.ports)):
-        port = tables.ports[hop]
+    for port_number in range(len(tables.ports)):
+        port = tables.ports[port_number]
         # A twin shares the fate of its link.
-        sent = delivery.posted[row, hop] and (
+        sent = delivery.posted[destination, port_number] and (
             port.up or (port.link == NO_LINK and tables.ports[port.back].up)
         )
-        delivery.posted[row, hop], delivery.arrived[row, hop] = False, sent
+        delivery.posted[destination, port_number], delivery.arrived[destination, port_number] = (
+            False,
+            sent,
+        )
         count += sent
-        if sent and not delivery.has_spoken[hop]:
-            delivery.has_spoken[hop] = True
-    delivery.messages[row] += count
+        if sent and not delivery.has_spoken[port_number]:
+            delivery.has_spoken[port_number] = True
+    delivery.messages[destination] += count
 
 
 @inlined
 def _answer_probes(
-    tables: Tables, links: Records[FluidLink], delivery: Delivery, row: int, router: int
+    tables: Tables, links: Records[FluidLink], delivery: Delivery, destination: int, router: int
 ) -> None:
-    for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
-        probe = tables.probes[row, hop]
+    for port in range(tables.first_port[router], tables.first_port[router + 1]):
+        probe = tables.probes[destination, port]
         if probe.wanted:
-            price, loss, length = _walk(tables, links, row, router, hop)
-            delivery.probes[row] += 2 * length
-            delivery.probes_lost[row, router] += min(loss, 1.0)
+            price, loss, length = _walk(tables, links, destination, router, port)
+            delivery.probes[destination] += 2 * length
+            delivery.probes_lost[destination, router] += min(loss, 1.0)
             probe.wanted, probe.price = False, price
-            probe.answered = delivery.probes_lost[row, router] < 1
-            delivery.probes_lost[row, router] -= not probe.answered
+            probe.answered = delivery.probes_lost[destination, router] < 1
+            delivery.probes_lost[destination, router] -= not probe.answered
 
 
 @inlined
 def _walk(
-    tables: Tables, links: Records[FluidLink], row: int, router: int, hop: int
+    tables: Tables, links: Records[FluidLink], destination: int, router: int, port_number: int
 ) -> tuple[float, float, int]:
     """A probe's price, its probability of being lost there or back, and its number of links."""
     price, loss, length = 0.0, 0.0, 0
     while length < tables.entries.shape[1]:
-        port, link = tables.ports[hop], links[hop]
+        port, link = tables.ports[port_number], links[port_number]
         price += port.price
         loss += link.message_loss + links[link.reverse].message_loss
         length += 1
-        if port.neighbor == tables.destinations[row]:
+        if port.neighbor == tables.destinations[destination]:
             return price, loss, length
         previous, router = router, port.neighbor
-        onward = primary(hops_of(tables, row, router), ports_of(tables, router), previous)
-        if onward == NO_HOP:
+        onward = primary(hops_of(tables, destination, router), ports_of(tables, router), previous)
+        if onward == NO_PORT:
             break
-        hop = tables.first_hop[router] + onward
+        port_number = tables.first_port[router] + onward
     return math.inf, loss, length
 
 
 @inlined
-def _equalise_pending(tables: Tables, pending: NDArray[np.float32], row: int, router: int) -> None:
+def _equalise_pending(
+    tables: Tables, pending: NDArray[np.float32], destination: int, router: int
+) -> None:
     """What choosing the least pending hop comes to: shares at which all have equally many."""
-    hops, ports = hops_of(tables, row, router), ports_of(tables, router)
-    own = pending[tables.first_hop[router] : tables.first_hop[router + 1]]
+    hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+    own = pending[tables.first_port[router] : tables.first_port[router + 1]]
     most = 0.0
     for count in own:
         most = max(most, count)
@@ -127,4 +132,4 @@ def _equalise_pending(tables: Tables, pending: NDArray[np.float32], row: int, ro
             hops[n].share = 1  # no traffic may take it
         elif hops[n].share < _MOST_PENDING_SHARE * WHOLE:
             hops[n].share = int(min(hops[n].share * (most / own[n]) ** _PENDING_ROOT + 1, WHOLE))
-    repair(tables.entries[row, router], hops, ports)
+    repair(tables.entries[destination, router], hops, ports)

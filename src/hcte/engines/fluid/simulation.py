@@ -27,7 +27,7 @@ class FluidSimulation:
         self.traffic = traffic = FluidModel(
             plane.scenario,
             tables,
-            plane.hop_of_link,
+            plane.port_of_link,
             tells_marks=driver.needs.probes,
             counts_pending=driver.needs.least_pending,
             sets_prices=not driver.needs.prices,
@@ -106,7 +106,7 @@ class FluidSimulation:
         plane = self.plane
         self._follow_controller()
         fluid, delivery = self.traffic.fluid, self._delivery
-        plane.for_all_rows(serve, plane.tables, fluid.links, delivery, fluid.pending)
+        plane.for_all_destinations(serve, plane.tables, fluid.links, delivery, fluid.pending)
         if self.driver.plane.message:
             outbox, posted, inbox, arrived = plane.messages
             plane.messages = Messages(inbox, posted, outbox, arrived)

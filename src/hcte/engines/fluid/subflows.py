@@ -21,16 +21,16 @@ _NO_SIGNAL, _DELAY_POWER = 1e-18, 20
 
 
 def couple(plane: ControlPlane, links: Records[FluidLink]) -> None:
-    tunnels, hops, pairs = (
+    tunnels, port_numbers, pairs = (
         plane.tables.tunnels,
-        plane.tables.tunnel_hops,
+        plane.tables.tunnel_ports,
         plane.tunnel_entries,
     )
-    sizes = tunnels["end_hop"] - tunnels["first_hop"]
+    sizes = tunnels["end_port"] - tunnels["first_port"]
     owners = np.repeat(np.arange(len(tunnels)), sizes)
     signals, rtts_s, dead_links = (
-        np.bincount(owners, by_hop[hops], len(tunnels))
-        for by_hop in (links["signal"], links["round_trip_s"], ~plane.tables.ports["up"])
+        np.bincount(owners, by_port[port_numbers], len(tunnels))
+        for by_port in (links["signal"], links["round_trip_s"], ~plane.tables.ports["up"])
     )
     alive = (sizes > 0) & (dead_links == 0)
     least_s = np.full(plane.tables.entries.size, np.inf)

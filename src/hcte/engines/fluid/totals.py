@@ -19,13 +19,13 @@ class SpanSums:
     uneven_bits: Floats  # empty without hashing
     busy_s: Floats  # by link
     price_s: Floats
-    share_s: NDArray[np.float32]  # by row and link
+    share_s: NDArray[np.float32]  # by destination and link
     probe_bytes: float
     dropped_packets: float
     looped_packets: float
     congested_s: float
     # At any time.
-    split: Flags  # by row and router
+    split: Flags  # by destination and router
     peak_utilization: float
 
     def __add__(self, other: "SpanSums") -> "SpanSums":

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hcte.control.driver import Driver
 from hcte.control.messages import as_words
 from hcte.control.plane import ControlPlane
-from hcte.control.tables import NO_HOP, NOBODY
+from hcte.control.tables import NO_PORT, NOBODY
 from hcte.engines.packet import records as kinds
 from hcte.engines.packet.flows import MAX_FLOWS, lasting_flows, rescheduled
 from hcte.engines.packet.loop import MOST_AT_ONCE
@@ -60,12 +60,12 @@ def build_world(driver: Driver) -> World:
     scenario, tables, messages = plane.scenario, plane.tables, plane.messages
     random = np.random.default_rng(scenario.seed)
     constants = _constants(driver)
-    channels, channel_of_hop = _channels(plane)
+    channels, channel_of_port = _channels(plane)
     flows = lasting_flows(driver, random)
     routers = _routers(channels, len(scenario.network.routers), random)
-    rows = len(tables.destinations)
-    routes = grid(kinds.CachedRoute, rows + 1, len(channels))
-    routes[rows]["second"] = kinds.CHOOSE
+    destination_count = len(tables.destinations)
+    routes = grid(kinds.CachedRoute, destination_count + 1, len(channels))
+    routes[destination_count]["second"] = kinds.CHOOSE
     buckets = _FLOWLET_BUCKETS if constants.splitting == kinds.PER_FLOWLET else 0
     boxes = kinds.MessageWords(
         as_words(messages.outbox), messages.posted, as_words(messages.inbox), messages.arrived
@@ -73,7 +73,7 @@ def build_world(driver: Driver) -> World:
     # Record 0 of each pool is never used, since 0 ends a list.
     world = World(
         run=records(kinds.Run, 1),
-        switched_ps=np.full(rows + 1, -1),
+        switched_ps=np.full(destination_count + 1, -1),
         tables=tables,
         messages=boxes,
         packets=records(kinds.Packet, 1),
@@ -84,7 +84,7 @@ def build_world(driver: Driver) -> World:
         channels=channels,
         due_ps=np.full(len(channels), NEVER),
         queues=_queues(len(channels), random),
-        channel_of_hop=channel_of_hop,
+        channel_of_port=channel_of_port,
         routes=extended(routes, 0),
         routers=routers,
         agenda=no_timers(),
@@ -93,7 +93,9 @@ def build_world(driver: Driver) -> World:
         flow_keys=np.arange(len(flows)),
         wakes=no_timers(),
         flowlets=grid(kinds.Flowlet, len(routers), buckets),
-        pending=grid(kinds.Pending, rows * constants.least_pending, len(channel_of_hop)),
+        pending=grid(
+            kinds.Pending, destination_count * constants.least_pending, len(channel_of_port)
+        ),
         drops=np.zeros(len(kinds.CAUSES), np.int64),
         ready=np.zeros(len(channels) + 2, np.uint32),
         channel_histories=records(kinds.History, 0),
@@ -108,7 +110,7 @@ def follow_capacities(world: World, scenario: Scenario) -> None:
     """Time the channels and size their queues by the ports' rates. Queued packets keep theirs."""
     channels, queues, settings = world.channels, world.queues, scenario.parameters.queue
     capacities_bps = np.full(len(channels), np.inf)
-    capacities_bps[world.channel_of_hop] = world.tables.ports["capacity_bps"]
+    capacities_bps[world.channel_of_port] = world.tables.ports["capacity_bps"]
     packet_s = scenario.parameters.packets.size_bits / capacities_bps
     channels["data_ps"] = np.maximum(1, to_ps(packet_s))
     channels["ack_ps"] = np.maximum(1, to_ps(8 * HEADER_BYTES / capacities_bps))
@@ -150,20 +152,20 @@ def _constants(driver: Driver) -> RunConstants:
 def _channels(plane: ControlPlane) -> tuple[Records[kinds.Channel], NDArray[np.uint32]]:
     """Each router's inputs side by side, and each hop's channel."""
     network, ports = plane.network, plane.tables.ports
-    hops, routers = np.arange(len(ports)), np.arange(len(network.routers))
+    port_numbers, routers = np.arange(len(ports)), np.arange(len(network.routers))
     channels = records(kinds.Channel, len(ports) + len(routers))
     wires, own = channels[: len(ports)], channels[len(ports) :]
     wires["source"], wires["target"] = ports["neighbor"][ports["back"]], ports["neighbor"]
-    wires["hop"] = hops
+    wires["port"] = port_numbers
     wires["delay_s"] = ports["delay_s"]
     wires["delay_ps"] = to_ps(ports["delay_s"])
-    own["source"], own["target"], own["hop"] = NOBODY, routers, NO_HOP
+    own["source"], own["target"], own["port"] = NOBODY, routers, NO_PORT
     channels["target_bit"] = np.left_shift(1, channels["target"].astype(np.int64) & 63)
     channels["calm_ps"] = -1
     order = np.lexsort((channels["source"] != NOBODY, channels["target"]))
     place = np.argsort(order).astype(np.uint32)
     wires["reverse"] = place[ports["reply"]]
-    return channels[order], place[hops]
+    return channels[order], place[port_numbers]
 
 
 def _queues(count: int, random: np.random.Generator) -> Records[kinds.QueueState]:

@@ -26,7 +26,7 @@ def new_flows(
     demands, flows = scenario.demands, records(TcpFlow, len(demand))
     flows["demand"], flows["source"] = demand, demands.sources[demand]
     flows["constant"] = demands.constant[demand]
-    flows["row"] = np.searchsorted(destinations, demands.targets[demand])
+    flows["destination"] = np.searchsorted(destinations, demands.targets[demand])
     flows["started_ps"] = flows["wake_ps"] = flows["next_send_ps"] = starts_ps
     flows["reduced_ps"] = starts_ps - 1
     flows["window"], flows["threshold"] = INITIAL_WINDOW, np.inf

@@ -240,8 +240,8 @@ def _arrive(world: World, arrived_by: int, now_ps: int) -> int:
         if packet.marks:
             see_marks(world, number, wide(channel.target))
         if world.constants.least_pending:
-            hop = world.channels[world.paths[number, packet.hops]].hop
-            world.pending[packet.row, hop].unacknowledged -= 1
+            port = world.channels[world.paths[number, packet.hops]].port
+            world.pending[packet.destination, port].unacknowledged -= 1
         if packet.hops == 0:
             return endpoints.acknowledge(world, number, now_ps)
     packet.hops -= 1
@@ -271,7 +271,7 @@ def _send(world: World, router: PacketRouter, flow: int, now_ps: int) -> None:
 def _forward(world: World, number: int, arrived_by: int, now_ps: int) -> bool:
     """Send a data packet on, or drop it. Says False if this is its destination."""
     packet = world.packets[number]
-    out = look_up(world.routes[packet.row, arrived_by])
+    out = look_up(world.routes[packet.destination, arrived_by])
     if out < 0:
         if out == CHOOSE:
             out = choose(world, number, arrived_by, now_ps)
@@ -283,15 +283,15 @@ def _forward(world: World, number: int, arrived_by: int, now_ps: int) -> bool:
     out &= MAX_CHANNELS - 1  # changes nothing, but shows the compiler that it is not negative
     channel = world.channels[out]
     if packet.trail & channel.target_bit and _has_visited(world, number, wide(channel.target)):
-        is_rerouted = packet.sent_ps <= world.switched_ps[packet.row]
+        is_rerouted = packet.sent_ps <= world.switched_ps[packet.destination]
         drop(world, number, REROUTED if is_rerouted else LOOPED)
         return True
     packet.trail |= channel.target_bit
     packet.propagation_s += channel.delay_s
     extend_path(world, number, out)
-    prefetch(world.routes[packet.row], out)
+    prefetch(world.routes[packet.destination], out)
     if world.constants.least_pending:
-        pending = world.pending[packet.row, channel.hop]
+        pending = world.pending[packet.destination, channel.port]
         pending.unacknowledged += 1
         pending.forwarded += 1
     transmit(world, number, out, now_ps, channel.data_ps)

@@ -117,8 +117,8 @@ def _collect(
 def _take_sample(world: World, sample: Sample, since_ps: int, now_ps: int) -> None:
     """Fill in the means since the last sample, and start the counts again."""
     tables, span_ps = world.tables, now_ps - since_ps
-    for hop in range(len(tables.ports)):
-        port, out = tables.ports[hop], world.channel_of_hop[hop]
+    for port_number in range(len(tables.ports)):
+        port, out = tables.ports[port_number], world.channel_of_port[port_number]
         if port.link == NO_LINK:
             continue
         channel, queue = world.channels[out], world.queues[out]
@@ -127,19 +127,19 @@ def _take_sample(world: World, sample: Sample, since_ps: int, now_ps: int) -> No
         marks_per_s = (queue.marks - queue.marks_at_sample) * PS_PER_S / span_ps
         sample.price[port.link] = port.price if world.constants.sets_prices else marks_per_s
         queue.sent_at_sample_ps, queue.marks_at_sample = sent_ps, queue.marks
-    for row in range(len(tables.destinations)):
+    for destination in range(len(tables.destinations)):
         for router in range(len(world.routers)):
-            diverted = _sample_shares(world, row, router, sample.shares[row])
-            sample.split[row, router] = _take_seen(world, row, router) and diverted
+            diverted = _sample_shares(world, destination, router, sample.shares[destination])
+            sample.split[destination, router] = _take_seen(world, destination, router) and diverted
 
 
 @inlined
-def _sample_shares(world: World, row: int, router: int, shares: Floats) -> bool:
+def _sample_shares(world: World, destination: int, router: int, shares: Floats) -> bool:
     """Write one entry's shares, and say whether any is off the cheapest hop."""
     tables = world.tables
     entry, hops, ports = (
-        tables.entries[row, router],
-        hops_of(tables, row, router),
+        tables.entries[destination, router],
+        hops_of(tables, destination, router),
         ports_of(tables, router),
     )
     for n in range(len(hops)):
@@ -148,7 +148,7 @@ def _sample_shares(world: World, row: int, router: int, shares: Floats) -> bool:
     if not world.constants.least_pending:
         return not is_on_cheapest(entry, hops)
     # Packets did not go by the shares, so these are what they have done.
-    pending = world.pending[row, tables.first_hop[router] :]
+    pending = world.pending[destination, tables.first_port[router] :]
     total = 0
     for n in range(len(hops)):
         total += pending[n].forwarded
@@ -162,10 +162,10 @@ def _sample_shares(world: World, row: int, router: int, shares: Floats) -> bool:
 
 
 @inlined
-def _take_seen(world: World, row: int, router: int) -> bool:
+def _take_seen(world: World, destination: int, router: int) -> bool:
     seen = False
     here = world.routers[router]
-    for route in world.routes[row, here.own_channel : here.end_channel]:
+    for route in world.routes[destination, here.own_channel : here.end_channel]:
         seen |= route.seen or route.packets > 0
         route.seen = False
         if world.run[0].tick_ps == NEVER:

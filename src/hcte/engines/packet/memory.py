@@ -39,7 +39,7 @@ def with_more_flows(world: World, added: int) -> World:
 def with_room_for_paths(world: World) -> World:
     """Paths are kept narrow, for the cache's sake, until a packet or a tunnel needs more."""
     run, width, tunnels = world.run[0], world.paths.shape[1], world.tables.tunnels
-    longest = (tunnels["end_hop"] - tunnels["first_hop"]).max(initial=0)
+    longest = (tunnels["end_port"] - tunnels["first_port"]).max(initial=0)
     if not run.paths_are_full and longest < width:
         return world
     run.paths_are_full = False

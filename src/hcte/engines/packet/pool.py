@@ -5,14 +5,14 @@ from hcte.jit import inlined
 
 
 @inlined
-def new_packet(world: World, kind: int, row: int) -> int:
+def new_packet(world: World, kind: int, destination: int) -> int:
     run = world.run[0]
     number = wide(run.free_packet)
     packet = world.packets[number]
     run.free_packet = packet.next
     run.spare_packets -= 1
     packet.marks = 0
-    packet.row = row
+    packet.destination = destination
     packet.hops = 0
     packet.kind = kind
     packet.ecn_capable = packet.congestion_experienced = packet.duplicate = False

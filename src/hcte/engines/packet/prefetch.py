@@ -30,38 +30,40 @@ def leave_hint(histories: Records[History], owner: int, pool: Records[Any], numb
         history.count = slot + 1
 
 
-def prefetch(array: Any, row: Any) -> None:
-    """Start loading `array[row]` into the cache. Any row is safe, even one out of bounds."""
+def prefetch(array: Any, destination: Any) -> None:
+    """Start loading `array[destination]` into the cache. Any destination is safe, even one out of bounds."""
 
 
-def prefetch_whole(array: Any, row: Any) -> None:
+def prefetch_whole(array: Any, destination: Any) -> None:
     """The same for a record of several cache lines."""
 
 
 @overload(prefetch, inline="always", strict=False)
-def _compiled_prefetch(array: Any, row: Any) -> Any:
-    return lambda array, row: _first_line(array, row)
+def _compiled_prefetch(array: Any, destination: Any) -> Any:
+    return lambda array, destination: _first_line(array, destination)
 
 
 @overload(prefetch_whole, inline="always", strict=False)
-def _compiled_prefetch_whole(array: Any, row: Any) -> Any:
-    return lambda array, row: _all_lines(array, row)
+def _compiled_prefetch_whole(array: Any, destination: Any) -> Any:
+    return lambda array, destination: _all_lines(array, destination)
 
 
 @intrinsic
-def _first_line(_typing: Any, array: Any, row: Any) -> Any:
-    return types.void(array, row), partial(_generate, range(1))
+def _first_line(_typing: Any, array: Any, destination: Any) -> Any:
+    return types.void(array, destination), partial(_generate, range(1))
 
 
 @intrinsic
-def _all_lines(_typing: Any, array: Any, row: Any) -> Any:
-    return types.void(array, row), partial(_generate, range(0, array.dtype.size, CACHE_LINE_BYTES))
+def _all_lines(_typing: Any, array: Any, destination: Any) -> Any:
+    return types.void(array, destination), partial(
+        _generate, range(0, array.dtype.size, CACHE_LINE_BYTES)
+    )
 
 
 def _generate(offsets: range, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    array, row = signature.args
+    array, destination = signature.args
     view = context.make_array(array)(context, builder, arguments[0])
-    index = context.cast(builder, arguments[1], row, types.intp)
+    index = context.cast(builder, arguments[1], destination, types.intp)
     start = builder.mul(index, builder.extract_value(view.strides, 0))
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

@@ -57,7 +57,7 @@ class Packet(Record):
     segment: Uint32
     generation: Uint32  # of the segment, whose record may have been reused; a probe's tag
     later: Uint32  # a packet some way behind it on its link, to prefetch; may be out of date
-    row: Uint16  # the destination's, in the control tables
+    destination: Uint16  # the destination's, in the control tables
     hops: Uint16  # links between the source and here
     kind: Uint8
     ecn_capable: bool
@@ -83,7 +83,7 @@ class Channel(Record):
     reverse: Uint32
     target: Uint32
     source: Int32  # NOBODY for the router's own senders
-    hop: Int32  # in the tables; NO_HOP for the router's own senders
+    port: Int32  # in the tables; NO_PORT for the router's own senders
     message_byte_ps: float
 
 
@@ -197,7 +197,7 @@ class TcpFlow(Record):
     first_lost: Uint32
     last_lost: Uint32
     source: Uint32
-    row: Uint32
+    destination: Uint32
     demand: Uint32
     # Of a coupled subflow: its place among its connection's, and its growth in a round trip.
     subflow: Uint32
@@ -237,11 +237,11 @@ class Timer(Record):
 
 class Flowlet(Record):
     expires_ps: int
-    hop: Uint32
+    port: Uint32
 
 
 class Pending(Record):
-    """By row and hop, where packets take the least pending one."""
+    """By destination and port, where packets take the least pending one."""
 
     unacknowledged: int
     forwarded: int
@@ -312,13 +312,13 @@ class MessageWords(NamedTuple):
 
 class World(NamedTuple):
     run: Records[Run]  # one record
-    # By row, as `routes`: a packet sent before this may return to a router without having looped.
+    # By destination, as `routes`: a packet sent before this may return to a router without having looped.
     switched_ps: Integers
     tables: Tables
     messages: MessageWords
     # The pools, in which a packet's number finds all that belongs to it.
     packets: Records[Packet]
-    paths: NDArray[np.uint16]  # by packet and hop: the channel taken
+    paths: NDArray[np.uint16]  # by packet and port: the channel taken
     payloads: NDArray[np.uint64]  # by packet and word, for mail
     probe_prices: Floats  # by packet
     segments: Records[Segment]
@@ -326,8 +326,10 @@ class World(NamedTuple):
     channels: Records[Channel]
     due_ps: Integers  # by channel: its first packet or timer
     queues: Records[QueueState]
-    channel_of_hop: NDArray[np.uint32]
-    routes: Grid[CachedRoute]  # by row and channel; one more row is for packets in tunnels
+    channel_of_port: NDArray[np.uint32]
+    routes: Grid[
+        CachedRoute
+    ]  # by destination and channel; one more destination is for packets in tunnels
     routers: Records[PacketRouter]
     agenda: Heap  # routers, by their next event
     tournament: Integers  # channels, by their next event; empty while the agenda is used

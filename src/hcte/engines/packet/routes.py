@@ -1,7 +1,7 @@
 """Picking a data packet's next hop, by the current splits or by its tunnel."""
 
 from hcte.control.forwarding import is_usable, primary, usable_share
-from hcte.control.tables import NO_HOP, NOBODY, Entry, Hop, Port, Tables, hops_of, ports_of
+from hcte.control.tables import NO_PORT, NOBODY, Entry, NextHop, Port, Tables, hops_of, ports_of
 from hcte.engines.packet.records import (
     CHOOSE,
     DEAD_END,
@@ -37,51 +37,51 @@ def look_up(route: CachedRoute) -> int:
 @inlined
 def refresh_changed(world: World) -> None:
     entries = world.tables.entries
-    for row in range(entries.shape[0]):
+    for destination in range(entries.shape[0]):
         for router in range(entries.shape[1]):
-            if entries[row, router].changed:
-                _refresh(world, row, router)
+            if entries[destination, router].changed:
+                _refresh(world, destination, router)
 
 
 @inlined
-def _refresh(world: World, row: int, router: int) -> None:
+def _refresh(world: World, destination: int, router: int) -> None:
     """Bring one entry's routes in line with its shares."""
     tables, here = world.tables, world.routers[router]
     entry, hops, ports = (
-        tables.entries[row, router],
-        hops_of(tables, row, router),
+        tables.entries[destination, router],
+        hops_of(tables, destination, router),
         ports_of(tables, router),
     )
     entry.changed = False
     for channel in range(wide(here.own_channel), wide(here.end_channel)):
-        route = world.routes[row, channel]
+        route = world.routes[destination, channel]
         previous = wide(world.channels[channel].source)
         largest = primary(hops, ports, previous)
         route.threshold = _UNIT
-        if router == tables.destinations[row]:
+        if router == tables.destinations[destination]:
             route.first = DELIVER
         elif previous == NOBODY and entry.first_tunnel < entry.end_tunnel:
             route.second, route.threshold = CHOOSE, 0
-        elif largest == NO_HOP:
+        elif largest == NO_PORT:
             route.first = DEAD_END
         elif world.constants.least_pending:
             route.first = CHOOSE
         else:
-            _cache_split(world, route, row, router, previous, largest)
+            _cache_split(world, route, destination, router, previous, largest)
 
 
 @inlined
 def _cache_split(
-    world: World, route: CachedRoute, row: int, router: int, previous: int, largest: int
+    world: World, route: CachedRoute, destination: int, router: int, previous: int, largest: int
 ) -> None:
     """The largest share, and a second if there is no third, need no more than a comparison."""
-    hops, ports = hops_of(world.tables, row, router), ports_of(world.tables, router)
-    first_hop = world.tables.first_hop[router]
-    route.first = world.channel_of_hop[first_hop + largest]
+    hops, ports = hops_of(world.tables, destination, router), ports_of(world.tables, router)
+    first_port = world.tables.first_port[router]
+    route.first = world.channel_of_port[first_port + largest]
     others = 0
     for n in range(len(hops)):
         if n != largest and hops[n].share > 0 and is_usable(hops[n], ports[n], previous):
-            route.second = world.channel_of_hop[first_hop + n]
+            route.second = world.channel_of_port[first_port + n]
             others += 1
     if others == 0:
         return
@@ -97,35 +97,35 @@ def _cache_split(
 def choose(world: World, number: int, arrived_by: int, now_ps: int) -> int:
     """The outgoing channel, DELIVER or DEAD_END, where the route does not give it."""
     tables, packet = world.tables, world.packets[number]
-    row, router = wide(packet.row), wide(world.channels[arrived_by].target)
-    previous, route = wide(world.channels[arrived_by].source), world.routes[row, arrived_by]
-    if row == len(tables.destinations) or route.threshold == 0:
+    destination, router = wide(packet.destination), wide(world.channels[arrived_by].target)
+    previous, route = wide(world.channels[arrived_by].source), world.routes[destination, arrived_by]
+    if destination == len(tables.destinations) or route.threshold == 0:
         return _by_tunnel(world, number, router, route)
-    hops, ports = hops_of(tables, row, router), ports_of(tables, router)
-    first_hop = tables.first_hop[router]
+    hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+    first_port = tables.first_port[router]
     if world.constants.least_pending:
-        chosen = _least_pending(world.pending[row, first_hop:], hops, ports, previous)
+        chosen = _least_pending(world.pending[destination, first_port:], hops, ports, previous)
     elif world.constants.splitting == PER_PACKET:
         point = (route.phase - route.threshold) / (_UNIT - route.threshold)
         chosen = _by_share(
-            hops, ports, previous, point, world.channels[route.first].hop - first_hop
+            hops, ports, previous, point, world.channels[route.first].port - first_port
         )
     else:
         chosen = _by_flow(
             world, hops, ports, previous, router, world.flow_keys[packet.flow], now_ps
         )
-    return wide(world.channel_of_hop[first_hop + chosen])
+    return wide(world.channel_of_port[first_port + chosen])
 
 
 @inlined
 def _by_tunnel(world: World, number: int, router: int, route: CachedRoute) -> int:
-    """The ingress writes the whole path into the packet, and moves it to the row of tunnels.
+    """The ingress writes the whole path into the packet, and moves it to the destination of tunnels.
 
     The path ends in the own channel of its last router.
     """
     tables, packet, path = world.tables, world.packets[number], world.paths[number]
     if packet.hops == 0:
-        entry, point = tables.entries[packet.row, router], route.phase / _UNIT
+        entry, point = tables.entries[packet.destination, router], route.phase / _UNIT
         if world.constants.splitting != PER_PACKET:
             point = _hash(world.flow_keys[packet.flow] + world.routers[router].salt)
         chosen, left = wide(entry.first_tunnel), int(point * _total_share(tables, entry))
@@ -133,13 +133,15 @@ def _by_tunnel(world: World, number: int, router: int, route: CachedRoute) -> in
             chosen, left = chosen + 1, left - tables.tunnels[chosen].share
         if world.flows[packet.flow].increase:
             chosen = entry.first_tunnel + wide(world.flows[packet.flow].subflow)
-        hops = tables.tunnel_hops[tables.tunnels[chosen].first_hop : tables.tunnels[chosen].end_hop]
-        if len(hops) == 0:
+        port_numbers = tables.tunnel_ports[
+            tables.tunnels[chosen].first_port : tables.tunnels[chosen].end_port
+        ]
+        if len(port_numbers) == 0:
             return DEAD_END
-        for place in range(len(hops)):
-            path[place] = world.channel_of_hop[hops[place]]
-        path[len(hops)] = world.routers[tables.destinations[packet.row]].own_channel
-        packet.row = len(tables.destinations)
+        for place in range(len(port_numbers)):
+            path[place] = world.channel_of_port[port_numbers[place]]
+        path[len(port_numbers)] = world.routers[tables.destinations[packet.destination]].own_channel
+        packet.destination = len(tables.destinations)
     out = wide(path[packet.hops])
     return DELIVER if world.channels[out].source == NOBODY else out
 
@@ -155,7 +157,7 @@ def _total_share(tables: Tables, entry: Entry) -> int:
 
 @inlined
 def _by_share(
-    hops: Records[Hop], ports: Records[Port], previous: int, point: float, passed: int
+    hops: Records[NextHop], ports: Records[Port], previous: int, point: float, passed: int
 ) -> int:
     """The hop whose share covers a point from 0 to 1, leaving out the one that is passed over."""
     total = 0
@@ -166,13 +168,13 @@ def _by_share(
         left -= hops[n].share * (is_usable(hops[n], ports[n], previous) & (n != passed))
         if left < 0:
             return n
-    return NO_HOP
+    return NO_PORT
 
 
 @inlined
 def _by_flow(
     world: World,
-    hops: Records[Hop],
+    hops: Records[NextHop],
     ports: Records[Port],
     previous: int,
     router: int,
@@ -186,14 +188,14 @@ def _by_flow(
     """
     key = flow + world.routers[router].salt
     if world.constants.splitting != PER_FLOWLET:
-        return _by_share(hops, ports, previous, _hash(key), NO_HOP)
+        return _by_share(hops, ports, previous, _hash(key), NO_PORT)
     flowlet = world.flowlets[router, flow % world.flowlets.shape[1]]
-    chosen = wide(flowlet.hop)
+    chosen = wide(flowlet.port)
     if now_ps >= flowlet.expires_ps or not (
         hops[chosen].share > 0 and is_usable(hops[chosen], ports[chosen], previous)
     ):
-        chosen = _by_share(hops, ports, previous, _hash(key + now_ps), NO_HOP)
-    flowlet.hop = chosen
+        chosen = _by_share(hops, ports, previous, _hash(key + now_ps), NO_PORT)
+    flowlet.port = chosen
     flowlet.expires_ps = now_ps + world.constants.flowlet_gap_ps
     return chosen
 
@@ -226,13 +228,13 @@ def _hash(key: int) -> float:
 
 @inlined
 def _least_pending(
-    pending: Records[Pending], hops: Records[Hop], ports: Records[Port], previous: int
+    pending: Records[Pending], hops: Records[NextHop], ports: Records[Port], previous: int
 ) -> int:
-    best, fewest, cost = NO_HOP, 0, 0
+    best, fewest, cost = NO_PORT, 0, 0
     for n in range(len(hops)):
         count = pending[n].unacknowledged
         if is_usable(hops[n], ports[n], previous) and (
-            best == NO_HOP or count < fewest or (count == fewest and hops[n].cost < cost)
+            best == NO_PORT or count < fewest or (count == fewest and hops[n].cost < cost)
         ):
             best, fewest, cost = n, count, hops[n].cost
     return best

@@ -51,6 +51,8 @@ def couple(plane: ControlPlane, flows: Records[TcpFlow], each_bps: Floats) -> Fl
 def _tell_shares(plane: ControlPlane, flows: Records[TcpFlow], rates_bps: Floats) -> None:
     """Results place the offered load by the tunnels' shares, so these follow the subflows."""
     tables = plane.tables
-    tunnels = tables.entries["first_tunnel"][flows["row"], flows["source"]] + flows["subflow"]
+    tunnels = (
+        tables.entries["first_tunnel"][flows["destination"], flows["source"]] + flows["subflow"]
+    )
     carried_bps = np.bincount(tunnels, rates_bps, len(tables.tunnels))
     plane.weigh_tunnels(carried_bps + tables.tunnels["share"] / WHOLE)

@@ -13,7 +13,7 @@ def set_links(world: World) -> None:
     ports = world.tables.ports
     # A twin shares the fate of its link.
     up = np.where(ports["link"] == NO_LINK, ports["up"][ports["back"]], ports["up"])
-    world.queues["up"][world.channel_of_hop] = up
+    world.queues["up"][world.channel_of_port] = up
     world.channels["calm_ps"] = -1
     world.tables.entries["changed"] = True
     world.run[0].links_changed = True

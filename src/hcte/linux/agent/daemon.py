@@ -48,8 +48,8 @@ class Configured:
     def _assign(self) -> None:
         if (overlaps := self._watch.overlaps) is not self._overlaps:
             self._overlaps, left = overlaps, overlaps.overruled
-            rows = [[p for p in own if p not in left] for own in self._steering.site.prefixes]
-            self._steering.assignment = rows, overlaps.within | left
+            prefixes = [[p for p in own if p not in left] for own in self._steering.site.prefixes]
+            self._steering.assignment = prefixes, overlaps.within | left
 
     def leave(self) -> None:
         self._steering.say_goodbye()

@@ -17,14 +17,14 @@ def dry_run(path: Path) -> str:
     site = site_for_all(config, path.parent / config.frr) if config.igp else load_site(path)
     layout, state = KernelLayout(site), State(site, site.start_driver())
     objects: list[KernelObject] = [*layout.throws(), *[layout.black_hole()] * layout.is_pinned]
-    for hop in range(len(site.links)):
-        objects += layout.gateways(hop, 0)
+    for port in range(len(site.links)):
+        objects += layout.gateways(port, 0)
     for route in state.routes:
-        if prefixes := layout.prefixes[route.row]:
+        if prefixes := layout.prefixes[route.destination]:
             route.trusted.update(range(len(route.hops)))
             weights = layout.weights(route, state)
-            objects += layout.groups(route.row, weights)
-            objects += layout.routes(route.row, weights, prefixes)
+            objects += layout.groups(route.destination, weights)
+            objects += layout.routes(route.destination, weights, prefixes)
     objects += layout.rules()
     commands = "".join(f"{item} protocol {protocol_for(item, config)}\n" for item in objects)
     return f"{commands}nft -f - <<'END'\n{ruleset(layout)}END\n"

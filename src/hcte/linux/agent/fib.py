@@ -17,7 +17,7 @@ from hcte.linux.agent.objects import (
 from hcte.linux.agent.state import Split, State
 from hcte.linux.interfaces import Interface, Prefix
 
-_NO_ROW = -1
+_NO_DESTINATION = -1
 _log = logging.getLogger("hcte.agent")
 
 
@@ -26,31 +26,33 @@ class Fib:
 
     def __init__(self, layout: KernelLayout, claim: Claim) -> None:
         self._layout, self._claim = layout, claim
-        # What the kernel holds. Gateways, rules and exceptions belong to no row.
+        # What the kernel holds. Gateways, rules and exceptions belong to no destination.
         self._nexthops: defaultdict[int, dict[int, Gateway | NextHopGroup]] = defaultdict(dict)
         self._routes: defaultdict[int, set[KernelRoute]] = defaultdict(set)
         self._rules: list[Rule] = []
-        # By row: what its groups were made from, and its routes.
+        # By destination: what its groups were made from, and its routes.
         self._grouped: dict[int, Weights] = {}
         self._routed: dict[int, Weights] = {}
         self._lost: list[KernelRoute] = []  # went with their groups, and return unchanged
 
     def take_over(self, interfaces: dict[str, Interface]) -> dict[int, Split]:
-        """Read what an earlier agent left, and return its splits by row."""
+        """Read what an earlier agent left, and return its splits by destination."""
         self._hold(self._claim.read(interfaces, exclusive=True), routes=True)
         if not self._fits(interfaces):
             _log.warning("The kernel's state stems from another configuration. Replacing it.")
             self._claim.clear()
             self._hold([], routes=True)
         inherited = {}
-        for row, routes in self._routes.items():
+        for destination, routes in self._routes.items():
             for route in routes:
                 if route.kind == UNICAST and route.table == self._layout.tables[0]:
-                    group = self._nexthops[row].get(route.nexthop)
+                    group = self._nexthops[destination].get(route.nexthop)
                     members = (
                         group.members if isinstance(group, NextHopGroup) else [(route.nexthop, 1)]
                     )
-                    inherited[row] = [(self._layout.hop_of(n), weight) for n, weight in members]
+                    inherited[destination] = [
+                        (self._layout.port_of(n), weight) for n, weight in members
+                    ]
         return inherited
 
     def refresh(self, interfaces: dict[str, Interface], state: State, *, routes: bool) -> int:
@@ -66,7 +68,7 @@ class Fib:
         for hop, neighbor in enumerate(layout.site.neighbors):
             if state.adjacencies[hop].has_carrier:
                 nexthops += layout.gateways(hop, interfaces[neighbor.interface].ifindex)
-        held = self._nexthops[_NO_ROW]
+        held = self._nexthops[_NO_DESTINATION]
         added: list[KernelObject] = [hop for hop in nexthops if held.get(hop.id) != hop]
         held.update((hop.id, hop) for hop in nexthops)
         removed: list[KernelObject] = []
@@ -82,28 +84,30 @@ class Fib:
         added: list[KernelObject] = []
         removed: list[KernelObject] = []
         self._plan_exceptions(added, removed)
-        for row, weights in self._routed.items():
-            if before[row] != layout.prefixes[row]:
-                old, new = set(before[row]), set(layout.prefixes[row])
-                lost, gained = (layout.routes(row, weights, own) for own in (old - new, new - old))
-                self._routes[row].difference_update(lost)
-                self._routes[row].update(gained)
+        for destination, weights in self._routed.items():
+            if before[destination] != layout.prefixes[destination]:
+                old, new = set(before[destination]), set(layout.prefixes[destination])
+                lost, gained = (
+                    layout.routes(destination, weights, own) for own in (old - new, new - old)
+                )
+                self._routes[destination].difference_update(lost)
+                self._routes[destination].update(gained)
                 added += gained
                 # From the far end, so that a neighbour's packets never fall through to table 0.
                 removed += reversed(lost)
-        kept = set(added)  # of a prefix that moves to another row
+        kept = set(added)  # of a prefix that moves to another destination
         self._claim.change(added, [route for route in removed if route not in kept])
 
     def write(self, state: State) -> None:
-        """Install the rows that have changed."""
+        """Install the destinations that have changed."""
         added: list[KernelObject] = []
         removed: list[KernelObject] = []
-        for row in state.changed:
-            route = state.routes[row]
+        for destination in state.changed:
+            route = state.routes[destination]
             if route.view is not None and not route.is_own:
                 weights = self._layout.weights(route, state)
-                if weights != self._grouped.get(row):
-                    self._plan(row, weights, added, removed)
+                if weights != self._grouped.get(destination):
+                    self._plan(destination, weights, added, removed)
         if state.changed:
             # Groups go first, as they are few and repair most. Rules go last, to full tables.
             added.sort(key=lambda item: isinstance(item, KernelRoute))
@@ -114,24 +118,36 @@ class Fib:
             self._claim.change(added, removed)
 
     def _plan(
-        self, row: int, weights: Weights, added: list[KernelObject], removed: list[KernelObject]
+        self,
+        destination: int,
+        weights: Weights,
+        added: list[KernelObject],
+        removed: list[KernelObject],
     ) -> None:
-        layout, self._grouped[row] = self._layout, weights
-        groups, held = layout.groups(row, weights), self._nexthops[row]
+        layout, self._grouped[destination] = self._layout, weights
+        groups, held = layout.groups(destination, weights), self._nexthops[destination]
         added += [group for group in groups if held.get(group.id) != group]
-        self._nexthops[row] = {group.id: group for group in groups}
-        if row not in self._routed or layout.shape(self._routed[row]) != layout.shape(weights):
-            routes, self._routed[row] = layout.routes(row, weights, layout.prefixes[row]), weights
-            added += [route for route in routes if route not in self._routes[row]]
+        self._nexthops[destination] = {group.id: group for group in groups}
+        if destination not in self._routed or layout.shape(
+            self._routed[destination]
+        ) != layout.shape(weights):
+            routes, self._routed[destination] = (
+                layout.routes(destination, weights, layout.prefixes[destination]),
+                weights,
+            )
+            added += [route for route in routes if route not in self._routes[destination]]
             replaced = {route[:3] for route in routes}
-            removed += [route for route in self._routes[row] if route[:3] not in replaced]
-            self._routes[row] = set(routes)
-        removed += [group for n, group in held.items() if n not in self._nexthops[row]]
+            removed += [route for route in self._routes[destination] if route[:3] not in replaced]
+            self._routes[destination] = set(routes)
+        removed += [group for n, group in held.items() if n not in self._nexthops[destination]]
 
     def _plan_exceptions(self, added: list[KernelObject], removed: list[KernelObject]) -> None:
-        held, self._routes[_NO_ROW] = self._routes[_NO_ROW], set(self._layout.throws())
-        added += self._routes[_NO_ROW] - held
-        removed += held - self._routes[_NO_ROW]
+        held, self._routes[_NO_DESTINATION] = (
+            self._routes[_NO_DESTINATION],
+            set(self._layout.throws()),
+        )
+        added += self._routes[_NO_DESTINATION] - held
+        removed += held - self._routes[_NO_DESTINATION]
 
     def _count(self) -> int:
         return len(self._rules) + sum(map(len, (*self._nexthops.values(), *self._routes.values())))
@@ -148,32 +164,33 @@ class Fib:
             self._lost.clear()
         for item in found:
             if isinstance(item, Gateway | NextHopGroup):
-                self._nexthops[layout.row_of_group(item.id)][item.id] = item
+                self._nexthops[layout.destination_of_group(item.id)][item.id] = item
                 gone.discard(item.id)
             elif isinstance(item, KernelRoute):
-                self._routes[layout.row_of.get(item.prefix, _NO_ROW)].add(item)
-        for row, held in self._routes.items():
+                self._routes[layout.destination_of.get(item.prefix, _NO_DESTINATION)].add(item)
+        for destination, held in self._routes.items():
             if gone and (lost := [route for route in held if route.nexthop in gone]):
                 if layout.is_pinned:
                     self._lost += lost
-                else:  # they may name a gateway that stays away, so the row is planned anew
+                else:  # they may name a gateway that stays away, so the destination is planned anew
                     held.difference_update(lost)
-                    self._routed.pop(row, None)
+                    self._routed.pop(destination, None)
 
     def _fits(self, interfaces: dict[str, Interface]) -> bool:
         """Whether ids and tables still mean what they meant to the agent that made them."""
         layout = self._layout
         gateways = {
             gateway
-            for hop, neighbor in enumerate(layout.site.neighbors)
-            for gateway in layout.gateways(hop, interfaces[neighbor.interface].ifindex)
+            for port, neighbor in enumerate(layout.site.neighbors)
+            for gateway in layout.gateways(port, interfaces[neighbor.interface].ifindex)
         }
         return (
             set(self._rules) <= set(layout.rules())
-            and set(self._nexthops[_NO_ROW].values()) <= gateways
+            and set(self._nexthops[_NO_DESTINATION].values()) <= gateways
             and all(
-                row != _NO_ROW and layout.row_of_group(route.nexthop) in (row, _NO_ROW)
-                for row, routes in self._routes.items()
+                destination != _NO_DESTINATION
+                and layout.destination_of_group(route.nexthop) in (destination, _NO_DESTINATION)
+                for destination, routes in self._routes.items()
                 for route in routes
                 if route.kind == UNICAST
             )

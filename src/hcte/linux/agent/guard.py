@@ -13,67 +13,67 @@ destination, until that neighbour has announced the same view as its own.
 
 from typing import NamedTuple
 
-from hcte.control.tables import NO_HOP
+from hcte.control.tables import NO_PORT
 from hcte.linux.agent.state import AgentRoute, State
-from hcte.linux.agent.wire import HELLO, READY, ROWS_PER_VIEW, VIEW, Message
+from hcte.linux.agent.wire import DESTINATIONS_PER_VIEW, HELLO, READY, VIEW, Message
 
 
 class View(NamedTuple):
     """This router's next hops, computed for some link states."""
 
     digest: bytes
-    cheapest: list[int]  # by row
-    costs: list[list[int]]  # by row and hop
-    allowed: list[list[bool]]  # by row and hop
+    cheapest: list[int]  # by destination
+    costs: list[list[int]]  # by destination and port
+    allowed: list[list[bool]]  # by destination and port
 
 
 class Guard:
     def __init__(self, state: State) -> None:
         self.state = state
         self._view: View | None = None
-        # By hop and first row: what the neighbour last announced.
+        # By port and first destination: what the neighbour last announced.
         self._announced: list[dict[int, tuple[bytes, int]]] = [{} for _ in state.adjacencies]
         for route in state.routes:
             route.doubted.update(range(len(route.hops)))
 
     def presume(self, digest: bytes) -> None:
         """All agents start at once, with these link states and nothing from an earlier life."""
-        firsts = range(0, len(self.state.routes), ROWS_PER_VIEW)
+        firsts = range(0, len(self.state.routes), DESTINATIONS_PER_VIEW)
         self._announced = [dict.fromkeys(firsts, (digest, -1)) for _ in self._announced]
         for route in self.state.routes:
             route.doubted.clear()
 
-    def lacks_ranks(self, hop: int) -> bool:
+    def lacks_ranks(self, port: int) -> bool:
         """Whether the neighbour must remind this router of its ranks before using it."""
         return False
 
     def take_over(self, now_s: float) -> None:
         """The neighbours have been heard, or waited for."""
 
-    def greet(self, hop: int) -> None:
+    def greet(self, port: int) -> None:
         """Add to a hello."""
         if self._view is None:
             return
         routes, digest = self.state.routes, self._view.digest
-        for first in range(0, len(routes), ROWS_PER_VIEW):
-            part = routes[first : first + ROWS_PER_VIEW]
+        for first in range(0, len(routes), DESTINATIONS_PER_VIEW):
+            part = routes[first : first + DESTINATIONS_PER_VIEW]
             switched = sum((route.view == digest) << n for n, route in enumerate(part))
-            self.state.adjacencies[hop].outbox[VIEW].append((digest, first, switched))
+            self.state.adjacencies[port].outbox[VIEW].append((digest, first, switched))
 
-    def receive(self, hop: int, message: Message, now_s: float) -> None:
+    def receive(self, port: int, message: Message, now_s: float) -> None:
         # One that is not ready may have restarted, and what it announced before is then void.
         if any(not flags & READY for flags, _ in message.get(HELLO, ())):
-            self._announced[hop].clear()
-        announced = {first: (digest, rows) for digest, first, rows in message.get(VIEW, ())}
-        if not announced.items() <= self._announced[hop].items():
-            self._announced[hop].update(announced)
+            self._announced[port].clear()
+        announced = {first: (digest, switched) for digest, first, switched in message.get(VIEW, ())}
+        if not announced.items() <= self._announced[port].items():
+            self._announced[port].update(announced)
             self._follow_neighbors(now_s)
 
     def links_changed(self, now_s: float) -> None:
         self.state.ports["up"] = [adjacency.up for adjacency in self.state.adjacencies]
         for route in self.state.routes:
             if route.view is not None:
-                self.state.tell_links_changed(route.row, now_s)
+                self.state.tell_links_changed(route.destination, now_s)
 
     def adopt(self, view: View, now_s: float) -> None:
         self._view = view
@@ -83,7 +83,7 @@ class Guard:
         """Whether every reachable destination is routed by these link states."""
         view = self._view
         return (view is not None and view.digest == digest) and all(
-            route.view == digest or view.cheapest[route.row] == NO_HOP
+            route.view == digest or view.cheapest[route.destination] == NO_PORT
             for route in self.state.routes
         )
 
@@ -92,19 +92,21 @@ class Guard:
             return
         switched = False
         for route in self.state.routes:
-            cheapest = view.cheapest[route.row]
+            cheapest = view.cheapest[route.destination]
             # Without a new route the old one stays, in case only an agent is gone.
-            may_switch = cheapest != NO_HOP and self._uses(cheapest, route.row, view.digest)
+            may_switch = cheapest != NO_PORT and self._uses(
+                cheapest, route.destination, view.digest
+            )
             if route.view != view.digest and may_switch:
                 self._switch(route, view, now_s)
                 route.trusted.clear()
                 switched = True
             if route.view is not None:
                 for n in range(len(route.hops)):
-                    if n not in route.trusted and self._uses(n, route.row, route.view):
+                    if n not in route.trusted and self._uses(n, route.destination, route.view):
                         route.trusted.add(n)
                         route.doubted.discard(n)
-                        self.state.changed.add(route.row)
+                        self.state.changed.add(route.destination)
         if switched:
             for n in range(len(self.state.adjacencies)):
                 self.state.adjacencies[n].outbox.pop(VIEW, None)
@@ -112,12 +114,17 @@ class Guard:
 
     def _switch(self, route: AgentRoute, view: View, now_s: float) -> None:
         route.view = view.digest
-        route.hops["cost"], route.hops["listed"] = view.costs[route.row], view.allowed[route.row]
-        self.state.driver.routes_changed(now_s, self.state.scope(route.row))
-        self.state.changed.add(route.row)
+        route.hops["cost"], route.hops["listed"] = (
+            view.costs[route.destination],
+            view.allowed[route.destination],
+        )
+        self.state.driver.routes_changed(now_s, self.state.scope(route.destination))
+        self.state.changed.add(route.destination)
 
-    def _uses(self, hop: int, row: int, digest: bytes) -> bool:
-        if self.state.adjacencies[hop].neighbor == self.state.site.destinations[row]:
+    def _uses(self, port: int, destination: int, digest: bytes) -> bool:
+        if self.state.adjacencies[port].neighbor == self.state.site.destinations[destination]:
             return True
-        announced, rows = self._announced[hop].get(row - row % ROWS_PER_VIEW, (None, 0))
-        return announced == digest and bool(rows >> row % ROWS_PER_VIEW & 1)
+        announced, switched = self._announced[port].get(
+            destination - destination % DESTINATIONS_PER_VIEW, (None, 0)
+        )
+        return announced == digest and bool(switched >> destination % DESTINATIONS_PER_VIEW & 1)

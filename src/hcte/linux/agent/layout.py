@@ -19,7 +19,7 @@ from hcte.linux.interfaces import Prefix
 # By table: hops and weights. A table that is left out forwards as table 0 does.
 Weights = dict[int, tuple[tuple[int, int], ...]]
 
-# Ids come in blocks: one of gateways, and one of groups for each row.
+# Ids come in blocks: one of gateways, and one of groups for each destination.
 _BLOCK = 2 * (MAX_NEIGHBORS + 1)
 
 
@@ -42,8 +42,8 @@ class KernelLayout:
         self.site, self.ids = site, reserved_ids(site.config.kernel)
         self.tables = reserved_tables(site.config.kernel)[: len(site.links) + 1]
         self._total = _total_weight()
-        # A row may have thousands of BGP's prefixes. So beside an IGP each table has a group for
-        # each row, and no change of next hops touches a route.
+        # A destination may have thousands of BGP's prefixes. So beside an IGP each table has a group for
+        # each destination, and no change of next hops touches a route.
         self.is_pinned = bool(site.config.igp)
         self.mark = site.config.kernel.mark if site.config.igp else 0  # that of the lease
         self._versions = [
@@ -53,15 +53,23 @@ class KernelLayout:
         self.assign(site.prefixes, ())
 
     def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
-        """Give each row its prefixes. `others` stay with `main`, even within one of those."""
+        """Give each destination its prefixes. `others` stay with `main`, even within one of those."""
         own = [n for n, router in enumerate(self.site.destinations) if router == self.site.router]
-        self.prefixes = [[] if row in own else listed for row, listed in enumerate(prefixes)]
-        self.row_of = {prefix: row for row, listed in enumerate(self.prefixes) for prefix in listed}
-        index = PrefixIndex(self.row_of)
+        self.prefixes = [
+            [] if destination in own else listed for destination, listed in enumerate(prefixes)
+        ]
+        self.destination_of = {
+            prefix: destination
+            for destination, listed in enumerate(self.prefixes)
+            for prefix in listed
+        }
+        index = PrefixIndex(self.destination_of)
         self.exceptions = [
             near
-            for near in dict.fromkeys([*(p for row in own for p in prefixes[row]), *others])
-            if near not in self.row_of and index.of(near)
+            for near in dict.fromkeys(
+                [*(p for destination in own for p in prefixes[destination]), *others]
+            )
+            if near not in self.destination_of and index.of(near)
         ]
 
     def rules(self) -> list[Rule]:
@@ -76,10 +84,10 @@ class KernelLayout:
     def throws(self) -> list[KernelRoute]:
         return [KernelRoute(t, prefix, THROW) for t in self.tables for prefix in self.exceptions]
 
-    def gateways(self, hop: int, ifindex: int) -> list[Gateway]:
-        neighbor = self.site.neighbors[hop]
+    def gateways(self, port: int, ifindex: int) -> list[Gateway]:
+        neighbor = self.site.neighbors[port]
         return [
-            Gateway(self._id(0, hop, address.version), address, neighbor.interface, ifindex)
+            Gateway(self._id(0, port, address.version), address, neighbor.interface, ifindex)
             for address in neighbor.addresses
             if address.version in self.site.versions
         ]
@@ -88,10 +96,10 @@ class KernelLayout:
         """The one member of a group whose table has no next hop."""
         return NextHopGroup(self._id(0, MAX_NEIGHBORS, 4), ())
 
-    def hop_of(self, gateway: int) -> int:
+    def port_of(self, gateway: int) -> int:
         return (gateway - self.ids.start) // 2
 
-    def row_of_group(self, group: int) -> int:
+    def destination_of_group(self, group: int) -> int:
         """-1 for a gateway."""
         return (group - self.ids.start) // _BLOCK - 1
 
@@ -106,7 +114,7 @@ class KernelLayout:
             elif table - 1 in route.doubted:
                 # Only a hop to the destination itself is sure not to lead back.
                 last, others = (
-                    self.site.destinations[route.row],
+                    self.site.destinations[route.destination],
                     state.split(route, adjacency.neighbor),
                 )
                 weights[table] = self._rounded(
@@ -132,18 +140,20 @@ class KernelLayout:
     def _is_group(self, members: tuple[tuple[int, int], ...]) -> bool:
         return self.is_pinned or len(members) > 1
 
-    def groups(self, row: int, weights: Weights) -> list[NextHopGroup]:
+    def groups(self, destination: int, weights: Weights) -> list[NextHopGroup]:
         return [
             NextHopGroup(
-                self._id(row + 1, table, version),
-                tuple([(self._id(0, hop, version), weight) for hop, weight in members]),
+                self._id(destination + 1, table, version),
+                tuple([(self._id(0, port, version), weight) for port, weight in members]),
             )
             for table, members in weights.items()
             if self._is_group(members)
-            for version in self._versions[row]
+            for version in self._versions[destination]
         ]
 
-    def routes(self, row: int, weights: Weights, prefixes: Iterable[Prefix]) -> list[KernelRoute]:
+    def routes(
+        self, destination: int, weights: Weights, prefixes: Iterable[Prefix]
+    ) -> list[KernelRoute]:
         """Without an IGP, unreachable ones keep `main` from sending a packet back."""
         routes = []
         for prefix in prefixes:
@@ -152,7 +162,9 @@ class KernelLayout:
                 like = n if n in weights else 0
                 members = weights[like]
                 if members:
-                    place = (row + 1, like) if self._is_group(members) else (0, members[0][0])
+                    place = (
+                        (destination + 1, like) if self._is_group(members) else (0, members[0][0])
+                    )
                     routes.append(
                         KernelRoute(table, prefix, nexthop=self._id(*place, prefix.version))
                     )

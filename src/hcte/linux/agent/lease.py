@@ -10,7 +10,7 @@ from hcte.linux.agent.layout import KernelLayout
 from hcte.linux.netlink import CREATE, NETFILTER, Netlink, Request, attribute
 
 TABLE = "hcte_agent"
-ROWS = "rows"  # the map from an address to its row's chain
+DESTINATIONS = "rows"  # the map from an address to its destination's chain
 
 _NEW_ELEMENTS, _DELETE_ELEMENTS = 10 << 8 | 12, 10 << 8 | 14
 _INET, _IPV4 = b"\1\0\0\0", b"\2"
@@ -26,46 +26,46 @@ class Lease:
         timeout = attribute(_TIMEOUT, round(duration_s * 1000).to_bytes(8))
         element = attribute(_ELEMENT | _NESTED, key + timeout)
         self._elements = attribute(_ELEMENTS | _NESTED, element)
-        self.rows: frozenset[int] = frozenset()
+        self.destinations: frozenset[int] = frozenset()
 
     def close(self) -> None:
         self.hold(())
         self._netlink.close()
 
-    def hold(self, rows: Collection[int]) -> bool:
-        """Begin or renew the lease for these rows, and end it for all others.
+    def hold(self, destinations: Collection[int]) -> bool:
+        """Begin or renew the lease for these destinations, and end it for all others.
 
-        It fails if somebody has removed the table, and then no row has a lease.
+        It fails if somebody has removed the table, and then no destination has a lease.
         """
         requests = []
-        for row in self.rows.union(rows):
-            named = _INET + attribute(_TABLE, TABLE) + attribute(_SET, _set_of(row))
+        for destination in self.destinations.union(destinations):
+            named = _INET + attribute(_TABLE, TABLE) + attribute(_SET, _set_of(destination))
             requests.append(Request(_DELETE_ELEMENTS, 0, named))
-            if row in rows:
+            if destination in destinations:
                 requests.append(Request(_NEW_ELEMENTS, CREATE, named + self._elements))
         is_held = self._netlink.transact(requests)
-        self.rows = frozenset(rows if is_held else ())
+        self.destinations = frozenset(destinations if is_held else ())
         return is_held
 
 
-def verdict_of(row: int) -> str:
-    return f"goto row{row}"
+def verdict_of(destination: int) -> str:
+    return f"goto row{destination}"
 
 
 def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
-    """The part of the agent's table that marks packets. `elements` fill the map of rows."""
+    """The part of the agent's table that marks packets. `elements` fill the map of destinations."""
     site, bit = layout.site, layout.mark
-    for row in range(len(site.destinations)):
-        yield f"set {_set_of(row)} {{ type nf_proto; flags timeout; }}"
-        marking = f"meta nfproto @{_set_of(row)} meta mark set meta mark | {bit:#x}"
-        yield f"chain row{row} {{ {marking}; }}"
-    yield f"map {ROWS} {{ type ipv4_addr: verdict; flags interval;{elements} }}"
+    for destination in range(len(site.destinations)):
+        yield f"set {_set_of(destination)} {{ type nf_proto; flags timeout; }}"
+        marking = f"meta nfproto @{_set_of(destination)} meta mark set meta mark | {bit:#x}"
+        yield f"chain row{destination} {{ {marking}; }}"
+    yield f"map {DESTINATIONS} {{ type ipv4_addr: verdict; flags interval;{elements} }}"
     # The router's own packets are first routed by `main`, which gives them their source address.
     for kind, hook in (("filter", "prerouting"), ("route", "output")):
         yield f"chain mark_{hook} {{"
         yield f"  type {kind} hook {hook} priority 100;"
         yield from (f"  ip saddr {source} accept" for source in site.unsteered_sources)
-        yield from (f"  ip daddr vmap @{ROWS}", "}")
+        yield from (f"  ip daddr vmap @{DESTINATIONS}", "}")
     # Once a packet is routed, firewalls and shapers must find the mark as it was.
     for hook in ("forward", "postrouting"):
         yield f"chain unmark_{hook} {{"
@@ -73,5 +73,5 @@ def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
         yield from (f"  meta mark set meta mark & {~bit & 0xFFFFFFFF:#x}", "}")
 
 
-def _set_of(row: int) -> str:
-    return f"lease{row}"
+def _set_of(destination: int) -> str:
+    return f"lease{destination}"

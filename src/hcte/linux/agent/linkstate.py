@@ -43,8 +43,8 @@ class LinkStates:
         first, links = self._network.outgoing
         up = np.ones(len(links), dtype=np.bool_)
         for router, (_, down) in self._latest.items():
-            for hop, link in enumerate(links[first[router] : first[router + 1]]):
-                up[link] = not down >> hop & 1
+            for port, link in enumerate(links[first[router] : first[router + 1]]):
+                up[link] = not down >> port & 1
         return up & up[self._network.reverses]
 
     def _digest(self) -> bytes:

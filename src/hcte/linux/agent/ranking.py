@@ -17,7 +17,7 @@ class Ranking(Guard):
         super().__init__(state)
         assert state.driver.ranked
         ranks = state.driver.ranked.ranks
-        self._own, self._heard = ranks.own[:, state.site.router], ranks.heard[:, state.own_hops]
+        self._own, self._heard = ranks.own[:, state.site.router], ranks.heard[:, state.own_ports]
         self._unanswered = [set(range(len(state.routes))) for _ in state.adjacencies]
         self._in_charge = False
         for adjacency in state.adjacencies:
@@ -31,8 +31,8 @@ class Ranking(Guard):
             unanswered.clear()
             adjacency.admitted = True
 
-    def lacks_ranks(self, hop: int) -> bool:
-        return bool(self._unanswered[hop])
+    def lacks_ranks(self, port: int) -> bool:
+        return bool(self._unanswered[port])
 
     def take_over(self, now_s: float) -> None:
         self._in_charge = True
@@ -40,38 +40,38 @@ class Ranking(Guard):
             route.view = b""
         self.links_changed(now_s)
 
-    def greet(self, hop: int) -> None:
+    def greet(self, port: int) -> None:
         pass
 
-    def receive(self, hop: int, message: Message, now_s: float) -> None:
-        for row, rank, echo in message.get(RANKS, ()):
-            self._unanswered[hop].discard(row)
-            self._heard[row, hop] = max(self._heard[row, hop], rank)
-            if echo > self._own[row]:
-                self._own[row] = echo
+    def receive(self, port: int, message: Message, now_s: float) -> None:
+        for destination, rank, echo in message.get(RANKS, ()):
+            self._unanswered[port].discard(destination)
+            self._heard[destination, port] = max(self._heard[destination, port], rank)
+            if echo > self._own[destination]:
+                self._own[destination] = echo
                 if self._in_charge:
-                    self.state.tell_links_changed(row, now_s)
-        self._admit(hop)
+                    self.state.tell_links_changed(destination, now_s)
+        self._admit(port)
         # The controller reads its mail only at its tick, but a neighbour may ask at any time.
-        for row, rank, *_ in message.get(ADVERT, ()):
-            self._heard[row, hop] = max(self._heard[row, hop], rank)
+        for destination, rank, *_ in message.get(ADVERT, ()):
+            self._heard[destination, port] = max(self._heard[destination, port], rank)
         if any(flags & WANTS_RANKS for flags, _ in message.get(HELLO, ())):
-            ranks = zip(self._own.tolist(), self._heard[:, hop].tolist(), strict=True)
-            outbox = self.state.adjacencies[hop].outbox
-            outbox[RANKS] = [(row, *both) for row, both in enumerate(ranks)]
+            ranks = zip(self._own.tolist(), self._heard[:, port].tolist(), strict=True)
+            outbox = self.state.adjacencies[port].outbox
+            outbox[RANKS] = [(destination, *both) for destination, both in enumerate(ranks)]
 
     def links_changed(self, now_s: float) -> None:
         super().links_changed(now_s)
-        for hop in range(len(self.state.adjacencies)):
-            self._admit(hop)
+        for port in range(len(self.state.adjacencies)):
+            self._admit(port)
 
     def adopt(self, view: View, now_s: float) -> None:
         self._view = view
         for route in self.state.routes:
             self._switch(route, view, now_s)
 
-    def _admit(self, hop: int) -> None:
-        adjacency = self.state.adjacencies[hop]
-        if adjacency.up and not adjacency.admitted and not self.lacks_ranks(hop):
+    def _admit(self, port: int) -> None:
+        adjacency = self.state.adjacencies[port]
+        if adjacency.up and not adjacency.admitted and not self.lacks_ranks(port):
             adjacency.admitted = True
             self.state.changed.update(range(len(self.state.routes)))

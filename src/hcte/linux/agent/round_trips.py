@@ -20,9 +20,11 @@ class Survey:
     def __init__(self, state: State, controller: RankedController) -> None:
         self._controller = controller
         distances = state.driver.plane.next_hops.distance[:, state.site.router]
-        rows = np.flatnonzero((distances > 0) & (distances < UNREACHABLE))
-        self._rows: list[int] = rows[np.argsort(-distances[rows])[:_DESTINATIONS]].tolist()
-        self._least_s: dict[int, float] = {}  # by row
+        destinations = np.flatnonzero((distances > 0) & (distances < UNREACHABLE))
+        self._destinations: list[int] = destinations[
+            np.argsort(-distances[destinations])[:_DESTINATIONS]
+        ].tolist()
+        self._least_s: dict[int, float] = {}  # by destination
         self._sent_s: list[float] = []  # by round
         self._due_s = -math.inf
 
@@ -32,7 +34,7 @@ class Survey:
         return len(self._sent_s) - 1
 
     def due(self, now_s: float) -> list[int]:
-        """The rows to probe now. After the last round this tells the controller, and ends."""
+        """The destinations to probe now. After the last round this tells the controller, and ends."""
         if now_s < self._due_s:
             return []
         if len(self._sent_s) == _ROUNDS:
@@ -41,8 +43,8 @@ class Survey:
             return []
         self._sent_s.append(now_s)
         self._due_s = now_s + _ROUND_S
-        return self._rows
+        return self._destinations
 
-    def note_reply(self, row: int, number: int, now_s: float) -> None:
+    def note_reply(self, destination: int, number: int, now_s: float) -> None:
         round_trip_s = now_s - self._sent_s[number]
-        self._least_s[row] = min(self._least_s.get(row, math.inf), round_trip_s)
+        self._least_s[destination] = min(self._least_s.get(destination, math.inf), round_trip_s)

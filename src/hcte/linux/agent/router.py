@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from hcte.control.tables import NO_HOP, WHOLE
+from hcte.control.tables import NO_PORT, WHOLE
 from hcte.linux.agent.guard import Guard, View
 from hcte.linux.agent.linkstate import LinkReport, LinkStates
 from hcte.linux.agent.ranking import Ranking
@@ -58,42 +58,42 @@ class AgentRouter:
     def resume(self, earlier: Mapping[int, Split], now_s: float) -> None:
         """Take up splits from before a change of the network, as far as they are safe now."""
         self._set_shares(earlier)
-        for row in earlier:
-            self.state.tell_links_changed(row, now_s)
+        for destination in earlier:
+            self.state.tell_links_changed(destination, now_s)
 
     def _set_shares(self, splits: Mapping[int, Split]) -> None:
-        for row, split in splits.items():
-            hops, weights = self.state.routes[row].hops, dict(split)
+        for destination, split in splits.items():
+            hops, weights = self.state.routes[destination].hops, dict(split)
             total = sum(weights.values())
             for n, hop in enumerate(hops):
                 hop.share = weights.get(n, 0) * WHOLE // total
             hops[split[0][0]].share += WHOLE - sum(hop.share for hop in hops)
             if self.state.driver.ranked:
-                self.state.driver.ranked.resume(row, self.site.router)
+                self.state.driver.ranked.resume(destination, self.site.router)
 
     def leave(self) -> None:
         for adjacency in self.state.adjacencies:
             adjacency.outbox.clear()
         self.state.tell_all(HELLO, [(LEAVING, self.link_states.digest)])
 
-    def set_carrier(self, hop: int, has_carrier: bool, now_s: float) -> None:
-        adjacency = self.state.adjacencies[hop]
+    def set_carrier(self, port: int, has_carrier: bool, now_s: float) -> None:
+        adjacency = self.state.adjacencies[port]
         if has_carrier != adjacency.has_carrier:
             adjacency.has_carrier, adjacency.carrier_s = has_carrier, now_s
             adjacency.heard_s = adjacency.ready_s = self._hello_s = -math.inf
             self.state.changed.update(range(len(self.state.routes)))
 
-    def receive(self, hop: int, message: Message, now_s: float) -> None:
+    def receive(self, port: int, message: Message, now_s: float) -> None:
         self._flood(self.link_states.merge(message.get(LINKS, [])), now_s)
         for flags, digest in message.get(HELLO, ()):
-            self._receive_hello(hop, flags, digest, now_s)
+            self._receive_hello(port, flags, digest, now_s)
         if ADVERT in message:
             routes = self.state.routes
             message[ADVERT] = [
-                told for told in message[ADVERT] if hop not in routes[told[0]].excluded
+                told for told in message[ADVERT] if port not in routes[told[0]].excluded
             ]
-        self.guard.receive(hop, message, now_s)
-        self.signalling.receive(hop, message, now_s)
+        self.guard.receive(port, message, now_s)
+        self.signalling.receive(port, message, now_s)
 
     def advance(self, now_s: float) -> float:
         """Do what is due, and return the time at which to call again."""
@@ -147,8 +147,8 @@ class AgentRouter:
     def _hears(self, adjacency: AgentAdjacency, now_s: float) -> bool:
         return now_s < adjacency.heard_s + self.site.config.dead_after_s
 
-    def _receive_hello(self, hop: int, flags: int, digest: bytes, now_s: float) -> None:
-        adjacency = self.state.adjacencies[hop]
+    def _receive_hello(self, port: int, flags: int, digest: bytes, now_s: float) -> None:
+        adjacency = self.state.adjacencies[port]
         if not self._hears(adjacency, now_s):
             self._hello_s = -math.inf
         adjacency.heard_s = now_s
@@ -191,18 +191,18 @@ class AgentRouter:
             self.guard.adopt(view, now_s)
 
     def view(self, digest: bytes, up: Flags) -> View:
-        links, rows = self.site.links, len(self.site.destinations)
-        cheapest, shape = np.full(rows, NO_HOP), (rows, len(links))
+        links, destination_count = self.site.links, len(self.site.destinations)
+        cheapest, shape = np.full(destination_count, NO_PORT), (destination_count, len(links))
         costs, allowed = np.zeros(shape, np.int64), np.zeros(shape, np.bool_)
         for part, found in self._next_hops(up):
             firsts = found.cheapest[:, self.site.router]
-            cheapest[part] = [links.index(link) if link >= 0 else NO_HOP for link in firsts]
+            cheapest[part] = [links.index(link) if link >= 0 else NO_PORT for link in firsts]
             costs[part], allowed[part] = found.cost[:, links], found.allowed[:, links]
         _log.info("Computed next hops, with %d of the network's links down.", (~up).sum() // 2)
         return View(digest, cheapest.tolist(), costs.tolist(), allowed.tolist())
 
     def _next_hops(self, up: Flags) -> Iterator[tuple[Integers, NextHops]]:
-        """For some rows at a time. Each keeps to the routers that steer it."""
+        """For some destinations at a time. Each keeps to the routers that steer it."""
         plane, network, steering = (
             self.state.driver.plane,
             self.site.network,
@@ -212,7 +212,10 @@ class AgentRouter:
             steering = np.ones((len(self.site.destinations), len(network.routers)), np.bool_)
         kinds, kind_of = np.unique(steering, axis=0, return_inverse=True)
         for kind, steers in enumerate(kinds):
-            rows = np.flatnonzero(kind_of == kind)
+            destinations = np.flatnonzero(kind_of == kind)
             usable = up & steers[network.tails] & steers[network.heads]
             is_known = usable.all() and len(kinds) == 1
-            yield rows, plane.next_hops if is_known else plane.compute_next_hops(usable, rows)
+            yield (
+                destinations,
+                plane.next_hops if is_known else plane.compute_next_hops(usable, destinations),
+            )

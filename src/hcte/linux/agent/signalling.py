@@ -6,7 +6,7 @@ import secrets
 import numpy as np
 
 from hcte.control.forwarding import has_alternative, note_mark, primary
-from hcte.control.tables import NO_HOP, NOBODY
+from hcte.control.tables import NO_PORT, NOBODY
 from hcte.linux.agent.round_trips import Survey
 from hcte.linux.agent.state import AgentRoute, State
 from hcte.linux.agent.wire import ADVERT, MARK, PROBE, REPLY, Message
@@ -19,10 +19,10 @@ class Signalling:
     def __init__(self, state: State) -> None:
         self._state, self._driver = state, state.driver
         self._plane = state.driver.plane
-        self._marked: set[tuple[int, int]] = set()  # rows and hops, from downstream
+        self._marked: set[tuple[int, int]] = set()  # destinations and hops, from downstream
         # Starts anywhere, so that a reply to an earlier life matches nothing.
         self._token = secrets.randbits(32)
-        # By token: the row, the hop out, the hop in, and the token or tag to answer with.
+        # By token: the destination, the hop out, the hop in, and the token or tag to answer with.
         self._probes: dict[int, tuple[int, int, int, int]] = {}
         self._older_probes = self._probes.copy()
         self._forget_s = 0.0
@@ -64,55 +64,62 @@ class Signalling:
             self._state.entries["changed"] = False
             self._send_messages()
 
-    def receive(self, hop: int, message: Message, now_s: float) -> None:
+    def receive(self, port: int, message: Message, now_s: float) -> None:
         if self._driver.plane.message:
-            messages, sender = self._plane.messages, self._state.ports[hop].back
-            for row, *fields in message.get(ADVERT, ()):
-                messages.inbox[row, sender], messages.arrived[row, sender] = tuple(fields), True
+            messages, sender = self._plane.messages, self._state.ports[port].back
+            for destination, *fields in message.get(ADVERT, ()):
+                messages.inbox[destination, sender], messages.arrived[destination, sender] = (
+                    tuple(fields),
+                    True,
+                )
                 self._has_messages = True
         if self._driver.needs.probes:
-            self._marked.update((row, hop) for (row,) in message.get(MARK, ()))
+            self._marked.update((destination, port) for (destination,) in message.get(MARK, ()))
         if self._driver.needs.probes or self._survey:
-            for row, token, hops_left in message.get(PROBE, ()):
-                self._pass_probe(self._state.routes[row], hop, token, hops_left)
+            for destination, token, hops_left in message.get(PROBE, ()):
+                self._pass_probe(self._state.routes[destination], port, token, hops_left)
             for token, price in message.get(REPLY, ()):
-                self._pass_reply(hop, token, price, now_s)
+                self._pass_reply(port, token, price, now_s)
 
     def _send_messages(self) -> None:
-        messages, own = self._plane.messages, self._state.own_hops
+        messages, own = self._plane.messages, self._state.own_ports
         was_read, self._has_messages = self._has_messages, bool(messages.posted[:, own].any())
         if not (was_read or self._has_messages):
             return
-        for hop, adjacency in enumerate(self._state.adjacencies, own.start):
-            rows = np.flatnonzero(messages.posted[:, hop])
+        for port, adjacency in enumerate(self._state.adjacencies, own.start):
+            destinations = np.flatnonzero(messages.posted[:, port])
             letters = zip(
-                rows.tolist(), np.asarray(messages.outbox[:, hop][rows]).tolist(), strict=True
+                destinations.tolist(),
+                np.asarray(messages.outbox[:, port][destinations]).tolist(),
+                strict=True,
             )
-            if len(rows):
-                adjacency.outbox[ADVERT] += [(row, *fields) for row, fields in letters]
+            if len(destinations):
+                adjacency.outbox[ADVERT] += [
+                    (destination, *fields) for destination, fields in letters
+                ]
         messages.posted[:, own] = messages.arrived[:, self._state.ports["back"]] = False
 
     def _hand_marks(self) -> None:
         state, ports = self._state, self._state.ports
         congested = set(np.flatnonzero((ports["marks_per_s"] > 0) | ports["alarm"]).tolist())
         marked = dict.fromkeys(range(len(state.routes)), congested) if congested else {}
-        for row, hop in self._marked:
-            marked[row] = marked.get(row, set()) | {hop}
+        for destination, port in self._marked:
+            marked[destination] = marked.get(destination, set()) | {port}
         self._marked.clear()
-        for row, hops in marked.items():
-            if state.routes[row].view is not None:
-                self._handle_marks(state.routes[row], hops)
+        for destination, hops in marked.items():
+            if state.routes[destination].view is not None:
+                self._handle_marks(state.routes[destination], hops)
 
     def _handle_marks(self, route: AgentRoute, congested: set[int]) -> None:
         """Note those of the traffic that has an alternative here, and tell the rest's senders."""
         state = self._state
-        for inlet, traffic_bps in enumerate(state.traffic_bps[route.row]):
+        for inlet, traffic_bps in enumerate(state.traffic_bps[route.destination]):
             previous = state.previous_hops[inlet]
             if traffic_bps and any(n in congested for n, _ in state.split(route, previous)):
                 if has_alternative(route.hops, state.ports, previous):
                     note_mark(route.entry, previous)
                 elif previous != NOBODY:
-                    state.adjacencies[inlet - 1].outbox[MARK].append((route.row,))
+                    state.adjacencies[inlet - 1].outbox[MARK].append((route.destination,))
 
     def _forget_old_probes(self, now_s: float) -> None:
         if now_s >= self._forget_s:
@@ -121,43 +128,47 @@ class Signalling:
 
     def _time_round_trips(self, survey: Survey, now_s: float) -> None:
         self._forget_old_probes(now_s)
-        for row in survey.due(now_s):
-            hop = primary(self._state.routes[row].hops, self._state.ports, NOBODY)
-            if hop != NO_HOP:
-                self._send_probe(row, hop, _OWN, survey.round, _MAX_HOPS)
+        for destination in survey.due(now_s):
+            port = primary(self._state.routes[destination].hops, self._state.ports, NOBODY)
+            if port != NO_PORT:
+                self._send_probe(destination, port, _OWN, survey.round, _MAX_HOPS)
 
     def _send_probes(self, now_s: float) -> None:
         self._forget_old_probes(now_s)
-        probes, own = self._plane.tables.probes, self._state.own_hops
+        probes, own = self._plane.tables.probes, self._state.own_ports
         wanted, tags = probes["wanted"][:, own], probes["tag"][:, own]
-        for row, hop in np.argwhere(wanted).tolist():
-            self._send_probe(row, hop, _OWN, int(tags[row, hop]), _MAX_HOPS)
+        for destination, port in np.argwhere(wanted).tolist():
+            self._send_probe(destination, port, _OWN, int(tags[destination, port]), _MAX_HOPS)
         wanted[:] = False
 
-    def _send_probe(self, row: int, hop: int, hop_in: int, answer: int, hops_left: int) -> None:
+    def _send_probe(
+        self, destination: int, port: int, port_in: int, answer: int, hops_left: int
+    ) -> None:
         self._token = (self._token + 1) % 2**32
-        self._probes[self._token] = row, hop, hop_in, answer
-        self._state.adjacencies[hop].outbox[PROBE].append((row, self._token, hops_left))
+        self._probes[self._token] = destination, port, port_in, answer
+        self._state.adjacencies[port].outbox[PROBE].append((destination, self._token, hops_left))
 
-    def _pass_probe(self, route: AgentRoute, hop_in: int, token: int, hops_left: int) -> None:
-        sender, onward = self._state.adjacencies[hop_in], NO_HOP
+    def _pass_probe(self, route: AgentRoute, port_in: int, token: int, hops_left: int) -> None:
+        sender, onward = self._state.adjacencies[port_in], NO_PORT
         if route.view and hops_left:
             onward = primary(route.hops, self._state.ports, sender.neighbor)
-        if onward == NO_HOP:
+        if onward == NO_PORT:
             sender.outbox[REPLY].append((token, 0.0 if route.is_own else math.inf))
         else:
-            self._send_probe(route.row, onward, hop_in, token, hops_left - 1)
+            self._send_probe(route.destination, onward, port_in, token, hops_left - 1)
 
-    def _pass_reply(self, hop: int, token: int, price: float, now_s: float) -> None:
+    def _pass_reply(self, port: int, token: int, price: float, now_s: float) -> None:
         sent = self._probes.pop(token, None) or self._older_probes.pop(token, None)
-        if sent is None or sent[1] != hop:
+        if sent is None or sent[1] != port:
             return
         state = self._state
-        row, _, hop_in, answer = sent
-        price += state.ports[hop].price
-        if hop_in != _OWN:
-            state.adjacencies[hop_in].outbox[REPLY].append((answer, price))
+        destination, _, port_in, answer = sent
+        price += state.ports[port].price
+        if port_in != _OWN:
+            state.adjacencies[port_in].outbox[REPLY].append((answer, price))
         elif self._survey:
-            self._survey.note_reply(row, answer, now_s)
-        elif (probe := self._plane.tables.probes[row, state.own_hops.start + hop]).tag == answer:
+            self._survey.note_reply(destination, answer, now_s)
+        elif (
+            probe := self._plane.tables.probes[destination, state.own_ports.start + port]
+        ).tag == answer:
             probe.price, probe.answered = price, True

@@ -32,16 +32,16 @@ _log = logging.getLogger("hcte.agent")
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A hop is a position among the router's links. A row is a router that has prefixes."""
+    """A hop is a position among the router's links. A destination is a router that has prefixes."""
 
     config: Config
     network: Network
     router: int
-    links: list[int]  # by hop
-    neighbors: list[Neighbor]  # by hop
-    destinations: list[int]  # by row
-    prefixes: list[list[Prefix]]  # by row
-    # Beside an IGP: what sets this spell of steering apart from all others, and by row and
+    links: list[int]  # by port
+    neighbors: list[Neighbor]  # by port
+    destinations: list[int]  # by destination
+    prefixes: list[list[Prefix]]  # by destination
+    # Beside an IGP: what sets this spell of steering apart from all others, and by destination and
     # router, who steers.
     epoch: bytes = b""
     steering: Flags | None = None
@@ -91,15 +91,15 @@ class Site:
             driver.ranked.ranks.heard[:] = agreed.ranked.ranks.heard
         return driver
 
-    def most_bps(self, hop: int) -> float:
+    def most_bps(self, port: int) -> float:
         """The capacity that the configuration or the topology gives a link, whatever its shaper."""
-        neighbor = self.neighbors[hop]
+        neighbor = self.neighbors[port]
         if self.config.igp:
             return self.config.capacities.get(neighbor.interface, math.inf)
-        return neighbor.capacity_bps or float(self.network.capacities_bps[self.links[hop]])
+        return neighbor.capacity_bps or float(self.network.capacities_bps[self.links[port]])
 
-    def describe(self, hop: int) -> str:
-        return f"{self.neighbors[hop].router} on {self.neighbors[hop].interface}"
+    def describe(self, port: int) -> str:
+        return f"{self.neighbors[port].router} on {self.neighbors[port].interface}"
 
 
 def read_config(path: Path) -> Config:
@@ -130,17 +130,24 @@ def site_of(config: Config, network: Network) -> Site:
     for found in owners.values():
         _refuse_repeats("prefix", list(found))
     _refuse_repeats("interface", [neighbor.interface for neighbor in config.neighbors])
-    neighbors = _neighbors_by_hop(config, network, links)
-    rows = sorted(owners)
+    neighbors = _neighbors_by_port(config, network, links)
+    steered = sorted(owners)
     # All must aim a prefix of several routers at the same one. The others deliver what passes.
-    aims = {prefix: row for row in (*reversed(rows), router) for prefix in owners.get(row, ())}
-    prefixes = [[prefix for prefix in owners[row] if aims[prefix] == row] for row in rows]
-    site = Site(config, network, router, links, neighbors, rows, prefixes)
-    for hop, neighbor in enumerate(neighbors):
+    aims = {
+        prefix: destination
+        for destination in (*reversed(steered), router)
+        for prefix in owners.get(destination, ())
+    }
+    prefixes = [
+        [prefix for prefix in owners[destination] if aims[prefix] == destination]
+        for destination in steered
+    ]
+    site = Site(config, network, router, links, neighbors, steered, prefixes)
+    for port, neighbor in enumerate(neighbors):
         for version in site.versions:
             if neighbor.address(version) is None:
                 raise InputError(
-                    f"there are IPv{version} prefixes, but {site.describe(hop)} has no "
+                    f"there are IPv{version} prefixes, but {site.describe(port)} has no "
                     f"IPv{version} address. Add one to its `addresses`."
                 )
     return site
@@ -181,7 +188,7 @@ def _refuse_repeats(what: str, values: list[object]) -> None:
             raise InputError(f"the {what} {value} is given twice. Remove one.")
 
 
-def _neighbors_by_hop(config: Config, network: Network, links: list[int]) -> list[Neighbor]:
+def _neighbors_by_port(config: Config, network: Network, links: list[int]) -> list[Neighbor]:
     by_link = {}
     for neighbor in config.neighbors:
         network.number(neighbor.router)

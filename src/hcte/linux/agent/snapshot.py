@@ -47,13 +47,15 @@ def _route(route: AgentRoute, state: State) -> dict[str, Any]:
     site = state.site
     split = state.split(route, NOBODY) if route.view is not None else []
     total = sum(share for _, share in split)
-    decision = ranked.explain(route.row, site.router) if (ranked := state.driver.ranked) else None
+    decision = (
+        ranked.explain(route.destination, site.router) if (ranked := state.driver.ranked) else None
+    )
     for hop in decision["next_hops"] if decision else ():
         hop["interface"] = site.neighbors[site.links.index(hop.pop("link"))].interface
     return {
-        "destination": site.network.names[site.destinations[route.row]],
-        "traffic_bps": sum(state.traffic_bps[route.row]),
-        "diverted": state.driver.is_diverted(route.row, site.router),
+        "destination": site.network.names[site.destinations[route.destination]],
+        "traffic_bps": sum(state.traffic_bps[route.destination]),
+        "diverted": state.driver.is_diverted(route.destination, site.router),
         "decision": decision,
         "next_hops": [
             {

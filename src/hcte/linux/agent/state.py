@@ -10,7 +10,7 @@ import numpy as np
 from hcte.control.driver import Driver
 from hcte.control.forwarding import is_usable
 from hcte.control.plane import Scope
-from hcte.control.tables import NOBODY, WHOLE, Entry, Hop
+from hcte.control.tables import NOBODY, WHOLE, Entry, NextHop
 from hcte.linux.agent.pricing import set_rate
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.wire import Message
@@ -48,10 +48,10 @@ class AgentAdjacency:
 class AgentRoute:
     """One destination."""
 
-    row: int
+    destination: int
     is_own: bool
     entry: Entry
-    hops: Records[Hop]
+    hops: Records[NextHop]
     # The link states that its next hops stem from. Until it has one, the kernel is left as found.
     view: bytes | None = None
     trusted: set[int] = field(default_factory=set)  # hops that cannot lead into a loop
@@ -65,28 +65,31 @@ class State:
     def __init__(self, site: Site, driver: Driver) -> None:
         tables, router = driver.plane.tables, site.router
         self.site, self.driver = site, driver
-        self.own_hops = slice(int(tables.first_hop[router]), int(tables.first_hop[router + 1]))
-        self.ports, self.entries = tables.ports[self.own_hops], tables.entries[:, router]
+        self.own_ports = slice(int(tables.first_port[router]), int(tables.first_port[router + 1]))
+        self.ports, self.entries = tables.ports[self.own_ports], tables.entries[:, router]
         self.adjacencies = [AgentAdjacency(port.neighbor) for port in self.ports]
         for port, neighbor in zip(self.ports, site.neighbors, strict=True):
             if neighbor.capacity_bps is not None:
                 set_rate(port, neighbor.capacity_bps)
         self.routes = [
             AgentRoute(
-                row, destination == router, self.entries[row], tables.hops[row, self.own_hops]
+                destination,
+                target == router,
+                self.entries[destination],
+                tables.hops[destination, self.own_ports],
             )
-            for row, destination in enumerate(site.destinations)
+            for destination, target in enumerate(site.destinations)
         ]
         if site.steering is not None:
             excluded = ~(site.steering[:, [router]] & site.steering[:, self.ports["neighbor"]])
             for route, own in zip(self.routes, excluded, strict=True):
                 route.excluded.update(np.flatnonzero(own).tolist())
             if driver.ranked:
-                driver.ranked.exclude_ports(self.own_hops, excluded)
-        # By row: what arrives from elsewhere, and then by each hop's link.
+                driver.ranked.exclude_ports(self.own_ports, excluded)
+        # By destination: what arrives from elsewhere, and then by each hop's link.
         self.traffic_bps = [[0.0] * (len(site.links) + 1) for _ in self.routes]
         self.previous_hops = [NOBODY, *(adjacency.neighbor for adjacency in self.adjacencies)]
-        self.changed: set[int] = set()  # rows that the kernel may not have yet
+        self.changed: set[int] = set()  # destinations that the kernel may not have yet
 
     @property
     def interval_s(self) -> float:
@@ -98,12 +101,12 @@ class State:
         for adjacency in self.adjacencies:
             adjacency.outbox[kind] += records
 
-    def scope(self, row: int) -> Scope:
-        return Scope(self.driver.plane.managed, row, row + 1)
+    def scope(self, destination: int) -> Scope:
+        return Scope(self.driver.plane.managed, destination, destination + 1)
 
-    def tell_links_changed(self, row: int, now_s: float) -> None:
-        self.driver.links_changed(now_s, self.scope(row))
-        self.changed.add(row)
+    def tell_links_changed(self, destination: int, now_s: float) -> None:
+        self.driver.links_changed(now_s, self.scope(destination))
+        self.changed.add(destination)
 
     def split(self, route: AgentRoute, previous: int) -> Split:
         """Where the packets from a neighbour go: by the shares, or else by the cheapest hop."""
@@ -121,7 +124,10 @@ class State:
             ranks = self.driver.ranked.ranks
             if (safe & self.ports["up"]).any():
                 return []
-            safe = ranks.heard[route.row, self.own_hops] > ranks.own[route.row, self.site.router]
+            safe = (
+                ranks.heard[route.destination, self.own_ports]
+                > ranks.own[route.destination, self.site.router]
+            )
         return [
             n
             for n, adjacency in enumerate(self.adjacencies)

@@ -43,7 +43,7 @@ _SPEED_S = 1.0
 _QUIET_S = 2.0
 _log = logging.getLogger("hcte.agent")
 
-# The prefixes to steer by row, and those that stay with `main` even within one of them.
+# The prefixes to steer by destination, and those that stay with `main` even within one of them.
 Assignment = tuple[list[list[Prefix]], Collection[Prefix]]
 
 
@@ -66,22 +66,22 @@ class Steering:
         self.router = AgentRouter(site, stack.enter_context(ThreadPoolExecutor(1)))
         self._state = state = self.router.state
         self._channels = [
-            stack.enter_context(closing(open_channel(site, hop, host.key)))
-            for hop in range(len(site.links))
+            stack.enter_context(closing(open_channel(site, port_number, host.key)))
+            for port_number in range(len(site.links))
         ]
         # Beside an IGP, an agent that is slow must fall silent, since its lease runs out.
         interval_s = None if site.config.igp else site.config.keepalive_s
         self._keepalive = stack.enter_context(closing(KeepAlive(interval_s)))
         self._gauges = [
-            Gauge(port, site.config.queue_target_s, site.most_bps(hop))
-            for hop, port in enumerate(state.ports)
+            Gauge(port, site.config.queue_target_s, site.most_bps(port_number))
+            for port_number, port in enumerate(state.ports)
         ]
         self._layout = KernelLayout(site)
         self._fib = Fib(self._layout, host.claim)
         self.selector = stack.enter_context(selectors.EpollSelector())
         self.assignment: Assignment = site.prefixes, ()  # replace it to change it
         self._assigned: Assignment = self.assignment
-        self.written_rows: set[int] = set()  # in the latest pass
+        self.written_destinations: set[int] = set()  # in the latest pass
         # The kernel's latest objection, until it has taken all, and the time of its first.
         self.refusal, self.refused_s = "", 0.0
         self.is_held = False  # on the shortest paths
@@ -111,8 +111,8 @@ class Steering:
             _log.warning("%s", note)
         self._traffic = self._stack.enter_context(closing(TrafficCounters(self._layout)))
         self.selector.register(self._notices.socket, selectors.EVENT_READ)
-        for hop, channel in enumerate(self._channels):
-            self.selector.register(channel.socket, selectors.EVENT_READ, hop)
+        for port, channel in enumerate(self._channels):
+            self.selector.register(channel.socket, selectors.EVENT_READ, port)
         self._follow_links(*self._read_links())
         if together:
             self.is_held = True
@@ -141,9 +141,9 @@ class Steering:
             with self._keepalive.standing_in():
                 links = self._read_links()
             self._follow_links(*links)
-        for hop in [hop for hop in ready if hop is not None]:
-            for message in self._channels[hop].receive():
-                self.router.receive(hop, message, now_s)
+        for port in [port for port in ready if port is not None]:
+            for message in self._channels[port].receive():
+                self.router.receive(port, message, now_s)
         if self.is_held:
             self.router.presume_neighbors(now_s)
         wake_s = self.router.advance(now_s)
@@ -168,16 +168,16 @@ class Steering:
 
     def _follow_links(self, noticed: set[int] | None, interfaces: dict[str, Interface]) -> None:
         earlier, self._interfaces = self._interfaces, interfaces
-        for hop, neighbor in enumerate(self.site.neighbors):
+        for port, neighbor in enumerate(self.site.neighbors):
             was = earlier.get(neighbor.interface, _ABSENT)
             interface = interfaces.get(neighbor.interface, _ABSENT)
             # A link that was down only for a moment has lost its next hops too.
             self._must_refresh |= was != interface or noticed is None or was.ifindex in noticed
             if interface.ifindex not in (0, was.ifindex):
-                self.selector.unregister(self._channels[hop].socket)
-                self._channels[hop].reopen()
-                self.selector.register(self._channels[hop].socket, selectors.EVENT_READ, hop)
-            self.router.set_carrier(hop, interface.has_carrier, time.monotonic())
+                self.selector.unregister(self._channels[port].socket)
+                self._channels[port].reopen()
+                self.selector.register(self._channels[port].socket, selectors.EVENT_READ, port)
+            self.router.set_carrier(port, interface.has_carrier, time.monotonic())
 
     def _tick(self, now_s: float) -> None:
         interval_s = self._state.interval_s
@@ -188,9 +188,9 @@ class Steering:
         if now_s >= self._speed_s:
             self._speed_s = now_s + _SPEED_S
             self._follow_bonds()
-        for hop, neighbor in enumerate(self.site.neighbors):
+        for port, neighbor in enumerate(self.site.neighbors):
             ifindex = self._interfaces.get(neighbor.interface, _ABSENT).ifindex
-            self._gauges[hop].update(queues.get(ifindex, Qdisc()), elapsed_s)
+            self._gauges[port].update(queues.get(ifindex, Qdisc()), elapsed_s)
         if self._state.ports["marks_per_s"].any() or self._state.ports["alarm"].any():
             self._busy_s = now_s
         self._state.traffic_bps = self._traffic.rates_bps(elapsed_s) or self._state.traffic_bps
@@ -208,7 +208,7 @@ class Steering:
             return False
         try:
             self._refresh()
-            self.written_rows = set(self._state.changed)
+            self.written_destinations = set(self._state.changed)
             self._fib.write(self._state)
             if self._assigned is not self.assignment:
                 self._assigned = self.assignment
@@ -255,13 +255,13 @@ class Steering:
                     self._keepalive.hellos[channel] = {HELLO: hello}
 
 
-def open_channel(site: Site, hop: int, key: bytes) -> PeerSocket[Message]:
-    link = site.links[hop]
+def open_channel(site: Site, port: int, key: bytes) -> PeerSocket[Message]:
+    link = site.links[port]
     # An IGP vouches for the cabling, but does not say which parallel link is which.
-    named = named_ends(site.config.router, site.neighbors[hop].router)
+    named = named_ends(site.config.router, site.neighbors[port].router)
     ends = named if site.config.igp else (link, int(site.network.reverses[link]))
     decoder = Decoder(len(site.network.routers), len(site.destinations))
     session = Session(key, site.fingerprint, *ends)
-    channel = PeerSocket(site.neighbors[hop], site.config.port, session, decoder.decode)
+    channel = PeerSocket(site.neighbors[port], site.config.port, session, decoder.decode)
     channel.expected = "topology" if site.config.igp else None  # the end of the last epoch
     return channel

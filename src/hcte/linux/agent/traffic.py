@@ -11,7 +11,7 @@ import numpy as np
 
 from hcte.linux import programs
 from hcte.linux.agent.layout import KernelLayout
-from hcte.linux.agent.lease import ROWS, TABLE, lease_ruleset, verdict_of
+from hcte.linux.agent.lease import DESTINATIONS, TABLE, lease_ruleset, verdict_of
 from hcte.linux.counters import NftCounters, counter_name
 
 _REMOVE = f"table inet {TABLE}\ndelete table inet {TABLE}\n"
@@ -39,7 +39,7 @@ class TrafficCounters:
     def _fill_maps(self) -> None:
         script = ""
         maps = [(name, pairs) for name, _, _, pairs in _maps(self._layout)]
-        maps += [(ROWS, _verdicts(self._layout))] if self._layout.mark else []
+        maps += [(DESTINATIONS, _verdicts(self._layout))] if self._layout.mark else []
         for name, pairs in maps:
             script += f"flush map inet {TABLE} {name}\n"
             script += f"add element inet {TABLE} {name} {{ {pairs} }}\n" if pairs else ""
@@ -51,7 +51,7 @@ class TrafficCounters:
         programs.run("nft", "-f", "-", script=_REMOVE)
 
     def rates_bps(self, elapsed_s: float) -> list[list[float]] | None:
-        """Means since the last call, by row and table; None if the counts were lost."""
+        """Means since the last call, by destination and table; None if the counts were lost."""
         if (counted := self._counters.read_bytes()) is None:
             _log.warning("The nftables table %s was removed. Adding it again.", TABLE)
             self._install()
@@ -102,24 +102,29 @@ def _elements(pairs: str) -> str:
 
 
 def _verdicts(layout: KernelLayout) -> str:
-    return ", ".join(f"{span}: {verdict_of(row)}" for span, row in _spans(layout, 4))
+    return ", ".join(
+        f"{span}: {verdict_of(destination)}" for span, destination in _spans(layout, 4)
+    )
 
 
 def _spans(layout: KernelLayout, version: int) -> list[tuple[str, int]]:
     address = IPv4Address if version == 4 else IPv6Address
     return [
-        (f"{address(start)}-{address(end - 1)}" if end - start > 1 else str(address(start)), row)
-        for start, end, row in _ranges(layout, version)
+        (
+            f"{address(start)}-{address(end - 1)}" if end - start > 1 else str(address(start)),
+            destination,
+        )
+        for start, end, destination in _ranges(layout, version)
     ]
 
 
 def _ranges(layout: KernelLayout, version: int) -> list[tuple[int, int, int]]:
-    """Address ranges and their rows, by longest match: nftables takes no nested prefixes."""
-    rows = dict.fromkeys(layout.exceptions) | layout.row_of
+    """Address ranges and their destinations, by longest match: nftables takes no nested prefixes."""
+    destination_of = dict.fromkeys(layout.exceptions) | layout.destination_of
     spans = sorted(
         (
-            (int(prefix.network_address), int(prefix.broadcast_address) + 1, row)
-            for prefix, row in rows.items()
+            (int(prefix.network_address), int(prefix.broadcast_address) + 1, destination)
+            for prefix, destination in destination_of.items()
             if prefix.version == version
         ),
         key=lambda span: (-span[0], span[1]),
@@ -131,7 +136,7 @@ def _ranges(layout: KernelLayout, version: int) -> list[tuple[int, int, int]]:
             enclosing.pop()
         while spans and spans[-1][0] == start:
             enclosing.append(spans.pop())
-        if enclosing and (row := enclosing[-1][2]) is not None:
-            continues = bool(ranges) and ranges[-1][1:] == (start, row)
-            ranges.append((ranges.pop()[0] if continues else start, end, row))
+        if enclosing and (destination := enclosing[-1][2]) is not None:
+            continues = bool(ranges) and ranges[-1][1:] == (start, destination)
+            ranges.append((ranges.pop()[0] if continues else start, end, destination))
     return ranges

@@ -10,7 +10,7 @@ HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, RANKS = range(1, 9)
 READY, WANTS_RANKS, LEAVING = 1, 2, 4
 # With all headers, a datagram fits IPv6's least MTU.
 MAX_BODY = 1150
-ROWS_PER_VIEW = 64
+DESTINATIONS_PER_VIEW = 64
 
 # Lists of records, by kind.
 Message = dict[int, list[tuple[Any, ...]]]
@@ -18,13 +18,13 @@ Message = dict[int, list[tuple[Any, ...]]]
 _SECTION = struct.Struct("!BH")
 _RECORDS = {
     HELLO: struct.Struct("!B8s"),  # flags, digest of the link states held
-    VIEW: struct.Struct("!8sHQ"),  # digest, first row, rows that forward by it
+    VIEW: struct.Struct("!8sHQ"),  # digest, first destination, destinations that forward by it
     LINKS: struct.Struct("!HQQ"),  # router, sequence number, hops that are down
-    PROBE: struct.Struct("!HIB"),  # row, token, hops left
+    PROBE: struct.Struct("!HIB"),  # destination, token, hops left
     REPLY: struct.Struct("!Id"),  # token, price
-    MARK: struct.Struct("!H"),  # row
-    ADVERT: struct.Struct("!HqdffH?"),  # row, then the fields of hcte-plus's Advert
-    RANKS: struct.Struct("!Hqq"),  # row, the sender's rank, the receiver's as last heard
+    MARK: struct.Struct("!H"),  # destination
+    ADVERT: struct.Struct("!HqdffH?"),  # destination, then the fields of hcte-plus's Advert
+    RANKS: struct.Struct("!Hqq"),  # destination, the sender's rank, the receiver's as last heard
 }
 _MAX_RANK = 2**62
 
@@ -54,22 +54,24 @@ def encode(message: Message) -> Iterator[bytes]:
 class Decoder:
     """Checks a whole body before any of it is used."""
 
-    def __init__(self, routers: int, rows: int) -> None:
+    def __init__(self, routers: int, destination_count: int) -> None:
         self._is_valid: dict[int, Callable[..., bool]] = {
             HELLO: lambda flags, digest: True,
-            VIEW: lambda digest, row, switched: row < rows,
+            VIEW: lambda digest, destination, switched: destination < destination_count,
             LINKS: lambda router, sequence, down: router < routers and sequence < 2**63,
-            PROBE: lambda row, token, hops_left: row < rows,
+            PROBE: lambda destination, token, hops_left: destination < destination_count,
             REPLY: lambda token, price: price >= 0,
-            MARK: lambda row: row < rows,
-            ADVERT: lambda row, rank, price, length, width_bps, heat, uses_you: (
-                row < rows
+            MARK: lambda destination: destination < destination_count,
+            ADVERT: lambda destination, rank, price, length, width_bps, heat, uses_you: (
+                destination < destination_count
                 and abs(rank) < _MAX_RANK
                 and 0 <= price < math.inf
                 and length >= 0
                 and width_bps > 0
             ),
-            RANKS: lambda row, own, yours: row < rows and max(abs(own), abs(yours)) < _MAX_RANK,
+            RANKS: lambda destination, own, yours: (
+                destination < destination_count and max(abs(own), abs(yours)) < _MAX_RANK
+            ),
         }
 
     def decode(self, body: bytes) -> Message:

@@ -24,7 +24,9 @@ class Sampler:
     ) -> None:
         self._scenario, self._plane, self._wiring = scenario, plane, wiring
         network, self._destinations = scenario.network, plane.tables.destinations
-        self._rows = {network.names[n]: row for row, n in enumerate(self._destinations)}
+        self._destination_of = {
+            network.names[n]: destination for destination, n in enumerate(self._destinations)
+        }
         self._netlinks = [
             stack.enter_context(closing(wiring.spaces.call(node, Netlink)))
             for node in wiring.routers
@@ -112,17 +114,17 @@ class Sampler:
     def _control_state(self) -> tuple[np.ndarray, np.ndarray, Flags]:
         network = self._scenario.network
         price = np.zeros(len(network.links))
-        shares = np.zeros((len(self._rows), len(network.links)))
-        split = np.zeros((len(self._rows), len(network.routers)), dtype=np.bool_)
+        shares = np.zeros((len(self._destination_of), len(network.links)))
+        split = np.zeros((len(self._destination_of), len(network.routers)), dtype=np.bool_)
         for router, status in self._statuses.items():
             for neighbor in status["neighbors"]:
                 price[_link(neighbor)] = neighbor["price"]
             for route in status["routes"]:
-                if (row := self._rows.get(route["destination"])) is not None:
+                if (destination := self._destination_of.get(route["destination"])) is not None:
                     is_split = route["diverted"] or len(route["next_hops"]) > 1
-                    split[row, router] = is_split and route["traffic_bps"] > 0
+                    split[destination, router] = is_split and route["traffic_bps"] > 0
                     for hop in route["next_hops"]:
-                        shares[row, _link(hop)] = hop["share"]
+                        shares[destination, _link(hop)] = hop["share"]
         return price, shares, split
 
 

@@ -16,7 +16,7 @@ _TRACE = 1e-12
 
 
 @kernel()
-def renew(graph: PricedGraph, bushes: Bushes, first_row: int, end_row: int) -> None:
+def renew(graph: PricedGraph, bushes: Bushes, first_destination: int, end_destination: int) -> None:
     """Find distances, send the senders' rates by the flows' ratios, and add shortcuts.
 
     A router without a flow that still arrives takes its shortest path. So this also makes the first
@@ -27,29 +27,31 @@ def renew(graph: PricedGraph, bushes: Bushes, first_row: int, end_row: int) -> N
     waiting = np.empty(routers, np.int64)
     sent, least, most = np.empty(routers), np.empty(routers), np.empty(routers)
     inside = np.empty(max(len(graph.links), routers), np.bool_)
-    for row in range(first_row, end_row):
-        destination, flows = bushes.destinations[row], bushes.flows_bps[row]
-        usable, members = bushes.usable[row], bushes.members[row]
-        _shortest_paths(graph, usable, destination, bushes.distances[row], tree, order, inside)
-        _to_shares(graph, members[: bushes.sizes[row]], usable, destination, flows, sent)
+    for destination in range(first_destination, end_destination):
+        target, flows = bushes.destinations[destination], bushes.flows_bps[destination]
+        usable, members = bushes.usable[destination], bushes.members[destination]
+        _shortest_paths(graph, usable, target, bushes.distances[destination], tree, order, inside)
+        _to_shares(graph, members[: bushes.sizes[destination]], usable, target, flows, sent)
         for router in range(routers):
             if sent[router] == 0 and tree[router] != NO_LINK:
                 flows[tree[router]] = 1.0
         for number in range(len(flows)):
             inside[number] = flows[number] > 0
-        size = _list_in_order(graph, inside, destination, members, order, waiting)
+        size = _list_in_order(graph, inside, target, members, order, waiting)
 
         for router in range(routers):
             sent[router] = 0.0
-        for sender in bushes.senders[bushes.first_sender[row] : bushes.first_sender[row + 1]]:
+        for sender in bushes.senders[
+            bushes.first_sender[destination] : bushes.first_sender[destination + 1]
+        ]:
             sent[sender.source] += sender.rate_bps
         for place in range(size - 1, -1, -1):
             link = graph.links[members[place]]
             flows[members[place]] *= sent[link.tail]
             sent[link.head] += flows[members[place]]
 
-        _add_shortcuts(graph, members[:size], usable, destination, inside, least, most)
-        bushes.sizes[row] = _list_in_order(graph, inside, destination, members, order, waiting)
+        _add_shortcuts(graph, members[:size], usable, target, inside, least, most)
+        bushes.sizes[destination] = _list_in_order(graph, inside, target, members, order, waiting)
 
 
 @outlined

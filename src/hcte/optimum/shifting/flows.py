@@ -23,11 +23,15 @@ class Flows(PricedFlows):
     def __init__(self, traffic: Commodities) -> None:
         self.traffic, arcs, network = traffic, traffic.arcs, traffic.arcs.network
         super().__init__(network)
-        rows, routers, count = len(arcs.destinations), len(network.routers), len(network.links)
+        destination_count, routers, count = (
+            len(arcs.destinations),
+            len(network.routers),
+            len(network.links),
+        )
         self._graph = PricedGraph(
             self.links, *_grouped(network.tails, routers), *_grouped(network.heads, routers)
         )
-        self._order, first_sender = _grouped(traffic.rows, rows)
+        self._order, first_sender = _grouped(traffic.toward, destination_count)
         senders = records(ElasticDemand, len(self._order))
         senders["source"] = traffic.sources[self._order] % routers
         senders["flows"] = traffic.flow_counts[self._order]
@@ -35,15 +39,15 @@ class Flows(PricedFlows):
         self.bushes = Bushes(
             destinations=arcs.destinations,
             usable=arcs.by_link(np.ones(len(arcs))) > 0,
-            flows_bps=np.zeros((rows, count)),
-            members=np.zeros((rows, count + 1), np.int32),
-            sizes=np.zeros(rows, np.int64),
-            distances=np.zeros((rows, routers)),
+            flows_bps=np.zeros((destination_count, count)),
+            members=np.zeros((destination_count, count + 1), np.int32),
+            sizes=np.zeros(destination_count, np.int64),
+            distances=np.zeros((destination_count, routers)),
             senders=senders,
             first_sender=first_sender,
         )
         self._labels = records(Label, routers)
-        self._threads = max(1, min(rows, len(arcs) // _ARCS_PER_THREAD))
+        self._threads = max(1, min(destination_count, len(arcs) // _ARCS_PER_THREAD))
         prepare(renew, "the solver for large networks", self._graph, self.bushes, 0, 0)
         prepare(shift, None, self._graph, self.bushes, self._labels, False, 0)
 
@@ -55,7 +59,7 @@ class Flows(PricedFlows):
 
     def splits(self) -> Splits:
         arcs = self.traffic.arcs
-        return Splits.of(arcs, self.bushes.flows_bps[arcs.rows, arcs.links])
+        return Splits.of(arcs, self.bushes.flows_bps[arcs.toward, arcs.links])
 
     def snapshot(self) -> Snapshot:
         bushes = self.bushes
@@ -75,8 +79,8 @@ class Flows(PricedFlows):
         return self.renew()
 
     def renew(self) -> Floats:
-        rows = len(self.bushes.destinations)
-        in_parallel(renew, rows, self._threads, self._graph, self.bushes)
+        destination_count = len(self.bushes.destinations)
+        in_parallel(renew, destination_count, self._threads, self._graph, self.bushes)
         self.utilization = self.bushes.flows_bps.sum(axis=0) / self.capacities_bps
         return self.bushes.distances.ravel()[self.traffic.sources]
 

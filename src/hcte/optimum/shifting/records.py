@@ -53,16 +53,16 @@ class PricedGraph(NamedTuple):
 
 
 class Bushes(NamedTuple):
-    """By row. A *bush* is a set of links without a cycle, which holds all flow to a destination."""
+    """By destination. A *bush* is a set of links without a cycle, which holds all flow to a destination."""
 
     destinations: Integers
-    usable: Flags  # by row and link
-    flows_bps: Floats  # by row and link
+    usable: Flags  # by destination and link
+    flows_bps: Floats  # by destination and link
     members: NDArray[np.int32]  # its links, by tail, and nearest to the destination first
     sizes: Integers
-    distances: Floats  # by row and router: the least weight over all usable links
-    senders: Records[ElasticDemand]  # sorted by row
-    first_sender: Integers  # by row, and one more
+    distances: Floats  # by destination and router: the least weight over all usable links
+    senders: Records[ElasticDemand]  # sorted by destination
+    first_sender: Integers  # by destination, and one more
 
 
 @inlined

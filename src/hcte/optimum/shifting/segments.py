@@ -30,7 +30,7 @@ class Waypoints(NamedTuple):
 
 
 class _Segments(NamedTuple):
-    """The rows of ECMP's matrix of paths, by source * routers + target."""
+    """The destinations of ECMP's matrix of paths, by source * routers + target."""
 
     starts: NDArray[np.int32]
     links: NDArray[np.int32]
@@ -42,7 +42,7 @@ class SegmentFlows(PricedFlows):
     def __init__(
         self, network: Network, paths: sparse.csr_array, sources: Integers, targets: Integers
     ) -> None:
-        """`paths` has a row for every two routers. The pairs must be connected."""
+        """`paths` has a destination for every two routers. The pairs must be connected."""
         super().__init__(network)
         self._paths, count = paths, len(network.routers)
         self._segments = _Segments(paths.indptr, paths.indices, paths.data, count)
@@ -129,8 +129,10 @@ def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> 
                     count = 0
                     for via, sign in ((waypoints[place], 1.0), (waypoints[main], -1.0)):
                         for start, stop in ((plan.sources[pair], via), (via, plan.targets[pair])):
-                            row = start * segments.routers + stop
-                            count = _gather(segments, row, sign, change, listed, touched, count)
+                            destination = start * segments.routers + stop
+                            count = _gather(
+                                segments, destination, sign, change, listed, touched, count
+                            )
                     step_bps = _step(
                         links, change, touched[:count], rates_bps[main], rates_bps[place]
                     )
@@ -144,7 +146,7 @@ def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> 
 @inlined
 def _gather(
     segments: _Segments,
-    row: int,
+    destination: int,
     sign: float,
     change: Floats,
     listed: Flags,
@@ -152,7 +154,7 @@ def _gather(
     count: int,
 ) -> int:
     """Add a segment to the change of each link's load, and list the links that are new to it."""
-    for entry in range(segments.starts[row], segments.starts[row + 1]):
+    for entry in range(segments.starts[destination], segments.starts[destination + 1]):
         number = segments.links[entry]
         change[number] += sign * segments.parts[entry]
         if not listed[number]:

@@ -39,10 +39,10 @@ def shift(
     for link in graph.links:
         set_price(link)
     for turn in range(passes):
-        for row, destination in enumerate(bushes.destinations):
-            bush = _Bush(graph.links, bushes.flows_bps[row], labels)
-            members = bushes.members[row, : bushes.sizes[row]]
-            labels[destination].weight, labels[destination].rank = 0.0, 0
+        for destination, target in enumerate(bushes.destinations):
+            bush = _Bush(graph.links, bushes.flows_bps[destination], labels)
+            members = bushes.members[destination, : bushes.sizes[destination]]
+            labels[target].weight, labels[target].rank = 0.0, 0
             router = -1
             for place, number in enumerate(members):
                 _label(bush, number, place + 1, graph.links[number].tail != router)
@@ -52,9 +52,9 @@ def shift(
                     _balance(bush, number)
             # There are far more senders than splits, so they move only in every other pass.
             if elastic and turn % 2 == 0:
-                first, end = bushes.first_sender[row], bushes.first_sender[row + 1]
+                first, end = bushes.first_sender[destination], bushes.first_sender[destination + 1]
                 for sender in bushes.senders[first:end]:
-                    _adapt(bush, sender, destination)
+                    _adapt(bush, sender, target)
 
 
 @inlined

@@ -57,10 +57,10 @@ class Halo(Periodic):
         return lowest(network, np.where(distance[:, network.tails] > 0, through, np.inf))
 
     def _branching(self, tree: Flags) -> Floats:
-        """By row and router: the product of the numbers of children on the way to the root."""
-        network, (rows, links) = self.routers.network, np.nonzero(tree)
+        """By destination and router: the product of the numbers of children on the way to the root."""
+        network, (toward, links) = self.routers.network, np.nonzero(tree)
         children, products = np.zeros((2, len(tree), len(network.routers)))
-        parents, own = (rows, network.heads[links]), (rows, network.tails[links])
+        parents, own = (toward, network.heads[links]), (toward, network.tails[links])
         np.add.at(children, parents, 1)
         products += 1
         while not np.array_equal(products[own], updated := products[parents] * children[parents]):

@@ -49,16 +49,18 @@ class Multipath(Controller):
             network, routers.metrics, routers.up & (network.tails != source), targets
         ).T
         through = np.where(routers.up, routers.metrics + distance[:, network.heads], np.inf)
-        rows, links = np.nonzero(lowest(network, through))
+        toward, links = np.nonzero(lowest(network, through))
         onward = np.zeros(distance.shape, dtype=np.int64)
-        onward[rows, network.tails[links]] = links
+        onward[toward, network.tails[links]] = links
         first_hops, paths = np.flatnonzero(network.tails == source), []
-        for row, target in enumerate(targets):
-            usable = first_hops[np.isfinite(through[row, first_hops])]
-            walks = [[link] for link in usable[np.argsort(through[row, usable], kind="stable")]]
+        for destination, target in enumerate(targets):
+            usable = first_hops[np.isfinite(through[destination, first_hops])]
+            walks = [
+                [link] for link in usable[np.argsort(through[destination, usable], kind="stable")]
+            ]
             for walk in walks:
                 while network.heads[walk[-1]] != target:
-                    walk.append(onward[row, network.heads[walk[-1]]])
+                    walk.append(onward[destination, network.heads[walk[-1]]])
             paths.append([tuple(walk) for walk in walks[: self.options.subflows]])
         return paths
 

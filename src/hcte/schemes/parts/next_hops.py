@@ -8,7 +8,7 @@ from hcte.model.network import Network
 
 
 def lowest(network: Network, scores: Floats) -> Flags:
-    """By row and link: whether it is its router's first link of the least finite score."""
+    """By destination and link: whether it is its router's first link of the least finite score."""
     first, links = network.outgoing
     starts = first[:-1][np.diff(first) > 0]
     group = np.searchsorted(starts, np.arange(len(links)), "right") - 1
@@ -33,7 +33,7 @@ def ranked(routers: Routers, count: int) -> list[Flags]:
 
 
 def by_router(network: Network, values: Floats | Flags) -> Floats:
-    """By row and link: the sum over all links of its router."""
+    """By destination and link: the sum over all links of its router."""
     sums = np.zeros((len(network.routers), len(values)))
     np.add.at(sums, network.tails, values.T)
     return sums[network.tails].T

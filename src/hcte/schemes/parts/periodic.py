@@ -17,7 +17,7 @@ class Means(NamedTuple):
     """Over one period, at real rates."""
 
     loads: Floats  # by link, as fractions of the capacity
-    traffic_bps: Floats  # by row and router
+    traffic_bps: Floats  # by destination and router
     ingress_bps: Floats
 
 

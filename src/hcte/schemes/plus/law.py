@@ -2,7 +2,7 @@
 
 import math
 
-from hcte.control.tables import NO_HOP, WHOLE
+from hcte.control.tables import NO_PORT, WHOLE
 from hcte.jit import inlined
 from hcte.schemes.plus.price import FREE_PRICE, is_marked, spare_utilization
 from hcte.schemes.plus.ranks import hops_through, is_feasible
@@ -67,7 +67,7 @@ def score_to_take(route: Route, n: int, settings: Settings) -> float:
 @inlined
 def choose(route: Route, settings: Settings) -> tuple[int, int]:
     """The best hop that is feasible now, and a better one that is worth waiting for, if any."""
-    best = wanted = NO_HOP
+    best = wanted = NO_PORT
     best_score = wanted_score = math.inf
     worst_score = -math.inf
     for n in range(len(route.peers)):
@@ -79,8 +79,8 @@ def choose(route: Route, settings: Settings) -> tuple[int, int]:
             wanted, wanted_score = n, score
         if route.hops[n].share > 0:
             worst_score = max(worst_score, score_to_take(route, n, settings))
-    is_worth_it = best == NO_HOP or wanted_score < min(best_score, worst_score)
-    return best, wanted if is_worth_it else NO_HOP
+    is_worth_it = best == NO_PORT or wanted_score < min(best_score, worst_score)
+    return best, wanted if is_worth_it else NO_PORT
 
 
 @inlined

@@ -11,7 +11,7 @@ wants a new neighbour holds its rank still: the neighbour's passes it, unless it
 through here.
 """
 
-from hcte.control.tables import NO_HOP
+from hcte.control.tables import NO_PORT
 from hcte.jit import inlined
 from hcte.schemes.plus.records import Peer, Route, RouteState
 
@@ -41,7 +41,7 @@ def hops_through(peer: Peer) -> int:
 def raise_rank(route: Route, wanted: int, now_s: float) -> None:
     """Follow the next hops' ranks, unless the router waits for the wanted hop to be feasible."""
     own, hops, peers = route.own, route.hops, route.peers
-    if wanted != NO_HOP and not is_feasible(own, peers[wanted]):
+    if wanted != NO_PORT and not is_feasible(own, peers[wanted]):
         has_caught_up = own.rank - peers[wanted].rank < SEQNO_STRIDE // 2
         own.steps_waited = own.steps_waited + 1 if has_caught_up else 0
         if own.steps_waited < _ANSWER_STEPS:

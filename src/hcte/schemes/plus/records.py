@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from hcte.control.tables import Entry, Hop, Port
+from hcte.control.tables import Entry, NextHop, Port
 from hcte.records import Float32, Grid, Int32, Record, Records, Uint8, Uint16
 from hcte.schemes.plus.constants import Constants
 
@@ -97,7 +97,7 @@ class Route(NamedTuple):
 
     entry: Entry
     own: RouteState
-    hops: Records[Hop]
+    hops: Records[NextHop]
     ports: Records[Port]
     peers: Records[Peer]
     meters: Records[PortMeter]

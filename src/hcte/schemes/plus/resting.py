@@ -1,7 +1,7 @@
 """The resting shares: the IGP's own even split over its equal-cost next hops."""
 
 from hcte.control.forwarding import repair
-from hcte.control.tables import NO_HOP, WHOLE
+from hcte.control.tables import NO_PORT, WHOLE
 from hcte.jit import inlined
 from hcte.schemes.plus.ranks import is_feasible
 from hcte.schemes.plus.records import Route
@@ -11,12 +11,12 @@ from hcte.schemes.plus.records import Route
 def find_resting_shares(route: Route) -> None:
     """Set each hop's resting share from the costs that routing gave, rounded as `ecmp` does."""
     entry, hops = route.entry, route.hops
-    entry.cheapest = NO_HOP
+    entry.cheapest = NO_PORT
     ties = 0
     for n in range(len(hops)):
         if not hops[n].listed:
             continue
-        if entry.cheapest == NO_HOP or hops[n].cost < hops[entry.cheapest].cost:
+        if entry.cheapest == NO_PORT or hops[n].cost < hops[entry.cheapest].cost:
             entry.cheapest = n
             ties = 0
         ties += hops[n].cost == hops[entry.cheapest].cost

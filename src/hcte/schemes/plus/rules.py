@@ -3,7 +3,7 @@
 import math
 
 from hcte.control.forwarding import repair
-from hcte.control.tables import NO_HOP, WHOLE, Hop
+from hcte.control.tables import NO_PORT, WHOLE, NextHop
 from hcte.jit import inlined
 from hcte.schemes.plus import law, modes
 from hcte.schemes.plus.ranks import advance_seqno, is_feasible, raise_rank
@@ -12,7 +12,7 @@ from hcte.schemes.plus.resting import find_resting_shares, is_at_rest, take_rest
 
 
 @inlined
-def write_advert(advert: Advert, own: RouteState, heat: int, hop: Hop) -> None:
+def write_advert(advert: Advert, own: RouteState, heat: int, hop: NextHop) -> None:
     advert.rank = own.rank
     advert.price = own.price
     advert.path_metric = own.path_metric
@@ -62,13 +62,13 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
     own.is_steered &= uses_prices
     _follow_igp(route)
     best, wanted = law.choose(route, settings)
-    if wanted != NO_HOP and own.action == Action.KEPT:
+    if wanted != NO_PORT and own.action == Action.KEPT:
         own.action = Action.WAITED
         own.target = wanted
-    if wanted != NO_HOP and own.mode == Mode.RETURNING and own.request == 0:
+    if wanted != NO_PORT and own.mode == Mode.RETURNING and own.request == 0:
         # The destination may be too far away to have heard that a router is not resting.
         modes.request_seqno(own, timing)
-    if uses_prices and best != NO_HOP and law.shift(route, best, is_idle, settings):
+    if uses_prices and best != NO_PORT and law.shift(route, best, is_idle, settings):
         own.action = Action.REPOINTED if is_idle else Action.SHIFTED
         own.target = best
         own.is_steered = not is_at_rest(route)
@@ -84,7 +84,7 @@ def react(route: Route, is_destination: bool, now_s: float, settings: Settings) 
     rank, had_route = own.rank, own.path_metric < math.inf
     if not is_destination:
         _repair(route, now_s, settings)
-        raise_rank(route, NO_HOP, now_s)
+        raise_rank(route, NO_PORT, now_s)
         _update_advertised(route, settings)
     elif own.must_forward_request:
         advance_seqno(route)
@@ -152,7 +152,7 @@ def _drop_dead_ends(route: Route, best: int) -> None:
     for n in range(len(hops)):
         hops[n].allowed = hops[n].share > 0 and route.peers[n].score < math.inf
         kept += hops[n].share if hops[n].allowed else 0
-    if kept == 0 and best != NO_HOP:
+    if kept == 0 and best != NO_PORT:
         hops[best].allowed = True
     if kept != WHOLE:
         repair(route.entry, hops, route.ports)

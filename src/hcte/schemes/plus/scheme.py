@@ -96,7 +96,7 @@ class HctePlus(RankedController):
         own["turned_s"] = -1.0
         for field in ("rank", "path_metric", "bottleneck_bps"):
             peers[field] = own[field][:, plane.tables.ports["neighbor"]]
-        peers["link_metric"][:, plane.hop_of_link] = plane.metrics / unit
+        peers["link_metric"][:, plane.port_of_link] = plane.metrics / unit
         peers["urgency"] = peers["persistence"] = 1
         self.repair(0.0, plane.everywhere)
         # Nothing has changed that a neighbour needs to hear of.
@@ -107,7 +107,9 @@ class HctePlus(RankedController):
         plane, memory, settings = self.plane, self.memory, self.settings
         tables = plane.tables
         plane.call(price_links, tables.ports, memory.meters, plane.elapsed_s, settings)
-        plane.for_all_rows(_step, tables, memory, plane.messages, now_s, settings, plane.managed)
+        plane.for_all_destinations(
+            _step, tables, memory, plane.messages, now_s, settings, plane.managed
+        )
         self._add_to_trace(now_s)
 
     def exclude_ports(self, ports: slice, excluded: Flags) -> None:
@@ -117,7 +119,7 @@ class HctePlus(RankedController):
     def react(self, now_s: float) -> None:
         plane = self.plane
         state = plane.tables, self.memory, plane.messages, now_s, self.settings
-        plane.for_all_rows(_react, *state, plane.managed)
+        plane.for_all_destinations(_react, *state, plane.managed)
         self._add_to_trace(now_s)
 
     def repair(self, now_s: float, scope: Scope) -> None:
@@ -137,27 +139,27 @@ class HctePlus(RankedController):
         is_renewed = (own["mode"] == highest) & (own["steps_left"] >= full)
         return 0.0 if (highest.any(axis=1) & ~is_renewed.any(axis=1)).any() else math.inf
 
-    def resume(self, row: int, router: int) -> None:
-        route = _plain_route(self.plane.tables, self.memory, row, router)
+    def resume(self, destination: int, router: int) -> None:
+        route = _plain_route(self.plane.tables, self.memory, destination, router)
         missing = route.peers["resting_share"] - route.hops["share"]
         if missing.max() > _KERNEL_ROUNDING:
             route.own.is_steered = True
             modes.enter(route.own, Mode.BALANCING, self.settings.timing.balancing_steps)
 
-    def is_diverted(self, row: int, router: int) -> bool:
-        return not is_at_rest(_plain_route(self.plane.tables, self.memory, row, router))
+    def is_diverted(self, destination: int, router: int) -> bool:
+        return not is_at_rest(_plain_route(self.plane.tables, self.memory, destination, router))
 
-    def explain(self, row: int, router: int) -> Decision:
-        route = _plain_route(self.plane.tables, self.memory, row, router)
+    def explain(self, destination: int, router: int) -> Decision:
+        route = _plain_route(self.plane.tables, self.memory, destination, router)
         return decision_of(route, self.plane, self.settings)
 
-    def start_trace(self, row: int, router: int) -> None:
-        self._trace = Trace(row, router)
+    def start_trace(self, destination: int, router: int) -> None:
+        self._trace = Trace(destination, router)
         self._add_to_trace(0.0)
 
     def _add_to_trace(self, now_s: float) -> None:
         if trace := self._trace:
-            trace.add(now_s, self.explain(trace.row, trace.router))
+            trace.add(now_s, self.explain(trace.destination, trace.router))
 
     def report(self) -> Report:
         details, notes, _ = self._trace.report(self.plane) if self._trace else Report()
@@ -173,19 +175,19 @@ def _step(
     now_s: float,
     settings: Settings,
     routers: Integers,
-    first_row: int,
-    end_row: int,
+    first_destination: int,
+    end_destination: int,
 ) -> None:
-    for row in range(first_row, end_row):
+    for destination in range(first_destination, end_destination):
         for router in routers:
-            route = _route(tables, memory, row, router)
-            _read_messages(route, messages, row, settings)
-            if router == tables.destinations[row]:
+            route = _route(tables, memory, destination, router)
+            _read_messages(route, messages, destination, settings)
+            if router == tables.destinations[destination]:
                 rules.step_at_destination(route, settings)
             else:
                 rules.step(route, now_s, settings)
             if route.own.mode != Mode.RESTING:
-                _advertise(route, messages, row, tables.first_hop[router])
+                _advertise(route, messages, destination, tables.first_port[router])
 
 
 @kernel(allocates=False)
@@ -196,16 +198,16 @@ def _react(
     now_s: float,
     settings: Settings,
     routers: Integers,
-    first_row: int,
-    end_row: int,
+    first_destination: int,
+    end_destination: int,
 ) -> None:
-    for row in range(first_row, end_row):
+    for destination in range(first_destination, end_destination):
         for router in routers:
-            route = _route(tables, memory, row, router)
-            is_destination = router == tables.destinations[row]
-            _read_messages(route, messages, row, settings)
+            route = _route(tables, memory, destination, router)
+            is_destination = router == tables.destinations[destination]
+            _read_messages(route, messages, destination, settings)
             if route.own.has_news and rules.react(route, is_destination, now_s, settings):
-                _advertise(route, messages, row, tables.first_hop[router])
+                _advertise(route, messages, destination, tables.first_port[router])
 
 
 @kernel(allocates=False)
@@ -217,23 +219,23 @@ def _links_changed(
     settings: Settings,
     scope: Scope,
 ) -> None:
-    for row in range(scope.first_row, scope.end_row):
+    for destination in range(scope.first_destination, scope.end_destination):
         for router in scope.routers:
-            route = _route(tables, memory, row, router)
-            _read_messages(route, messages, row, settings)
+            route = _route(tables, memory, destination, router)
+            _read_messages(route, messages, destination, settings)
             modes.wake(route.own, settings.timing)
-            if router != tables.destinations[row]:
+            if router != tables.destinations[destination]:
                 rules.links_changed(route, now_s, settings)
 
 
-def _plain_route(tables: Tables, memory: Memory, row: int, router: int) -> Route:
-    first, end = tables.first_hop[router], tables.first_hop[router + 1]
+def _plain_route(tables: Tables, memory: Memory, destination: int, router: int) -> Route:
+    first, end = tables.first_port[router], tables.first_port[router + 1]
     return Route(
-        tables.entries[row, router],
-        memory.own[row, router],
-        tables.hops[row, first:end],
+        tables.entries[destination, router],
+        memory.own[destination, router],
+        tables.hops[destination, first:end],
         tables.ports[first:end],
-        memory.peers[row, first:end],
+        memory.peers[destination, first:end],
         memory.meters[first:end],
     )
 
@@ -242,20 +244,22 @@ _route = inlined_view(_plain_route)
 
 
 @inlined
-def _advertise(route: Route, messages: Messages, row: int, first_hop: int) -> None:
+def _advertise(route: Route, messages: Messages, destination: int, first_port: int) -> None:
     heat = modes.encode_heat(route.own)
     for n in range(len(route.hops)):
-        rules.write_advert(messages.outbox[row, first_hop + n], route.own, heat, route.hops[n])
-        messages.posted[row, first_hop + n] = True
+        rules.write_advert(
+            messages.outbox[destination, first_port + n], route.own, heat, route.hops[n]
+        )
+        messages.posted[destination, first_port + n] = True
 
 
 @inlined
-def _read_messages(route: Route, messages: Messages, row: int, settings: Settings) -> None:
+def _read_messages(route: Route, messages: Messages, destination: int, settings: Settings) -> None:
     for n in range(len(route.ports)):
         sender = route.ports[n].back
-        if messages.arrived[row, sender]:
-            messages.arrived[row, sender] = False
-            rules.receive(route.own, route.peers[n], messages.inbox[row, sender], settings)
+        if messages.arrived[destination, sender]:
+            messages.arrived[destination, sender] = False
+            rules.receive(route.own, route.peers[n], messages.inbox[destination, sender], settings)
 
 
 def _by_the_igp(scenario: Scenario) -> NextHopChoice:

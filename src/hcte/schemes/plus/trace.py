@@ -85,8 +85,8 @@ def _action(route: Route, names: list[str]) -> str:
 class Trace:
     """The decisions of a run for one entry. One that only repeats the last is left out."""
 
-    def __init__(self, row: int, router: int) -> None:
-        self.row, self.router = row, router
+    def __init__(self, destination: int, router: int) -> None:
+        self.destination, self.router = destination, router
         self._decisions: list[Decision] = []
         self._latest: Any = None
         self._cut_s: float | None = None
@@ -105,7 +105,7 @@ class Trace:
         names = plane.network.names
         trace = {
             "router": names[self.router],
-            "destination": names[plane.tables.destinations[self.row]],
+            "destination": names[plane.tables.destinations[self.destination]],
             "decisions": self._decisions,
         }
         if self._cut_s is None:

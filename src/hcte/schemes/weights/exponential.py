@@ -31,7 +31,7 @@ _FULL_PRICE, _SHARPNESS, _OPTIMUM_ROUNDS = 70.0, 10.0, 40
 
 
 class Placement(NamedTuple):
-    shares: Floats  # by row and link
+    shares: Floats  # by destination and link
     loads_bps: Floats
 
 
@@ -63,10 +63,10 @@ def _split(
 ) -> None:
     first, leaving, heads, weights = graph
     paths = np.ones(distance.shape[1])
-    for row in range(len(distance)):
-        to_go, shares = distance[row], routing.shares[row]
-        paths[order[row, 0]] = 1.0
-        for router in order[row, 1:]:
+    for destination in range(len(distance)):
+        to_go, shares = distance[destination], routing.shares[destination]
+        paths[order[destination, 0]] = 1.0
+        for router in order[destination, 1:]:
             total = 0.0
             for link in leaving[first[router] : first[router + 1]]:
                 if to_go[heads[link]] < to_go[router] < np.inf:
@@ -74,12 +74,14 @@ def _split(
                     shares[link] = math.exp(-detour) * (paths[heads[link]] if by_paths else 1.0)
                     total += shares[link]
             paths[router] = total
-        for router in order[row, :0:-1]:
+        for router in order[destination, :0:-1]:
             for link in leaving[first[router] : first[router + 1]]:
                 if shares[link] > 0:
                     shares[link] /= paths[router]
-                    routing.loads_bps[link] += shares[link] * held_bps[row, router]
-                    held_bps[row, heads[link]] += shares[link] * held_bps[row, router]
+                    routing.loads_bps[link] += shares[link] * held_bps[destination, router]
+                    held_bps[destination, heads[link]] += (
+                        shares[link] * held_bps[destination, router]
+                    )
 
 
 def _optimal_loads_bps(expected: Scenario) -> Floats:

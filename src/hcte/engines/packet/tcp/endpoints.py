@@ -106,7 +106,7 @@ def next_packet(world: World, flow_number: int, now_ps: int) -> int:
             segment_number = new_segment(world)
             world.segments[segment_number].received_ps = NEVER
             world.segments[segment_number].was_lost = False
-    number = new_packet(world, DATA, wide(flow.row))
+    number = new_packet(world, DATA, wide(flow.destination))
     packet = world.packets[number]
     # A picosecond apart, so that the times of a burst also give its order.
     packet.sent_ps = flow.last_sent_ps = max(now_ps, flow.last_sent_ps + 1)

@@ -43,7 +43,7 @@ class Doubt(NamedTuple):
 def site_of(
     config: Config, view: IgpView, members: Collection[str], digest: bytes, rates: dict[str, float]
 ) -> Site:
-    """The agents and their links, with a row for each. `rates` are the interfaces' capacities."""
+    """The agents and their links, with a destination for each. `rates` are the interfaces' capacities."""
     names = sorted(members)
     links = [
         Link(source, target, _ANY_CAPACITY_BPS, _ANY_DELAY_S, metric)
@@ -109,9 +109,9 @@ def capacities_bps(config: Config, view: IgpView, host: Host) -> dict[str, float
 
 
 class KernelEpoch:
-    """Its tables are all filled at once, but a row forwards only while it has a lease.
+    """Its tables are all filled at once, but a destination forwards only while it has a lease.
 
-    A row has one while any agent diverts its traffic. Until then FRR's own routes carry that.
+    A destination has one while any agent diverts its traffic. Until then FRR's own routes carry that.
     """
 
     def __init__(
@@ -123,8 +123,10 @@ class KernelEpoch:
     ) -> None:
         self._site, self._host, self._splits = site, host, splits
         assert site.steering is not None
-        self._rows = set(np.flatnonzero(site.steering[:, site.router]).tolist()) - {site.router}
-        self.steered = {str(site.network.names[row]) for row in self._rows}
+        self._destinations = set(np.flatnonzero(site.steering[:, site.router]).tolist()) - {
+            site.router
+        }
+        self.steered = {str(site.network.names[destination]) for destination in self._destinations}
         self.diverted: frozenset[int] = frozenset()  # by this router, now or a moment ago
         self._diverting: set[int] = set()
         self._diverted_until_s: dict[int, float] = {}
@@ -147,7 +149,9 @@ class KernelEpoch:
 
     @property
     def leased(self) -> list[str]:
-        return sorted(self._site.network.names[row] for row in self._lease.rows)
+        return sorted(
+            self._site.network.names[destination] for destination in self._lease.destinations
+        )
 
     def follow(self, egresses: Egresses, left_alone: Collection[Prefix]) -> None:
         if self.steering is None:
@@ -157,14 +161,14 @@ class KernelEpoch:
             by_egress: dict[str, list[Prefix]] = {name: [] for name in self.steered}
             for prefix, egress in egresses.items():
                 by_egress.get(egress, []).append(prefix)
-            rows = [by_egress.get(name, []) for name in self._site.network.names]
-            self.steering.assignment = rows, left_alone
+            prefixes = [by_egress.get(name, []) for name in self._site.network.names]
+            self.steering.assignment = prefixes, left_alone
 
     def resume(self) -> None:
         if self.steering is not None:
             self._renewed_s = time.monotonic()
             self.steering.release()
-            self._splits.restore(self.steering.router, self._rows)
+            self._splits.restore(self.steering.router, self._destinations)
 
     def work(self, peers: list[AgentReport]) -> float:
         """One pass, which returns the time of the next."""
@@ -175,22 +179,27 @@ class KernelEpoch:
             return wake_s
         now_s, config = time.monotonic(), self._site.config
         self._note_diversions(steering, now_s)
-        rows = self.diverted.union(*(peer.diverted for peer in peers)) & self._rows
-        is_due = rows != self._lease.rows or now_s >= self._renewed_s + config.keepalive_s / 2
+        destinations = self.diverted.union(*(peer.diverted for peer in peers)) & self._destinations
+        is_due = (
+            destinations != self._lease.destinations
+            or now_s >= self._renewed_s + config.keepalive_s / 2
+        )
         # A lease that has run out must not come back: the neighbours have given this agent up.
         is_valid = steering.is_written and now_s < self._renewed_s + config.dead_after_s
-        if is_due and is_valid and self._lease.hold(rows):
+        if is_due and is_valid and self._lease.hold(destinations):
             self._renewed_s = now_s
         return wake_s
 
     def _note_diversions(self, steering: Steering, now_s: float) -> None:
         driver, router = steering.router.state.driver, self._site.router
-        for row in steering.written_rows & self._rows:
-            self._diverting.discard(row)
-            if driver.is_diverted(row, router):
-                self._diverting.add(row)
+        for destination in steering.written_destinations & self._destinations:
+            self._diverting.discard(destination)
+            if driver.is_diverted(destination, router):
+                self._diverting.add(destination)
         self._diverted_until_s |= dict.fromkeys(self._diverting, now_s + _LINGER_S)
-        self.diverted = frozenset(row for row, s in self._diverted_until_s.items() if now_s < s)
+        self.diverted = frozenset(
+            destination for destination, s in self._diverted_until_s.items() if now_s < s
+        )
 
     def doubt(self, now_s: float) -> Doubt | None:
         if (steering := self.steering) is None:

@@ -26,7 +26,7 @@ class AgentReport(BaseModel):
     attempt: int = 0
     cause: str = ""  # of the latest end, with the router at which it arose
     installed: str = ""  # the digest of the epoch that its kernel holds
-    diverted: frozenset[int] = frozenset()  # the rows for which it needs everybody's lease
+    diverted: frozenset[int] = frozenset()  # the destinations for which it needs everybody's lease
     digests: tuple[str, ...] = ()  # of its prefixes and their egresses, by bucket
     # What nobody may steer: prefixes, all that lies in some ranges, and packets from some sources.
     prefixes: frozenset[IPv4Network] = frozenset()

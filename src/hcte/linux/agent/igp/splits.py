@@ -14,27 +14,27 @@ class SavedSplits:
         self._shares: dict[str, dict[str, int]] = {}  # by destination and interface
         self._saved_s = 0.0
 
-    def save(self, router: AgentRouter, rows: set[int]) -> None:
+    def save(self, router: AgentRouter, destinations: set[int]) -> None:
         site, state = router.site, router.state
         self._saved_s = time.monotonic()
         self._shares = {
-            site.network.names[row]: {
-                site.neighbors[hop].interface: share
-                for hop, share in state.split(state.routes[row], NOBODY)
+            site.network.names[destination]: {
+                site.neighbors[port].interface: share
+                for port, share in state.split(state.routes[destination], NOBODY)
             }
-            for row in rows
+            for destination in destinations
         }
 
-    def restore(self, router: AgentRouter, rows: set[int]) -> None:
+    def restore(self, router: AgentRouter, destinations: set[int]) -> None:
         site, now_s, splits = router.site, time.monotonic(), {}
-        for row in rows if now_s < self._saved_s + _KEPT_S else ():
-            shares = self._shares.get(site.network.names[row], {})
+        for destination in destinations if now_s < self._saved_s + _KEPT_S else ():
+            shares = self._shares.get(site.network.names[destination], {})
             split = [
-                (hop, shares[neighbor.interface])
-                for hop, neighbor in enumerate(site.neighbors)
+                (port, shares[neighbor.interface])
+                for port, neighbor in enumerate(site.neighbors)
                 if neighbor.interface in shares
             ]
             # A single hop may only have been the repair of a failure.
             if len(split) > 1:
-                splits[row] = split
+                splits[destination] = split
         router.resume(splits, now_s)

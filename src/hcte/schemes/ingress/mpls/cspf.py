@@ -126,8 +126,8 @@ def _signal_each(
                 hops, length = _shortest_with_room(graph, source, target, -np.inf, links[used:])
         if not stays:
             moved = hops != len(old)
-            for hop in range(min(hops, len(old))):
-                moved |= old[hop] != links[used + hop]
+            for port in range(min(hops, len(old))):
+                moved |= old[port] != links[used + port]
             moves += moved and len(old) > 0
             book.starts[tunnel], book.hops[tunnel] = used, hops
             used += hops
@@ -148,9 +148,9 @@ def _shortest_with_room(
     while heap:
         estimate, router = heappop(heap)
         if router == target:
-            for hop in range(depth[target] - 1, -1, -1):
-                path[hop] = arrival[router]
-                router = graph.tails[path[hop]]
+            for port in range(depth[target] - 1, -1, -1):
+                path[port] = arrival[router]
+                router = graph.tails[path[port]]
             return depth[target], reached[target]
         if estimate > reached[router] + graph.distance[router, target]:
             continue

@@ -14,7 +14,7 @@ from hcte.jit import kernel, prepare
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import destination_rows, distances
+from hcte.routing.distances import distances, index_destinations
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.routing.nexthops import NextHopChoice
 from hcte.schemes.weights.ecmp.outages import shortcut_for
@@ -47,15 +47,15 @@ def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
         metrics = own_metrics(scenario)
     started = time.perf_counter()
     up = scenario.links_up_at(scenario.duration_s)
-    destinations, _ = destination_rows(network, demands)
-    tables, hop_of_link = blank_tables(scenario, destinations, up)
+    destinations, _ = index_destinations(network, demands)
+    tables, port_of_link = blank_tables(scenario, destinations, up)
     shares = np.zeros((len(destinations), len(network.links)), dtype=np.float32)
     forks = np.zeros(tables.entries.shape, dtype=np.bool_)
     distance = distances(network, metrics, up, destinations).T.copy()
     lengths = np.where(up, metrics, np.nan)
     prepare(_split_evenly, "the ECMP solver", tables, lengths, distance, shares, forks)
     _split_evenly(tables, lengths, distance, shares, forks)
-    traffic = FluidModel(scenario, tables, hop_of_link)
+    traffic = FluidModel(scenario, tables, port_of_link)
     traffic.set_senders(demands.rates_at(scenario.duration_s))
     return settled_result(traffic, shares, forks, started)
 
@@ -66,20 +66,24 @@ def _split_evenly(
 ) -> None:
     """Give equal shares to the links on shortest paths, and flag where they part ways."""
     ports, shortest = tables.ports, np.empty(len(tables.ports), dtype=np.int64)
-    for row in range(len(distance)):
+    for destination in range(len(distance)):
         for router in range(distance.shape[1]):
-            own, count = distance[row, router], 0
+            own, count = distance[destination, router], 0
             if own == np.inf:
                 continue
-            for hop in range(tables.first_hop[router], tables.first_hop[router + 1]):
-                shortest[count], link = hop, ports[hop].link
+            for port in range(tables.first_port[router], tables.first_port[router + 1]):
+                shortest[count], link = port, ports[port].link
                 count += (
-                    link != NO_LINK and lengths[link] + distance[row, ports[hop].neighbor] == own
+                    link != NO_LINK
+                    and lengths[link] + distance[destination, ports[port].neighbor] == own
                 )
-            for hop in shortest[:count]:
-                tables.hops[row, hop].share, tables.hops[row, hop].allowed = 1, True
-                shares[row, ports[hop].link] = 1 / count
-                forks[row, router] |= ports[hop].neighbor != ports[shortest[0]].neighbor
+            for port in shortest[:count]:
+                tables.hops[destination, port].share, tables.hops[destination, port].allowed = (
+                    1,
+                    True,
+                )
+                shares[destination, ports[port].link] = 1 / count
+                forks[destination, router] |= ports[port].neighbor != ports[shortest[0]].neighbor
 
 
 ECMP = Scheme(

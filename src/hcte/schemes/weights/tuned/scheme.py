@@ -15,7 +15,7 @@ from hcte.model.arrays import Floats, Integers
 from hcte.model.parameters.rivals import Tuning
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import destination_rows
+from hcte.routing.distances import index_destinations
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.ecmp.outages import shortcut_for
@@ -80,7 +80,7 @@ def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, R
 def _budget(scenario: Scenario) -> int:
     if (evaluations := ECMP_TUNED.options(scenario).evaluations) is not None:
         return evaluations
-    size = len(destination_rows(scenario.network, scenario.demands)[0])
+    size = len(index_destinations(scenario.network, scenario.demands)[0])
     affordable = _DEFAULT_WORK / max(size * len(scenario.network.links), 1)
     return int(np.clip(affordable, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS))
 
@@ -109,9 +109,9 @@ def _search(
 ) -> Integers:
     """The cheapest weights found, which are the network's own if none beat them."""
     network, highest = scenario.network, ECMP_TUNED.options(scenario).max_weight
-    destinations, rows = destination_rows(network, scenario.demands)
+    destinations, toward = index_destinations(network, scenario.demands)
     matrix = np.zeros((len(destinations), len(network.routers)))
-    np.add.at(matrix, (rows, scenario.demands.sources), rates)
+    np.add.at(matrix, (toward, scenario.demands.sources), rates)
     problem = problem_of(network, destinations, matrix)
     random = np.random.default_rng(scenario.seed)
 

@@ -28,15 +28,15 @@ class WeightProblem(NamedTuple):
     entering: Integers
     capacities: Floats
     destinations: Integers
-    matrix: Floats  # by row and router: the traffic that starts there
+    matrix: Floats  # by destination and router: the traffic that starts there
 
 
 class Setting(NamedTuple):
     """Weights, and the routing that follows from them."""
 
     weights: Integers
-    distance: Integers  # by row and router
-    flows: Floats  # by row and link
+    distance: Integers  # by destination and router
+    flows: Floats  # by destination and link
     loads: Floats  # by link
 
 
@@ -50,8 +50,8 @@ def problem_of(network: Network, destinations: Integers, matrix: Floats) -> Weig
 def setting_of(problem: WeightProblem, weights: Integers) -> Setting:
     distance = np.empty(problem.matrix.shape, dtype=np.int64)
     flows = np.empty((len(problem.destinations), len(weights)))
-    for row in range(len(flows)):
-        _route(problem, weights, row, distance[row], flows[row])
+    for destination in range(len(flows)):
+        _route(problem, weights, destination, distance[destination], flows[destination])
     return Setting(weights.copy(), distance, flows, flows.sum(axis=0))
 
 
@@ -70,7 +70,7 @@ def congestion_cost(capacities: Floats, loads: Floats) -> float:
 def descend(
     problem: WeightProblem, now: Setting, trial: Setting, highest: int, draws: Floats
 ) -> None:
-    """Try one move for each row of random numbers. `trial` is scratch space."""
+    """Try one move for each destination of random numbers. `trial` is scratch space."""
     cost = congestion_cost(problem.capacities, now.loads)
     affected = np.empty(len(problem.destinations), dtype=np.int64)
     for draw in draws:
@@ -78,19 +78,25 @@ def descend(
         _copy(now.loads, trial.loads)
         router = _propose(problem, now, trial.weights, highest, draw)
         count = _find_affected(problem, now, trial.weights, router, affected)
-        for row in affected[:count]:
-            _route(problem, trial.weights, row, trial.distance[row], trial.flows[row])
+        for destination in affected[:count]:
+            _route(
+                problem,
+                trial.weights,
+                destination,
+                trial.distance[destination],
+                trial.flows[destination],
+            )
             for link in range(len(trial.loads)):
-                trial.loads[link] += trial.flows[row, link] - now.flows[row, link]
+                trial.loads[link] += trial.flows[destination, link] - now.flows[destination, link]
         trial_cost = congestion_cost(problem.capacities, trial.loads)
         # Equal moves are taken too, as most of the landscape is flat.
         if trial_cost <= cost * (1 + 1e-12):
             cost = trial_cost
             _copy(trial.weights, now.weights)
             _copy(trial.loads, now.loads)
-            for row in affected[:count]:
-                _copy(trial.distance[row], now.distance[row])
-                _copy(trial.flows[row], now.flows[row])
+            for destination in affected[:count]:
+                _copy(trial.distance[destination], now.distance[destination])
+                _copy(trial.flows[destination], now.flows[destination])
 
 
 @inlined
@@ -114,8 +120,8 @@ def _propose(
         step = (1 + int(draw[3] ** 2 * 3)) * (1 if draw[4] < 0.6 else -1)
         weights[link] = min(max(weights[link] + step, 1), highest)
     else:
-        row = _row_on(now, link, draw[3])
-        _balance(problem, now.distance[row], link, int(draw[4] * 2**52), weights, highest)
+        destination = _row_on(now, link, draw[3])
+        _balance(problem, now.distance[destination], link, int(draw[4] * 2**52), weights, highest)
     return problem.tails[link]
 
 
@@ -134,10 +140,10 @@ def _busy_link(problem: WeightProblem, loads: Floats, start: int, count: int) ->
 def _row_on(now: Setting, link: int, draw: float) -> int:
     """A destination, drawn in proportion to its traffic on the link."""
     left = draw * now.loads[link]
-    for row in range(len(now.flows)):
-        left -= now.flows[row, link]
+    for destination in range(len(now.flows)):
+        left -= now.flows[destination, link]
         if left < 0:
-            return row
+            return destination
     return int(draw * len(now.flows))
 
 
@@ -168,16 +174,18 @@ def _balance(
 def _find_affected(
     problem: WeightProblem, now: Setting, weights: Integers, router: int, affected: Integers
 ) -> int:
-    """The rows in which a changed link was, or would be, on a shortest path."""
+    """The destinations in which a changed link was, or would be, on a shortest path."""
     count = 0
-    for row in range(len(affected)):
+    for destination in range(len(affected)):
         for link in problem.outgoing[problem.first[router] : problem.first[router + 1]]:
-            slack = now.distance[row, router] - now.distance[row, problem.heads[link]]
+            slack = (
+                now.distance[destination, router] - now.distance[destination, problem.heads[link]]
+            )
             if (
                 weights[link] != now.weights[link]
                 and min(weights[link], now.weights[link]) <= slack
             ):
-                affected[count] = row
+                affected[count] = destination
                 count += 1
                 break
     return count
@@ -185,14 +193,14 @@ def _find_affected(
 
 @kernel()
 def _route(
-    problem: WeightProblem, weights: Integers, row: int, distance: Integers, flows: Floats
+    problem: WeightProblem, weights: Integers, destination: int, distance: Integers, flows: Floats
 ) -> None:
     """Dijkstra's method, then the traffic from the farthest router inward."""
     distance[:] = UNREACHABLE
     flows[:] = 0
     order, count = np.empty(len(distance), dtype=np.int64), 0
-    distance[problem.destinations[row]] = 0
-    heap = [(0, problem.destinations[row])]
+    distance[problem.destinations[destination]] = 0
+    heap = [(0, problem.destinations[destination])]
     while heap:
         reached, router = heappop(heap)
         if reached == distance[router]:
@@ -205,7 +213,7 @@ def _route(
                 if reached + weights[link] < distance[problem.tails[link]]:
                     distance[problem.tails[link]] = reached + weights[link]
                     heappush(heap, (reached + weights[link], problem.tails[link]))
-    traffic, shortest = problem.matrix[row].copy(), np.empty(len(flows), dtype=np.int64)
+    traffic, shortest = problem.matrix[destination].copy(), np.empty(len(flows), dtype=np.int64)
     for rank in range(count - 1, 0, -1):
         router, ways = order[rank], 0
         for position in range(problem.first[router], problem.first[router + 1]):
