@@ -74,7 +74,8 @@ def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
         compiled = numba.njit(nogil=True, **options)(function)
         folder = _cache_folder(Path(function.__code__.co_filename))
         if folder and not numba.config.DISABLE_JIT:
-            previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+            previous = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = folder
             try:
                 compiled._cache = _ForgivingCache(function)
             finally:

@@ -26,8 +26,10 @@ def print_phases(result: "Result") -> None:
     starts = [(0.0, "start"), *((mark.value, mark.label) for mark in event_marks(result))]
     if not 1 < len(starts) <= _MOST_PHASES:
         return
-    total, rows = result.series["total"], []
-    times_s, rates_bps = total["time_s"], total["throughput_bps"]
+    total = result.series["total"]
+    rows = []
+    times_s = total["time_s"]
+    rates_bps = total["throughput_bps"]
     loads_bps = result.series["links"]["utilization"].reshape(len(total), -1)
     loads_bps = loads_bps * result.links["capacity_bps"]
     for (start_s, cause), (end_s, _) in pairwise([*starts, (result.simulated_s, "")]):

@@ -23,12 +23,16 @@ def print_trace(trace: Mapping[str, Any]) -> None:
 
 def _thinned(decisions: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """The first of each mode or repair, ever fewer of those that follow it, and the last."""
-    state, since_s, due_s = None, 0.0, math.inf
+    state = None
+    since_s = 0.0
+    due_s = math.inf
     for decision in decisions:
         time_s = decision["time_s"]
         usable = [hop["score"] is not None for hop in decision["next_hops"]]
         if (decision["mode"], usable) != state:
-            state, since_s, due_s = (decision["mode"], usable), time_s, time_s
+            state = decision["mode"], usable
+            since_s = time_s
+            due_s = time_s
         if time_s >= due_s or decision is decisions[-1]:
             due_s = time_s + max(time_s - since_s, _FIRST_GAP_S)
             yield decision

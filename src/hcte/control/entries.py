@@ -28,8 +28,10 @@ class EntryView:
     """One router, for one destination. It is valid for one tick."""
 
     def __init__(self, plane: ControlPlane, destination: int, router: int) -> None:
-        self._plane, self._destination = plane, destination
-        tables, names = plane.tables, plane.network.names
+        self._plane = plane
+        self._destination = destination
+        tables = plane.tables
+        names = plane.network.names
         self._entry = tables.entries[destination, router]
         self._own = range(tables.first_port[router], tables.first_port[router + 1])
         self.router: str = names[router]
@@ -45,8 +47,10 @@ class EntryView:
         return [self._view(n) for n in self.port_numbers]
 
     def _view(self, n: int) -> HopView:
-        plane, destination = self._plane, self._destination
-        hop, port = plane.tables.hops[destination, n], plane.tables.ports[n]
+        plane = self._plane
+        destination = self._destination
+        hop = plane.tables.hops[destination, n]
+        port = plane.tables.ports[n]
         heard = None
         if plane.message and plane.messages.arrived[destination, port.back]:
             heard = plane.message(*plane.messages.inbox[destination, port.back].item())

@@ -24,13 +24,17 @@ def usable_share(hops: Records[NextHop], ports: Records[Port], previous: int) ->
 @inlined
 def primary(hops: Records[NextHop], ports: Records[Port], previous: int) -> int:
     """The usable hop with the largest share, or of equals the cheapest; NO_PORT at a dead end."""
-    best, share, cost = NO_PORT, -1, 0
+    best = NO_PORT
+    share = -1
+    cost = 0
     for n in range(len(hops)):
         hop = hops[n]
         if is_usable(hop, ports[n], previous) and (
             hop.share > share or (hop.share == share and hop.cost < cost)
         ):
-            best, share, cost = n, hop.share, hop.cost
+            best = n
+            share = hop.share
+            cost = hop.cost
     return best
 
 

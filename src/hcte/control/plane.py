@@ -54,8 +54,12 @@ class ControlPlane:
         managed: Integers | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self.scenario, self.network = scenario, scenario.network
-        self.needs, self.message, self.options, self.progress = needs, message, options, progress
+        self.network = scenario.network
+        self.scenario = scenario
+        self.needs = needs
+        self.message = message
+        self.options = options
+        self.progress = progress
         self.managed = np.arange(len(self.network.routers)) if managed is None else managed
         tables, self.port_of_link = empty_tables(scenario, destinations)
         destination_count, port_count = tables.hops.shape
@@ -66,7 +70,8 @@ class ControlPlane:
         self.message_bytes = needs.message_bytes or (dtype_of(message).itemsize if message else 0)
         self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: destination * routers + source
         self.up = np.ones(len(self.network.links), dtype=np.bool_)
-        self.method, self.metrics = choice.method, link_metrics(self.network, choice.metric)
+        self.method = choice.method
+        self.metrics = link_metrics(self.network, choice.metric)
         self.now_s = 0.0
         self.elapsed_s = 0.0  # the interval that the counters cover
         self.most_threads = 1
@@ -146,11 +151,13 @@ class ControlPlane:
         tunnels["first_port"] = tunnels["end_port"] - sizes
         port_numbers = self.port_of_link[links].astype(np.int32)
         self.tables = tables._replace(tunnels=tunnels, tunnel_ports=port_numbers)
-        self.tunnel_entries, tables.entries["changed"] = keys, True
+        self.tunnel_entries = keys
+        tables.entries["changed"] = True
 
     def weigh_tunnels(self, weights: Floats) -> None:
         """Give the tunnels that there are new weights. Each pair needs one above zero."""
-        keys, tunnels = self.tunnel_entries, self.tables.tunnels
+        keys = self.tunnel_entries
+        tunnels = self.tables.tunnels
         shares = (weights / np.bincount(keys, weights)[keys] * WHOLE).astype(np.int32)
         moved = np.divmod(keys[shares != tunnels["share"]], len(self.network.routers))
         self.tables.entries["changed"][moved] = True
@@ -163,7 +170,8 @@ class ControlPlane:
         """By demand: what it may send. A pair's demands share by rate, or else by flows."""
         if self.limits_bps is None:
             return rates_bps
-        demands, count = self.scenario.demands, len(self.network.routers)
+        demands = self.scenario.demands
+        count = len(self.network.routers)
         keys = np.searchsorted(self.tables.destinations, demands.targets) * count + demands.sources
         has_unlimited = np.bincount(keys, np.isinf(rates_bps))[keys] > 0
         weights = np.where(has_unlimited & (rates_bps > 0), demands.flows, rates_bps)

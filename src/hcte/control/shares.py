@@ -27,7 +27,9 @@ def scale_shares(tables: Tables, weights: Floats, or_else_listed: bool) -> None:
     """
     for destination in range(len(tables.destinations)):
         for router in range(tables.entries.shape[1]):
-            hops, ports, total = hops_of(tables, destination, router), ports_of(tables, router), 0.0
+            hops = hops_of(tables, destination, router)
+            ports = ports_of(tables, router)
+            total = 0.0
             for port in ports:
                 total += 0.0 if port.link == NO_LINK else weights[destination, port.link]
             forwards = total > 0 and router != tables.destinations[destination]

@@ -141,7 +141,8 @@ def empty_tables(scenario: Scenario, destinations: Integers) -> tuple[Tables, In
     ports["reply"] = port_of[replies[order]]
     ports["delay_s"] = network.delays_s[_like(ports)]
     rate_ports(ports, scenario, network.capacities_bps)
-    destination_count, routers = len(destinations), len(network.routers)
+    destination_count = len(destinations)
+    routers = len(network.routers)
     tables = Tables(
         destinations=destinations,
         first_port=np.searchsorted(tails[order], np.arange(routers + 1)),

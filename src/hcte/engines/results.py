@@ -20,8 +20,10 @@ class ResultBuilder:
     """All that a runtime keeps of a run's samples."""
 
     def __init__(self, scenario: Scenario, driver: Driver) -> None:
-        self._scenario, self._driver = scenario, driver
-        self._recorder, self._overall = SeriesRecorder(scenario), OverallSums(scenario)
+        self._scenario = scenario
+        self._driver = driver
+        self._recorder = SeriesRecorder(scenario)
+        self._overall = OverallSums(scenario)
 
     @property
     def time_s(self) -> float:

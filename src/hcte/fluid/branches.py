@@ -31,7 +31,8 @@ class Branching(NamedTuple):
 
 
 def empty_branchings(tables: Tables, batches: int, nodes: int, *, hashed: bool) -> Branchings:
-    degrees, most = np.diff(tables.first_port), MOST_BRANCHES * hashed
+    degrees = np.diff(tables.first_port)
+    most = MOST_BRANCHES * hashed
     # A router has a node for each of its hops and one more, and each may take all those hops.
     arcs = nodes + int(degrees @ (degrees + 1))
     tunnels = tables.entries["end_tunnel"] - tables.entries["first_tunnel"]
@@ -55,17 +56,19 @@ def branching_of(room: Branchings, batch: int) -> Branching:
 @outlined
 def part_into_branches(graph: ForwardingGraph, links: Records[FluidLink], into: Branching) -> None:
     """Node n becomes the nodes from `first[n]` up to `first[n + 1]`."""
-    parted, branches = into.graph, into.branches
-    parted.extent.nodes, parted.extent.arcs = FIRST_NODE, 0
+    parted = into.graph
+    branches = into.branches
+    parted.extent.nodes = FIRST_NODE
+    parted.extent.arcs = 0
     for end in range(FIRST_NODE):
-        into.first[end], branches[end].weight, branches[end].signal = (
-            end,
-            1.0,
-            1.0 * (end == LOOPED),
-        )
+        into.first[end] = end
+        branches[end].weight = 1.0
+        branches[end].signal = 1.0 * (end == LOOPED)
     for number in range(FIRST_NODE, graph.extent.nodes):
-        node, first = graph.nodes[number], parted.extent.nodes
-        into.first[number], count = first, 0
+        node = graph.nodes[number]
+        first = parted.extent.nodes
+        into.first[number] = first
+        count = 0
         for place in range(node.first_arc, node.end_arc):
             arc = graph.arcs[place]
             if arc.neighbor == node.previous:
@@ -74,7 +77,8 @@ def part_into_branches(graph: ForwardingGraph, links: Records[FluidLink], into: 
             met = link.highest_signal + links[link.reverse].highest_signal
             for onward in range(into.first[arc.target], into.first[arc.target + 1]):
                 way = into.ways[count]
-                way.arc, way.onward = place, onward
+                way.arc = place
+                way.onward = onward
                 way.weight = arc.share * node.scale * branches[onward].weight
                 signal = met + branches[onward].signal
                 way.branch = _join(into, first, signal, way.weight)
@@ -89,31 +93,43 @@ def part_into_branches(graph: ForwardingGraph, links: Records[FluidLink], into: 
 @inlined
 def _join(into: Branching, first: int, signal: float, weight: float) -> int:
     """Add paths to the branch that has their signal, which may be a new one. Gives the branch."""
-    extent, nearest, likeness = into.graph.extent, first, -1.0
+    extent = into.graph.extent
+    nearest = first
+    likeness = -1.0
     for number in range(first, extent.nodes):
         known = into.branches[number].signal
         ratio = 1.0 if known == signal else min(known, signal) / max(known, signal)
         if ratio > likeness:
-            nearest, likeness = number, ratio
+            nearest = number
+            likeness = ratio
     # The last place is kept for the paths that meet no signal, as nothing is near to those.
     if likeness < 1 and extent.nodes - first < MOST_BRANCHES - (signal > 0):
-        nearest, extent.nodes = extent.nodes, extent.nodes + 1
-        into.branches[nearest].signal, into.branches[nearest].weight = signal, 0.0
+        nearest = extent.nodes
+        extent.nodes = extent.nodes + 1
+        into.branches[nearest].signal = signal
+        into.branches[nearest].weight = 0.0
     into.branches[nearest].weight += weight
     return nearest
 
 
 @inlined
 def _lay_arcs(graph: ForwardingGraph, node: Node, into: Branching, branch: int, count: int) -> None:
-    parted, total = into.graph, 0
+    parted = into.graph
+    total = 0
     own = parted.nodes[branch]
-    own.router, own.previous, own.first_arc = node.router, node.previous, parted.extent.arcs
+    own.router = node.router
+    own.previous = node.previous
+    own.first_arc = parted.extent.arcs
     for way in into.ways[:count]:
         if way.branch == branch:
-            arc, like = parted.arcs[parted.extent.arcs], graph.arcs[way.arc]
-            arc.port, arc.neighbor, arc.can_divert = like.port, like.neighbor, like.can_divert
+            arc = parted.arcs[parted.extent.arcs]
+            like = graph.arcs[way.arc]
+            arc.port = like.port
+            arc.neighbor = like.neighbor
+            arc.can_divert = like.can_divert
             arc.target = way.onward
             arc.share = max(1, int(way.weight / into.branches[branch].weight * WHOLE))
             total += arc.share
             parted.extent.arcs += 1
-    own.end_arc, own.scale = parted.extent.arcs, 1 / total if total else 0.0
+    own.end_arc = parted.extent.arcs
+    own.scale = 1 / total if total else 0.0

@@ -43,7 +43,8 @@ def crossings_of(fluid: Fluid, chosen: Integers) -> tuple[Integers, Crossings]:
 @kernel()
 def _fill(fluid: Fluid, column_of: Integers, by_sender: Crossings) -> bool:
     """Make each node's destination from those of the nodes that it leads to; False if there is no room."""
-    entry_of, size = np.full(len(column_of), -1), 0
+    entry_of = np.full(len(column_of), -1)
+    size = 0
     starts, ends = np.zeros((2, fluid.graphs.nodes.shape[1]), dtype=np.int64)
     for destination in range(len(fluid.graphs.extents)):
         graph = graph_of(fluid.graphs, destination)
@@ -52,7 +53,8 @@ def _fill(fluid: Fluid, column_of: Integers, by_sender: Crossings) -> bool:
             if node.end_arc == node.first_arc + 1 and node.scale:
                 only = graph.arcs[node.first_arc]
                 if column_of[only.port] < 0:
-                    starts[number], ends[number] = starts[only.target], ends[only.target]
+                    starts[number] = starts[only.target]
+                    ends[number] = ends[only.target]
                     continue
             if size + len(column_of) > len(by_sender.columns):
                 return False
@@ -63,24 +65,23 @@ def _fill(fluid: Fluid, column_of: Integers, by_sender: Crossings) -> bool:
                     continue
                 # The target's entries, and one more turn for the arc's own link.
                 for entry in range(starts[arc.target], ends[arc.target] + 1):
-                    column, fraction = column_of[arc.port], 1.0
+                    column = column_of[arc.port]
+                    fraction = 1.0
                     if entry < ends[arc.target]:
-                        column, fraction = (
-                            np.int64(by_sender.columns[entry]),
-                            by_sender.fractions[entry],
-                        )
+                        column = np.int64(by_sender.columns[entry])
+                        fraction = by_sender.fractions[entry]
                     if column < 0:
                         continue
                     if entry_of[column] < start:
-                        entry_of[column], by_sender.columns[size], by_sender.fractions[size] = (
-                            size,
-                            column,
-                            0,
-                        )
+                        entry_of[column] = size
+                        by_sender.columns[size] = column
+                        by_sender.fractions[size] = 0
                         size += 1
                     by_sender.fractions[entry_of[column]] += fraction * arc.share * node.scale
-            starts[number], ends[number] = start, size
+            starts[number] = start
+            ends[number] = size
         for sender in range(fluid.first_sender[destination], fluid.first_sender[destination + 1]):
             first = graph.starts[fluid.senders[sender].source]
-            by_sender.starts[sender], by_sender.ends[sender] = starts[first], ends[first]
+            by_sender.starts[sender] = starts[first]
+            by_sender.ends[sender] = ends[first]
     return True

@@ -17,7 +17,8 @@ from hcte.model.arrays import Flags
 from hcte.records import Grid, Int32, Record, Records, grid, records
 
 # The nodes in which paths end. Any other node without arcs is a dead end.
-ARRIVED, LOOPED = 0, 1
+ARRIVED = 0
+LOOPED = 1
 FIRST_NODE = 2
 UNSEEN = -1
 _OPEN = -2  # on the search's stack
@@ -90,7 +91,8 @@ class Search(NamedTuple):
 
 
 def empty_graphs(tables: Tables) -> ForwardingGraphs:
-    (destination_count, routers), port_count = tables.entries.shape, len(tables.ports)
+    destination_count, routers = tables.entries.shape
+    port_count = len(tables.ports)
     # A tunnel needs a node and an arc for each of its hops. They are sorted by destination.
     hops_before = np.append(0, tables.tunnels["end_port"])
     by_destination = np.diff(hops_before[tables.entries["end_tunnel"][:, -1]], prepend=0)
@@ -120,11 +122,13 @@ def follow_shares(
     graphs: ForwardingGraphs, tables: Tables, destination: int, search: Search
 ) -> None:
     """Bring one destination's graph up to date. Its order stands while the same hops are in use."""
-    graph, changed = graph_of(graphs, destination), False
+    graph = graph_of(graphs, destination)
+    changed = False
     for router in range(tables.entries.shape[1]):
         entry = tables.entries[destination, router]
         if entry.changed or not graph.extent.is_current:
-            changed, entry.changed = True, False
+            changed = True
+            entry.changed = False
             graph.extent.is_current &= entry.first_tunnel == entry.end_tunnel
             for port in range(tables.first_port[router], tables.first_port[router + 1]):
                 held = tables.hops[destination, port]
@@ -150,9 +154,11 @@ def _weigh(graph: ForwardingGraph, tables: Tables, destination: int) -> None:
 
 @inlined
 def _trace(graphs: ForwardingGraphs, tables: Tables, destination: int, search: Search) -> None:
-    graph, routers = graph_of(graphs, destination), tables.entries.shape[1]
+    graph = graph_of(graphs, destination)
+    routers = tables.entries.shape[1]
     extent = graph.extent
-    extent.nodes, extent.arcs = FIRST_NODE, 0
+    extent.nodes = FIRST_NODE
+    extent.arcs = 0
     for router in range(routers):
         for port in range(tables.first_port[router], tables.first_port[router + 1]):
             if graphs.has_arc[destination, port]:
@@ -185,7 +191,8 @@ def _search_from(
     _open(search, 0, source, source, NOBODY)
     depth = 1
     while depth:
-        visit, deeper = search.stack[depth - 1], False
+        visit = search.stack[depth - 1]
+        deeper = False
         for arc in graph.arcs[visit.first_arc : visit.end_arc]:
             if arc.target != UNSEEN or arc.neighbor == visit.previous:
                 continue
@@ -195,11 +202,13 @@ def _search_from(
                 skipped = NOBODY if key == arc.neighbor else visit.router
                 _open(search, depth, key, arc.neighbor, skipped)
                 _fall_back(graph, tables, destination, search.stack[depth])
-                depth, deeper = depth + 1, True
+                depth = depth + 1
+                deeper = True
                 break
             # Traffic that would close a loop is lost there, as its packets would be.
             arc.target = LOOPED if target == _OPEN else target
-            hops, ports = hops_of(tables, destination, arc.neighbor), ports_of(tables, arc.neighbor)
+            hops = hops_of(tables, destination, arc.neighbor)
+            ports = ports_of(tables, arc.neighbor)
             arc.can_divert = has_alternative(hops, ports, visit.router)
         if not deeper:
             node = _add_node(graph, visit.router, visit.previous, visit.first_arc, visit.end_arc)
@@ -226,8 +235,11 @@ def _key(
 @inlined
 def _open(search: Search, depth: int, key: int, router: int, previous: int) -> None:
     visit = search.stack[depth]
-    visit.key, visit.router, visit.previous = key, router, previous
-    visit.first_arc, visit.end_arc = search.first_arc[router], search.first_arc[router + 1]
+    visit.key = key
+    visit.router = router
+    visit.previous = previous
+    visit.end_arc = search.first_arc[router + 1]
+    visit.first_arc = search.first_arc[router]
     search.node_of_key[key] = _OPEN
 
 
@@ -284,8 +296,11 @@ def _add_path(graph: ForwardingGraph, tables: Tables, first: int, end: int, sear
 @inlined
 def _add_arc(graph: ForwardingGraph, tables: Tables, port: int, share: int, target: int) -> int:
     arc = graph.arcs[graph.extent.arcs]
-    arc.port, arc.neighbor = port, tables.ports[port].neighbor
-    arc.share, arc.target, arc.can_divert = share, target, False
+    arc.neighbor = tables.ports[port].neighbor
+    arc.port = port
+    arc.share = share
+    arc.target = target
+    arc.can_divert = False
     graph.extent.arcs += 1
     return graph.extent.arcs - 1
 
@@ -295,6 +310,9 @@ def _add_node(
     graph: ForwardingGraph, router: int, previous: int, first_arc: int, end_arc: int
 ) -> int:
     node = graph.nodes[graph.extent.nodes]
-    node.router, node.previous, node.first_arc, node.end_arc = router, previous, first_arc, end_arc
+    node.router = router
+    node.previous = previous
+    node.first_arc = first_arc
+    node.end_arc = end_arc
     graph.extent.nodes += 1
     return graph.extent.nodes - 1

@@ -48,17 +48,21 @@ def answer_loads(
     """Count the step's traffic, and adapt to it. Gives the largest distance from equilibrium."""
     distance = highest = 0.0
     for port_number in range(len(links)):
-        link, port = links[port_number], ports[port_number]
+        link = links[port_number]
+        port = ports[port_number]
         arrivals = _gather(loads[:, port_number], link.packet_s)
-        link.peak, marking = arrivals.peak, 0.0
+        link.peak = arrivals.peak
+        marking = 0.0
         if port.up:
             port.load = arrivals.elastic + arrivals.constant
-            passing, marking = 1 / max(port.load, 1.0), _marking(link, arrivals, queues)
+            passing = 1 / max(port.load, 1.0)
+            marking = _marking(link, arrivals, queues)
             part = link.signal / arrivals.felt if arrivals.felt > 0 else 1.0
             _adapt_signal(link, arrivals, step.least_gain)
             link.highest_signal = max(link.highest_signal, link.signal)
             distance = max(distance, abs(link.error), abs(passing - link.passing))
-            link.passing, link.queue_s = passing, _queue_s(link, arrivals, part, queues)
+            link.queue_s = _queue_s(link, arrivals, part, queues)
+            link.passing = passing
         else:
             port.load = link.passing = link.queue_s = 0.0
         link.alarm = 1.0 if port.alarm else marking
@@ -86,8 +90,11 @@ def _queue_s(link: FluidLink, arrivals: _Arrivals, part: float, queues: Queues) 
 def set_signals(links: Records[FluidLink], signals: Floats, queues_s: Floats) -> None:
     for port in range(len(links)):
         link = links[port]
-        link.signal, link.error, link.gain = signals[port], 0.0, 1.0
-        link.highest_signal, link.queue_s = signals[port], queues_s[port]
+        link.signal = signals[port]
+        link.error = 0.0
+        link.gain = 1.0
+        link.highest_signal = signals[port]
+        link.queue_s = queues_s[port]
     _set_round_trips(links)
 
 
@@ -135,11 +142,14 @@ def _marking(link: FluidLink, arrivals: _Arrivals, queues: Queues) -> float:
 
 @inlined
 def _adapt_signal(link: FluidLink, arrivals: _Arrivals, least_gain: float) -> None:
-    signal, least = link.signal, _least_signal(arrivals)
+    signal = link.signal
+    least = _least_signal(arrivals)
     accepted = arrivals.elastic + arrivals.constant * (1 - signal)
     has_room = arrivals.peak <= SHIELDED or (signal == 0 and accepted < 1)
     if has_room or arrivals.typical == 0:
-        link.signal, link.error, link.gain = least, 1.0 * (signal != least), min(link.gain, 1.0)
+        link.gain = min(link.gain, 1.0)
+        link.error = 1.0 * (signal != least)
+        link.signal = least
         return
     error = math.log(accepted)
     _adapt_gain(link, error)

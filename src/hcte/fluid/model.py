@@ -40,7 +40,8 @@ _SETTLED = 1e-5
 _MOST_SETTLING_STEPS = 300
 # While splits move, signals must keep up. At rest, far smaller steps find even the faint signal at
 # which a queue only begins to stand.
-_LEAST_GAIN, _LEAST_SETTLING_GAIN = 0.5, 1e-6
+_LEAST_GAIN = 0.5
+_LEAST_SETTLING_GAIN = 1e-6
 
 
 class FluidModel:
@@ -57,13 +58,16 @@ class FluidModel:
         sets_prices: bool = True,
         has_subflows: bool = False,
     ) -> None:
-        self.scenario, self.tables, self.port_of_link = scenario, tables, port_of_link
+        self.scenario = scenario
+        self.tables = tables
+        self.port_of_link = port_of_link
         self.packet_bits = scenario.parameters.packets.size_bits
         # The least pending hop is chosen packet by packet, whatever the splitting.
         self.hashed = scenario.parameters.packets.splitting != "packet" and not counts_pending
         self.hashed |= has_subflows
         self.queues = queues_of(scenario.parameters.queue)
-        (destination_count, routers), port_count = tables.entries.shape, len(tables.ports)
+        destination_count, routers = tables.entries.shape
+        port_count = len(tables.ports)
         most = min(_MOST_BATCHES, destination_count, tables.hops.size // _HOPS_PER_BATCH)
         self.batch_count = 2 ** int(math.log2(max(1, most)))
         self.sending = np.zeros(0, dtype=np.int64)  # each sender's demand
@@ -86,7 +90,8 @@ class FluidModel:
         self._call = Direct()
 
     def _batches(self, nodes: int) -> Batches:
-        count, hops = self.batch_count, len(self.tables.ports)
+        count = self.batch_count
+        hops = len(self.tables.ports)
         routers = self.tables.entries.shape[1]
         walked = nodes * (MOST_BRANCHES if self.hashed else 1)
         return Batches(
@@ -103,7 +108,8 @@ class FluidModel:
     def _links(self) -> Records[FluidLink]:
         ports = self.tables.ports
         links = records(FluidLink, len(ports))
-        links["delay_s"], links["reverse"] = ports["delay_s"], ports["reply"]
+        links["delay_s"] = ports["delay_s"]
+        links["reverse"] = ports["reply"]
         return links
 
     def follow_capacities(self) -> None:
@@ -112,7 +118,8 @@ class FluidModel:
 
     def set_senders(self, rates_bps: Floats) -> None:
         """Have the demands send these rates from now on."""
-        demands, graphs = self.scenario.demands, self.fluid.graphs
+        demands = self.scenario.demands
+        graphs = self.fluid.graphs
         sending = np.flatnonzero(rates_bps)
         destination_of = np.zeros(len(self.scenario.network.routers), np.int32)
         destination_of[self.tables.destinations] = np.arange(len(self.tables.destinations))
@@ -121,7 +128,8 @@ class FluidModel:
             np.min_scalar_type(len(destination_of))
         )
         order = np.argsort(toward, kind="stable")
-        self.sending, toward = sending[order], toward[order]
+        self.sending = sending[order]
+        toward = toward[order]
         senders = records(Sender, len(sending))
         senders["source"] = sources = demands.sources[self.sending]
         senders["flows"] = demands.flows[self.sending]
@@ -152,7 +160,9 @@ class FluidModel:
 
         The time counts toward the next measurement, which begins with it if `anew` is set.
         """
-        fluid, tables, count = self.fluid, self.tables, self.batch_count
+        fluid = self.fluid
+        tables = self.tables
+        count = self.batch_count
         least_gain = _LEAST_SETTLING_GAIN if settling else _LEAST_GAIN
         step = Step(
             elapsed_s,
@@ -176,9 +186,11 @@ class FluidModel:
 
     def offer(self) -> Floats:
         """Measure a second in which all demand is sent and nothing queues. Gives links' loads."""
-        links, ports = self.fluid.links, self.tables.ports
+        links = self.fluid.links
+        ports = self.tables.ports
         self.fluid.graphs.extents["is_current"] = False
-        links["passing"], links["alarm"] = ports["up"], 0.0
+        links["passing"] = ports["up"]
+        links["alarm"] = 0.0
         set_signals(links, *np.zeros((2, len(links))))
         self.step(1.0, anew=True, unrestrained=True)
         return ports["load"][self.port_of_link]
@@ -190,8 +202,10 @@ class FluidModel:
         leaves out hashing and the loss of constant-rate traffic, so then the steps do the rest.
         Gives what `offer` does, and whether the equilibrium was reached.
         """
-        offered, links = self.offer(), self.fluid.links
-        links["passing"], links["alarm"] = self.tables.ports["up"], 0.0
+        offered = self.offer()
+        links = self.fluid.links
+        links["passing"] = self.tables.ports["up"]
+        links["alarm"] = 0.0
         set_signals(links, *self._solve())
         for _ in range(_MOST_SETTLING_STEPS):
             if self.step(1.0, anew=True, settling=True) < _SETTLED:
@@ -202,7 +216,9 @@ class FluidModel:
 
     def _solve(self) -> Floats:
         """Two destinations by port: the signals of the equilibrium, and its queues. It follows `offer`."""
-        fluid, links, senders = self.fluid, self.fluid.links, self.fluid.senders
+        fluid = self.fluid
+        links = self.fluid.links
+        senders = self.fluid.senders
         solved = np.zeros((2, len(links)))
         # Backing off only lowers loads, so no other link can become a bottleneck.
         contested = (links["peak"] > SHIELDED) & (self.tables.ports["load"] > 1)
@@ -210,7 +226,8 @@ class FluidModel:
             return solved
         chosen = np.flatnonzero(contested | contested[links["reverse"]])
         found, crossings = crossings_of(fluid, chosen)
-        delivered, limits = senders["delivered"][found], senders["limit"][found]
+        delivered = senders["delivered"][found]
+        limits = senders["limit"][found]
         # Senders that get nothing through are left out, by a limit of zero.
         rtt_s = np.divide(
             senders["rtt_s"][found], delivered, where=delivered > 0, out=delivered * 0

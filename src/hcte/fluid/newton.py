@@ -15,7 +15,8 @@ from hcte.fluid.tcp import may_back_off, response
 from hcte.jit import inlined, kernel
 from hcte.model.arrays import Flags, Floats, Integers
 
-_TOLERANCE, _ROUGH = 1e-6, 1e-2
+_TOLERANCE = 1e-6
+_ROUGH = 1e-2
 _MAX_STEPS = 300
 # A trust region bounds the logarithm of the factor by which a signal changes in one step.
 _FIRST_RADIUS = 1.5
@@ -29,7 +30,8 @@ _TRIAL_SIGNAL = 1e-4
 # From here on, flows wait for their timers, and some may starve.
 _HARSH_SIGNAL = 0.1
 # Beyond so many senders, the first guess is the equilibrium of one in so many.
-_MANY_SENDERS, _SAMPLING = 20_000, 11
+_MANY_SENDERS = 20_000
+_SAMPLING = 11
 
 
 class Problem(NamedTuple):
@@ -79,7 +81,8 @@ def equilibrium(
     """
     count = len(contested)
     loads, influence, parts, marks, elastic = np.ones((5, count))
-    slopes, (queue_s, queue_slope_s) = np.empty((count, count)), np.zeros((2, count + 1))
+    slopes = np.empty((count, count))
+    queue_s, queue_slope_s = np.zeros((2, count + 1))
     rates = np.empty(len(problem.limits))
     found = _Response(
         rates, loads, slopes, influence, parts, marks, elastic, queue_s, queue_slope_s
@@ -88,10 +91,12 @@ def equilibrium(
         rough = equilibrium(_sampled(problem), contested, queues, tolerance=_ROUGH)
         earlier = np.array([rough.signals, rough.parts])
     # An idle link has no signal until it overflows, since even a faint one makes a queue.
-    asleep, faintest = np.zeros(count, dtype=np.bool_), 0.0
+    asleep = np.zeros(count, dtype=np.bool_)
+    faintest = 0.0
     if earlier is not None and (known := earlier[0] > 0).any():
         faintest = earlier[0, known].min()
-        signals, asleep = np.where(np.isnan(earlier[0]), faintest, earlier[0]), earlier[0] == 0
+        signals = np.where(np.isnan(earlier[0]), faintest, earlier[0])
+        asleep = earlier[0] == 0
         parts[known] = earlier[1, known]
     else:
         # Start high: each link alone would hold its senders back if none had a limit.
@@ -99,7 +104,8 @@ def equilibrium(
         _respond(problem._replace(limits=unlimited), np.full(count, _TRIAL_SIGNAL), queues, found)
         signals = np.minimum(_TRIAL_SIGNAL * found.loads**2, 1)
     signals = signals * contested + _LEAST_SIGNAL
-    radii, last = np.full(count, _FIRST_RADIUS), np.zeros(count)
+    radii = np.full(count, _FIRST_RADIUS)
+    last = np.zeros(count)
     for _ in range(_MAX_STEPS):
         _respond(problem, signals, queues, found)
         excess = np.where(contested, found.loads - 1, -1)
@@ -113,16 +119,20 @@ def equilibrium(
         turned = change * last < 0
         limited = (change == lowest) | (change == highest)
         radii = np.minimum(radii * np.where(turned, 0.5, np.where(limited, 1.3, 1)), _MAX_RADIUS)
-        signals, last = np.clip(signals + change, _LEAST_SIGNAL, 1), change
+        signals = np.clip(signals + change, _LEAST_SIGNAL, 1)
+        last = change
         waking = asleep & (excess > tolerance)
-        signals[waking], radii[waking], asleep[waking] = _WAKING * faintest, _FIRST_RADIUS, False
+        signals[waking] = _WAKING * faintest
+        radii[waking] = _FIRST_RADIUS
+        asleep[waking] = False
     is_plain = bool(fits.all() and signals.max() < _HARSH_SIGNAL)
     return Solution(signals * ~idle, queue_s[:-1] * ~idle, parts, rates, is_plain)
 
 
 def _sampled(problem: Problem) -> Problem:
     """Some of the senders, each standing in for its neighbours too."""
-    some, every = slice(None, None, _SAMPLING), problem.crossings
+    some = slice(None, None, _SAMPLING)
+    every = problem.crossings
     return problem._replace(
         crossings=every._replace(starts=every.starts[some].copy(), ends=every.ends[some].copy()),
         flows=problem.flows[some] * _SAMPLING,
@@ -135,7 +145,9 @@ def _sampled(problem: Problem) -> Problem:
 def _respond(problem: Problem, signals: Floats, queues: Queues, found: _Response) -> None:
     starts, ends, columns, fractions = problem.crossings
     for link in range(len(signals)):
-        signal, part, packet_s = signals[link], found.parts[link], problem.packet_s[link]
+        signal = signals[link]
+        part = found.parts[link]
+        packet_s = problem.packet_s[link]
         found.queue_s[link] = queue_s = law.delay_s(signal, part, packet_s, queues)
         nudged_s = law.delay_s(1.01 * signal, part, packet_s, queues)
         found.queue_slope_s[link] = (nudged_s - queue_s) / (0.01 * signal)
@@ -143,21 +155,25 @@ def _respond(problem: Problem, signals: Floats, queues: Queues, found: _Response
         for other in range(len(signals)):
             found.slopes[link, other] = 0.0
     for sender in range(len(starts)):
-        signal, rtt_s = 0.0, problem.rtt_s[sender]
+        signal = 0.0
+        rtt_s = problem.rtt_s[sender]
         for entry in range(starts[sender], ends[sender]):
             link = columns[entry]
             signal += fractions[entry] * signals[link]
             rtt_s += fractions[entry] * (
                 found.queue_s[link] + found.queue_s[problem.reverses[link]]
             )
-        rate, by_signal, by_rtt = problem.limits[sender], 0.0, 0.0
+        rate = problem.limits[sender]
+        by_signal = 0.0
+        by_rtt = 0.0
         if may_back_off(rate, problem.flows[sender], signal, rtt_s):
             each, by_signal, by_rtt = response(signal, rtt_s)
             rate = min(problem.flows[sender] * each, rate)
         found.rates[sender] = rate
         elastic = rate if problem.flows[sender] < np.inf else 0.0
         for entry in range(starts[sender], ends[sender]):
-            link, fraction = columns[entry], fractions[entry]
+            link = columns[entry]
+            fraction = fractions[entry]
             found.loads[link] += fraction * rate * problem.packet_s[link]
             found.elastic[link] += fraction * elastic
             found.marks[link] += fraction * elastic * signal
@@ -181,7 +197,8 @@ def _add_slopes(
     """`falls` is how fast the sender's rate falls with its signal, and with its RTT."""
     starts, ends, columns, fractions = problem.crossings
     for entry in range(starts[sender], ends[sender]):
-        link, fraction = columns[entry], fractions[entry]
+        link = columns[entry]
+        fraction = fractions[entry]
         found.influence[link] = max(found.influence[link], fraction * signals[link] / signal)
         fall = fraction * (falls[0] + falls[1] * found.queue_slope_s[link])
         for other in range(starts[sender], ends[sender]):
@@ -193,7 +210,8 @@ def _add_slopes(
 def _newton_step(slopes: Floats, excess: Floats, lowest: Floats, highest: Floats) -> Floats:
     """Solve slopes @ change = excess within the bounds, by projected Gauss-Seidel sweeps."""
     count = len(excess)
-    change, left = np.zeros(count), excess.copy()
+    change = np.zeros(count)
+    left = excess.copy()
     for _ in range(max(100, min(5000, 10**7 // count**2))):
         moved = 0.0
         for link in range(count):
@@ -203,7 +221,8 @@ def _newton_step(slopes: Floats, excess: Floats, lowest: Floats, highest: Floats
             wanted = min(
                 max(change[link] + left[link] / slopes[link, link], lowest[link]), highest[link]
             )
-            step, change[link] = wanted - change[link], wanted
+            step = wanted - change[link]
+            change[link] = wanted
             if step != 0:
                 moved = max(moved, abs(step) / max(abs(wanted), -1e-6 * lowest[link]))
                 for other in range(count):

@@ -37,7 +37,8 @@ def send(
             batches.first_arc[batch],
             batches.stack[batch],
         )
-        means, inflows = batches.means[batch], batches.inflows[batch]
+        means = batches.means[batch]
+        inflows = batches.inflows[batch]
         branching = branching_of(batches.branchings, batch)
         _clear(batches.loads[batch])
         for destination in range(batch, len(tables.destinations), len(batches.loads)):
@@ -64,7 +65,9 @@ def _look_ahead(
         unhandled = arriving = rtt_s = delay_s = packet_s = 0.0
         for arc in graph.arcs[node.first_arc : node.end_arc]:
             if arc.neighbor != node.previous:
-                link, beyond, part = links[arc.port], means[arc.target], arc.share * node.scale
+                link = links[arc.port]
+                beyond = means[arc.target]
+                part = arc.share * node.scale
                 signal += part * (link.signal + beyond.signal)
                 unhandled += part * (link.alarm + (0.0 if arc.can_divert else beyond.unhandled))
                 packet_s = max(packet_s, part * max(link.packet_s, beyond.packet_s))
@@ -73,8 +76,12 @@ def _look_ahead(
                 rtt_s += part * (beyond.rtt_s + link.round_trip_s * beyond.arriving)
                 delay_s += part * (beyond.delay_s + link.delay_s * beyond.arriving)
         own = means[number]
-        own.signal, own.unhandled, own.packet_s = signal, unhandled, packet_s
-        own.arriving, own.rtt_s, own.delay_s = arriving, rtt_s, delay_s
+        own.signal = signal
+        own.unhandled = unhandled
+        own.packet_s = packet_s
+        own.arriving = arriving
+        own.rtt_s = rtt_s
+        own.delay_s = delay_s
 
 
 @inlined
@@ -91,7 +98,8 @@ def _enter(
     """Put each sender's traffic into its first node, and count what will arrive."""
     for entry in tables.entries[destination]:
         entry.traffic_bps = entry.ingress_bps = 0.0
-    hashed, dropped = len(branching.first) > 0, 0.0
+    hashed = len(branching.first) > 0
+    dropped = 0.0
     for sender in fluid.senders[
         fluid.first_sender[destination] : fluid.first_sender[destination + 1]
     ]:
@@ -100,7 +108,8 @@ def _enter(
         end = int(branching.first[node + 1]) if hashed else node + 1
         sending = delivering = rtt_s = delay_s = marks = slowness = 0.0
         for start in range(first, end):
-            path, inflow = means[start], inflows[start]
+            path = means[start]
+            inflow = inflows[start]
             part = branching.branches[start].weight if hashed else 1.0
             limit = part * sender.limit
             inflow.peak += limit
@@ -163,14 +172,19 @@ def _flow_on(
         for port in range(len(loads)):
             fluid.pending[destination, port] = 0.0
     for number in range(graph.extent.nodes - 1, FIRST_NODE - 1, -1):
-        node, inflow = graph.nodes[number], inflows[number]
+        node = graph.nodes[number]
+        inflow = inflows[number]
         rate = inflow.elastic + inflow.constant
         tables.entries[destination, node.router].traffic_bps += rate * step.packet_bits
         for arc in graph.arcs[node.first_arc : node.end_arc]:
             if arc.neighbor == node.previous:
                 continue
-            link, beyond, part = fluid.links[arc.port], means[arc.target], arc.share * node.scale
-            load, onward, passed = loads[arc.port], inflows[arc.target], part * link.passing
+            link = fluid.links[arc.port]
+            beyond = means[arc.target]
+            part = arc.share * node.scale
+            load = loads[arc.port]
+            onward = inflows[arc.target]
+            passed = part * link.passing
             _add(load, inflow, part)
             _add(onward, inflow, passed)
             load.peak += part * inflow.peak
@@ -183,7 +197,8 @@ def _flow_on(
             if len(fluid.pending) and beyond.arriving > 0:
                 round_trip_s = link.round_trip_s + beyond.rtt_s / beyond.arriving
                 fluid.pending[destination, arc.port] += rate * part * round_trip_s
-    losses, looping = fluid.losses[destination], inflows[LOOPED].elastic + inflows[LOOPED].constant
+    losses = fluid.losses[destination]
+    looping = inflows[LOOPED].elastic + inflows[LOOPED].constant
     losses.looped = step.kept * losses.looped + looping * step.elapsed_s
 
 

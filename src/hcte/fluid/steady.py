@@ -127,7 +127,8 @@ def routed_result(
 
 def _limits(scenario: Scenario, measured: Measurement) -> list[str]:
     """What the scenario asks for, and a fluid cannot give."""
-    demands, notes = scenario.demands, []
+    demands = scenario.demands
+    notes = []
     if demands.sized.any():
         notes.append("Completion times of sized connections need the packet engine.")
     few = (demands.flows < _MANY_FLOWS) & ~demands.sized

@@ -22,8 +22,10 @@ def response(signal: float, rtt_s: float) -> tuple[float, float, float]:
     makes the flow wait for its timer, which adds (RTT + margin) p ** TIMER_MARKS.
     """
     root = math.sqrt(rtt_s / signal)
-    cubic, reno = _CUBIC * root * math.sqrt(root), _RENO / math.sqrt(signal)
-    sending_s, runs = rtt_s / max(cubic, reno), signal**TIMER_MARKS
+    cubic = _CUBIC * root * math.sqrt(root)
+    reno = _RENO / math.sqrt(signal)
+    sending_s = rtt_s / max(cubic, reno)
+    runs = signal**TIMER_MARKS
     waiting_s = (rtt_s + _TIMER_MARGIN_S) * runs
     rate = 1 / (sending_s + waiting_s)
     by_signal, by_rtt = (0.75, 0.25) if cubic > reno else (0.5, 1.0)

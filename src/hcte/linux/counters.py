@@ -4,7 +4,10 @@ from hcte.linux.netlink import NETFILTER, Netlink, attribute, spans
 
 _GET_OBJECT = 10 << 8 | 19
 _INET = b"\1\0\0\0"
-_TABLE, _NAME, _DATA, _BYTES = 1, 2, 4, 1
+_TABLE = 1
+_NAME = 2
+_DATA = 4
+_BYTES = 1
 
 
 def counter_name(number: int) -> str:

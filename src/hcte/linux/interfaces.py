@@ -13,14 +13,22 @@ Prefix = IPv4Network | IPv6Network
 
 LINK_NOTICES = 1  # RTMGRP_LINK
 
-_GET_LINK, _GET_QDISC = 18, 38
+_GET_LINK = 18
+_GET_QDISC = 38
 _LINK = struct.Struct("=4xiI4x")
-_IFLA_IFNAME, _IFLA_LINKINFO = 3, 18
-_INFO_KIND, _INFO_SLAVE_KIND = 1, 4
+_IFLA_IFNAME = 3
+_IFLA_LINKINFO = 18
+_INFO_KIND = 1
+_INFO_SLAVE_KIND = 4
 _UP_WITH_CARRIER = 0x1 | 0x40 | 0x10000  # IFF_UP, IFF_RUNNING, IFF_LOWER_UP
 _QDISC = struct.Struct("=4xi4xI4x")
-_TCA_KIND, _TCA_OPTIONS, _TCA_STATS, _TCA_XSTATS, _ROOT = 1, 2, 3, 4, 0xFFFFFFFF
-_TBF_PARMS, _TBF_RATE64 = 1, 4
+_TCA_KIND = 1
+_TCA_OPTIONS = 2
+_TCA_STATS = 3
+_TCA_XSTATS = 4
+_ROOT = 0xFFFFFFFF
+_TBF_PARMS = 1
+_TBF_RATE64 = 4
 # Where `ecn_mark` lies in each qdisc's own statistics, in bytes.
 _ECN_MARKS_AT = {"fq_codel": 12, "codel": 24}
 _STATISTICS = struct.Struct("=QII16xI")
@@ -68,9 +76,11 @@ def changed_interfaces(subscribed: Netlink) -> set[int] | None:
 
 def read_queues(netlink: Netlink) -> dict[int, Qdisc]:
     """The root qdisc of each interface, by its index."""
-    roots, marks = {}, Counter[int]()
+    roots = {}
+    marks = Counter[int]()
     for body in netlink.dump(_GET_QDISC, bytes(_QDISC.size)):
-        (ifindex, parent), values = _QDISC.unpack_from(body), attributes(body, _QDISC.size)
+        ifindex, parent = _QDISC.unpack_from(body)
+        values = attributes(body, _QDISC.size)
         kind = text(values[_TCA_KIND])
         # A root such as mq or htb adds up its children's drops, but not their marks.
         if (start := _ECN_MARKS_AT.get(kind)) and _TCA_XSTATS in values:

@@ -8,21 +8,32 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-ROUTE, SOCK_DIAG, NETFILTER = 0, 4, 12
-REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
+ROUTE = 0
+SOCK_DIAG = 4
+NETFILTER = 12
+REPLACE = 0x100
+EXCLUSIVE = 0x200
+CREATE = 0x400
 U32 = struct.Struct("=I")
 
 _HEADER = struct.Struct("=IHHII")
 _ATTRIBUTE = struct.Struct("=HH")
-_REQUEST, _ACK, _DUMP = 0x1, 0x4, 0x300
+_REQUEST = 0x1
+_ACK = 0x4
+_DUMP = 0x300
 _INTERRUPTED = 0x10  # NLM_F_DUMP_INTR
 _MOST_DUMPS = 10
-_ERROR, _DONE = 2, 3
-_SOL_NETLINK, _STRICT_CHECKS, _ATTACH_FILTER = 270, 12, 26
+_ERROR = 2
+_DONE = 3
+_SOL_NETLINK = 270
+_STRICT_CHECKS = 12
+_ATTACH_FILTER = 26
 _TYPE_MASK = 0x3FFF
 # So few that the answers fit the socket's buffer even if every request fails.
 _BATCH = 64
-_BATCH_BEGIN, _BATCH_END, _OF_NFTABLES = 16, 17, b"\0\0\0\x0a"
+_BATCH_BEGIN = 16
+_BATCH_END = 17
+_OF_NFTABLES = b"\0\0\0\x0a"
 
 
 class Request(NamedTuple):
@@ -88,7 +99,8 @@ class Netlink:
         """The bodies of all answers. What does not exist, such as an unused table, is empty."""
         for _ in range(_MOST_DUMPS):
             self.socket.send(_framed(kind, _DUMP, 0, request))
-            bodies, is_whole = [], True
+            bodies = []
+            is_whole = True
             for answer, flags, _, body in self._answers():
                 # Something changed meanwhile, so an object may be missing or listed twice.
                 is_whole &= not flags & _INTERRUPTED
@@ -146,7 +158,8 @@ class Netlink:
 
     def _answers(self, how: int = 0) -> Iterator[tuple[int, int, int, bytes]]:
         while True:
-            data, start = self.socket.recv(65536, how), 0
+            data = self.socket.recv(65536, how)
+            start = 0
             while start < len(data):
                 length, kind, flags, sequence, _ = _HEADER.unpack_from(data, start)
                 yield kind, flags, sequence, data[start + _HEADER.size : start + length]

@@ -39,7 +39,8 @@ class Estimate:
 
     @property
     def matrix(self) -> Table:
-        names, demands = self.network.names, self.demands
+        names = self.network.names
+        demands = self.demands
         return Table(
             {
                 "from": names[demands.sources],
@@ -63,13 +64,17 @@ def estimate_from(measured: LinkCounters, network: Network) -> Estimate:
     from hcte.matrices.fitting import fitted
     from hcte.routing.ecmp_paths import path_matrix
 
-    (counters, notes), count = measured, len(network.routers)
+    counters, notes = measured
+    count = len(network.routers)
     limits.check(count * (count - 1), limits.DEMANDS, "pairs of routers")
     sources, targets = np.nonzero(~np.eye(count, dtype=np.bool_))
-    metrics, links = link_metrics(network, igp_or_delay(network)), len(network.links)
+    metrics = link_metrics(network, igp_or_delay(network))
+    links = len(network.links)
     paths = path_matrix(network, metrics, np.ones(links, dtype=np.bool_), sources, targets)
     is_connected = np.diff(paths.indptr) > 0
-    sources, targets, paths = sources[is_connected], targets[is_connected], paths[is_connected]
+    sources = sources[is_connected]
+    targets = targets[is_connected]
+    paths = paths[is_connected]
 
     # A router's totals count as two more links: one into it from outside, and one out.
     each = sparse.eye_array(count, format="csr")
@@ -117,10 +122,8 @@ def _masses(network: Network, counters: dict[tuple[str, str], float], inward: bo
     own = [
         (network.number(a if inward else b), rate) for (a, b), rate in counters.items() if a and b
     ]
-    routers, logs = (
-        np.array([n for n, _ in own], dtype=int),
-        np.log([rate + floor_bps for _, rate in own]),
-    )
+    routers = np.array([n for n, _ in own], dtype=int)
+    logs = np.log([rate + floor_bps for _, rate in own])
     counts = np.bincount(routers, minlength=len(totals))
     typical = logs.mean() if own else np.log(floor_bps)
     guesses = np.exp((np.bincount(routers, logs, len(totals)) + typical) / (counts + 1))

@@ -15,16 +15,20 @@ _SLACK = 1e-3
 # A counter of zero is aimed at this part of the mean one, since a logarithm cannot reach zero.
 _NOTHING = 1e-7
 _TOLERANCE = 1e-4
-_MOST_STEPS, _MOST_INNER_STEPS = 100, 200
+_MOST_STEPS = 100
+_MOST_INNER_STEPS = 200
 _MOST_LOG_STEP = 3.0
 
 
 def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> Floats:
     """`crossings` is the part of each demand that each counter counts, by demand and counter."""
-    unit_bps, by_counter = counters_bps.mean(), crossings.T.tocsr()
+    unit_bps = counters_bps.mean()
+    by_counter = crossings.T.tocsr()
     wanted = np.maximum(counters_bps / unit_bps, _NOTHING)
     rates = prior * wanted.sum() / (by_counter @ prior).sum()
-    squares, slack, multipliers = by_counter.power(2), _SLACK * wanted, np.zeros(len(wanted))
+    squares = by_counter.power(2)
+    slack = _SLACK * wanted
+    multipliers = np.zeros(len(wanted))
     for _ in range(_MOST_STEPS):
         excess = by_counter @ rates + slack * multipliers - wanted
         if np.abs(excess / np.maximum(wanted, _SLACK)).max() < _TOLERANCE:
@@ -46,5 +50,6 @@ def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> 
             > 0
         ):
             size /= 2
-        rates, multipliers = rates * np.exp(size * change), multipliers + size * step
+        rates = rates * np.exp(size * change)
+        multipliers = multipliers + size * step
     return rates * unit_bps

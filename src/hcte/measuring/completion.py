@@ -45,8 +45,10 @@ def is_starved(
     scenario: Scenario, rates_bps: Floats, throughput_bps: Floats, utilization: Floats
 ) -> Flags:
     """By demand. Even if all flows crossed the narrowest full link, each could have its share."""
-    demands, capacities_bps = scenario.demands, scenario.network.capacities_bps
-    sending, full = rates_bps > 0, utilization > _FULL_UTILIZATION
+    demands = scenario.demands
+    capacities_bps = scenario.network.capacities_bps
+    sending = rates_bps > 0
+    full = utilization > _FULL_UTILIZATION
     narrowest_bps = capacities_bps[full if full.any() else slice(None)].min(initial=np.inf)
     even_bps = narrowest_bps * demands.flows / max(demands.flows[sending].sum(), 1)
     return sending & (throughput_bps < _STARVED * np.minimum(rates_bps, even_bps))

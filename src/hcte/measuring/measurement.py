@@ -57,7 +57,8 @@ def window_s(simulated_s: float) -> float:
 def weighted_mean(values: Floats, weights: Floats) -> float:
     known = np.isfinite(values) & (weights > 0)
     if not known.all():
-        values, weights = values[known], weights[known]
+        values = values[known]
+        weights = weights[known]
     return float((values * weights).sum() / weights.sum()) if len(weights) else np.nan
 
 
@@ -89,7 +90,8 @@ def split_table(network: Network, measured: Measurement, listed: Flags) -> Table
     # Short integers are sorted by their digits, in linear time.
     tails = network.tails[order].astype(np.min_scalar_type(len(network.routers)))
     by_router = np.argsort(tails[places], kind="stable")
-    toward, links = toward[by_router], order[places[by_router]]
+    toward = toward[by_router]
+    links = order[places[by_router]]
     ends = np.array([network.tails[links], measured.destinations[toward], network.heads[links]])
     is_first = np.ones(len(links), np.bool_)
     is_first[1:] = (ends[:, 1:] != ends[:, :-1]).any(axis=0)
@@ -117,11 +119,14 @@ def build_result(
     end, infinite if it is cut off. `rest` is further fields of Result. With `series` among
     them the measurement is a mean over the closing window, and otherwise the state at the end.
     """
-    network, demands = scenario.network, scenario.demands
+    network = scenario.network
+    demands = scenario.demands
     simulated_s = scenario.duration_s if simulated_s is None else simulated_s
-    rates_bps, span_s = demands.rates_at(simulated_s), window_s(simulated_s)
+    rates_bps = demands.rates_at(simulated_s)
+    span_s = window_s(simulated_s)
     active = rates_bps > 0
-    offered_bps, duty = rates_bps, active.astype(np.float64)
+    offered_bps = rates_bps
+    duty = active.astype(np.float64)
     if rest.get("series"):
         offered_bps = offered_rates_bps(demands, measured, simulated_s - span_s, simulated_s)
         duty = demands.duty(simulated_s - span_s, simulated_s)
@@ -173,7 +178,8 @@ def build_result(
         "stretch_p99": _weighted_quantile(stretch, throughput, 0.99),
         **dict.fromkeys(CONNECTION_FIGURES),
     }
-    sources, targets = network.names[demands.sources], network.names[demands.targets]
+    sources = network.names[demands.sources]
+    targets = network.names[demands.targets]
     demand_columns: dict[str, NDArray[Any]] = {
         "from": sources,
         "to": targets,
@@ -221,12 +227,14 @@ def _weighted_quantile(values: Floats, weights: Floats, quantile: float) -> floa
     known = np.isfinite(values) & (weights > 0)
     if not known.any():
         return np.nan
-    values, weights = values[known], weights[known]
+    values = values[known]
+    weights = weights[known]
     beyond = (1 - quantile) * weights.sum()
     # Sorting is the cost, and the top twentieth usually holds a high quantile.
     top = np.flatnonzero(values >= np.quantile(values[:: 1 + len(values) // 1000], 0.95))
     if weights[top].sum() > beyond:
-        values, weights = values[top], weights[top]
+        values = values[top]
+        weights = weights[top]
     order = np.argsort(-values)
     return float(values[order[np.cumsum(weights[order]).searchsorted(beyond, side="right")]])
 

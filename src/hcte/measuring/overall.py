@@ -71,19 +71,20 @@ class OverallSums:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._time_s = self._peak = self._congested_s = 0.0
-        self._whole, self._interval = _Sums(), _Sums()
+        self._whole = _Sums()
+        self._interval = _Sums()
         self._rows: list[dict[str, float | None]] = []
         self._events_s = sorted(event.at_s for event in scenario.events)
         self._shortest: tuple[int, Floats] | None = None  # after so many events
 
     def add_measured(self, end_s: float, measured: Measurement, offered: Offered) -> None:
         """The means since the last span. `offered` is asked only when a matrix ends."""
-        demands, throughput_bps = self._scenario.demands, measured.throughput_bps
+        demands = self._scenario.demands
         stretch = stretches(measured.delay_s, self._shortest_delays_s((self._time_s + end_s) / 2))
         span = _Span(
             offered_rates_bps(demands, measured, self._time_s, end_s).sum(),
-            throughput_bps.sum(),
-            weighted_mean(stretch, throughput_bps),
+            measured.throughput_bps.sum(),
+            weighted_mean(stretch, measured.throughput_bps),
             measured.utilization,
             measured.peak_utilization,
             measured.congested,
@@ -101,14 +102,16 @@ class OverallSums:
         self._add(end_s, span, lambda: result.links["offered_utilization"])
 
     def _shortest_delays_s(self, time_s: float) -> Floats:
-        scenario, passed = self._scenario, bisect_left(self._events_s, time_s)
+        scenario = self._scenario
+        passed = bisect_left(self._events_s, time_s)
         if self._shortest is None or self._shortest[0] != passed:
             up = scenario.links_up_at(time_s)
             self._shortest = passed, shortest_delays_s(scenario.network, scenario.demands, up)
         return self._shortest[1]
 
     def _add(self, end_s: float, span: _Span, offered: Offered) -> None:
-        seconds, self._time_s = end_s - self._time_s, end_s
+        seconds = end_s - self._time_s
+        self._time_s = end_s
         busiest = span.utilization.max(initial=0)
         self._peak = max(self._peak, span.peak_utilization or busiest)
         self._congested_s += seconds * (
@@ -122,7 +125,8 @@ class OverallSums:
                 self._close_interval(series.starts_s[len(self._rows)], offered())
 
     def _close_interval(self, start_s: float, offered: Floats | None) -> None:
-        sums, self._interval = self._interval, _Sums()
+        sums = self._interval
+        self._interval = _Sums()
         row = {
             "start_s": start_s,
             "offered_bps": sums.offered_bits / sums.seconds,

@@ -22,7 +22,8 @@ _ENOUGH_MATRICES = 50
 
 def sample_times(scenario: Scenario, most: int = MAX_SAMPLES) -> list[float]:
     """When samples end: at round times, with each matrix, and where the closing window opens."""
-    duration_s, series = scenario.duration_s, scenario.demands.series
+    duration_s = scenario.duration_s
+    series = scenario.demands.series
     fixed = series.starts_s[series.starts_s < duration_s] if series else np.zeros(1)
     fixed = np.append(fixed, duration_s)
     round_steps = (m * 10.0**e for e in range(-9, 12) for m in (1, 2, 5))
@@ -68,13 +69,13 @@ class SeriesRecorder:
         self.time_s = time_s
         while self._recent[0][1] <= time_s - window_s(time_s) * (1 - 1e-9):
             self._recent.popleft()
-        throughput, rtt = measured.throughput_bps, measured.rtt_s
+        rtt = measured.rtt_s
         self._samples.append(
             _Sample(
                 time_s,
-                throughput.sum(),
-                weighted_mean(rtt, throughput),
-                throughput[self._followed],
+                measured.throughput_bps.sum(),
+                weighted_mean(rtt, measured.throughput_bps),
+                measured.throughput_bps[self._followed],
                 rtt[self._followed],
                 measured.utilization,
                 measured.price,
@@ -90,7 +91,9 @@ class SeriesRecorder:
 
     def series(self) -> dict[str, Table]:
         """Tidy tables, in which `time_s` is the end of the span that a destination averages."""
-        network, demands, followed = self._scenario.network, self._scenario.demands, self._followed
+        network = self._scenario.network
+        demands = self._scenario.demands
+        followed = self._followed
         run = _Sample(*map(np.array, zip(*self._samples, strict=True)))
 
         def tidy(keys: dict[str, NDArray[Any]], **values: Floats) -> Table:

@@ -18,7 +18,8 @@ class Aftermath(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Aftermath":
-        demands, offered = result.demands, result.summary["max_offered_utilization"] is not None
+        demands = result.demands
+        offered = result.summary["max_offered_utilization"] is not None
         return cls(
             demands["throughput_bps"],
             demands["delay_s"],

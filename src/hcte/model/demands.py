@@ -184,7 +184,8 @@ class Demands:
         if not (series := self.series):
             parts = self.duty(start_s, end_s)
             return np.where(parts > 0, self.rates_bps, 0.0) * parts
-        first, last = series.starts_s.searchsorted(start_s, "right") - 1, series.interval_at(end_s)
+        first = series.starts_s.searchsorted(start_s, "right") - 1
+        last = series.interval_at(end_s)
         if first >= last:
             return series.rates_bps[last]
         spans_s = np.diff([start_s, *series.starts_s[first + 1 : last + 1], end_s])
@@ -204,11 +205,13 @@ class Demands:
 
     def held_at(self, rates_bps: Floats) -> "Demands":
         """These demands, sending these rates throughout."""
-        starts_s, stops_s = np.zeros(len(self)), np.full(len(self), np.inf)
+        starts_s = np.zeros(len(self))
+        stops_s = np.full(len(self), np.inf)
         return replace(self, rates_bps=rates_bps, starts_s=starts_s, stops_s=stops_s, series=None)
 
     def check(self, network: Network) -> None:
-        sizes, sized = self.sizes_bytes, self.sized
+        sizes = self.sizes_bytes
+        sized = self.sized
         for law in set(self.size_laws[sized]):
             check_law(law)
         for wrong, cause in (

@@ -159,7 +159,8 @@ class Network:
         """This network with its missing capacities and delays filled in, and a note of that."""
         from hcte.model.units import format_rate, format_time
 
-        links, notes = list(self.links), list(self.assumptions)
+        links = list(self.links)
+        notes = list(self.assumptions)
         for key, value, show in (
             ("capacity_bps", capacity_bps, format_rate),
             ("delay_s", delay_s, format_time),

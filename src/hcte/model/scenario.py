@@ -70,7 +70,8 @@ class Scenario:
 
     def lasting(self, duration_s: float) -> "Scenario":
         """A copy of another duration. Matrices without times of their own spread over that."""
-        scenario, series = replace(self, duration_s=duration_s), self.demands.series
+        scenario = replace(self, duration_s=duration_s)
+        series = self.demands.series
         if not (series and series.fills_run):
             return scenario
         return replace(scenario, demands=self.demands.following(series.spread_over(duration_s)))

@@ -10,7 +10,8 @@ from hcte.model.errors import InputError, unknown
 # A name, or the points of a distribution function: bytes, and the probability of at most so many.
 SizeLaw = str | tuple[tuple[float, float], ...]
 
-PARETO, FIXED = "pareto", "fixed"
+PARETO = "pareto"
+FIXED = "fixed"
 MOST_MEAN_BYTES = 1e12
 _SHAPE = 1.2
 _CAP = 1000.0  # in means

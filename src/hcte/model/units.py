@@ -79,7 +79,8 @@ def _parse(value: object, units: Mapping[str, tuple[int, int]], kind: str, examp
     match = _QUANTITY.fullmatch(str(value)) if len(str(value)) < 100 else None
     if not match:
         raise InputError(f"{value!r:.60} is not a {kind}. Write it like {example}.")
-    number, unit = parse_number(match[1]), (match[2] or "").casefold().replace(" ", "")
+    number = parse_number(match[1])
+    unit = (match[2] or "").casefold().replace(" ", "")
     if number < 0:
         raise InputError(f"{value!r} is negative. Give a positive {kind}, like {example}.")
     if not unit and number == 0:

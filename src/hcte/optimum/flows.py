@@ -90,8 +90,10 @@ def flow_result(
 
     Hashed connections that meet a full link do not divide by the splits, so they bring their own.
     """
-    scenario, arcs = traffic.scenario, traffic.arcs
-    network, demands = scenario.network, scenario.demands
+    scenario = traffic.scenario
+    arcs = traffic.arcs
+    network = scenario.network
+    demands = scenario.demands
 
     def by_demand(values: Floats, elsewhere: float) -> Floats:
         column = np.full(len(demands), elsewhere)

@@ -24,7 +24,8 @@ def least_delay(
     traffic: Commodities, least_bps: Floats, most_bps: Floats
 ) -> tuple[Floats, Floats] | None:
     """Flows by arc, and rates as high as fit between the limits; None if the least do not fit."""
-    arcs, network = traffic.arcs, traffic.arcs.network
+    arcs = traffic.arcs
+    network = traffic.arcs.network
     unit_bps = most_bps.max() / _LARGEST
     delays = lengths_of(network)[arcs.links]
     reward = 100.0 * len(network.routers)  # far more than any path costs

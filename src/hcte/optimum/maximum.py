@@ -79,7 +79,8 @@ def _shared_out(traffic: Commodities) -> Solution | None:
         most_bps = np.minimum(best_bps * (1 + margin), traffic.caps_bps)
         if not (found := least_delay(traffic, best_bps * (1 - margin), most_bps)):
             continue
-        splits, rates_bps = Splits.of(traffic.arcs, found[0]), found[1]
+        splits = Splits.of(traffic.arcs, found[0])
+        rates_bps = found[1]
         highest = _highest_utilization(traffic, splits, rates_bps)
         if highest > 1 + 1e-9:
             rates_bps = rates_bps / highest
@@ -96,7 +97,8 @@ def _highest_utilization(traffic: Commodities, splits: Splits, rates_bps: Floats
 
 def _unmet(traffic: Commodities, rates_bps: Floats) -> tuple[str, ...]:
     """A note that names the demands which get less than their rate, the worst first."""
-    scenario, caps_bps = traffic.scenario, traffic.caps_bps
+    scenario = traffic.scenario
+    caps_bps = traffic.caps_bps
     if not scenario.demands.active_at(scenario.duration_s).any():
         return ("No demand is sending at the end of the scenario, which is the moment solved.",)
     short = np.flatnonzero(np.isfinite(caps_bps) & (rates_bps < caps_bps * (1 - MAX_GAP)))

@@ -36,7 +36,8 @@ def least_highest_utilization(traffic: Commodities, memory: dict[str, Any]) -> S
 
 def _planned_rates(traffic: Commodities) -> Floats:
     """The rates to route: for unlimited demands, the most that fits at one rate a flow."""
-    fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
+    fixed_bps = traffic.fixed_bps
+    weights = traffic.unlimited_flows
     if not weights.any():
         return fixed_bps
     if fixed_bps.any():
@@ -47,7 +48,8 @@ def _planned_rates(traffic: Commodities) -> Floats:
 
 def _best_splits(traffic: Commodities, rates_bps: Floats) -> Solution:
     """The gap is how far their highest utilisation can be above the least, as a share."""
-    arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
+    arcs = traffic.arcs
+    capacities = traffic.arcs.network.capacities_bps
     factor, prices = _largest_factor(traffic, 0 * rates_bps, rates_bps)
     # Whatever the prices, the traffic pays at least its cheapest paths, and at most the highest
     # utilisation of all capacity. So this bound does not trust the solver.
@@ -64,12 +66,14 @@ def _best_splits(traffic: Commodities, rates_bps: Floats) -> Solution:
 
 def _largest_factor(traffic: Commodities, fixed_bps: Floats, shape: Floats) -> tuple[float, Floats]:
     """The largest f for which the rates fixed + f * shape fit, and the links' prices there."""
-    arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
+    arcs = traffic.arcs
+    capacities = traffic.arcs.network.capacities_bps
     # HiGHS's tolerances are absolute, so the unknowns are in units that make them moderate.
     step = (arcs.widths_bps[traffic.sources][shape > 0] / shape[shape > 0]).min()
     unit_bps = step * shape.max() / 1e4
     balance = arcs.conservation(traffic.sources)
-    flows, rates = balance[:, : len(arcs)], balance[:, len(arcs) :]
+    flows = balance[:, : len(arcs)]
+    rates = balance[:, len(arcs) :]
     growth = sparse.csr_array((rates @ shape)[:, None] / shape.max())
     usage = incidence(arcs.links, len(capacities))
     solution = linprog(

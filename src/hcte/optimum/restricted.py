@@ -19,7 +19,9 @@ def maximize_within(
     """Over these next hops, once routing has converged at the scenario's end; or over any links."""
     if choice is None:
         return maximize(scenario, None, memory)
-    network, up = scenario.network, scenario.links_up_at(scenario.duration_s)
-    metrics, targets = link_metrics(network, choice.metric), destinations(scenario)
+    network = scenario.network
+    up = scenario.links_up_at(scenario.duration_s)
+    metrics = link_metrics(network, choice.metric)
+    targets = destinations(scenario)
     hops = next_hops(network, choice.method, metrics, up=up, destinations=targets)
     return maximize(scenario, hops.allowed, memory)

@@ -42,7 +42,8 @@ class Splits:
 
     @cached_property
     def _forwarding(self) -> sparse.csr_array:
-        arcs, used = self.arcs, self.shares > 0
+        arcs = self.arcs
+        used = self.shares > 0
         entries = (self.shares[used], (arcs.tails[used], arcs.heads[used]))
         return sparse.csr_array(entries, shape=(arcs.node_count,) * 2)
 
@@ -88,7 +89,8 @@ def _without_cycles(arcs: FlowArcs, flows: Floats) -> Floats:
             return flows
         onward = dict(zip(arcs.tails[inside].tolist(), inside.tolist(), strict=True))
         for first in inside[np.unique(component[arcs.tails[inside]], return_index=True)[1]]:
-            walk, node = {}, int(arcs.tails[first])
+            walk = {}
+            node = int(arcs.tails[first])
             while node not in walk:
                 walk[node] = onward[node]
                 node = int(arcs.heads[onward[node]])

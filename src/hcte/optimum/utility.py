@@ -37,9 +37,11 @@ class Certificate:
 
         The bound holds for any prices that are not negative, so it does not trust the solver.
         """
-        traffic, free = self.traffic, self.free
+        traffic = self.traffic
+        free = self.free
         paid = traffic.arcs.distances(self.prices)[traffic.sources]
-        weights, caps = traffic.flow_counts[free] ** 2, traffic.caps_bps[free]
+        weights = traffic.flow_counts[free] ** 2
+        caps = traffic.caps_bps[free]
         with np.errstate(divide="ignore"):
             least = np.where(
                 np.sqrt(weights / paid[free]) <= caps,
@@ -53,7 +55,8 @@ class Certificate:
 
 def best_rates(traffic: Commodities) -> tuple[Floats, list[Certificate]]:
     """Each demand's rate, which may exceed the capacities by the solver's tolerance."""
-    counts, toward = traffic.flow_counts, traffic.toward
+    counts = traffic.flow_counts
+    toward = traffic.toward
     guess = traffic.arcs.widths_bps[traffic.sources] * counts / np.bincount(toward, counts)[toward]
     rates = np.minimum(guess, traffic.caps_bps)
     free = np.ones(len(rates), dtype=np.bool_)
@@ -77,11 +80,13 @@ def _solve_round(
     traffic: Commodities, units_bps: Floats, free: Flags
 ) -> tuple[Floats, Certificate]:
     """Solve for the free rates, each as a multiple of its unit, so that all are near one."""
-    arcs, capacities = traffic.arcs, traffic.arcs.network.capacities_bps
+    arcs = traffic.arcs
+    capacities = traffic.arcs.network.capacities_bps
     flow_units = _flow_units(traffic, units_bps)
     balance = arcs.conservation(traffic.sources) @ _diagonal(np.r_[flow_units, units_bps])
     balance = _diagonal(1 / abs(balance).max(axis=1).toarray().ravel()) @ balance
-    flows, rates = balance[:, : len(arcs)], balance[:, len(arcs) :]
+    flows = balance[:, : len(arcs)]
+    rates = balance[:, len(arcs) :]
     settled = ~free * (1 - _ROOM)
     usage = incidence(arcs.links, len(capacities)) @ _diagonal(flow_units / capacities[arcs.links])
     # No rate can exceed its widest path times the number of links, so a larger cap is none.
@@ -120,8 +125,11 @@ def _cone_program(
 
     Returns u, and the duals of the first two constraints.
     """
-    (node_count, arc_count), link_count, count = flows.shape, usage.shape[0], len(weights)
-    each_rate, capped = _diagonal(np.ones(count)), np.isfinite(caps)
+    node_count, arc_count = flows.shape
+    link_count = usage.shape[0]
+    count = len(weights)
+    each_rate = _diagonal(np.ones(count))
+    capped = np.isfinite(caps)
     # Clarabel wants A·v + s = b with s in a cone; here s = (t + u, t - u, 2) for each demand.
     cone_u, cone_t = (sparse.kron(each_rate, np.array([[-1], [sign], [0]])) for sign in (1, -1))
     blocks: list[tuple[list[Any], Floats]] = [

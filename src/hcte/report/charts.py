@@ -136,7 +136,8 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
     end = max(largest * room, level.value * 1.05 if level else 0) / unit or 1
     place = {"x": _measure("x", title) | {"scale": {"domain": [0, end], "nice": False}}}
     # A text that the level's line would strike out starts beyond it.
-    line, reach = level.value / unit if level else 0, end * (1 - 1 / room)
+    line = level.value / unit if level else 0
+    reach = end * (1 - 1 / room)
     for value in values:
         value["text_x"] = (
             line if line - reach < value["x"] < line <= 1.01 * (end - reach) else value["x"]
@@ -164,9 +165,11 @@ def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = Non
     """Tukey's box plots: quartiles, whiskers within 1.5 times the box, and the rest as dots."""
     title, unit = quantity.axis(_largest([box.values for box in boxes]))
     names = words.distinct(words.label(box.name) for box in boxes)
-    rows, dots = [], []
+    rows = []
+    dots = []
     for name, box in zip(names, boxes, strict=True):
-        values, common = box.values / unit, {"name": name, "color": box.color}
+        values = box.values / unit
+        common = {"name": name, "color": box.color}
         q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
         near = (values >= q1 - 1.5 * (q3 - q1)) & (values <= q3 + 1.5 * (q3 - q1))
         whiskers = {"low": values[near].min(initial=q1), "high": values[near].max(initial=q3)}
@@ -217,7 +220,8 @@ def _measure(field: str, title: str) -> Spec:
 def _logarithmic(values: Floats) -> Spec:
     """A scale with few and round ticks, and gridlines only at these."""
     decades = np.log10(values[np.isfinite(values) & (values > 0)])
-    low, high = int(np.floor(decades.min())), int(np.ceil(decades.max()))
+    low = int(np.floor(decades.min()))
+    high = int(np.ceil(decades.max()))
     steps = (1, 2, 5) if high - low <= 4 else (1,)
     powers = range(low, high + 1, 1 + (high - low) // 9)
     ticks = [step * 10.0**power for power in powers for step in steps]
@@ -244,7 +248,8 @@ def _colors(field: str, names: list[str], colors: list[str], *, legend: bool) ->
 
 def _event_layers(events: Sequence[Mark], end: float) -> list[Spec]:
     """A dashed line for each event, labelled where there is room in one of two rows."""
-    rows, free_from = [], [-np.inf, -np.inf]
+    rows = []
+    free_from = [-np.inf, -np.inf]
     for at, label in (event for event in events if event.value <= end):
         text = words.label(label, 34)
         half = (len(text) * 6 + 10) / (WIDTH - 70) * end / 2

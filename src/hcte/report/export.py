@@ -39,7 +39,8 @@ def _converted(svg: str, extension: str, dpi: int) -> bytes:
 
 def _recompressed(png: bytes) -> bytes:
     """The same picture in under half the bytes, because the converter packs for speed."""
-    chunks, start = [], 8
+    chunks = []
+    start = 8
     while start < len(png):
         end = start + 12 + int.from_bytes(png[start : start + 4])
         chunks.append(png[start:end])
@@ -118,7 +119,8 @@ def _frame(layer: Frames, at_s: float | None) -> tuple[int, str]:
 def _overview(title: str, map_svg: str, charts: Sequence[str]) -> str:
     """The map above two charts, in one picture."""
     width, map_height = _size(map_svg)
-    parts, bottom = [_placed(map_svg, 0, _TITLE_HEIGHT, 1)], 0.0
+    parts = [_placed(map_svg, 0, _TITLE_HEIGHT, 1)]
+    bottom = 0.0
     top = _TITLE_HEIGHT + map_height + 6
     for n, chart in enumerate(charts):
         scale = (width - 24) / 2 / _size(chart)[0]

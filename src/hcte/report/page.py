@@ -75,7 +75,8 @@ def listing(
     shown = list(islice(rows, most + 1))
     caption = f"The first {most}. All are in {file}." if len(shown) > most else ""
     shown = shown[:most]
-    headers, cells = [], []
+    headers = []
+    cells = []
     for header, column in columns.items():
         key, show = (column, None) if isinstance(column, str) else column
         values = [row.get(key) for row in shown]

@@ -5,7 +5,9 @@ from zlib import crc32
 from hcte.schemes.registry import described
 
 FONT = "Helvetica, Arial, Liberation Sans, sans-serif"
-INK, MUTED, GRID = "#1c2430", "#5c6774", "#e8ebef"
+INK = "#1c2430"
+MUTED = "#5c6774"
+GRID = "#e8ebef"
 
 # From the palettes of Okabe and Ito and of Paul Tol, which are made for colour-blind readers.
 # The built-in schemes' own colours are from them too.

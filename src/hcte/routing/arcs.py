@@ -27,6 +27,8 @@ def arcs_of(network: Network, metrics: Integers, links: Integers | Flags) -> tup
     tails, heads = np.divmod(keys, count)
     least = np.full(len(keys), UNREACHABLE)
     np.minimum.at(least, arc, metrics[links])
-    entering, bounds = np.argsort(heads, kind="stable"), np.arange(count + 1)
-    first, first_entering = np.searchsorted(tails, bounds), np.searchsorted(heads[entering], bounds)
+    entering = np.argsort(heads, kind="stable")
+    bounds = np.arange(count + 1)
+    first = np.searchsorted(tails, bounds)
+    first_entering = np.searchsorted(heads[entering], bounds)
     return Arcs(tails, heads, least, first, entering, first_entering), arc

@@ -22,7 +22,8 @@ def onward_distances(arcs: Arcs, distance: Integers, onward: Integers) -> None:
     for arc in range(len(arcs.tails)):
         if distance[arcs.heads[arc]] + arcs.metrics[arc] == distance[arcs.tails[arc]]:
             parent[arcs.tails[arc]] = arcs.heads[arc]
-    without, behind = distance.copy(), np.empty(count, dtype=np.int64)
+    without = distance.copy()
+    behind = np.empty(count, dtype=np.int64)
     heap = [(0, 0)]
     heap.pop()
     for router in range(count):
@@ -51,7 +52,9 @@ def onward_distances(arcs: Arcs, distance: Integers, onward: Integers) -> None:
 
 @outlined
 def _subtree(arcs: Arcs, parent: Integers, root: int, members: Integers) -> int:
-    members[0], size, done = root, 1, 0
+    done = 0
+    size = 1
+    members[0] = root
     while done < size:
         router = members[done]
         done += 1

@@ -40,7 +40,8 @@ def _relax(first: Integers, tails: Integers, lengths: Floats, distance: Floats) 
     """Bellman and Ford's method on whole destinations, which vectorises as Dijkstra's cannot."""
     count = len(distance)
     changed = np.ones(count, dtype=np.bool_)
-    backward, settled = False, False
+    backward = False
+    settled = False
     while not settled:
         settled = True
         for position in range(count):
@@ -59,7 +60,8 @@ def _relax(first: Integers, tails: Integers, lengths: Floats, distance: Floats) 
 def _improve(own: Floats, neighbours: Floats, length: float) -> bool:
     improved = 0
     for column in range(len(own)):
-        offer, known = neighbours[column] + length, own[column]
+        offer = neighbours[column] + length
+        known = own[column]
         improved += offer < known
         own[column] = offer if offer < known else known
     return improved > 0

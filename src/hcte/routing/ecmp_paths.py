@@ -18,9 +18,11 @@ def path_matrix(
     distance = distances(network, metrics, up, destinations).T.copy()
     first, leaving = network.outgoing
     graph = first, leaving, network.heads[leaving], np.where(up, metrics, np.nan)[leaving]
-    starts, room = np.zeros(len(sources) + 1, np.int32), 16 * len(sources) + len(leaving)
+    starts = np.zeros(len(sources) + 1, np.int32)
+    room = 16 * len(sources) + len(leaving)
     while True:
-        links, parts = np.empty(room, np.int32), np.empty(room)
+        links = np.empty(room, np.int32)
+        parts = np.empty(room)
         if _walk(graph, distance, sources, toward, starts, links, parts):
             used = slice(starts[-1])
             return sparse.csr_array((parts[used], links[used], starts), (len(sources), len(up)))
@@ -39,28 +41,38 @@ def _walk(
 ) -> bool:
     """Pass each demand on, always from the farthest router that has some. False without room."""
     first, leaving, heads, lengths = graph
-    holding, held = np.empty(len(first), np.int64), np.zeros(len(first))
-    shortest, size = np.empty(len(leaving) + 1, np.int64), 0
+    holding = np.empty(len(first), np.int64)
+    held = np.zeros(len(first))
+    shortest = np.empty(len(leaving) + 1, np.int64)
+    size = 0
     for demand in range(len(sources)):
         if size + len(leaving) > len(links):
             return False
-        to_go, count = distance[toward[demand]], 1
-        holding[0], held[sources[demand]] = sources[demand], 1.0
+        to_go = distance[toward[demand]]
+        count = 1
+        holding[0] = sources[demand]
+        held[sources[demand]] = 1.0
         while count:
             farthest = 0
             for place in range(1, count):
                 if to_go[holding[place]] > to_go[holding[farthest]]:
                     farthest = place
-            router, count = holding[farthest], count - 1
-            holding[farthest], part, held[router] = holding[count], held[router], 0.0
+            router = holding[farthest]
+            count = count - 1
+            holding[farthest] = holding[count]
+            part = held[router]
+            held[router] = 0.0
             ways = 0
             for port in range(first[router], first[router + 1] if to_go[router] < np.inf else 0):
                 shortest[ways] = port
                 ways += lengths[port] + to_go[heads[port]] == to_go[router]
             for port in shortest[:ways]:
-                links[size], parts[size], size = leaving[port], part / ways, size + 1
+                links[size] = leaving[port]
+                parts[size] = part / ways
+                size = size + 1
                 if held[heads[port]] == 0:
-                    holding[count], count = heads[port], count + 1
+                    holding[count] = heads[port]
+                    count = count + 1
                 held[heads[port]] += part / ways
         starts[demand + 1] = size
     return True

@@ -26,7 +26,8 @@ def choose_lfid(arcs: Arcs, distance: Integers, onward: Integers, kept: Flags) -
     costliest = np.empty(count, dtype=np.int64)
     for router in range(count):
         costliest[router] = _costliest(arcs, waiting, router)
-    seen, queue = np.full(count, -1), np.empty(count, dtype=np.int64)
+    seen = np.full(count, -1)
+    queue = np.empty(count, dtype=np.int64)
     for _ in range(np.count_nonzero(waiting)):
         arc = _next_to_examine(arcs, distance, waiting, left, costliest)
         router = arcs.tails[arc]
@@ -40,10 +41,12 @@ def choose_lfid(arcs: Arcs, distance: Integers, onward: Integers, kept: Flags) -
 
 @inlined
 def _costliest(arcs: Arcs, waiting: Integers, router: int) -> int:
-    found, highest = -1, 1
+    found = -1
+    highest = 1
     for arc in range(arcs.first[router], arcs.first[router + 1]):
         if waiting[arc] >= highest:
-            found, highest = arc, waiting[arc]
+            found = arc
+            highest = waiting[arc]
     return found
 
 
@@ -52,21 +55,27 @@ def _next_to_examine(
     arcs: Arcs, distance: Integers, waiting: Integers, left: Integers, costliest: Integers
 ) -> int:
     """Routers that have the most next hops give one up first, which keeps the numbers even."""
-    found, best = -1, (0, 0, 0, 0)
+    found = -1
+    best = 0, 0, 0, 0
     for router in range(len(left)):
         arc = costliest[router]
         if arc >= 0 and left[router] >= best[0]:
             rank = (left[router], waiting[arc] - distance[router], waiting[arc], arcs.heads[arc])
             if rank >= best:
-                found, best = arc, rank
+                found = arc
+                best = rank
     return found
 
 
 @outlined
 def _closes_loop(arcs: Arcs, kept: Flags, examined: int, seen: Integers, queue: Integers) -> bool:
     """Whether the arc's head leads back to its tail, other than directly."""
-    origin, start = arcs.tails[examined], arcs.heads[examined]
-    queue[0], seen[start], size, done = start, examined, 1, 0
+    origin = arcs.tails[examined]
+    start = arcs.heads[examined]
+    done = 0
+    size = 1
+    seen[start] = examined
+    queue[0] = start
     while done < size:
         router = queue[done]
         done += 1
@@ -74,7 +83,8 @@ def _closes_loop(arcs: Arcs, kept: Flags, examined: int, seen: Integers, queue: 
             head = arcs.heads[arc]
             if kept[arc] and seen[head] != examined:
                 if head != origin:
-                    queue[size], seen[head] = head, examined
+                    queue[size] = head
+                    seen[head] = examined
                     size += 1
                 elif router != start:
                     return True
@@ -87,9 +97,11 @@ def _remove_dead_ends(arcs: Arcs, kept: Flags, left: Integers) -> None:
     while changed:
         changed = False
         for arc in range(len(kept)):
-            tail, head = arcs.tails[arc], arcs.heads[arc]
+            tail = arcs.tails[arc]
+            head = arcs.heads[arc]
             if kept[arc] and left[head] == 1:
                 for back in range(arcs.first[head], arcs.first[head + 1]):
                     if kept[back] and arcs.heads[back] == tail:
-                        kept[arc], changed = False, True
+                        kept[arc] = False
+                        changed = True
                         left[tail] -= 1

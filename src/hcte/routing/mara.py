@@ -17,15 +17,18 @@ def choose_mara(arcs: Arcs, distance: Integers, onward: Integers, kept: Flags) -
     """
     count = len(distance)
     numbered = np.zeros(count, dtype=np.bool_)
-    adjacency, awaited = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
+    adjacency = np.zeros(count, dtype=np.int64)
+    awaited = np.zeros(count, dtype=np.int64)
     for arc in range(len(kept)):
         awaited[arcs.tails[arc]] += _is_shortest(arcs, distance, onward, arc)
     while True:
-        chosen, best = -1, (-1, 0)
+        chosen = -1
+        best = -1, 0
         for router in range(count):
             ready = not numbered[router] and not awaited[router] and distance[router] < UNREACHABLE
             if ready and (adjacency[router], -distance[router]) > best:
-                chosen, best = router, (adjacency[router], -distance[router])
+                chosen = router
+                best = adjacency[router], -distance[router]
         if chosen < 0:
             return
         numbered[chosen] = True

@@ -27,9 +27,11 @@ def link_metrics(network: Network, metric: str) -> Integers:
 def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
     """The metrics, and how many of their steps make one of the unit in `COST_UNITS`."""
     if metric == "delay":
-        values, steps = network.delays_s * 1e9, 1.0
+        values = network.delays_s * 1e9
+        steps = 1.0
     elif metric == "hops":
-        values, steps = np.ones(len(network.links)), 1.0
+        values = np.ones(len(network.links))
+        steps = 1.0
     elif metric == "invcap":
         values = network.capacities_bps.max(initial=0) / network.capacities_bps
         steps = _INVCAP_STEPS

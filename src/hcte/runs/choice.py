@@ -62,8 +62,10 @@ def advice(scenario: Scenario, engine: str) -> str | None:
 
 def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
     """Rough times for the traffic, which shrinks with the scale, and for control."""
-    network, demands = scenario.network, scenario.demands
-    capacities_bps, count = network.capacities_bps, len(network.routers)
+    network = scenario.network
+    demands = scenario.demands
+    capacities_bps = network.capacities_bps
+    count = len(network.routers)
     destinations, toward = index_destinations(network, demands)
     ones = np.ones(len(network.links))
     hops = distances(network, ones, ones > 0, destinations)[demands.sources, toward]

@@ -84,13 +84,16 @@ def routes(
     'lfid'
     """
     network = load_network(network, default_capacity=default_capacity, default_delay=default_delay)
-    method, metric = nexthops if callable(nexthops) else nexthops.casefold(), metric.casefold()
+    method = nexthops if callable(nexthops) else nexthops.casefold()
+    metric = metric.casefold()
     metrics, steps = scaled_metrics(network, metric)
     destinations = None if to is None else [network.number(to)]
     hops = next_hops(network, method, metrics, destinations=destinations)
 
     rows, links = np.nonzero(hops.allowed)
-    tails, heads, costs = network.tails[links], network.heads[links], hops.cost[rows, links]
+    tails = network.tails[links]
+    heads = network.heads[links]
+    costs = hops.cost[rows, links]
     order = np.lexsort((costs, rows, tails))
     # Parallel links are one next hop, at the cost of the cheapest, which is the first in order.
     keys = np.ravel_multi_index((tails, rows, heads), (len(network.routers),) * 3)

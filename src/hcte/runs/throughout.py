@@ -25,8 +25,11 @@ def solved_throughout(last: Result, solve: Solve, progress: Progress | None = No
 
 
 def _with_all_phases(last: Result, solve: Solve, progress: Progress | None) -> Result:
-    scenario, solve_s = last.scenario, last.timing["simulate_s"]
-    demands, overall, details = scenario.demands, OverallSums(scenario), dict(last.details)
+    scenario = last.scenario
+    solve_s = last.timing["simulate_s"]
+    demands = scenario.demands
+    overall = OverallSums(scenario)
+    details = dict(last.details)
     memory: Memory = {}
     stopped: tuple[str, ...] = ()
     for end_s in scenario.change_times_s()[1:].tolist():

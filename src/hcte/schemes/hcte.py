@@ -58,14 +58,16 @@ def _step(
 ) -> None:
     for destination in range(first_destination, end_destination):
         for router in routers:
-            entry, latest = tables.entries[destination, router], rounds[destination, router]
+            entry = tables.entries[destination, router]
+            latest = rounds[destination, router]
             if entry.marked:
                 mixed = latest.was_marked and latest.marked_from != entry.marked_from
                 latest.marked_from = NOBODY if mixed else entry.marked_from
                 latest.was_marked = True
             elif not (latest.is_open or entry.traffic_bps > 0):
                 continue
-            hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+            hops = hops_of(tables, destination, router)
+            ports = ports_of(tables, router)
             probes = tables.probes[
                 destination, tables.first_port[router] : tables.first_port[router + 1]
             ]

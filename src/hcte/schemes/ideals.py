@@ -32,7 +32,8 @@ class Planner(TableController):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        scenario, self._gap = routers.scenario, 0.0
+        scenario = routers.scenario
+        self._gap = 0.0
         self._memory: Memory = {}
         self._notes: tuple[str, ...] = ()
         count = np.count_nonzero(scenario.demands.change_times_s() < scenario.duration_s)
@@ -58,7 +59,8 @@ class Planner(TableController):
             routers.scenario, network=routers.network, events=(), duration_s=now_s + _MOMENT_S
         )
         shares, gap, notes = self.plan(moment, self.usable_links())
-        self._gap, self._notes = max(self._gap, gap), self._notes or first_stop(notes)
+        self._gap = max(self._gap, gap)
+        self._notes = self._notes or first_stop(notes)
         self.plane.set_shares(np.array(shares, np.float64, order="C"))
 
     routes_changed = capacities_changed = demands_changed
@@ -93,7 +95,8 @@ def _minmax_result(scenario: Scenario, memory: Memory) -> Result:
     from hcte.optimum.flows import Commodities, flow_result
     from hcte.optimum.minmax import least_highest_utilization
 
-    started, traffic = time.perf_counter(), Commodities.of(scenario)
+    started = time.perf_counter()
+    traffic = Commodities.of(scenario)
     splits, _, gap, solver_notes = least_highest_utilization(traffic, memory)
     notes = list(solver_notes)
     if not len(traffic.demands):
@@ -102,7 +105,8 @@ def _minmax_result(scenario: Scenario, memory: Memory) -> Result:
         notes.append(
             "minmax routes unlimited demands for the highest rate that each flow can have."
         )
-    up, rates_bps = scenario.links_up_at(scenario.duration_s), np.zeros(len(scenario.demands))
+    up = scenario.links_up_at(scenario.duration_s)
+    rates_bps = np.zeros(len(scenario.demands))
     rates_bps[traffic.demands] = traffic.caps_bps
     shares = traffic.arcs.by_link(splits.shares)
     fluid = on_shares(scenario, traffic.arcs.destinations, shares, up, rates_bps)

@@ -73,7 +73,8 @@ class Prober(TableController):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        control, tables = self.options, self.plane.tables
+        control = self.options
+        tables = self.plane.tables
         self.interval_s = control.probe_interval_s
         self.settling_s = max(3 * control.probe_all_interval_s, 6 * control.price_window_s)
         self.settings = ProbeSettings(
@@ -101,7 +102,8 @@ def _price_links(
 ) -> None:
     """The price is the mean of the marks a second, plus the square of the headroom in use."""
     for n in range(len(ports)):
-        port, meter = ports[n], meters[n]
+        port = ports[n]
+        meter = meters[n]
         meter.marks_per_s = moving_average(
             meter.marks_per_s, port.marks_per_s, elapsed_s, settings.price_window_s
         )
@@ -136,14 +138,16 @@ def probe_all_next_hops(
     """Keep a round of probes going over all next hops of each entry that has traffic."""
     for destination in range(len(tables.destinations)):
         for router in range(tables.entries.shape[1]):
-            entry, latest = tables.entries[destination, router], rounds[destination, router]
+            entry = tables.entries[destination, router]
+            latest = rounds[destination, router]
             probes = tables.probes[
                 destination, tables.first_port[router] : tables.first_port[router + 1]
             ]
             if latest.is_open:
                 close_round(latest, probes, now_s, settings)
             if not latest.is_open and entry.traffic_bps > 0:
-                hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+                hops = hops_of(tables, destination, router)
+                ports = ports_of(tables, router)
                 open_round(entry, latest, hops, ports, probes, now_s, True, NOBODY)
 
 
@@ -194,4 +198,5 @@ def open_round(
     latest.is_open = entry.probing = True
     for probe in probes:
         if probe.wanted:
-            probe.tag, probe.answered = latest.tag, False
+            probe.tag = latest.tag
+            probe.answered = False

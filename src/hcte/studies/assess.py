@@ -37,14 +37,16 @@ class Assessor:
         self._optima: dict[NextHopChoice | None, UtilityOptimum] = {}
 
     def assess(self, name: str, progress: Progress | None = None) -> Assessment:
-        scenario, scheme = replace(self.scenario, scheme=name), find_scheme(name)
+        scenario = replace(self.scenario, scheme=name)
+        scheme = find_scheme(name)
         confinement = scheme.confinement(scheme, scenario) if scheme.confinement else None
         if scheme.solve and scheme.role in (Role.BOUND, Role.REFERENCE) and not scenario.play:
             last = replace(self._optimum(confinement).result, scenario=scenario)
             result = solved_throughout(last, scheme.solve, progress)
         else:
             result = finished(run_as_given(scenario, progress))
-        best, why = self._optimum(None), None
+        best = self._optimum(None)
+        why = None
         # A shortfall is that of the closing window, which tells little of a series.
         if scheme.confinement and scheme.role != Role.REFERENCE and not scenario.demands.series:
             why = shortfall.explain(result, self._optimum(confinement), best)

@@ -22,12 +22,14 @@ def dynamics_of(result: Result) -> dict[str, float | None]:
         "swing": 0.0,
         "control_bps": 8 * result.counters["probe_bytes"] / result.simulated_s,
     }
-    changes_s, end_s = result.scenario.change_times_s(), result.simulated_s
+    changes_s = result.scenario.change_times_s()
+    end_s = result.simulated_s
     if not result.series:
         return figures | (
             {"carried_after_change": result.overall["carried_share"]} if len(changes_s) > 1 else {}
         )
-    times_s, links = result.series["total"]["time_s"], result.series["links"]
+    times_s = result.series["total"]["time_s"]
+    links = result.series["links"]
     if len(changes_s) > 1 and changes_s[1] < end_s:
         spans_s = np.diff(np.maximum(times_s, changes_s[1]), prepend=changes_s[1])
         carried_bps = spans_s @ result.series["total"]["throughput_bps"] / spans_s.sum()

@@ -123,7 +123,8 @@ def _conditions(result: "StudyResult", network: str) -> str:
     engines = sorted({"packet", "flow"} & set(runs["engine"]))
     if not engines:
         return f"seed {result.seed}"
-    least, most = runs["scale"].min(), runs["scale"].max()
+    least = runs["scale"].min()
+    most = runs["scale"].max()
     scale = f"{least:g}" if least == most else f"{least:g} to {most:g}"
     return f"seed {result.seed}, {engines[0]} engine, capacities scaled by {scale}"
 

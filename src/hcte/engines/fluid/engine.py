@@ -49,7 +49,8 @@ def run(
 
 
 def _notes(phases: Phases, partial: bool) -> tuple[str, ...]:
-    notes, parameters = [], phases.scenario.parameters
+    notes = []
+    parameters = phases.scenario.parameters
     if phases.equilibrium_s is None and not partial:
         cause = "the run ended too soon to tell"
         if phases.drift >= parameters.flow.tolerance:

@@ -55,7 +55,8 @@ class EquilibriumWatch:
 
     def add(self, now_s: float, totals: SpanSums) -> None:
         found = [windows.add(now_s, totals) for windows in self._windows]
-        was_busy, self._is_busy = self._is_busy, _is_busy(totals)
+        was_busy = self._is_busy
+        self._is_busy = _is_busy(totals)
         if self._is_busy:
             self._idle_since_s = None
         elif was_busy:
@@ -74,7 +75,9 @@ class _Windows:
     """Two successive windows of blocks, whose length depends on whether anything stirs."""
 
     def __init__(self, tolerance: float, quiet_s: float, busy_s: float) -> None:
-        self._tolerance, self._quiet_s, self._busy_s = tolerance, quiet_s, busy_s
+        self._tolerance = tolerance
+        self._quiet_s = quiet_s
+        self._busy_s = busy_s
         self._open: SpanSums | None = None
         self._blocks: deque[SpanSums] = deque(maxlen=2 * _BLOCKS)
         self._agreements = 0
@@ -93,7 +96,8 @@ class _Windows:
 
     def _compare(self, now_s: float) -> None:
         blocks = list(self._blocks)
-        earlier, later = reduce(added, blocks[:_BLOCKS]), reduce(added, blocks[_BLOCKS:])
+        earlier = reduce(added, blocks[:_BLOCKS])
+        later = reduce(added, blocks[_BLOCKS:])
         span_s = earlier.seconds + later.seconds
         self.drift = _drift(earlier, later) * max(1, 2 * _WINDOW_S / span_s)
         self._agreements = self._agreements + 1 if self.drift < self._tolerance else 0
@@ -109,7 +113,8 @@ def _drift(earlier: SpanSums, later: SpanSums) -> float:
     On a large network a fixed step never stops swinging some traffic between paths. Single links
     may therefore keep moving, if what the traffic gets is all the steadier.
     """
-    before, after = earlier.busy_s / earlier.seconds, later.busy_s / later.seconds
+    before = earlier.busy_s / earlier.seconds
+    after = later.busy_s / later.seconds
     links = _mean_change(before, after)
     demands = _mean_change(earlier.bits / earlier.seconds, later.bits / later.seconds)
     one_link = np.abs(after - before).max(initial=0)

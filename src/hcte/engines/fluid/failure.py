@@ -24,8 +24,8 @@ class FailureModel:
     """
 
     def __init__(self, scenario: Scenario, scheme: Scheme) -> None:
-        demands, end_s = scenario.demands, scenario.duration_s
-        steady = demands.held_at(demands.rates_at(end_s))
+        demands = scenario.demands
+        steady = demands.held_at(demands.rates_at(scenario.duration_s))
         self._scenario = replace(scenario, demands=steady, events=())
         self._settled = FluidSimulation(scheme.start(self._scenario))
         self.intact = _settle(self._settled, self._scenario)
@@ -37,7 +37,8 @@ class FailureModel:
             self._scenario, events=tuple(replace(e, at_s=0.0, up=False) for e in events)
         )
         simulation = self._settled.copy()
-        driver, plane = simulation.driver, simulation.plane
+        driver = simulation.driver
+        plane = simulation.plane
         tell(driver, Change(0.0, scenario.links_up_at(scenario.duration_s)), simulation.now_s)
         simulation.settle()
         repaired = controlled_result(

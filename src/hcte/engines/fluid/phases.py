@@ -35,7 +35,8 @@ class Phases:
     def __init__(
         self, simulation: FluidSimulation, scenario: Scenario, most_samples: int = MAX_SAMPLES
     ) -> None:
-        self.simulation, self.scenario = simulation, scenario
+        self.simulation = simulation
+        self.scenario = scenario
         self.builder = ResultBuilder(scenario, simulation.driver)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0, "looped_packets": 0.0}
         self.computed_s = 0.0
@@ -53,8 +54,10 @@ class Phases:
         return self._time_s > 0
 
     def run(self, progress: Progress, stopped: Callable[[], bool]) -> None:
-        scenario, simulation = self.scenario, self.simulation
-        self._progress, self._stopped = progress, stopped
+        scenario = self.scenario
+        simulation = self.simulation
+        self._progress = progress
+        self._stopped = stopped
         demands = self._demands()
         timeline = changes(scenario, demands.change_times_s())
         for change, following in zip(
@@ -97,7 +100,8 @@ class Phases:
 
     def _run_quick(self, end_s: float) -> None:
         """Step from tick to tick until the means stand still, and hold them while that is safe."""
-        driver, settings = self.simulation.driver, self.scenario.parameters.flow
+        driver = self.simulation.driver
+        settings = self.scenario.parameters.flow
         settled_s = None if self.equilibrium_s is None else self._time_s
         watch = EquilibriumWatch(settings.tolerance, driver, settled_s)
         interval_s = driver.interval_s
@@ -155,7 +159,8 @@ class Phases:
         self._add(totals.lasting(until_s - self._time_s), until_s)
 
     def _add(self, totals: SpanSums, until_s: float) -> None:
-        self._time_s, self._sample = until_s, added(self._sample, totals)
+        self._time_s = until_s
+        self._sample = added(self._sample, totals)
         if until_s == self._sample_ends[-1]:
             self._sample_ends.pop()
             self._record()

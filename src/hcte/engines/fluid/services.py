@@ -65,10 +65,8 @@ def _carry_messages(tables: Tables, delivery: Delivery, destination: int) -> Non
         sent = delivery.posted[destination, port_number] and (
             port.up or (port.link == NO_LINK and tables.ports[port.back].up)
         )
-        delivery.posted[destination, port_number], delivery.arrived[destination, port_number] = (
-            False,
-            sent,
-        )
+        delivery.posted[destination, port_number] = False
+        delivery.arrived[destination, port_number] = sent
         count += sent
         if sent and not delivery.has_spoken[port_number]:
             delivery.has_spoken[port_number] = True
@@ -85,7 +83,8 @@ def _answer_probes(
             price, loss, length = _walk(tables, links, destination, router, port)
             delivery.probes[destination] += 2 * length
             delivery.probes_lost[destination, router] += min(loss, 1.0)
-            probe.wanted, probe.price = False, price
+            probe.wanted = False
+            probe.price = price
             probe.answered = delivery.probes_lost[destination, router] < 1
             delivery.probes_lost[destination, router] -= not probe.answered
 
@@ -95,15 +94,19 @@ def _walk(
     tables: Tables, links: Records[FluidLink], destination: int, router: int, port_number: int
 ) -> tuple[float, float, int]:
     """A probe's price, its probability of being lost there or back, and its number of links."""
-    price, loss, length = 0.0, 0.0, 0
+    price = 0.0
+    loss = 0.0
+    length = 0
     while length < tables.entries.shape[1]:
-        port, link = tables.ports[port_number], links[port_number]
+        port = tables.ports[port_number]
+        link = links[port_number]
         price += port.price
         loss += link.message_loss + links[link.reverse].message_loss
         length += 1
         if port.neighbor == tables.destinations[destination]:
             return price, loss, length
-        previous, router = router, port.neighbor
+        previous = router
+        router = port.neighbor
         onward = primary(hops_of(tables, destination, router), ports_of(tables, router), previous)
         if onward == NO_PORT:
             break
@@ -116,7 +119,8 @@ def _equalise_pending(
     tables: Tables, pending: NDArray[np.float32], destination: int, router: int
 ) -> None:
     """What choosing the least pending hop comes to: shares at which all have equally many."""
-    hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+    hops = hops_of(tables, destination, router)
+    ports = ports_of(tables, router)
     own = pending[tables.first_port[router] : tables.first_port[router + 1]]
     most = 0.0
     for count in own:

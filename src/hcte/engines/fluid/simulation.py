@@ -22,8 +22,10 @@ _SLOW_TICK_S = 1.0
 
 class FluidSimulation:
     def __init__(self, driver: Driver) -> None:
-        self.driver, self.plane = driver, driver.plane
-        plane, tables = self.plane, self.plane.tables
+        self.plane = driver.plane
+        self.driver = driver
+        plane = self.plane
+        tables = self.plane.tables
         self.traffic = traffic = FluidModel(
             plane.scenario,
             tables,
@@ -72,15 +74,16 @@ class FluidSimulation:
 
     def run_until(self, end_s: float) -> SpanSums:
         """Run on from tick to tick, with a shorter step at either end where one is needed."""
-        start_s, interval_s, step = self.now_s, self.driver.interval_s, self.traffic.step
-        slack_s, tick_s = (
-            TICK_SLACK * min(interval_s, _SLOW_TICK_S),
-            self.driver.next_tick_s(start_s),
-        )
+        start_s = self.now_s
+        interval_s = self.driver.interval_s
+        step = self.traffic.step
+        slack_s = TICK_SLACK * min(interval_s, _SLOW_TICK_S)
+        tick_s = self.driver.next_tick_s(start_s)
         anew = True
         while tick_s <= end_s + slack_s:
             step(tick_s - self.now_s, anew=anew)
-            self.now_s, anew = tick_s, False
+            self.now_s = tick_s
+            anew = False
             self._tick()
             tick_s += self.driver.interval_s
         if anew or end_s - self.now_s > slack_s:
@@ -105,13 +108,13 @@ class FluidSimulation:
     def _serve(self) -> None:
         plane = self.plane
         self._follow_controller()
-        fluid, delivery = self.traffic.fluid, self._delivery
-        plane.for_all_destinations(serve, plane.tables, fluid.links, delivery, fluid.pending)
+        fluid = self.traffic.fluid
+        plane.for_all_destinations(serve, plane.tables, fluid.links, self._delivery, fluid.pending)
         if self.driver.plane.message:
             outbox, posted, inbox, arrived = plane.messages
             plane.messages = Messages(inbox, posted, outbox, arrived)
-            self._headers += int(np.count_nonzero(delivery.has_spoken))
-            delivery.has_spoken.fill(False)
+            self._headers += int(np.count_nonzero(self._delivery.has_spoken))
+            self._delivery.has_spoken.fill(False)
 
     def offered_utilization(self) -> Floats | None:
         """By link, if every demand sent its rate. The traffic must be settled again after this."""
@@ -132,15 +135,16 @@ class FluidSimulation:
 
     def totals(self, seconds: float) -> SpanSums:
         """Of the last measurement, which took this long."""
-        traffic, driver, delivery = self.traffic, self.driver, self._delivery
+        traffic = self.traffic
+        delivery = self._delivery
         probe_bytes = (
             PROBE_BYTES * delivery.probes.sum()
-            + driver.plane.message_bytes * delivery.messages.sum()
-            + driver.needs.header_bytes * self._headers
+            + self.driver.plane.message_bytes * delivery.messages.sum()
+            + self.driver.needs.header_bytes * self._headers
             + self.plane.modelled_bytes
         )
         self.plane.modelled_bytes = 0.0
-        is_uneven = traffic.hashed and not driver.needs.subflows
+        is_uneven = traffic.hashed and not self.driver.needs.subflows
         delivery.probes[:] = delivery.messages[:] = self._headers = 0
         return SpanSums(
             seconds=seconds,

@@ -17,15 +17,14 @@ _PACE = 0.05
 # A subflow always keeps a packet or two under way, and so notices when its path has room.
 _LEAST_WEIGHT = 1e-3
 # Stands for no signal. Among free paths the scheduler prefers the shortest, hence the power.
-_NO_SIGNAL, _DELAY_POWER = 1e-18, 20
+_NO_SIGNAL = 1e-18
+_DELAY_POWER = 20
 
 
 def couple(plane: ControlPlane, links: Records[FluidLink]) -> None:
-    tunnels, port_numbers, pairs = (
-        plane.tables.tunnels,
-        plane.tables.tunnel_ports,
-        plane.tunnel_entries,
-    )
+    tunnels = plane.tables.tunnels
+    port_numbers = plane.tables.tunnel_ports
+    pairs = plane.tunnel_entries
     sizes = tunnels["end_port"] - tunnels["first_port"]
     owners = np.repeat(np.arange(len(tunnels)), sizes)
     signals, rtts_s, dead_links = (

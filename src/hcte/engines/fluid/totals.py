@@ -41,7 +41,8 @@ class SpanSums:
         return SpanSums(*[value * factor for value in sums] + [split, peak])
 
     def means(self, destinations: Integers) -> Measurement:
-        bits, seconds = np.where(self.bits > 0, self.bits, np.nan), float(self.seconds)
+        bits = np.where(self.bits > 0, self.bits, np.nan)
+        seconds = float(self.seconds)
         return Measurement(
             throughput_bps=self.bits / seconds,
             rtt_s=self.rtt_bit_s / bits,

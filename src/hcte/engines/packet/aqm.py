@@ -42,7 +42,9 @@ def red_signals(
     if idle_packets > 0:
         queue.mean_wait_ps *= math.exp(-_RED_WEIGHT * idle_packets)
     queue.mean_wait_ps += _RED_WEIGHT * (wait_ps - queue.mean_wait_ps)
-    mean, low, high = queue.mean_wait_ps, constants.red_min_ps, constants.red_max_ps
+    mean = queue.mean_wait_ps
+    low = constants.red_min_ps
+    high = constants.red_max_ps
     if mean < low:
         queue.count = 0
         return False

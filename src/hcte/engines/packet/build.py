@@ -57,7 +57,9 @@ def check_limits(scenario: Scenario) -> None:
 
 def build_world(driver: Driver) -> World:
     plane = driver.plane
-    scenario, tables, messages = plane.scenario, plane.tables, plane.messages
+    scenario = plane.scenario
+    tables = plane.tables
+    messages = plane.messages
     random = np.random.default_rng(scenario.seed)
     constants = _constants(driver)
     channels, channel_of_port = _channels(plane)
@@ -108,7 +110,9 @@ def build_world(driver: Driver) -> World:
 
 def follow_capacities(world: World, scenario: Scenario) -> None:
     """Time the channels and size their queues by the ports' rates. Queued packets keep theirs."""
-    channels, queues, settings = world.channels, world.queues, scenario.parameters.queue
+    channels = world.channels
+    queues = world.queues
+    settings = scenario.parameters.queue
     capacities_bps = np.full(len(channels), np.inf)
     capacities_bps[world.channel_of_port] = world.tables.ports["capacity_bps"]
     packet_s = scenario.parameters.packets.size_bits / capacities_bps
@@ -127,7 +131,8 @@ def follow_capacities(world: World, scenario: Scenario) -> None:
 
 def _constants(driver: Driver) -> RunConstants:
     plane = driver.plane
-    queue, packets = plane.scenario.parameters.queue, plane.scenario.parameters.packets
+    queue = plane.scenario.parameters.queue
+    packets = plane.scenario.parameters.packets
     return RunConstants(
         packet_bits=packets.size_bits,
         aqm={"none": kinds.NO_AQM, "codel": kinds.CODEL, "red": kinds.RED}[queue.aqm],
@@ -151,15 +156,21 @@ def _constants(driver: Driver) -> RunConstants:
 
 def _channels(plane: ControlPlane) -> tuple[Records[kinds.Channel], NDArray[np.uint32]]:
     """Each router's inputs side by side, and each hop's channel."""
-    network, ports = plane.network, plane.tables.ports
-    port_numbers, routers = np.arange(len(ports)), np.arange(len(network.routers))
+    network = plane.network
+    ports = plane.tables.ports
+    port_numbers = np.arange(len(ports))
+    routers = np.arange(len(network.routers))
     channels = records(kinds.Channel, len(ports) + len(routers))
-    wires, own = channels[: len(ports)], channels[len(ports) :]
-    wires["source"], wires["target"] = ports["neighbor"][ports["back"]], ports["neighbor"]
+    wires = channels[: len(ports)]
+    own = channels[len(ports) :]
+    wires["source"] = ports["neighbor"][ports["back"]]
+    wires["target"] = ports["neighbor"]
     wires["port"] = port_numbers
     wires["delay_s"] = ports["delay_s"]
     wires["delay_ps"] = to_ps(ports["delay_s"])
-    own["source"], own["target"], own["port"] = NOBODY, routers, NO_PORT
+    own["source"] = NOBODY
+    own["target"] = routers
+    own["port"] = NO_PORT
     channels["target_bit"] = np.left_shift(1, channels["target"].astype(np.int64) & 63)
     channels["calm_ps"] = -1
     order = np.lexsort((channels["source"] != NOBODY, channels["target"]))
@@ -180,11 +191,13 @@ def _routers(
 ) -> Records[kinds.PacketRouter]:
     routers = records(kinds.PacketRouter, count)
     bounds = np.searchsorted(channels["target"], np.arange(count + 1))
-    routers["own_channel"], routers["end_channel"] = bounds[:-1], bounds[1:]
+    routers["own_channel"] = bounds[:-1]
+    routers["end_channel"] = bounds[1:]
     wires = channels[channels["source"] != NOBODY]
     least_ps = np.zeros(count, np.int64)
     for _ in range(2):
-        before_ps, least_ps = least_ps, np.full(count, to_ps(np.inf))
+        before_ps = least_ps
+        least_ps = np.full(count, to_ps(np.inf))
         np.minimum.at(least_ps, wires["target"], before_ps[wires["source"]] + wires["delay_ps"] + 1)
     routers["two_hops_ps"] = least_ps
     routers["salt"] = random.integers(2**62, size=count)

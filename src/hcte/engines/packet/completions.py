@@ -9,7 +9,8 @@ from hcte.model.table import plain
 
 # Classes of size end at these.
 _SIZES_BYTES = np.array([1e4, 1e5, 1e6, 1e7, 1e8, np.inf])
-_LEAST_S, _MOST_S = 1e-7, 1e9
+_LEAST_S = 1e-7
+_MOST_S = 1e9
 _BIN_RATIO = 1.002
 _BINS = int(np.log(_MOST_S / _LEAST_S) / np.log(_BIN_RATIO)) + 1
 

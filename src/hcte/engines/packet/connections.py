@@ -22,7 +22,8 @@ _WARM_UP = 0.25
 
 class Connections:
     def __init__(self, scenario: Scenario, lasting_flows: int) -> None:
-        self._scenario, self._first = scenario, lasting_flows
+        self._scenario = scenario
+        self._first = lasting_flows
         self._blocks = arrivals_in_blocks(scenario)
         self._admitted = 0
         self._unsampled: list[Arrivals] = []
@@ -49,7 +50,8 @@ class Connections:
             world = with_more_flows(world, added)
         free = np.flatnonzero(np.isnan(self._sizes_bytes))[:count]
         self._sizes_bytes[free] = arrivals.sizes_bytes
-        destinations, starts_ps = world.tables.destinations, to_ps(arrivals.times_s)
+        destinations = world.tables.destinations
+        starts_ps = to_ps(arrivals.times_s)
         flows = new_flows(self._scenario, destinations, arrivals.demands, starts_ps)
         flows["unsent"] = flows["unacknowledged"] = arrivals.packets
         world.flows[self._first + free] = flows
@@ -111,7 +113,8 @@ class Connections:
         One that has made no progress is taken to have delivered one packet. Gives their number.
         """
         self._retire(world)
-        waiting, flows = np.flatnonzero(self._counted(world)), world.flows[self._first :]
+        waiting = np.flatnonzero(self._counted(world))
+        flows = world.flows[self._first :]
         left = flows["unacknowledged"][waiting]
         progress = np.maximum(self._left_at_end[waiting] - left, 1)
         remaining_s = left / progress * (now_s - self._end_ps / PS_PER_S)

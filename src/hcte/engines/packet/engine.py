@@ -31,7 +31,8 @@ from hcte.model.wording import counted
 # Compiled code is deaf to Ctrl-C. This many events take about a tenth of a second.
 _SLICE_EVENTS = 3_000_000
 # How much longer than the run its unfinished connections are followed, and how often looked at.
-_OVERTIME, _OVERTIME_STEPS = 0.1, 20
+_OVERTIME = 0.1
+_OVERTIME_STEPS = 20
 
 
 def simulate(driver: Driver, progress: Progress | None = None) -> Result:
@@ -46,10 +47,12 @@ def simulate(driver: Driver, progress: Progress | None = None) -> Result:
 
 class PacketSimulation:
     def __init__(self, driver: Driver) -> None:
-        self.driver, self.plane = driver, driver.plane
+        self.plane = driver.plane
+        self.driver = driver
         self.scenario = scenario = self.plane.scenario
         self.world = build_world(driver)
-        self._reaction_s, self._reacts_until_s = math.inf, 0.0
+        self._reaction_s = math.inf
+        self._reacts_until_s = 0.0
         self._ordering = Ordering()
         self._builder = ResultBuilder(scenario, driver)
         self._lasting_flows = len(self.world.flows)
@@ -104,7 +107,8 @@ class PacketSimulation:
 
     def _stops(self) -> Iterator[tuple[float, Change | None]]:
         """Each time at which to make a change, or else to take a sample. Samples go first."""
-        scenario, demands = self.scenario, self.scenario.demands
+        scenario = self.scenario
+        demands = self.scenario.demands
         # Flows start and stop by their own timers.
         told = self.driver.needs.demand_changes or demands.series
         demand_times_s = demands.change_times_s()[1:] if told else np.zeros(0)
@@ -139,7 +143,8 @@ class PacketSimulation:
         self.world.run[0].has_reacted = True
         self._note_turns()
         if self.plane.messages.posted.any():
-            queue, delays_s = self.scenario.parameters.queue, self.scenario.network.delays_s
+            queue = self.scenario.parameters.queue
+            delays_s = self.scenario.network.delays_s
             self._reacts_until_s = now_s + delays_s.max() + queue.buffer_s + REACTION_S
         self._reaction_s = now_s + REACTION_S if now_s < self._reacts_until_s else math.inf
 
@@ -237,9 +242,9 @@ class PacketSimulation:
 
 def _reordering_notes(result: Result) -> Iterator[str]:
     """Warn if senders sent packets again that were only overtaken on another path."""
-    packets, counters = result.scenario.parameters.packets, result.counters
+    packets = result.scenario.parameters.packets
     is_exposed = packets.splitting == "packet" and packets.reordering == "bounded"
-    is_needless = counters["retransmitted_packets"] > counters["dropped_packets"]
+    is_needless = result.counters["retransmitted_packets"] > result.counters["dropped_packets"]
     if is_exposed and is_needless and len(result.series["splits"]):
         yield (
             "Routers sprayed packets over several paths, and TCP took overtaken ones for lost. "

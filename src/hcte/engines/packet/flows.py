@@ -23,13 +23,16 @@ def new_flows(
     scenario: Scenario, destinations: Integers, demand: Integers, starts_ps: Integers
 ) -> Records[TcpFlow]:
     """Unlimited and endless, one for each number of a demand."""
-    demands, flows = scenario.demands, records(TcpFlow, len(demand))
-    flows["demand"], flows["source"] = demand, demands.sources[demand]
+    demands = scenario.demands
+    flows = records(TcpFlow, len(demand))
+    flows["source"] = demands.sources[demand]
+    flows["demand"] = demand
     flows["constant"] = demands.constant[demand]
     flows["destination"] = np.searchsorted(destinations, demands.targets[demand])
     flows["started_ps"] = flows["wake_ps"] = flows["next_send_ps"] = starts_ps
     flows["reduced_ps"] = starts_ps - 1
-    flows["window"], flows["threshold"] = INITIAL_WINDOW, np.inf
+    flows["window"] = INITIAL_WINDOW
+    flows["threshold"] = np.inf
     for field in (
         *("epoch_ps", "marked_ps", "least_rtt_ps", "reordering_due_ps", "timeout_ps"),
         *("stop_ps", "unsent", "unacknowledged", "completed_ps"),
@@ -43,12 +46,14 @@ def new_flows(
 
 def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlow]:
     """A connection's subflows lie side by side."""
-    scenario, tables = driver.plane.scenario, driver.plane.tables
+    scenario = driver.plane.scenario
+    tables = driver.plane.tables
     demands = scenario.demands
     sending = np.flatnonzero((demands.rates_bps > 0) & ~demands.sized)
     sending = sending[np.argsort(demands.sources[sending], kind="stable")]
     demand = np.repeat(sending, demands.flows[sending])
-    coupled, counts = driver.needs.subflows & ~demands.constant, np.ones(len(demands), int)
+    coupled = driver.needs.subflows & ~demands.constant
+    counts = np.ones(len(demands), int)
     if coupled.any():
         entries = np.searchsorted(tables.destinations, demands.targets), demands.sources
         tunnels = tables.entries["end_tunnel"][entries] - tables.entries["first_tunnel"][entries]
@@ -57,7 +62,8 @@ def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlo
     demand = np.repeat(demand, counts[demand])
     flows = new_flows(scenario, tables.destinations, demand, to_ps(demands.starts_s[demand]))
     flows["stop_ps"] = to_ps(demands.stops_s[demand])
-    flows["subflow"], flows["increase"] = np.arange(len(flows)) - firsts, coupled[demand]
+    flows["subflow"] = np.arange(len(flows)) - firsts
+    flows["increase"] = coupled[demand]
     gaps_s = _gaps_s(scenario, each_rate_bps(driver.plane, flows, 0.0) / counts[demand])
     flows["gap_ps"] = _gaps_ps(gaps_s)
     waits_s = _waits_s(scenario, gaps_s, random.random(len(flows)))
@@ -67,7 +73,8 @@ def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlo
 
 def each_rate_bps(plane: ControlPlane, flows: Records[TcpFlow], now_s: float) -> Floats:
     """By lasting flow: what its connection may send, at the run's scale."""
-    scenario, demands = plane.scenario, plane.scenario.demands
+    scenario = plane.scenario
+    demands = plane.scenario.demands
     rates_bps = plane.policed(demands.rates_from(now_s))
     if not demands.series:  # flows start and stop by their own timers
         rates_bps = np.where(rates_bps > 0, rates_bps, demands.rates_bps)
@@ -82,7 +89,9 @@ def change_rates(
     random: np.random.Generator,
 ) -> None:
     """Each flow keeps its TCP, and its place between two packets."""
-    now_ps, old_ps, gaps_s = to_ps(now_s), flows["gap_ps"].copy(), _gaps_s(scenario, each_bps)
+    now_ps = to_ps(now_s)
+    old_ps = flows["gap_ps"].copy()
+    gaps_s = _gaps_s(scenario, each_bps)
     was_paced = (old_ps > 0) & (old_ps < to_ps(np.inf))
     phases = (flows["next_send_ps"] - now_ps) / np.maximum(old_ps, 1)
     phases = np.where(was_paced, phases, random.random(len(flows)))
@@ -111,11 +120,13 @@ def _waits_s(scenario: Scenario, gaps_s: Floats, phases: Floats) -> Floats:
 
 def rescheduled(world: World) -> World:
     """With the heaps of timers made anew, after flows were added or their timers changed."""
-    flows, routers = world.flows, world.routers
+    flows = world.flows
+    routers = world.routers
     sources = np.ascontiguousarray(flows["source"])
     wakes = heaps_of(np.ascontiguousarray(flows["wake_ps"]), sources)
     ends = np.cumsum(counts := np.bincount(sources, minlength=len(routers)))
-    routers["first_flow"], routers["end_flow"] = ends - counts, ends
+    routers["first_flow"] = ends - counts
+    routers["end_flow"] = ends
     world.due_ps[routers["own_channel"]] = NEVER
     senders = routers[counts > 0]
     world.due_ps[senders["own_channel"]] = wakes.timers["due_ps"][senders["first_flow"]]

@@ -28,7 +28,8 @@ _ADMITTED = -1
 @inlined
 def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) -> None:
     """Queue a packet that takes `sending_ps` on the wire, or drop it."""
-    channel, packet = world.channels[out], world.packets[number]
+    channel = world.channels[out]
+    packet = world.packets[number]
     start_ps = max(now_ps, channel.free_ps)
     if start_ps - now_ps > channel.calm_ps:
         cause = _admit(world, packet, out, now_ps, start_ps)
@@ -39,7 +40,8 @@ def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) 
     channel.free_ps = start_ps + sending_ps
     channel.busy_ps += sending_ps
     due_ps = start_ps + sending_ps + channel.delay_ps
-    packet.next, packet.next_due_ps = 0, NEVER
+    packet.next = 0
+    packet.next_due_ps = NEVER
     leave_hint(world.channel_histories, out, world.packets, number)
     if channel.first == 0:
         channel.first = number
@@ -50,21 +52,25 @@ def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) 
             move_earlier(world.agenda, 0, wide(channel.target), due_ps)
     else:
         last = world.packets[channel.last]
-        last.next, last.next_due_ps = number, due_ps
+        last.next = number
+        last.next_due_ps = due_ps
     channel.last = number
 
 
 @inlined
 def _admit(world: World, packet: Packet, out: int, now_ps: int, start_ps: int) -> int:
     """Mark the packet as needed. Gives the cause if it is to be dropped."""
-    channel, queue, constants = world.channels[out], world.queues[out], world.constants
+    channel = world.channels[out]
+    queue = world.queues[out]
+    constants = world.constants
     if not queue.up:
         return LINK_DOWN
     wait_ps = start_ps - now_ps
     cause = _ADMITTED
     signals = False
     if _overflows(queue, wait_ps):
-        signals, cause = True, OVERFLOW
+        signals = True
+        cause = OVERFLOW
     elif constants.ecn and packet.kind != DATA:
         # A crowded queue marks every packet. Dropping every ACK instead would starve their flows.
         return _ADMITTED

@@ -96,9 +96,11 @@ def _horizon_ps(world: World, number: int, now_ps: int) -> int:
 
     A neighbour sends no sooner than its own next event, or than anything can reach it.
     """
-    router, agenda = world.routers[number], world.agenda
+    router = world.routers[number]
+    agenda = world.agenda
     horizon_ps = now_ps + router.two_hops_ps
-    n, end = wide(router.own_channel) + 1, wide(router.end_channel)
+    n = wide(router.own_channel) + 1
+    end = wide(router.end_channel)
     while n < end:
         channel = world.channels[n]
         next_event_ps = agenda.timers[agenda.places[channel.source]].due_ps
@@ -200,7 +202,8 @@ def _list_ready(world: World, router: PacketRouter, horizon_ps: int) -> int:
     No other link can come to do so meanwhile. The list ends in the router's own channel, twice, so
     that its first two places can always be read.
     """
-    own, count = wide(router.own_channel), 0
+    own = wide(router.own_channel)
+    count = 0
     for channel in range(own + 1, wide(router.end_channel)):
         # Each is written, and kept only if the count moves on. A branch here is often mispredicted.
         world.ready[count] = channel
@@ -260,7 +263,8 @@ def _send(world: World, router: PacketRouter, flow: int, now_ps: int) -> None:
             break
         _forward(world, number, wide(router.own_channel), now_ps)
     endpoints.set_timer(world, router, flow, now_ps)
-    own, wake_ps = wide(router.own_channel), world.wakes.timers[router.first_flow].due_ps
+    own = wide(router.own_channel)
+    wake_ps = world.wakes.timers[router.first_flow].due_ps
     if wake_ps != world.due_ps[own]:
         world.due_ps[own] = wake_ps
         if len(world.tournament):

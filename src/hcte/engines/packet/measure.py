@@ -57,12 +57,14 @@ class PacketSampler:
         self._connections = np.cumsum(is_first) - 1
         self._by_flow = np.zeros(len(world.flows), np.float32)
         self._by_demand = records(Delivered, len(scenario.demands))
-        self.sampled_ps, self._call = 0, Direct()
+        self.sampled_ps = 0
+        self._call = Direct()
         prepare(_collect, None, world.flows, self._by_demand, self._by_flow)
         prepare(_take_sample, None, world, self._empty_sample(world), 0, 0)
 
     def _empty_sample(self, world: World) -> Sample:
-        links, tables = len(self._scenario.network.links), world.tables
+        links = len(self._scenario.network.links)
+        tables = world.tables
         return Sample(
             np.empty(links),
             np.empty(links),
@@ -77,7 +79,8 @@ class PacketSampler:
 
     def sample(self, world: World, now_ps: int, arrived_packets: Floats | None) -> Measurement:
         self.collect(world)
-        sample, counts = self._empty_sample(world), self._by_demand
+        sample = self._empty_sample(world)
+        counts = self._by_demand
         self._call(_take_sample, world, sample, self.sampled_ps, now_ps)
         # The real rate that one packet in the sample stands for.
         packet_bps = world.constants.packet_bits * PS_PER_S / (now_ps - self.sampled_ps)
@@ -92,7 +95,8 @@ class PacketSampler:
                 flows=FlowRates(self._lasting_demands, by_connection * packet_bps),
                 arrived_bps=None if arrived_packets is None else arrived_packets * packet_bps,
             )
-        self.sampled_ps, self._by_demand = now_ps, records(Delivered, len(counts))
+        self.sampled_ps = now_ps
+        self._by_demand = records(Delivered, len(counts))
         self._by_flow[:] = 0
         return measured
 
@@ -102,7 +106,8 @@ def _collect(
     flows: Records[TcpFlow], by_demand: Records[Delivered], by_flow: NDArray[np.float32]
 ) -> None:
     for n in range(len(flows)):
-        flow, counts = flows[n], by_demand[flows[n].demand]
+        flow = flows[n]
+        counts = by_demand[flows[n].demand]
         if n < len(by_flow):
             by_flow[n] += flow.delivered
         counts.packets += flow.delivered
@@ -116,17 +121,21 @@ def _collect(
 @kernel(allocates=False)
 def _take_sample(world: World, sample: Sample, since_ps: int, now_ps: int) -> None:
     """Fill in the means since the last sample, and start the counts again."""
-    tables, span_ps = world.tables, now_ps - since_ps
+    tables = world.tables
+    span_ps = now_ps - since_ps
     for port_number in range(len(tables.ports)):
-        port, out = tables.ports[port_number], world.channel_of_port[port_number]
+        port = tables.ports[port_number]
+        out = world.channel_of_port[port_number]
         if port.link == NO_LINK:
             continue
-        channel, queue = world.channels[out], world.queues[out]
+        channel = world.channels[out]
+        queue = world.queues[out]
         sent_ps = channel.busy_ps - max(0, channel.free_ps - now_ps)
         sample.utilization[port.link] = min(1.0, (sent_ps - queue.sent_at_sample_ps) / span_ps)
         marks_per_s = (queue.marks - queue.marks_at_sample) * PS_PER_S / span_ps
         sample.price[port.link] = port.price if world.constants.sets_prices else marks_per_s
-        queue.sent_at_sample_ps, queue.marks_at_sample = sent_ps, queue.marks
+        queue.sent_at_sample_ps = sent_ps
+        queue.marks_at_sample = queue.marks
     for destination in range(len(tables.destinations)):
         for router in range(len(world.routers)):
             diverted = _sample_shares(world, destination, router, sample.shares[destination])
@@ -137,11 +146,9 @@ def _take_sample(world: World, sample: Sample, since_ps: int, now_ps: int) -> No
 def _sample_shares(world: World, destination: int, router: int, shares: Floats) -> bool:
     """Write one entry's shares, and say whether any is off the cheapest hop."""
     tables = world.tables
-    entry, hops, ports = (
-        tables.entries[destination, router],
-        hops_of(tables, destination, router),
-        ports_of(tables, router),
-    )
+    entry = tables.entries[destination, router]
+    hops = hops_of(tables, destination, router)
+    ports = ports_of(tables, router)
     for n in range(len(hops)):
         if ports[n].link != NO_LINK:
             shares[ports[n].link] = hops[n].share / WHOLE
@@ -186,7 +193,8 @@ def _data_in_flight(channels: Records[Channel], packets: Records[Packet]) -> int
 
 
 def counters(world: World) -> dict[str, int]:
-    run, drops = world.run[0], world.drops.tolist()
+    run = world.run[0]
+    drops = world.drops.tolist()
     hashed = {"hashed_connections": run.hashed_flows, "moved_connections": run.moved_flows}
     return {
         "packet_hops": run.hops,

@@ -38,7 +38,9 @@ def with_more_flows(world: World, added: int) -> World:
 
 def with_room_for_paths(world: World) -> World:
     """Paths are kept narrow, for the cache's sake, until a packet or a tunnel needs more."""
-    run, width, tunnels = world.run[0], world.paths.shape[1], world.tables.tunnels
+    run = world.run[0]
+    width = world.paths.shape[1]
+    tunnels = world.tables.tunnels
     longest = (tunnels["end_port"] - tunnels["first_port"]).max(initial=0)
     if not run.paths_are_full and longest < width:
         return world
@@ -50,7 +52,8 @@ def with_room_for_paths(world: World) -> World:
 
 
 def _with_larger_pools(world: World) -> World:
-    run, reserve = world.run, world.constants.reserve
+    run = world.run
+    reserve = world.constants.reserve
     grown = {}
     for pool, companions in (("packet", ("paths", "payloads", "probe_prices")), ("segment", ())):
         if run[f"spare_{pool}s"][0] >= reserve:
@@ -60,7 +63,8 @@ def _with_larger_pools(world: World) -> World:
         for name in (f"{pool}s", *companions):
             grown[name] = extended(getattr(world, name), added)
         following = grown[f"{pool}s"]["next"][size:]
-        following[:], following[-1] = np.arange(size + 1, size + added + 1), run[f"free_{pool}"][0]
+        following[:] = np.arange(size + 1, size + added + 1)
+        following[-1] = run[f"free_{pool}"][0]
         run[f"free_{pool}"] = size
         run[f"spare_{pool}s"] += added
     return world._replace(**grown) if grown else world

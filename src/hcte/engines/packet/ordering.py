@@ -12,7 +12,8 @@ from hcte.records import records
 # Smaller batches do not repay the search for their horizon.
 _LEAST_BATCH = 4
 # Single events fetch the records of flows ahead, which pays once those outgrow the cache.
-_CACHED_FLOWS, _LEAST_BATCH_OF_MANY_FLOWS = 2000, 40
+_CACHED_FLOWS = 2000
+_LEAST_BATCH_OF_MANY_FLOWS = 40
 _EVENTS_TO_JUDGE = 20_000
 
 
@@ -25,11 +26,14 @@ class Ordering:
 
     def revised(self, world: World) -> World:
         run = world.run[0]
-        events, batches = run.events - self._events, run.batches - self._batches
+        events = run.events - self._events
+        batches = run.batches - self._batches
         if events < _EVENTS_TO_JUDGE:
             return world
         rate = events / max(run.now_ps - self._since_ps, 1)
-        self._events, self._batches, self._since_ps = run.events, run.batches, run.now_ps
+        self._events = run.events
+        self._batches = run.batches
+        self._since_ps = run.now_ps
         if len(world.tournament):
             if rate < 2 * self._trial_rate:
                 return world
@@ -55,7 +59,9 @@ def no_timers() -> Heap:
 def heaps_of(due_ps: Integers, groups: NDArray[Any]) -> Heap:
     """One heap for each run of equal groups. A sorted array is a heap."""
     order = np.lexsort((due_ps, groups))
-    timers, places = records(Timer, len(order)), np.empty(len(order), np.uint32)
-    timers["due_ps"], timers["owner"] = due_ps[order], order
+    timers = records(Timer, len(order))
+    places = np.empty(len(order), np.uint32)
+    timers["due_ps"] = due_ps[order]
+    timers["owner"] = order
     places[order] = np.arange(len(order))
     return Heap(timers, places)

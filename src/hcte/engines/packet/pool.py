@@ -29,7 +29,8 @@ def free_packet(world: World, number: int) -> None:
 
 @inlined
 def drop(world: World, number: int, cause: int) -> None:
-    run, packet = world.run[0], world.packets[number]
+    run = world.run[0]
+    packet = world.packets[number]
     if packet.kind == DATA:
         world.drops[cause] += 1
     elif packet.kind == ACK:
@@ -65,7 +66,8 @@ def append_segment(world: World, first: int, last: int, number: int) -> tuple[in
 
 @inlined
 def free_segment(world: World, number: int) -> None:
-    run, segment = world.run[0], world.segments[number]
+    run = world.run[0]
+    segment = world.segments[number]
     segment.generation += 1
     segment.next = run.free_segment
     run.free_segment = number

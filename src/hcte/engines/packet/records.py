@@ -35,7 +35,9 @@ OVERFLOW, AQM, LINK_DOWN, NO_ROUTE, REROUTED, LOOPED = range(6)
 CAUSES = ("overflow", "aqm", "link_down", "no_route", "rerouted", "loop")
 
 # What a route gives in place of a channel
-DELIVER, DEAD_END, CHOOSE = -1, -2, -3
+DELIVER = -1
+DEAD_END = -2
+CHOOSE = -3
 
 NO_AQM, CODEL, RED = range(3)
 PER_PACKET, PER_FLOW, PER_FLOWLET = range(3)

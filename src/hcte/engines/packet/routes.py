@@ -30,7 +30,8 @@ def look_up(route: CachedRoute) -> int:
     if route.threshold == _UNIT:
         return wide(route.first)
     route.phase = (route.phase + _GOLDEN_STEP) & (_UNIT - 1)
-    first, second = wide(route.first), wide(route.second)
+    first = wide(route.first)
+    second = wide(route.second)
     return first if route.phase < route.threshold else second
 
 
@@ -46,12 +47,11 @@ def refresh_changed(world: World) -> None:
 @inlined
 def _refresh(world: World, destination: int, router: int) -> None:
     """Bring one entry's routes in line with its shares."""
-    tables, here = world.tables, world.routers[router]
-    entry, hops, ports = (
-        tables.entries[destination, router],
-        hops_of(tables, destination, router),
-        ports_of(tables, router),
-    )
+    tables = world.tables
+    here = world.routers[router]
+    entry = tables.entries[destination, router]
+    hops = hops_of(tables, destination, router)
+    ports = ports_of(tables, router)
     entry.changed = False
     for channel in range(wide(here.own_channel), wide(here.end_channel)):
         route = world.routes[destination, channel]
@@ -61,7 +61,8 @@ def _refresh(world: World, destination: int, router: int) -> None:
         if router == tables.destinations[destination]:
             route.first = DELIVER
         elif previous == NOBODY and entry.first_tunnel < entry.end_tunnel:
-            route.second, route.threshold = CHOOSE, 0
+            route.second = CHOOSE
+            route.threshold = 0
         elif largest == NO_PORT:
             route.first = DEAD_END
         elif world.constants.least_pending:
@@ -75,7 +76,8 @@ def _cache_split(
     world: World, route: CachedRoute, destination: int, router: int, previous: int, largest: int
 ) -> None:
     """The largest share, and a second if there is no third, need no more than a comparison."""
-    hops, ports = hops_of(world.tables, destination, router), ports_of(world.tables, router)
+    hops = hops_of(world.tables, destination, router)
+    ports = ports_of(world.tables, router)
     first_port = world.tables.first_port[router]
     route.first = world.channel_of_port[first_port + largest]
     others = 0
@@ -96,12 +98,16 @@ def _cache_split(
 @inlined
 def choose(world: World, number: int, arrived_by: int, now_ps: int) -> int:
     """The outgoing channel, DELIVER or DEAD_END, where the route does not give it."""
-    tables, packet = world.tables, world.packets[number]
-    destination, router = wide(packet.destination), wide(world.channels[arrived_by].target)
-    previous, route = wide(world.channels[arrived_by].source), world.routes[destination, arrived_by]
+    tables = world.tables
+    packet = world.packets[number]
+    destination = wide(packet.destination)
+    router = wide(world.channels[arrived_by].target)
+    previous = wide(world.channels[arrived_by].source)
+    route = world.routes[destination, arrived_by]
     if destination == len(tables.destinations) or route.threshold == 0:
         return _by_tunnel(world, number, router, route)
-    hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+    hops = hops_of(tables, destination, router)
+    ports = ports_of(tables, router)
     first_port = tables.first_port[router]
     if world.constants.least_pending:
         chosen = _least_pending(world.pending[destination, first_port:], hops, ports, previous)
@@ -123,14 +129,19 @@ def _by_tunnel(world: World, number: int, router: int, route: CachedRoute) -> in
 
     The path ends in the own channel of its last router.
     """
-    tables, packet, path = world.tables, world.packets[number], world.paths[number]
+    tables = world.tables
+    packet = world.packets[number]
+    path = world.paths[number]
     if packet.hops == 0:
-        entry, point = tables.entries[packet.destination, router], route.phase / _UNIT
+        entry = tables.entries[packet.destination, router]
+        point = route.phase / _UNIT
         if world.constants.splitting != PER_PACKET:
             point = _hash(world.flow_keys[packet.flow] + world.routers[router].salt)
-        chosen, left = wide(entry.first_tunnel), int(point * _total_share(tables, entry))
+        chosen = wide(entry.first_tunnel)
+        left = int(point * _total_share(tables, entry))
         while chosen + 1 < entry.end_tunnel and left >= tables.tunnels[chosen].share:
-            chosen, left = chosen + 1, left - tables.tunnels[chosen].share
+            left = left - tables.tunnels[chosen].share
+            chosen = chosen + 1
         if world.flows[packet.flow].increase:
             chosen = entry.first_tunnel + wide(world.flows[packet.flow].subflow)
         port_numbers = tables.tunnel_ports[
@@ -203,7 +214,9 @@ def _by_flow(
 @inlined
 def note_path(world: World, number: int) -> None:
     """A data packet has arrived. Count its connection once, and again if it ever changes path."""
-    packet, run, digest = world.packets[number], world.run[0], 0
+    packet = world.packets[number]
+    run = world.run[0]
+    digest = 0
     flow = world.flows[packet.flow]
     for place in range(packet.hops):
         digest = (digest * _DIGEST_FACTOR + wide(world.paths[number, place])) & (_UNIT - 1)
@@ -230,11 +243,15 @@ def _hash(key: int) -> float:
 def _least_pending(
     pending: Records[Pending], hops: Records[NextHop], ports: Records[Port], previous: int
 ) -> int:
-    best, fewest, cost = NO_PORT, 0, 0
+    best = NO_PORT
+    fewest = 0
+    cost = 0
     for n in range(len(hops)):
         count = pending[n].unacknowledged
         if is_usable(hops[n], ports[n], previous) and (
             best == NO_PORT or count < fewest or (count == fewest and hops[n].cost < cost)
         ):
-            best, fewest, cost = n, count, hops[n].cost
+            best = n
+            fewest = count
+            cost = hops[n].cost
     return best

@@ -24,7 +24,8 @@ from hcte.jit import inlined
 @inlined
 def see_marks(world: World, number: int, router: int) -> None:
     """An ACK passes the router, which handles marks from here onward if it has another way."""
-    ack, tables = world.packets[number], world.tables
+    ack = world.packets[number]
+    tables = world.tables
     place = min(wide(ack.hops), LAST_MARK_BIT)
     if ack.marks >> place and ack.destination < len(tables.probes):
         previous = NOBODY
@@ -40,9 +41,12 @@ def see_marks(world: World, number: int, router: int) -> None:
 @inlined
 def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> None:
     """Deliver mail, or move a probe one link on, or back."""
-    tables, packet, payload = world.tables, world.packets[number], world.payloads[number]
+    tables = world.tables
+    packet = world.packets[number]
+    payload = world.payloads[number]
     channel = world.channels[arrived_by]
-    destination, router = wide(packet.destination), wide(channel.target)
+    destination = wide(packet.destination)
+    router = wide(channel.target)
     if packet.kind == MESSAGE:
         for word in range(len(payload)):
             world.messages.inbox[destination, channel.port, word] = payload[word]
@@ -51,7 +55,8 @@ def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> Non
         return
     out = -1
     if packet.kind == PROBE and router != tables.destinations[destination]:
-        hops, ports = hops_of(tables, destination, router), ports_of(tables, router)
+        hops = hops_of(tables, destination, router)
+        ports = ports_of(tables, router)
         onward = primary(hops, ports, wide(channel.source))
         if onward == NO_PORT:
             world.probe_prices[number] = math.inf
@@ -69,7 +74,8 @@ def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> Non
         return
     probe = tables.probes[destination, world.channels[world.paths[number, 0]].port]
     if probe.tag == packet.generation:
-        probe.price, probe.answered = world.probe_prices[number], True
+        probe.price = world.probe_prices[number]
+        probe.answered = True
     free_packet(world, number)
 
 
@@ -95,20 +101,26 @@ def _send(world: World, number: int, out: int, now_ps: int, size_bytes: int) -> 
 @inlined
 def before_tick(world: World) -> None:
     """Write the counts of the last interval into the tables."""
-    tables, constants = world.tables, world.constants
+    tables = world.tables
+    constants = world.constants
     elapsed_ps = world.run[0].now_ps - world.run[0].ticked_ps
     per_s = PS_PER_S / elapsed_ps
     for port_number in range(len(tables.ports)):
-        out, port = world.channel_of_port[port_number], tables.ports[port_number]
-        channel, queue = world.channels[out], world.queues[out]
+        out = world.channel_of_port[port_number]
+        port = tables.ports[port_number]
+        channel = world.channels[out]
+        queue = world.queues[out]
         arrived_ps = channel.busy_ps - queue.busy_at_tick_ps + queue.refused_ps
         port.load = arrived_ps / elapsed_ps if queue.up else 0.0
         port.price = port.marks_per_s = (queue.marks - queue.marks_at_tick) * per_s
-        queue.busy_at_tick_ps, queue.marks_at_tick = channel.busy_ps, queue.marks
+        queue.busy_at_tick_ps = channel.busy_ps
+        queue.marks_at_tick = queue.marks
         queue.refused_ps = 0
     for destination in range(len(tables.destinations)):
         for router in range(len(world.routers)):
-            here, entry, packets = world.routers[router], tables.entries[destination, router], 0
+            here = world.routers[router]
+            entry = tables.entries[destination, router]
+            packets = 0
             own = world.routes[destination, here.own_channel]
             entry.ingress_bps = own.packets * constants.packet_bits * per_s
             for route in world.routes[destination, here.own_channel : here.end_channel]:
@@ -156,10 +168,8 @@ def _send_probes(world: World, destination: int, router: int, now_ps: int) -> No
 @inlined
 def _send_messages_of(world: World, port: int, out: int, now_ps: int) -> None:
     """One hop's messages. The first carries the header for all."""
-    messages, size_bytes = (
-        world.messages,
-        world.constants.header_bytes + world.constants.message_bytes,
-    )
+    messages = world.messages
+    size_bytes = world.constants.header_bytes + world.constants.message_bytes
     for destination in range(len(messages.posted)):
         if messages.posted[destination, port] and world.queues[out].up:
             number = new_packet(world, MESSAGE, destination)

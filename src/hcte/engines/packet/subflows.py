@@ -15,7 +15,8 @@ _LEAST_INCREASE = 1e-6
 
 def couple(plane: ControlPlane, flows: Records[TcpFlow], each_bps: Floats) -> Floats:
     """Gives each subflow's rate, from that of its connection."""
-    is_coupled, windows = flows["increase"] > 0, flows["window"]
+    is_coupled = flows["increase"] > 0
+    windows = flows["window"]
     if not is_coupled.any():
         return each_bps
     # A subflow that is waiting for its timer, or for its first ACK, takes no part.

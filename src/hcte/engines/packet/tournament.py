@@ -19,7 +19,8 @@ def _key(world: World, channel: int, due_ps: int) -> int:
 
 @inlined
 def start(world: World, origin_ps: int) -> None:
-    tree, leaves = world.tournament, len(world.tournament) // 2
+    tree = world.tournament
+    leaves = len(world.tournament) // 2
     world.run[0].origin_ps = origin_ps
     for channel in range(leaves):
         due_ps = world.due_ps[channel] if channel < len(world.due_ps) else origin_ps + SPAN_PS
@@ -37,7 +38,8 @@ def winner(world: World) -> tuple[int, int]:
 
 @inlined
 def update(world: World, channel: int, due_ps: int) -> None:
-    tree, key = world.tournament, _key(world, channel, due_ps)
+    tree = world.tournament
+    key = _key(world, channel, due_ps)
     place = (len(tree) // 2 + channel) & (2 * MAX_CHANNELS - 1)
     tree[place] = key
     while place > 1:

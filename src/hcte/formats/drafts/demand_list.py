@@ -84,7 +84,8 @@ class DemandList:
         return Matrices(demands.select(~local), rates_bps[:, ~local], times_s)
 
     def _numbers(self, labels: Sequence[str], network: Network) -> Integers:
-        numbers, routers = {}, RouterNames(network.names, addresses(network))
+        numbers = {}
+        routers = RouterNames(network.names, addresses(network))
         for label in dict.fromkeys(labels):
             try:
                 numbers[label] = network.number(routers.find(label) or clean_name(label))

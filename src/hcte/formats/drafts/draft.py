@@ -43,7 +43,8 @@ class Draft:
 
     def mention(self, label: str) -> str:
         """A router's name, in a format that lists only links."""
-        name, self.lists_routers = clean_name(label), False
+        name = clean_name(label)
+        self.lists_routers = False
         if name not in self.routers:
             self.add_router(name, Router(name))
         return name

@@ -23,7 +23,8 @@ def complete(draft: Draft) -> Network:
     """The network of a file. Delays follow from coordinates; a capacity is never made up."""
     if not draft.routers:
         raise InputError("there are no routers in it. Check that the file is complete.")
-    routers, notes = {router.name: router for router in draft.routers.values()}, list(draft.notes)
+    routers = {router.name: router for router in draft.routers.values()}
+    notes = list(draft.notes)
     links = [link for link in draft.links if link.source != link.target]
     if loops := [link.source for link in draft.links if link.source == link.target]:
         notes.append(f"Dropped {counted(len(loops), 'self-loop')}, at {some(loops)}.")
@@ -60,7 +61,8 @@ def _without_drained(links: list[Link], notes: list[str]) -> list[Link]:
         return links
     from networkx.utils import UnionFind
 
-    parts, avoided = UnionFind(), set(drained)
+    parts = UnionFind()
+    avoided = set(drained)
     for link in links:
         if link not in avoided:
             parts.union(link.source, link.target)
@@ -96,12 +98,14 @@ def _one_spelling(links: list[Link], notes: list[str]) -> list[Link]:
 def with_distance_delays(
     routers: dict[str, Router], links: Iterable[Link], notes: list[str]
 ) -> list[Link]:
-    result, derived = [], 0
+    result = []
+    derived = 0
     for link in links:
         if link.delay_s is None:
             length_m = distance_m(routers[link.source], routers[link.target])
             if length_m is not None:
-                link, derived = replace(link, delay_s=delay_over(length_m)), derived + 1
+                link = replace(link, delay_s=delay_over(length_m))
+                derived = derived + 1
         result.append(link)
     if derived:
         notes.append(

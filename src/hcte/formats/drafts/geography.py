@@ -15,10 +15,8 @@ def distance_m(a: Router, b: Router) -> float | None:
     """Along the great circle; None unless both routers have coordinates."""
     if a.latitude is None or a.longitude is None or b.latitude is None or b.longitude is None:
         return None
-    north, east = (
-        math.radians(abs(b.latitude - a.latitude)),
-        math.radians(b.longitude - a.longitude),
-    )
+    north = math.radians(abs(b.latitude - a.latitude))
+    east = math.radians(b.longitude - a.longitude)
     shrink = math.cos(math.radians(a.latitude)) * math.cos(math.radians(b.latitude))
     haversine = math.sin(north / 2) ** 2 + shrink * math.sin(abs(east) / 2) ** 2
     return 2 * EARTH_RADIUS_M * math.asin(min(1.0, math.sqrt(haversine)))
@@ -46,7 +44,8 @@ def estimate_coordinates(routers: dict[str, Router], links: Iterable[Link]) -> l
         neighbours[link.source].add(link.target)
         neighbours[link.target].add(link.source)
     unplaced = {name for name, router in routers.items() if router.latitude is None}
-    missing, wave = set(unplaced), routers.keys() - unplaced
+    missing = set(unplaced)
+    wave = routers.keys() - unplaced
     while wave := {near for name in wave for near in neighbours[name] & unplaced}:
         for name in wave:
             latitude, longitude = _middle([routers[near] for near in neighbours[name] - unplaced])
@@ -61,5 +60,6 @@ def _middle(routers: list[Router]) -> tuple[float, float]:
     x = math.fsum(math.cos(north) * math.cos(east) for north, east in angles)
     y = math.fsum(math.cos(north) * math.sin(east) for north, east in angles)
     z = math.fsum(math.sin(north) for north, _ in angles)
-    latitude, longitude = math.atan2(z, math.hypot(x, y)), math.atan2(y, x)
+    latitude = math.atan2(z, math.hypot(x, y))
+    longitude = math.atan2(y, x)
     return round(math.degrees(latitude), 6), round(math.degrees(longitude), 6)

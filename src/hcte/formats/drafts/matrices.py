@@ -93,7 +93,8 @@ def as_series(
         notes.append("Some matrices have the same time, so all their times are ignored.")
         times_s = None
     if times_s is not None:
-        rates_bps, times_s = rates_bps[np.argsort(times_s)], np.sort(times_s)
+        rates_bps = rates_bps[np.argsort(times_s)]
+        times_s = np.sort(times_s)
     series = Series(np.arange(count, dtype=np.float64) * (interval_s or 1.0), rates_bps)
     opening = f"The demands are a series of {count:,} matrices"
     if interval_s:
@@ -124,7 +125,8 @@ def _usual_step_s(times_s: Floats) -> float:
 
 
 def _gaps(times_s: Floats) -> list[str]:
-    steps_s, usual_s = np.diff(times_s), _usual_step_s(times_s)
+    steps_s = np.diff(times_s)
+    usual_s = _usual_step_s(times_s)
     if not (gaps := np.count_nonzero(steps_s > _GAP * usual_s)):
         return []
     longest = int(steps_s.argmax())

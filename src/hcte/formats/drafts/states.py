@@ -29,7 +29,8 @@ _WHETHER_DOWN = {
     "failed",
     "planned",
 }
-_YES, _NO = {"yes", "y", "true", "1", "x", "ja"}, {"no", "n", "false", "0", "nein"}
+_YES = {"yes", "y", "true", "1", "x", "ja"}
+_NO = {"no", "n", "false", "0", "nein"}
 _UP = _WHETHER_UP | {
     "upup",
     "ok",
@@ -59,7 +60,8 @@ def is_state(heading: str) -> bool:
 
 def is_down(heading: str, value: str) -> bool | None:
     """None if the value is not understood. A blank one says nothing against the link."""
-    word, is_inverted = folded(value[:100]), folded(heading) in _WHETHER_DOWN
+    word = folded(value[:100])
+    is_inverted = folded(heading) in _WHETHER_DOWN
     if word in _YES or word in _NO:
         return (word in _YES) == is_inverted
     if not word or word in _UP:

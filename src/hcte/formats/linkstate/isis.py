@@ -87,15 +87,19 @@ class IsisReader:
         self._notes: list[str] = []
 
     def read(self, text: str) -> None:
-        self._level, self._printed, self._is_counted = "2", 0, True
+        self._level = "2"
+        self._printed = 0
+        self._is_counted = True
         self._listings.append([])
         fragment = adjacency = None
         for number, line in lines_of(text):
             if level := _LEVEL.match(line):
                 self._end_level()
-                self._level, fragment = level[1], None
+                self._level = level[1]
+                fragment = None
             elif header := _HEADER.match(line):
-                fragment, adjacency = self._begin(header, line), None
+                fragment = self._begin(header, line)
+                adjacency = None
             elif count := _COUNT.match(line):
                 self._check_count(int(count[1] or count[2]))
                 fragment = None
@@ -141,7 +145,8 @@ class IsisReader:
                 f"Level {self._level} ends without its count of LSPs, so the database may be "
                 "truncated. Copy it again to its last line."
             )
-        self._printed, self._is_counted = 0, True
+        self._printed = 0
+        self._is_counted = True
         self._listings.append([])
 
     def database(self) -> Database:
@@ -219,7 +224,8 @@ def _take_line(
     if _ANY_NEIGHBOR.match(line):
         raise InputError(f"{line[:80]!r} names no neighbour and metric. The file may be truncated.")
     if hostname := _HOSTNAME.match(line):
-        fragment.system.hostname, fragment.has_contents = hostname[1], True
+        fragment.system.hostname = hostname[1]
+        fragment.has_contents = True
     elif line.startswith("Checksum:") and _OVERLOADED.search(line):
         fragment.is_overloaded = True
     elif adjacency and (address := _JUNOS_ADDRESS.match(line)):

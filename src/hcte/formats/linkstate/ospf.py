@@ -106,9 +106,12 @@ class OspfReader:
         return advertisement
 
     def _read_text(self, text: str) -> None:
-        area, current, held = "0", None, ""
+        area = "0"
+        current = None
+        held = ""
         for number, line in lines_of(text):
-            line, held = held + line, ""
+            line = held + line
+            held = ""
             if _CONTINUED.search(line):
                 held = line + " "
             elif found := _FIELD.match(line):
@@ -124,9 +127,11 @@ class OspfReader:
             elif current and (found := _JUNOS_LINK.match(line)):
                 current.links.append(_Link(found[3], found[1], found[2]))
             elif found := _OWN.match(line):
-                self._own, current = self._own or found[1], None
+                self._own = self._own or found[1]
+                current = None
             elif found := _AREA.match(line):
-                area, current = _area_of(found[1]), None
+                area = _area_of(found[1])
+                current = None
             elif current:
                 try:
                     take_figure(line, current.engineering)
@@ -275,7 +280,9 @@ def _left_out(live: list[_Advertisement]) -> list[str]:
 
 def _documents(text: str) -> Iterator[Any]:
     """Several answers may follow each other."""
-    decoder, place, blank = json.JSONDecoder(), 0, re.compile(r"\s*")
+    decoder = json.JSONDecoder()
+    place = 0
+    blank = re.compile(r"\s*")
     check_size(text)
     while (place := blank.match(text, place).end()) < len(text):  # type: ignore[union-attr]
         document, place = decoder.raw_decode(text, place)
@@ -284,11 +291,10 @@ def _documents(text: str) -> Iterator[Any]:
 
 def _from_json(area: str, given: dict[str, Any]) -> _Advertisement:
     found = _Advertisement(area, int(given["lsaAge"]), 1, _kind_of(given["lsaType"]))
-    found.id, found.advertiser = str(given["linkStateId"]), str(given["advertisingRouter"])
-    found.sequence, found.count = (
-        int(given["lsaSeqNumber"], 16),
-        given.get("numOfLinks") and int(given["numOfLinks"]),
-    )
+    found.id = str(given["linkStateId"])
+    found.advertiser = str(given["advertisingRouter"])
+    found.sequence = int(given["lsaSeqNumber"], 16)
+    found.count = given.get("numOfLinks") and int(given["numOfLinks"])
     # Older versions misspell the first.
     found.attached = list(given.get("attchedRouters") or given.get("attachedRouters") or ())
     for link in given.get("routerLinks", {}).values():

@@ -81,7 +81,8 @@ def resolve_names(listings: list[list[System]], known_ids: dict[str, str]) -> No
     for listing in listings:
         _infer_ids(listing, names)
     for adjacency in (a for system in systems for a in system.adjacencies):
-        label, pseudonode = _system_of(adjacency), adjacency.neighbor[-2:].lower()
+        label = _system_of(adjacency)
+        pseudonode = adjacency.neighbor[-2:].lower()
         if label not in names and len(full_names.get(label, ())) > 1:
             if adjacency.remote not in owners:
                 raise InputError(
@@ -166,18 +167,21 @@ def _narrow(
     names: dict[str, str],
 ) -> bool:
     """Settle each router that has one choice left between the settled ones before and after it."""
-    ends, end = [], len(ids)
+    ends = []
+    end = len(ids)
     for system in reversed(systems):
         ends.append(end)
         end = bisect_left(ids, id_of[system.name]) if system.name in id_of else end
-    start, has_settled = 0, False
+    start = 0
+    has_settled = False
     for system, end in zip(systems, reversed(ends), strict=True):
         if system.name not in id_of and start < end:
             between = ids[start : min(end, start + 2)]
             own = {c for c in candidates.get(system, between) if ids[start] <= c <= ids[end - 1]}
             if len(own := {label for label in own if label not in names}) == 1:
                 id_of[system.name] = own.pop()
-                names[id_of[system.name]], has_settled = system.name, True
+                names[id_of[system.name]] = system.name
+                has_settled = True
         if system.name in id_of:
             start = bisect_right(ids, id_of[system.name])
     return has_settled

@@ -24,7 +24,8 @@ def lines_of(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(cleaned(text).split("\n"), 1):
         if not line.strip():
             continue
-        words, held = held + line.split(), []
+        words = held + line.split()
+        held = []
         if words[1:] == ["\\"]:  # Cisco breaks a row after a long name
             held = words[:1]
         else:

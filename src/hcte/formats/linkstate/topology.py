@@ -33,11 +33,13 @@ def circuits_of(database: Database, notes: list[str]) -> list[Circuit]:
     for entry in database.entries:
         for adjacency in entry.adjacencies:
             toward[entry.area, entry.key, adjacency.neighbor].append(adjacency)
-    circuits, one_way = [], []
+    circuits = []
+    one_way = []
     absent: dict[str, None] = {}
     members: dict[tuple[str, str], list[tuple[Advertisement, AdvertisedLink]]] = defaultdict(list)
     for (area, key, other_key), forth in toward.items():
-        entry, other = entries[area, key], entries.get((area, other_key))
+        entry = entries[area, key]
+        other = entries.get((area, other_key))
         back = toward.get((area, other_key, key), [])
         if other is None:
             absent[other_key.removesuffix(".00")] = None

@@ -41,7 +41,9 @@ def read_counters(sheets: list[Sheet], network: Network, units: Units) -> LinkCo
     rates_bps = records.quantities("rate", units, records.notation())
     if math.inf in rates_bps:
         raise records.error(rates_bps.index(math.inf), "rate", "a counter needs a number.")
-    counters, stray, partial = LinkCounters({}, records.all_notes()), [], []
+    counters = LinkCounters({}, records.all_notes())
+    stray = []
+    partial = []
     for (source, target), numbers in rows.items():
         links = len(network.between(source, target)) if source and target else len(numbers)
         known_bps = [rate for n in numbers if (rate := rates_bps[n]) is not None]

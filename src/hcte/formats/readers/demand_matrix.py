@@ -42,9 +42,12 @@ def _lists_pairs(sheet: Sheet, header: int, routers: RouterNames) -> bool:
 
 class Matrix:
     def __init__(self, sheet: Sheet, header: int, routers: RouterNames) -> None:
-        self._sheet, self._header, self._routers = sheet, header, routers
+        self._sheet = sheet
+        self._header = header
+        self._routers = routers
         self._notes: list[str] = []
-        top, body = sheet.rows[header], sheet.rows[header + 1 :]
+        top = sheet.rows[header]
+        body = sheet.rows[header + 1 :]
         if not body:
             raise sheet.error(header, None, "no row follows the header. It may be truncated.")
         if len(body[0]) == len(top) + 1 and top[0] in routers:
@@ -101,7 +104,8 @@ class Matrix:
         return False
 
     def _holds_rates(self, row: int) -> bool:
-        cells, label = self._sheet.rows[row], _label(self._cell(row, self._side))
+        cells = self._sheet.rows[row]
+        label = _label(self._cell(row, self._side))
         if label not in self._routers and is_remark(cells, ["".join(cells[self._side + 1 :])]):
             return False
         if not label:
@@ -109,7 +113,8 @@ class Matrix:
         return self._is_router(row, self._side)
 
     def _check_shape(self) -> None:
-        sheet, top = self._sheet, self._sheet.rows[self._header]
+        sheet = self._sheet
+        top = self._sheet.rows[self._header]
         if not self._rows or not self._columns:
             raise sheet.error(self._header, None, "the matrix is empty. It may be truncated.")
         unnamed = [n for n in range(self._side + 1, len(top)) if not top[n].strip()]
@@ -136,7 +141,9 @@ class Matrix:
         return list(first)
 
     def demands(self, units: Units) -> DemandList:
-        sheet, top, width = self._sheet, self._sheet.rows[self._header], len(self._columns)
+        sheet = self._sheet
+        top = self._sheet.rows[self._header]
+        width = len(self._columns)
         padded = (sheet.rows[row] + [""] * (len(top) - len(sheet.rows[row])) for row in self._rows)
         cells = [row[column] for row in padded for column in self._columns]
         titles = [[sheet.title], *sheet.rows[: self._header + 1], *sheet.rows[self._rows[-1] + 1 :]]

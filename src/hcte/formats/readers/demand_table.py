@@ -26,7 +26,8 @@ def named_sheet(sheets: list[Sheet]) -> Sheet | None:
 
 
 def read(sheets: list[Sheet], names: Iterable[str], units: Units) -> DemandList:
-    named, routers = named_sheet(sheets), RouterNames(names)
+    named = named_sheet(sheets)
+    routers = RouterNames(names)
     for sheet in [named] if named else sheets:
         header = matrix_header(sheet, routers)
         records = (

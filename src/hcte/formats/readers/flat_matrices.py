@@ -53,7 +53,10 @@ def recognises(text: str, routers: int) -> bool:
 
 def read(text: str, order: list[str], units: Units) -> DemandList:
     """`order` is the routers of each matrix's rows and columns."""
-    count, titles, times, lines = len(order), [], [], []
+    count = len(order)
+    titles = []
+    times = []
+    lines = []
     matrices: list[Floats] = []
     notes = [
         f"Each line is a matrix, row by row, with the routers in the order {some(order, 6)}. For "

@@ -65,7 +65,9 @@ def _attributes(entry: _Entry) -> dict[str, Any]:
 
 def _parse(text: str) -> list[_Entry]:
     top: list[_Entry] = []
-    entries, key, line = top, "", 1
+    entries = top
+    key = ""
+    line = 1
     enclosing: list[list[_Entry]] = []
     for count, match in enumerate(_TOKEN.finditer(text)):
         token = match[0]
@@ -87,10 +89,12 @@ def _parse(text: str) -> list[_Entry]:
             block: list[_Entry] = []
             entries.append(_Entry(key, block, line))
             enclosing.append(entries)
-            entries, key = block, ""
+            entries = block
+            key = ""
         else:
             entries.append(_Entry(key, _unquoted(token), line))
-            key, line = "", line + token.count("\n")
+            key = ""
+            line = line + token.count("\n")
     if enclosing or key:
         inside = enclosing[-1][-1] if enclosing else _Entry(key, "", line)
         raise at_line(

@@ -65,7 +65,8 @@ def draft_of(graph: FileGraph, units: Units, *, trust_directions: bool = True) -
     # FNSS states units as attributes of the graph.
     stated_units = {role: str(about[f"{role}unit"]) for role in KINDS if f"{role}unit" in about}
     reader = _LinkReader({**units, **stated_units})
-    links, states = [], States()
+    links = []
+    states = States()
     for edge in graph.edges:
         with _placed(edge.line, f"edge {edge.source!s:.60} to {edge.target!s:.60}"):
             link = reader.link(draft.name_of(edge.source), draft.name_of(edge.target), edge)
@@ -187,7 +188,8 @@ class _LinkReader:
     def _quantity(self, heading: Heading, text: str) -> float | None:
         if is_blank(text):
             return None
-        role, name = heading.role, heading.text
+        role = heading.role
+        name = heading.text
         unit = heading.unit or self._units.get(role)
         try:
             if role == "metric":

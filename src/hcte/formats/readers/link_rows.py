@@ -57,7 +57,8 @@ def read_links(records: HeadedRows, draft: Draft, units: Units, layout: Layout) 
     if not records:
         raise InputError("there is a header but no link under it. The file may be truncated.")
     limits.check(len(records), limits.LINKS, "links")
-    states, cells = States(), {records.header[n]: records.column(n) for n in state_columns}
+    states = States()
+    cells = {records.header[n]: records.column(n) for n in state_columns}
     rows = [
         row
         for number, row in enumerate(_rows(records, draft, units))
@@ -79,7 +80,8 @@ def _rows(records: HeadedRows, draft: Draft, units: Units) -> list[_Row]:
     heading = records.roles["availability"][1].text if "availability" in records.roles else ""
     availabilities = records.values("availability", lambda cell: parse_availability(cell, heading))
     groups, bundles, circuits = map(records.texts, ("groups", "bundle", "circuit"))
-    rows, assumed = [], Counter[str]()
+    rows = []
+    assumed = Counter[str]()
     for n, (a, b) in enumerate(ends):
         figures = {role: column[n] for role, column in columns.items()}
         delay_s, assumption = link_delay(figures)
@@ -112,7 +114,8 @@ def _members(records: HeadedRows, notes: list[str]) -> list[float]:
     """By row: what its capacity is multiplied by."""
     if not records.roles.keys() >= {"members", "capacity"} or "bundle_capacity" in records.roles:
         return [1.0] * len(records)
-    (column, count), (_, capacity) = records.roles["members"], records.roles["capacity"]
+    column, count = records.roles["members"]
+    _, capacity = records.roles["capacity"]
     if records.is_named(column, "members") or _OF_ONE_MEMBER.search(capacity.text):
         notes.append(f"A link's capacity is {capacity.text!r} times {count.text!r}.")
         return records.values(

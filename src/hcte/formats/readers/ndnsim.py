@@ -16,7 +16,8 @@ def read(text: str, units: Units) -> Draft:
     titles = [n for n, line in enumerate(lines) if " ".join(line.words).lower() == "link"]
     if not titles or not lines[titles[0] + 1 :]:
         raise InputError("there is no `link` section with links. The file may be truncated.")
-    draft, link_lines = Draft(), lines[titles[0] + 1 :]
+    draft = Draft()
+    link_lines = lines[titles[0] + 1 :]
     for number, words in lines[: titles[0]]:
         with on_line(number):
             draft.add_router(words[0], Router(words[0], position=point_of(words[3:1:-1])))

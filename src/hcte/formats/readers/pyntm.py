@@ -25,7 +25,8 @@ _INTERFACE_WORDS = {
 
 
 def read(text: str, units: Units) -> Draft:
-    tables, draft = _tables(text), Draft()
+    tables = _tables(text)
+    draft = Draft()
     interfaces = _records(tables.pop("INTERFACES", None), _INTERFACE_WORDS, "from", "to")
     if not interfaces:
         raise InputError("the INTERFACES_TABLE is missing or empty. The file may be truncated.")

@@ -17,7 +17,8 @@ _LIMITS = {"NODES": limits.ROUTERS, "EDGES": limits.LINKS, "DEMANDS": limits.DEM
 
 
 def network(text: str, units: Units) -> Draft:
-    draft, lines = Draft(), content_lines(text)
+    draft = Draft()
+    lines = content_lines(text)
     points: list[tuple[float, float]] = []
     for line in _section(lines, "NODES", "label x y"):
         with on_line(line.number):
@@ -53,7 +54,10 @@ def network(text: str, units: Units) -> Draft:
 def demands(text: str, network: Network) -> DemandList:
     """The file lists every pair; as in any matrix, a zero is no demand."""
     lines = content_lines(text)
-    numbers, sources, targets, values = [], [], [], []
+    numbers = []
+    sources = []
+    targets = []
+    values = []
     for number, (_, source, target, value) in _section(lines, "DEMANDS", "label src dest bw"):
         if value != "0":
             numbers.append(number)
@@ -85,7 +89,9 @@ def _section(lines: Iterator[TextLine], title: str, shape: str) -> Iterator[Text
         raise InputError(f"the file ends before its {title}. It looks truncated; copy it again.")
     announced = re.fullmatch(rf"(?i){title} (\d{{1,12}})", " ".join(opening.words))
     opening.expect(bool(announced), f"{title} count")
-    count, width, found = int(opening.words[1]), len(shape.split()), 0
+    count = int(opening.words[1])
+    width = len(shape.split())
+    found = 0
     with on_line(opening.number):
         limits.check(count, _LIMITS[title], title.lower())
     last = next(lines, opening)

@@ -39,7 +39,8 @@ def read(text: str, path: Path) -> Draft:
 
 
 def _rows(text: str, draft: Draft, is_latencies: bool) -> _Rows:
-    rows, read_value = [], TIME.reader("ms") if is_latencies else PLAIN.reader(None)
+    rows = []
+    read_value = TIME.reader("ms") if is_latencies else PLAIN.reader(None)
     for line in content_lines(text):
         line.expect(len(line.words) == 3, "router router number")
         with on_line(line.number):

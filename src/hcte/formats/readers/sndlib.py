@@ -41,7 +41,10 @@ class Instance:
 
 
 def parse_native(text: str) -> Instance:
-    instance, section, depth, opened = Instance(), "", 0, 0
+    instance = Instance()
+    section = ""
+    depth = 0
+    opened = 0
     spaced = text.replace("(", " ( ").replace(")", " ) ")
     for line in content_lines(spaced):
         words = line.words
@@ -49,7 +52,8 @@ def parse_native(text: str) -> Instance:
             continue
         if not depth:
             line.expect(words[1:] in (["("], ["(", ")"]), "a section such as NODES (")
-            section, opened = words[0].upper(), line.number
+            section = words[0].upper()
+            opened = line.number
         elif words != [")"]:
             _add_entry(instance, section, line)
         depth += words.count("(") - words.count(")")
@@ -81,7 +85,8 @@ def _add_entry(instance: Instance, section: str, line: TextLine) -> None:
 def parse_xml(root: Element) -> Instance:
     instance = Instance()
     for meta in root.all("meta"):
-        instance.unit, instance.time = meta.text_of("unit"), meta.text_of("time")
+        instance.unit = meta.text_of("unit")
+        instance.time = meta.text_of("time")
     for structure in root.all("networkStructure"):
         for nodes in structure.all("nodes"):
             if kind := nodes.attributes.get("coordinatesType"):
@@ -126,7 +131,9 @@ def network(instance: Instance, units: Units) -> Draft:
             points.append((parse_signed(point[0]), parse_signed(point[1])) if point else None)
     draft.name_routers()
     draft.place_routers(points, geographic=instance.geographic)
-    unit, links, on_sale = _unit(instance, "capacity", units, draft.notes), [], set()
+    unit = _unit(instance, "capacity", units, draft.notes)
+    links = []
+    on_sale = set()
     for line, source, target, installed, modules in instance.links:
         with on_line(line):
             capacity = RATE.read(installed, unit) or None

@@ -51,7 +51,8 @@ def find_times(records: HeadedRows) -> bool:
 
 def with_times(found: DemandList, records: HeadedRows) -> DemandList:
     role = "time" if "time" in records.roles else "date"
-    cells, heading = _time_cells(records), records.roles[role][1]
+    cells = _time_cells(records)
+    heading = records.roles[role][1]
     texts = list(dict.fromkeys(cells))
     if len(texts) == 1:
         return found

@@ -17,11 +17,13 @@ from hcte.model.errors import InputError
 from hcte.model.network import Link, Router
 from hcte.model.wording import counted, some
 
-NETWORK, MATRIX = "domain", "TrafficMatrixFile"
+NETWORK = "domain"
+MATRIX = "TrafficMatrixFile"
 
 
 def network(root: Element, units: Units) -> Draft:
-    draft, points = Draft(), []
+    draft = Draft()
+    points = []
     nodes = [node for topology in root.all("topology") for node in topology.below("node")]
     for node in nodes:
         with on_line(node.line):
@@ -65,7 +67,8 @@ def _is_down(element: Element) -> bool:
 def _link(source: str, target: str, link: Element, igp: Element | None, units: Units) -> Link:
     stated = [capacity.attributes.get("value", capacity.text) for capacity in link.all("capacity")]
     capacity = link.text_of("bw") or "".join(stated[:1]) or (igp and igp.text_of("mbw"))
-    delay, metric = link.text_of("delay"), igp and igp.text_of("metric")
+    delay = link.text_of("delay")
+    metric = igp and igp.text_of("metric")
     return Link(
         source,
         target,

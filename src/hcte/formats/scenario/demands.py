@@ -55,8 +55,11 @@ class _Reader:
         network: Network,
         topology: Source | None,
     ) -> None:
-        self._file, self._document, self._folder = file, document, folder
-        self._network, self._topology = network, topology
+        self._file = file
+        self._document = document
+        self._folder = folder
+        self._network = network
+        self._topology = topology
         self._units: Units = file.units.model_dump(exclude_none=True)
         self._read_cdf = cache(size_cdf.read)
         self.notes: list[str] = []
@@ -100,7 +103,8 @@ class _Reader:
         return size.mean or mean_of(law), law
 
     def _matrices(self, source: DemandSource, path: Path | None) -> Matrices:
-        network, topology = self._network, self._topology
+        network = self._network
+        topology = self._topology
         if path:
             read = partial(
                 self._from_file, order=self._order(source), layout=Layout(source.columns)

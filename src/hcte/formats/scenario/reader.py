@@ -38,12 +38,14 @@ class Reading:
         self.source = source
         self._embedded: Source | None = None
         if isinstance(source.content, Draft):
-            self._document, self._file = Document({}, source.label), ScenarioFile()
+            self._document = Document({}, source.label)
+            self._file = ScenarioFile()
             self._embedded = source
             with in_file(source.label):
                 network = replace(complete(source.content), name=source.name)
         else:
-            self._document, self._file = source.content, source.content.validate(ScenarioFile)
+            self._document = source.content
+            self._file = source.content.validate(ScenarioFile)
             defaults = Defaults.model_construct(
                 **{**dict(self._file.defaults), **{k: v for k, v in defaults if v is not None}}
             )
@@ -98,13 +100,15 @@ class Reading:
             self._file = self._file.model_copy(update={"demands": demands})
 
     def scenario(self, demands_file: Path | None = None) -> Scenario:
-        file, network = self._file, self.network
+        file = self._file
+        network = self.network
         if demands_file is not None:
             file = file.model_copy(update={"demands": str(demands_file.absolute())})
         demands, notes = read_demands(
             file, self._document, self.source.folder, network, self._embedded
         )
-        series, duration_s = demands.series, file.duration_s
+        series = demands.series
+        duration_s = file.duration_s
         if series and not series.fills_run and "duration_s" not in file.model_fields_set:
             duration_s = length_s(series)
         return Scenario(

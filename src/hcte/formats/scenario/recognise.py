@@ -286,15 +286,15 @@ def read_demands(
     path: Path, network: Network, units: Units, order: list[str], layout: Layout
 ) -> DemandList:
     """`order` is the routers of a matrix that does not name them."""
-    data, routers = read_bytes(path), network.names
+    data = read_bytes(path)
     if data.startswith(_ZIP) or layout.columns:
-        return demand_table.read(read_tables(path, layout), routers, units)
+        return demand_table.read(read_tables(path, layout), network.names, units)
     text = _text_of(data, [])
     if (known := _FORMATS.get(_format_of(text, path) or "")) and known.demands:
         return known.demands(_Source(text, path, units, layout), network)
     if flat_matrices.recognises(text, len(order)):
         return flat_matrices.read(text, order, units)
-    return demand_table.read([_sheet_of(text)], routers, units)
+    return demand_table.read([_sheet_of(text)], network.names, units)
 
 
 def matrices_in(folder: Path) -> list[Path]:

@@ -85,11 +85,13 @@ def _flow(value: Any) -> str:
 
 def _links(network: Network) -> Iterator[dict[str, Any]]:
     """In the network's order, with two directions in one entry wherever they follow each other."""
-    links, number = network.links, 0
+    links = network.links
+    number = 0
     circuits: Counter[tuple[str, str]] = Counter()
     while number < len(links):
         link = links[number]
-        forth, back = (link.source, link.target), (link.target, link.source)
+        forth = link.source, link.target
+        back = link.target, link.source
         alike = links[number + 1 : number + 2] == (opposite(link),)
         both_ways = alike and circuits[forth] == circuits[back]
         circuits.update((forth, back) if both_ways else (forth,))
@@ -107,7 +109,8 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
 
 def _event(event: Event) -> dict[str, Any]:
     if event.changes_capacity:
-        share, rate_bps = event.capacity_share, event.capacity_bps or 0.0
+        share = event.capacity_share
+        rate_bps = event.capacity_bps or 0.0
         capacity = f"{Decimal(repr(share)).scaleb(2):f}%" if share else exact_rate(rate_bps)
         link = {"link": event.routers, "circuit": event.circuit, "capacity": capacity}
         return {"at": exact_time(event.at_s), **link}
@@ -150,7 +153,8 @@ def _demand(demand: Demand) -> dict[str, Any]:
 
 
 def _demand_csv(scenario: Scenario) -> str:
-    demands, usual = scenario.demands, Demand("", "")
+    demands = scenario.demands
+    usual = Demand("", "")
     # The tab keeps a name from being read as a comment.
     names = np.array([re.sub("^#", "\t#", name) for name in scenario.network.names], object)
     columns: dict[str, Any] = {"from": names[demands.sources], "to": names[demands.targets]}

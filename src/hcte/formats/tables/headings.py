@@ -21,10 +21,8 @@ def _ends(words: str, letters: str) -> list[str]:
 
 def _with_directions(words: list[str]) -> tuple[list[str], list[str]]:
     """For a row that has a figure for each direction: the names of the first, and the second."""
-    forth, back = (
-        ("az", "ab", "atoz", "atob", "forward", "fwd", "a"),
-        ("za", "ba", "ztoa", "btoa", "reverse", "rev", "back", "return", "z", "b"),
-    )
+    forth = "az", "ab", "atoz", "atob", "forward", "fwd", "a"
+    back = "za", "ba", "ztoa", "btoa", "reverse", "rev", "back", "return", "z", "b"
     marked = (
         [name for word in words for m in marks for name in (word + m, m + word)]
         for marks in (forth, back)

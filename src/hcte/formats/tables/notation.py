@@ -47,7 +47,8 @@ class Notation:
                 if not re.search(rf"[{mark}](?!\d{{3}}(?!\d))", number):
                     number = number.replace(mark, "")
             elif not self._is_decimal(number, mark):
-                whole, fraction = number.replace(mark, ""), number.replace(mark, ".")
+                whole = number.replace(mark, "")
+                fraction = number.replace(mark, ".")
                 fraction = f"{float(fraction):g}" if number.endswith("0") else fraction + "0"
                 raise InputError(
                     f"{number!r} could mean {whole} or {fraction}. Write one of these."

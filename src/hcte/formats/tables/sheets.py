@@ -63,12 +63,15 @@ def _letters(column: int) -> str:
 
 def from_text(text: str, first_line: int = 1, delimiter: str | None = None) -> Sheet:
     if declared := re.match(r'"?sep=(.)"?\n', text):
-        text, first_line, delimiter = text[declared.end() :], first_line + 1, declared[1]
+        text = text[declared.end() :]
+        first_line = first_line + 1
+        delimiter = declared[1]
     delimiter = delimiter or delimiter_of(text)
     limits.check(text.count("\n"), limits.DEMANDS + HEAD_ROWS, "lines")
     limits.check(text.count(delimiter), limits.CELLS, "cells")
     sheet = Sheet(delimiter=delimiter, ends_in_mid_line=not text.endswith("\n"))
-    reader, line = _reader(text, delimiter), first_line
+    reader = _reader(text, delimiter)
+    line = first_line
     try:
         for row in reader:
             if "".join(row).strip():

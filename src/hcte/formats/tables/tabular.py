@@ -94,7 +94,8 @@ class HeadedRows:
         may_lack_an_end: bool = False,
     ) -> None:
         self._may_lack_an_end = may_lack_an_end
-        self._sheet, self._titles = sheet, sheet.rows[:header]
+        self._sheet = sheet
+        self._titles = sheet.rows[:header]
         self.header = [cell.strip() for cell in sheet.rows[header]]
         self.roles = by_role(self.header, words, sheet.named)
         self.notes: list[str] = []
@@ -130,11 +131,14 @@ class HeadedRows:
         return len(self._rows)
 
     def _data_rows(self, header: int) -> list[int]:
-        rows, width = self._sheet.rows, len(self.header)
-        first, last = self._key_columns[0], self._key_columns[-1]
+        rows = self._sheet.rows
+        width = len(self.header)
+        first = self._key_columns[0]
+        last = self._key_columns[-1]
         limits.check(width * len(rows), limits.CELLS, "cells")
         self._refuse_truncation(header)
-        kept, skipped = [], 0
+        kept = []
+        skipped = 0
         for number in range(header + 1, len(rows)):
             row = rows[number]
             ends = (row[first].strip(), row[last].strip()) if len(row) == width else ("", "")
@@ -157,8 +161,10 @@ class HeadedRows:
 
     def _refuse_truncation(self, header: int) -> None:
         """Rows may leave out their last cells, but it is suspect if only the last row does."""
-        sheet, width = self._sheet, len(self.header)
-        last, names_end = sheet.rows[-1], max(self._key_columns) + 1
+        sheet = self._sheet
+        width = len(self.header)
+        last = sheet.rows[-1]
+        names_end = max(self._key_columns) + 1
         is_cut = sheet.ends_in_mid_line or len(last) <= names_end
         if not sheet.delimiter or len(last) >= width or not is_cut or is_remark(last, [""]):
             return
@@ -167,16 +173,16 @@ class HeadedRows:
             raise sheet.error(-1, None, f"{cause} Complete the row.")
 
     def _check_odd_row(self, number: int, padded: list[str]) -> None:
-        sheet, width = self._sheet, len(self.header)
-        if sheet.delimiter and "".join(padded[width:]).strip():
+        width = len(self.header)
+        if self._sheet.delimiter and "".join(padded[width:]).strip():
             self._refuse_split_number(number, padded, r"\d+")
             cause = (
                 f"{len(padded)} cells under {width} headers. Quote cells that hold the separator."
             )
-            raise sheet.error(number, None, cause)
+            raise self._sheet.error(number, None, cause)
         for column in self._key_columns:
             if not padded[column].strip():
-                raise sheet.error(
+                raise self._sheet.error(
                     number, column, f"{self.header[column]!r} is empty. Name a router."
                 )
 
@@ -243,7 +249,8 @@ class HeadedRows:
     def quantities(self, role: str, units: Units, notation: Notation | None) -> list[float | None]:
         if role not in self.roles:
             return [None] * len(self)
-        (column, heading), cells = self.roles[role], self.texts(role)
+        column, heading = self.roles[role]
+        cells = self.texts(role)
         if "000" in cells:
             number = self._rows[cells.index("000")]
             self._refuse_split_number(number, self._sheet.rows[number], "000")
@@ -262,7 +269,8 @@ class HeadedRows:
         unit = rate_unit_in(self._titles) or units.get("rate")
         home = "title, like `Rates in Mbps`, or as `units: {rate: Mbps}` in the scenario"
         for column in columns:
-            role, cells = f"rates {column}", self.column(column)
+            role = f"rates {column}"
+            cells = self.column(column)
             self.roles[role] = column, Heading(self.header[column], role, unit, 0)
             notation = Notation.of("\n".join(cells), self._sheet.delimiter)
             read = quantity_reader("rate", unit, notation, home)

@@ -38,7 +38,8 @@ def speed_in_label(label: str) -> tuple[float, bool] | None:
     ((2488320000.0, True), (4311040000.0, True))
     """
     text = label[:200].casefold()
-    total, definite = Decimal(0), not re.search(r"[<>]|\bn\s*[x*]|below|up to", text)
+    total = Decimal(0)
+    definite = not re.search(r"[<>]|\bn\s*[x*]|below|up to", text)
     for part in text.split("+"):
         matches = list(_SPEED.finditer(part))
         if speeds := [speed for match in matches if (speed := _speed(match))]:

@@ -44,7 +44,8 @@ class Element:
 class _Builder:
     def __init__(self, skipped_lines: int) -> None:
         self.parser = DefusedXMLParser(target=self)
-        self._expat, self._skipped_lines = self.parser.parser, skipped_lines
+        self._expat = self.parser.parser
+        self._skipped_lines = skipped_lines
         self.open = [Element("", {}, 0)]
         self._texts: list[list[str]] = [[]]
 

@@ -39,7 +39,9 @@ class Document:
 
     def locate(self, path: Sequence[Step]) -> tuple[int | None, str]:
         """The line of a value, and its path as written. Steps that the data lacks are skipped."""
-        value, line, trail = self.data, None, ""
+        value = self.data
+        line = None
+        trail = ""
         for step in path:
             if isinstance(value, dict):
                 keys = [k for k in value if k == step] or [k for k in value if _fold(k) == step]
@@ -51,7 +53,8 @@ class Document:
                 trail += f"[{step + 1}]"
             else:
                 continue
-            line, value = self.lines.get(id(value), {}).get(step, line), value[step]
+            line = self.lines.get(id(value), {}).get(step, line)
+            value = value[step]
         return line, trail.removeprefix(".")
 
     def error(self, path: Sequence[Step], cause: object) -> InputError:
@@ -113,7 +116,8 @@ def parse_document(text: str, name: str, name_keys: Collection[str] = ()) -> Doc
 
 
 def _broken(error: Any, text: str) -> InputError:
-    mark, opening = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
+    mark = getattr(error, "problem_mark", None)
+    opening = getattr(error, "context_mark", None)
     if mark is None:
         line = text.count("\n", 0, max(0, text.find(chr(max(0, error.character))))) + 1
         return at_line(line, "broken YAML: a control character. Remove it.")
@@ -154,7 +158,8 @@ class _Builder:
     def _value(self, event: Any, depth: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
-        before, deepest_outside = self._values, self._deepest
+        before = self._values
+        deepest_outside = self._deepest
         self._deepest = depth
         if isinstance(event, yaml.ScalarEvent):
             value: Any = event.value
@@ -202,7 +207,8 @@ class _Builder:
         mapping: dict[str, Any] = {}
         lines = self.lines[id(mapping)] = {}
         while not isinstance(event := self._next(), yaml.MappingEndEvent):
-            key, line = self._value(event, depth), _line(event)
+            key = self._value(event, depth)
+            line = _line(event)
             if not isinstance(key, str):
                 raise at_line(line, "a key must be plain text. Check the brackets and colons.")
             if key in mapping:
@@ -211,7 +217,8 @@ class _Builder:
             is_plain = isinstance(event, yaml.ScalarEvent) and not event.style
             if is_plain and (not value or (value in _NULLS and _fold(key) not in self._name_keys)):
                 value = None
-            mapping[key], lines[key] = value, line
+            mapping[key] = value
+            lines[key] = line
         if "<<" in mapping:
             _merge(mapping, mapping.pop("<<"), lines["<<"])
         return mapping

@@ -13,7 +13,8 @@ from hcte.linux.agent.wire import Rejected
 Content = TypeVar("Content")
 
 # Network control: queues that know priorities let these pass the traffic they report on.
-_CS6, _CONTROL_PRIORITY = 0xC0, 6
+_CS6 = 0xC0
+_CONTROL_PRIORITY = 6
 # A flood must not keep the agent from its timers.
 _MOST_AT_ONCE = 64
 _HINTS = {
@@ -33,10 +34,12 @@ class PeerSocket(Generic[Content]):
         session: Session,
         decode: Callable[[bytes], Content | None],
     ) -> None:
-        self._name, self._neighbor = f"{neighbor.router} on {neighbor.interface}", neighbor
+        self._name = f"{neighbor.router} on {neighbor.interface}"
+        self._neighbor = neighbor
         self._address = (str(neighbor.contact), port)
         self._ipv4 = neighbor.contact.version == 4
-        self._session, self._decode = session, decode
+        self._session = session
+        self._decode = decode
         self.expected: str | None = None  # a reason that is no news for a few datagrams
         self.rejected = Counter(dict.fromkeys((*REASONS, "unproven"), 0))
         self.sent_bytes = self.received = 0  # bytes with their IP and UDP headers; datagrams

@@ -31,7 +31,9 @@ class Claim:
     """An object is the agent's if it has the agent's protocol and one of its numbers."""
 
     def __init__(self, config: Config, netlink: Netlink) -> None:
-        self._config, self._kernel, self._netlink = config, config.kernel, netlink
+        self._config = config
+        self._kernel = config.kernel
+        self._netlink = netlink
         self._ids = ids = reserved_ids(config.kernel)
         if config.igp:
             self._ids = range(ids.start, ids.start + _ID_RANGES * len(ids))
@@ -39,7 +41,8 @@ class Claim:
 
     def with_free_ids(self) -> Config:
         """The configuration, with the first range of next-hop ids in which nobody else has any."""
-        size, found = len(reserved_ids(self._kernel)), read_nexthops(self._netlink, {})
+        size = len(reserved_ids(self._kernel))
+        found = read_nexthops(self._netlink, {})
         taken = [hop for by, hop in found if by != self._kernel.protocol and hop.id in self._ids]
         for first in self._ids[::size]:
             if not any(first <= hop.id < first + size for hop in taken):
@@ -51,13 +54,14 @@ class Claim:
         self, interfaces: dict[str, Interface], *, routes: bool = True, exclusive: bool = False
     ) -> list[KernelObject]:
         """In an order in which they can be removed. If `exclusive`, others' are refused."""
-        netlink, tables, ids = self._netlink, reserved_tables(self._kernel), self._ids
+        tables = reserved_tables(self._kernel)
+        ids = self._ids
         found: list[tuple[int, KernelObject]] = []
-        found += [(by, rule) for by, rule in read_rules(netlink) if rule.table in tables]
+        found += [(by, rule) for by, rule in read_rules(self._netlink) if rule.table in tables]
         for table in tables if routes else ():
-            found += read_routes(netlink, table)
+            found += read_routes(self._netlink, table)
         names = {interface.ifindex: name for name, interface in interfaces.items()}
-        nexthops = [(by, hop) for by, hop in read_nexthops(netlink, names) if hop.id in ids]
+        nexthops = [(by, hop) for by, hop in read_nexthops(self._netlink, names) if hop.id in ids]
         # Groups have the higher ids, and go before their members.
         found += sorted(nexthops, key=lambda pair: -pair[1].id)
         for protocol, item in found:

@@ -30,8 +30,10 @@ class Configured:
     """An agent whose network is given by its file. It has the methods of a `Follower`."""
 
     def __init__(self, site: Site, host: Host, stack: ExitStack) -> None:
-        self._steering, self._watch = Steering(site, host, stack), host.watch
-        self.status, self.watched = self._steering.status, [self._steering.selector]
+        self._steering = Steering(site, host, stack)
+        self._watch = host.watch
+        self.status = self._steering.status
+        self.watched = [self._steering.selector]
         self._overlaps: Overlaps | None = None
         self.has_left = False
 
@@ -47,7 +49,8 @@ class Configured:
 
     def _assign(self) -> None:
         if (overlaps := self._watch.overlaps) is not self._overlaps:
-            self._overlaps, left = overlaps, overlaps.overruled
+            self._overlaps = overlaps
+            left = overlaps.overruled
             prefixes = [[p for p in own if p not in left] for own in self._steering.site.prefixes]
             self._steering.assignment = prefixes, overlaps.within | left
 
@@ -63,7 +66,8 @@ def run_agent(path: Path) -> None:
     key = read_key(path.parent / config.key_file)
     programs.require("the agent", ["nft"], ["CAP_NET_ADMIN"])
     # Held while working, so that other threads see a whole state.
-    working, started_s = threading.Lock(), time.monotonic()
+    working = threading.Lock()
+    started_s = time.monotonic()
     with ExitStack() as stack:
         listener = stack.enter_context(status.listen())
         netlink = stack.enter_context(closing(Netlink()))

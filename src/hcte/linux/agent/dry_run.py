@@ -15,7 +15,8 @@ def dry_run(path: Path) -> str:
     """A shell script for the state with every link up, every agent running and no congestion."""
     config = read_config(path)
     site = site_for_all(config, path.parent / config.frr) if config.igp else load_site(path)
-    layout, state = KernelLayout(site), State(site, site.start_driver())
+    layout = KernelLayout(site)
+    state = State(site, site.start_driver())
     objects: list[KernelObject] = [*layout.throws(), *[layout.black_hole()] * layout.is_pinned]
     for port in range(len(site.links)):
         objects += layout.gateways(port, 0)

@@ -25,7 +25,8 @@ class Fib:
     """After an error, `refresh` before writing again."""
 
     def __init__(self, layout: KernelLayout, claim: Claim) -> None:
-        self._layout, self._claim = layout, claim
+        self._layout = layout
+        self._claim = claim
         # What the kernel holds. Gateways, rules and exceptions belong to no destination.
         self._nexthops: defaultdict[int, dict[int, Gateway | NextHopGroup]] = defaultdict(dict)
         self._routes: defaultdict[int, set[KernelRoute]] = defaultdict(set)
@@ -63,7 +64,8 @@ class Fib:
         """
         before = self._count()
         self._hold(self._claim.read(interfaces, routes=routes), routes=routes)
-        gone, layout = before - self._count(), self._layout
+        gone = before - self._count()
+        layout = self._layout
         nexthops: list[Gateway | NextHopGroup] = [layout.black_hole()] if layout.is_pinned else []
         for hop, neighbor in enumerate(layout.site.neighbors):
             if state.adjacencies[hop].has_carrier:
@@ -79,14 +81,16 @@ class Fib:
 
     def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
         """Follow a change of what `Layout.assign` takes."""
-        layout, before = self._layout, self._layout.prefixes
+        layout = self._layout
+        before = self._layout.prefixes
         layout.assign(prefixes, others)
         added: list[KernelObject] = []
         removed: list[KernelObject] = []
         self._plan_exceptions(added, removed)
         for destination, weights in self._routed.items():
             if before[destination] != layout.prefixes[destination]:
-                old, new = set(before[destination]), set(layout.prefixes[destination])
+                old = set(before[destination])
+                new = set(layout.prefixes[destination])
                 lost, gained = (
                     layout.routes(destination, weights, own) for own in (old - new, new - old)
                 )
@@ -114,7 +118,8 @@ class Fib:
             rules = self._layout.rules()
             added += self._lost + [rule for rule in rules if rule not in self._rules]
             state.changed.clear()
-            self._rules, self._lost = rules, []
+            self._rules = rules
+            self._lost = []
             self._claim.change(added, removed)
 
     def _plan(
@@ -124,17 +129,17 @@ class Fib:
         added: list[KernelObject],
         removed: list[KernelObject],
     ) -> None:
-        layout, self._grouped[destination] = self._layout, weights
-        groups, held = layout.groups(destination, weights), self._nexthops[destination]
+        layout = self._layout
+        self._grouped[destination] = weights
+        groups = layout.groups(destination, weights)
+        held = self._nexthops[destination]
         added += [group for group in groups if held.get(group.id) != group]
         self._nexthops[destination] = {group.id: group for group in groups}
         if destination not in self._routed or layout.shape(
             self._routed[destination]
         ) != layout.shape(weights):
-            routes, self._routed[destination] = (
-                layout.routes(destination, weights, layout.prefixes[destination]),
-                weights,
-            )
+            routes = layout.routes(destination, weights, layout.prefixes[destination])
+            self._routed[destination] = weights
             added += [route for route in routes if route not in self._routes[destination]]
             replaced = {route[:3] for route in routes}
             removed += [route for route in self._routes[destination] if route[:3] not in replaced]
@@ -142,10 +147,8 @@ class Fib:
         removed += [group for n, group in held.items() if n not in self._nexthops[destination]]
 
     def _plan_exceptions(self, added: list[KernelObject], removed: list[KernelObject]) -> None:
-        held, self._routes[_NO_DESTINATION] = (
-            self._routes[_NO_DESTINATION],
-            set(self._layout.throws()),
-        )
+        held = self._routes[_NO_DESTINATION]
+        self._routes[_NO_DESTINATION] = set(self._layout.throws())
         added += self._routes[_NO_DESTINATION] - held
         removed += held - self._routes[_NO_DESTINATION]
 
@@ -154,7 +157,8 @@ class Fib:
 
     def _hold(self, found: list[KernelObject], *, routes: bool) -> None:
         """Take in what was read, which includes the routes or not."""
-        layout, gone = self._layout, {n for held in self._nexthops.values() for n in held}
+        layout = self._layout
+        gone = {n for held in self._nexthops.values() for n in held}
         self._rules = [item for item in found if isinstance(item, Rule)]
         self._nexthops.clear()
         self._grouped.clear()

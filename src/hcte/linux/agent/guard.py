@@ -54,7 +54,8 @@ class Guard:
         """Add to a hello."""
         if self._view is None:
             return
-        routes, digest = self.state.routes, self._view.digest
+        routes = self.state.routes
+        digest = self._view.digest
         for first in range(0, len(routes), DESTINATIONS_PER_VIEW):
             part = routes[first : first + DESTINATIONS_PER_VIEW]
             switched = sum((route.view == digest) << n for n, route in enumerate(part))
@@ -114,10 +115,8 @@ class Guard:
 
     def _switch(self, route: AgentRoute, view: View, now_s: float) -> None:
         route.view = view.digest
-        route.hops["cost"], route.hops["listed"] = (
-            view.costs[route.destination],
-            view.allowed[route.destination],
-        )
+        route.hops["cost"] = view.costs[route.destination]
+        route.hops["listed"] = view.allowed[route.destination]
         self.state.driver.routes_changed(now_s, self.state.scope(route.destination))
         self.state.changed.add(route.destination)
 

@@ -20,7 +20,8 @@ class KeepAlive:
         """Without an interval it does nothing."""
         self.hellos: dict[PeerSocket[Message], Message] = {}
         self._busy_s = math.inf
-        self._lock, self._stop = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._stop = threading.Event()
         if interval_s:
             threading.Thread(target=self._run, args=[interval_s], daemon=True).start()
 

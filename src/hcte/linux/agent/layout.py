@@ -39,7 +39,8 @@ def reserved_ids(kernel: Kernel) -> range:
 
 class KernelLayout:
     def __init__(self, site: Site) -> None:
-        self.site, self.ids = site, reserved_ids(site.config.kernel)
+        self.ids = reserved_ids(site.config.kernel)
+        self.site = site
         self.tables = reserved_tables(site.config.kernel)[: len(site.links) + 1]
         self._total = _total_weight()
         # A destination may have thousands of BGP's prefixes. So beside an IGP each table has a group for
@@ -73,7 +74,8 @@ class KernelLayout:
         ]
 
     def rules(self) -> list[Rule]:
-        priority, (rest, *tables) = self.site.config.kernel.rule_priority, self.tables
+        priority = self.site.config.kernel.rule_priority
+        rest, *tables = self.tables
         rules = []
         for version in self.site.versions:
             for table, neighbor in zip(tables, self.site.neighbors, strict=True):
@@ -113,10 +115,8 @@ class KernelLayout:
                 weights[table] = ()
             elif table - 1 in route.doubted:
                 # Only a hop to the destination itself is sure not to lead back.
-                last, others = (
-                    self.site.destinations[route.destination],
-                    state.split(route, adjacency.neighbor),
-                )
+                last = self.site.destinations[route.destination]
+                others = state.split(route, adjacency.neighbor)
                 weights[table] = self._rounded(
                     [h for h in others if adjacencies[h[0]].neighbor == last]
                 )

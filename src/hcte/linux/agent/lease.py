@@ -12,10 +12,17 @@ from hcte.linux.netlink import CREATE, NETFILTER, Netlink, Request, attribute
 TABLE = "hcte_agent"
 DESTINATIONS = "rows"  # the map from an address to its destination's chain
 
-_NEW_ELEMENTS, _DELETE_ELEMENTS = 10 << 8 | 12, 10 << 8 | 14
-_INET, _IPV4 = b"\1\0\0\0", b"\2"
-_TABLE, _SET, _ELEMENTS = 1, 2, 3
-_ELEMENT, _KEY, _VALUE, _TIMEOUT = 1, 1, 1, 4
+_NEW_ELEMENTS = 10 << 8 | 12
+_DELETE_ELEMENTS = 10 << 8 | 14
+_INET = b"\1\0\0\0"
+_IPV4 = b"\2"
+_TABLE = 1
+_SET = 2
+_ELEMENTS = 3
+_ELEMENT = 1
+_KEY = 1
+_VALUE = 1
+_TIMEOUT = 4
 _NESTED = 0x8000
 
 
@@ -54,8 +61,8 @@ def verdict_of(destination: int) -> str:
 
 def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
     """The part of the agent's table that marks packets. `elements` fill the map of destinations."""
-    site, bit = layout.site, layout.mark
-    for destination in range(len(site.destinations)):
+    bit = layout.mark
+    for destination in range(len(layout.site.destinations)):
         yield f"set {_set_of(destination)} {{ type nf_proto; flags timeout; }}"
         marking = f"meta nfproto @{_set_of(destination)} meta mark set meta mark | {bit:#x}"
         yield f"chain row{destination} {{ {marking}; }}"
@@ -64,7 +71,7 @@ def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
     for kind, hook in (("filter", "prerouting"), ("route", "output")):
         yield f"chain mark_{hook} {{"
         yield f"  type {kind} hook {hook} priority 100;"
-        yield from (f"  ip saddr {source} accept" for source in site.unsteered_sources)
+        yield from (f"  ip saddr {source} accept" for source in layout.site.unsteered_sources)
         yield from (f"  ip daddr vmap @{DESTINATIONS}", "}")
     # Once a packet is routed, firewalls and shapers must find the mark as it was.
     for hook in ("forward", "postrouting"):

@@ -20,27 +20,47 @@ from hcte.linux.netlink import (
     text,
 )
 
-UNICAST, UNREACHABLE, THROW = 1, 7, 9
+UNICAST = 1
+UNREACHABLE = 7
+THROW = 9
 MAIN = 254
 # The netlink groups of routes and rules of both versions, and of next hops.
 OBJECT_NOTICES = sum(1 << group - 1 for group in (7, 8, 11, 19, 32))
 
 # Each kind of message is followed by the kinds that delete and that dump.
-NEW_ROUTE, _NEW_RULE, _NEW_NEXTHOP = 24, 32, 104
-_DELETE, _GET = 1, 2
+NEW_ROUTE = 24
+_NEW_RULE = 32
+_NEW_NEXTHOP = 104
+_DELETE = 1
+_GET = 2
 _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _NEXTHOP = struct.Struct("=BxBxI")  # family, protocol, flags
 _MEMBER = struct.Struct("=IBBxx")  # id, and weight - 1 as its low and its high byte
-_NHA_ID, _NHA_GROUP, _NHA_BLACKHOLE, _NHA_OIF, _NHA_GATEWAY = 1, 2, 4, 5, 6
+_NHA_ID = 1
+_NHA_GROUP = 2
+_NHA_BLACKHOLE = 4
+_NHA_OIF = 5
+_NHA_GATEWAY = 6
 _ONLINK = 4
 _ROUTE = struct.Struct("=BBxxxBBB4x")  # family, prefix length, protocol, scope, type
-_RTA_DST, _RTA_PRIORITY, _RTA_TABLE, _RTA_NH_ID = 1, 6, 15, 30
+_RTA_DST = 1
+_RTA_PRIORITY = 6
+_RTA_TABLE = 15
+_RTA_NH_ID = 30
 _ANY_SCOPE = 255
 _RULE = struct.Struct("=B6xB4x")  # family, action
-_FRA_IIFNAME, _FRA_PRIORITY, _FRA_TABLE, _FRA_PROTOCOL = 3, 6, 15, 21
-_FRA_DST, _FRA_SRC, _FRA_FWMARK, _FRA_FWMASK = 1, 2, 10, 16
-_FRA_OIFNAME, _FRA_L3MDEV = 17, 19
-_TO_TABLE, _INVERTED = 1, 2
+_FRA_IIFNAME = 3
+_FRA_PRIORITY = 6
+_FRA_TABLE = 15
+_FRA_PROTOCOL = 21
+_FRA_DST = 1
+_FRA_SRC = 2
+_FRA_FWMARK = 10
+_FRA_FWMASK = 16
+_FRA_OIFNAME = 17
+_FRA_L3MDEV = 19
+_TO_TABLE = 1
+_INVERTED = 2
 # A prefix's unreachable route lies under its real one, and shows when the kernel deletes that.
 _METRICS = {UNICAST: 100, THROW: 100, UNREACHABLE: 200}
 
@@ -91,7 +111,8 @@ class KernelRoute(NamedTuple):
     nexthop: int = 0
 
     def request(self, protocol: int, delete: bool) -> Request:
-        family, scope = _FAMILIES[self.prefix.version], _ANY_SCOPE if delete else 0
+        family = _FAMILIES[self.prefix.version]
+        scope = _ANY_SCOPE if delete else 0
         body = _ROUTE.pack(family, self.prefix.prefixlen, protocol, scope, self.kind)
         body += attribute(_RTA_DST, self.prefix.network_address.packed)
         body += attribute(_RTA_TABLE, self.table) + attribute(_RTA_PRIORITY, _METRICS[self.kind])
@@ -143,10 +164,12 @@ def read_nexthops(
     """Each with its protocol. Those of other kinds, such as EVPN's, read as empty groups."""
     found: list[tuple[int, Gateway | NextHopGroup]] = []
     for body in netlink.dump(_NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
-        protocol, values = _NEXTHOP.unpack_from(body)[1], attributes(body, _NEXTHOP.size)
+        protocol = _NEXTHOP.unpack_from(body)[1]
+        values = attributes(body, _NEXTHOP.size)
         nexthop = number(values[_NHA_ID])
         if _NHA_GATEWAY in values and _NHA_OIF in values:
-            address, ifindex = ip_address(values[_NHA_GATEWAY]), number(values[_NHA_OIF])
+            address = ip_address(values[_NHA_GATEWAY])
+            ifindex = number(values[_NHA_OIF])
             found.append((protocol, Gateway(nexthop, address, names.get(ifindex, ""), ifindex)))
         else:
             listed = _MEMBER.iter_unpack(values.get(_NHA_GROUP, b""))
@@ -172,7 +195,8 @@ class Sighting(NamedTuple):
 def sighting_of(body: bytes) -> Sighting:
     family, length, protocol, _, _ = _ROUTE.unpack_from(body)
     values = attributes(body, _ROUTE.size)
-    bits, address = 32 if family == socket.AF_INET else 128, values.get(_RTA_DST, b"")
+    bits = 32 if family == socket.AF_INET else 128
+    address = values.get(_RTA_DST, b"")
     return Sighting(number(values[_RTA_TABLE]), protocol, bits, int.from_bytes(address), length)
 
 
@@ -189,7 +213,8 @@ def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
     """One table's routes, each with its protocol."""
     found = []
     for body in dump_routes(netlink, table):
-        seen, kind = sighting_of(body), _ROUTE.unpack_from(body)[-1]
+        seen = sighting_of(body)
+        kind = _ROUTE.unpack_from(body)[-1]
         nexthop = number(attributes(body, _ROUTE.size).get(_RTA_NH_ID, bytes(4)))
         # One whose next hop is a black hole for now is listed as being one itself.
         route = KernelRoute(table, seen.prefix, UNICAST if nexthop else kind, nexthop)

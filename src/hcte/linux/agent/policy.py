@@ -23,7 +23,8 @@ class Policy(NamedTuple):
 
 def policy_of(rules: Iterable[ForeignRule], kernel: Kernel, between_routers: set[str]) -> Policy:
     """`between_routers` are the interfaces by which a detour can arrive."""
-    sources, destinations = set(), set()
+    sources = set()
+    destinations = set()
     for rule in (rule for rule in rules if 0 < rule.priority < _PRIORITY_OF_MAIN):
         named = f"The policy rule of priority {rule.priority}"
         is_first = rule.priority < kernel.rule_priority

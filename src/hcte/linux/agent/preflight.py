@@ -23,7 +23,8 @@ _log = logging.getLogger("hcte.agent")
 
 def check_interfaces(site: Site, interfaces: dict[str, Interface]) -> None:
     for neighbor in site.neighbors:
-        name, place = neighbor.interface, f"neighbour {neighbor.router}"
+        name = neighbor.interface
+        place = f"neighbour {neighbor.router}"
         if name not in interfaces:
             raise unknown("interface", name, interfaces).at(place)
         if interfaces[name].is_in_vrf:

@@ -17,21 +17,26 @@ class Gauge:
 
     def __init__(self, port: Port, target_s: float, most_bps: float = math.inf) -> None:
         """The port's capacity follows its shaper, if it has one, up to `most_bps`."""
-        self._port, self.utilization = port, 0.0
-        self._target_s, self._most_bps = target_s, most_bps
+        self._port = port
+        self.utilization = 0.0
+        self._target_s = target_s
+        self._most_bps = most_bps
         self._first_bps = float(port.capacity_bps)
         self.members_bps: float | None = None  # of a bond: the speed of those that are up
         self._last: Qdisc | None = None
 
     def update(self, queue: Qdisc, elapsed_s: float) -> None:
         """Take a reading, and write it into the port."""
-        last, self._last, port = self._last, queue, self._port
+        last = self._last
+        self._last = queue
+        port = self._port
         shaped_bps = min(queue.shaped_bps, self._most_bps) if queue.shaped_bps else self._first_bps
         if (capacity_bps := min(shaped_bps, self.members_bps or math.inf)) != port.capacity_bps:
             set_rate(port, capacity_bps)
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
             last = queue._replace(backlog_bytes=0)
-        drops, ecn_marks = _rise(last.drops, queue.drops), _rise(last.ecn_marks, queue.ecn_marks)
+        drops = _rise(last.drops, queue.drops)
+        ecn_marks = _rise(last.ecn_marks, queue.ecn_marks)
         # A burst is gone by the next reading, and a standing queue is not.
         target_bytes = max(self._target_s * port.capacity_bps / 8, _LEAST_BACKLOG_BYTES)
         standing = min(queue.backlog_bytes, last.backlog_bytes) / target_bytes
@@ -41,7 +46,8 @@ class Gauge:
         if capacity_bps < shaped_bps:
             # The queue is then on the members, which drop what the shaper passes in excess.
             marks += max(busy_s - elapsed_s, 0.0) * port.packets_per_s
-        port.load, port.marks_per_s = busy_s / elapsed_s, marks / elapsed_s
+        port.load = busy_s / elapsed_s
+        port.marks_per_s = marks / elapsed_s
         self.utilization = moving_average(
             self.utilization, float(port.load), elapsed_s, _UTILIZATION_WINDOW_S
         )

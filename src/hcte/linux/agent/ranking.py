@@ -17,7 +17,8 @@ class Ranking(Guard):
         super().__init__(state)
         assert state.driver.ranked
         ranks = state.driver.ranked.ranks
-        self._own, self._heard = ranks.own[:, state.site.router], ranks.heard[:, state.own_ports]
+        self._own = ranks.own[:, state.site.router]
+        self._heard = ranks.heard[:, state.own_ports]
         self._unanswered = [set(range(len(state.routes))) for _ in state.adjacencies]
         self._in_charge = False
         for adjacency in state.adjacencies:

@@ -11,7 +11,8 @@ from hcte.routing.table import UNREACHABLE
 # The destinations that are farthest by the metrics stand for all.
 _DESTINATIONS = 16
 # The quickest of a few replies is the one that met no queue and no busy agent.
-_ROUNDS, _ROUND_S = 5, 1.0
+_ROUNDS = 5
+_ROUND_S = 1.0
 
 
 class Survey:

@@ -26,8 +26,10 @@ class AgentRouter:
     """After each call, write `state.changed` to the kernel, and only then send the outboxes."""
 
     def __init__(self, site: Site, worker: Executor) -> None:
-        driver, self._worker = site.start_driver(), worker
-        self.site, self.state = site, State(site, driver)
+        driver = site.start_driver()
+        self._worker = worker
+        self.state = State(site, driver)
+        self.site = site
         self.guard = Ranking(self.state) if driver.ranked else Guard(self.state)
         self.signalling = Signalling(self.state)
         self.link_states = LinkStates(site.network)
@@ -43,12 +45,12 @@ class AgentRouter:
 
     def start_together(self, now_s: float) -> None:
         """Begin on the shortest paths, as all other agents are about to. Nobody is waited for."""
-        self.in_charge, states = True, self.link_states
-        self.guard.presume(states.digest)
+        self.in_charge = True
+        self.guard.presume(self.link_states.digest)
         self.presume_neighbors(now_s)
         self._judge_neighbors(now_s, logging.DEBUG)
         self.guard.take_over(now_s)
-        self.guard.adopt(self.view(states.digest, states.links_up()), now_s)
+        self.guard.adopt(self.view(self.link_states.digest, self.link_states.links_up()), now_s)
 
     def presume_neighbors(self, now_s: float) -> None:
         """Take them to be ready, though they may still be filling their tables."""
@@ -63,7 +65,8 @@ class AgentRouter:
 
     def _set_shares(self, splits: Mapping[int, Split]) -> None:
         for destination, split in splits.items():
-            hops, weights = self.state.routes[destination].hops, dict(split)
+            hops = self.state.routes[destination].hops
+            weights = dict(split)
             total = sum(weights.values())
             for n, hop in enumerate(hops):
                 hop.share = weights.get(n, 0) * WHOLE // total
@@ -79,7 +82,8 @@ class AgentRouter:
     def set_carrier(self, port: int, has_carrier: bool, now_s: float) -> None:
         adjacency = self.state.adjacencies[port]
         if has_carrier != adjacency.has_carrier:
-            adjacency.has_carrier, adjacency.carrier_s = has_carrier, now_s
+            adjacency.has_carrier = has_carrier
+            adjacency.carrier_s = now_s
             adjacency.heard_s = adjacency.ready_s = self._hello_s = -math.inf
             self.state.changed.update(range(len(self.state.routes)))
 
@@ -97,10 +101,12 @@ class AgentRouter:
 
     def advance(self, now_s: float) -> float:
         """Do what is due, and return the time at which to call again."""
-        config, adjacencies = self.site.config, self.state.adjacencies
+        config = self.site.config
+        adjacencies = self.state.adjacencies
         self._judge_neighbors(now_s)
         if not self.in_charge and (now_s >= self._take_over_s or self._has_heard_all()):
-            self.in_charge, self._hello_s = True, -math.inf
+            self.in_charge = True
+            self._hello_s = -math.inf
             self.guard.take_over(now_s)
             self._recompute_s = now_s
         if self.in_charge:
@@ -153,10 +159,12 @@ class AgentRouter:
             self._hello_s = -math.inf
         adjacency.heard_s = now_s
         if flags & LEAVING:
-            adjacency.has_left, adjacency.ready_s = True, -math.inf
+            adjacency.has_left = True
+            adjacency.ready_s = -math.inf
             self.state.changed.update(range(len(self.state.routes)))
         elif flags & READY:
-            adjacency.has_left, adjacency.ready_s = False, now_s
+            adjacency.has_left = False
+            adjacency.ready_s = now_s
         if digest == self.link_states.digest:
             adjacency.synchronised = True
         else:
@@ -168,7 +176,8 @@ class AgentRouter:
         for n, adjacency in enumerate(self.state.adjacencies):
             alive = now_s < adjacency.ready_s + self.site.config.dead_after_s
             if adjacency.up != (adjacency.has_carrier and alive):
-                adjacency.up, changed = not adjacency.up, True
+                adjacency.up = not adjacency.up
+                changed = True
                 level = level_of_up if adjacency.up else logging.WARNING
                 _log.log(level, "%s is %s.", self.site.describe(n), adjacency.condition)
         if changed:
@@ -187,27 +196,30 @@ class AgentRouter:
             states = self.link_states
             self._computing = self._worker.submit(self.view, states.digest, states.links_up())
         if self._computing is not None and self._computing.done():
-            view, self._computing = self._computing.result(), None
+            view = self._computing.result()
+            self._computing = None
             self.guard.adopt(view, now_s)
 
     def view(self, digest: bytes, up: Flags) -> View:
-        links, destination_count = self.site.links, len(self.site.destinations)
-        cheapest, shape = np.full(destination_count, NO_PORT), (destination_count, len(links))
-        costs, allowed = np.zeros(shape, np.int64), np.zeros(shape, np.bool_)
+        links = self.site.links
+        destination_count = len(self.site.destinations)
+        cheapest = np.full(destination_count, NO_PORT)
+        shape = destination_count, len(links)
+        costs = np.zeros(shape, np.int64)
+        allowed = np.zeros(shape, np.bool_)
         for part, found in self._next_hops(up):
             firsts = found.cheapest[:, self.site.router]
             cheapest[part] = [links.index(link) if link >= 0 else NO_PORT for link in firsts]
-            costs[part], allowed[part] = found.cost[:, links], found.allowed[:, links]
+            costs[part] = found.cost[:, links]
+            allowed[part] = found.allowed[:, links]
         _log.info("Computed next hops, with %d of the network's links down.", (~up).sum() // 2)
         return View(digest, cheapest.tolist(), costs.tolist(), allowed.tolist())
 
     def _next_hops(self, up: Flags) -> Iterator[tuple[Integers, NextHops]]:
         """For some destinations at a time. Each keeps to the routers that steer it."""
-        plane, network, steering = (
-            self.state.driver.plane,
-            self.site.network,
-            self.site.steering,
-        )
+        plane = self.state.driver.plane
+        network = self.site.network
+        steering = self.site.steering
         if steering is None:
             steering = np.ones((len(self.site.destinations), len(network.routers)), np.bool_)
         kinds, kind_of = np.unique(steering, axis=0, return_inverse=True)

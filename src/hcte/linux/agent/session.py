@@ -36,12 +36,16 @@ def named_ends(own: str, neighbor: str) -> tuple[int, int]:
 
 class Session:
     def __init__(self, key: bytes, fingerprint: bytes, link_out: int, link_in: int) -> None:
-        self._key, self._fingerprint = key, fingerprint
-        self._link_out, self._link_in = link_out, link_in
-        self._own, self._sent = secrets.token_bytes(8), 0
+        self._key = key
+        self._fingerprint = fingerprint
+        self._link_out = link_out
+        self._link_in = link_in
+        self._own = secrets.token_bytes(8)
+        self._sent = 0
         self._theirs: bytes | None = None
         self._received = 0
-        self._challenge, self._response = secrets.token_bytes(8), bytes(8)
+        self._challenge = secrets.token_bytes(8)
+        self._response = bytes(8)
 
     def seal(self, body: bytes, response: bytes | None = None) -> bytes:
         self._sent += 1
@@ -51,7 +55,8 @@ class Session:
 
     def open(self, datagram: bytes) -> bytes:
         """The body of a fresh, authentic datagram."""
-        signed, tag = datagram[:-_TAG_BYTES], datagram[-_TAG_BYTES:]
+        signed = datagram[:-_TAG_BYTES]
+        tag = datagram[-_TAG_BYTES:]
         if len(signed) < _HEADER.size or not signed.startswith(_MAGIC):
             raise Rejected("malformed")
         _, version, fingerprint, link, session, number, challenge, response = _HEADER.unpack_from(
@@ -70,10 +75,12 @@ class Session:
             if number <= self._received:
                 raise Rejected("replay")
         elif response == self._challenge:
-            self._theirs, self._challenge = session, secrets.token_bytes(8)
+            self._theirs = session
+            self._challenge = secrets.token_bytes(8)
         else:
             raise Unproven(self.seal(b"", challenge))
-        self._received, self._response = number, challenge
+        self._received = number
+        self._response = challenge
         return signed[_HEADER.size :]
 
     def _tag(self, signed: bytes) -> bytes:

@@ -17,7 +17,8 @@ _OWN = -1
 
 class Signalling:
     def __init__(self, state: State) -> None:
-        self._state, self._driver = state, state.driver
+        self._state = state
+        self._driver = state.driver
         self._plane = state.driver.plane
         self._marked: set[tuple[int, int]] = set()  # destinations and hops, from downstream
         # Starts anywhere, so that a reply to an earlier life matches nothing.
@@ -35,7 +36,8 @@ class Signalling:
 
     def tick(self, now_s: float, elapsed_s: float) -> None:
         """Give the controller its turn. The ports' counters and the traffic must be up to date."""
-        state, plane, entries = self._state, self._plane, self._state.entries
+        state = self._state
+        entries = self._state.entries
         routed = np.array([route.view is not None for route in state.routes])
         entries["traffic_bps"] = np.sum(state.traffic_bps, axis=1) * routed
         entries["ingress_bps"] = [inlets[0] for inlets in state.traffic_bps]
@@ -47,7 +49,7 @@ class Signalling:
             self._hand_marks()
         if self._survey:
             self._time_round_trips(self._survey, now_s)
-        plane.elapsed_s = elapsed_s
+        self._plane.elapsed_s = elapsed_s
         self._driver.controller.tick(now_s)
         state.changed.update(np.flatnonzero(entries["changed"]).tolist())
         if self._driver.needs.probes:
@@ -66,12 +68,11 @@ class Signalling:
 
     def receive(self, port: int, message: Message, now_s: float) -> None:
         if self._driver.plane.message:
-            messages, sender = self._plane.messages, self._state.ports[port].back
+            messages = self._plane.messages
+            sender = self._state.ports[port].back
             for destination, *fields in message.get(ADVERT, ()):
-                messages.inbox[destination, sender], messages.arrived[destination, sender] = (
-                    tuple(fields),
-                    True,
-                )
+                messages.inbox[destination, sender] = tuple(fields)
+                messages.arrived[destination, sender] = True
                 self._has_messages = True
         if self._driver.needs.probes:
             self._marked.update((destination, port) for (destination,) in message.get(MARK, ()))
@@ -82,8 +83,10 @@ class Signalling:
                 self._pass_reply(port, token, price, now_s)
 
     def _send_messages(self) -> None:
-        messages, own = self._plane.messages, self._state.own_ports
-        was_read, self._has_messages = self._has_messages, bool(messages.posted[:, own].any())
+        messages = self._plane.messages
+        own = self._state.own_ports
+        was_read = self._has_messages
+        self._has_messages = bool(messages.posted[:, own].any())
         if not (was_read or self._has_messages):
             return
         for port, adjacency in enumerate(self._state.adjacencies, own.start):
@@ -100,15 +103,15 @@ class Signalling:
         messages.posted[:, own] = messages.arrived[:, self._state.ports["back"]] = False
 
     def _hand_marks(self) -> None:
-        state, ports = self._state, self._state.ports
+        ports = self._state.ports
         congested = set(np.flatnonzero((ports["marks_per_s"] > 0) | ports["alarm"]).tolist())
-        marked = dict.fromkeys(range(len(state.routes)), congested) if congested else {}
+        marked = dict.fromkeys(range(len(self._state.routes)), congested) if congested else {}
         for destination, port in self._marked:
             marked[destination] = marked.get(destination, set()) | {port}
         self._marked.clear()
         for destination, hops in marked.items():
-            if state.routes[destination].view is not None:
-                self._handle_marks(state.routes[destination], hops)
+            if self._state.routes[destination].view is not None:
+                self._handle_marks(self._state.routes[destination], hops)
 
     def _handle_marks(self, route: AgentRoute, congested: set[int]) -> None:
         """Note those of the traffic that has an alternative here, and tell the rest's senders."""
@@ -123,7 +126,8 @@ class Signalling:
 
     def _forget_old_probes(self, now_s: float) -> None:
         if now_s >= self._forget_s:
-            self._older_probes, self._probes = self._probes, {}
+            self._older_probes = self._probes
+            self._probes = {}
             self._forget_s = now_s + self._plane.scenario.parameters.control.probe_timeout_s
 
     def _time_round_trips(self, survey: Survey, now_s: float) -> None:
@@ -135,8 +139,10 @@ class Signalling:
 
     def _send_probes(self, now_s: float) -> None:
         self._forget_old_probes(now_s)
-        probes, own = self._plane.tables.probes, self._state.own_ports
-        wanted, tags = probes["wanted"][:, own], probes["tag"][:, own]
+        probes = self._plane.tables.probes
+        own = self._state.own_ports
+        wanted = probes["wanted"][:, own]
+        tags = probes["tag"][:, own]
         for destination, port in np.argwhere(wanted).tolist():
             self._send_probe(destination, port, _OWN, int(tags[destination, port]), _MAX_HOPS)
         wanted[:] = False
@@ -149,7 +155,8 @@ class Signalling:
         self._state.adjacencies[port].outbox[PROBE].append((destination, self._token, hops_left))
 
     def _pass_probe(self, route: AgentRoute, port_in: int, token: int, hops_left: int) -> None:
-        sender, onward = self._state.adjacencies[port_in], NO_PORT
+        sender = self._state.adjacencies[port_in]
+        onward = NO_PORT
         if route.view and hops_left:
             onward = primary(route.hops, self._state.ports, sender.neighbor)
         if onward == NO_PORT:
@@ -171,4 +178,5 @@ class Signalling:
         elif (
             probe := self._plane.tables.probes[destination, state.own_ports.start + port]
         ).tag == answer:
-            probe.price, probe.answered = price, True
+            probe.price = price
+            probe.answered = True

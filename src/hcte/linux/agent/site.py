@@ -50,7 +50,8 @@ class Site:
     @cached_property
     def scenario(self) -> Scenario:
         """The network and the parameters, as a simulation would have them."""
-        config, network = self.config, self.network
+        config = self.config
+        network = self.network
         hashing = Packets(splitting="flow")  # as the kernel does
         parameters = Parameters(
             routing=config.routing, control=config.control, plus=config.plus, packets=hashing
@@ -68,20 +69,22 @@ class Site:
     @cached_property
     def fingerprint(self) -> bytes:
         """A digest of all that agents must agree on to understand each other."""
-        network, routing = self.network, self.config.routing
+        network = self.network
         choice = find_scheme(self.config.scheme).next_hops(self.scenario)
         shared = (
             [self.config.scheme, choice.method, self.destinations, network.names.tolist()],
             [network.tails.tolist(), network.heads.tolist()],
-            link_metrics(network, routing.metric).tolist(),
+            link_metrics(network, self.config.routing.metric).tolist(),
         )
         return hashlib.sha256(ascii(shared).encode() + self.epoch).digest()[:4]
 
     def start_driver(self) -> Driver:
         """Start the scheme's controller as a simulation would, but for this router alone."""
-        scheme, scenario = find_scheme(self.config.scheme), self.scenario
+        scheme = find_scheme(self.config.scheme)
+        scenario = self.scenario
         scope = np.array(self.destinations), np.array([self.router])
-        driver, metric = scheme.start(scenario, *scope), self.config.routing.metric
+        driver = scheme.start(scenario, *scope)
+        metric = self.config.routing.metric
         if driver.ranked and scheme.next_hops(scenario).metric != metric:
             # All agents must start from the same ranks. The first ones took theirs from
             # `routing.metric` even where it was not stated, and the fingerprint covers that metric.
@@ -161,7 +164,8 @@ def check_network(network: Network) -> None:
         if count > MAX_NEIGHBORS:
             raise InputError(f"{name} has {count} links. Agents take at most {MAX_NEIGHBORS}.")
     for link in network.links:
-        a, b = link.source, link.target
+        a = link.source
+        b = link.target
         if len(network.between(a, b)) > len(network.between(b, a)):
             raise InputError(f"a link from {a} to {b} is one-way. Agents need both directions.")
 

@@ -13,15 +13,15 @@ from hcte.linux.agent.wire import Message
 def snapshot(
     router: AgentRouter, channels: list[PeerSocket[Message]], gauges: list[Gauge]
 ) -> dict[str, Any]:
-    site, state = router.site, router.state
+    state = router.state
     up = router.link_states.links_up()
     return {
-        "router": site.config.router,
+        "router": router.site.config.router,
         "settled": router.is_settled(),
         "interval_s": state.interval_s,
         "links_down": [
             [link.source, link.target]
-            for link, is_up in zip(site.network.links, up, strict=True)
+            for link, is_up in zip(router.site.network.links, up, strict=True)
             if not is_up and link.source < link.target
         ],
         "neighbors": [
@@ -36,7 +36,7 @@ def snapshot(
                 "rejected": dict(channel.rejected),
             }
             for neighbor, adjacency, port, gauge, channel in zip(
-                site.neighbors, state.adjacencies, state.ports, gauges, channels, strict=True
+                router.site.neighbors, state.adjacencies, state.ports, gauges, channels, strict=True
             )
         ],
         "routes": [_route(route, state) for route in state.routes if not route.is_own],

@@ -63,10 +63,13 @@ class State:
     """One router's part of its controller's tables."""
 
     def __init__(self, site: Site, driver: Driver) -> None:
-        tables, router = driver.plane.tables, site.router
-        self.site, self.driver = site, driver
+        tables = driver.plane.tables
+        router = site.router
+        self.site = site
+        self.driver = driver
         self.own_ports = slice(int(tables.first_port[router]), int(tables.first_port[router + 1]))
-        self.ports, self.entries = tables.ports[self.own_ports], tables.entries[:, router]
+        self.ports = tables.ports[self.own_ports]
+        self.entries = tables.entries[:, router]
         self.adjacencies = [AgentAdjacency(port.neighbor) for port in self.ports]
         for port, neighbor in zip(self.ports, site.neighbors, strict=True):
             if neighbor.capacity_bps is not None:

@@ -59,7 +59,9 @@ class Host(NamedTuple):
 class Steering:
     def __init__(self, site: Site, host: Host, stack: ExitStack) -> None:
         """Everything that can be refused is, before `start` changes the kernel."""
-        self.site, self._host, self._stack = site, host, stack
+        self.site = site
+        self._host = host
+        self._stack = stack
         self._notices = stack.enter_context(closing(Netlink(groups=LINK_NOTICES)))
         self._interfaces = read_interfaces(host.netlink)
         check_interfaces(site, self._interfaces)
@@ -83,13 +85,15 @@ class Steering:
         self._assigned: Assignment = self.assignment
         self.written_destinations: set[int] = set()  # in the latest pass
         # The kernel's latest objection, until it has taken all, and the time of its first.
-        self.refusal, self.refused_s = "", 0.0
+        self.refusal = ""
+        self.refused_s = 0.0
         self.is_held = False  # on the shortest paths
         self.warnings: list[str] = []
         self._ticked_s = self._tick_s = self._retry_s = self._speed_s = time.monotonic()
         self._busy_s = self._ticked_s  # when it last saw congestion, or sent more than a greeting
         self._failures = 0  # in a row, to write to the kernel
-        self._must_refresh, self._doubts_routes = True, False
+        self._must_refresh = True
+        self._doubts_routes = False
 
     @property
     def is_written(self) -> bool:
@@ -167,7 +171,8 @@ class Steering:
         return changed_interfaces(self._notices), read_interfaces(self._host.netlink)
 
     def _follow_links(self, noticed: set[int] | None, interfaces: dict[str, Interface]) -> None:
-        earlier, self._interfaces = self._interfaces, interfaces
+        earlier = self._interfaces
+        self._interfaces = interfaces
         for port, neighbor in enumerate(self.site.neighbors):
             was = earlier.get(neighbor.interface, _ABSENT)
             interface = interfaces.get(neighbor.interface, _ABSENT)
@@ -181,7 +186,8 @@ class Steering:
 
     def _tick(self, now_s: float) -> None:
         interval_s = self._state.interval_s
-        elapsed_s, self._ticked_s = now_s - self._ticked_s, now_s
+        elapsed_s = now_s - self._ticked_s
+        self._ticked_s = now_s
         # A late tick is not made up for: readings over a moment would be noise.
         self._tick_s = max(self._tick_s + interval_s, now_s + interval_s / 2)
         queues = read_queues(self._host.netlink)
@@ -220,13 +226,15 @@ class Steering:
             # Once is usual: a link went down, and the notice has not been read yet.
             if self._failures.bit_count() == 1:
                 _log.error("%s. Trying again.", error)
-            self.refusal, self.refused_s = str(error), self.refused_s if self._failures else now_s
+            self.refusal = str(error)
+            self.refused_s = self.refused_s if self._failures else now_s
             self._must_refresh = True
             self._doubts_routes |= not isinstance(error, Refused) or error.concerns_routes
             self._retry_s = now_s + (_RETRY_S if self._failures else 0.0)
             self._failures += 1
             return False
-        self._failures, self.refusal = 0, ""
+        self._failures = 0
+        self.refusal = ""
         return True
 
     def _refresh(self) -> None:

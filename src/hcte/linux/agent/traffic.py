@@ -20,7 +20,8 @@ _log = logging.getLogger("hcte.agent")
 
 class TrafficCounters:
     def __init__(self, layout: KernelLayout) -> None:
-        self._layout, self._worker = layout, ThreadPoolExecutor(1)
+        self._layout = layout
+        self._worker = ThreadPoolExecutor(1)
         self._following: Future[None] | None = None
         self._shape = len(layout.site.destinations), len(layout.tables)
         self._counters = NftCounters(TABLE, self._shape[0] * self._shape[1])
@@ -56,7 +57,8 @@ class TrafficCounters:
             _log.warning("The nftables table %s was removed. Adding it again.", TABLE)
             self._install()
             return None
-        earlier, self._counted = self._counted, np.reshape(counted, self._shape)
+        earlier = self._counted
+        self._counted = np.reshape(counted, self._shape)
         return (np.maximum(self._counted - earlier, 0) * (8 / elapsed_s)).tolist()
 
     def _install(self) -> None:
@@ -66,7 +68,8 @@ class TrafficCounters:
 
 def ruleset(layout: KernelLayout) -> str:
     """A table that counts and marks. Accepting here does not overrule a firewall's own tables."""
-    site, inlets = layout.site, len(layout.tables)
+    site = layout.site
+    inlets = len(layout.tables)
     lines = [f"counter {counter_name(n)} {{}}" for n in range(len(site.destinations) * inlets)]
     counting: list[list[str]] = [[] for _ in range(inlets)]
     for name, version, inlet, pairs in _maps(layout):

@@ -28,7 +28,8 @@ PROTOCOLS = {"bgp": 186, "isis": 187, "ospf": 188}
 _ATTACHED = 2  # the protocol of the routes to an interface's own networks
 _NEW_LINK = 16
 # When notices are lost, all must be read again. BGP sends them by the thousand.
-_FORCED_BUFFER, _BUFFER_BYTES = 33, 2**24
+_FORCED_BUFFER = 33
+_BUFFER_BYTES = 2**24
 _PAUSE_S = 0.5
 _log = logging.getLogger("hcte.agent")
 
@@ -52,7 +53,8 @@ class KernelWatch:
         self._notices.ignore_changes_by(writer)
         with suppress(PermissionError):
             self._notices.socket.setsockopt(socket.SOL_SOCKET, _FORCED_BUFFER, _BUFFER_BYTES)
-        self._route_reader, self._rule_reader = Netlink(), Netlink()
+        self._route_reader = Netlink()
+        self._rule_reader = Netlink()
         self._expected: Expected = {}
         self._index = PrefixIndex(())
         self._noticed: list[Sighting] = []  # since the latest scan began
@@ -62,9 +64,12 @@ class KernelWatch:
         self.foreign_rules = objects.read_foreign_rules(self._rule_reader, config.kernel.protocol)
         self._own_protocol = config.kernel.protocol
         # Some object of the agent's may be gone, and that may be a route.
-        self.tampered, self.tampered_with_routes = threading.Event(), threading.Event()
-        self._lock, self._scanning = threading.Lock(), threading.Lock()
-        self._stop, self._scan_due = threading.Event(), threading.Event()
+        self.tampered = threading.Event()
+        self.tampered_with_routes = threading.Event()
+        self._lock = threading.Lock()
+        self._scanning = threading.Lock()
+        self._stop = threading.Event()
+        self._scan_due = threading.Event()
         self._threads = [
             threading.Thread(target=work, daemon=True)
             for work in (self._listen, self._keep_scanning)
@@ -89,7 +94,8 @@ class KernelWatch:
         """Watch these prefixes. `overlaps.searched` has the new ones after the next scan."""
         index = PrefixIndex(expected)
         with self._lock:
-            self._expected, self._index = expected, index
+            self._expected = expected
+            self._index = index
             known = self.overlaps.searched
             searched = {p: protocol for p, protocol in known.items() if expected.get(p) == protocol}
             self.overlaps = self.overlaps._replace(searched=searched)
@@ -99,14 +105,17 @@ class KernelWatch:
     def take_rerouted(self) -> set[Prefix]:
         """BGP's prefixes whose routes have changed. The kernel tells sooner than bgpd does."""
         with self._lock:
-            rerouted, self._rerouted = self._rerouted, set()
+            rerouted = self._rerouted
+            self._rerouted = set()
         return rerouted
 
     def scan(self) -> None:
         """Read all of `main`."""
         with self._scanning:
             with self._lock:
-                expected, self._noticed, self._has_lost_notices = self._expected, [], False
+                expected = self._expected
+                self._noticed = []
+                self._has_lost_notices = False
             bodies = objects.dump_routes(self._route_reader, objects.MAIN, self._is_overlap)
             found = self._with(Overlaps({}), map(objects.sighting_of, bodies))
             with self._lock:
@@ -156,7 +165,8 @@ class KernelWatch:
             _log.warning("Could not read the policy rules: %s", error)
 
     def _take_notices(self, notices: list[tuple[int, bytes]]) -> None:
-        added, overlaps = [], self.overlaps
+        added = []
+        overlaps = self.overlaps
         for kind, body in notices:
             # A link that goes down takes its routes along unannounced.
             may_be_gone = kind == _NEW_LINK and bool(overlaps.within or overlaps.overruled)
@@ -194,7 +204,9 @@ class KernelWatch:
         return seen.protocol == _ATTACHED if expected is None else seen.protocol != expected
 
     def _with(self, overlaps: Overlaps, routes: Iterable[Sighting]) -> Overlaps:
-        counts, within, overruled = Counter[Prefix](), set(), set()
+        counts = Counter[Prefix]()
+        within = set()
+        overruled = set()
         for seen in routes:
             for wider in self._around(seen):
                 if wider.prefixlen < seen.length:

@@ -7,7 +7,9 @@ from typing import Any
 
 HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, RANKS = range(1, 9)
 # The flags of a hello.
-READY, WANTS_RANKS, LEAVING = 1, 2, 4
+READY = 1
+WANTS_RANKS = 2
+LEAVING = 4
 # With all headers, a datagram fits IPv6's least MTU.
 MAX_BODY = 1150
 DESTINATIONS_PER_VIEW = 64
@@ -37,7 +39,8 @@ def encode(message: Message) -> Iterator[bytes]:
     """As few bodies as hold the records."""
     body = b""
     for kind, records in sorted(message.items()):
-        layout, start = _RECORDS[kind], 0
+        layout = _RECORDS[kind]
+        start = 0
         while start < len(records):
             room = (MAX_BODY - len(body) - _SECTION.size) // layout.size
             if room < 1:

@@ -29,9 +29,12 @@ _SETTLE = "2s"  # the lab's IGP computes routes at least once a second
 
 class Agents:
     def __init__(self, wiring: Wiring, plan: LabPlan) -> None:
-        self._wiring, self._spaces, self._plan = wiring, wiring.spaces, plan
+        self._wiring = wiring
+        self._spaces = wiring.spaces
+        self._plan = plan
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
-        folder, network = self._spaces.folder, plan.scenario.network
+        folder = self._spaces.folder
+        network = plan.scenario.network
         (folder / "key").touch(0o600)
         (folder / "key").write_text(secrets.token_hex(32))
         self._has_igp = plan.scenario.parameters.lab.igp != "none"
@@ -86,7 +89,8 @@ class Agents:
         return f"the agent of {names[self._wiring.routers.index(node)]}"
 
     def _is_settled(self, node: str) -> bool:
-        status, network = self.status(node), self._plan.scenario.network
+        status = self.status(node)
+        network = self._plan.scenario.network
         links = (network.tails == self._wiring.routers.index(node)).sum()
         return (
             status is not None
@@ -115,14 +119,14 @@ class Agents:
         }
 
     def _network_of(self, router: int) -> dict[str, Any]:
-        scenario, wiring = self._plan.scenario, self._wiring
+        scenario = self._plan.scenario
         network = scenario.network
         name = network.names[router]
         neighbors = [
             {
                 "router": link.target,
                 "interface": f"l{n}",
-                "addresses": wiring.link_address(int(network.reverses[n])),
+                "addresses": self._wiring.link_address(int(network.reverses[n])),
                 "circuit": network.between(name, link.target).index(n) + 1,
                 "capacity": exact_rate(network.capacities_bps[n] * scenario.scale),
             }
@@ -133,5 +137,5 @@ class Agents:
             "router": name,
             "topology": "topology.yaml",
             "neighbors": neighbors,
-            "prefixes": {network.names[n]: wiring.host_prefix(n) for n in self._plan.hosts},
+            "prefixes": {network.names[n]: self._wiring.host_prefix(n) for n in self._plan.hosts},
         }

@@ -8,7 +8,9 @@ from hcte.linux.netlink import Netlink, attributes
 
 _BY_FAMILY = 20
 _REQUEST = struct.Struct("=BBBxI48x")
-_INFO, _ESTABLISHED, _LISTENING = 2, 1, 10
+_INFO = 2
+_ESTABLISHED = 1
+_LISTENING = 10
 _PORTS = struct.Struct("!4xHH")
 _MESSAGE_BYTES = 72
 _RTT_AND_ACKED = struct.Struct("=68xI48xQ")

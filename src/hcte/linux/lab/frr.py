@@ -65,14 +65,16 @@ class Frr:
     """One router's daemons. Each has its socket in `folder`."""
 
     def __init__(self, spaces: Namespaces, node: str) -> None:
-        self._spaces, self._node = spaces, node
+        self._spaces = spaces
+        self._node = node
         self.folder = spaces.folder / f"{node}-frr"
         self.folder.mkdir()
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, daemon: str, config: str | None = None) -> None:
         """Start zebra first. Without a config, a daemon has its earlier one."""
-        file, socket = self.folder / f"{daemon}.conf", self.folder / f"{daemon}.vty"
+        file = self.folder / f"{daemon}.conf"
+        socket = self.folder / f"{daemon}.vty"
         if config is not None:
             file.write_text(config)
         socket.unlink(missing_ok=True)
@@ -82,7 +84,8 @@ class Frr:
         arguments += ["--vty_socket", str(self.folder), "-P", "0", "-u", "root", "-g", "frrvty"]
         # As FRR's own start script does. zebra exits if the kernel's notices overflow its socket.
         arguments += ["-s", "90000000"] if daemon == "zebra" else []
-        program, log = str(shutil.which(daemon, path=_PLACES)), f"{self._node}-{daemon}"
+        program = str(shutil.which(daemon, path=_PLACES))
+        log = f"{self._node}-{daemon}"
         process = self.processes[daemon] = self._spaces.start(self._node, log, program, *arguments)
         deadline_s = time.monotonic() + _STARTING_S
         while not socket.exists():
@@ -97,7 +100,8 @@ class Frr:
 
 def start_igp(wiring: Wiring, scenario: Scenario) -> dict[str, Frr]:
     """By node. The IGP's metrics are in proportion to those that the scenario routes by."""
-    network, daemon = scenario.network, f"{scenario.parameters.lab.igp}d"
+    network = scenario.network
+    daemon = f"{scenario.parameters.lab.igp}d"
     metrics = link_metrics(network, find_scheme(scenario.scheme).next_hops(scenario).metric)
     metrics //= np.gcd.reduce(metrics)
     metrics = np.maximum(np.rint(metrics * min(_MOST_METRIC / metrics.max(), 1)), 1)

@@ -63,7 +63,8 @@ def plan_for(scenario: Scenario, choose_scale: bool) -> LabPlan:
     if scenario.demands.sized.any():
         notes.append("The lab sends lasting connections in place of sized ones.")
     _check(scenario)
-    demands, lab = scenario.demands, scenario.parameters.lab
+    demands = scenario.demands
+    lab = scenario.parameters.lab
     sending = _sending(scenario)
     unlimited = np.isinf(demands.rates_bps)
     rates_bps = demands.rates_bps.copy()
@@ -110,7 +111,8 @@ def _sending(scenario: Scenario) -> Integers:
 
 def _load(scenario: Scenario, n: int, rates_bps: Floats, flow_bps: float) -> LabDemand:
     demands = scenario.demands
-    rate_bps, flows = float(rates_bps[n] * scenario.scale), int(demands.flows[n])
+    rate_bps = float(rates_bps[n] * scenario.scale)
+    flows = int(demands.flows[n])
     if scenario.parameters.lab.greedy and math.isinf(demands.rates_bps[n]):
         rate_bps = math.inf
     else:

@@ -13,7 +13,8 @@ import time
 from collections import deque
 from contextlib import suppress
 
-_TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
+_TUNSETIFF = 0x400454CA
+_TAP_WITHOUT_HEADER = 0x1002
 _STEP_S = 0.0005
 
 

@@ -22,8 +22,11 @@ class Sampler:
     def __init__(
         self, scenario: Scenario, plane: ControlPlane, wiring: Wiring, stack: ExitStack
     ) -> None:
-        self._scenario, self._plane, self._wiring = scenario, plane, wiring
-        network, self._destinations = scenario.network, plane.tables.destinations
+        self._scenario = scenario
+        self._plane = plane
+        self._wiring = wiring
+        network = scenario.network
+        self._destinations = plane.tables.destinations
         self._destination_of = {
             network.names[n]: destination for destination, n in enumerate(self._destinations)
         }
@@ -49,22 +52,24 @@ class Sampler:
     def sample(
         self, agents: Agents, traffic: TrafficGenerator, time_s: float, elapsed_s: float
     ) -> Measurement:
-        scenario, plane = self._scenario.with_capacities_at(time_s), self._plane
+        scenario = self._scenario.with_capacities_at(time_s)
         up = scenario.links_up_at(time_s)
         to_real_bps = 8 / elapsed_s / scenario.scale
-        earlier, self._queues = self._queues, self._read_queues()
+        earlier = self._queues
+        self._queues = self._read_queues()
         sent = [b.sent_bytes - a.sent_bytes for a, b in zip(earlier, self._queues, strict=True)]
         throughput_bps = np.zeros(len(scenario.demands))
         rtt_s = np.full(len(scenario.demands), np.nan)
         by_demand, by_flow = traffic.measure()
         flows = FlowRates(traffic.flow_demands, np.array(by_flow) * to_real_bps)
         for demand, (delivered, rtt) in by_demand.items():
-            throughput_bps[demand], rtt_s[demand] = delivered * to_real_bps, rtt
+            throughput_bps[demand] = delivered * to_real_bps
+            rtt_s[demand] = rtt
         self._ask(agents)
         price, shares, split = self._control_state()
-        if (up != plane.up).any():
-            plane.set_links(up)
-            plane.reconverge()
+        if (up != self._plane.up).any():
+            self._plane.set_links(up)
+            self._plane.reconverge()
         delay_s = self._delays_s(shares, up)
         utilization = np.maximum(sent, 0) * to_real_bps / scenario.network.capacities_bps
         return Measurement(
@@ -81,7 +86,8 @@ class Sampler:
 
     def counters(self) -> dict[str, int]:
         pairs = list(zip(self._first, self._queues, strict=True))
-        spaces, nodes = self._wiring.spaces, self._wiring.routers
+        spaces = self._wiring.spaces
+        nodes = self._wiring.routers
         return {
             "packet_hops": sum(max(b.sent_packets - a.sent_packets, 0) for a, b in pairs),
             "dropped_packets": sum(max(b.drops - a.drops, 0) for a, b in pairs),
@@ -91,9 +97,9 @@ class Sampler:
 
     def _delays_s(self, shares: np.ndarray, up: Flags) -> np.ndarray:
         """By demand: the propagation delay over these splits, which no packet reports."""
-        scenario, everyone = self._scenario, np.ones(len(self._scenario.demands))
+        everyone = np.ones(len(self._scenario.demands))
         traffic = on_shares(
-            scenario, self._destinations, shares, up, everyone, self._plane.next_hops
+            self._scenario, self._destinations, shares, up, everyone, self._plane.next_hops
         )
         return delays_s(traffic)
 
@@ -106,7 +112,8 @@ class Sampler:
             if (status := agents.status(node)) is None:
                 self.unanswered.add(node)
                 continue
-            earlier, self._statuses[router] = self._statuses.get(router), status
+            earlier = self._statuses.get(router)
+            self._statuses[router] = status
             self._control_bytes += _sent_bytes(status)
             if earlier is not None and earlier["pid"] == status["pid"]:
                 self._control_bytes -= _sent_bytes(earlier)

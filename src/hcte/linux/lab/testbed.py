@@ -26,7 +26,8 @@ _LEAST_SAMPLE_S = 0.1
 
 class Testbed:
     def __init__(self, plan: LabPlan, stack: ExitStack) -> None:
-        self._plan, scenario = plan, plan.scenario
+        self._plan = plan
+        scenario = plan.scenario
         # This also compiles the routing and the scheme, once for all agents.
         self._driver = find_scheme(scenario.scheme).start(scenario)
         self._plane = self._driver.plane
@@ -42,8 +43,10 @@ class Testbed:
 
     def play(self, stop: threading.Event, progress: Progress | None = None) -> Result:
         """Run the scenario in real time. If `stop` is set, return what there is."""
-        scenario, actions = self._plan.scenario, self._actions()
-        samples, builder = set(sample_times(scenario)), ResultBuilder(scenario, self._driver)
+        scenario = self._plan.scenario
+        actions = self._actions()
+        samples = set(sample_times(scenario))
+        builder = ResultBuilder(scenario, self._driver)
         self._sampler.begin(self.agents)
         started_s = sampled_s = time.monotonic()
         for time_s in sorted(samples | actions.keys()):

@@ -15,9 +15,11 @@ from hcte.linux.lab.wiring import SHORT_BYTES, Wiring
 from hcte.linux.netlink import SOCK_DIAG, Netlink
 
 _MAX_STREAMS = 128  # of one iperf3
-_SERVER_PORTS, _CLIENT_PORTS = 5000, 10000
+_SERVER_PORTS = 5000
+_CLIENT_PORTS = 10000
 _IP_HEADER_BYTES = {4: 20, 6: 40}
-_TCP_HEADER_BYTES, _UDP_HEADER_BYTES = 32, 8
+_TCP_HEADER_BYTES = 32
+_UDP_HEADER_BYTES = 8
 # A demand's shaper only smooths bursts, so it is a little faster than the demand.
 _SHAPER_MARGIN = 1.05
 _LISTEN_S = 60.0
@@ -37,7 +39,9 @@ class _Test:
 
 class TrafficGenerator:
     def __init__(self, wiring: Wiring, plan: LabPlan, stack: ExitStack) -> None:
-        self._wiring, self._spaces, self._plan = wiring, wiring.spaces, plan
+        self._wiring = wiring
+        self._spaces = wiring.spaces
+        self._plan = plan
         self._packet_bytes = plan.scenario.parameters.packets.size_bytes
         self._tests: list[_Test] = []
         self._datagram_bytes = [0] * len(plan.loads)
@@ -45,7 +49,8 @@ class TrafficGenerator:
         self.lost_connections = 0
         self.failures: list[str] = []
         self._start_servers()
-        self._diagnostics, self._counters = {}, {}
+        self._diagnostics = {}
+        self._counters = {}
         for host in plan.hosts:
             self._shape_and_count(host)
             diagnostics = self._spaces.call(f"h{host}", lambda: Netlink(SOCK_DIAG))
@@ -80,7 +85,8 @@ class TrafficGenerator:
         by_flow = [0.0] * sum(load.flows for load in self._plan.loads)
         to_wire = self._packet_bytes / self._payload_bytes(_TCP_HEADER_BYTES)
         for test in self._tests:
-            found, total = connections[test.load.source], totals[test.load.demand]
+            found = connections[test.load.source]
+            total = totals[test.load.demand]
             earlier = test.acked_bytes
             test.acked_bytes = {p: found[p].acked_bytes for p in test.flows if p in found}
             self.lost_connections += len(earlier.keys() - test.acked_bytes.keys())
@@ -120,7 +126,8 @@ class TrafficGenerator:
     def _start_servers(self) -> None:
         first = _CLIENT_PORTS
         for load in self._plan.loads:
-            flows, first = range(first, first + load.flows), first + load.flows
+            flows = range(first, first + load.flows)
+            first = first + load.flows
             for start in range(0, load.flows, _MAX_STREAMS):
                 port = _SERVER_PORTS + len(self._tests)
                 address = self._wiring.host_address(load.target)
@@ -142,7 +149,9 @@ class TrafficGenerator:
 
     def _shape_and_count(self, host: int) -> None:
         """New connections start in step, and their first burst would look like congestion."""
-        classes, outbound, inbound = ["qdisc add dev uplink root handle 1: htb"], [], []
+        classes = ["qdisc add dev uplink root handle 1: htb"]
+        outbound = []
+        inbound = []
         for n, load in enumerate(self._plan.loads):
             ports = ", ".join(str(test.port) for test in self._tests if test.load == load)
             if load.source == host and math.isfinite(load.rate_bps):
@@ -164,7 +173,8 @@ class TrafficGenerator:
         self._spaces.batch(f"h{host}", "nft", [*lines, "}"])
 
     def _client_options(self, test: _Test) -> list[str]:
-        load, address = test.load, self._wiring.host_address
+        load = test.load
+        address = self._wiring.host_address
         payload = self._payload_bytes(_UDP_HEADER_BYTES if load.constant else _TCP_HEADER_BYTES)
         flow_bps = load.rate_bps / load.flows * payload / self._packet_bytes
         seconds = math.ceil(min(load.stop_s, self._plan.scenario.duration_s) - load.start_s) + 60

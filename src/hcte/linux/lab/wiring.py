@@ -50,7 +50,9 @@ _FOR_IPV6 = {"ipv6/conf/default/accept_dad": 0, "ipv6/conf/default/keep_addr_on_
 
 class Wiring:
     def __init__(self, spaces: Namespaces, plan: LabPlan) -> None:
-        self.spaces, self._plan, self._scenario = spaces, plan, plan.scenario
+        self.spaces = spaces
+        self._plan = plan
+        self._scenario = plan.scenario
         self._network = network = plan.scenario.network
         self.version = plan.scenario.parameters.lab.ip_version
         self.routers = [f"r{n}" for n in range(len(network.routers))]
@@ -75,7 +77,8 @@ class Wiring:
         return f"198.19.{high}.{low}" if self.version == 4 else f"2001:db8:2::{high:x}:{low:x}"
 
     def build(self) -> None:
-        spaces, hosts = self.spaces, [f"h{n}" for n in self._plan.hosts]
+        spaces = self.spaces
+        hosts = [f"h{n}" for n in self._plan.hosts]
         spaces.add([*self.routers, *hosts, _WIRES])
         wants_delay = self._scenario.parameters.lab.delay
         has_netem = wants_delay and self._has_netem()
@@ -109,7 +112,8 @@ class Wiring:
 
     def set_capacities(self, capacities_bps: Floats) -> None:
         """Shape the links to these real rates, at the lab's scale. Agents read their shapers."""
-        earlier, self._rates_bps = self._rates_bps, capacities_bps * self._scenario.scale
+        earlier = self._rates_bps
+        self._rates_bps = capacities_bps * self._scenario.scale
         for link in np.flatnonzero(earlier != self._rates_bps).tolist():
             node = self.routers[self._network.tails[link]]
             self.spaces.batch(node, "tc", [self._shaper("change", link)])
@@ -130,12 +134,12 @@ class Wiring:
         return True
 
     def _start_relay(self) -> None:
-        network, taps = self._network, []
+        taps = []
         with ExitStack() as stack:
-            for link, router in enumerate(network.tails):
+            for link, router in enumerate(self._network.tails):
                 taps.append(self.spaces.call(f"r{router}", partial(relay.open_tap, f"l{link}")))
                 stack.callback(os.close, taps[-1])
-            wires = zip(taps, network.reverses, network.delays_s, strict=True)
+            wires = zip(taps, self._network.reverses, self._network.delays_s, strict=True)
             arguments = (f"{tap}:{taps[back]}:{delay_s}" for tap, back, delay_s in wires)
             command = sys.executable, "-I", relay.__file__, *arguments
             self.spaces.start(_WIRES, "relay", *command, files=taps)
@@ -163,7 +167,8 @@ class Wiring:
         self.spaces.call(node, write)
 
     def _cables(self) -> list[str]:
-        network, lines = self._network, []
+        network = self._network
+        lines = []
         mtu = f"mtu {self._scenario.parameters.packets.size_bytes}"
 
         def end(name: str, node: str) -> str:
@@ -196,9 +201,11 @@ class Wiring:
         ]
 
     def _build_router(self, router: int) -> None:
-        node, parameters = self.routers[router], self._scenario.parameters
+        node = self.routers[router]
+        parameters = self._scenario.parameters
         first, outgoing = self._network.outgoing
-        links, queues = ["link set lo up"], []
+        links = ["link set lo up"]
+        queues = []
         if parameters.lab.igp != "none":
             links.append(f"address add {self.loopback(router)}/32 dev lo")
         for link in outgoing[first[router] : first[router + 1]].tolist():

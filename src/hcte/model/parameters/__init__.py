@@ -41,7 +41,8 @@ class Parameters(Section):
         sections = self.model_dump(mode="json", exclude_defaults=not with_defaults)
         for name, fields in _FITTED.items():
             for field in fields:
-                key, section = key_in_files(field), sections.setdefault(name, {})
+                key = key_in_files(field)
+                section = sections.setdefault(name, {})
                 if getattr(self, name).stated(field) is None:
                     section.pop(key, None)
                 else:

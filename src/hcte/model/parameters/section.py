@@ -88,7 +88,8 @@ class Section(BaseModel):
 def first_problem(error: ValidationError) -> tuple[tuple[str | int, ...], str]:
     """The path to the first invalid value, and a sentence on what is wrong with it."""
     problem = error.errors()[0]
-    path, context = problem["loc"], problem.get("ctx", {})
+    path = problem["loc"]
+    context = problem.get("ctx", {})
     if problem["type"] == "key":
         return (*path, context["key"]), problem["msg"]
     if problem["type"] == "value_error":

@@ -23,13 +23,18 @@ def renew(graph: PricedGraph, bushes: Bushes, first_destination: int, end_destin
     flows, and repairs them after any change of links or rates.
     """
     routers = bushes.distances.shape[1]
-    tree, order = np.empty(routers, np.int64), np.empty(routers, np.int64)
+    tree = np.empty(routers, np.int64)
+    order = np.empty(routers, np.int64)
     waiting = np.empty(routers, np.int64)
-    sent, least, most = np.empty(routers), np.empty(routers), np.empty(routers)
+    sent = np.empty(routers)
+    least = np.empty(routers)
+    most = np.empty(routers)
     inside = np.empty(max(len(graph.links), routers), np.bool_)
     for destination in range(first_destination, end_destination):
-        target, flows = bushes.destinations[destination], bushes.flows_bps[destination]
-        usable, members = bushes.usable[destination], bushes.members[destination]
+        target = bushes.destinations[destination]
+        flows = bushes.flows_bps[destination]
+        usable = bushes.usable[destination]
+        members = bushes.members[destination]
         _shortest_paths(graph, usable, target, bushes.distances[destination], tree, order, inside)
         _to_shares(graph, members[: bushes.sizes[destination]], usable, target, flows, sent)
         for router in range(routers):
@@ -67,21 +72,31 @@ def _shortest_paths(
     """Bellman and Ford's search, with a ring of the routers whose distance has fallen."""
     routers = len(distance)
     for router in range(routers):
-        distance[router], tree[router], queued[router] = np.inf, NO_LINK, False
-    distance[destination], queue[0] = 0.0, destination
-    front, back, count = 0, 1, 1
+        distance[router] = np.inf
+        tree[router] = NO_LINK
+        queued[router] = False
+    distance[destination] = 0.0
+    queue[0] = destination
+    front = 0
+    back = 1
+    count = 1
     while count:
         router = queue[front]
-        front, count, queued[router] = (front + 1 if front + 1 < routers else 0), count - 1, False
+        front = front + 1 if front + 1 < routers else 0
+        count = count - 1
+        queued[router] = False
         for place in range(graph.first_entering[router], graph.first_entering[router + 1]):
             number = graph.entering[place]
             link = graph.links[number]
             offer = distance[router] + link.length + link.price
             if offer < distance[link.tail] and usable[number]:
-                distance[link.tail], tree[link.tail] = offer, number
+                distance[link.tail] = offer
+                tree[link.tail] = number
                 if not queued[link.tail]:
-                    queue[back], queued[link.tail] = link.tail, True
-                    back, count = (back + 1 if back + 1 < routers else 0), count + 1
+                    queue[back] = link.tail
+                    queued[link.tail] = True
+                    back = back + 1 if back + 1 < routers else 0
+                    count = count + 1
 
 
 @outlined
@@ -120,7 +135,10 @@ def _list_in_order(
         waiting[router] = 0
     for number in range(len(graph.links)):
         waiting[graph.links[number].tail] += inside[number]
-    order[0], done, ready, size = destination, 0, 1, 0
+    size = 0
+    ready = 1
+    done = 0
+    order[0] = destination
     while done < ready:
         router = order[done]
         done += 1
@@ -149,7 +167,8 @@ def _add_shortcuts(
 ) -> None:
     """The dearest path's weight never rises along a bush, so a link on which it falls is safe."""
     for router in range(len(least)):
-        least[router], most[router] = np.inf, 0.0
+        least[router] = np.inf
+        most[router] = 0.0
     least[destination] = 0.0
     for number in members:
         link = graph.links[number]

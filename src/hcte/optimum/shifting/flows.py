@@ -21,13 +21,13 @@ _PASSES = 4
 
 class Flows(PricedFlows):
     def __init__(self, traffic: Commodities) -> None:
-        self.traffic, arcs, network = traffic, traffic.arcs, traffic.arcs.network
+        network = traffic.arcs.network
+        arcs = traffic.arcs
+        self.traffic = traffic
         super().__init__(network)
-        destination_count, routers, count = (
-            len(arcs.destinations),
-            len(network.routers),
-            len(network.links),
-        )
+        destination_count = len(arcs.destinations)
+        routers = len(network.routers)
+        count = len(network.links)
         self._graph = PricedGraph(
             self.links, *_grouped(network.tails, routers), *_grouped(network.heads, routers)
         )
@@ -72,7 +72,9 @@ class Flows(PricedFlows):
             bushes.flows_bps[:], bushes.members[:], bushes.sizes[:] = earlier.flows[1:]
             self.links["price"] = earlier.prices
         else:
-            bushes.flows_bps[:], bushes.sizes[:], self.links["price"] = 0, 0, prices
+            bushes.flows_bps[:] = 0
+            bushes.sizes[:] = 0
+            self.links["price"] = prices
 
     def send(self, rates_bps: Floats) -> Floats:
         self.bushes.senders["rate_bps"] = rates_bps[self._order]

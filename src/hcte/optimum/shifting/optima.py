@@ -22,7 +22,8 @@ def least_highest_utilization(traffic: Commodities, memory: dict[str, Any]) -> S
 
 def planned_rates(traffic: Commodities, solver: Solver) -> Floats:
     """For unlimited demands, the most that fits at one rate a flow."""
-    fixed_bps, weights = traffic.fixed_bps, traffic.unlimited_flows
+    fixed_bps = traffic.fixed_bps
+    weights = traffic.unlimited_flows
     if not (fixed_bps.any() and weights.any()):
         return fixed_bps + weights
     solver.spread(fixed_bps, enough=MOST_LOADED)
@@ -42,7 +43,8 @@ def planned_rates(traffic: Commodities, solver: Solver) -> Floats:
 def greatest_utility(traffic: Commodities, memory: dict[str, Any]) -> Solution:
     flows = Flows(traffic)
     solver = Solver(flows, traffic.scenario, memory)
-    rates_bps, gap = traffic.caps_bps, 0.0
+    rates_bps = traffic.caps_bps
+    gap = 0.0
     if limited := np.isfinite(rates_bps).all():
         solver.spread(rates_bps, enough=1.0)
     if not limited or solver.highest > 1:

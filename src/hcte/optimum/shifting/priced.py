@@ -22,7 +22,8 @@ class PricedFlows(ABC):
     def __init__(self, network: Network) -> None:
         self.capacities_bps = network.capacities_bps
         self.links = records(PricedLink, len(network.links))
-        self.links["tail"], self.links["head"] = network.tails, network.heads
+        self.links["tail"] = network.tails
+        self.links["head"] = network.heads
         self.utilization = np.zeros(len(network.links))
 
     @property
@@ -38,7 +39,8 @@ class PricedFlows(ABC):
         of e for each 1 / `sharpness` above that.
         """
         links = self.links
-        links["multiplier"], links["stiffness"] = multipliers, sharpness / self.capacities_bps
+        links["multiplier"] = multipliers
+        links["stiffness"] = sharpness / self.capacities_bps
         links["excess_bps"] = (self.utilization - level) * self.capacities_bps
         self._shift(elastic)
         return self.renew()

@@ -12,7 +12,8 @@ from hcte.records import Int32, Record, Records
 
 NO_LINK = -1
 # A price is held within these powers of e of its multiplier, so that it stays a positive number.
-_LEAST_EXPONENT, _MOST_EXPONENT = -60.0, 300.0
+_LEAST_EXPONENT = -60.0
+_MOST_EXPONENT = 300.0
 # Most steps are below this, where three terms of the series are exact enough, and much faster.
 _SMALL = 1e-3
 

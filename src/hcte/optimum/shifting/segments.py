@@ -44,7 +44,8 @@ class SegmentFlows(PricedFlows):
     ) -> None:
         """`paths` has a destination for every two routers. The pairs must be connected."""
         super().__init__(network)
-        self._paths, count = paths, len(network.routers)
+        self._paths = paths
+        count = len(network.routers)
         self._segments = _Segments(paths.indptr, paths.indices, paths.data, count)
         self._is_cut = (np.diff(paths.indptr) == 0).reshape(count, count) & ~np.eye(
             count, dtype=bool
@@ -74,10 +75,12 @@ class SegmentFlows(PricedFlows):
         return self.renew()
 
     def renew(self) -> Floats:
-        plan, count = self.plan, self._segments.routers
+        plan = self.plan
+        count = self._segments.routers
         weights = (self._paths @ (self.links["length"] + self.links["price"])).reshape(count, count)
         weights[self._is_cut] = np.inf
-        least, threads = np.empty(len(plan.best)), 1 + len(plan.best) // _PAIRS_PER_THREAD
+        least = np.empty(len(plan.best))
+        threads = 1 + len(plan.best) // _PAIRS_PER_THREAD
         in_parallel(_find_waypoints, len(least), threads, plan, weights, weights.T.copy(), least)
         used = np.nonzero(plan.rates_bps)
         waypoints = plan.waypoints[used]
@@ -97,12 +100,16 @@ def _find_waypoints(
     plan: Waypoints, onward: Floats, back: Floats, least: Floats, first: int, end: int
 ) -> None:
     for pair in range(first, end):
-        to_here, from_here = onward[plan.sources[pair]], back[plan.targets[pair]]
-        best, weight = plan.targets[pair], to_here[plan.targets[pair]] * (1 - _EQUAL)
+        to_here = onward[plan.sources[pair]]
+        from_here = back[plan.targets[pair]]
+        best = plan.targets[pair]
+        weight = to_here[plan.targets[pair]] * (1 - _EQUAL)
         for router in range(len(to_here)):
             if to_here[router] + from_here[router] < weight:
-                best, weight = router, to_here[router] + from_here[router]
-        plan.best[pair], least[pair] = best, weight
+                best = router
+                weight = to_here[router] + from_here[router]
+        plan.best[pair] = best
+        least[pair] = weight
 
 
 @kernel()
@@ -110,11 +117,13 @@ def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> 
     """Each pair takes in its lightest waypoint, and balances all against its most used one."""
     for link in links:
         set_price(link)
-    change, listed = np.zeros(len(links)), np.zeros(len(links), np.bool_)
+    change = np.zeros(len(links))
+    listed = np.zeros(len(links), np.bool_)
     touched = np.empty(len(links), np.int64)
     for _ in range(_PASSES):
         for pair in range(len(plan.best)):
-            waypoints, rates_bps = plan.waypoints[pair], plan.rates_bps[pair]
+            waypoints = plan.waypoints[pair]
+            rates_bps = plan.rates_bps[pair]
             main = emptiest = 0
             is_new = True
             for place in range(len(waypoints)):
@@ -140,7 +149,8 @@ def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> 
                     rates_bps[main] -= step_bps
                     for number in touched[:count]:
                         add_load(links[number], step_bps * change[number])
-                        change[number], listed[number] = 0.0, False
+                        change[number] = 0.0
+                        listed[number] = False
 
 
 @inlined
@@ -158,7 +168,8 @@ def _gather(
         number = segments.links[entry]
         change[number] += sign * segments.parts[entry]
         if not listed[number]:
-            listed[number], touched[count] = True, number
+            listed[number] = True
+            touched[count] = number
             count += 1
     return count
 

@@ -42,7 +42,8 @@ def shift(
         for destination, target in enumerate(bushes.destinations):
             bush = _Bush(graph.links, bushes.flows_bps[destination], labels)
             members = bushes.members[destination, : bushes.sizes[destination]]
-            labels[target].weight, labels[target].rank = 0.0, 0
+            labels[target].weight = 0.0
+            labels[target].rank = 0
             router = -1
             for place, number in enumerate(members):
                 _label(bush, number, place + 1, graph.links[number].tail != router)
@@ -52,7 +53,8 @@ def shift(
                     _balance(bush, number)
             # There are far more senders than splits, so they move only in every other pass.
             if elastic and turn % 2 == 0:
-                first, end = bushes.first_sender[destination], bushes.first_sender[destination + 1]
+                first = bushes.first_sender[destination]
+                end = bushes.first_sender[destination + 1]
                 for sender in bushes.senders[first:end]:
                     _adapt(bush, sender, target)
 
@@ -60,32 +62,41 @@ def shift(
 @inlined
 def _label(bush: _Bush, number: int, rank: int, is_first: bool) -> None:
     """Let one of a router's links compete for its main path."""
-    link, flow = bush.links[number], bush.flows[number]
+    link = bush.links[number]
+    flow = bush.flows[number]
     own = bush.labels[link.tail]
     weight = link.length + link.price + bush.labels[link.head].weight
     if is_first or (flow, -weight) > (bush.flows[own.link], -own.weight):
-        own.weight, own.link, own.rank = weight, number, rank
+        own.weight = weight
+        own.link = number
+        own.rank = rank
 
 
 @inlined
 def _balance(bush: _Bush, number: int) -> None:
     """Between the main path and the one that starts with this link, as far as where they meet."""
-    link, labels = bush.links[number], bush.labels
+    link = bush.links[number]
+    labels = bush.labels
     main = labels[link.tail].link
     if bush.flows[number] == 0:
         weight = link.length + link.price + labels[link.head].weight
         if weight >= labels[link.tail].weight:
             return
-    end, other = link.head, bush.links[main].head
+    end = link.head
+    other = bush.links[main].head
     while end != other:
         if labels[end].rank < labels[other].rank:
             end, other = other, end
         end = bush.links[labels[end].link].head
     weight, slope, carried_bps = _measure(bush, number, end)
     main_weight, main_slope, main_bps = _measure(bush, main, end)
-    dear, cheap, gap = number, main, abs(weight - main_weight)
+    dear = number
+    cheap = main
+    gap = abs(weight - main_weight)
     if weight < main_weight:
-        dear, cheap, carried_bps = main, number, main_bps
+        dear = main
+        cheap = number
+        carried_bps = main_bps
     if gap > _EQUAL * weight and carried_bps > 0:
         step_bps = _within_room(bush, cheap, end, min(carried_bps, gap / (slope + main_slope)), gap)
         _add_flow(bush, cheap, end, step_bps)
@@ -95,7 +106,8 @@ def _balance(bush: _Bush, number: int) -> None:
 @inlined
 def _adapt(bush: _Bush, sender: ElasticDemand, destination: int) -> None:
     """Move a rate to where its marginal utility, (flows / rate)², is its main path's weight."""
-    worth, own = (sender.flows / sender.rate_bps) ** 2, bush.labels[sender.source]
+    worth = (sender.flows / sender.rate_bps) ** 2
+    own = bush.labels[sender.source]
     if sender.rate_bps >= sender.cap_bps and worth > own.weight:
         return
     weight, slope, carried_bps = _measure(bush, own.link, destination)
@@ -115,7 +127,9 @@ def _adapt(bush: _Bush, sender: ElasticDemand, destination: int) -> None:
 @inlined
 def _measure(bush: _Bush, number: int, end: int) -> tuple[float, float, float]:
     """From this link along the main path to a router: the weight, its slope, and the least flow."""
-    weight, slope, carried_bps = 0.0, 0.0, math.inf
+    weight = 0.0
+    slope = 0.0
+    carried_bps = math.inf
     while True:
         link = bush.links[number]
         weight += link.length + link.price

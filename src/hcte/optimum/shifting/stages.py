@@ -21,16 +21,19 @@ GAP = 1e-3
 # How far rates may be from the last round's and from the best at the prices, on average.
 _ASTRAY = 2e-3
 # Sharper prices are nearer to a hard limit, but destinations then trade places in smaller steps.
-_MOST_SHARPNESS, _MOST_ELASTIC_SHARPNESS = 70.0, 20.0
+_MOST_SHARPNESS = 70.0
+_MOST_ELASTIC_SHARPNESS = 20.0
 # At full sharpness the flows lag, and multipliers that ran ahead would keep them swinging.
 _LATE_PACE = 0.5
 # A multiplier stays above this part of a typical one, so that it can come back in a round or two.
 _FLOOR = 1e-3
 # A multiplier moves by at most this factor in a round, and stays far from overflow.
-_MOST_CHANGE, _CEILING = 10.0, 1e100
+_MOST_CHANGE = 10.0
+_CEILING = 1e100
 # The greatest utility aims at the first utilisation, and takes any up to the second. The rest of
 # the capacity is room to find the least delay in.
-_AIM, _FULL = 1 - 1.5 * GAP, 1 - GAP
+_AIM = 1 - 1.5 * GAP
+_FULL = 1 - GAP
 UTILITY_GAP = 2 * GAP
 
 
@@ -40,8 +43,11 @@ class Solver:
     def __init__(
         self, flows: PricedFlows, scenario: Scenario, memory: dict[str, Any], gap: float = GAP
     ) -> None:
-        self._flows, self._memory, self._gap = flows, memory, gap
-        self._network, self._capacities_bps = scenario.network, flows.capacities_bps
+        self._flows = flows
+        self._memory = memory
+        self._gap = gap
+        self._network = scenario.network
+        self._capacities_bps = flows.capacities_bps
         self._limit_s = scenario.parameters.optimum.time_limit_s
         self._deadline_s = time.monotonic() + self._limit_s
         self._unfinished: list[str] = []
@@ -65,20 +71,25 @@ class Solver:
 
     def spread(self, rates_bps: Floats, enough: float = 0.0) -> float:
         """Lower the highest utilisation, at most to `enough`. Gives a bound on the least one."""
-        flows, capacities = self._flows, self._capacities_bps
+        flows = self._flows
         flows.links["length"] = 0
-        flows.resume(self._memory.get("spread"), 1 / capacities)
+        flows.resume(self._memory.get("spread"), 1 / self._capacities_bps)
         flows.send(rates_bps)
-        best, highest, least, sharpness = flows.snapshot(), self.highest, 0.0, 10.0
+        best = flows.snapshot()
+        highest = self.highest
+        least = 0.0
+        sharpness = 10.0
         multipliers = proof = self._normalised(flows.prices)
         for _ in self._rounds():
             paid = flows.improve(multipliers, sharpness / self.highest, self.highest)
-            weights = flows.prices * capacities
+            weights = flows.prices * self._capacities_bps
             bound = float(paid @ rates_bps / weights.sum())
             if bound > least:
-                least, proof = bound, flows.prices
+                least = bound
+                proof = flows.prices
             if self.highest < highest:
-                best, highest = flows.snapshot(), self.highest
+                best = flows.snapshot()
+                highest = self.highest
             if highest <= max(least * (1 + self._gap / 2), enough):
                 break
             # New multipliers help only once the flows have caught up with the old ones.
@@ -110,7 +121,8 @@ class Solver:
         The gap is a share of what all capacity is worth at the prices. That is at most the whole
         cost, most of which often belongs to small demands that get their rate anyway.
         """
-        flows, capacities = self._flows, self._capacities_bps
+        flows = self._flows
+        capacities = self._capacities_bps
         # At the first prices, each link alone holds the flows that cross it to its capacity.
         flows.links["length"] = 0
         flows.resume(None, 1 / capacities)
@@ -118,11 +130,14 @@ class Solver:
         floor = (_FLOOR / capacities) ** 2
         flows.resume(self._memory.get("share"), np.maximum(flows.utilization**2, floor))
         flows.send(np.minimum(caps_bps, counts / np.sqrt(flows.renew())))
-        multipliers, bound, sharpness = np.maximum(flows.prices, floor), 0.0, 2.0
+        multipliers = np.maximum(flows.prices, floor)
+        bound = 0.0
+        sharpness = 2.0
         for _ in self._rounds():
             before_bps = flows.rates_bps
             paid = flows.improve(multipliers, sharpness / max(1, self.highest), _AIM, elastic=True)
-            rates_bps, worth = flows.rates_bps, float(flows.prices @ capacities)
+            rates_bps = flows.rates_bps
+            worth = float(flows.prices @ capacities)
             wanted_bps = np.minimum(caps_bps, counts / np.sqrt(paid))
             bound = max(bound, float(np.sum(counts**2 / wanted_bps + paid * wanted_bps)) - worth)
             gap = (float(np.sum(counts**2 / rates_bps)) - bound) / worth
@@ -151,20 +166,26 @@ class Solver:
 
         The flows must be within the limit already, and stay if no better ones are found.
         """
-        flows, capacities = self._flows, self._capacities_bps
-        lengths, rates_bps = lengths_of(self._network), flows.rates_bps
+        flows = self._flows
+        capacities = self._capacities_bps
+        lengths = lengths_of(self._network)
+        rates_bps = flows.rates_bps
         aim = max((3 * self.highest + limit) / 4, limit * (1 - self._gap))
-        best, shortest = flows.snapshot(), self._paid_on(lengths)
+        best = flows.snapshot()
+        shortest = self._paid_on(lengths)
         flows.links["length"] = lengths
         typical = shortest / self._paid_on(np.ones(len(lengths)))
         flows.resume(self._memory.get("shorten"), np.full(len(lengths), typical / 10))
         flows.send(rates_bps)
-        multipliers, bound, sharpness = np.maximum(flows.prices, _FLOOR * typical), 0.0, 3.0
+        multipliers = np.maximum(flows.prices, _FLOOR * typical)
+        bound = 0.0
+        sharpness = 3.0
         for _ in self._rounds():
             paid = flows.improve(multipliers, sharpness / max(aim, self.highest), aim)
             bound = max(bound, float(paid @ rates_bps - aim * (flows.prices @ capacities)))
             if self.highest <= limit and (delay := self._paid_on(lengths)) <= shortest:
-                best, shortest = flows.snapshot(), delay
+                best = flows.snapshot()
+                shortest = delay
             if shortest <= bound * (1 + self._gap):
                 break
             floor = _FLOOR * shortest / self._paid_on(np.ones(len(lengths)))

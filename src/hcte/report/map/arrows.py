@@ -17,7 +17,9 @@ from hcte.routing.table import NextHops
 from hcte.schemes.registry import SCHEMES
 
 # An arrow's byte: none, a next hop without traffic, or USED plus its share in percent.
-NONE, SPARE, USED = 0, 1, 2
+NONE = 0
+SPARE = 1
+USED = 2
 
 
 def neighbour_pairs(network: Network) -> tuple[Integers, Integers]:
@@ -69,7 +71,8 @@ class Arrows:
 
     def __init__(self, result: Result, destinations: Integers) -> None:
         self._scenario = scenario = result.scenario
-        self._network, self._destinations = scenario.network, destinations
+        self._network = scenario.network
+        self._destinations = destinations
         self._rows = {name: row for row, name in enumerate(self._network.names[destinations])}
         self._find_hops = next_hop_finder(result, destinations)
         self._pairs = neighbour_pairs(self._network)
@@ -104,7 +107,8 @@ class Arrows:
         self, hops: NextHops, time_s: float, up: Flags, recorded: tuple[NDArray, ...]
     ) -> tuple[Integers, Integers]:
         """The rows and links that traffic reaches from its sources."""
-        network, (rows, links, shares) = self._network, recorded
+        network = self._network
+        rows, links, shares = recorded
         cheapest = hops.cheapest.copy()
         cheapest[rows, network.tails[links]] = -1
         weights = (cheapest[:, network.tails] == np.arange(len(network.links))).astype(np.float64)

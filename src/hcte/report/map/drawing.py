@@ -16,7 +16,8 @@ from hcte.report.map.layout import WIDTH, lay_out
 _LEGEND_HEIGHT = 46
 _BADGE_OFFSET = 10
 _MOST_TO_TIDY = 400
-_CHARACTER_WIDTH, _LINE_HEIGHT = 6.6, 15
+_CHARACTER_WIDTH = 6.6
+_LINE_HEIGHT = 15
 
 
 def map_spec(network: Network) -> dict[str, Any]:
@@ -96,7 +97,8 @@ def _zooms_for_labels(network: Network, centres: Floats, labels: list[str]) -> l
 
 def _links(network: Network, points: Floats, boldness: float) -> list[dict[str, Any]]:
     decades = np.log10(network.capacities_bps.clip(1))
-    lowest, span = decades.min(initial=99), np.ptp(decades) if len(decades) else 0
+    lowest = decades.min(initial=99)
+    span = np.ptp(decades) if len(decades) else 0
     widths = boldness * (4.5 + 5 * (decades - lowest) / max(span, 1) if span else decades * 0 + 7)
     rows = []
     for n, link in enumerate(network.links):

@@ -15,7 +15,8 @@ from hcte.model.table import Table
 from hcte.report.map.arrows import Arrows, why_no_next_hops
 
 # A link's load is its utilisation in thousandths, or one of these.
-DOWN, UNKNOWN = 65535, 65534
+DOWN = 65535
+UNKNOWN = 65534
 
 # Bounds on a report's size and on the time to write it. Past them, it has fewer frames, and
 # arrows for the busiest destinations only.
@@ -47,7 +48,8 @@ def loads_of(utilization: Floats, up: Flags | bool = True) -> NDArray[np.uint16]
 
 def frames_of(result: Result, among: int = 1) -> Frames:
     """A run's frames, in a report that holds those of `among` runs."""
-    scenario, links = result.scenario, len(result.links)
+    scenario = result.scenario
+    links = len(result.links)
     destinations, with_traffic = _destinations(result, among)
     most = min(_MOST_LOADS, _MOST_ARROWS // len(destinations)) // (max(links, 1) * among)
     times_s, utilization = _samples(result, max(most, 20))
@@ -88,7 +90,8 @@ def closing_words(result: Result) -> str:
 def _destinations(result: Result, among: int) -> tuple[Integers, list[int]]:
     """As many as there is room for, the busiest first, and those of them that have demands."""
     scenario = result.scenario
-    count, targets = len(scenario.network.routers), scenario.demands.targets
+    count = len(scenario.network.routers)
+    targets = scenario.demands.targets
     traffic = np.bincount(targets, np.nan_to_num(result.demands["throughput_bps"]) + 1, count)
     states = len({up.tobytes() for _, up in link_states(scenario.network, scenario.events)}) + 1
     most = _MOST_NEXT_HOPS // (max(len(result.links), 1) * among * (states if result.series else 1))

@@ -36,9 +36,9 @@ def lay_out(network: Network) -> tuple[Floats, int]:
 
 def _given(network: Network) -> Floats:
     """The coordinates in the network's file, with y upward; NaN where it has none."""
-    routers, nowhere = network.routers, (None, None)
-    drawn = np.array([router.position or nowhere for router in routers], dtype=np.float64)
-    globe = np.array([(r.longitude, r.latitude) for r in routers], dtype=np.float64)
+    nowhere = None, None
+    drawn = np.array([router.position or nowhere for router in network.routers], dtype=np.float64)
+    globe = np.array([(r.longitude, r.latitude) for r in network.routers], dtype=np.float64)
     known = np.isfinite(globe).all(axis=1)
     if known.sum() < np.isfinite(drawn).all(axis=1).sum() or not known.any():
         return drawn
@@ -135,7 +135,8 @@ def _spread(network: Network, points: Floats, height: int) -> Floats:
 
 def _away_from_routers(points: Floats, least: float) -> Floats:
     first, second = KDTree(points).query_pairs(least, output_type="ndarray").T
-    push, moves = _push(points[first] - points[second], least), np.zeros_like(points)
+    push = _push(points[first] - points[second], least)
+    moves = np.zeros_like(points)
     np.add.at(moves, first, push)
     np.add.at(moves, second, -push)
     return moves
@@ -143,7 +144,8 @@ def _away_from_routers(points: Floats, least: float) -> Floats:
 
 def _away_from_links(points: Floats, tails: NDArray, heads: NDArray, least: float) -> Floats:
     """A link that passes under a router would seem to end there."""
-    along, offsets = points[heads] - points[tails], points[:, None] - points[tails]
+    along = points[heads] - points[tails]
+    offsets = points[:, None] - points[tails]
     place = (offsets * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-9)
     routers, links = np.nonzero((place > 0.02) & (place < 0.98))
     place = place[routers, links, None]

@@ -121,7 +121,8 @@ def _answer(rows: list[Row]) -> str:
             return words.rate(row["throughput_bps"])
         return f"{words.percent(row['relative_throughput'])} of the optimum's throughput"
 
-    best, worst = ranked[0], ranked[-1]
+    best = ranked[0]
+    worst = ranked[-1]
     if len(ranked) == 1:
         return f"{best['scheme']} delivers {amount(best)}."
     if _throughput(worst) > 0.995 * _throughput(best):
@@ -131,7 +132,8 @@ def _answer(rows: list[Row]) -> str:
         margin = 0.001 * _throughput(best)
         return [r["scheme"] for r in ranked if abs(_throughput(r) - _throughput(row)) <= margin]
 
-    leaders, last = level_with(best), level_with(worst)
+    leaders = level_with(best)
+    last = level_with(worst)
     verb = "delivers" if len(leaders) == 1 else "deliver"
     least = amount(worst).partition(" of the ")[0]
     aside = "Ideal schemes aside, " if len(ranked) < len(rows) else ""

@@ -26,7 +26,8 @@ def run_page(result: Result) -> Page:
     scenario = result.scenario
     notes = list(result.notes)
     if result.partial:
-        done, planned = words.time(result.simulated_s), words.time(scenario.duration_s)
+        done = words.time(result.simulated_s)
+        planned = words.time(scenario.duration_s)
         notes.insert(0, f"This run is partial: it was stopped at {done} of {planned}.")
     page = Page(
         kind="Run",
@@ -85,7 +86,8 @@ def _answer(result: Result) -> str:
 
 
 def _figures(result: Result) -> list[Figure]:
-    summary, stretch = result.summary, result.summary.get("stretch_mean")
+    summary = result.summary
+    stretch = result.summary.get("stretch_mean")
     remark = f"goodput {words.rate(summary['goodput_bps'])}"
     if "total" in result.series:
         peak = result.series["total"]["throughput_bps"].max()

@@ -22,17 +22,21 @@ Runs = list[dict[str, Any]]
 
 def study_page(study: StudyResult) -> Page:
     runs = [run for run in study.runs if not run["error"]]
-    groups, by_scheme = _grouped(runs), dict[str, Runs]()
+    groups = _grouped(runs)
+    by_scheme = dict[str, Runs]()
     for run in runs:
         by_scheme.setdefault(run["scheme"], []).append(run)
     notes = study_notes(study)
     if len(groups) > _MOST_BOXES:
         notes.append(f"The plots show the first {_MOST_BOXES} of {len(groups)} groups of runs.")
     pooled = " over all networks and parameters" if len(groups) > len(by_scheme) else ""
-    answer, figure = _answer, _figure
+    answer = _answer
+    figure = _figure
     measures = {key: MEASURES[key] for key in ("completion_time_s", "throughput_bps", "rtt_s")}
     if study.rate_limited:
-        answer, figure, measures = _carried_answer, _carried_figure, RATE_LIMITED_MEASURES
+        answer = _carried_answer
+        figure = _carried_figure
+        measures = RATE_LIMITED_MEASURES
     return Page(
         kind="Study",
         title=study.name or "A study",
@@ -107,7 +111,8 @@ def _answer(by_scheme: dict[str, Runs], opening: str) -> str:
             (_median(runs, column), s) for s, runs in by_scheme.items() if not role_of(s).is_ideal
         )
         if ranked := sorted((median, scheme) for median, scheme in medians if median):
-            (least, best), (most, worst) = ranked[0], ranked[-1]
+            least, best = ranked[0]
+            most, worst = ranked[-1]
             told = f"{opening}, a transfer takes {show(least)}{suffix} with {best}"
             return told + (f", and {show(most)} with {worst}." if len(ranked) > 1 else ".")
     return ""

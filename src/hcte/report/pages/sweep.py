@@ -65,9 +65,11 @@ def _answer(sweep: Sweep, scheme: str, rows: Rows) -> str:
 
 
 def _figures(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Figure]:
-    intact, loss = {row["scheme"]: row["utilization"] for row in sweep.intact}, sweep.loss_column
+    intact = {row["scheme"]: row["utilization"] for row in sweep.intact}
+    loss = sweep.loss_column
     whole = "of all demand" if loss == "uncarried_share" else "of its intact throughput"
-    losses, loads = [], []
+    losses = []
+    loads = []
     for scheme, rows in by_scheme.items():
         color = scheme_color(scheme)
         worst = max(rows, key=lambda row: row[loss] or 0)

@@ -47,7 +47,8 @@ def timeline(result: Result) -> list[Chart]:
         colors = dict(zip(largest, SERIES, strict=False))
         lines = _lines(result, "demands", "throughput_bps", largest, colors)
         drawn["demands"] = (words.THROUGHPUT, lines)
-    events, charts = event_marks(result), []
+    events = event_marks(result)
+    charts = []
     for name, (quantity, lines) in drawn.items():
         if lines := [line for line in lines if (line.y > 0).any() or name == "throughput"]:
             log = name == "prices" and described(result.scheme).price_is_logarithmic
@@ -70,7 +71,8 @@ def total_line(result: Result, column: str) -> Line:
 
 def event_marks(result: Result) -> list[Mark]:
     """The scenario's events, and the starts and stops of demands unless there are many."""
-    scenario, demands = result.scenario, result.scenario.demands
+    scenario = result.scenario
+    demands = result.scenario.demands
     happenings: dict[float, list[str]] = {}
     for event in scenario.events:
         verb = "returns" if event.up else "fails"
@@ -78,7 +80,8 @@ def event_marks(result: Result) -> list[Mark]:
             share = event.capacity_share
             verb = f"has {f'{100 * share:g}%' if share else words.rate(event.capacity_bps)}"
         happenings.setdefault(event.at_s, []).append(f"{event.subject} {verb}")
-    starts, stops = Counter(demands.starts_s.tolist()), Counter(demands.stops_s.tolist())
+    starts = Counter(demands.starts_s.tolist())
+    stops = Counter(demands.stops_s.tolist())
     changes = [time for time in starts | stops if 0 < time < result.simulated_s]
     for time in changes if len(changes) <= _MOST_DEMAND_EVENTS else ():
         verb = "changes" if starts[time] and stops[time] else "starts" if starts[time] else "stops"
@@ -111,7 +114,8 @@ def _link_colors(busiest: list[int], dearest: list[int]) -> dict[int, str]:
 def _lines(
     result: Result, table: str, column: str, chosen: Sequence[int], colors: dict[int, str]
 ) -> list[Line]:
-    series, values = result.series[table], _by_time(result, table, column)
+    series = result.series[table]
+    values = _by_time(result, table, column)
     times_s = result.series["total"]["time_s"]
     lines = []
     for n in chosen:
@@ -123,7 +127,8 @@ def _lines(
 
 
 def _split_lines(result: Result) -> list[Line]:
-    series, times_s = result.series["splits"], result.series["total"]["time_s"]
+    series = result.series["splits"]
+    times_s = result.series["total"]["time_s"]
     entries: dict[tuple[str, str], dict[str, Floats]] = {}
     samples = np.searchsorted(times_s, series["time_s"]).tolist()
     columns = (series[key].tolist() for key in ("router", "destination", "via", "share"))
@@ -157,7 +162,8 @@ def _from_the_start(
     result: Result, router: str, destination: str, shares: dict[str, Floats]
 ) -> dict[str, Floats]:
     """Fill in the time before an entry first split, when its cheapest next hop had it all."""
-    scenario, network = result.scenario, result.scenario.network
+    scenario = result.scenario
+    network = result.scenario.network
     times_s = result.series["total"]["time_s"]
     before = int(np.argmax(sum(shares.values()) > 0))
     find = next_hop_finder(result, np.array([network.number(destination)]))

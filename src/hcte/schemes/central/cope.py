@@ -34,12 +34,15 @@ class Program:
         from hcte.optimum.arcs import incidence
 
         self.links = links = np.flatnonzero(up)
-        routers, pairs, count = len(network.routers), len(sources), len(links)
+        routers = len(network.routers)
+        pairs = len(sources)
+        count = len(links)
         self._unit_bps = network.capacities_bps[links].max()
         self._capacities = capacities = network.capacities_bps[links] / self._unit_bps
         self._delays = network.delays_s[links] / (network.delays_s.max() or 1) + 1e-3
         origins, origin_of = np.unique(sources, return_inverse=True)
-        eye, kron = sparse.eye_array, sparse.kron
+        eye = sparse.eye_array
+        kron = sparse.kron
         leaves = incidence(network.tails[links], routers) - incidence(network.heads[links], routers)
         ends = incidence(origin_of * routers + targets, len(origins) * routers).T
         # The parts are by link and then pair, so every block repeats for each link.
@@ -120,7 +123,9 @@ class Cope(Central):
         self._least_ratios: dict[bytes, float] = {}  # by the links that are up
 
     def plan(self, matrix_bps: Floats) -> None:
-        routers, network, pairs = self.routers, self.routers.network, self.pairs
+        routers = self.routers
+        network = self.routers.network
+        pairs = self.pairs
         self._history.append(matrix_bps)
         to_go = distances(network, network.delays_s, routers.up, routers.destinations).T
         served = np.flatnonzero(np.isfinite(to_go[pairs.entries]))

@@ -23,7 +23,8 @@ class Central(Periodic):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        self.interval_s, self.period_s = self.options.delay_s, self.options.period_s
+        self.interval_s = self.options.delay_s
+        self.period_s = self.options.period_s
         self.pairs = Pairs(routers)
         self._matrix_bps = self.pairs.sums(forecast(routers.scenario).demands.rates_bps)
         self._repair_s = np.inf

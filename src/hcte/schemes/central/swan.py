@@ -15,7 +15,8 @@ from hcte.schemes.parts.tunnelled import tunnelled
 # What the longest path's delay costs, beside a reward of 1 for carrying traffic.
 _DELAY_COST = 0.01
 # A pair that sends this part of its allowance is taken to want so many times as much.
-_PRESSING, _WANTED = 0.9, 2.0
+_PRESSING = 0.9
+_WANTED = 2.0
 # The first cap is this part of the largest demand, and no pair is policed below it.
 _UNIT = 2.0**-10
 _SLACK = 1e-6
@@ -57,7 +58,8 @@ class Swan(Central):
 
     def _allocate(self, wanted_bps: Floats) -> Floats:
         """By pair and path. Caps rise round by round, and a pair that falls short is frozen."""
-        least_bps, cap_bps = np.zeros(len(wanted_bps)), _UNIT * wanted_bps.max()
+        least_bps = np.zeros(len(wanted_bps))
+        cap_bps = _UNIT * wanted_bps.max()
         rates_bps = self._most_within(least_bps, wanted_bps)
         if (rates_bps.sum(axis=1) >= wanted_bps * (1 - 1e-3)).all():
             return rates_bps
@@ -73,8 +75,10 @@ class Swan(Central):
     def _most_within(self, least_bps: Floats, most_bps: Floats) -> Floats:
         from scipy.optimize import LinearConstraint, milp
 
-        paths, network = self._paths, self.routers.network
-        unit_bps, (count, each) = most_bps.max() / 1e4, paths.shares.shape
+        paths = self._paths
+        network = self.routers.network
+        unit_bps = most_bps.max() / 1e4
+        count, each = paths.shares.shape
         delays_s = paths.sums(network.delays_s + 1e-9).ravel()
         totals = sparse.kron(sparse.eye_array(count), np.ones((1, each)))
         room_bps = (1 - self.options.scratch) * network.capacities_bps

@@ -15,7 +15,8 @@ from hcte.schemes.parts.queueing import queueing_cost
 
 # With `shrinking` below 1, the step shrinks when the cost has risen.
 # It grows back, so that new traffic finds it alive.
-_GROWTH, _LEAST_STEP = 1.2, 1e-3
+_GROWTH = 1.2
+_LEAST_STEP = 1e-3
 # A smaller share is given up at once, or every hop that was ever used would stay in use.
 _LEAST_SHARE = 1e-4
 
@@ -31,36 +32,41 @@ class Halo(Periodic):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        self.period_s, self.settling_s = self.options.period_s, 30 * self.options.period_s
+        self.settling_s = 30 * self.options.period_s
+        self.period_s = self.options.period_s
         self._most_bps = self.options.step * np.median(routers.network.capacities_bps)
-        self._step, self._cost = 1.0, np.inf
+        self._step = 1.0
+        self._cost = np.inf
         self._weights = 1 / routers.network.capacities_bps
 
     def act(self, means: Means, now_s: float) -> None:
-        routers, network = self.routers, self.routers.network
+        network = self.routers.network
         costs, self._weights, _ = queueing_cost(
             means.loads, network.capacities_bps, self.options.knee
         )
         factor = self.options.shrinking if costs.sum() > self._cost else _GROWTH
-        self._step, self._cost = np.clip(self._step * factor, _LEAST_STEP, 1), costs.sum()
+        self._step = np.clip(self._step * factor, _LEAST_STEP, 1)
+        self._cost = costs.sum()
         tree = self._tree()
         with np.errstate(divide="ignore"):
             moved = self._step * self._most_bps / (self._branching(tree) * means.traffic_bps)
-        others = routers.shares * ~tree * (1 - np.minimum(moved, 1)[:, network.tails])
+        others = self.routers.shares * ~tree * (1 - np.minimum(moved, 1)[:, network.tails])
         others[others < _LEAST_SHARE] = 0
-        routers.set_shares(others + tree * (1 - by_router(network, others)))
+        self.routers.set_shares(others + tree * (1 - by_router(network, others)))
 
     def _tree(self) -> Flags:
-        routers, network = self.routers, self.routers.network
-        distance = distances(network, self._weights, routers.up, routers.destinations).T
-        through = np.where(routers.up, self._weights + distance[:, network.heads], np.inf)
+        network = self.routers.network
+        distance = distances(network, self._weights, self.routers.up, self.routers.destinations).T
+        through = np.where(self.routers.up, self._weights + distance[:, network.heads], np.inf)
         return lowest(network, np.where(distance[:, network.tails] > 0, through, np.inf))
 
     def _branching(self, tree: Flags) -> Floats:
         """By destination and router: the product of the numbers of children on the way to the root."""
-        network, (toward, links) = self.routers.network, np.nonzero(tree)
+        network = self.routers.network
+        toward, links = np.nonzero(tree)
         children, products = np.zeros((2, len(tree), len(network.routers)))
-        parents, own = (toward, network.heads[links]), (toward, network.tails[links])
+        parents = toward, network.heads[links]
+        own = toward, network.tails[links]
         np.add.at(children, parents, 1)
         products += 1
         while not np.array_equal(products[own], updated := products[parents] * children[parents]):
@@ -70,7 +76,8 @@ class Halo(Periodic):
     def routes_changed(self, now_s: float) -> None:
         """The splits were for another network, and could loop in this one."""
         self.routers.set_shares(self._tree() * 1.0)
-        self._step, self._cost = 1.0, np.inf
+        self._step = 1.0
+        self._cost = np.inf
 
     def bytes_a_period(self) -> float:
         return flood_bytes(self.routers.network)

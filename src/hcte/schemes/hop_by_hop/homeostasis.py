@@ -34,7 +34,8 @@ class Homeostasis(Controller):
     routes_changed = links_changed
 
     def tick(self, now_s: float) -> None:
-        routers, loads = self.routers, self.routers.loads
+        routers = self.routers
+        loads = self.routers.loads
         has_room = (loads < self.options.threshold) | np.isinf(self._ranks)
         scores = np.where(has_room, self._ranks, self.options.next_hops + loads)
         renewed = self.interval_s / self.options.flow_life_s

@@ -33,7 +33,8 @@ class Tactical(Controller):
     routes_changed = links_changed
 
     def tick(self, now_s: float) -> None:
-        loads, options = self.routers.loads, self.options
+        loads = self.routers.loads
+        options = self.options
         change = options.step * np.select([loads > options.high, loads < options.low], [1, -1])
         activated = np.clip(self._activated + change, 0, 1)
         if not np.array_equal(activated, self._activated):

@@ -44,7 +44,9 @@ class Multipath(Controller):
 
     def _paths_from(self, source: int, pairs: list[int]) -> list[list[Path]]:
         """For each of its pairs, shortest first."""
-        routers, network, targets = self.routers, self.routers.network, self._pairs.targets[pairs]
+        routers = self.routers
+        network = self.routers.network
+        targets = self._pairs.targets[pairs]
         distance = distances(
             network, routers.metrics, routers.up & (network.tails != source), targets
         ).T
@@ -52,7 +54,8 @@ class Multipath(Controller):
         toward, links = np.nonzero(lowest(network, through))
         onward = np.zeros(distance.shape, dtype=np.int64)
         onward[toward, network.tails[links]] = links
-        first_hops, paths = np.flatnonzero(network.tails == source), []
+        first_hops = np.flatnonzero(network.tails == source)
+        paths = []
         for destination, target in enumerate(targets):
             usable = first_hops[np.isfinite(through[destination, first_hops])]
             walks = [

@@ -28,13 +28,15 @@ class Date(Ingress):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        self.period_s, pairs = self.interval_s, self.paths.pairs
+        self.period_s = self.interval_s
+        pairs = self.paths.pairs
         self._flows = pairs.sums(routers.scenario.demands.flows)
         self._congestion = np.zeros(len(routers.up))  # by link: its price times its capacity
         self._allowed_bps = np.full(len(pairs), np.inf)
 
     def act(self, means: Means, now_s: float) -> None:
-        paths, options = self.paths, self.options
+        paths = self.paths
+        options = self.options
         cost = options.cost_weight * np.exp(np.minimum(means.loads, 1))
         # Steps in proportion to a price suit links of any speed, and any number of flows.
         rise = options.price_step * (self._congestion + cost) * np.minimum(means.loads - _FULL, 1)

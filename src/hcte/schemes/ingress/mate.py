@@ -21,10 +21,12 @@ class Mate(Ingress):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        self.period_s, self.settling_s = self.options.period_s, 30 * self.options.period_s
+        self.settling_s = 30 * self.options.period_s
+        self.period_s = self.options.period_s
 
     def act(self, means: Means, now_s: float) -> None:
-        paths, capacities_bps = self.paths, self.routers.network.capacities_bps
+        paths = self.paths
+        capacities_bps = self.routers.network.capacities_bps
         _, slopes, curvatures = queueing_cost(means.loads, capacities_bps, self.options.knee)
         rates_bps = means.ingress_bps[paths.pairs.entries][:, None]
         marginal = np.where(paths.alive, paths.sums(slopes), np.inf)

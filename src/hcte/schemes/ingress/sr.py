@@ -31,7 +31,8 @@ class SegmentRouting(Even):
         from hcte.optimum.shifting.stages import Solver
 
         super().__init__(routers)
-        scenario, count = routers.scenario, len(routers.network.routers)
+        scenario = routers.scenario
+        count = len(routers.network.routers)
         if count > MAX_ROUTERS:
             raise TooLargeError(f"sr takes at most {MAX_ROUTERS:,} routers, not {count:,}.")
         self._pairs = pairs = Pairs(routers)
@@ -49,9 +50,9 @@ class SegmentRouting(Even):
         self._report = Report(details, (*solver.notes, *forecast_notes(scenario)))
 
     def _segments(self) -> sparse.csr_array:
-        routers, count = self.routers, len(self.routers.network.routers)
+        count = len(self.routers.network.routers)
         ends = np.divmod(np.arange(count**2), count)
-        return path_matrix(routers.network, routers.metrics, routers.up, *ends)
+        return path_matrix(self.routers.network, self.routers.metrics, self.routers.up, *ends)
 
     def start(self) -> None:
         self.links_changed(0.0)
@@ -62,9 +63,12 @@ class SegmentRouting(Even):
 
     def _tunnels(self, segments: sparse.csr_array) -> Iterator[tuple[int, Path, float]]:
         """Paths that load each link as the segments would."""
-        network, plan, count = self.routers.network, self._plan, len(self.routers.network.routers)
+        network = self.routers.network
+        plan = self._plan
+        count = len(self.routers.network.routers)
         for place in self._steered.tolist():
-            source, target = plan.sources.item(place), plan.targets.item(place)
+            source = plan.sources.item(place)
+            target = plan.targets.item(place)
             parts: Counter[int] = Counter()
             shares = plan.rates_bps[place] / plan.rates_bps[place].sum()
             for via, share in zip(plan.waypoints[place].tolist(), shares.tolist(), strict=True):

@@ -25,7 +25,8 @@ class Texcp(Ingress):
         self.period_s = _PROBES_A_DECISION * self.interval_s
 
     def act(self, means: Means, now_s: float) -> None:
-        paths, shares = self.paths, self.paths.shares
+        paths = self.paths
+        shares = self.paths.shares
         loads = paths.highest(means.loads)
         mean = (shares * loads).sum(axis=1, keepdims=True)
         weights = np.maximum(shares * (1 + self.options.gain * (mean - loads)), 0)

@@ -22,7 +22,8 @@ def forecast(scenario: Scenario) -> Scenario:
     demands = scenario.demands
     rates_bps = demands.rates_from(0.0) if demands.series else demands.rates_at(scenario.duration_s)
     intact = replace(scenario, demands=demands.held_at(rates_bps), events=())
-    traffic, rates_bps = Commodities.of(intact), np.zeros(len(demands))
+    traffic = Commodities.of(intact)
+    rates_bps = np.zeros(len(demands))
     rates_bps[traffic.demands] = traffic.caps_bps
     if traffic.unlimited_flows.any():
         solver = Solver(Flows(traffic), intact, {})

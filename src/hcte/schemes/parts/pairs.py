@@ -19,11 +19,9 @@ class Pairs:
     """Sorted by target and then source, as tunnels must be."""
 
     def __init__(self, routers: Routers) -> None:
-        self._routers, demands, count = (
-            routers,
-            routers.scenario.demands,
-            len(routers.network.names),
-        )
+        self._routers = routers
+        demands = routers.scenario.demands
+        count = len(routers.network.names)
         keys, self._of_demand = np.unique(
             demands.targets * count + demands.sources, return_inverse=True
         )
@@ -39,7 +37,8 @@ class Pairs:
     def install(self, tunnels: Iterable[tuple[int, Path, float]]) -> None:
         """From each tunnel's pair, path and weight, in the order of the pairs."""
         columns: Sequence[tuple] = list(zip(*tunnels, strict=True)) or [(), (), ()]
-        pairs, weights = np.array(columns[0], dtype=np.int64), np.array(columns[2], dtype=float)
+        pairs = np.array(columns[0], dtype=np.int64)
+        weights = np.array(columns[2], dtype=float)
         sizes = np.fromiter(map(len, columns[1]), np.int64)
         links = np.fromiter(chain.from_iterable(columns[1]), np.int64)
         self._routers.set_tunnels(self.sources[pairs], self.targets[pairs], weights, sizes, links)
@@ -54,18 +53,17 @@ def paths_of(
     network: Network, source: int, target: int, parts: Mapping[int, float]
 ) -> dict[Path, float]:
     """Take one pair's flow, given by link, apart into paths. Its cycles are left out."""
-    tails, heads = network.tails, network.heads
     leaving: dict[int, dict[int, float]] = {}
     for link, part in parts.items():
         if part > _TRACE:
-            leaving.setdefault(tails.item(link), {})[link] = part
+            leaving.setdefault(network.tails.item(link), {})[link] = part
     paths: dict[Path, float] = {}
     while leaving.get(source):
         walk: dict[int, int] = {}
         router = source
         while router != target and router not in walk and leaving.get(router):
             walk[router] = max(leaving[router], key=leaving[router].__getitem__)
-            router = heads.item(walk[router])
+            router = network.heads.item(walk[router])
         steps = list(walk.items())
         if router in walk:
             steps = steps[list(walk).index(router) :]

@@ -18,7 +18,8 @@ class PathSets:
     """Its arrays are by pair and path, shortest first. Some pairs have fewer paths than others."""
 
     def __init__(self, routers: Routers, count: int) -> None:
-        self._routers, self.pairs = routers, Pairs(routers)
+        self._routers = routers
+        self.pairs = Pairs(routers)
         if len(self.pairs) * count > MAX_PATHS:
             name = routers.scenario.scheme
             raise TooLargeError(
@@ -34,9 +35,12 @@ class PathSets:
         """Once routing knows of a failure, pairs that it has left without a path get new ones."""
         from scipy.sparse.csgraph import yen
 
-        network, up, count = self._routers.network, self._routers.up, self.shares.shape[1]
+        network = self._routers.network
+        up = self._routers.up
+        count = self.shares.shape[1]
         # Each link is a node too, after the routers, so that parallel links stay apart.
-        first, links = len(network.routers), np.flatnonzero(up)
+        first = len(network.routers)
+        links = np.flatnonzero(up)
         ends = (
             np.r_[network.tails[links], first + links],
             np.r_[first + links, network.heads[links]],
@@ -46,7 +50,8 @@ class PathSets:
         for pair, paths in enumerate(self._paths):
             if any(up[list(path)].all() for path in paths):
                 continue
-            source, target = int(self.pairs.sources[pair]), int(self.pairs.targets[pair])
+            source = int(self.pairs.sources[pair])
+            target = int(self.pairs.targets[pair])
             paths.clear()
             for previous in yen(graph, source, target, count, return_predecessors=True)[1].tolist():
                 backward = [previous[target]]

@@ -10,7 +10,8 @@ from hcte.model.arrays import Floats
 from hcte.model.network import Network
 
 # About what OSPF needs: the headers of an update, and one link in it.
-_REPORT_BYTES, _LINK_BYTES = 72, 12
+_REPORT_BYTES = 72
+_LINK_BYTES = 12
 
 
 class Means(NamedTuple):
@@ -55,7 +56,8 @@ class Periodic(Controller):
             self.act(self._under_way, now_s)
         self._under_way = None
         if self._readings == ticks:
-            self._under_way, self._readings = Means(*(s / ticks for s in self._sums)), 0
+            self._under_way = Means(*(s / ticks for s in self._sums))
+            self._readings = 0
 
 
 def flood_bytes(network: Network) -> float:

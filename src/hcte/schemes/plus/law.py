@@ -71,12 +71,15 @@ def choose(route: Route, settings: Settings) -> tuple[int, int]:
     best_score = wanted_score = math.inf
     worst_score = -math.inf
     for n in range(len(route.peers)):
-        peer, score = route.peers[n], score_to_add(route, n, settings)
+        peer = route.peers[n]
+        score = score_to_add(route, n, settings)
         if is_feasible(route.own, peer):
             if score < best_score:
-                best, best_score = n, score
+                best = n
+                best_score = score
         elif not peer.uses_us and score < wanted_score:
-            wanted, wanted_score = n, score
+            wanted = n
+            wanted_score = score
         if route.hops[n].share > 0:
             worst_score = max(worst_score, score_to_take(route, n, settings))
     is_worth_it = best == NO_PORT or wanted_score < min(best_score, worst_score)
@@ -90,12 +93,15 @@ def shift(route: Route, best: int, is_idle: bool, settings: Settings) -> bool:
     A move stops at either hop's resting share, since the scores change there. An idle router
     moves all that it may at once.
     """
-    hops, peers, has_moved = route.hops, route.peers, False
+    hops = route.hops
+    peers = route.peers
+    has_moved = False
     best_score = score_to_add(route, best, settings)
     room = peers[best].resting_share - hops[best].share
     room = room if room > 0 else WHOLE
     for n in range(len(hops)):
-        peer, share = peers[n], hops[n].share
+        peer = peers[n]
+        share = hops[n].share
         gap = score_to_take(route, n, settings) - best_score
         if share == 0 or not 0 < gap < math.inf:
             peer.urgency = peer.persistence = 1.0
@@ -121,7 +127,9 @@ def _part_to_move(route: Route, n: int, best: int, gap: float, settings: Setting
     responsibility only for its own part of the path's load, times the hop's urgency. Traffic that
     returns to the IGP's path moves more than it must: it also fills the room there.
     """
-    constants, peer, traffic_bps = settings.constants, route.peers[n], route.entry.traffic_bps
+    constants = settings.constants
+    peer = route.peers[n]
+    traffic_bps = route.entry.traffic_bps
     if traffic_bps == 0:
         return 0.0
     if path_price(route, best, settings) < FREE_PRICE:
@@ -159,7 +167,8 @@ def stable_gain(hops: int) -> float:
 @inlined
 def room_bps(route: Route, n: int, settings: Settings) -> float:
     """What the path through a hop can take before it has a price, or zero if that is not known."""
-    peer, price = route.peers[n], path_price(route, n, settings)
+    peer = route.peers[n]
+    price = path_price(route, n, settings)
     if price >= FREE_PRICE or not (peer.price > 0 or peer.path_metric == 0):
         return 0.0
     return spare_utilization(price, settings) * bottleneck_bps(route, n)

@@ -28,10 +28,12 @@ _LEAST_TRACE = 1e-200
 def price_links(
     ports: Records[Port], meters: Records[PortMeter], elapsed_s: float, settings: Settings
 ) -> None:
-    timing, constants = settings.timing, settings.constants
+    timing = settings.timing
+    constants = settings.constants
     knee = 1 - constants.margin
     for n in range(len(ports)):
-        port, meter = ports[n], meters[n]
+        port = ports[n]
+        meter = meters[n]
         window_s = timing.mark_window_s if meter.utilization > knee else constants.forgetting_s
         marks = window_s * max(meter.marks_per_s, port.marks_per_s)
         if marks > constants.enough_marks:

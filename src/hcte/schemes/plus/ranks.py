@@ -40,7 +40,9 @@ def hops_through(peer: Peer) -> int:
 @inlined
 def raise_rank(route: Route, wanted: int, now_s: float) -> None:
     """Follow the next hops' ranks, unless the router waits for the wanted hop to be feasible."""
-    own, hops, peers = route.own, route.hops, route.peers
+    own = route.own
+    hops = route.hops
+    peers = route.peers
     if wanted != NO_PORT and not is_feasible(own, peers[wanted]):
         has_caught_up = own.rank - peers[wanted].rank < SEQNO_STRIDE // 2
         own.steps_waited = own.steps_waited + 1 if has_caught_up else 0

@@ -10,7 +10,8 @@ from hcte.schemes.plus.records import Route
 @inlined
 def find_resting_shares(route: Route) -> None:
     """Set each hop's resting share from the costs that routing gave, rounded as `ecmp` does."""
-    entry, hops = route.entry, route.hops
+    entry = route.entry
+    hops = route.hops
     entry.cheapest = NO_PORT
     ties = 0
     for n in range(len(hops)):
@@ -39,7 +40,9 @@ def is_at_rest(route: Route) -> bool:
 @inlined
 def take_resting_shares(route: Route) -> bool:
     """Split evenly over the IGP's next hops that can be used now. Says whether shares changed."""
-    hops, is_possible, is_new = route.hops, False, False
+    hops = route.hops
+    is_possible = False
+    is_new = False
     for n in range(len(hops)):
         is_usable = _can_rest_on(route, n)
         is_possible |= is_usable

@@ -47,7 +47,8 @@ def step_at_destination(route: Route, settings: Settings) -> None:
 @inlined
 def step(route: Route, now_s: float, settings: Settings) -> None:
     """Update the mode, the shares, the rank and the figures to advertise."""
-    own, timing = route.own, settings.timing
+    own = route.own
+    timing = settings.timing
     modes.count_step(own, timing)
     if route.entry.traffic_bps > 0:
         own.idle_from_s = now_s + timing.balancing_steps * timing.interval_s
@@ -81,7 +82,8 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
 def react(route: Route, is_destination: bool, now_s: float, settings: Settings) -> bool:
     """Act on news of a failure between two steps. Says whether to advertise at once."""
     own = route.own
-    rank, had_route = own.rank, own.path_metric < math.inf
+    rank = own.rank
+    had_route = own.path_metric < math.inf
     if not is_destination:
         _repair(route, now_s, settings)
         raise_rank(route, NO_PORT, now_s)
@@ -131,7 +133,8 @@ def _note_use(route: Route, drained_s: float) -> None:
 @inlined
 def _renew_mode(route: Route, settings: Settings) -> None:
     """Apply the first two transitions of `modes.py`."""
-    own, traffic_bps = route.own, route.entry.traffic_bps
+    own = route.own
+    traffic_bps = route.entry.traffic_bps
     must_balance = False
     for n in range(len(route.hops)):
         share = route.hops[n].share
@@ -148,7 +151,8 @@ def _renew_mode(route: Route, settings: Settings) -> None:
 @inlined
 def _drop_dead_ends(route: Route, best: int) -> None:
     """Make the active hops that still lead somewhere the next hops, or else the best one."""
-    hops, kept = route.hops, 0
+    hops = route.hops
+    kept = 0
     for n in range(len(hops)):
         hops[n].allowed = hops[n].share > 0 and route.peers[n].score < math.inf
         kept += hops[n].share if hops[n].allowed else 0

@@ -85,7 +85,9 @@ class HctePlus(RankedController):
 
     def start(self) -> None:
         """Rest on the IGP's routes, with ranks that all plane can work out alike."""
-        plane, own, peers = self.plane, self.memory.own, self.memory.peers
+        plane = self.plane
+        own = self.memory.own
+        peers = self.memory.peers
         distance = plane.next_hops.distance
         own["rank"] = -np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
         reaches = distance < UNREACHABLE
@@ -104,11 +106,12 @@ class HctePlus(RankedController):
             own[field] = 0
 
     def tick(self, now_s: float) -> None:
-        plane, memory, settings = self.plane, self.memory, self.settings
+        plane = self.plane
+        settings = self.settings
         tables = plane.tables
-        plane.call(price_links, tables.ports, memory.meters, plane.elapsed_s, settings)
+        plane.call(price_links, tables.ports, self.memory.meters, plane.elapsed_s, settings)
         plane.for_all_destinations(
-            _step, tables, memory, plane.messages, now_s, settings, plane.managed
+            _step, tables, self.memory, plane.messages, now_s, settings, plane.managed
         )
         self._add_to_trace(now_s)
 
@@ -130,7 +133,9 @@ class HctePlus(RankedController):
     @property
     def idle_until_s(self) -> float:  # type: ignore[override]
         """It is not idle while a link forgets its marks, or a destination's mode runs out."""
-        own, meters, timing = self.memory.own, self.memory.meters, self.settings.timing
+        own = self.memory.own
+        meters = self.memory.meters
+        timing = self.settings.timing
         has_room = meters["utilization"] < 1 - self.settings.constants.margin
         if (meters["congested"] & has_room & ~self.plane.tables.ports["alarm"]).any():
             return 0.0
@@ -229,7 +234,8 @@ def _links_changed(
 
 
 def _plain_route(tables: Tables, memory: Memory, destination: int, router: int) -> Route:
-    first, end = tables.first_port[router], tables.first_port[router + 1]
+    first = tables.first_port[router]
+    end = tables.first_port[router + 1]
     return Route(
         tables.entries[destination, router],
         memory.own[destination, router],

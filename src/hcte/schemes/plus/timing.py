@@ -24,7 +24,8 @@ class Reach(NamedTuple):
 
 
 def reach_of(plane: ControlPlane) -> Reach:
-    network, first_links = plane.network, plane.next_hops.cheapest
+    network = plane.network
+    first_links = plane.next_hops.cheapest
     has_link = first_links >= 0
     if not has_link.any():
         return Reach(0.0, 0)

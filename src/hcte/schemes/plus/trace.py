@@ -86,7 +86,8 @@ class Trace:
     """The decisions of a run for one entry. One that only repeats the last is left out."""
 
     def __init__(self, destination: int, router: int) -> None:
-        self.destination, self.router = destination, router
+        self.destination = destination
+        self.router = router
         self._decisions: list[Decision] = []
         self._latest: Any = None
         self._cut_s: float | None = None

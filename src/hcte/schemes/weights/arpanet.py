@@ -23,19 +23,18 @@ class RevisedMetric(Periodic):
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         self.period_s = self.options.period_s
-        self._loads, self._hops = np.zeros(len(routers.up)), np.ones(len(routers.up))
+        self._loads = np.zeros(len(routers.up))
+        self._hops = np.ones(len(routers.up))
 
     def act(self, means: Means, now_s: float) -> None:
-        routers, options = self.routers, self.options
+        options = self.options
         self._loads = (self._loads + means.loads) / 2
         wanted = np.interp(self._loads, [options.flat_until, 1], [1, _MOST_HOPS])
-        before, self._hops = (
-            self._hops,
-            np.clip(wanted, self._hops - options.step, self._hops + options.step),
-        )
+        before = self._hops
+        self._hops = np.clip(wanted, self._hops - options.step, self._hops + options.step)
         metrics = np.rint(self._hops * _IDLE_METRIC).astype(np.int64)
         if not np.array_equal(metrics, np.rint(before * _IDLE_METRIC)):
-            routers.set_metrics(metrics)
+            self.routers.set_metrics(metrics)
 
     def bytes_a_period(self) -> float:
         return flood_bytes(self.routers.network)

@@ -27,7 +27,9 @@ _LEAST_WEIGHT = 0.01
 # Rounds times destinations times links, which bounds the search to about a minute.
 _MOST_WORK = 2e9
 # With a link's length of 1, this price follows the slopes of Fortz and Thorup's cost: 70 when full.
-_FULL_PRICE, _SHARPNESS, _OPTIMUM_ROUNDS = 70.0, 10.0, 40
+_FULL_PRICE = 70.0
+_SHARPNESS = 10.0
+_OPTIMUM_ROUNDS = 40
 
 
 class Placement(NamedTuple):
@@ -64,7 +66,8 @@ def _split(
     first, leaving, heads, weights = graph
     paths = np.ones(distance.shape[1])
     for destination in range(len(distance)):
-        to_go, shares = distance[destination], routing.shares[destination]
+        to_go = distance[destination]
+        shares = routing.shares[destination]
         paths[order[destination, 0]] = 1.0
         for router in order[destination, 1:]:
             total = 0.0
@@ -89,7 +92,8 @@ def _optimal_loads_bps(expected: Scenario) -> Floats:
     from hcte.optimum.shifting.flows import Flows
 
     traffic = Commodities.of(expected)
-    flows, prices = Flows(traffic), np.full(len(expected.network.links), _FULL_PRICE)
+    flows = Flows(traffic)
+    prices = np.full(len(expected.network.links), _FULL_PRICE)
     flows.links["length"] = 1
     flows.send(traffic.caps_bps)
     for _ in range(_OPTIMUM_ROUNDS):
@@ -107,13 +111,16 @@ class Deft(Controller):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        expected, destinations = forecast(routers.scenario), routers.destinations
-        demands, capacities_bps = expected.demands, routers.network.capacities_bps
+        expected = forecast(routers.scenario)
+        destinations = routers.destinations
+        demands = expected.demands
+        capacities_bps = routers.network.capacities_bps
         self._matrix_bps = np.zeros(routers.ingress_bps.shape)
         entries = np.searchsorted(destinations, demands.targets), demands.sources
         np.add.at(self._matrix_bps, entries, demands.rates_bps)
 
-        optimal_bps, least = _optimal_loads_bps(expected), math.inf
+        optimal_bps = _optimal_loads_bps(expected)
+        least = math.inf
         self._weights = weights = np.full(len(capacities_bps), self.options.first_weight)
         # Each link moves by its own scale, where the authors use that of the busiest for all.
         scales_bps = np.maximum(
@@ -123,7 +130,8 @@ class Deft(Controller):
         for turn in range(rounds if optimal_bps.any() else 0):
             loads_bps = self._route(weights).loads_bps
             if (cost := congestion_cost(capacities_bps, loads_bps)) < least:
-                self._weights, least = weights, cost
+                self._weights = weights
+                least = cost
             step = self.options.step * (1 - turn / rounds)
             weights = np.maximum(
                 weights + step * (loads_bps - optimal_bps) / scales_bps, _LEAST_WEIGHT

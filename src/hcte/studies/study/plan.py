@@ -123,7 +123,9 @@ class _Planner:
         changes: dict[str, Any],
     ) -> None:
         self._changes = changes
-        self._file, self._document, self._folder = file, document, folder
+        self._file = file
+        self._document = document
+        self._folder = folder
         self._seeds = list(dict.fromkeys(file.seeds or [file.seed]))
         self._runs_a_case = schemes * len(self._seeds) * math.prod(map(len, file.grid.values()))
         self._runs = 0
@@ -165,7 +167,8 @@ class _Planner:
             raise self._document.error((), cause)
 
     def _scenario(self, entry: NetworkEntry) -> Scenario:
-        file, topology = self._file, entry.topology
+        file = self._file
+        topology = entry.topology
         capacities = entry.capacities or file.capacities
         defaults = entry.defaults
         if capacities:

@@ -133,7 +133,8 @@ class _Runner:
     """Runs are numbered by trial and then by scheme."""
 
     def __init__(self, plan: StudyPlan, pending: list[int]) -> None:
-        self._plan, self._pending = plan, pending
+        self._plan = plan
+        self._pending = pending
         self._latest: Assessor | None = None
 
     def __call__(self, position: int) -> Row:
@@ -163,7 +164,8 @@ def _outcome(plan: StudyPlan, done: dict[int, Row], timing: dict[str, float]) ->
     for number in sorted(done):
         trial, scheme = divmod(number, len(plan.schemes))
         runs.append(plan.trials[trial].labels | {"scheme": plan.schemes[scheme]} | done[number])
-    notes, runs = _run_notes(runs), [run for run in runs if "left_out" not in run]
+    notes = _run_notes(runs)
+    runs = [run for run in runs if "left_out" not in run]
     explained = [run for run in runs if "explanation" in run]
     news = [run for run in explained if find_scheme(run["scheme"]).role not in _EXPECTED_SHORT]
     shown = StudyResult.columns("outliers")

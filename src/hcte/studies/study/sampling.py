@@ -36,7 +36,8 @@ class EligiblePairs:
         # By name, so that the order of a file's lines does not change what is drawn.
         for number in sorted(np.flatnonzero(neighbours > 1), key=network.names.__getitem__):
             groups.setdefault(component[number], []).append(network.names[number])
-        self._name, self._groups = network.name, list(groups.values())
+        self._name = network.name
+        self._groups = list(groups.values())
         self._starts = [0, *accumulate(len(names) * (len(names) - 1) for names in self._groups)]
         if not len(self):
             raise InputError(
@@ -77,7 +78,8 @@ def with_drawn_capacities(network: Network, choices_bps: Sequence[float], seed: 
 
 def traffic_bound_bps(scenario: Scenario) -> float:
     """The sum of what each demand could send if it were alone, which a run's cost follows."""
-    network, demands = scenario.network, scenario.demands
+    network = scenario.network
+    demands = scenario.demands
     total_bps = network.capacities_bps.sum()
     if len(demands) > _FLOW_BOUNDS or not total_bps:
         return float(min(demands.rates_bps.sum(), total_bps))

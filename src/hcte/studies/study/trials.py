@@ -17,15 +17,20 @@ from hcte.optimum.minmax import least_highest_utilization
 from hcte.studies.study.sampling import EligiblePairs
 
 _FLOWS = 10
-_GREEDY_PAIRS, _SURGING_PAIRS = 5, 3
+_GREEDY_PAIRS = 5
+_SURGING_PAIRS = 3
 # The least highest utilisation at a trial's hardest moment, and before a surge.
-_NEAR_LIMIT, _CALM = 0.9, 0.5
+_NEAR_LIMIT = 0.9
+_CALM = 0.5
 # The surge and the failure come after this part of the run.
 _WARM_UP = 0.25
 # A day is so many matrices, and lasts so many times as long as the other trials.
-_MATRICES, _DAY = 8, 3
+_MATRICES = 8
+_DAY = 3
 # Each router's traffic follows a sine of this height and of its own phase, with noise besides.
-_SWELL, _PHASES, _NOISE = 0.5, 0.3, 0.2
+_SWELL = 0.5
+_PHASES = 0.3
+_NOISE = 0.2
 
 
 def _pairs(base: Scenario, seed: int) -> Scenario:
@@ -43,7 +48,8 @@ def _matrix(base: Scenario, seed: int) -> Scenario:
 
 def _surge(base: Scenario, seed: int) -> Scenario:
     calm = _scaled(_matrix(base, seed), _CALM / _NEAR_LIMIT)
-    demands, names = calm.demands, base.network.names
+    demands = calm.demands
+    names = base.network.names
     surging = set(EligiblePairs(base.network).draw(_SURGING_PAIRS, seed, 2))
     ends = zip(names[demands.sources], names[demands.targets], strict=True)
     # Unlimited demands are planned for the most that fits.
@@ -60,7 +66,8 @@ def _surge(base: Scenario, seed: int) -> Scenario:
 
 def _failure(base: Scenario, seed: int) -> Scenario:
     """Of the link that carries the most at the optimum, unless that would cut the network."""
-    scenario, network = _matrix(base, seed), base.network
+    scenario = _matrix(base, seed)
+    network = base.network
     bridges = set(map(frozenset, networkx.bridges(networkx.Graph(network.to_networkx()))))
     for number in np.argsort(-_loads(scenario) * network.capacities_bps, kind="stable"):
         ends = network.links[number].source, network.links[number].target
@@ -72,7 +79,8 @@ def _failure(base: Scenario, seed: int) -> Scenario:
 
 def _day(base: Scenario, seed: int) -> Scenario:
     scenario = replace(_matrix(base, seed), duration_s=_DAY * base.duration_s)
-    demands, random = scenario.demands, np.random.default_rng([seed, 3])
+    demands = scenario.demands
+    random = np.random.default_rng([seed, 3])
     phases = random.uniform(0, _PHASES, len(base.network.routers))[demands.sources]
     swell = 1 - _SWELL * np.cos(2 * np.pi * (np.arange(_MATRICES)[:, None] / _MATRICES + phases))
     rates_bps = demands.rates_bps * swell * random.lognormal(0, _NOISE, swell.shape)

@@ -30,7 +30,8 @@ class Draws:
         key = "lost_share" if intact["uncarried_share"] is None else "uncarried_share"
         loss_of = {row["failure"]: max(row[key], 0) for row in rows}
         losses = np.array([loss_of[subject(outage)] for outage in self.counts])
-        counts, intact_loss = np.array(list(self.counts.values())), intact.get(key, 0)
+        counts = np.array(list(self.counts.values()))
+        intact_loss = intact.get(key, 0)
         row: dict[str, Any] = {"samples": int(counts.sum())}
         for name, usual, drawn in (
             ("availability", intact_loss > _TOLERATED_LOSS, losses > _TOLERATED_LOSS),
@@ -63,7 +64,8 @@ def draw_outages(scenario: Scenario, samples: int, default: float | str | None) 
     if not down.any():
         raise InputError(f"{scenario.name}: no link ever fails. Give an availability below 100%.")
     is_first_down = down * np.append(1, np.cumprod(1 - down)[:-1])
-    chance, random = is_first_down.sum(), np.random.default_rng(scenario.seed)
+    chance = is_first_down.sum()
+    random = np.random.default_rng(scenario.seed)
     counts: Counter[Outage] = Counter()
     for _ in range(samples):
         first = random.choice(len(events), p=is_first_down / chance)

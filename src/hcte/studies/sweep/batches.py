@@ -47,11 +47,14 @@ class BatchRunner:
     """Settles the intact network once for a scheme, however many batches of it come here."""
 
     def __init__(self, scenario: Scenario, outages: list[Outage], batches: list[Batch]) -> None:
-        self._scenario, self._outages, self._batches = scenario, outages, batches
+        self._scenario = scenario
+        self._outages = outages
+        self._batches = batches
         self._latest: tuple[str, _Model] | None = None
 
     def __call__(self, position: int) -> Findings:
-        (scheme, failures), network = self._batches[position], self._scenario.network
+        scheme, failures = self._batches[position]
+        network = self._scenario.network
         if self._latest is None or self._latest[0] != scheme:
             self._latest = scheme, _model(replace(self._scenario, scheme=scheme))
         intact, notes, fail = self._latest[1]

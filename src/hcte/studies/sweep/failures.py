@@ -80,14 +80,16 @@ def failures(
     require_traffic(scenario)
     check_workers(jobs, scheduler)
     names = scheme_names([SWEPT, scenario.scheme] if schemes is None else schemes)
-    fail, rank = fail.casefold(), rank.casefold()
+    fail = fail.casefold()
+    rank = rank.casefold()
     if rank not in _CRITERIA:
         raise unknown("ranking", rank, _CRITERIA)
     draws = draw_outages(scenario, samples, availability) if fail == RANDOM else None
     outages = list(draws.counts) if draws else every_outage(scenario, fail)
     if not outages:
         raise InputError(f"{scenario.name}: there are no {fail} to fail. Add `links`.")
-    size, numbers = math.ceil(len(outages) / _BATCHES_A_SCHEME), range(len(outages))
+    size = math.ceil(len(outages) / _BATCHES_A_SCHEME)
+    numbers = range(len(outages))
     batches = [Batch(name, numbers[n : n + size]) for name in names for n in numbers[::size]]
     runner = BatchRunner(scenario, outages, batches)
     work = Work(runner, len(batches), to_send(names))

@@ -33,7 +33,8 @@ def every_outage(scenario: Scenario, kind: str) -> list[Outage]:
 
 
 def single_failures(scenario: Scenario, kind: str) -> list[Event]:
-    network, at_s = scenario.network, 0.0
+    network = scenario.network
+    at_s = 0.0
     if kind == "links":
         return [Event(at_s, False, ends, circuit) for ends, circuit in _circuits(network)]
     if kind == "routers":

@@ -34,7 +34,8 @@ def _shipment(work: Work) -> WorkerPlugin:
     """
     plugin: Any = WorkerPlugin()
     try:
-        plugin.installed, plugin.pickled = installed(), cloudpickle.dumps(work)
+        plugin.installed = installed()
+        plugin.pickled = cloudpickle.dumps(work)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"a scheme cannot be sent to workers: {error}. Use one job.") from None
     return plugin
@@ -65,13 +66,15 @@ def distribute(
     work: Work, jobs: int | None, address: str | None
 ) -> Generator[tuple[int, Any], None, None]:
     """Use the cluster at this address, `jobs` of its threads at most, or else start one."""
-    name, shipment = f"hcte-{uuid.uuid4().hex}", _shipment(work)
+    name = f"hcte-{uuid.uuid4().hex}"
+    shipment = _shipment(work)
     with ExitStack() as stack:
         # Dask narrates every connection. What goes wrong reaches the user as a failed run.
         for log in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL)
-        tend, security = None, None
+        tend = None
+        security = None
         if address is None:
             address, security, tend = stack.enter_context(local_cluster(jobs or 1))
         client = stack.enter_context(_connect(address, security))
@@ -101,7 +104,8 @@ def _results(
 ) -> Iterator[tuple[int, Any]]:
     """A local cluster, which is tended, gets one piece a thread, so none waits behind another."""
     running: dict[futures.Future[Any], tuple[int, Future]] = {}
-    submitted, warn_at = 0, time.monotonic() + _PATIENCE_S
+    submitted = 0
+    warn_at = time.monotonic() + _PATIENCE_S
     while running or submitted < count:
         if tend:
             tend()
@@ -110,7 +114,8 @@ def _results(
             _log.warning("The cluster has no workers. Waiting for one to join.")
             warn_at = float("inf")
         while submitted < count and len(running) < (min(threads, most) if tend else most):
-            piece, key = pickle.dumps(_Piece(name, submitted)), f"{name}-{submitted}"
+            piece = pickle.dumps(_Piece(name, submitted))
+            key = f"{name}-{submitted}"
             future = client.submit(pickle.loads, piece, key=key, priority=-submitted)
             running[_fetch(client, future)] = submitted, future
             submitted += 1

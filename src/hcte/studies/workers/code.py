@@ -14,7 +14,8 @@ _NUMERICAL = ("clarabel", "numba", "numpy", "scipy")
 @cache
 def code_digest() -> str:
     """A version number would miss an edit to a checkout."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    root = Path(__file__).parents[2]
+    digest = hashlib.sha256()
     for path in sorted(root.rglob("*.py")):
         if path.relative_to(root).parts[0] not in _PRESENTATION:
             digest.update(path.read_bytes())

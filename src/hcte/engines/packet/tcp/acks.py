@@ -47,7 +47,8 @@ def take_ack(world: World, flow: TcpFlow, ack: Packet, now_ps: int) -> None:
 def _measure(flow: TcpFlow, ack: Packet, rtt_ps: int) -> None:
     """The estimates of RFC 6298, and how far packets come out of order."""
     if flow.smoothed_rtt_ps == 0:
-        flow.smoothed_rtt_ps, flow.rtt_variation_ps = rtt_ps, rtt_ps / 2
+        flow.smoothed_rtt_ps = rtt_ps
+        flow.rtt_variation_ps = rtt_ps / 2
     error_ps = rtt_ps - flow.smoothed_rtt_ps
     flow.rtt_variation_ps += 0.25 * (abs(error_ps) - flow.rtt_variation_ps)
     flow.smoothed_rtt_ps += 0.125 * error_ps

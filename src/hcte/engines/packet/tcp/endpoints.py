@@ -139,7 +139,8 @@ def _take_lost(world: World, flow: TcpFlow) -> int:
 
 @inlined
 def _note_sent(world: World, flow_number: int, number: int, now_ps: int) -> None:
-    flow, segment = world.flows[flow_number], world.segments[number]
+    flow = world.flows[flow_number]
+    segment = world.segments[number]
     segment.sent_ps = flow.last_sent_ps
     segment.state = OUT
     flow.first_out, flow.last_out = append_segment(world, flow.first_out, flow.last_out, number)

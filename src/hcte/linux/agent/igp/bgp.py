@@ -67,7 +67,8 @@ def exits_of(routes: dict[str, list[dict[str, Any]]] | None, view: IgpView) -> E
     def egress(path: dict[str, Any]) -> str | None:
         return view.own if path["pathFrom"] == "external" else owner(path["nexthops"][0]["ip"])
 
-    egresses, undecided = {}, set()
+    egresses = {}
+    undecided = set()
     for written, paths in routes.items():
         # Other routers never hear of an external path that is not the best.
         known = {

@@ -25,7 +25,8 @@ from hcte.model.network import Link, Network, Router
 from hcte.model.wording import some
 
 # An agent prices only its own links, and the IGP's metrics stand in for delays.
-_ANY_CAPACITY_BPS, _ANY_DELAY_S = 1e9, 0.001
+_ANY_CAPACITY_BPS = 1e9
+_ANY_DELAY_S = 0.001
 # A lease lasts for `dead_after`, so it ends when the neighbours notice. This bounds both.
 _LONGEST_LEASE_S = 3.0
 # A split that swings around the IGP's must not set off a report at each swing.
@@ -51,7 +52,8 @@ def site_of(
         if is_steerable and source in members and target in members
     ]
     network = Network(tuple(map(Router, names)), tuple(links))
-    router, numbers = names.index(view.own), [view.routers.index(name) for name in names]
+    router = names.index(view.own)
+    numbers = [view.routers.index(name) for name in names]
     steering = view.steering(members)[np.ix_(numbers, numbers)]
     neighbors = [
         neighbor.model_copy(update={"capacity_bps": rates.get(neighbor.interface)})
@@ -97,7 +99,8 @@ def site_for_all(config: Config, folder: Path) -> Site:
 
 
 def capacities_bps(config: Config, view: IgpView, host: Host) -> dict[str, float]:
-    interfaces, queues = read_interfaces(host.netlink), read_queues(host.netlink)
+    interfaces = read_interfaces(host.netlink)
+    queues = read_queues(host.netlink)
     found = {}
     for name in {own.interface for own in view.adjacent} & interfaces.keys():
         shaped_bps = queues.get(interfaces[name].ifindex, Qdisc()).shaped_bps
@@ -121,7 +124,9 @@ class KernelEpoch:
         splits: SavedSplits,
         prefixes: tuple[Egresses, Collection[Prefix]],
     ) -> None:
-        self._site, self._host, self._splits = site, host, splits
+        self._site = site
+        self._host = host
+        self._splits = splits
         assert site.steering is not None
         self._destinations = set(np.flatnonzero(site.steering[:, site.router]).tolist()) - {
             site.router
@@ -177,7 +182,8 @@ class KernelEpoch:
         wake_s = steering.work()
         if steering.is_held:
             return wake_s
-        now_s, config = time.monotonic(), self._site.config
+        now_s = time.monotonic()
+        config = self._site.config
         self._note_diversions(steering, now_s)
         destinations = self.diverted.union(*(peer.diverted for peer in peers)) & self._destinations
         is_due = (
@@ -191,7 +197,8 @@ class KernelEpoch:
         return wake_s
 
     def _note_diversions(self, steering: Steering, now_s: float) -> None:
-        driver, router = steering.router.state.driver, self._site.router
+        driver = steering.router.state.driver
+        router = self._site.router
         for destination in steering.written_destinations & self._destinations:
             self._diverting.discard(destination)
             if driver.is_diverted(destination, router):

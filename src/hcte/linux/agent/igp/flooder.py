@@ -22,10 +22,12 @@ _FINGERPRINT = b"IGP2"
 _HEADER = struct.Struct("!?8sQ")  # whether the sender hears the receiver, a life, a sequence number
 _MOST_REPORT_BYTES = 2**20
 # A change is sent this often, at this interval, since others act on it and datagrams get lost.
-_REPEATS, _REPEAT_S = 3, 0.1
+_REPEATS = 3
+_REPEAT_S = 0.1
 _SILENCE_S = 10 * REFRESH_S
 # The report of a main loop that hangs runs out. Filling or clearing the kernel may take longer.
-_PATIENCE_S, KERNEL_PATIENCE_S = REFRESH_S, 30.0
+_PATIENCE_S = REFRESH_S
+KERNEL_PATIENCE_S = 30.0
 _log = logging.getLogger("hcte.agent")
 
 Letter = tuple[bool, Edition]
@@ -45,7 +47,9 @@ class _Peer:
 
 class Flooder:
     def __init__(self, membership: Membership, key: bytes, port: int) -> None:
-        self._membership, self._key, self._port = membership, key, port
+        self._membership = membership
+        self._key = key
+        self._port = port
         self.neighbors: list[Neighbor] = []  # as the IGP has them
         self._peers: dict[str, _Peer] = {}  # by interface
         self._sent = membership.edition
@@ -78,7 +82,8 @@ class Flooder:
             _ring(self.bell)
 
     def _run(self) -> None:
-        refresh_s, repeats = 0.0, 0
+        refresh_s = 0.0
+        repeats = 0
         while not self._stop.is_set():
             sockets = {peer.channel.socket: peer for peer in self._peers.values()}
             waiting_s = max(refresh_s - time.monotonic(), 0)
@@ -89,7 +94,8 @@ class Flooder:
                 self._receive(peer)
             now_s = time.monotonic()
             if self._membership.own != self._sent.report:
-                refresh_s, repeats = now_s, _REPEATS
+                refresh_s = now_s
+                repeats = _REPEATS
             if now_s >= refresh_s:
                 repeats = max(repeats - 1, 0)
                 refresh_s = now_s + (_REPEAT_S if repeats else REFRESH_S)

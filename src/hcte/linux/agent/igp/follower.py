@@ -27,23 +27,29 @@ from hcte.model.wording import some
 
 _STEP_S = 0.1
 # An older reading of the IGP is not steered by. bgpd's changes also show in the kernel's notices.
-_IGP_DEADLINE_S, _BGP_DEADLINE_S = 2.0, 30.0
+_IGP_DEADLINE_S = 2.0
+_BGP_DEADLINE_S = 30.0
 # Each failure to open an epoch interrupts the other agents, so the pause doubles.
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
+_FIRST_RETRY_S = 2.0
+_LONGEST_RETRY_S = 60.0
 _NO_EXITS = Exits({})
 _log = logging.getLogger("hcte.agent")
 
 
 class Follower:
     def __init__(self, config: Config, folder: Path, host: Host, stack: ExitStack) -> None:
-        self._config, self._host, self._stack = config, host, stack
+        self._config = config
+        self._host = host
+        self._stack = stack
         host.claim.read({}, exclusive=True)
-        self._membership, self._settling = Membership(), Settling(config.settle_s)
+        self._membership = Membership()
+        self._settling = Settling(config.settle_s)
         settings = ascii((config.scheme, config.routing.nexthops)).encode()
         self._transition = EpochTransition(self._membership, settings, self._open, self._report_end)
         self._prefixes = Prefixes(self._membership, host.watch, str(config.igp), config.settle_s)
         self._read: IgpView | None = None  # the latest database, settled or not
-        igp, bgp = Igp(str(config.igp), folder), Bgp(folder)
+        igp = Igp(str(config.igp), folder)
+        bgp = Bgp(folder)
         self._igp = stack.enter_context(closing(Poller(igp.view, _IGP_DEADLINE_S)))
 
         def exits() -> Exits:
@@ -55,8 +61,12 @@ class Follower:
         )
         self._splits = SavedSplits()
         self._reasons: dict[str, str] = {}
-        self._refusal, self._retry_s, self._pause_s = "", 0.0, _FIRST_RETRY_S
-        self._fallbacks, self._last_fallback, self._logged = 0, "", ""
+        self._refusal = ""
+        self._retry_s = 0.0
+        self._pause_s = _FIRST_RETRY_S
+        self._fallbacks = 0
+        self._last_fallback = ""
+        self._logged = ""
         self._step_s = 0.0
         self.has_left = False
 
@@ -92,7 +102,8 @@ class Follower:
         return wake_s
 
     def _check_epoch(self) -> None:
-        now_s, epoch = time.monotonic(), self._transition.epoch
+        now_s = time.monotonic()
+        epoch = self._transition.epoch
         if epoch and (doubt := epoch.doubt(now_s)):
             for neighbor in doubt.silent:
                 self._settling.note_silence(self._membership.own.router, neighbor, now_s)
@@ -101,14 +112,15 @@ class Follower:
             self._transition.end(doubt.reason)
 
     def _step(self, now_s: float) -> None:
-        self._step_s, membership, transition = now_s + _STEP_S, self._membership, self._transition
+        self._step_s = now_s + _STEP_S
+        transition = self._transition
         read, trouble = self._igp.latest(now_s)
         if read is not None:
             self._take(read, now_s)
         policy = self._policy()
-        membership.announce(sources=policy.sources, restless=self._settling.restless(now_s))
+        self._membership.announce(sources=policy.sources, restless=self._settling.restless(now_s))
         self._prefixes.object_to(policy.destinations, now_s)
-        reports = [membership.own, *(each.report for each in membership.others(now_s))]
+        reports = [self._membership.own, *(each.report for each in self._membership.others(now_s))]
         restless = frozenset[RestlessLink]().union(*(report.restless for report in reports))
         view, unsettled = self._settling.view(read, restless, now_s)
         refusal = self._refusal if now_s < self._retry_s else ""
@@ -124,7 +136,8 @@ class Follower:
     def _take(self, read: IgpView, now_s: float) -> None:
         if read is not self._read:
             self._membership.announce(router=read.own)
-            self._read, self._flooder.neighbors = read, read.neighbors()
+            self._read = read
+            self._flooder.neighbors = read.neighbors()
             self._settling.observe(read, now_s)
         self._prefixes.read(read, self._bgp.latest(now_s)[0] or _NO_EXITS, now_s)
 
@@ -133,7 +146,8 @@ class Follower:
         return policy_of(self._host.watch.foreign_rules, self._config.kernel, between_routers)
 
     def _open(self, view: IgpView, members: list[AgentReport], digest: bytes) -> KernelEpoch | None:
-        prefixes, names = self._prefixes, {member.router for member in members}
+        prefixes = self._prefixes
+        names = {member.router for member in members}
         # What was agreed with other members says nothing about these.
         prefixes.agreement = Agreement()
         prefixes.agree(members[1:], time.monotonic())
@@ -160,7 +174,8 @@ class Follower:
         if now_s > self._retry_s + _LONGEST_RETRY_S:
             self._pause_s = _FIRST_RETRY_S
         _log.error("Cannot steer, and trying again in %.0f s: %s", self._pause_s, reason)
-        self._refusal, self._retry_s = reason, now_s + self._pause_s
+        self._refusal = reason
+        self._retry_s = now_s + self._pause_s
         self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
 
     def _report_end(self, reason: str) -> None:
@@ -168,10 +183,13 @@ class Follower:
         epoch = self._transition.epoch
         if self._transition.is_steering and epoch and epoch.steered and not self.has_left:
             _log.warning("Left all traffic to the IGP. %s", reason)
-            self._fallbacks, self._last_fallback = self._fallbacks + 1, reason
+            self._fallbacks = self._fallbacks + 1
+            self._last_fallback = reason
 
     def status(self) -> dict[str, Any]:
-        transition, read, now_s = self._transition, self._read, time.monotonic()
+        transition = self._transition
+        read = self._read
+        now_s = time.monotonic()
         epoch = transition.epoch
         steered = epoch.steered if epoch else set()
         document: dict[str, Any] = {"router": self._membership.own.router, "settled": True}
@@ -185,7 +203,8 @@ class Follower:
         reasons = self._reasons if epoch else {}
         reasons = reasons | dict.fromkeys(apart, "its agent does not steer with this one")
         others = [name for name in read.routers if name != read.own] if read else []
-        exits, agreed = self._bgp.latest(now_s)[0] or _NO_EXITS, self._prefixes.agreement.egresses
+        exits = self._bgp.latest(now_s)[0] or _NO_EXITS
+        agreed = self._prefixes.agreement.egresses
         document["igp"] = {
             "protocol": self._config.igp,
             "waiting": self._waiting(),

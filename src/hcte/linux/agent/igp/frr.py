@@ -28,7 +28,8 @@ _ISIS_INTERFACE = re.compile(
 
 class Igp:
     def __init__(self, protocol: str, folder: Path) -> None:
-        self._is_isis, self._folder = protocol == "isis", folder
+        self._is_isis = protocol == "isis"
+        self._folder = folder
         self._last: tuple[object, IgpView] | None = None
 
     def view(self) -> IgpView:

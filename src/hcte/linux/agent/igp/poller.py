@@ -9,13 +9,15 @@ from hcte.model.errors import InputError
 
 Answer = TypeVar("Answer")
 
-_POLL_S, _LONGEST_PAUSE_S = 0.5, 1.0
+_POLL_S = 0.5
+_LONGEST_PAUSE_S = 1.0
 
 
 class Poller(Generic[Answer]):
     def __init__(self, ask: Callable[[], Answer], deadline_s: float) -> None:
         """`ask` raises InputError if there is no answer to be had."""
-        self._ask, self._deadline_s = ask, deadline_s
+        self._ask = ask
+        self._deadline_s = deadline_s
         self._latest: tuple[Answer | None, str] = None, "FRR has not been read yet."
         self._answered_s = time.monotonic()
         self._stop = threading.Event()

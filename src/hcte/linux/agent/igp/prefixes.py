@@ -30,7 +30,9 @@ class Prefixes:
     def __init__(
         self, membership: Membership, watch: KernelWatch, igp: str, settle_s: float
     ) -> None:
-        self._membership, self._watch, self._protocol = membership, watch, PROTOCOLS[igp]
+        self._membership = membership
+        self._watch = watch
+        self._protocol = PROTOCOLS[igp]
         self._settle_s = settle_s
         self._of_igp: Mapping[Prefix, str | None] = {}
         self._exits = Exits({})
@@ -50,14 +52,17 @@ class Prefixes:
         if exits is self._exits and (view.owners is self._of_igp or view.owners == self._of_igp):
             self._of_igp = view.owners
             return
-        self._of_igp, self._exits = view.owners, exits
+        self._of_igp = view.owners
+        self._exits = exits
         known = {prefix: owner for prefix, owner in view.owners.items() if owner}
         expected = dict.fromkeys(known, self._protocol)
         for prefix, egress in exits.egresses.items():
             if prefix not in view.owners:
-                known[prefix], expected[prefix] = egress, PROTOCOLS["bgp"]
+                known[prefix] = egress
+                expected[prefix] = PROTOCOLS["bgp"]
         self._hold_back({prefix for prefix, _ in known.items() ^ self._known.items()}, now_s)
-        self._known, self._listing = known, None
+        self._known = known
+        self._listing = None
         self._expected = {p: protocol for p, protocol in expected.items() if known[p] != view.own}
         self._watch.index(self._expected)
 
@@ -77,7 +82,8 @@ class Prefixes:
         if len(prefixes) + len(self._exits.undecided) <= MOST_OBJECTIONS:
             prefixes |= self._exits.undecided
         if len(prefixes) > MOST_OBJECTIONS:
-            prefixes, ranges = set(), [*prefixes, *ranges]
+            ranges = [*prefixes, *ranges]
+            prefixes = set()
         self._membership.announce(prefixes=frozenset(prefixes), ranges=coarsened(ranges))
 
     def agree(self, peers: list[AgentReport], now_s: float) -> None:

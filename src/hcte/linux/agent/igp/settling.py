@@ -13,7 +13,8 @@ from hcte.linux.agent.igp.view import IgpLink, IgpView, RestlessLink
 from hcte.model.errors import InputError
 
 # A link is restless while it has changed this often within so many times `settle`.
-_CHANGES, _MEMORY_SETTLES = 4, 10
+_CHANGES = 4
+_MEMORY_SETTLES = 10
 _LEAST_MEMORY_S = 10.0
 _MOST_RESTLESS = 200  # in one report
 
@@ -30,7 +31,8 @@ class Settling:
         self._read: IgpView | None = None
         self._basis: object = None
         self._view: IgpView | None = None
-        self._trouble, self._changed_s = "", 0.0
+        self._trouble = ""
+        self._changed_s = 0.0
 
     def observe(self, read: IgpView, now_s: float) -> None:
         """Take the latest database."""
@@ -39,10 +41,12 @@ class Settling:
             for link in read.links:
                 links[_ends(link.source, link.target)].append(link)
             for ends in (links.keys() | self._links.keys()) if self._read else ():
-                before, after = self._links.get(ends, []), links.get(ends, [])
+                before = self._links.get(ends, [])
+                after = links.get(ends, [])
                 if before != after:
                     self._changes[ends].append((now_s, before + after))
-            self._read, self._links = read, links
+            self._read = read
+            self._links = links
 
     def note_silence(self, own: str, neighbor: str, now_s: float) -> None:
         """A link on which an agent keeps falling silent is restless too, and sooner."""
@@ -65,13 +69,16 @@ class Settling:
     ) -> tuple[IgpView | None, str]:
         """The view to steer by, or else why there is none. `restless` is what any agent says."""
         if (basis := (read and (read.digest, read.adjacent), restless)) != self._basis:
-            self._basis, self._trouble = basis, ""
+            self._basis = basis
+            self._trouble = ""
             try:
                 view = read and read.steadied(_lowest(restless))
             except InputError as error:
-                view, self._trouble = None, str(error.at("FRR"))
+                view = None
+                self._trouble = str(error.at("FRR"))
             if view != self._view:
-                self._view, self._changed_s = view, now_s
+                self._view = view
+                self._changed_s = now_s
         if self._view and now_s >= self._changed_s + self._settle_s:
             return self._view, ""
         return None, self._trouble or "The IGP is converging."

@@ -15,23 +15,24 @@ class SavedSplits:
         self._saved_s = 0.0
 
     def save(self, router: AgentRouter, destinations: set[int]) -> None:
-        site, state = router.site, router.state
+        state = router.state
         self._saved_s = time.monotonic()
         self._shares = {
-            site.network.names[destination]: {
-                site.neighbors[port].interface: share
+            router.site.network.names[destination]: {
+                router.site.neighbors[port].interface: share
                 for port, share in state.split(state.routes[destination], NOBODY)
             }
             for destination in destinations
         }
 
     def restore(self, router: AgentRouter, destinations: set[int]) -> None:
-        site, now_s, splits = router.site, time.monotonic(), {}
+        now_s = time.monotonic()
+        splits = {}
         for destination in destinations if now_s < self._saved_s + _KEPT_S else ():
-            shares = self._shares.get(site.network.names[destination], {})
+            shares = self._shares.get(router.site.network.names[destination], {})
             split = [
                 (port, shares[neighbor.interface])
-                for port, neighbor in enumerate(site.neighbors)
+                for port, neighbor in enumerate(router.site.neighbors)
                 if neighbor.interface in shares
             ]
             # A single hop may only have been the repair of a failure.

@@ -54,22 +54,26 @@ class EpochTransition(Generic[AnyEpoch]):
         report_end: Callable[[str], None],
     ) -> None:
         """`open_epoch` takes a view, the members and a digest. It gives None if it has failed."""
-        self._membership, self._settings = membership, settings
-        self._open_epoch, self._report_end = open_epoch, report_end
+        self._membership = membership
+        self._settings = settings
+        self._open_epoch = open_epoch
+        self._report_end = report_end
         self.epoch: AnyEpoch | None = None
         self.is_steering = False
         self.peers: list[AgentReport] = []  # the other agents with the same basis
         self.awaited: list[AgentReport] = []  # those of them that have not installed the epoch
         self._view: IgpView | None = None
         self._members: set[_Member] = set()
-        self._digest, self._changed_s = b"", 0.0
+        self._digest = b""
+        self._changed_s = 0.0
 
     def advance(self, view: IgpView | None, trouble: str, now_s: float) -> None:
         """Without a view, `trouble` says why there is none to steer by."""
         membership = self._membership
         if view != self._view:
             self.end(trouble or "The IGP has changed.")
-            self._view, self._changed_s = view, now_s
+            self._view = view
+            self._changed_s = now_s
         basis = hashlib.sha256(view.digest + self._settings).hexdigest()[:16] if view else ""
         membership.announce(basis=basis, trouble=trouble)
         peers = [each for each in membership.others(now_s) if basis and each.report.basis == basis]
@@ -77,7 +81,8 @@ class EpochTransition(Generic[AnyEpoch]):
         members = set(map(_member, (membership.edition, *peers)))
         if members != self._members:
             self._end(self._cause_of_change(members, now_s))
-            self._members, self._changed_s = members, now_s
+            self._members = members
+            self._changed_s = now_s
         if view and not self.epoch and now_s >= self._changed_s + _GATHERING_S:
             self._digest = hashlib.sha256(ascii((basis, sorted(members))).encode()).digest()[:8]
             self.epoch = self._open_epoch(view, [membership.own, *self.peers], self._digest)
@@ -109,7 +114,8 @@ class EpochTransition(Generic[AnyEpoch]):
                 attempt=attempt, cause=cause, installed="", diverted=frozenset()
             )
             self._report_end(cause)
-            self.epoch, self.is_steering = None, False
+            self.epoch = None
+            self.is_steering = False
             epoch.close()
 
 

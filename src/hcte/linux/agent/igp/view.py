@@ -109,7 +109,8 @@ class IgpView:
     @cached_property
     def _on_path(self) -> Flags:
         """By destination and link: whether it is on a shortest path."""
-        (tails, heads), count = self._ends, len(self.routers)
+        tails, heads = self._ends
+        count = len(self.routers)
         metrics = np.array([max(link.metric, 1) for link in self.links], np.float64)
         least = np.full((count, count), np.inf)
         np.minimum.at(least, (heads, tails), metrics)
@@ -119,7 +120,8 @@ class IgpView:
     def _upstream(self, routers: Flags, links: Flags | bool = False) -> Flags:
         """By destination and router: whether it forwards to one of these routers or links."""
         tails, heads = self._ends
-        ones, shape = np.ones(len(tails)), (len(tails), len(self.routers))
+        ones = np.ones(len(tails))
+        shape = len(tails), len(self.routers)
         leaves = sparse.csr_array((ones, (np.arange(len(tails)), tails)), shape)
         return (self._on_path & (routers[:, heads] | links)) @ leaves > 0
 
@@ -134,7 +136,8 @@ class IgpView:
 
     def reasons(self, members: Collection[str]) -> dict[str, str]:
         """By destination that this router does not steer."""
-        steering, own = self.steering(members), self.routers.index(self.own)
+        steering = self.steering(members)
+        own = self.routers.index(self.own)
         return {
             name: self._reason(members, n, own, steering[n])
             for n, name in enumerate(self.routers)
@@ -163,7 +166,8 @@ def view_of(database: Database, adjacent: list[Adjacent]) -> IgpView:
         raise InputError(f"this router is in several areas or levels. Agents take one.{remedy}")
     if len(names) > MAX_ROUTERS:
         raise InputError(f"agents take at most {MAX_ROUTERS} routers.")
-    own, links = names[database.own], _links_of(database)
+    own = names[database.own]
+    links = _links_of(database)
     reached = _reached_from(own, links)
     links = [link for link in links if link.source in reached]
     ports = Counter(each.interface for each in adjacent)
@@ -179,7 +183,8 @@ def view_of(database: Database, adjacent: list[Adjacent]) -> IgpView:
 
 
 def _links_of(database: Database) -> list[IgpLink]:
-    circuits, drained = circuits_of(database, []), _DRAINED[database.protocol]
+    circuits = circuits_of(database, [])
+    drained = _DRAINED[database.protocol]
     on_segment = Counter(c.forth.neighbor for c in circuits if c.forth.neighbor != c.second.key)
     # Point-to-multipoint OSPF lists a segment as links with one address, and adds a host route.
     ports = [(c.first, c.forth.local) for c in circuits] + [
@@ -213,7 +218,8 @@ def _reached_from(own: str, links: list[IgpLink]) -> set[str]:
     onward = defaultdict(list)
     for link in links:
         onward[link.source].append(link.target)
-    reached, waiting = {own}, [own]
+    reached = {own}
+    waiting = [own]
     while waiting:
         waiting += (fresh := set(onward[waiting.pop()]) - reached)
         reached |= fresh

@@ -46,7 +46,9 @@ class Tunnels:
         sources: Integers,
         targets: Integers,
     ) -> None:
-        self._network, self._metrics, self.reservable_bps = network, metrics, reservable_bps
+        self._network = network
+        self._metrics = metrics
+        self.reservable_bps = reservable_bps
         count = len(sources)
         wanted, reserved = np.zeros((2, count))
         starts, hops = np.zeros((2, count), dtype=np.int64)
@@ -72,10 +74,12 @@ class Tunnels:
         self._signal(up, everyone=False)
 
     def _signal(self, up: Flags, *, everyone: bool) -> None:
-        network, book = self._network, self.book
+        network = self._network
+        book = self.book
         owners = np.repeat(np.arange(len(book.hops)), book.hops)
         broken = owners[~up[self.links]]
-        book.signalled[broken], book.reserved_bps[broken] = False, 0
+        book.signalled[broken] = False
+        book.reserved_bps[broken] = 0
         held = np.bincount(self.links, book.reserved_bps[owners], len(up))
         graph = _Graph(
             network.tails,
@@ -88,7 +92,8 @@ class Tunnels:
         # The largest go first, as they are the hardest to fit.
         order = np.argsort(-book.wanted_bps, kind="stable")
         order = order if everyone else order[~book.signalled[order]]
-        links, used = self.links, len(self.links)
+        links = self.links
+        used = len(self.links)
         prepare(_signal_each, "the tunnel router", graph, book, order, links, used)
         for start in range(0, len(order), _BATCH):
             batch = order[start : start + _BATCH]
@@ -108,17 +113,21 @@ def _signal_each(
     """Append the new paths to `links`; return how much of it is used, and how many moved."""
     moves = 0
     for tunnel in order:
-        source, target, wanted = book.sources[tunnel], book.targets[tunnel], book.wanted_bps[tunnel]
+        source = book.sources[tunnel]
+        target = book.targets[tunnel]
+        wanted = book.wanted_bps[tunnel]
         old = links[book.starts[tunnel] : book.starts[tunnel] + book.hops[tunnel]]
         # Make before break: the new path may count on what the old one holds.
-        old_length, old_fits = 0.0, book.signalled[tunnel]
+        old_length = 0.0
+        old_fits = book.signalled[tunnel]
         for link in old:
             graph.free_bps[link] += book.reserved_bps[tunnel]
             old_length += graph.lengths[link]
             old_fits &= graph.free_bps[link] >= wanted
         hops, length = _shortest_with_room(graph, source, target, wanted, links[used:])
         if hops:
-            book.reserved_bps[tunnel], book.signalled[tunnel] = wanted, True
+            book.reserved_bps[tunnel] = wanted
+            book.signalled[tunnel] = True
             stays = old_fits and old_length <= length
         else:
             stays = book.signalled[tunnel]
@@ -129,7 +138,8 @@ def _signal_each(
             for port in range(min(hops, len(old))):
                 moved |= old[port] != links[used + port]
             moves += moved and len(old) > 0
-            book.starts[tunnel], book.hops[tunnel] = used, hops
+            book.starts[tunnel] = used
+            book.hops[tunnel] = hops
             used += hops
         for link in links[book.starts[tunnel] : book.starts[tunnel] + book.hops[tunnel]]:
             graph.free_bps[link] -= book.reserved_bps[tunnel]
@@ -143,7 +153,8 @@ def _shortest_with_room(
     """The hops and length of the path, or no hops. A* goes straight there while there is room."""
     reached = np.full(len(graph.distance), np.inf)
     arrival, depth = np.empty((2, len(reached)), dtype=np.int64)
-    reached[source], depth[source] = 0.0, 0
+    reached[source] = 0.0
+    depth[source] = 0
     heap = [(graph.distance[source, target], source)]
     while heap:
         estimate, router = heappop(heap)
@@ -156,8 +167,11 @@ def _shortest_with_room(
             continue
         for position in range(graph.first[router], graph.first[router + 1]):
             link = graph.outgoing[position]
-            head, length = graph.heads[link], reached[router] + graph.lengths[link]
+            head = graph.heads[link]
+            length = reached[router] + graph.lengths[link]
             if length < reached[head] and graph.free_bps[link] >= wanted_bps:
-                reached[head], arrival[head], depth[head] = length, link, depth[router] + 1
+                reached[head] = length
+                arrival[head] = link
+                depth[head] = depth[router] + 1
                 heappush(heap, (length + graph.distance[head, target], head))
     return 0, np.inf

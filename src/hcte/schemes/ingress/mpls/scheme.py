@@ -24,7 +24,8 @@ class AutoBandwidth(Controller):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        scenario, network = routers.scenario, routers.network
+        scenario = routers.scenario
+        network = routers.network
         demands = scenario.demands
         if (adjustments := scenario.duration_s / self.options.interval_s) > MAX_ADJUSTMENTS:
             raise InputError(
@@ -78,7 +79,8 @@ class AutoBandwidth(Controller):
     def _install(self) -> None:
         book = self._tunnels.book
         order = np.lexsort((book.sources, book.targets))
-        ends, weights = (book.sources[order], book.targets[order]), np.ones(len(order))
+        ends = book.sources[order], book.targets[order]
+        weights = np.ones(len(order))
         self.routers.set_tunnels(*ends, weights, *self._tunnels.packed(order))
 
     def report(self) -> Report:
@@ -103,7 +105,8 @@ class AutoBandwidth(Controller):
         return Report(details, tuple(notes))
 
     def _described(self, tunnel: int) -> dict[str, Any]:
-        network, book = self.routers.network, self._tunnels.book
+        network = self.routers.network
+        book = self._tunnels.book
         links = self._tunnels.links[book.starts[tunnel] :][: book.hops[tunnel]]
         return {
             "from": network.names[book.sources[tunnel]],

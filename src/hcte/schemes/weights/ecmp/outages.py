@@ -26,7 +26,8 @@ _MOST_DEMANDS = 1_000_000
 
 def shortcut_for(intact: Result, metrics: Integers) -> Shortcut | None:
     """None for traffic whose equilibrium needs more than Newton's method."""
-    scenario, demands = intact.scenario, intact.scenario.demands
+    scenario = intact.scenario
+    demands = intact.scenario.demands
     is_plain = scenario.parameters.packets.splitting == "packet" and not demands.constant.any()
     if is_plain and np.isfinite(demands.rates_bps).all() and len(demands) <= _MOST_DEMANDS:
         return _Placement(intact, metrics).after
@@ -35,13 +36,15 @@ def shortcut_for(intact: Result, metrics: Integers) -> Shortcut | None:
 
 class _Placement:
     def __init__(self, intact: Result, metrics: Integers) -> None:
-        scenario, self._metrics = intact.scenario, metrics
+        scenario = intact.scenario
+        self._metrics = metrics
         self._network, self._demands = network, demands = scenario.network, scenario.demands
         self._queues = queues_of(scenario.parameters.queue)
         self._packet_bits = scenario.parameters.packets.size_bits / scenario.scale
         self._rates_bps = demands.rates_at(scenario.duration_s)
         self._offered_bps = float(self._rates_bps.sum())
-        self._intact, self._flows = Aftermath.of(intact), demands.flows.astype(np.float64)
+        self._intact = Aftermath.of(intact)
+        self._flows = demands.flows.astype(np.float64)
         self._packet_s = self._packet_bits / network.capacities_bps
         reply_s = network.delays_s[
             np.where(network.reverses < 0, np.arange(len(metrics)), network.reverses)
@@ -54,28 +57,31 @@ class _Placement:
         self._loads_bps = self._by_link @ self._rates_bps
         self._rtts_s = self._paths @ self._round_trips_s
         self._signals = np.full((2, len(metrics)), np.nan)
-        nobody, no_paths = np.zeros(0, dtype=np.int64), self._paths[:0]
+        nobody = np.zeros(0, dtype=np.int64)
+        no_paths = self._paths[:0]
         if (contested := self._intact.utilization > 1 + _ROUNDING).any():
             chosen, _, settled = self._share(contested, nobody, no_paths)
             self._signals[:, chosen] = settled.signals, settled.parts
             self._signals[:, ~contested] = np.nan
 
     def after(self, up: Flags) -> Aftermath | None:
-        network, demands, rates_bps = self._network, self._demands, self._rates_bps
+        demands = self._demands
+        rates_bps = self._rates_bps
         moved = np.unique(self._by_link[np.flatnonzero(~up)].indices)
         paths = path_matrix(
-            network, self._metrics, up, demands.sources[moved], demands.targets[moved]
+            self._network, self._metrics, up, demands.sources[moved], demands.targets[moved]
         )
         loads_bps = (
             self._loads_bps + rates_bps[moved] @ paths - rates_bps[moved] @ self._paths[moved]
         )
         utilization = np.where(loads_bps > _ROUNDING * self._loads_bps, loads_bps, 0)
-        utilization /= network.capacities_bps
+        utilization /= self._network.capacities_bps
 
-        cut_off, delay_s = self._intact.cut_off.copy(), self._intact.delay_s.copy()
+        cut_off = self._intact.cut_off.copy()
+        delay_s = self._intact.delay_s.copy()
         cut_off[moved] = (np.diff(paths.indptr) == 0) & (rates_bps[moved] > 0)
         throughput_bps = np.where(cut_off, 0.0, rates_bps)
-        delay_s[moved] = np.where(throughput_bps[moved] > 0, paths @ network.delays_s, np.nan)
+        delay_s[moved] = np.where(throughput_bps[moved] > 0, paths @ self._network.delays_s, np.nan)
         if (contested := utilization > 1 + _ROUNDING).any():
             _, senders, settled = self._share(contested, moved, paths)
             if not settled.is_plain:
@@ -92,9 +98,12 @@ class _Placement:
         chosen = np.flatnonzero(contested | (contested[reverses] & (reverses >= 0)))
         column_of = np.full(len(contested) + 1, len(chosen))  # the last is for one-way links
         column_of[chosen] = np.arange(len(chosen))
-        kept, rerouted = self._by_link[chosen].T.tocsr(), paths[:, chosen]
-        starts, ends = kept.indptr[:-1].copy(), kept.indptr[1:].copy()
-        starts[moved], ends[moved] = kept.nnz + rerouted.indptr[:-1], kept.nnz + rerouted.indptr[1:]
+        kept = self._by_link[chosen].T.tocsr()
+        rerouted = paths[:, chosen]
+        starts = kept.indptr[:-1].copy()
+        ends = kept.indptr[1:].copy()
+        starts[moved] = kept.nnz + rerouted.indptr[:-1]
+        ends[moved] = kept.nnz + rerouted.indptr[1:]
         senders = np.flatnonzero((ends > starts) & (self._rates_bps > 0))
         rtts_s = self._rtts_s.copy()
         rtts_s[moved] = paths @ self._round_trips_s

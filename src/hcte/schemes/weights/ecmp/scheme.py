@@ -42,7 +42,8 @@ def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
 
     It needs only distances, where a controller's routing would work out every hop's cost.
     """
-    network, demands = scenario.network, scenario.demands
+    network = scenario.network
+    demands = scenario.demands
     if metrics is None:
         metrics = own_metrics(scenario)
     started = time.perf_counter()
@@ -65,23 +66,24 @@ def _split_evenly(
     tables: Tables, lengths: Floats, distance: Floats, shares: NDArray[np.float32], forks: Flags
 ) -> None:
     """Give equal shares to the links on shortest paths, and flag where they part ways."""
-    ports, shortest = tables.ports, np.empty(len(tables.ports), dtype=np.int64)
+    ports = tables.ports
+    shortest = np.empty(len(tables.ports), dtype=np.int64)
     for destination in range(len(distance)):
         for router in range(distance.shape[1]):
-            own, count = distance[destination, router], 0
+            own = distance[destination, router]
+            count = 0
             if own == np.inf:
                 continue
             for port in range(tables.first_port[router], tables.first_port[router + 1]):
-                shortest[count], link = port, ports[port].link
+                shortest[count] = port
+                link = ports[port].link
                 count += (
                     link != NO_LINK
                     and lengths[link] + distance[destination, ports[port].neighbor] == own
                 )
             for port in shortest[:count]:
-                tables.hops[destination, port].share, tables.hops[destination, port].allowed = (
-                    1,
-                    True,
-                )
+                tables.hops[destination, port].share = 1
+                tables.hops[destination, port].allowed = True
                 shares[destination, ports[port].link] = 1 / count
                 forks[destination, router] |= ports[port].neighbor != ports[shortest[0]].neighbor
 

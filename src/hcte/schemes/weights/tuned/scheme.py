@@ -29,7 +29,8 @@ from hcte.schemes.weights.tuned.weight_search import (
     setting_of,
 )
 
-_MOST_EVALUATIONS, _FEWEST_EVALUATIONS = 50_000, 2_000
+_MOST_EVALUATIONS = 50_000
+_FEWEST_EVALUATIONS = 2_000
 _DEFAULT_WORK = 2e9  # evaluations times destinations times links
 _SLICE_WORK = 2e7  # between looks at the progress bar and Ctrl-C
 _PATIENCE = 30  # evaluations a link without a gain, before the weights are shaken
@@ -86,14 +87,17 @@ def _budget(scenario: Scenario) -> int:
 
 
 def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
-    network, rates = scenario.network, scenario.demands.rates_bps
-    own, budget = link_metrics(network, igp_or_delay(network)), _budget(scenario)
+    network = scenario.network
+    rates = scenario.demands.rates_bps
+    own = link_metrics(network, igp_or_delay(network))
+    budget = _budget(scenario)
     if not len(rates) or not len(own):
         return own
     if np.isfinite(rates).all():
         return _search(scenario, rates, own, budget, lambda done: progress(done, budget))
     untuned = ecmp.solve(scenario).demands["throughput_bps"]
-    candidates, each = [own], budget // len(_GROWTHS)
+    candidates = [own]
+    each = budget // len(_GROWTHS)
     for turn, growth in enumerate(_GROWTHS):
         guess = np.where(np.isinf(rates), growth * untuned, rates)
         report = lambda done, before=turn * each: progress(before + done, budget)  # noqa: E731
@@ -108,7 +112,8 @@ def _search(
     scenario: Scenario, rates: Floats, own: Integers, budget: int, report: Callable[[int], None]
 ) -> Integers:
     """The cheapest weights found, which are the network's own if none beat them."""
-    network, highest = scenario.network, ECMP_TUNED.options(scenario).max_weight
+    network = scenario.network
+    highest = ECMP_TUNED.options(scenario).max_weight
     destinations, toward = index_destinations(network, scenario.demands)
     matrix = np.zeros((len(destinations), len(network.routers)))
     np.add.at(matrix, (toward, scenario.demands.sources), rates)
@@ -120,7 +125,8 @@ def _search(
 
     trial = setting_of(problem, own)
     prepare(descend, "the weight search", problem, trial, trial, highest, matrix)
-    best, least = own, cost(trial)
+    best = own
+    least = cost(trial)
     now = min(_starts(problem, own, highest), key=cost)
     size = int(np.clip(_SLICE_WORK / now.flows.size, 1, len(own)))
     idle = 0
@@ -128,11 +134,13 @@ def _search(
         before = cost(now)
         descend(problem, now, trial, highest, random.random((min(size, budget - done), DRAWS)))
         if cost(now) < least * (1 - 1e-9):
-            best, least = now.weights.copy(), cost(now)
+            best = now.weights.copy()
+            least = cost(now)
         idle = 0 if cost(now) < before * (1 - 1e-6) else idle + size
         if idle > _PATIENCE * len(own):
             shake = random.integers(-2, 3, len(own)) * (random.random(len(own)) < 0.25)
-            now, idle = setting_of(problem, np.clip(now.weights + shake, 1, highest)), 0
+            now = setting_of(problem, np.clip(now.weights + shake, 1, highest))
+            idle = 0
         report(min(done + size, budget))
     return best
 

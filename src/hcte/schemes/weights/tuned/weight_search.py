@@ -111,7 +111,8 @@ def _propose(
     problem: WeightProblem, now: Setting, weights: Integers, highest: int, draw: Floats
 ) -> int:
     """Change the weights of some of one router's links, and return that router."""
-    kind, link = draw[0], int(draw[1] * len(weights))
+    kind = draw[0]
+    link = int(draw[1] * len(weights))
     if draw[2] < 0.6:
         link = _busy_link(problem, now.loads, link, 1 + int(draw[2] ** 2 * len(weights)))
     if kind < 0.3:
@@ -198,7 +199,8 @@ def _route(
     """Dijkstra's method, then the traffic from the farthest router inward."""
     distance[:] = UNREACHABLE
     flows[:] = 0
-    order, count = np.empty(len(distance), dtype=np.int64), 0
+    order = np.empty(len(distance), dtype=np.int64)
+    count = 0
     distance[problem.destinations[destination]] = 0
     heap = [(0, problem.destinations[destination])]
     while heap:
@@ -213,9 +215,11 @@ def _route(
                 if reached + weights[link] < distance[problem.tails[link]]:
                     distance[problem.tails[link]] = reached + weights[link]
                     heappush(heap, (reached + weights[link], problem.tails[link]))
-    traffic, shortest = problem.matrix[destination].copy(), np.empty(len(flows), dtype=np.int64)
+    traffic = problem.matrix[destination].copy()
+    shortest = np.empty(len(flows), dtype=np.int64)
     for rank in range(count - 1, 0, -1):
-        router, ways = order[rank], 0
+        router = order[rank]
+        ways = 0
         for position in range(problem.first[router], problem.first[router + 1]):
             link = shortest[ways] = problem.outgoing[position]
             ways += weights[link] + distance[problem.heads[link]] == distance[router]
