@@ -7,13 +7,16 @@ from contextlib import contextmanager
 
 
 def terminate_like_ctrl_c() -> None:
-    """For a program of our own: batch systems end a job with SIGTERM, and it keeps what it has."""
+    """Make SIGTERM act like Ctrl-C.
+
+    For a program of our own: batch systems end a job with SIGTERM, and it keeps what it has.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """An event that Ctrl-C sets, in place of raising KeyboardInterrupt."""
+    """Yield an event that Ctrl-C sets, in place of raising KeyboardInterrupt."""
     requested = threading.Event()
     is_main = threading.current_thread() is threading.main_thread()
     ours = [

@@ -36,7 +36,8 @@ _log = logging.getLogger("hcte")
 
 
 def inlined(function: Function) -> Function:
-    """A helper that allocates nothing: inlined in compiled callers, and plain Python otherwise.
+    """Mark a helper that allocates nothing: inlined in compiled callers, and plain Python
+    otherwise.
 
     Without Numba's runtime, arrays pass through calls free of reference counting.
     """
@@ -44,12 +45,12 @@ def inlined(function: Function) -> Function:
 
 
 def outlined(function: Function) -> Function:
-    """Like `inlined`, for large helpers that should stay calls."""
+    """Mark a large helper like `inlined`, but keep it a call."""
     return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined_view(function: Function) -> Function:
-    """For a helper that returns a slice. Without the runtime no call can, so it is pasted in.
+    """Mark a helper that returns a slice. Without the runtime no call can, so it is pasted in.
 
     It is for kernels alone: called from Python it is compiled, and its records lose their class.
     """
@@ -57,7 +58,7 @@ def inlined_view(function: Function) -> Function:
 
 
 def wrapped(value: int) -> int:
-    """An integer cut to 64 bits. Compiled code does that by itself."""
+    """Return an integer cut to 64 bits. Compiled code does that by itself."""
     return (int(value) + 2**63) % 2**64 - 2**63
 
 
@@ -137,7 +138,10 @@ class Direct(dict[Callable[..., Any], Callable[..., Any]]):
 
 
 def _type_of(value: Any) -> Any:
-    """Numba takes a millisecond to describe a tuple of record arrays, and does so every time."""
+    """Return Numba's type of a value, from a cache.
+
+    Numba takes a millisecond to describe a tuple of record arrays, and does so every time.
+    """
     if (key := _layout(value)) not in _TYPES:
         _TYPES[key] = numba.typeof(value)
     return _TYPES[key]
@@ -176,7 +180,10 @@ def _cache_folder(source: Path) -> str | None:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """The cache holds code, so a folder that another user can write to is not to be trusted."""
+    """Return whether only this user can write to a folder.
+
+    The cache holds code, so a folder that another user can write to is not to be trusted.
+    """
     return not hasattr(os, "getuid") or (
         status.st_uid == os.getuid() and not status.st_mode & 0o022
     )
@@ -201,7 +208,7 @@ def _cache_bases() -> Iterator[Path]:
 
 
 def _reachable_sources(source: Path, found: set[Path]) -> set[Path]:
-    """The file, and every module of this package that it imports, directly or not."""
+    """Return the file, and every module of this package that it imports, directly or not."""
     if source not in found:
         found.add(source)
         for imported in _imports_of(source):

@@ -94,7 +94,10 @@ class Grid(_Columns, Protocol[Kind]):
 
 @cache
 def dtype_of(kind: type) -> np.dtype[Any]:
-    """Of a `Record`, or of any class with numbers for fields. Its size is in whole words."""
+    """Return the dtype of a `Record`, or of any class with numbers for fields.
+
+    Its size is in whole words.
+    """
     hints = get_type_hints(kind, include_extras=True)
     fields = [(name, getattr(hint, "__metadata__", [hint])[0]) for name, hint in hints.items()]
     packed = np.dtype(fields, align=True)
@@ -108,7 +111,7 @@ def dtype_of(kind: type) -> np.dtype[Any]:
 
 
 def records(kind: type[Kind], count: int) -> Records[Kind]:
-    """So many records, all zero."""
+    """Return so many records, all zero."""
     return cast(Records[Kind], np.zeros(count, dtype_of(cast(Any, kind))))
 
 

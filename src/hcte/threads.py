@@ -28,5 +28,5 @@ def in_parallel(
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked one has none of its parent's threads."""
+    """Return this process's pool of threads. A forked process has none of its parent's."""
     return ThreadPoolExecutor()

@@ -92,6 +92,9 @@ def main() -> None:
 
 
 def _collect_garbage_rarely() -> None:
-    """The libraries hold so many objects that searching them costs a short command a fifth."""
+    """Make the garbage collector run less often.
+
+    The libraries hold so many objects that searching them costs a short command a fifth.
+    """
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)  # spares the last search, as the process ends

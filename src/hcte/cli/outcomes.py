@@ -28,7 +28,7 @@ Scheduler = Annotated[
 
 
 def print_rows(title: str, columns: Columns, rows: Iterable[Mapping[str, Any]]) -> None:
-    """A table without the columns that are empty throughout. Text must come first."""
+    """Print a table, without the columns that are empty throughout. Text must come first."""
     rows = list(rows)
     kept = {
         heading: (key, style)

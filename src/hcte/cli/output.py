@@ -39,13 +39,13 @@ def print_table(
 
 
 def printable(value: object) -> str:
-    """Text without control characters, so that a name cannot command the terminal."""
+    """Return text without control characters, so that a name cannot command the terminal."""
     text = str(value)
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def shown(value: float | None, style: str | Callable[[float], str]) -> str:
-    """A figure by a format such as ".1%" or by a function; a dash if there is none."""
+    """Format a figure by a style such as ".1%" or by a function, or as a dash if there is none."""
     if value is None or not math.isfinite(value):
         return "-"
     return format(value, style) if isinstance(style, str) else style(value)
@@ -70,7 +70,7 @@ def warn_of_assumptions(assumptions: Iterable[str]) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
-    """A callback for (done, total), which draws a bar, or without a terminal prints lines."""
+    """Yield a callback for (done, total), which draws a bar, or without a terminal prints lines."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress

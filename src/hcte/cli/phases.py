@@ -20,7 +20,10 @@ _IN_USE = 0.05
 
 
 def print_phases(result: "Result") -> None:
-    """A series of matrices has too many phases, and figures of its own."""
+    """Print the figures of each phase of a run.
+
+    A series of matrices has too many phases, and figures of its own.
+    """
     if not result.series or len(result.intervals):
         return
     starts = [(0.0, "start"), *((mark.value, mark.label) for mark in event_marks(result))]

@@ -22,7 +22,7 @@ def print_trace(trace: Mapping[str, Any]) -> None:
 
 
 def _thinned(decisions: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """The first of each mode or repair, ever fewer of those that follow it, and the last."""
+    """Yield the first of each mode or repair, ever fewer of those that follow it, and the last."""
     state = None
     since_s = 0.0
     due_s = math.inf

@@ -13,7 +13,10 @@ def is_usable(hop: NextHop, port: Port, previous: int) -> bool:
 
 @inlined
 def usable_share(hops: Records[NextHop], ports: Records[Port], previous: int) -> int:
-    """What a packet's split is renormalised by. At zero, `primary` takes the packet."""
+    """Return the sum of the shares that a packet may use, by which its split is renormalised.
+
+    At zero, `primary` takes the packet.
+    """
     total = 0
     for n in range(len(hops)):
         if is_usable(hops[n], ports[n], previous):
@@ -40,7 +43,7 @@ def primary(hops: Records[NextHop], ports: Records[Port], previous: int) -> int:
 
 @inlined
 def has_alternative(hops: Records[NextHop], ports: Records[Port], previous: int) -> bool:
-    """Whether this router can act on a mark. If not, one nearer the source has to."""
+    """Return whether this router can act on a mark. If not, one nearer the source has to."""
     usable = 0
     for n in range(len(hops)):
         usable += is_usable(hops[n], ports[n], previous)
@@ -70,7 +73,10 @@ def repair(entry: Entry, hops: Records[NextHop], ports: Records[Port]) -> None:
 
 @inlined
 def follow_routes(entry: Entry, hops: Records[NextHop], ports: Records[Port]) -> None:
-    """After any change of links or next hops. Traffic that was not diverted takes the cheapest."""
+    """Confine an entry to routing's next hops that are up, after any change of links or routes.
+
+    Traffic that was not diverted takes the cheapest.
+    """
     diverted = not is_on_cheapest(entry, hops)
     entry.cheapest = NO_PORT
     for n in range(len(hops)):

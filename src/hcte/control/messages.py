@@ -1,4 +1,4 @@
-"""Messages between neighbours: at most one for each destination, hop and tick."""
+"""Messages between neighbours: at most one for each destination, port and tick."""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ class _Nothing(Record):
 
 
 class Messages(NamedTuple):
-    """All four are by destination and the *sender's* hop, which is `back` in the receiver's port.
+    """The outboxes and inboxes, by destination and the sender's port: `back` of the receiver's.
 
     A controller writes to the outbox and sets `posted`. Before a later tick the message shows in
     the inbox with `arrived` set, unless it was lost or a newer one has replaced it.
@@ -27,7 +27,7 @@ class Messages(NamedTuple):
 
 
 def empty_messages(message: type | None, destination_count: int, port_count: int) -> Messages:
-    """Without a type of message, it has no destinations."""
+    """Return boxes for this type of message. Without a type, they have room for no destination."""
     kind, shape = (
         (message, (destination_count, port_count)) if message else (_Nothing, (0, port_count))
     )
@@ -37,6 +37,9 @@ def empty_messages(message: type | None, destination_count: int, port_count: int
 
 
 def as_words(box: Grid[Any]) -> NDArray[np.uint64]:
-    """By destination, port and word. This is all that a runtime knows of a message."""
+    """Return the messages as words, by destination, port and word.
+
+    This is all that a runtime knows of a message.
+    """
     array = np.asarray(box)
     return array.view(np.uint64).reshape(*array.shape, array.itemsize // 8)

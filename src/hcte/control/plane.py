@@ -89,12 +89,12 @@ class ControlPlane:
         return Scope(self.managed, 0, len(self.tables.destinations))
 
     def for_all_destinations(self, function: Callable[..., None], *given: object) -> None:
-        """Call a kernel as `function(*given, first_destination, end_destination)`, on as many cores as pay."""
+        """Call a kernel on ranges of destinations, its last two arguments, on several cores."""
         function = self.call.entry(function, *given, 0, 0)
         in_parallel(function, len(self.tables.destinations), self.most_threads, *given)
 
     def set_links(self, up: Flags) -> Scope:
-        """Gives the entries of the routers whose links have changed."""
+        """Set which links are up, and return the entries of the routers that this affects."""
         affected = np.unique(self.network.tails[up != self.up])
         self.up = up
         self.tables.ports["up"][self.port_of_link] = up
@@ -167,7 +167,7 @@ class ControlPlane:
         return self.tables.tunnels["share"] / WHOLE
 
     def policed(self, rates_bps: Floats) -> Floats:
-        """By demand: what it may send. A pair's demands share by rate, or else by flows."""
+        """Return, by demand, what it may send. A pair's demands share by rate, or else by flows."""
         if self.limits_bps is None:
             return rates_bps
         demands = self.scenario.demands
@@ -204,7 +204,7 @@ class ControlPlane:
         scale_shares(self.tables, weights, not self.needs.any_neighbor)
 
     def shares(self) -> Floats:
-        """The splits, by destination and link."""
+        """Return the splits, by destination and link."""
         return self.tables.hops["share"][:, self.port_of_link] / WHOLE
 
     def is_diverted(self, destination: int, router: int) -> bool:
@@ -213,7 +213,7 @@ class ControlPlane:
         return not is_on_cheapest(entry, self.tables.hops[destination, first:end])
 
     def diverted(self) -> Flags:
-        """By destination and router: whether any share is off the cheapest next hop."""
+        """Return, by destination and router, whether any share is off the cheapest next hop."""
         diverted = np.empty(self.tables.entries.shape, dtype=np.bool_)
         _find_diverted(self.tables, diverted)
         return diverted

@@ -26,7 +26,7 @@ Shortcut = Callable[[Flags], Aftermath | None]
 
 
 class Role(Enum):
-    """Its part in a comparison."""
+    """A scheme's part in a comparison."""
 
     FEATURED = auto()  # reports lead with it
     RIVAL = auto()
@@ -52,7 +52,7 @@ class Family(Enum):
 
 
 def as_configured(scenario: Scenario) -> NextHopChoice:
-    """The next hops that the section `routing` asks for."""
+    """Return the next hops that the section `routing` asks for."""
     return NextHopChoice(scenario.parameters.routing.nexthops, scenario.parameters.routing.metric)
 
 

@@ -12,7 +12,10 @@ from hcte.model.arrays import Floats, Integers
 
 
 def load_shares(tables: Tables, port_of_link: Integers, shares: NDArray[np.number]) -> None:
-    """Allow just the links that have a share, by destination and link. Only a router's ratios matter."""
+    """Allow just the links that have a share, by destination and link.
+
+    Only a router's ratios matter.
+    """
     tables.hops["share"][:, port_of_link] = np.ceil(
         shares * (WHOLE / max(1, shares.max(initial=0)))
     )

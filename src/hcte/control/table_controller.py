@@ -23,7 +23,8 @@ class TableController(Controller):
 class Ranks(NamedTuple):
     own: Integers  # by destination and router
     heard: Integers  # by destination and port
-    # By destination and router: when its rank last passed a dead end that its packets were bound for.
+    # By destination and router: when its rank last passed a dead end that its packets were bound
+    # for.
     turned_s: Floats
 
 

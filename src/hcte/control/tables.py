@@ -1,7 +1,8 @@
 """What routers hold: the arrays that a runtime and a controller share.
 
-A *destination* is one destination. A *hop* is one of a router's links, numbered through the whole network
-router by router, and an *entry* is one router for one destination. Rates are at the run's scale.
+Destinations are numbered by their places in `Tables.destinations`. Ports are numbered through the
+whole network, router by router. An *entry* is one router's state for one destination. Rates are at
+the run's scale.
 """
 
 from typing import NamedTuple
@@ -25,7 +26,7 @@ NOBODY = -1
 
 
 class Port(Record):
-    """A hop, whatever the destination.
+    """A router's end of one link.
 
     A link without a link back gets a *twin*: a port at its far end that carries messages and
     replies, but never data.
@@ -49,7 +50,7 @@ class Port(Record):
 
 
 class NextHop(Record):
-    """A hop, for one destination."""
+    """A port as a next hop toward one destination."""
 
     cost: int  # of the shortest path that starts with it, as routing last found
     share: Int32
@@ -73,7 +74,7 @@ class Entry(Record):
 
 
 class Probe(Record):
-    """A probe leaves by its hop, follows each router's largest share, and adds up the prices."""
+    """A message that follows each router's largest share, and adds up the prices."""
 
     price: float  # infinite from a dead end
     tag: Uint32  # chosen by the controller; a reply with an earlier one is ignored
@@ -117,12 +118,12 @@ def rate_ports(ports: Records[Port], scenario: Scenario, capacities_bps: Floats)
 
 
 def _like(ports: Records[Port]) -> NDArray[np.int32]:
-    """By port: its link, or for a twin the link that it answers."""
+    """Return, by port, its link, or for a twin the link that it answers."""
     return np.where(ports["link"] == NO_LINK, ports["link"][ports["back"]], ports["link"])
 
 
 def empty_tables(scenario: Scenario, destinations: Integers) -> tuple[Tables, Integers]:
-    """Tables with every link up and no next hop, and each link's hop."""
+    """Return tables with every link up and no next hop, and each link's port."""
     network = scenario.network
     links = np.arange(len(network.links))
     twinned = links[~network.paired]

@@ -17,7 +17,7 @@ from hcte.model.scenario import Scenario
 
 
 class ResultBuilder:
-    """All that a runtime keeps of a run's samples."""
+    """Collects a runtime's samples, and makes the Result of them."""
 
     def __init__(self, scenario: Scenario, driver: Driver) -> None:
         self._scenario = scenario
@@ -39,7 +39,10 @@ class ResultBuilder:
         self._overall.add_measured(time_s, measured, offered or placed)
 
     def result(self, engine: str, shares: Floats | None = None, **rest: Any) -> Result:
-        """The offered load is placed over these shares; by default those of the closing window."""
+        """Return the result of the samples so far.
+
+        The offered load is placed over these shares; by default those of the closing window.
+        """
         measured = self._recorder.closing_means()
         return controlled_result(
             self._scenario,
@@ -64,7 +67,7 @@ def controlled_result(
     simulated_s: float,
     **rest: Any,
 ) -> Result:
-    """With the offered load placed over these shares, and what the controller has to report."""
+    """Return a result with the offered load on these shares, and with the controller's report."""
     offered = _offered(scenario, driver, shares, simulated_s)
     result = routed_result(scenario, engine, measured, offered, simulated_s=simulated_s, **rest)
     return with_report(result, driver.report())

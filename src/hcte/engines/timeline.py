@@ -24,7 +24,10 @@ class Change(NamedTuple):
 
 
 def changes(scenario: Scenario, demand_times_s: np.ndarray) -> list[Change]:
-    """Those before the end, in order. Demands start and stop at the given times."""
+    """Return the changes before the scenario's end, in order.
+
+    Demands start and stop at the given times.
+    """
     states = dict(link_states(scenario.network, scenario.events))
     reconvergences = {at_s + scenario.parameters.routing.reconvergence_s for at_s in states}
     demand_changes = set(np.unique(demand_times_s).tolist())

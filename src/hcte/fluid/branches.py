@@ -55,7 +55,10 @@ def branching_of(room: Branchings, batch: int) -> Branching:
 
 @outlined
 def part_into_branches(graph: ForwardingGraph, links: Records[FluidLink], into: Branching) -> None:
-    """Node n becomes the nodes from `first[n]` up to `first[n + 1]`."""
+    """Divide a graph's nodes into branches.
+
+    Node n becomes the nodes from `first[n]` up to `first[n + 1]`.
+    """
     parted = into.graph
     branches = into.branches
     parted.extent.nodes = FIRST_NODE
@@ -92,7 +95,7 @@ def part_into_branches(graph: ForwardingGraph, links: Records[FluidLink], into: 
 
 @inlined
 def _join(into: Branching, first: int, signal: float, weight: float) -> int:
-    """Add paths to the branch that has their signal, which may be a new one. Gives the branch."""
+    """Add paths to the branch that has their signal, which may be a new one. Return the branch."""
     extent = into.graph.extent
     nearest = first
     likeness = -1.0

@@ -15,7 +15,7 @@ Positions = NDArray[np.uint32]
 
 
 class Crossings(NamedTuple):
-    """A sparse matrix of senders by chosen links, whose destinations may share their entries."""
+    """A sparse matrix of senders by chosen links, whose rows may share their entries."""
 
     starts: Positions  # by sender
     ends: Positions  # by sender
@@ -24,7 +24,7 @@ class Crossings(NamedTuple):
 
 
 def crossings_of(fluid: Fluid, chosen: Integers) -> tuple[Integers, Crossings]:
-    """The senders that cross a chosen hop, and a destination for each."""
+    """Return the senders that cross a chosen port, and a row of the matrix for each."""
     column_of = np.full(len(fluid.links), -1)
     column_of[chosen] = np.arange(len(chosen))
     starts, ends = np.zeros((2, len(fluid.senders)), dtype=np.uint32)
@@ -35,14 +35,14 @@ def crossings_of(fluid: Fluid, chosen: Integers) -> tuple[Integers, Crossings]:
             break
         room *= 4
     sizes = (ends - starts).astype(np.uint16)
-    # With destinations of one length together, the processor foresees where each loop over a destination ends.
+    # With rows of one length together, the processor foresees where each loop over a row ends.
     found = np.argsort(sizes, kind="stable")[len(sizes) - np.count_nonzero(sizes) :]
     return found, by_sender._replace(starts=starts[found], ends=ends[found])
 
 
 @kernel()
 def _fill(fluid: Fluid, column_of: Integers, by_sender: Crossings) -> bool:
-    """Make each node's destination from those of the nodes that it leads to; False if there is no room."""
+    """Make each node's row from those of the nodes that it leads to; False if there is no room."""
     entry_of = np.full(len(column_of), -1)
     size = 0
     starts, ends = np.zeros((2, fluid.graphs.nodes.shape[1]), dtype=np.int64)

@@ -1,6 +1,6 @@
 """Follows the splits toward one destination, and keeps all paths as one acyclic graph.
 
-A node is a router. Where the router has a share on the hop that leads back to a neighbour, that
+A node is a router. Where the router has a share on the port that leads back to a neighbour, that
 neighbour's traffic gets a node of its own, which skips that hop. Nodes are stored so that each
 comes after all that it leads to: a sum along paths is a pass upward, and a flow a pass downward.
 """
@@ -33,7 +33,7 @@ class Node(Record):
 
 
 class Arc(Record):
-    """A hop in use. A router's nodes share its arcs."""
+    """A next hop in use. A router's nodes share its arcs."""
 
     port: Int32
     neighbor: Int32
@@ -52,7 +52,7 @@ class Extent(Record):
 
 
 class ForwardingGraphs(NamedTuple):
-    """By destination."""
+    """The nodes and arcs that carry traffic, by destination."""
 
     extents: Records[Extent]
     nodes: Grid[Node]
@@ -187,7 +187,10 @@ def _trace(graphs: ForwardingGraphs, tables: Tables, destination: int, search: S
 def _search_from(
     graph: ForwardingGraph, tables: Tables, destination: int, source: int, search: Search
 ) -> None:
-    """Depth first, so that a node is added once all that follow it have been."""
+    """Add the nodes that can be reached from one.
+
+    The search is depth first, so a node is added once all that follow it have been.
+    """
     _open(search, 0, source, source, NOBODY)
     depth = 1
     while depth:
@@ -245,7 +248,7 @@ def _open(search: Search, depth: int, key: int, router: int, previous: int) -> N
 
 @inlined
 def _fall_back(graph: ForwardingGraph, tables: Tables, destination: int, visit: Visit) -> None:
-    """Where all shares lead back to the previous hop, the cheapest other hop takes everything."""
+    """Use the cheapest other next hop, where all shares lead back to the previous one."""
     for arc in graph.arcs[visit.first_arc : visit.end_arc]:
         if arc.neighbor != visit.previous:
             return
@@ -260,7 +263,7 @@ def _fall_back(graph: ForwardingGraph, tables: Tables, destination: int, visit: 
 def _add_tunnels(
     graph: ForwardingGraph, tables: Tables, destination: int, source: int, search: Search
 ) -> int:
-    """Gives the node in which the source's tunnels start."""
+    """Add a source's tunnels to the graph, and return the node in which they start."""
     entry = tables.entries[destination, source]
     tunnels = tables.tunnels[entry.first_tunnel : entry.end_tunnel]
     if len(tunnels) == 1 and tunnels[0].first_port < tunnels[0].end_port:
@@ -280,7 +283,7 @@ def _add_tunnels(
 
 @inlined
 def _add_path(graph: ForwardingGraph, tables: Tables, first: int, end: int, search: Search) -> int:
-    """Lay these of the tunnels' hops from the last, and share the nodes of paths that end alike."""
+    """Lay a tunnel's ports from the last, and share the nodes of paths that end alike."""
     target = ARRIVED
     for place in range(end - 1, first - 1, -1):
         port = tables.tunnel_ports[place]

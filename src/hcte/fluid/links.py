@@ -45,7 +45,7 @@ def answer_loads(
     queues: Queues,
     step: Step,
 ) -> float:
-    """Count the step's traffic, and adapt to it. Gives the largest distance from equilibrium."""
+    """Count the step's traffic, and adapt to it. Return the largest distance from equilibrium."""
     distance = highest = 0.0
     for port_number in range(len(links)):
         link = links[port_number]
@@ -124,13 +124,13 @@ def _gather(loads: Records[Load], packet_s: float) -> _Arrivals:
 
 @inlined
 def _least_signal(arrivals: _Arrivals) -> float:
-    """What has to be dropped of the traffic that does not back off."""
+    """Return the part of the traffic that has to be dropped, because it does not back off."""
     return 1 - 1 / max(arrivals.constant, 1.0)
 
 
 @inlined
 def _marking(link: FluidLink, arrivals: _Arrivals, queues: Queues) -> float:
-    """The probability of a mark, as the link's router counts them."""
+    """Return the probability of a mark, as the link's router counts them."""
     if arrivals.typical == 0 or arrivals.peak <= SHIELDED:
         return _least_signal(arrivals)
     fill = arrivals.elastic + arrivals.constant * (1 - link.signal)
@@ -162,7 +162,9 @@ def _adapt_signal(link: FluidLink, arrivals: _Arrivals, least_gain: float) -> No
 
 @inlined
 def _adapt_gain(link: FluidLink, error: float) -> None:
-    """The secant method, within bounds: the gain that would have removed the last error."""
+    """Adapt the gain by the secant method, within bounds, to what would have removed the last
+    error.
+    """
     if abs(link.error) > 1e-9:
         remaining = error / link.error
         factor = max(1 / (1 - remaining), 0.25) if remaining < 1 / 3 else 1.5

@@ -156,7 +156,7 @@ class FluidModel:
     def step(
         self, elapsed_s: float, *, anew: bool, unrestrained: bool = False, settling: bool = False
     ) -> float:
-        """Send for this long, and let the links adapt. Gives the distance from equilibrium.
+        """Send for this long, and let the links adapt. Return the distance from equilibrium.
 
         The time counts toward the next measurement, which begins with it if `anew` is set.
         """
@@ -185,7 +185,7 @@ class FluidModel:
         )
 
     def offer(self) -> Floats:
-        """Measure a second in which all demand is sent and nothing queues. Gives links' loads."""
+        """Measure a second in which all demand is sent and nothing queues. Return links' loads."""
         links = self.fluid.links
         ports = self.tables.ports
         self.fluid.graphs.extents["is_current"] = False
@@ -200,7 +200,7 @@ class FluidModel:
 
         Newton's method solves the equations at once, and the steps after it only confirm that. It
         leaves out hashing and the loss of constant-rate traffic, so then the steps do the rest.
-        Gives what `offer` does, and whether the equilibrium was reached.
+        Return what `offer` does, and whether the equilibrium was reached.
         """
         offered = self.offer()
         links = self.fluid.links
@@ -215,7 +215,10 @@ class FluidModel:
         return offered, False
 
     def _solve(self) -> Floats:
-        """Two destinations by port: the signals of the equilibrium, and its queues. It follows `offer`."""
+        """Return two rows by port: the signals of the equilibrium, and its queues.
+
+        It follows `offer`.
+        """
         fluid = self.fluid
         links = self.fluid.links
         senders = self.fluid.senders
@@ -246,7 +249,7 @@ class FluidModel:
         return solved
 
     def by_demand(self, field: str) -> Floats:
-        """One of the senders' sums, over bits at the real rates in place of packets."""
+        """Return one of the senders' sums, over bits at the real rates in place of packets."""
         values = np.zeros(len(self.scenario.demands))
         values[self.sending] = self.fluid.senders[field] * (self.packet_bits / self.scenario.scale)
         return values

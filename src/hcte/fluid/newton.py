@@ -46,7 +46,7 @@ class Problem(NamedTuple):
 
 
 class _Response(NamedTuple):
-    """By link, except for the first."""
+    """How the senders answer some signals. All fields but the first are by link."""
 
     rates: Floats  # by sender
     loads: Floats  # as fractions of the capacity
@@ -75,9 +75,12 @@ def equilibrium(
     earlier: Floats | None = None,
     tolerance: float = _TOLERANCE,
 ) -> Solution:
-    """Only the contested links can be full. The others are there for the queues of replies.
+    """Find the signals at which every link is exactly full or has none.
 
-    `earlier` is two destinations to start from, the signals and the parts; NaN where they are unknown.
+    Only the contested links can be full. The others are there for the queues of replies.
+
+    `earlier` is two rows to start from, the signals and the parts; NaN where they are
+    unknown.
     """
     count = len(contested)
     loads, influence, parts, marks, elastic = np.ones((5, count))
@@ -130,7 +133,7 @@ def equilibrium(
 
 
 def _sampled(problem: Problem) -> Problem:
-    """Some of the senders, each standing in for its neighbours too."""
+    """Return some of the senders, each standing in for its neighbours too."""
     some = slice(None, None, _SAMPLING)
     every = problem.crossings
     return problem._replace(
@@ -194,7 +197,10 @@ def _add_slopes(
     falls: tuple[float, float],
     found: _Response,
 ) -> None:
-    """`falls` is how fast the sender's rate falls with its signal, and with its RTT."""
+    """Add one sender's part to the Jacobian.
+
+    `falls` is how fast the sender's rate falls with its signal, and with its RTT.
+    """
     starts, ends, columns, fractions = problem.crossings
     for entry in range(starts[sender], ends[sender]):
         link = columns[entry]

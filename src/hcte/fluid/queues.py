@@ -1,6 +1,6 @@
 """The law of one queue: its delay, and the marks that its router counts.
 
-docs/models/flow-engine.md has the equations.
+docs/models/fluid-engine.md has the equations.
 """
 
 import math
@@ -64,7 +64,7 @@ def buffer_s(packet_s: float, queues: Queues) -> float:
 
 @inlined
 def delay_s(signal: float, part: float, packet_s: float, queues: Queues) -> float:
-    """The queue while it signals, times the part of the time for which it stands.
+    """Return the queue while it signals, times the part of the time for which it stands.
 
     `part` is this signal over the mean on the whole paths of the link's traffic. It exceeds 1 on a
     narrow branch, whose queue must be all the longer before it slows the senders.
@@ -78,7 +78,9 @@ def delay_s(signal: float, part: float, packet_s: float, queues: Queues) -> floa
 
 @inlined
 def counted_marks(signal: float, typical: float, fill: float, queues: Queues) -> float:
-    """For each packet. A queue fills or drains before senders adapt, and routers see that at once.
+    """Return the marks that a router counts for each packet.
+
+    A queue fills or drains before senders adapt, and routers see that at once.
 
     To shed an excess, a like part of the flows must be marked. Their number is in proportion to the
     root of `typical`, the signal that holds them at their rates.

@@ -11,7 +11,7 @@ from hcte.records import Grid, Int32, Record, Records
 
 
 class FluidLink(Record):
-    """By port."""
+    """The state of one port's link in the fluid model."""
 
     signal: float  # the probability of a mark or drop that senders answer
     highest_signal: float  # since the traffic was last settled
@@ -26,7 +26,7 @@ class FluidLink(Record):
     # The search for the signal.
     error: float  # the logarithm of load over capacity
     gain: float
-    reverse: Int32  # the hop that replies take
+    reverse: Int32  # the port that replies take
     # Sums since the last measurement.
     busy_s: float
     price_s: float
@@ -124,7 +124,7 @@ class Way(Record):
 
 
 class Branchings(NamedTuple):
-    """By batch: room for the branches of one destination. Without hashing, it has no columns."""
+    """Room for the branches of one destination, by batch. Without hashing, it has no columns."""
 
     extents: Records[Extent]
     nodes: Grid[Node]
@@ -135,7 +135,7 @@ class Branchings(NamedTuple):
 
 
 class Batches(NamedTuple):
-    """By batch: a set of destinations that one thread works on, with its sums and its room to work."""
+    """The sums and the working room of each batch, a set of destinations for one thread."""
 
     loads: Grid[Load]  # by port
     means: Grid[PathMeans]  # by node
@@ -155,7 +155,8 @@ class Fluid(NamedTuple):
     first_sender: Integers  # by destination, and one more
     losses: Records[Losses]
     busiest: Records[Busiest]  # one record
-    # By destination and router: the marks still to come until it sees a whole one. No destinations if unwanted.
+    # By destination and router: the marks still to come until it sees a whole one. No destinations
+    # if unwanted.
     marks_due: NDArray[np.float32]
     # By destination and port: packets that are not yet acknowledged. No destinations if unwanted.
     pending: NDArray[np.float32]

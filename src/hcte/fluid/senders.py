@@ -57,7 +57,7 @@ def send(
 def _look_ahead(
     graph: ForwardingGraph, links: Records[FluidLink], means: Records[PathMeans]
 ) -> None:
-    """From the destination backward, sum up the links that follow each node."""
+    """Sum up the links that follow each node, from the destination backward."""
     means[ARRIVED].arriving = means[LOOPED].signal = 1.0
     for number in range(FIRST_NODE, graph.extent.nodes):
         node = graph.nodes[number]
@@ -167,7 +167,7 @@ def _flow_on(
     loads: Records[Load],
     step: Step,
 ) -> None:
-    """From the sources forward, add the traffic to the links' loads and the routers' counters."""
+    """Add the traffic to the links' loads and the routers' counters, from the sources forward."""
     if len(fluid.pending):
         for port in range(len(loads)):
             fluid.pending[destination, port] = 0.0
@@ -206,7 +206,10 @@ def _flow_on(
 def _hand_marks(
     fluid: Fluid, tables: Tables, destination: int, router: int, previous: int, marks: float
 ) -> None:
-    """A router sees whole marks, so fractions of one add up first."""
+    """Hand marks to the routers that can act on them.
+
+    A router sees whole marks, so fractions of one add up first.
+    """
     if marks > 0 and len(fluid.marks_due):
         entry = tables.entries[destination, router]
         fluid.marks_due[destination, router] -= marks

@@ -22,7 +22,7 @@ _MANY_FLOWS = 10
 
 
 def blank_tables(scenario: Scenario, destinations: Integers, up: Flags) -> tuple[Tables, Integers]:
-    """Tables without next hops, and each link's hop."""
+    """Return tables without next hops, and each link's hop."""
     tables, port_of_link = empty_tables(scenario, destinations)
     tables.ports["up"][port_of_link] = up
     return tables, port_of_link
@@ -36,7 +36,9 @@ def on_shares(
     rates_bps: Floats,
     fallback: NextHops | None = None,
 ) -> FluidModel:
-    """The demands at these rates on shares[destination, link], of which only a router's ratios matter.
+    """Return the model of these rates on shares by destination and link.
+
+    Only a router's ratios matter.
 
     A link with a share is used, next hop or not. Traffic that can use none takes the cheapest of
     the `fallback` next hops. Demands toward other destinations are left out.
@@ -53,14 +55,14 @@ def on_shares(
 
 
 def delays_s(traffic: FluidModel) -> Floats:
-    """By demand: the mean one-way delay of what arrives, or NaN."""
+    """Return, by demand, the mean one-way delay of what arrives, or NaN."""
     traffic.offer()
     bits = traffic.by_demand("delivered")
     return traffic.by_demand("delay_s") / np.where(bits > 0, bits, np.nan)
 
 
 def links_in_use(traffic: FluidModel) -> tuple[Integers, Integers]:
-    """The destinations and links that traffic reaches from its sources."""
+    """Return the destinations and links that traffic reaches from its sources."""
     traffic.offer()
     graphs = traffic.fluid.graphs
     present = np.arange(graphs.arcs.shape[1]) < graphs.extents["arcs"][:, None]
@@ -69,7 +71,10 @@ def links_in_use(traffic: FluidModel) -> tuple[Integers, Integers]:
 
 
 def settled_means(traffic: FluidModel, shares: NDArray[np.floating], forks: Flags) -> Measurement:
-    """Of traffic that has been settled. `forks` flags the entries that are worth listing."""
+    """Return the measurement of traffic that has been settled.
+
+    `forks` flags the entries that are worth listing.
+    """
     bits = traffic.by_demand("delivered")
     arriving = np.where(bits > 0, bits, np.nan)
     return Measurement(
@@ -88,7 +93,7 @@ def settled_means(traffic: FluidModel, shares: NDArray[np.floating], forks: Flag
 def settled_result(
     traffic: FluidModel, shares: NDArray[np.floating], forks: Flags, started: float
 ) -> Result:
-    """The equilibrium as a result."""
+    """Return the equilibrium as a result."""
     offered, settled = traffic.settle()
     return routed_result(
         traffic.scenario,
@@ -110,7 +115,7 @@ def routed_result(
     simulated_s: float,
     **rest: Any,
 ) -> Result:
-    """`build_result`, for a run that ends with the links as its events leave them."""
+    """Build the result of a run that ends with the links as its events leave them."""
     up = scenario.links_up_at(simulated_s)
     if engine == "flow":
         rest["notes"] = (*rest.get("notes", ()), *_limits(scenario, measured))
@@ -126,7 +131,7 @@ def routed_result(
 
 
 def _limits(scenario: Scenario, measured: Measurement) -> list[str]:
-    """What the scenario asks for, and a fluid cannot give."""
+    """Return notes on what the scenario asks for and a fluid cannot give."""
     demands = scenario.demands
     notes = []
     if demands.sized.any():
@@ -136,7 +141,7 @@ def _limits(scenario: Scenario, measured: Measurement) -> list[str]:
     uneven = measured.unevenness
     if uneven is not None and few.any() and (measured.split.any() or (uneven > 1 + 1e-6).any()):
         notes.append(
-            "The flow engine hashes each demand as if it had many connections. With few, chance "
+            "The fluid engine hashes each demand as if it had many connections. With few, chance "
             "decides their paths, which the packet engine shows."
         )
     return notes
@@ -145,7 +150,7 @@ def _limits(scenario: Scenario, measured: Measurement) -> list[str]:
 def offered_utilization(
     scenario: Scenario, time_s: float, tables: Tables, shares: NDArray[np.floating], hops: NextHops
 ) -> Floats | None:
-    """By link, if every demand sent its rate over these shares or the tables' tunnels."""
+    """Return each link's utilisation if every demand sent its rate over these shares or tunnels."""
     rates_bps = scenario.demands.rates_at(time_s)
     if np.isinf(rates_bps).any():
         return None

@@ -16,7 +16,7 @@ TIMER_MARKS = 5
 
 @inlined
 def response(signal: float, rtt_s: float) -> tuple[float, float, float]:
-    """The rate, and by how many percent it falls when the signal, or the RTT, rises by one.
+    """Return the rate, and by how many percent it falls when the signal, or the RTT, rises by one.
 
     A packet takes RTT / window. A run of marks brings a small window down to one packet and then
     makes the flow wait for its timer, which adds (RTT + margin) p ** TIMER_MARKS.
@@ -38,7 +38,10 @@ def response(signal: float, rtt_s: float) -> tuple[float, float, float]:
 
 @inlined
 def may_back_off(rate: float, flows: float, signal: float, rtt_s: float) -> bool:
-    """False only if the flows surely keep this rate. It spares most senders `response`'s roots."""
+    """Return whether the flows may send less than this rate.
+
+    It is False only if they surely do not. It spares most senders `response`'s roots.
+    """
     # Below a twentieth, the timer costs a flow far less than this margin.
     window = 1.05 * rate * rtt_s / flows
     beyond_reno = window**2 * signal > _RENO**2
@@ -47,7 +50,7 @@ def may_back_off(rate: float, flows: float, signal: float, rtt_s: float) -> bool
 
 @inlined
 def harmless_signal(rate: float, rtt_s: float) -> float:
-    """About the largest probability of a mark at which a flow keeps this rate.
+    """Return about the largest probability of a mark at which a flow keeps this rate.
 
     It is the inverse of `response` without the timer, which matters only far above a tenth.
     """

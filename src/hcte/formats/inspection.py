@@ -14,7 +14,10 @@ from hcte.model.table import plain
 
 @dataclass(frozen=True)
 class Inspection:
-    """Links are directed, and parallel ones count singly. Sums and ranges skip what is missing."""
+    """What was read of a network.
+
+    Links are directed, and parallel ones count singly. Sums and ranges skip what is missing.
+    """
 
     name: str
     nodes: int

@@ -98,7 +98,7 @@ def convert(
     default_delay: str | None = None,
     overwrite: bool = False,
 ) -> str:
-    """The text of a self-contained scenario file.
+    """Return the text of a self-contained scenario file.
 
     Args:
         source: Anything that `load_network` or `load_scenario` takes.
@@ -138,7 +138,7 @@ def write_converted(
 def _scenario(
     source: Loadable, defaults: Defaults, demands: Path | None = None
 ) -> tuple[Scenario, bool]:
-    """The scenario, and whether its source is only a network."""
+    """Return the scenario, and whether its source is only a network."""
     if isinstance(source, Scenario):
         network = source.network.with_defaults(defaults.capacity_bps, defaults.delay_s)
         traffic = _read(network, defaults).scenario(demands) if demands else source

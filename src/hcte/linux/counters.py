@@ -28,7 +28,7 @@ class NftCounters:
         self._netlink.close()
 
     def read_bytes(self) -> list[int] | None:
-        """What each has counted; None if any is missing."""
+        """Return what each counter has counted, or None if any is missing."""
         counted = [-1] * len(self._numbers)
         for body in self._netlink.dump(_GET_OBJECT, self._request):
             name, value = self._layouts.get(len(body)) or self._learn_layout(body)

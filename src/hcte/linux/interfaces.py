@@ -69,13 +69,13 @@ def read_interfaces(netlink: Netlink) -> dict[str, Interface]:
 
 
 def changed_interfaces(subscribed: Netlink) -> set[int] | None:
-    """The indexes that link notices have named since the last call; None if it may be any."""
+    """Return the indexes that notices have named since the last call; None if it may be any."""
     bodies = subscribed.notices()
     return None if bodies is None else {_LINK.unpack_from(body)[0] for _, body in bodies}
 
 
 def read_queues(netlink: Netlink) -> dict[int, Qdisc]:
-    """The root qdisc of each interface, by its index."""
+    """Return the root qdisc of each interface, by its index."""
     roots = {}
     marks = Counter[int]()
     for body in netlink.dump(_GET_QDISC, bytes(_QDISC.size)):

@@ -51,7 +51,7 @@ def attribute(kind: int, value: bytes | int | str) -> bytes:
 
 
 def spans(body: bytes, start: int, end: int) -> dict[int, slice]:
-    """Where the value of each attribute lies."""
+    """Return where the value of each attribute lies."""
     found = {}
     while start + 4 <= end:
         length, kind = _ATTRIBUTE.unpack_from(body, start)
@@ -96,7 +96,10 @@ class Netlink:
     def dump(
         self, kind: int, request: bytes, keeps: Callable[[bytes], bool] | None = None
     ) -> list[bytes]:
-        """The bodies of all answers. What does not exist, such as an unused table, is empty."""
+        """Return the bodies of all answers.
+
+        What does not exist, such as an unused table, is empty.
+        """
         for _ in range(_MOST_DUMPS):
             self.socket.send(_framed(kind, _DUMP, 0, request))
             bodies = []
@@ -144,7 +147,7 @@ class Netlink:
         return is_done
 
     def notices(self) -> list[tuple[int, bytes]] | None:
-        """The kinds and bodies that wait on a subscribed socket; None if some were lost."""
+        """Return the kinds and bodies that wait on a subscribed socket; None if some were lost."""
         bodies = []
         try:
             for kind, _, _, body in self._answers(socket.MSG_DONTWAIT):

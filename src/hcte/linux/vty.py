@@ -11,7 +11,10 @@ _END = b"\0\0\0"
 
 
 def ask(folder: Path, daemon: str, *commands: str) -> str:
-    """The answers to these commands, joined. A daemon that is gone or refuses raises OSError."""
+    """Return the answers to these commands, joined.
+
+    A daemon that is gone or refuses raises OSError.
+    """
     with socket.socket(socket.AF_UNIX) as vty:
         vty.settimeout(_TIMEOUT_S)
         vty.connect(str(folder / f"{daemon}.vty"))

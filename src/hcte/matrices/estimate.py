@@ -110,7 +110,7 @@ def estimate_from(measured: LinkCounters, network: Network) -> Estimate:
 
 
 def _masses(network: Network, counters: dict[tuple[str, str], float], inward: bool) -> Floats:
-    """By router: what enters the network there, or what leaves it.
+    """Return, by router, what enters the network there, or what leaves it.
 
     Without a total, it is in proportion to the geometric mean of the router's links' counters,
     which transit traffic sways less than their sum.

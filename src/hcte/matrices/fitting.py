@@ -21,7 +21,10 @@ _MOST_LOG_STEP = 3.0
 
 
 def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> Floats:
-    """`crossings` is the part of each demand that each counter counts, by demand and counter."""
+    """Return the rates that fit the counters, and are otherwise nearest to the prior.
+
+    `crossings` is the part of each demand that each counter counts, by demand and counter.
+    """
     unit_bps = counters_bps.mean()
     by_counter = crossings.T.tocsr()
     wanted = np.maximum(counters_bps / unit_bps, _NOTHING)

@@ -8,7 +8,7 @@ from hcte.model.network import Network
 
 
 def gravity(network: Network, total_bps: float, seed: int) -> Demands:
-    """Rates in proportion to the source's sending mass times the target's receiving mass.
+    """Return rates in proportion to the source's sending mass times the target's receiving mass.
 
     Masses are independent and exponentially distributed. Routers without links get no traffic.
     """

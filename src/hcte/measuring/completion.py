@@ -44,7 +44,10 @@ def is_measurable(scenario: Scenario, bits: Floats, flows: Integers | int) -> Fl
 def is_starved(
     scenario: Scenario, rates_bps: Floats, throughput_bps: Floats, utilization: Floats
 ) -> Flags:
-    """By demand. Even if all flows crossed the narrowest full link, each could have its share."""
+    """Return, by demand, whether it is starved.
+
+    Even if all flows crossed the narrowest full link, each could have its share.
+    """
     demands = scenario.demands
     capacities_bps = scenario.network.capacities_bps
     sending = rates_bps > 0

@@ -50,7 +50,7 @@ class Measurement:
 
 
 def window_s(simulated_s: float) -> float:
-    """The closing span that a result averages over."""
+    """Return the closing span that a result averages over."""
     return min(30.0, simulated_s / 4)
 
 
@@ -65,7 +65,7 @@ def weighted_mean(values: Floats, weights: Floats) -> float:
 def offered_rates_bps(
     demands: Demands, measured: Measurement, start_s: float, end_s: float
 ) -> Floats:
-    """By demand: the mean of what it had to send in the span of a measurement."""
+    """Return, by demand, the mean of what it had to send in the span of a measurement."""
     rates_bps = demands.mean_rates_bps(start_s, end_s)
     if measured.arrived_bps is None:
         return rates_bps
@@ -77,14 +77,15 @@ def carried_share(carried: float, offered: float) -> float | None:
 
 
 def stretches(delay_s: Floats, shortest_delay_s: Floats) -> Floats:
-    """By demand; NaN where there is no shortest delay to divide by."""
+    """Return each demand's delay over its shortest, or NaN where there is none to divide by."""
     known = (shortest_delay_s > 0) & (shortest_delay_s < np.inf)
     return delay_s / np.where(known, shortest_delay_s, np.nan)
 
 
 def split_table(network: Network, measured: Measurement, listed: Flags) -> Table:
-    """The shares of the listed entries, with parallel links added up."""
-    # With links in the order of their ends, each destination's splits come in the order of the table.
+    """Return the shares of the listed entries, with parallel links added up."""
+    # With links in the order of their ends, each destination's splits come in the order of the
+    # table.
     order = np.lexsort((network.heads, network.tails))
     toward, places = np.nonzero((listed[:, network.tails] & (measured.shares > 0))[:, order])
     # Short integers are sorted by their digits, in linear time.

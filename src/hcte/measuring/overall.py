@@ -66,7 +66,10 @@ class _Sums:
 
 
 class OverallSums:
-    """Takes spans in order. None may reach from one matrix of a series into the next."""
+    """Adds spans of time up to the figures of the whole run.
+
+    They must come in order. None may reach from one matrix of a series into the next.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -78,7 +81,7 @@ class OverallSums:
         self._shortest: tuple[int, Floats] | None = None  # after so many events
 
     def add_measured(self, end_s: float, measured: Measurement, offered: Offered) -> None:
-        """The means since the last span. `offered` is asked only when a matrix ends."""
+        """Add the means since the last span. `offered` is asked only when a matrix ends."""
         demands = self._scenario.demands
         stretch = stretches(measured.delay_s, self._shortest_delays_s((self._time_s + end_s) / 2))
         span = _Span(
@@ -92,7 +95,7 @@ class OverallSums:
         self._add(end_s, span, offered)
 
     def add_solved(self, end_s: float, result: Result) -> None:
-        """A steady state, which has held since the last span."""
+        """Add a steady state, which has held since the last span."""
         span = _Span(
             self._scenario.demands.rates_at(end_s).sum(),
             result.demands["throughput_bps"].sum(),
@@ -136,7 +139,10 @@ class OverallSums:
         self._rows.append(plain(row | sums.figures))
 
     def fields(self) -> dict[str, Any]:
-        """`overall` and `intervals` of a Result. An interval that Ctrl-C cut short is left out."""
+        """Return `overall` and `intervals` of a Result.
+
+        An interval that Ctrl-C cut short is left out.
+        """
         whole = self._whole
         lost_bits = whole.offered_bits - whole.carried_bits
         overall = {

@@ -21,7 +21,9 @@ _ENOUGH_MATRICES = 50
 
 
 def sample_times(scenario: Scenario, most: int = MAX_SAMPLES) -> list[float]:
-    """When samples end: at round times, with each matrix, and where the closing window opens."""
+    """Return when samples end: at round times, with each matrix, and where the closing window
+    opens.
+    """
     duration_s = scenario.duration_s
     series = scenario.demands.series
     fixed = series.starts_s[series.starts_s < duration_s] if series else np.zeros(1)
@@ -50,7 +52,10 @@ class _Sample(NamedTuple):
 
 
 class SeriesRecorder:
-    """Series follow every link, the largest demands, and the first entries to split."""
+    """Keeps a run's time series and its closing means.
+
+    Series follow every link, the largest demands, and the first entries to split.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -90,7 +95,7 @@ class SeriesRecorder:
         self._splits.append((time_s, split_table(self._scenario.network, measured, self._listed)))
 
     def series(self) -> dict[str, Table]:
-        """Tidy tables, in which `time_s` is the end of the span that a destination averages."""
+        """Return tidy tables, in which `time_s` is the end of the span that a row averages."""
         network = self._scenario.network
         demands = self._scenario.demands
         followed = self._followed
@@ -131,7 +136,7 @@ class SeriesRecorder:
         }
 
     def closing_means(self) -> Measurement:
-        """The means over the closing window.
+        """Return the means over the closing window.
 
         A demand that started or stopped within it is averaged over the whole window too.
         """

@@ -15,7 +15,7 @@ class Remark(str):
 
 
 def assumptions_of(network: Network) -> tuple[str, ...]:
-    """Those of its readers, and those that its figures and shape imply."""
+    """Return the assumptions of a network's readers, and those that its figures and shape imply."""
     return tuple(dict.fromkeys([*network.assumptions, *_gaps(network), *_connectivity(network)]))
 
 
@@ -29,7 +29,10 @@ def described(links: list[Link]) -> str:
 
 
 def drained_links(links: Sequence[Link]) -> list[Link]:
-    """Where ordinary metrics go beyond OSPF's highest, that is an ordinary one too."""
+    """Return the links whose metrics take them out of use.
+
+    Where ordinary metrics go beyond OSPF's highest, that is an ordinary one too.
+    """
     ordinary = (link.metric or 0 for link in links if link.metric not in DRAINED_METRICS)
     highest = max(ordinary, default=0)
     return [k for k in links if k.metric in DRAINED_METRICS and (k.metric or 0) > highest]

@@ -67,7 +67,7 @@ class Series:
         )
 
     def interval_at(self, time_s: float) -> int:
-        """The one in force just before this time."""
+        """Return the number of the matrix that is in force just before this time."""
         return max(int(self.starts_s.searchsorted(time_s)) - 1, 0)
 
     def spread_over(self, duration_s: float) -> "Series":
@@ -116,7 +116,10 @@ class Demands:
 
     @classmethod
     def between(cls, sources: Integers, targets: ArrayLike, **given: Any) -> "Demands":
-        """From columns, for which one value may stand. The others take a demand's defaults."""
+        """Make demands from columns, for each of which one value may stand.
+
+        The others take a demand's defaults.
+        """
         values: dict[str, Any] = dict(zip(_COLUMNS, Demand("", ""), strict=True))
         values |= {"sources": sources, "targets": targets, **given}
         columns: Any = (np.full(len(sources), values[n], kind) for n, kind in _COLUMNS.items())
@@ -157,7 +160,7 @@ class Demands:
         return replace(self, rates_bps=self.rates_bps * factor)
 
     def following(self, series: Series) -> "Demands":
-        """These demands with the rates of a series. A single matrix is no series."""
+        """Return these demands with the rates of a series. A single matrix is no series."""
         highest_bps = series.rates_bps.max(axis=0)
         return replace(self, rates_bps=highest_bps, series=series if len(series) > 1 else None)
 
@@ -173,14 +176,14 @@ class Demands:
         return np.where((self.starts_s < time_s) & (time_s <= self.stops_s), self.rates_bps, 0.0)
 
     def rates_from(self, time_s: float) -> Floats:
-        """Each demand's rate just after this time."""
+        """Return each demand's rate just after this time."""
         return self.rates_at(math.nextafter(time_s, math.inf))
 
     def active_at(self, time_s: float) -> Flags:
         return self.rates_at(time_s) > 0
 
     def mean_rates_bps(self, start_s: float, end_s: float) -> Floats:
-        """Over a span of time, in which a demand may be idle for a while."""
+        """Return the mean rates over a span of time, in which a demand may be idle for a while."""
         if not (series := self.series):
             parts = self.duty(start_s, end_s)
             return np.where(parts > 0, self.rates_bps, 0.0) * parts
@@ -192,19 +195,19 @@ class Demands:
         return spans_s @ series.rates_bps[first : last + 1] / (end_s - start_s)
 
     def duty(self, start_s: float, end_s: float) -> Floats:
-        """The part of a span of time that lies between each demand's start and its stop."""
+        """Return the part of a span of time that lies between each demand's start and its stop."""
         idle_s = np.maximum(self.starts_s - start_s, 0) + np.maximum(end_s - self.stops_s, 0)
         return np.maximum(1 - idle_s / (end_s - start_s), 0)
 
     def change_times_s(self) -> Floats:
-        """Zero, and every time at which a rate changes, in order."""
+        """Return zero, and every time at which a rate changes, in order."""
         if self.series:
             return self.series.starts_s
         times_s = np.append(self.starts_s[self.starts_s > 0], self.stops_s[self.stops_s < math.inf])
         return np.union1d(times_s, [0.0])
 
     def held_at(self, rates_bps: Floats) -> "Demands":
-        """These demands, sending these rates throughout."""
+        """Return these demands, sending these rates throughout."""
         starts_s = np.zeros(len(self))
         stops_s = np.full(len(self), np.inf)
         return replace(self, rates_bps=rates_bps, starts_s=starts_s, stops_s=stops_s, series=None)

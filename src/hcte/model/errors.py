@@ -16,12 +16,12 @@ class InputError(ValueError):
     """
 
     def at(self, place: object) -> "InputError":
-        """The same error, with an enclosing place such as a file and line put in front."""
+        """Return the same error, with an enclosing place such as a file and line put in front."""
         return InputError(f"{place}: {self}")
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """An error for a name that does not exist, which suggests the nearest one that does."""
+    """Return an error for a name that does not exist, which suggests the nearest one that does."""
     by_folded = {choice.casefold(): choice for choice in known}
     nearest = get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
     if nearest:

@@ -42,7 +42,7 @@ class Event:
         return f"link {'-'.join(self.routers)}" + (f" #{self.circuit}" if self.circuit else "")
 
     def links(self, network: Network) -> list[int]:
-        """The directed links that this event concerns."""
+        """Return the directed links that this event concerns."""
         if self.group is not None:
             links = [n for n, link in enumerate(network.links) if self.group in link.risk_groups]
             if not links:
@@ -65,7 +65,7 @@ class Event:
 
 
 def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, Flags]]:
-    """Each time at which links fail or return, with the links that are up from then on.
+    """Return each time at which links fail or return, with the links that are up from then on.
 
     A link is up while no failure holds it down: restoring a router leaves its failed links down.
     """
@@ -81,7 +81,7 @@ def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, 
 
 
 def capacity_states(network: Network, events: Iterable[Event]) -> list[tuple[float, Floats]]:
-    """Each time at which capacities change, with those of all links from then on."""
+    """Return each time at which capacities change, with those of all links from then on."""
     states: list[tuple[float, Floats]] = []
     for at_s, simultaneous in _by_time(e for e in events if e.changes_capacity):
         capacities_bps = (states[-1][1] if states else network.capacities_bps).copy()

@@ -72,7 +72,7 @@ class Network:
         return {router.name: number for number, router in enumerate(self.routers)}
 
     def number(self, name: str) -> int:
-        """A router's position, or an error that suggests the nearest name."""
+        """Return a router's position, or an error that suggests the nearest name."""
         if name not in self._numbers:
             raise unknown("router", name, self._numbers)
         return self._numbers[name]
@@ -101,7 +101,7 @@ class Network:
         return groups
 
     def between(self, source: str, target: str) -> list[int]:
-        """The links from one router to another. The nth of each direction form circuit n."""
+        """Return the links from one router to another. The nth of each direction form circuit n."""
         return self._parallel.get((source, target), [])
 
     @cached_property
@@ -156,7 +156,7 @@ class Network:
     def with_defaults(
         self, capacity_bps: float | None = None, delay_s: float | None = None
     ) -> "Network":
-        """This network with its missing capacities and delays filled in, and a note of that."""
+        """Return a copy with missing capacities and delays filled in, and a note of that."""
         from hcte.model.units import format_rate, format_time
 
         links = list(self.links)
@@ -174,7 +174,7 @@ class Network:
         return replace(self, links=tuple(links), assumptions=tuple(notes))
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
-        """A graph with one edge a directed link, which `hcte.load_network` reads back."""
+        """Return a graph with one edge a directed link, which `hcte.load_network` reads back."""
         import networkx
 
         def given(item: Router | Link, *keys: str) -> dict[str, object]:

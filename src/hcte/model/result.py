@@ -73,7 +73,7 @@ class Result(Displayed):
         return f"<Result of {self.scheme} on {self.scenario.name!r}, {self.engine} engine>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that ``--json`` prints."""
+        """Return the document that ``--json`` prints."""
         shares: dict[tuple[str, str], dict[str, float]] = {}
         for row in self.splits:
             shares.setdefault((row["router"], row["destination"]), {})[row["via"]] = row["share"]

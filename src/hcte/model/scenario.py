@@ -65,11 +65,14 @@ class Scenario:
         return replace(self, demands=Demands.of(self.network, demands))
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with parameters set as in a file: ``{"control.step": "0.2%"}``."""
+        """Return a copy with parameters set as in a file: ``{"control.step": "0.2%"}``."""
         return replace(self, parameters=self.parameters.changed(changes))
 
     def lasting(self, duration_s: float) -> "Scenario":
-        """A copy of another duration. Matrices without times of their own spread over that."""
+        """Return a copy of another duration.
+
+        Matrices without times of their own spread over that.
+        """
         scenario = replace(self, duration_s=duration_s)
         series = self.demands.series
         if not (series and series.fills_run):
@@ -77,7 +80,7 @@ class Scenario:
         return replace(scenario, demands=self.demands.following(series.spread_over(duration_s)))
 
     def change_times_s(self) -> Floats:
-        """Zero, and every time before the end at which a rate or a link changes, in order."""
+        """Return zero, and each later time of the run at which a rate or a link changes."""
         times_s = np.union1d(self.demands.change_times_s(), [event.at_s for event in self.events])
         return times_s[times_s < self.duration_s]
 
@@ -90,11 +93,11 @@ class Scenario:
         return replace(self, network=self.network.with_capacities(states[-1][1]), events=failures)
 
     def least_capacity_bps(self) -> float:
-        """That of the slowest link at any time."""
+        """Return the capacity of the slowest link at any time."""
         later = (bps.min() for _, bps in capacity_states(self.network, self.events))
         return float(min([self.network.capacities_bps.min(initial=np.inf), *later]))
 
     def links_up_at(self, time_s: float) -> Flags:
-        """Which links are up just before this time, such as at the end of a run."""
+        """Return which links are up just before this time, such as at the end of a run."""
         states = link_states(self.network, (e for e in self.events if e.at_s < time_s))
         return states[-1][1] if states else np.ones(len(self.network.links), dtype=np.bool_)

@@ -18,7 +18,10 @@ _CAP = 1000.0  # in means
 
 
 def relative_sizes(law: SizeLaw, chances: Floats) -> Floats:
-    """The law's quantiles, in multiples of its mean. Even chances give sizes that follow it."""
+    """Return the law's quantiles, in multiples of its mean.
+
+    Even chances give sizes that follow it.
+    """
     if law == FIXED:
         return np.ones(len(chances))
     if isinstance(law, str):
@@ -30,7 +33,7 @@ def relative_sizes(law: SizeLaw, chances: Floats) -> Floats:
 
 @cache
 def _least_pareto_size() -> float:
-    """The lower bound at which the bounded law has a mean of one."""
+    """Return the lower bound at which the bounded law has a mean of one."""
     least = 1.0
     for _ in range(50):
         ratio = least / _CAP
@@ -39,7 +42,10 @@ def _least_pareto_size() -> float:
 
 
 def mean_of(points: tuple[tuple[float, float], ...]) -> float:
-    """Sizes are spread evenly between two points, and none is below the first."""
+    """Return the mean of a distribution of sizes.
+
+    Sizes are spread evenly between two points, and none is below the first.
+    """
     sizes, probabilities = np.transpose(points)
     return float(sizes[0] * probabilities[0] + np.trapezoid(sizes, probabilities))
 

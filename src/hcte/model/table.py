@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 
 class Table:
-    """``table["rtt_s"]`` is a column; ``table[0]`` and iteration give rows as dictionaries.
+    """Columns of equal length.
+
+    ``table["rtt_s"]`` is a column; ``table[0]`` and iteration give rows as dictionaries.
 
     A missing number is NaN in a column and None in a row.
     """
@@ -59,7 +61,7 @@ def _column(values: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
 
 
 def plain(value: Any) -> Any:
-    """The value in JSON's types, with None for NaN and infinity."""
+    """Return the value in JSON's types, with None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):

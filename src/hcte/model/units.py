@@ -35,7 +35,10 @@ _SIZE_UNITS = {
 
 
 def parse_number(text: str) -> Decimal:
-    """A number with a decimal point or a decimal comma. ``1,000`` is unclear, and refused."""
+    """Return a number with a decimal point or a decimal comma.
+
+    ``1,000`` is unclear, and refused.
+    """
     text = text.strip()
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise InputError(
@@ -49,26 +52,26 @@ def parse_number(text: str) -> Decimal:
 
 
 def parse_rate(value: object) -> float:
-    """Bits a second, from text such as ``2.5Gbps`` or ``100 Mbit/s``."""
+    """Return bits a second, from text such as ``2.5Gbps`` or ``100 Mbit/s``."""
     if re.search(r"(?<![A-Z])[kKMGT]?B(ps|/s)\s*$", str(value)):
         raise InputError(f"{value!r} may mean bytes. Give bits a second, such as 800Mbps.")
     return _parse(value, _RATE_UNITS, "rate", "100Mbps or 10Gbps")
 
 
 def parse_time(value: object) -> float:
-    """Seconds, from text such as ``4.5ms`` or ``2min``."""
+    """Return seconds, from text such as ``4.5ms`` or ``2min``."""
     return _parse(value, _TIME_UNITS, "time", "5ms or 30s")
 
 
 def parse_size(value: object) -> float:
-    """Bytes, from text such as ``1MB`` or ``64 KiB``."""
+    """Return bytes, from text such as ``1MB`` or ``64 KiB``."""
     if re.search(r"[KMGT]i?b\s*$", str(value)):
         raise InputError(f"{value!r} may mean bits. Give bytes, such as 1MB.")
     return _parse(value, _SIZE_UNITS, "size", "100kB or 1MB")
 
 
 def parse_fraction(value: object) -> float:
-    """A fraction, from ``10%`` or ``0.1``."""
+    """Return a fraction, from ``10%`` or ``0.1``."""
     fraction = _parse(value, {"%": (-2, 1), "": (0, 1)}, "fraction", "10% or 0.1")
     if fraction > 1:
         raise InputError(f"{value!r} is more than 100%. Write it like 10% or 0.1.")
@@ -96,19 +99,19 @@ def _parse(value: object, units: Mapping[str, tuple[int, int]], kind: str, examp
 
 
 def format_rate(bps: float) -> str:
-    """For people: ``392 Mbit/s``."""
+    """Format a rate for people: ``392 Mbit/s``."""
     value, unit = _in_largest_unit(bps, {"Tbit/s": 12, "Gbit/s": 9, "Mbit/s": 6, "kbit/s": 3})
     return f"{float(value):.4g} {unit}"
 
 
 def format_time(seconds: float) -> str:
-    """For people: ``40.1 ms``."""
+    """Format a time for people: ``40.1 ms``."""
     value, unit = _in_largest_unit(seconds, {"s": 0, "ms": -3, "us": -6})
     return f"{float(value):.{3 if value < 999 else 6}g} {unit}"
 
 
 def format_span(seconds: float) -> str:
-    """For people, of a time that may be long: ``15 min``."""
+    """Format a time that may be long: ``15 min``."""
     for unit, length_s in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length_s and (seconds >= 1000 or seconds % length_s == 0):
             return f"{seconds / length_s:.3g} {unit}"
@@ -116,31 +119,31 @@ def format_span(seconds: float) -> str:
 
 
 def format_small_share(share: float) -> str:
-    """For people, of a share that may be tiny: ``0.0042%``."""
+    """Format a share that may be tiny: ``0.0042%``."""
     if share < 1e-9:
         return "0%"
     return f"{share:.{max(1, -math.floor(math.log10(share)) - 1)}%}"
 
 
 def format_size(size_bytes: float) -> str:
-    """For people: ``1.5 MB``."""
+    """Format a size for people: ``1.5 MB``."""
     powers = {"PB": 15, "TB": 12, "GB": 9, "MB": 6, "kB": 3, "B": 0}
     value, unit = _in_largest_unit(size_bytes, powers)
     return f"{float(value):.4g} {unit}"
 
 
 def exact_size(size_bytes: float) -> str:
-    """For files: text that `parse_size` turns back into the same float."""
+    """Return text that `parse_size` turns back into the same float."""
     return _exact(*_in_largest_unit(size_bytes, {"GB": 9, "MB": 6, "kB": 3, "B": 0}))
 
 
 def exact_rate(bps: float) -> str:
-    """For files: text that `parse_rate` turns back into the same float."""
+    """Return text that `parse_rate` turns back into the same float."""
     return _exact(*_in_largest_unit(bps, {"Gbps": 9, "Mbps": 6, "kbps": 3, "bps": 0}))
 
 
 def exact_time(seconds: float) -> str:
-    """For files: text that `parse_time` turns back into the same float."""
+    """Return text that `parse_time` turns back into the same float."""
     return _exact(*_in_largest_unit(seconds, {"s": 0, "ms": -3}))
 
 
@@ -155,6 +158,6 @@ def _in_largest_unit(quantity: float, powers: Mapping[str, int]) -> tuple[Decima
 
 
 def format_nines(share: float) -> str:
-    """With enough digits to show two of what it lacks, such as 99.9987%."""
+    """Format a share with enough digits to show two of what it lacks, such as 99.9987%."""
     digits = 1 - math.floor(math.log10(100 * (1 - share))) if share < 1 else 0
     return f"{share:.{min(max(digits, 0), 10)}%}"

@@ -27,7 +27,10 @@ class FlowArcs:
 
     @classmethod
     def of(cls, network: Network, destinations: Numbers, usable: Flags) -> "FlowArcs":
-        """The arcs among `usable` (by link, or by destination and link) that lead to their destination."""
+        """Return the usable arcs that lead to their destination.
+
+        `usable` is by link, or by destination and link.
+        """
         toward, links = np.nonzero(usable & (network.tails != destinations[:, None]))
         arcs = cls(network, destinations, toward, links)
         return arcs.select(arcs.widths_bps[arcs.heads] > 0)
@@ -59,11 +62,11 @@ class FlowArcs:
         return -self._best(-self.network.capacities_bps, np.maximum, -np.inf, 0.0)
 
     def distances(self, lengths: Floats) -> Floats:
-        """By node: its shortest path under these lengths of the links."""
+        """Return, by node, its shortest path under these lengths of the links."""
         return self._best(lengths, np.add, 0.0, np.inf)
 
     def _best(self, by_link: Floats, extend: np.ufunc, at_goal: float, worst: float) -> Floats:
-        """Bellman and Ford's search, for all destinations at once."""
+        """Run Bellman and Ford's search for all destinations at once."""
         by_arc = by_link[self.links]
         best = np.full(self.node_count, worst)
         best[self.nodes(self.destinations, self.destinations)] = at_goal
@@ -81,7 +84,7 @@ class FlowArcs:
         return self.select(reached[self.tails])
 
     def conservation(self, sources: Numbers) -> sparse.csr_array:
-        """The matrix that takes (flows by arc, rates by source) to each node's imbalance."""
+        """Return the matrix that takes (flows by arc, rates by source) to each node's imbalance."""
         flows = incidence(self.tails, self.node_count) - incidence(self.heads, self.node_count)
         matrix = sparse.hstack([flows, -incidence(sources, self.node_count)], format="csr")
         return matrix[np.unique(self.tails)]
@@ -90,13 +93,13 @@ class FlowArcs:
         return np.bincount(self.links, flows, len(self.network.links)).astype(np.float64)
 
     def by_link(self, values: Floats) -> Floats:
-        """Values by arc, laid out by destination and link."""
+        """Return values by arc, laid out by destination and link."""
         table = np.zeros((len(self.destinations), len(self.network.links)))
         table[self.toward, self.links] = values
         return table
 
 
 def incidence(rows: Numbers, row_count: int) -> sparse.csr_array:
-    """A matrix whose column j has a single one, in destination `destinations[j]`."""
+    """Return a matrix whose column j has a single one, in row `rows[j]`."""
     entries = (np.ones(len(rows)), (rows, np.arange(len(rows))))
     return sparse.csr_array(entries, shape=(row_count, len(rows)))

@@ -38,7 +38,7 @@ class Commodities:
 
     @classmethod
     def of(cls, scenario: Scenario, allowed: Flags | None = None) -> "Commodities":
-        """`allowed` restricts the links, with one destination for each of the `destinations`."""
+        """Collect a scenario's demands. `allowed` restricts the links, by destination and link."""
         demands = scenario.demands
         up = scenario.links_up_at(scenario.duration_s)
         usable = up if allowed is None else up & allowed
@@ -86,7 +86,9 @@ def flow_result(
     hashed: Measurement | None = None,
     **rest: Any,
 ) -> Result:
-    """The Result of delivering these rates over these splits. `rest` is as for `build_result`.
+    """Return the Result of delivering these rates over these splits.
+
+    `rest` is as for `build_result`.
 
     Hashed connections that meet a full link do not divide by the splits, so they bring their own.
     """

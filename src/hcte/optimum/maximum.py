@@ -58,7 +58,10 @@ def _solved(traffic: Commodities, memory: dict[str, Any]) -> Solution:
 
 
 def _on_flows(traffic: Commodities, flows_bps: Floats) -> Solution | None:
-    """If these flows, or without any the shortest paths, carry every rate, nothing is better."""
+    """Return the optimum if it needs no sharing out.
+
+    If these flows, or without any the shortest paths, carry every rate, nothing is better.
+    """
     if not np.isfinite(traffic.caps_bps).all():
         return None
     splits = Splits.of(traffic.arcs, flows_bps)
@@ -73,7 +76,7 @@ def _everything_carried(traffic: Commodities) -> Solution | None:
 
 
 def _shared_out(traffic: Commodities) -> Solution | None:
-    """None if the general solvers give no answer that can be proved."""
+    """Share the capacity out, or return None if the general solvers give no provable answer."""
     best_bps, certificates = best_rates(traffic)
     for margin in _MARGINS:
         most_bps = np.minimum(best_bps * (1 + margin), traffic.caps_bps)
@@ -96,7 +99,7 @@ def _highest_utilization(traffic: Commodities, splits: Splits, rates_bps: Floats
 
 
 def _unmet(traffic: Commodities, rates_bps: Floats) -> tuple[str, ...]:
-    """A note that names the demands which get less than their rate, the worst first."""
+    """Return a note that names the demands which get less than their rate, the worst first."""
     scenario = traffic.scenario
     caps_bps = traffic.caps_bps
     if not scenario.demands.active_at(scenario.duration_s).any():

@@ -35,7 +35,7 @@ def least_highest_utilization(traffic: Commodities, memory: dict[str, Any]) -> S
 
 
 def _planned_rates(traffic: Commodities) -> Floats:
-    """The rates to route: for unlimited demands, the most that fits at one rate a flow."""
+    """Return the rates to route: for unlimited demands, the most that fits at one rate a flow."""
     fixed_bps = traffic.fixed_bps
     weights = traffic.unlimited_flows
     if not weights.any():
@@ -47,7 +47,10 @@ def _planned_rates(traffic: Commodities) -> Floats:
 
 
 def _best_splits(traffic: Commodities, rates_bps: Floats) -> Solution:
-    """The gap is how far their highest utilisation can be above the least, as a share."""
+    """Return the splits of least highest utilisation, and their gap.
+
+    The gap is how far their highest utilisation can be above the least, as a share.
+    """
     arcs = traffic.arcs
     capacities = traffic.arcs.network.capacities_bps
     factor, prices = _largest_factor(traffic, 0 * rates_bps, rates_bps)
@@ -65,7 +68,7 @@ def _best_splits(traffic: Commodities, rates_bps: Floats) -> Solution:
 
 
 def _largest_factor(traffic: Commodities, fixed_bps: Floats, shape: Floats) -> tuple[float, Floats]:
-    """The largest f for which the rates fixed + f * shape fit, and the links' prices there."""
+    """Return the largest f for which the rates fixed + f * shape fit, and the prices there."""
     arcs = traffic.arcs
     capacities = traffic.arcs.network.capacities_bps
     # HiGHS's tolerances are absolute, so the unknowns are in units that make them moderate.

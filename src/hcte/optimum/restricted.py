@@ -16,7 +16,7 @@ from hcte.routing.nexthops import NextHopChoice, next_hops
 def maximize_within(
     scenario: Scenario, choice: NextHopChoice | None, memory: dict[str, Any]
 ) -> UtilityOptimum:
-    """Over these next hops, once routing has converged at the scenario's end; or over any links."""
+    """Maximise over these next hops, once routing has converged at the end, or over any links."""
     if choice is None:
         return maximize(scenario, None, memory)
     network = scenario.network

@@ -48,19 +48,19 @@ class Splits:
         return sparse.csr_array(entries, shape=(arcs.node_count,) * 2)
 
     def flows(self, sources: Numbers, rates_bps: Floats) -> Floats:
-        """By arc: the traffic that it carries when these nodes send these rates."""
+        """Return, by arc, the traffic that it carries when these nodes send these rates."""
         entering = np.bincount(sources, rates_bps, self.arcs.node_count).astype(np.float64)
         return _accumulate(self._forwarding.T, entering)[self.arcs.tails] * self.shares
 
     def path_sums(self, by_link: Floats) -> Floats:
-        """By node: the sum of these values along a path, averaged over its traffic."""
+        """Return, by node, the sum of these values along a path, averaged over its traffic."""
         arcs = self.arcs
         first_port = np.bincount(arcs.tails, self.shares * by_link[arcs.links], arcs.node_count)
         return _accumulate(self._forwarding, first_port.astype(np.float64))
 
 
 def _accumulate(step: sparse.sparray, start: Floats) -> Floats:
-    """The sum of all powers of `step` times `start`, which ends because there is no cycle."""
+    """Sum all powers of `step` times `start`. The sum ends, because there is no cycle."""
     total = start.copy()
     while (start := step @ start).any():
         total += start

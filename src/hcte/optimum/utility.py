@@ -54,7 +54,7 @@ class Certificate:
 
 
 def best_rates(traffic: Commodities) -> tuple[Floats, list[Certificate]]:
-    """Each demand's rate, which may exceed the capacities by the solver's tolerance."""
+    """Return each demand's rate, which may exceed the capacities by the solver's tolerance."""
     counts = traffic.flow_counts
     toward = traffic.toward
     guess = traffic.arcs.widths_bps[traffic.sources] * counts / np.bincount(toward, counts)[toward]
@@ -106,7 +106,7 @@ def _solve_round(
 
 
 def _flow_units(traffic: Commodities, rates_bps: Floats) -> Floats:
-    """By arc: about the most that it could carry."""
+    """Return, by arc, about the most that it could carry."""
     arcs = traffic.arcs
     arriving = np.bincount(traffic.toward, rates_bps, len(arcs.destinations))
     onward = np.minimum(arcs.widths_bps[arcs.heads], arriving[arcs.toward])

@@ -88,14 +88,17 @@ def line_chart(
 
 
 def _in_hours(end_s: float) -> Spec:
-    """The values stay in seconds, which the map's slider moves by."""
+    """Label an axis of time in hours.
+
+    The values stay in seconds, which the map's slider moves by.
+    """
     step_s = _HOUR_S * np.ceil(end_s / _HOUR_S / 8)
     ticks = np.arange(0, end_s + 1, step_s).tolist()
     return {"title": "Time (h)", "axis": {"values": ticks, "labelExpr": f"datum.value / {_HOUR_S}"}}
 
 
 def interactive(spec: Spec) -> Spec:
-    """With what an export has no use for: a line chart's tooltips, and its cursor in time."""
+    """Add what an export has no use for: a line chart's tooltips, and its cursor in time."""
     if "usermeta" not in spec:
         return spec
     lines, *rest = spec["layer"]
@@ -118,7 +121,7 @@ def interactive(spec: Spec) -> Spec:
 
 
 def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None) -> Spec:
-    """Horizontal bars in the given order, each with its value written beside it."""
+    """Return horizontal bars in the given order, each with its value written beside it."""
     largest = _largest([np.array([bar.value for bar in bars], dtype=np.float64)])
     title, unit = quantity.axis(largest)
     groups = {bar.within: bar.color for bar in bars if bar.within}
@@ -162,7 +165,7 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
 
 
 def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = None) -> Spec:
-    """Tukey's box plots: quartiles, whiskers within 1.5 times the box, and the rest as dots."""
+    """Draw Tukey's box plots: quartiles, whiskers within 1.5 boxes, and the rest as dots."""
     title, unit = quantity.axis(_largest([box.values for box in boxes]))
     names = words.distinct(words.label(box.name) for box in boxes)
     rows = []
@@ -218,7 +221,7 @@ def _measure(field: str, title: str) -> Spec:
 
 
 def _logarithmic(values: Floats) -> Spec:
-    """A scale with few and round ticks, and gridlines only at these."""
+    """Return a scale with few and round ticks, and gridlines only at these."""
     decades = np.log10(values[np.isfinite(values) & (values > 0)])
     low = int(np.floor(decades.min()))
     high = int(np.ceil(decades.max()))
@@ -247,7 +250,7 @@ def _colors(field: str, names: list[str], colors: list[str], *, legend: bool) ->
 
 
 def _event_layers(events: Sequence[Mark], end: float) -> list[Spec]:
-    """A dashed line for each event, labelled where there is room in one of two rows."""
+    """Return a dashed line for each event, labelled where there is room in one of two rows."""
     rows = []
     free_from = [-np.inf, -np.inf]
     for at, label in (event for event in events if event.value <= end):

@@ -22,7 +22,7 @@ _TITLE_HEIGHT = 34
 
 
 def export_formats(given: str | Iterable[str]) -> list[str]:
-    """From names in any letter case, which commas may join."""
+    """Return the formats to export, from names in any letter case, which commas may join."""
     text = given if isinstance(given, str) else ",".join(given)
     formats = list(dict.fromkeys(re.findall(r"[^,\s.]+", text.casefold())))
     for name in formats:
@@ -38,7 +38,7 @@ def _converted(svg: str, extension: str, dpi: int) -> bytes:
 
 
 def _recompressed(png: bytes) -> bytes:
-    """The same picture in under half the bytes, because the converter packs for speed."""
+    """Return the same picture in under half the bytes, because the converter packs for speed."""
     chunks = []
     start = 8
     while start < len(png):
@@ -55,7 +55,7 @@ def _recompressed(png: bytes) -> bytes:
 def chart_files(
     page: Page, formats: Sequence[str], destination: str | None, at: float | str | None, dpi: int
 ) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and content."""
+    """Yield each file's name and content."""
     if not formats:
         return
     if not _DPI_RANGE[0] <= dpi <= _DPI_RANGE[1]:
@@ -117,7 +117,7 @@ def _frame(layer: Frames, at_s: float | None) -> tuple[int, str]:
 
 
 def _overview(title: str, map_svg: str, charts: Sequence[str]) -> str:
-    """The map above two charts, in one picture."""
+    """Return the map above two charts, in one picture."""
     width, map_height = _size(map_svg)
     parts = [_placed(map_svg, 0, _TITLE_HEIGHT, 1)]
     bottom = 0.0

@@ -31,7 +31,7 @@ _RUN_TABLES = ("demands", "links", "splits")
 
 
 def files_of(outcome: Result | Outcome) -> dict[str, str]:
-    """Each file's text by its path in the folder, with result.json last."""
+    """Return each file's text by its path in the folder, with result.json last."""
     files: dict[str, str] = {}
     contents: dict[str, Any] = {"format": FORMAT}
     if isinstance(outcome, Result):
@@ -59,7 +59,7 @@ def _shape(table: Table) -> dict[str, Any]:
 
 
 def _run_folders(comparison: Comparison) -> dict[str, str]:
-    """A folder for each scheme, whatever a user has called it."""
+    """Return a folder for each scheme, whatever a user has called it."""
     folders: dict[str, str] = {}
     for scheme in comparison.results:
         name = "scheme-" + re.sub(r"[^a-z0-9_-]", "_", scheme.casefold())[:60]
@@ -70,7 +70,7 @@ def _run_folders(comparison: Comparison) -> dict[str, str]:
 
 
 def read_outcome(folder: Path) -> Result | Outcome:
-    """The inverse of `files_of`."""
+    """Read an outcome from the files that `files_of` made."""
     path = folder / RESULT
     document = read_document(path, max(run_format.FORMAT, outcomes.FORMAT))
     try:

@@ -22,7 +22,7 @@ _DIGESTS = ".exported.json"
 
 
 def read_document(path: Path, newest_format: int) -> dict[str, Any]:
-    """A JSON object of ours, in a format that this release can read."""
+    """Return a JSON object of ours, in a format that this release can read."""
     try:
         document = json.loads(path.read_bytes())
     except FileNotFoundError:
@@ -44,7 +44,7 @@ def damaged(path: Path, cause: str) -> InputError:
 
 
 def is_inside(name: object) -> bool:
-    """Whether a name from a saved file is a path that stays within its folder."""
+    """Return whether a name from a saved file is a path that stays within its folder."""
     if not isinstance(name, str) or not name.isprintable() or "\\" in name or ":" in name:
         return False
     path = PurePosixPath(name)
@@ -52,7 +52,7 @@ def is_inside(name: object) -> bool:
 
 
 def earlier_files(folder: Path) -> set[str]:
-    """The files that an earlier save says it wrote. No others are ever removed."""
+    """Return the files that an earlier save says it wrote. No others are ever removed."""
     try:
         names = read_document(folder / CONTENTS, FORMAT)["files"]
         inside = (name for name in names if is_inside(name))

@@ -71,7 +71,7 @@ def listing(
     most: int = 15,
     file: str = "",
 ) -> list[Listing]:
-    """A table without the columns that are empty throughout; nothing if it has no rows."""
+    """Return a table without the columns that are empty throughout; nothing if it has no rows."""
     shown = list(islice(rows, most + 1))
     caption = f"The first {most}. All are in {file}." if len(shown) > most else ""
     shown = shown[:most]

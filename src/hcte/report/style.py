@@ -47,5 +47,8 @@ CHART_CONFIG = {
 
 
 def scheme_color(scheme: str) -> str:
-    """A scheme's colour depends on its name alone, so it is the same in every report."""
+    """Return a scheme's colour.
+
+    A scheme's colour depends on its name alone, so it is the same in every report.
+    """
     return described(scheme).color or _USERS_SCHEMES[crc32(scheme.encode()) % len(_USERS_SCHEMES)]

@@ -26,7 +26,7 @@ number = _or_dash(lambda value: f"{value:,.0f}" if abs(value) >= 1000 else f"{va
 
 
 def label(text: object, most: int = 80) -> str:
-    """Text for a chart: of bounded length, and without characters that SVG forbids."""
+    """Return text for a chart: of bounded length, and without characters that SVG forbids."""
     text = "".join(c if c.isprintable() else " " for c in str(text))
     return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
@@ -54,7 +54,7 @@ class Quantity(NamedTuple):
     units: tuple[tuple[str, float], ...]  # each with its size, largest first
 
     def axis(self, largest: float) -> tuple[str, float]:
-        """The title of an axis that goes up to `largest`, and the size of its unit."""
+        """Return the title of an axis that goes up to `largest`, and the size of its unit."""
         unit, size = next((u for u in self.units if largest >= u[1]), self.units[-1])
         return f"{self.name} ({unit})", size
 

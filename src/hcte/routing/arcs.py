@@ -10,7 +10,7 @@ from hcte.routing.table import UNREACHABLE
 
 
 class Arcs(NamedTuple):
-    """Sorted by tail, then head."""
+    """Links with their parallel ones merged, sorted by tail and then head."""
 
     tails: Integers
     heads: Integers
@@ -21,7 +21,7 @@ class Arcs(NamedTuple):
 
 
 def arcs_of(network: Network, metrics: Integers, links: Integers | Flags) -> tuple[Arcs, Integers]:
-    """The arcs that these links form, and the arc of each of them."""
+    """Return the arcs that these links form, and the arc of each of them."""
     count = len(network.routers)
     keys, arc = np.unique(network.tails[links] * count + network.heads[links], return_inverse=True)
     tails, heads = np.divmod(keys, count)

@@ -19,7 +19,10 @@ Rule = Callable[[Any, str], Iterable[tuple[str, str]]]
 def allowed_by_rule(
     network: Network, rule: Rule, up: Flags, destinations: Integers, distance: Integers
 ) -> Flags:
-    """By destination and link. The rule sees a graph of the links that are up."""
+    """Return the next hops that a user's rule allows, by destination and link.
+
+    The rule sees a graph of the links that are up.
+    """
     working = replace(network, links=tuple(compress(network.links, up)))
     allowed = np.zeros((len(destinations), len(network.links)), dtype=np.bool_)
     for destination, target in enumerate(destinations.tolist()):

@@ -12,7 +12,7 @@ from hcte.model.network import Network
 
 
 def distances(network: Network, lengths: NDArray[Any], up: Flags, destinations: Integers) -> Floats:
-    """By router and destination: the least sum of lengths, infinite if there is no path."""
+    """Return, by router and destination, the least sum of lengths, infinite if there is no path."""
     links = np.flatnonzero(up)
     links = links[np.argsort(network.heads[links], kind="stable")]
     first = np.searchsorted(network.heads[links], np.arange(len(network.routers) + 1))
@@ -29,7 +29,7 @@ def shortest_delays_s(network: Network, demands: Demands, up: Flags) -> Floats:
 
 
 def index_destinations(network: Network, demands: Demands) -> tuple[Integers, Integers]:
-    """The routers that have traffic toward them, and each demand's position among them."""
+    """Return the routers that have traffic toward them, and each demand's position among them."""
     wanted = np.zeros(len(network.routers), dtype=np.bool_)
     wanted[demands.targets] = True
     return np.flatnonzero(wanted), (np.cumsum(wanted) - 1)[demands.targets]
@@ -37,7 +37,7 @@ def index_destinations(network: Network, demands: Demands) -> tuple[Integers, In
 
 @kernel()
 def _relax(first: Integers, tails: Integers, lengths: Floats, distance: Floats) -> None:
-    """Bellman and Ford's method on whole destinations, which vectorises as Dijkstra's cannot."""
+    """Run Bellman and Ford's method on whole rows, which vectorises as Dijkstra's cannot."""
     count = len(distance)
     changed = np.ones(count, dtype=np.bool_)
     backward = False

@@ -13,7 +13,10 @@ from hcte.routing.distances import distances
 def path_matrix(
     network: Network, metrics: Integers, up: Flags, sources: Integers, targets: Integers
 ) -> sparse.csr_array:
-    """By demand and link. The destination of a demand that is cut off is empty."""
+    """Return the part of each demand that ECMP puts on each link.
+
+    The row of a demand that is cut off is empty.
+    """
     destinations, toward = np.unique(targets, return_inverse=True)
     distance = distances(network, metrics, up, destinations).T.copy()
     first, leaving = network.outgoing

@@ -54,7 +54,10 @@ def _costliest(arcs: Arcs, waiting: Integers, router: int) -> int:
 def _next_to_examine(
     arcs: Arcs, distance: Integers, waiting: Integers, left: Integers, costliest: Integers
 ) -> int:
-    """Routers that have the most next hops give one up first, which keeps the numbers even."""
+    """Return the next arc to examine.
+
+    Routers that have the most next hops give one up first, which keeps the numbers even.
+    """
     found = -1
     best = 0, 0, 0, 0
     for router in range(len(left)):
@@ -69,7 +72,7 @@ def _next_to_examine(
 
 @outlined
 def _closes_loop(arcs: Arcs, kept: Flags, examined: int, seen: Integers, queue: Integers) -> bool:
-    """Whether the arc's head leads back to its tail, other than directly."""
+    """Return whether the arc's head leads back to its tail, other than directly."""
     origin = arcs.tails[examined]
     start = arcs.heads[examined]
     done = 0

@@ -11,7 +11,7 @@ from hcte.model.network import Network
 
 
 def find_loop(network: Network, destination: int, allowed_links: Flags) -> list[int] | None:
-    """Routers that a packet could circle through, with the first repeated last; or None.
+    """Return routers that a packet could circle through, with the first repeated last; or None.
 
     Looks for a cycle among (previous hop, router) states, which covers every possible path.
     """
@@ -32,7 +32,7 @@ def find_loop(network: Network, destination: int, allowed_links: Flags) -> list[
 def find_dead_end(
     network: Network, destination: int, allowed_links: Flags
 ) -> tuple[int, int] | None:
-    """A router and its next hop, from which a packet could not go on; or None."""
+    """Return a router and its next hop, from which a packet could not go on; or None."""
     onward = _neighbours(network, destination, allowed_links)
     for previous, routers in onward.items():
         for router in routers:

@@ -20,12 +20,12 @@ _INVCAP_STEPS = 720_720
 
 
 def link_metrics(network: Network, metric: str) -> Integers:
-    """Each link's metric: `delay` in nanoseconds, `igp`, `hops` or `invcap`."""
+    """Return each link's metric: `delay` in nanoseconds, `igp`, `hops` or `invcap`."""
     return scaled_metrics(network, metric)[0]
 
 
 def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
-    """The metrics, and how many of their steps make one of the unit in `COST_UNITS`."""
+    """Return the metrics, and how many of their steps make one of the unit in `COST_UNITS`."""
     if metric == "delay":
         values = network.delays_s * 1e9
         steps = 1.0
@@ -48,7 +48,7 @@ def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
 
 
 def igp_or_delay(network: Network) -> str:
-    """The metric that the network's own routers are taken to use."""
+    """Return the metric that the network's own routers are taken to use."""
     return "igp" if all(link.metric is not None for link in network.links) else "delay"
 
 

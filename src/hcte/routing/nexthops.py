@@ -34,7 +34,7 @@ def next_hops(
     up: Flags | None = None,
     destinations: Sequence[int] | Integers | None = None,
 ) -> NextHops:
-    """Loop-free next hops over the links that are up, by default toward every router."""
+    """Return loop-free next hops over the links that are up, by default toward every router."""
     if not callable(method) and method not in METHODS:
         raise unknown("next-hop method", method, METHODS)
     up = np.ones(len(network.links), dtype=np.bool_) if up is None else up

@@ -9,17 +9,21 @@ UNREACHABLE = 2**62
 
 @dataclass(frozen=True)
 class NextHops:
-    """A next hop is a directed link, so parallel links are next hops of their own.
+    """Each router's next hops and their costs.
 
-    Destination k is for the router `destinations[k]`. Costs are in the metric's integer units.
+    A next hop is a directed link, so parallel links are next hops of their own.
+
+    Destination k is the router `destinations[k]`. Costs are in the metric's integer units.
     """
 
     destinations: Integers
-    # By destination and link: its metric plus the distance from its head in the graph without its tail.
-    # Known for every link, allowed or not; UNREACHABLE if it is down or there is no such path.
+    # By destination and link: its metric plus the distance from its head in the graph without its
+    # tail. Known for every link, allowed or not; UNREACHABLE if it is down or there is no such
+    # path.
     cost: Integers
     allowed: Flags  # by destination and link
     downward: Flags  # by destination and link, allowed or not
     distance: Integers  # by destination and router
-    # By destination and router: the allowed link of least cost, then least number; -1 if there is none.
+    # By destination and router: the allowed link of least cost, then least number; -1 if there is
+    # none.
     cheapest: Integers

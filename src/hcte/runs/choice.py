@@ -31,9 +31,9 @@ _ADVISED_S = 60.0
 
 
 def choose_engine(scenario: Scenario) -> str:
-    """The scenario's own engine; or else packets, unless they would take more than minutes.
+    """Return the scenario's own engine; or else packets, unless they would take more than minutes.
 
-    A scale is a request for packets, as it would save the flow engine nothing.
+    A scale is a request for packets, as it would save the fluid engine nothing.
     """
     if scenario.engine:
         return scenario.engine
@@ -43,7 +43,7 @@ def choose_engine(scenario: Scenario) -> str:
 
 
 def advice(scenario: Scenario, engine: str) -> str | None:
-    """What to tell the user before a simulation that packets are too slow for."""
+    """Return what to tell the user before a simulation that packets are too slow for."""
     if scenario.engine == "flow":
         return None
     traffic_s, control_s = _packet_cost_s(scenario)
@@ -55,13 +55,13 @@ def advice(scenario: Scenario, engine: str) -> str | None:
     if packets:
         return f"This run may take {wait}. Try {scale}, or --engine flow."
     return (
-        f"Using the flow engine, since packets may take {wait}. "
+        f"Using the fluid engine (--engine flow), since packets may take {wait}. "
         f"For packets, try --engine packet {scale}."
     )
 
 
 def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
-    """Rough times for the traffic, which shrinks with the scale, and for control."""
+    """Return rough times for the traffic, which shrinks with the scale, and for control."""
     network = scenario.network
     demands = scenario.demands
     capacities_bps = network.capacities_bps

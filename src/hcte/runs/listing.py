@@ -8,7 +8,7 @@ from hcte.schemes.registry import SCHEMES
 
 
 def list_schemes() -> list[dict[str, Any]]:
-    """Every scheme, built in or registered, as `hcte schemes --json` lists it.
+    """Return every scheme, built in or registered, as `hcte schemes --json` lists it.
 
     Each has its `name`, a `summary`, and the `engines` that can give its results: "packet" and
     "flow", and for some "solver" or the "lab".

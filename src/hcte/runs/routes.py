@@ -19,7 +19,9 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Routes:
-    """`table` has one row a next hop, by router and destination, and cheapest first.
+    """The next hops of a network.
+
+    `table` has one row a next hop, by router and destination, and cheapest first.
 
     Its columns are router, destination, via, cost, downward and links (how many parallel ones).
     """
@@ -35,7 +37,7 @@ class Routes:
         return f"<Routes: {len(self.table)} next hops by {self.nexthops} and {self.metric}>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that ``--json`` prints."""
+        """Return the document that ``--json`` prints."""
         columns = ("router", "destination", "via", "cost", "downward", "links")
         rows = zip(*(self.table[column].tolist() for column in columns), strict=True)
         entries = [
@@ -69,7 +71,7 @@ def routes(
     default_capacity: str | None = None,
     default_delay: str | None = None,
 ) -> Routes:
-    """Each router's next hops and their costs. docs/models/routing.md describes the methods.
+    """Return each router's next hops and their costs. docs/models/routing.md describes the methods.
 
     Args:
         network: Anything that `load_network` takes. Only the metric's own figures are needed.

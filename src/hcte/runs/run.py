@@ -30,7 +30,7 @@ def configured(
     duration: float | str | None = None,
     scale: float | None = None,
 ) -> Scenario:
-    """The scenario with the given settings in place of its own."""
+    """Return the scenario with the given settings in place of its own."""
     load_entry_points()
     if isinstance(duration, str):
         try:
@@ -120,7 +120,7 @@ def run(
 
 
 def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]:
-    """The destination of the destination, and the number of the router."""
+    """Return the index of the traced destination, and the number of the router."""
     if not find_scheme(scenario.scheme).needs.ranks:
         able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.needs.ranks)
         raise InputError(f"trace: {scenario.scheme} keeps no trace. Run {able}.")

@@ -137,7 +137,10 @@ def _solve_opt_hbh(scenario: Scenario, progress: Progress | None, memory: Memory
 
 
 def _shortest(_: Scenario) -> NextHopChoice:
-    """An optimum may use any link. Its result lists every departure from these."""
+    """Return the shortest paths by delay.
+
+    An optimum may use any link. Its result lists every departure from these.
+    """
     return NextHopChoice("shortest", "delay")
 
 

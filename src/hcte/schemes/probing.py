@@ -100,7 +100,10 @@ class Prober(TableController):
 def _price_links(
     ports: Records[Port], meters: Records[MarkMeter], elapsed_s: float, settings: ProbeSettings
 ) -> None:
-    """The price is the mean of the marks a second, plus the square of the headroom in use."""
+    """Update each link's price.
+
+    The price is the mean of the marks a second, plus the square of the headroom in use.
+    """
     for n in range(len(ports)):
         port = ports[n]
         meter = meters[n]
@@ -119,7 +122,7 @@ def _price_links(
 def _headroom_used(
     meter: MarkMeter, load: float, elapsed_s: float, settings: ProbeSettings
 ) -> float:
-    """0 while the headroom is free, and about 1 when it is gone."""
+    """Return the part of the headroom in use: 0 while it is free, and about 1 when it is gone."""
     target = 1 - settings.headroom
     if not settings.virtual_queue:
         meter.utilization = moving_average(
@@ -155,7 +158,10 @@ def probe_all_next_hops(
 def close_round(
     latest: Round, probes: Records[Probe], now_s: float, settings: ProbeSettings
 ) -> bool:
-    """A round ends when all its probes are back, or overdue. A lost one has an infinite price."""
+    """End a round if that is due, and return whether it has ended.
+
+    A round ends when all its probes are back, or overdue. A lost one has an infinite price.
+    """
     overdue = now_s - latest.started_s + SLACK_S >= settings.probe_timeout_s
     for probe in probes:
         if probe.tag == latest.tag and not probe.answered:

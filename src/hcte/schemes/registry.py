@@ -98,12 +98,12 @@ def is_built_in(name: str) -> bool:
 
 
 def described(name: str) -> Scheme:
-    """For reports, since a saved result may be of a scheme that is not registered here."""
+    """Return a scheme, or a blank one: a saved result may be of a scheme that is not registered."""
     return SCHEMES.get(name) or Scheme(name=name, summary="")
 
 
 def compared(own: str, *, with_packets: bool, rate_limited: bool) -> list[str]:
-    """The paper's rivals for packets, and a planner's for flows."""
+    """Return the paper's rivals for packets, and a planner's for flows."""
     if with_packets:
         rivals = [SP, INVCAP, ECMP, PI]
     elif rate_limited:

@@ -60,7 +60,10 @@ class Assessor:
 
 
 def finished(result: Result) -> Result:
-    """An engine answers Ctrl-C with a partial result, which must not pass for a whole one."""
+    """Return a result that is whole, or raise KeyboardInterrupt.
+
+    An engine answers Ctrl-C with a partial result, which must not pass for a whole one.
+    """
     if result.partial:
         raise KeyboardInterrupt
     return result
@@ -76,7 +79,7 @@ def names_all(schemes: str | Iterable[str]) -> bool:
 
 
 def scheme_names(schemes: str | Iterable[str]) -> list[str]:
-    """Known names without repeats, from a list or from text with commas, or all of them."""
+    """Return known names without repeats, from a list or from text with commas, or all of them."""
     if names_all(names := listed_names(schemes)):
         return list(SCHEMES)
     if not names:

@@ -123,7 +123,7 @@ def _part_of(progress: Progress | None, position: int, count: int) -> Progress |
 
 
 def _notes(done: dict[str, Assessment]) -> list[str]:
-    """Each note once, with the schemes that it concerns unless it concerns them all."""
+    """Return each note once, with the schemes that it concerns unless it concerns them all."""
     concerned: dict[str, list[str]] = {}
     for name, found in done.items():
         for note in (*found.result.notes, *found.notes):

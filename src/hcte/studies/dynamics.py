@@ -11,7 +11,7 @@ _SETTLED = 0.05
 
 
 def dynamics_of(result: Result) -> dict[str, float | None]:
-    """A solved result is at rest from the start."""
+    """Return how a run settles and swings. A solved result is at rest from the start."""
     peaks = result.intervals["max_offered_utilization"].tolist()
     figures = {
         "carried_after_change": result.summary["carried_share"],

@@ -57,7 +57,7 @@ _TEXT = ("engine", "error", "forbidden", "busiest_link", "repair_busiest_link", 
 
 
 def figures_of(result: Result) -> dict[str, Any]:
-    """What a comparison or a study keeps of a run, by column."""
+    """Return what a comparison or a study keeps of a run, by column."""
     return {
         "engine": result.engine,
         **{key: result.summary.get(key) for key in (*FIGURES, *CONNECTION_FIGURES)},
@@ -69,7 +69,10 @@ def figures_of(result: Result) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Outcome(Displayed):
-    """A missing figure is NaN in a column and null in JSON. Missing text is empty."""
+    """The tables that several runs give.
+
+    A missing figure is NaN in a column and null in JSON. Missing text is empty.
+    """
 
     kind: ClassVar[str]
 
@@ -82,17 +85,17 @@ class Outcome(Displayed):
         return f"<{type(self).__name__} of {self.name!r}>"
 
     def tables(self) -> dict[str, Table]:
-        """Every table, by the name of its field."""
+        """Return every table, by the name of its field."""
         return {key: value for key, value in vars(self).items() if isinstance(value, Table)}
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that ``--json`` prints. A table is a list of rows."""
+        """Return the document that ``--json`` prints. A table is a list of rows."""
         stored = {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.compare}
         return {"format": FORMAT, "kind": self.kind, **stored}
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
+        """Make an outcome from what `to_dict` gave."""
         if document.get("kind") != cls.kind or not isinstance(document.get("format"), int):
             raise InputError(f"this is not a saved {cls.kind}.")
         if document["format"] > FORMAT:
@@ -112,12 +115,12 @@ class Outcome(Displayed):
 
     @classmethod
     def columns(cls, table: str) -> tuple[str, ...]:
-        """The columns that a table has even when it is empty."""
+        """Return the columns that a table has even when it is empty."""
         return next(item.metadata["columns"] for item in fields(cls) if item.name == table)
 
     @classmethod
     def table(cls, name: str, rows: Iterable[Mapping[str, Any]]) -> Table:
-        """The table of this name, with all its columns whichever of them the rows have."""
+        """Return the table of this name, with all its columns whichever of them the rows have."""
         columns = cls.columns(name)
         blank = {column: "" for column in columns if column in _TEXT}
         return Table.from_rows((blank | dict(row) for row in rows), columns)
@@ -157,7 +160,9 @@ class Comparison(Outcome):
 
     @property
     def rate_limited(self) -> bool:
-        """Every demand has a rate, so completion times tell of those rates and not of schemes."""
+        """Whether every demand has a rate, so that completion times tell of rates and not of
+        schemes.
+        """
         return _has_figures(self.schemes, "carried_share")
 
     def intervals_by_scheme(self) -> dict[str, Table]:
@@ -201,7 +206,7 @@ class StudyResult(Outcome):
     timing: Mapping[str, float] = field(default_factory=dict)
 
     def by_trial(self) -> dict[str, list[dict[str, Any]]]:
-        """The rows of `trials`, under the name of each trial and point of the grid."""
+        """Return the rows of `trials`, under the name of each trial and point of the grid."""
         groups: dict[str, list[dict[str, Any]]] = {}
         for row in self.trials:
             groups.setdefault(
@@ -211,7 +216,7 @@ class StudyResult(Outcome):
 
     @property
     def rate_limited(self) -> bool:
-        """Every demand of every run has a rate."""
+        """Whether every demand of every run has a rate."""
         finished = [run["carried_share"] for run in self.runs if not run["error"]]
         return bool(finished) and None not in finished
 

@@ -53,7 +53,7 @@ def explain(result: Result, bound: UtilityOptimum, best: UtilityOptimum) -> Shor
 def _parts(
     figures: list[float | None], sign: int
 ) -> tuple[float | None, float | None, float | None]:
-    """The whole distance, the part due to next hops, and the part due to control."""
+    """Return the whole distance, the part due to next hops, and the part due to control."""
     reached, bound, best = figures
     if not best or bound is None:
         return None, None, None

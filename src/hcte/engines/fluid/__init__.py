@@ -1,1 +1,1 @@
-"""The flow engine: a time-stepped fluid model."""
+"""The fluid engine: a time-stepped fluid model."""

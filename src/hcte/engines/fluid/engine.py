@@ -1,6 +1,6 @@
-"""The flow engine: a controller in, a Result out.
+"""The fluid engine: a controller in, a Result out.
 
-docs/models/flow-engine.md describes the model.
+docs/models/fluid-engine.md describes the model.
 """
 
 import math

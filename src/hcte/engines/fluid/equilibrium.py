@@ -108,7 +108,7 @@ class _Windows:
 
 
 def _drift(earlier: SpanSums, later: SpanSums) -> float:
-    """How much is still moving, on the scale of the tolerance.
+    """Return how much is still moving, on the scale of the tolerance.
 
     On a large network a fixed step never stops swinging some traffic between paths. Single links
     may therefore keep moving, if what the traffic gets is all the steadier.

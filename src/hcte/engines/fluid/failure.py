@@ -31,7 +31,7 @@ class FailureModel:
         self.intact = _settle(self._settled, self._scenario)
 
     def fail(self, *events: Event) -> tuple[Result, Result]:
-        """The network just after local repair, and in its new equilibrium."""
+        """Return the network just after local repair, and in its new equilibrium."""
         started = time.perf_counter()
         scenario = replace(
             self._scenario, events=tuple(replace(e, at_s=0.0, up=False) for e in events)

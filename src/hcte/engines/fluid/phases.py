@@ -1,4 +1,4 @@
-"""Takes the flow engine through a scenario's phases, and records it.
+"""Takes the fluid engine through a scenario's phases, and records it.
 
 A phase is a time in which neither the demands nor the links change.
 """
@@ -93,7 +93,10 @@ class Phases:
         self.equilibrium_s = round(self._time_s, 6) if settled else None
 
     def _react(self, end_s: float) -> None:
-        """While news of a change spreads, messages cross a link in the mean time of one."""
+        """Give the controller turns between ticks, until its messages about a change of links end.
+
+        While news of a change spreads, messages cross a link in the mean time of one.
+        """
         hop_s = self.scenario.network.delays_s.mean() + REACTION_S
         while self._time_s < end_s and self.simulation.react():
             self._compute(min(self._time_s + hop_s, end_s, self._sample_ends[-1]))
@@ -132,7 +135,10 @@ class Phases:
         return self.simulation.driver.controller.idle_until_s - self._origin_s
 
     def _run_slow(self, end_s: float) -> None:
-        """Between ticks that are far apart, or without any, the traffic is in equilibrium."""
+        """Step from one sample or distant tick to the next.
+
+        Between ticks that are far apart, or without any, the traffic is in equilibrium.
+        """
         simulation = self.simulation
         may_hold = self.scenario.parameters.flow.stop_at_equilibrium and math.isinf(
             simulation.driver.interval_s

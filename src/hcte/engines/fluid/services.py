@@ -1,4 +1,4 @@
-"""What the flow engine does for a controller after each tick: probes, mail and pending packets."""
+"""What the fluid engine does for a controller after each tick: probes, messages and pending packets."""
 
 import math
 from typing import NamedTuple
@@ -41,7 +41,10 @@ def serve(
     first_destination: int,
     end_destination: int,
 ) -> None:
-    """All that was sent in this tick arrives before the next, or never."""
+    """Carry the messages and probes of a tick, and balance the pending packets.
+
+    All that was sent in this tick arrives before the next, or never.
+    """
     for destination in range(first_destination, end_destination):
         if len(delivery.posted):
             _carry_messages(tables, delivery, destination)
@@ -93,7 +96,7 @@ def _answer_probes(
 def _walk(
     tables: Tables, links: Records[FluidLink], destination: int, router: int, port_number: int
 ) -> tuple[float, float, int]:
-    """A probe's price, its probability of being lost there or back, and its number of links."""
+    """Return a probe's price, its chance of being lost there or back, and its links."""
     price = 0.0
     loss = 0.0
     length = 0
@@ -118,7 +121,7 @@ def _walk(
 def _equalise_pending(
     tables: Tables, pending: NDArray[np.float32], destination: int, router: int
 ) -> None:
-    """What choosing the least pending hop comes to: shares at which all have equally many."""
+    """Move the shares toward those at which all next hops have equally many packets pending."""
     hops = hops_of(tables, destination, router)
     ports = ports_of(tables, router)
     own = pending[tables.first_port[router] : tables.first_port[router + 1]]

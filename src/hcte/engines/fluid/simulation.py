@@ -1,4 +1,4 @@
-"""A network in the flow engine: its traffic, its controller and their clock."""
+"""A network in the fluid engine: its traffic, its controller and their clock."""
 
 import copy
 import math
@@ -68,7 +68,10 @@ class FluidSimulation:
         self.traffic.set_senders(self.plane.policed(rates_bps))
 
     def settle(self, stopped: Callable[[], bool] = bool) -> bool:
-        """TCP is quick beside the routers, so after a change it adapts in no time."""
+        """Bring TCP to its equilibrium, and return whether one was found.
+
+        TCP is quick beside the routers, so after a change it adapts in no time.
+        """
         self._follow_controller()
         return self.traffic.settle(stopped)[1]
 
@@ -98,7 +101,7 @@ class FluidSimulation:
         self._serve()
 
     def react(self) -> bool:
-        """Give the controller a turn between ticks. Says whether it has sent anything."""
+        """Give the controller a turn between ticks. Return whether it has sent anything."""
         assert self.driver.ranked
         self.driver.ranked.react(self.now_s)
         sends = bool(self.plane.messages.posted.any())
@@ -117,7 +120,10 @@ class FluidSimulation:
             self._delivery.has_spoken.fill(False)
 
     def offered_utilization(self) -> Floats | None:
-        """By link, if every demand sent its rate. The traffic must be settled again after this."""
+        """Return each link's utilisation if every demand sent its rate.
+
+        The traffic must be settled again after this.
+        """
         self._follow_controller()
         if np.isinf(self._rates_bps).any():
             return None
@@ -134,7 +140,7 @@ class FluidSimulation:
             self.traffic.set_limits(self.plane.policed(self._rates_bps))
 
     def totals(self, seconds: float) -> SpanSums:
-        """Of the last measurement, which took this long."""
+        """Return the sums of the last measurement, which took this long."""
         traffic = self.traffic
         delivery = self._delivery
         probe_bytes = (

@@ -35,7 +35,7 @@ class SpanSums:
         return SpanSums(*values)
 
     def lasting(self, seconds: float) -> "SpanSums":
-        """The same means over another length of time."""
+        """Return the same means over another length of time."""
         *sums, split, peak = vars(self).values()
         factor = float(seconds / self.seconds)
         return SpanSums(*[value * factor for value in sums] + [split, peak])

@@ -10,7 +10,10 @@ _RED_WEIGHT = 0.002  # Floyd and Jacobson's
 
 @inlined
 def codel_signals(queue: QueueState, wait_ps: int, leaves_ps: int, interval_ps: int) -> bool:
-    """CoDel decides when a packet leaves the queue, and FIFO order tells that time in advance."""
+    """Return whether CoDel marks or drops a packet.
+
+    CoDel decides when a packet leaves the queue, and FIFO order tells that time in advance.
+    """
     if wait_ps < queue.target_ps:
         queue.above_until_ps = 0
         queue.signalling = False
@@ -38,7 +41,10 @@ def codel_signals(queue: QueueState, wait_ps: int, leaves_ps: int, interval_ps: 
 def red_signals(
     queue: QueueState, wait_ps: int, idle_packets: float, constants: RunConstants
 ) -> bool:
-    """Gentle RED, with the queue measured as delay so that one setting suits every link."""
+    """Return whether gentle RED marks or drops a packet.
+
+    It measures the queue as delay, so that one setting suits every link.
+    """
     if idle_packets > 0:
         queue.mean_wait_ps *= math.exp(-_RED_WEIGHT * idle_packets)
     queue.mean_wait_ps += _RED_WEIGHT * (wait_ps - queue.mean_wait_ps)
@@ -61,6 +67,9 @@ def red_signals(
 
 @inlined
 def uniform(queue: QueueState) -> float:
-    """From 0 to 1, by Knuth's 64-bit linear congruence. Each queue has a stream of its own."""
+    """Return a random number from 0 to 1, by Knuth's 64-bit linear congruence.
+
+    Each queue has a stream of its own.
+    """
     queue.random = wrapped(queue.random * 6364136223846793005 + 1442695040888963407)
     return ((queue.random >> 32) & 0xFFFFFFFF) / 2.0**32

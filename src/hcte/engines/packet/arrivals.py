@@ -17,7 +17,7 @@ _CHANCES = (np.arange(2**13) + 0.5) / 2**13
 
 
 class Arrivals(NamedTuple):
-    """In order of time."""
+    """Connections that are going to start, in order of time."""
 
     times_s: Floats
     demands: Integers
@@ -26,7 +26,9 @@ class Arrivals(NamedTuple):
 
 
 def arrivals_in_blocks(scenario: Scenario) -> Iterator[tuple[Arrivals, float]]:
-    """Each block, with the time until which it is complete. The last is complete for ever.
+    """Yield the arrivals in blocks, each with the time until which it is complete.
+
+    The last is complete for ever.
 
     The demands' Poisson processes add up to one, whose arrivals are dealt out among them.
     """
@@ -64,11 +66,17 @@ def arrivals_in_blocks(scenario: Scenario) -> Iterator[tuple[Arrivals, float]]:
 
 
 def _packets(payloads: Floats) -> Floats:
-    """Whole packets. The allowance keeps rounding from adding one to an exact number of them."""
+    """Return sizes in whole packets.
+
+    The allowance keeps rounding from adding one to an exact number of them.
+    """
     return np.maximum(np.ceil(payloads - 1e-9), 1)
 
 
 def _mean_packets(mean_payloads: float, law: SizeLaw) -> float:
-    """The padding is averaged by itself, as no sample holds a heavy tail's mean."""
+    """Return the mean size of a connection in packets.
+
+    The padding is averaged by itself, as no sample holds a heavy tail's mean.
+    """
     payloads = mean_payloads * relative_sizes(law, _CHANCES)
     return mean_payloads + float(np.mean(_packets(payloads) - payloads))

@@ -155,7 +155,7 @@ def _constants(driver: Driver) -> RunConstants:
 
 
 def _channels(plane: ControlPlane) -> tuple[Records[kinds.Channel], NDArray[np.uint32]]:
-    """Each router's inputs side by side, and each hop's channel."""
+    """Return the channels, with each router's inputs side by side, and each port's channel."""
     network = plane.network
     ports = plane.tables.ports
     port_numbers = np.arange(len(ports))

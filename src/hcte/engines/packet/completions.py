@@ -21,7 +21,10 @@ class Completions:
         self._unfinished = np.zeros(len(_SIZES_BYTES), np.int64)
 
     def add(self, sizes_bytes: Floats, times_s: Floats, unfinished: Any) -> None:
-        """`unfinished` flags those that had not finished when the run ended."""
+        """Count the completion times of some connections.
+
+        `unfinished` flags those that had not finished when the run ended.
+        """
         classes = _SIZES_BYTES.searchsorted(sizes_bytes)
         bins = np.log(times_s.clip(_LEAST_S, _MOST_S) / _LEAST_S) / np.log(_BIN_RATIO)
         places = classes, bins.astype(np.int64)
@@ -45,7 +48,7 @@ def _figures(counts: Floats, sums_s: Floats, unfinished: Any) -> dict[str, Any]:
     total = counts.sum()
 
     def quantile_s(part: float) -> float | None:
-        """The mean of the bin that holds it."""
+        """Return a quantile of the completion times, as the mean of the bin that holds it."""
         found = np.cumsum(counts).searchsorted(part * total)
         return float(sums_s[found] / counts[found]) if total else None
 

@@ -60,7 +60,9 @@ class Connections:
         return rescheduled(world)
 
     def _next(self, count: int) -> Arrivals:
-        """At least one block, and more where that makes up for reordering so many timers."""
+        """Return the next arrivals: at least one block, and more if that makes up for reordering
+        timers.
+        """
         blocks: list[Arrivals] = []
         while not blocks or (count > 0 and self.admitted_until_s < math.inf):
             block, self.admitted_until_s = next(self._blocks)
@@ -86,7 +88,7 @@ class Connections:
         return in_time & (self._sizes_bytes >= 0)
 
     def take_arrived_packets(self, until_s: float) -> Floats:
-        """By demand: those of the connections that have arrived since the last call."""
+        """Return, by demand, the packets of the connections that are new since the last call."""
         packets = np.zeros(len(self._scenario.demands))
         later = []
         for block in self._unsampled:
@@ -98,7 +100,10 @@ class Connections:
         return packets
 
     def end_run(self, world: World, end_s: float) -> None:
-        """Later arrivals do not count. Note how far those that do have come."""
+        """Mark the end of the measured run.
+
+        Later arrivals do not count. Note how far those that do have come.
+        """
         self._end_ps = int(to_ps(end_s))
         self._left_at_end = world.flows["unacknowledged"][self._first :].copy()
 
@@ -110,7 +115,7 @@ class Connections:
     def give_up(self, world: World, now_s: float) -> int:
         """Count the rest as if they kept the pace that they have had since the run ended.
 
-        One that has made no progress is taken to have delivered one packet. Gives their number.
+        One that has made no progress is taken to have delivered one packet. Return their number.
         """
         self._retire(world)
         waiting = np.flatnonzero(self._counted(world))

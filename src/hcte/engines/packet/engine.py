@@ -67,7 +67,7 @@ class PacketSimulation:
         self._change(Change(0.0))
 
     def run(self, interrupted: Event, progress: Progress) -> bool:
-        """Simulate to the end, or until interrupted. Says whether it got to the end."""
+        """Simulate to the end, or until interrupted. Return whether it got to the end."""
         duration_s = self.scenario.duration_s
         for time_s, change in self._stops():
             if not self._run_until(time_s, interrupted, progress):
@@ -85,7 +85,7 @@ class PacketSimulation:
         return True
 
     def _run_until(self, time_s: float, interrupted: Event, progress: Progress) -> bool:
-        """Says False if it was interrupted."""
+        """Simulate up to a time. Return False if it was interrupted."""
         while True:
             admitted_s = self._connections.admitted_until_s if self._connections else time_s
             until_s = min(time_s, admitted_s, self._reaction_s)
@@ -106,7 +106,10 @@ class PacketSimulation:
                 return False
 
     def _stops(self) -> Iterator[tuple[float, Change | None]]:
-        """Each time at which to make a change, or else to take a sample. Samples go first."""
+        """Return each time at which to make a change, or else to take a sample.
+
+        Samples go first.
+        """
         scenario = self.scenario
         demands = self.scenario.demands
         # Flows start and stop by their own timers.
@@ -137,7 +140,7 @@ class PacketSimulation:
         self.world = rescheduled(self.world)
 
     def _react(self, now_s: float) -> None:
-        """Give the controller a turn between ticks, and more for as long as its mail may be out."""
+        """Give the controller a turn between ticks, and more for as long as its messages may be out."""
         assert self.driver.ranked
         self.driver.ranked.react(now_s)
         self.world.run[0].has_reacted = True

@@ -22,7 +22,7 @@ _START_SPREAD_S = 0.1
 def new_flows(
     scenario: Scenario, destinations: Integers, demand: Integers, starts_ps: Integers
 ) -> Records[TcpFlow]:
-    """Unlimited and endless, one for each number of a demand."""
+    """Return unlimited and endless flows, one for each number of a demand."""
     demands = scenario.demands
     flows = records(TcpFlow, len(demand))
     flows["source"] = demands.sources[demand]
@@ -45,7 +45,10 @@ def new_flows(
 
 
 def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlow]:
-    """A connection's subflows lie side by side."""
+    """Return the flows of all demands that have no size.
+
+    A connection's subflows lie side by side.
+    """
     scenario = driver.plane.scenario
     tables = driver.plane.tables
     demands = scenario.demands
@@ -72,7 +75,7 @@ def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlo
 
 
 def each_rate_bps(plane: ControlPlane, flows: Records[TcpFlow], now_s: float) -> Floats:
-    """By lasting flow: what its connection may send, at the run's scale."""
+    """Return, by lasting flow, what its connection may send, at the run's scale."""
     scenario = plane.scenario
     demands = plane.scenario.demands
     rates_bps = plane.policed(demands.rates_from(now_s))
@@ -88,7 +91,7 @@ def change_rates(
     now_s: float,
     random: np.random.Generator,
 ) -> None:
-    """Each flow keeps its TCP, and its place between two packets."""
+    """Give the flows new rates. Each flow keeps its TCP, and its place between two packets."""
     now_ps = to_ps(now_s)
     old_ps = flows["gap_ps"].copy()
     gaps_s = _gaps_s(scenario, each_bps)
@@ -108,18 +111,21 @@ def _gaps_s(scenario: Scenario, each_bps: Floats) -> Floats:
 
 
 def _gaps_ps(gaps_s: Floats) -> Integers:
-    """Zero stands for no limit, so a limited flow keeps a picosecond."""
+    """Convert the gaps between packets to picoseconds.
+
+    Zero stands for no limit, so a limited flow keeps a picosecond.
+    """
     return np.maximum(gaps_s > 0, to_ps(gaps_s))
 
 
 def _waits_s(scenario: Scenario, gaps_s: Floats, phases: Floats) -> Floats:
-    """Until each flow's next packet: its phase of a gap."""
+    """Return the time until each flow's next packet, which is its phase of a gap."""
     spreads_s = np.where(gaps_s > 0, gaps_s, min(_START_SPREAD_S, scenario.duration_s / 100))
     return np.multiply(spreads_s, phases, out=spreads_s, where=gaps_s < np.inf)
 
 
 def rescheduled(world: World) -> World:
-    """With the heaps of timers made anew, after flows were added or their timers changed."""
+    """Return the world with new heaps of timers, after flows were added or their timers changed."""
     flows = world.flows
     routers = world.routers
     sources = np.ascontiguousarray(flows["source"])

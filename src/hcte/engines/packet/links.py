@@ -59,7 +59,7 @@ def transmit(world: World, number: int, out: int, now_ps: int, sending_ps: int) 
 
 @inlined
 def _admit(world: World, packet: Packet, out: int, now_ps: int, start_ps: int) -> int:
-    """Mark the packet as needed. Gives the cause if it is to be dropped."""
+    """Mark the packet as needed. Return the cause if it is to be dropped."""
     channel = world.channels[out]
     queue = world.queues[out]
     constants = world.constants

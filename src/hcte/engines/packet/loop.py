@@ -51,7 +51,7 @@ MOST_AT_ONCE = 64
 
 @kernel(allocates=False)
 def advance(world: World, until_ps: int, budget: int) -> int:
-    """Act on what Python has changed, and simulate up to a time. Gives the reason to return."""
+    """Act on what Python has changed, and simulate up to a time. Return the reason to return."""
     run = world.run[0]
     if is_running_low(world):
         return PAUSED
@@ -92,7 +92,7 @@ def _next_ps(world: World) -> int:
 
 @inlined
 def _horizon_ps(world: World, number: int, now_ps: int) -> int:
-    """Until when nothing new can reach the router that has the earliest event of all.
+    """Return the time until which nothing new can reach the router with the earliest event.
 
     A neighbour sends no sooner than its own next event, or than anything can reach it.
     """
@@ -184,7 +184,7 @@ def _end_batch(world: World, router: PacketRouter) -> None:
 
 @inlined
 def _look_ahead(world: World, channel: int) -> None:
-    """A channel's first packet is about to leave it. Fetch what its next hop may need."""
+    """Move the tournament past a channel's first packet, and prefetch for its next hop."""
     packet = world.packets[world.channels[channel].first]
     tournament.update(world, channel, packet.next_due_ps)
     prefetch(world.segments, packet.segment)
@@ -214,13 +214,13 @@ def _list_ready(world: World, router: PacketRouter, horizon_ps: int) -> int:
 
 @inlined
 def _earlier(due_ps: Integers, channel: int, now_ps: int, other: int) -> tuple[int, int]:
-    """Of a channel that is due now and another, the one that is due first, and when."""
+    """Return whichever of two channels is due first, and when."""
     return other if due_ps[other] < now_ps else channel, min(now_ps, due_ps[other])
 
 
 @inlined
 def _arrive(world: World, arrived_by: int, now_ps: int) -> int:
-    """Take a channel's first packet. Gives the flow that may send now, if any."""
+    """Take a channel's first packet. Return the flow that may send now, if any."""
     channel = world.channels[arrived_by]
     number = wide(channel.first)
     packet = world.packets[number]
@@ -273,7 +273,7 @@ def _send(world: World, router: PacketRouter, flow: int, now_ps: int) -> None:
 
 @inlined
 def _forward(world: World, number: int, arrived_by: int, now_ps: int) -> bool:
-    """Send a data packet on, or drop it. Says False if this is its destination."""
+    """Send a data packet on, or drop it. Return False if this is its destination."""
     packet = world.packets[number]
     out = look_up(world.routes[packet.destination, arrived_by])
     if out < 0:

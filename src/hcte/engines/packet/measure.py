@@ -29,7 +29,7 @@ from hcte.records import Record, Records, records
 
 
 class Delivered(Record):
-    """By demand, since the last sample."""
+    """What has arrived since the last sample, by demand."""
 
     packets: int
     propagation_sum_s: float
@@ -182,7 +182,7 @@ def _take_seen(world: World, destination: int, router: int) -> bool:
 
 @kernel(allocates=False)
 def _data_in_flight(channels: Records[Channel], packets: Records[Packet]) -> int:
-    """Counted by walking the links, so that it checks the other counters."""
+    """Count the data packets on the links. Walking them checks the other counters."""
     count = 0
     for channel in channels:
         number = wide(channel.first)

@@ -28,7 +28,7 @@ def refitted(world: World) -> World:
 
 
 def with_more_flows(world: World, added: int) -> World:
-    """The new records are free, and never wake."""
+    """Return the world with more records for flows. The new records are free, and never wake."""
     flows = extended(world.flows, added)
     flows["wake_ps"][-added:] = NEVER
     histories = records(History, len(flows) if len(world.channel_histories) else 0)
@@ -37,7 +37,10 @@ def with_more_flows(world: World, added: int) -> World:
 
 
 def with_room_for_paths(world: World) -> World:
-    """Paths are kept narrow, for the cache's sake, until a packet or a tunnel needs more."""
+    """Return the world with room for the longest path.
+
+    Paths are kept narrow, for the cache's sake, until a packet or a tunnel needs more.
+    """
     run = world.run[0]
     width = world.paths.shape[1]
     tunnels = world.tables.tunnels

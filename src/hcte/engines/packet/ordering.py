@@ -18,7 +18,10 @@ _EVENTS_TO_JUDGE = 20_000
 
 
 class Ordering:
-    """Single events tell nothing of batches, so those are tried again when events have doubled."""
+    """Chooses between events in batches and single ones.
+
+    Single events tell nothing of batches, so those are tried again when events have doubled.
+    """
 
     def __init__(self) -> None:
         self._events = self._batches = self._since_ps = 0
@@ -47,7 +50,7 @@ class Ordering:
 
 
 def with_agenda(world: World) -> World:
-    """With the routers in the order of their next events."""
+    """Return the world with its routers in the order of their next events."""
     next_ps = np.minimum.reduceat(world.due_ps, world.routers["own_channel"])
     return world._replace(agenda=heaps_of(next_ps, np.zeros(len(next_ps))))
 
@@ -57,7 +60,7 @@ def no_timers() -> Heap:
 
 
 def heaps_of(due_ps: Integers, groups: NDArray[Any]) -> Heap:
-    """One heap for each run of equal groups. A sorted array is a heap."""
+    """Return one heap for each run of equal groups. A sorted array is a heap."""
     order = np.lexsort((due_ps, groups))
     timers = records(Timer, len(order))
     places = np.empty(len(order), np.uint32)

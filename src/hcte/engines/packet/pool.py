@@ -56,7 +56,7 @@ def new_segment(world: World) -> int:
 
 @inlined
 def append_segment(world: World, first: int, last: int, number: int) -> tuple[int, int]:
-    """Put a segment at the end of a list. Gives the list's first and last."""
+    """Put a segment at the end of a list. Return the list's first and last."""
     world.segments[number].next = 0
     if not first:
         return number, number

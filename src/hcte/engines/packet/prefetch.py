@@ -30,40 +30,43 @@ def leave_hint(histories: Records[History], owner: int, pool: Records[Any], numb
         history.count = slot + 1
 
 
-def prefetch(array: Any, destination: Any) -> None:
-    """Start loading `array[destination]` into the cache. Any destination is safe, even one out of bounds."""
+def prefetch(array: Any, place: Any) -> None:
+    """Start loading `array[place]` into the cache.
+
+    Any place is safe, even one out of bounds.
+    """
 
 
-def prefetch_whole(array: Any, destination: Any) -> None:
-    """The same for a record of several cache lines."""
+def prefetch_whole(array: Any, place: Any) -> None:
+    """Prefetch a record of several cache lines."""
 
 
 @overload(prefetch, inline="always", strict=False)
-def _compiled_prefetch(array: Any, destination: Any) -> Any:
-    return lambda array, destination: _first_line(array, destination)
+def _compiled_prefetch(array: Any, place: Any) -> Any:
+    return lambda array, place: _first_line(array, place)
 
 
 @overload(prefetch_whole, inline="always", strict=False)
-def _compiled_prefetch_whole(array: Any, destination: Any) -> Any:
-    return lambda array, destination: _all_lines(array, destination)
+def _compiled_prefetch_whole(array: Any, place: Any) -> Any:
+    return lambda array, place: _all_lines(array, place)
 
 
 @intrinsic
-def _first_line(_typing: Any, array: Any, destination: Any) -> Any:
-    return types.void(array, destination), partial(_generate, range(1))
+def _first_line(_typing: Any, array: Any, place: Any) -> Any:
+    return types.void(array, place), partial(_generate, range(1))
 
 
 @intrinsic
-def _all_lines(_typing: Any, array: Any, destination: Any) -> Any:
-    return types.void(array, destination), partial(
+def _all_lines(_typing: Any, array: Any, place: Any) -> Any:
+    return types.void(array, place), partial(
         _generate, range(0, array.dtype.size, CACHE_LINE_BYTES)
     )
 
 
 def _generate(offsets: range, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    array, destination = signature.args
+    array, place = signature.args
     view = context.make_array(array)(context, builder, arguments[0])
-    index = context.cast(builder, arguments[1], destination, types.intp)
+    index = context.cast(builder, arguments[1], place, types.intp)
     start = builder.mul(index, builder.extract_value(view.strides, 0))
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

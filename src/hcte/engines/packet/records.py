@@ -20,7 +20,10 @@ MAX_DURATION_S = 1e6
 
 
 def to_ps(seconds: Any) -> Any:
-    """Times beyond any run are clipped, so that sums of them stay in range."""
+    """Convert seconds to picoseconds.
+
+    Times beyond any run are clipped, so that sums of them stay in range.
+    """
     return np.round(np.minimum(seconds, MAX_DURATION_S * 1.2) * PS_PER_S).astype(np.int64)
 
 
@@ -44,8 +47,9 @@ PER_PACKET, PER_FLOW, PER_FLOWLET = range(3)
 
 
 class Packet(Record):
-    """One cache line. Packets, like segments, are chained into lists by `next`, where 0 is the
-    end.
+    """A packet, in one cache line.
+
+    Packets, like segments, are chained into lists by `next`, where 0 is the end.
     """
 
     next_due_ps: int  # when the next packet on its link arrives
@@ -59,7 +63,7 @@ class Packet(Record):
     segment: Uint32
     generation: Uint32  # of the segment, whose record may have been reused; a probe's tag
     later: Uint32  # a packet some way behind it on its link, to prefetch; may be out of date
-    destination: Uint16  # the destination's, in the control tables
+    destination: Uint16  # as the control tables number it
     hops: Uint16  # links between the source and here
     kind: Uint8
     ecn_capable: bool
@@ -134,7 +138,7 @@ class PacketRouter(Record):
 
 
 class TcpFlow(Record):
-    """Six cache lines, of which the receiver needs only the first."""
+    """A connection's sender and receiver, in six cache lines. The receiver needs only the first."""
 
     started_ps: int  # a packet from before this belongs to the record's earlier connection
     reduced_ps: int
@@ -243,7 +247,7 @@ class Flowlet(Record):
 
 
 class Pending(Record):
-    """By destination and port, where packets take the least pending one."""
+    """The packets that await their ACKs, for one destination and port."""
 
     unacknowledged: int
     forwarded: int
@@ -256,7 +260,7 @@ class Run(Record):
     now_ps: int  # where the loop last stopped for Python
     origin_ps: int  # of the times in the tournament
     has_ticked: bool  # the controller is having its turn
-    has_reacted: bool  # and may have posted mail between ticks
+    has_reacted: bool  # and may have posted messages between ticks
     links_changed: bool
     paths_are_full: bool  # some packet has taken the last place in its path
     spare_packets: int
@@ -304,7 +308,7 @@ class Heap(NamedTuple):
 
 
 class MessageWords(NamedTuple):
-    """The controller's `Mail`, with each message as words."""
+    """The controller's `Messages`, with each message as words."""
 
     outbox: NDArray[np.uint64]
     posted: Flags
@@ -314,14 +318,15 @@ class MessageWords(NamedTuple):
 
 class World(NamedTuple):
     run: Records[Run]  # one record
-    # By destination, as `routes`: a packet sent before this may return to a router without having looped.
+    # By destination, as `routes`: a packet sent before this may return to a router without having
+    # looped.
     switched_ps: Integers
     tables: Tables
     messages: MessageWords
     # The pools, in which a packet's number finds all that belongs to it.
     packets: Records[Packet]
     paths: NDArray[np.uint16]  # by packet and port: the channel taken
-    payloads: NDArray[np.uint64]  # by packet and word, for mail
+    payloads: NDArray[np.uint64]  # by packet and word, for messages
     probe_prices: Floats  # by packet
     segments: Records[Segment]
     # The network.

@@ -25,7 +25,7 @@ _DIGEST_FACTOR = 65599  # a prime above any channel's number
 
 @inlined
 def look_up(route: CachedRoute) -> int:
-    """The outgoing channel, or one of DELIVER, DEAD_END and CHOOSE."""
+    """Return the outgoing channel, or one of DELIVER, DEAD_END and CHOOSE."""
     route.packets += 1
     if route.threshold == _UNIT:
         return wide(route.first)
@@ -75,7 +75,10 @@ def _refresh(world: World, destination: int, router: int) -> None:
 def _cache_split(
     world: World, route: CachedRoute, destination: int, router: int, previous: int, largest: int
 ) -> None:
-    """The largest share, and a second if there is no third, need no more than a comparison."""
+    """Write an entry's split into the route for one previous hop.
+
+    The largest share, and a second if there is no third, need no more than a comparison.
+    """
     hops = hops_of(world.tables, destination, router)
     ports = ports_of(world.tables, router)
     first_port = world.tables.first_port[router]
@@ -97,7 +100,7 @@ def _cache_split(
 
 @inlined
 def choose(world: World, number: int, arrived_by: int, now_ps: int) -> int:
-    """The outgoing channel, DELIVER or DEAD_END, where the route does not give it."""
+    """Return the outgoing channel, DELIVER or DEAD_END, where the route does not give it."""
     tables = world.tables
     packet = world.packets[number]
     destination = wide(packet.destination)
@@ -125,9 +128,10 @@ def choose(world: World, number: int, arrived_by: int, now_ps: int) -> int:
 
 @inlined
 def _by_tunnel(world: World, number: int, router: int, route: CachedRoute) -> int:
-    """The ingress writes the whole path into the packet, and moves it to the destination of tunnels.
+    """Return a tunnelled packet's next channel.
 
-    The path ends in the own channel of its last router.
+    The ingress writes the whole path into the packet, and gives it the extra destination that
+    stands for all tunnels. The path ends in the own channel of its last router.
     """
     tables = world.tables
     packet = world.packets[number]
@@ -159,7 +163,10 @@ def _by_tunnel(world: World, number: int, router: int, route: CachedRoute) -> in
 
 @inlined
 def _total_share(tables: Tables, entry: Entry) -> int:
-    """Rounding leaves it short of the whole, and the rest must not go to an unused tunnel."""
+    """Return the sum of the shares of an entry's tunnels.
+
+    Rounding leaves it short of the whole, and the rest must not go to an unused tunnel.
+    """
     total = 0
     for tunnel in tables.tunnels[entry.first_tunnel : entry.end_tunnel]:
         total += tunnel.share
@@ -192,7 +199,9 @@ def _by_flow(
     flow: int,
     now_ps: int,
 ) -> int:
-    """Hops own ranges of the hash, in their order and as wide as their shares.
+    """Return a connection's next hop by its hash.
+
+    Hops own ranges of the hash, in their order and as wide as their shares.
 
     That is Linux's hash-threshold method (RFC 2992): a change of shares moves only the flows that a
     bound passes over.
@@ -213,7 +222,10 @@ def _by_flow(
 
 @inlined
 def note_path(world: World, number: int) -> None:
-    """A data packet has arrived. Count its connection once, and again if it ever changes path."""
+    """Note the path of a data packet that has arrived.
+
+    Count its connection once, and again if it ever changes path.
+    """
     packet = world.packets[number]
     run = world.run[0]
     digest = 0
@@ -233,7 +245,7 @@ def note_path(world: World, number: int) -> None:
 
 @inlined
 def _hash(key: int) -> float:
-    """From 0 to 1, by three rounds of shifting and multiplying."""
+    """Hash a key to a number from 0 to 1, by three rounds of shifting and multiplying."""
     for _ in range(3):
         key = wrapped(int(key ^ (key >> 31)) * 6364136223846793005)
     return ((key >> 32) & (_UNIT - 1)) / _UNIT

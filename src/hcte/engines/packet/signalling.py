@@ -1,4 +1,4 @@
-"""What the engine does for a controller: it counts, and carries marks, probes and mail."""
+"""What the engine does for a controller: it counts, and carries marks, probes and messages."""
 
 import math
 
@@ -23,7 +23,10 @@ from hcte.jit import inlined
 
 @inlined
 def see_marks(world: World, number: int, router: int) -> None:
-    """An ACK passes the router, which handles marks from here onward if it has another way."""
+    """Show an ACK's marks to a router on its way back.
+
+    An ACK passes the router, which handles marks from here onward if it has another way.
+    """
     ack = world.packets[number]
     tables = world.tables
     place = min(wide(ack.hops), LAST_MARK_BIT)
@@ -40,7 +43,7 @@ def see_marks(world: World, number: int, router: int) -> None:
 
 @inlined
 def take_message(world: World, number: int, arrived_by: int, now_ps: int) -> None:
-    """Deliver mail, or move a probe one link on, or back."""
+    """Deliver messages, or move a probe one link on, or back."""
     tables = world.tables
     packet = world.packets[number]
     payload = world.payloads[number]
@@ -167,7 +170,7 @@ def _send_probes(world: World, destination: int, router: int, now_ps: int) -> No
 
 @inlined
 def _send_messages_of(world: World, port: int, out: int, now_ps: int) -> None:
-    """One hop's messages. The first carries the header for all."""
+    """Send the messages that are posted on one port. The first carries the header for all."""
     messages = world.messages
     size_bytes = world.constants.header_bytes + world.constants.message_bytes
     for destination in range(len(messages.posted)):

@@ -14,7 +14,7 @@ _LEAST_INCREASE = 1e-6
 
 
 def couple(plane: ControlPlane, flows: Records[TcpFlow], each_bps: Floats) -> Floats:
-    """Gives each subflow's rate, from that of its connection."""
+    """Return each subflow's rate, from that of its connection."""
     is_coupled = flows["increase"] > 0
     windows = flows["window"]
     if not is_coupled.any():
@@ -50,7 +50,10 @@ def couple(plane: ControlPlane, flows: Records[TcpFlow], each_bps: Floats) -> Fl
 
 
 def _tell_shares(plane: ControlPlane, flows: Records[TcpFlow], rates_bps: Floats) -> None:
-    """Results place the offered load by the tunnels' shares, so these follow the subflows."""
+    """Set the tunnels' shares to the subflows' rates.
+
+    Results place the offered load by the tunnels' shares, so these follow the subflows.
+    """
     tables = plane.tables
     tunnels = (
         tables.entries["first_tunnel"][flows["destination"], flows["source"]] + flows["subflow"]

@@ -31,7 +31,7 @@ def start(world: World, origin_ps: int) -> None:
 
 @inlined
 def winner(world: World) -> tuple[int, int]:
-    """The channel, and when it is due; or the end of the span, if nothing is before that."""
+    """Return the channel that is due first and its time, or else the end of the span."""
     key = world.tournament[1]
     return key & (MAX_CHANNELS - 1), world.run[0].origin_ps + (key >> _CHANNEL_BITS)
 

@@ -37,7 +37,10 @@ class RouterNames:
 
 @dataclass
 class DemandList:
-    """Columns of equal length. One number stands for a whole column."""
+    """Demands as a file lists them, in columns of equal length.
+
+    One number stands for a whole column.
+    """
 
     sources: Sequence[str]
     targets: Sequence[str]
@@ -55,7 +58,7 @@ class DemandList:
     times_s: ArrayLike | None = None
 
     def on(self, network: Network) -> Matrices:
-        """These demands between the network's routers, less any from a router to itself."""
+        """Return these demands between the network's routers, less any from a router to itself."""
         count = len(self.sources)
         limits.check(count, limits.DEMANDS if self.turns is None else limits.RATES, "demands")
         given_bps = np.atleast_2d(np.asarray(self.rates_bps, np.float64))
@@ -95,7 +98,7 @@ class DemandList:
 
 
 def addresses(network: Network) -> dict[str, str]:
-    """The routers, by each loopback address that only one of them has."""
+    """Return the routers, by each loopback address that only one of them has."""
     pairs = [(p[:-3], r.name) for r in network.routers for p in r.prefixes if p.endswith("/32")]
     owners = Counter(address for address, _ in pairs)
     return {address: name for address, name in pairs if owners[address] == 1}

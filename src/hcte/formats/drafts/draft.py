@@ -16,7 +16,10 @@ from hcte.model.wording import counted, some
 
 @dataclass
 class Draft:
-    """Routers go by the file's own keys until `name_routers` has made their labels unique."""
+    """A network as a file states it, before its gaps are filled.
+
+    Routers go by the file's own keys until `name_routers` has made their labels unique.
+    """
 
     name: str = ""
     routers: dict[Hashable, Router] = field(default_factory=dict)
@@ -42,7 +45,7 @@ class Draft:
         self.routers[key] = replace(self.routers[key], prefixes=prefixes)
 
     def mention(self, label: str) -> str:
-        """A router's name, in a format that lists only links."""
+        """Return a router's name, and add the router if it is new. Some formats list only links."""
         name = clean_name(label)
         self.lists_routers = False
         if name not in self.routers:
@@ -50,7 +53,10 @@ class Draft:
         return name
 
     def name_routers(self) -> None:
-        """The first London keeps its label; later ones become London_2, London_3 and so on."""
+        """Give the routers unique names.
+
+        The first London keeps its label; later ones become London_2, London_3 and so on.
+        """
         taken = {router.name for router in self.routers.values()}
         seen: Counter[str] = Counter()
         renamed = []
@@ -97,7 +103,7 @@ class Draft:
         limits.check(len(self.links), limits.LINKS, "directed links")
 
     def add_circuits(self, links: list[Link], names: Sequence[str] = ()) -> None:
-        """Links that run both ways, from a file that may list each direction by itself.
+        """Add links that run both ways, from a file that may list each direction by itself.
 
         A to B and B to A are one link if most entries have such a partner. Entries that have
         `names` of circuits are partners if, and only if, those are the same.

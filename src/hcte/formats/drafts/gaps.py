@@ -20,7 +20,7 @@ _COORDINATE_ERROR_M = 20_000
 
 
 def complete(draft: Draft) -> Network:
-    """The network of a file. Delays follow from coordinates; a capacity is never made up."""
+    """Return the network of a file. Delays follow from coordinates; a capacity is never made up."""
     if not draft.routers:
         raise InputError("there are no routers in it. Check that the file is complete.")
     routers = {router.name: router for router in draft.routers.values()}
@@ -55,7 +55,10 @@ def _without_empty(links: list[Link], notes: list[str]) -> list[Link]:
 
 
 def _without_drained(links: list[Link], notes: list[str]) -> list[Link]:
-    """No scheme may use a link that the IGP avoids, or they would run on different networks."""
+    """Leave out the links that the IGP avoids.
+
+    No scheme may use a link that the IGP avoids, or they would run on different networks.
+    """
     drained = drained_links(links)
     if not drained:
         return links

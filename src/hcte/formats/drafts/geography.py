@@ -12,7 +12,7 @@ SIGNAL_M_PER_S = 0.6 * LIGHT_M_PER_S
 
 
 def distance_m(a: Router, b: Router) -> float | None:
-    """Along the great circle; None unless both routers have coordinates."""
+    """Return the distance along the great circle, or None unless both routers have coordinates."""
     if a.latitude is None or a.longitude is None or b.latitude is None or b.longitude is None:
         return None
     north = math.radians(abs(b.latitude - a.latitude))
@@ -23,7 +23,10 @@ def distance_m(a: Router, b: Router) -> float | None:
 
 
 def delay_over(length_m: float) -> float:
-    """To the nanosecond, which keeps files readable and the same on every machine."""
+    """Return the delay over a distance.
+
+    It is rounded to the nanosecond, which keeps files readable and the same on every machine.
+    """
     return round(length_m / SIGNAL_M_PER_S, 9)
 
 
@@ -32,7 +35,10 @@ def on_earth(longitude: float, latitude: float) -> bool:
 
 
 def look_geographic(points: Collection[tuple[float, float]]) -> bool:
-    """Whether unlabelled (x, y) are degrees. Drawings leave the range or use whole numbers."""
+    """Return whether unlabelled (x, y) are degrees.
+
+    Drawings leave the range or use whole numbers.
+    """
     fractional = any(x % 1 or y % 1 for x, y in points)
     return fractional and all(on_earth(x, y) for x, y in points)
 
@@ -55,7 +61,10 @@ def estimate_coordinates(routers: dict[str, Router], links: Iterable[Link]) -> l
 
 
 def _middle(routers: list[Router]) -> tuple[float, float]:
-    """Averaged as vectors, which is right across the date line too."""
+    """Return the middle of some places.
+
+    They are averaged as vectors, which is right across the date line too.
+    """
     angles = [(math.radians(r.latitude or 0), math.radians(r.longitude or 0)) for r in routers]
     x = math.fsum(math.cos(north) * math.cos(east) for north, east in angles)
     y = math.fsum(math.cos(north) * math.sin(east) for north, east in angles)

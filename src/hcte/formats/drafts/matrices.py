@@ -34,7 +34,7 @@ def check_size(matrices: int, demands: int) -> None:
 
 
 def by_turns(rows: Demands, turns: Integers, times_s: Floats | None, notes: list[str]) -> Matrices:
-    """From rows that each belong to one matrix, such as those of a list with a time column."""
+    """Make matrices from rows that each belong to one, as in a list with a time column."""
     keys, columns = np.unique(_keys(rows), return_inverse=True)
     count = int(turns.max(initial=0)) + 1 if times_s is None else len(times_s)
     check_size(count, len(keys))
@@ -46,7 +46,10 @@ def by_turns(rows: Demands, turns: Integers, times_s: Floats | None, notes: list
 
 
 def joined(parts: Iterable[Matrices]) -> Matrices:
-    """One after the other. A pair that some part leaves out sends nothing then."""
+    """Join several lists of matrices, one after the other.
+
+    A pair that some part leaves out sends nothing then.
+    """
     keys = np.zeros(0, np.int64)
     kept: list[tuple[Integers, Floats]] = []
     times: list[Floats | None] = []
@@ -85,7 +88,10 @@ def _demands_of(keys: Integers) -> Demands:
 def as_series(
     matrices: Matrices, interval_s: float | None, duration_s: float, notes: list[str]
 ) -> Demands:
-    """Matrices last for `interval_s`, or as their times say, or else share the duration evenly."""
+    """Turn matrices into demands that follow a series.
+
+    Matrices last for `interval_s`, or as their times say, or else share the duration evenly.
+    """
     demands, rates_bps, times_s = matrices
     if (count := len(rates_bps)) == 1:
         return replace(demands, rates_bps=rates_bps[0])
@@ -116,7 +122,7 @@ def as_series(
 
 
 def length_s(series: Series) -> float:
-    """Until the last matrix has lasted as long as is usual."""
+    """Return the time until the last matrix has lasted as long as is usual."""
     return float(series.starts_s[-1] + _usual_step_s(series.starts_s))
 
 

@@ -59,7 +59,10 @@ def is_state(heading: str) -> bool:
 
 
 def is_down(heading: str, value: str) -> bool | None:
-    """None if the value is not understood. A blank one says nothing against the link."""
+    """Return whether a state means that a link is down, or None if it is not understood.
+
+    A blank one says nothing against the link.
+    """
     word = folded(value[:100])
     is_inverted = folded(heading) in _WHETHER_DOWN
     if word in _YES or word in _NO:

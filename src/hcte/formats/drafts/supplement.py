@@ -13,7 +13,10 @@ _FIGURES = ("capacity_bps", "delay_s", "risk_groups", "availability")
 
 
 def supplement(draft: Draft, table: Draft) -> None:
-    """A pair has one row for all its links, or a row for each in their order."""
+    """Add a table's figures to the links of a database.
+
+    A pair has one row for all its links, or a row for each in their order.
+    """
     network = Network(tuple(draft.routers.values()), tuple(draft.links))
     routers = RouterNames(network.names, addresses(network))
     rows: dict[tuple[str, str], list[Link]] = defaultdict(list)

@@ -43,7 +43,10 @@ class Database:
 
 
 def prefix_of(address: str, mask: str) -> str | None:
-    """From an address and a mask or a length. None if they make no prefix."""
+    """Return the prefix of an address, given with a mask or a length.
+
+    None if they make no prefix.
+    """
     try:
         return str(ipaddress.ip_network(f"{address}/{mask}", strict=False))
     except ValueError:

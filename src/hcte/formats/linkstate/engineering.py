@@ -30,7 +30,10 @@ _DOUBTFUL_BYTES = {
 
 
 def take_figure(line: str, adjacency: AdvertisedLink) -> None:
-    """A bandwidth without a unit is in bytes a second, as in the protocols."""
+    """Take a link's bandwidth or delay from a line of a database.
+
+    A bandwidth without a unit is in bytes a second, as in the protocols.
+    """
     if not (found := _FIGURE.match(line)):
         return
     adjacency.local = adjacency.local or found["local"]

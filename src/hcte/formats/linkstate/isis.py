@@ -77,7 +77,10 @@ class _Fragment:
 
 
 class IsisReader:
-    """Takes any number of files. Of two copies of an advertisement, the newer counts."""
+    """Reads an IS-IS database from any number of files.
+
+    Of two copies of an advertisement, the newer counts.
+    """
 
     def __init__(self) -> None:
         self._fragments: list[tuple[str, _Fragment]] = []  # each with its number
@@ -207,7 +210,7 @@ class IsisReader:
 def _take_line(
     line: str, fragment: _Fragment, adjacency: AdvertisedLink | None
 ) -> AdvertisedLink | None:
-    """Gives the adjacency that the next lines may be about."""
+    """Read one line, and return the adjacency that the next lines may be about."""
     if "etric" in line:
         fragment.has_contents = True
         for kind, pattern in _NEIGHBORS:

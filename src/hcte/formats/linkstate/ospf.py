@@ -83,7 +83,10 @@ class _Advertisement:
 
 
 class OspfReader:
-    """Takes any number of files. Of two copies of an advertisement, the newer counts."""
+    """Reads an OSPF database from any number of files.
+
+    Of two copies of an advertisement, the newer counts.
+    """
 
     def __init__(self) -> None:
         self._found: list[_Advertisement] = []
@@ -217,7 +220,7 @@ def _kind_of(words: str) -> str:
 
 
 def _area_of(text: str) -> str:
-    """Some print area 0.0.0.1 as 1."""
+    """Return an area's ID in one form. Some print area 0.0.0.1 as 1."""
     return (
         str(int.from_bytes(bytes(int(part or 0) % 256 for part in text.split("."))))
         if "." in text
@@ -226,7 +229,10 @@ def _area_of(text: str) -> str:
 
 
 def _newness(found: _Advertisement) -> tuple[int, int]:
-    """Sequence numbers are signed. A listing of headers has no contents."""
+    """Return a key by which the newer of two copies of an advertisement is the greater.
+
+    Sequence numbers are signed. A listing of headers has no contents.
+    """
     return found.sequence ^ 0x80000000, len(found.links) + len(found.attached)
 
 
@@ -279,7 +285,7 @@ def _left_out(live: list[_Advertisement]) -> list[str]:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    """Several answers may follow each other."""
+    """Yield the JSON documents in a text. Several answers may follow each other."""
     decoder = json.JSONDecoder()
     place = 0
     blank = re.compile(r"\s*")

@@ -33,7 +33,7 @@ def protocol_of(text: str) -> str | None:
 
 
 def read_database(protocol: str, texts: Iterable[tuple[str, str]]) -> Database:
-    """From each file's name and text. The name may be empty."""
+    """Read a link-state database from each file's name and text. The name may be empty."""
     reader = isis.IsisReader() if protocol == isis.PROTOCOL else ospf.OspfReader()
     for name, text in texts:
         with in_file(name) if name else nullcontext():

@@ -35,7 +35,7 @@ class System:
 
 
 def number_namesakes(listings: list[list[System]], known_ids: dict[str, str]) -> list[str]:
-    """Tell routers with one host name apart, as name#1 and so on. Gives the names concerned.
+    """Tell routers with one host name apart, as name#1 and so on. Return the names concerned.
 
     Only the system ID is unique, and a listing is in the order of those.
     """
@@ -103,7 +103,10 @@ def _is_id(label: str) -> bool:
 
 
 def _infer_ids(listing: list[System], names: dict[str, str]) -> None:
-    """A listing is in the order of system IDs. Where that leaves a choice, subnets decide."""
+    """Work out the system IDs that a listing hides behind host names.
+
+    A listing is in the order of system IDs. Where that leaves a choice, subnets decide.
+    """
     ids = sorted({label for system in listing for label in system.listed() if _is_id(label)})
     # Other vendors give an ID only for a router whose name they lack.
     if all(label in names for label in ids) or len(ids) < len(
@@ -133,7 +136,7 @@ def _infer_ids(listing: list[System], names: dict[str, str]) -> None:
 
 
 def _is_mutual(systems: list[System], ids: list[str]) -> bool:
-    """Whether, with these IDs, most neighbours list each other."""
+    """Return whether most neighbours list each other, if they have these IDs."""
     listed = {label: system.listed() for label, system in zip(ids, systems, strict=True)}
     returned = [
         label in listed[_system_of(adjacency)]
@@ -145,7 +148,10 @@ def _is_mutual(systems: list[System], ids: list[str]) -> bool:
 
 
 def _by_subnets(systems: list[System]) -> dict[System, set[str]]:
-    """Two routers that alone share a subnet are neighbours, so each lists the other's ID."""
+    """Narrow down the routers' IDs by their subnets.
+
+    Two routers that alone share a subnet are neighbours, so each lists the other's ID.
+    """
     sharing: dict[str, list[System]] = defaultdict(list)
     for system in systems:
         for prefix in system.prefixes:

@@ -18,7 +18,7 @@ def cleaned(text: str) -> str:
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str]]:
-    """Those that are not blank, with their numbers, and with single spaces between their words."""
+    """Yield the lines that are not blank, with their numbers, and with single spaces in them."""
     limits.check(text.count("\n"), limits.VALUES, "lines")
     held: list[str] = []
     for number, line in enumerate(cleaned(text).split("\n"), 1):

@@ -27,7 +27,10 @@ class Circuit(NamedTuple):
 
 
 def circuits_of(database: Database, notes: list[str]) -> list[Circuit]:
-    """On a shared segment, every two routers have a circuit."""
+    """Return the links that both ends report.
+
+    On a shared segment, every two routers have a circuit.
+    """
     entries = {(entry.area, entry.key): entry for entry in database.entries}
     toward: dict[tuple[str, str, str], list[AdvertisedLink]] = defaultdict(list)
     for entry in database.entries:
@@ -76,7 +79,10 @@ def _called(entry: Advertisement) -> str:
 def _paired(
     forth: list[AdvertisedLink], back: list[AdvertisedLink]
 ) -> Iterator[tuple[AdvertisedLink, AdvertisedLink]]:
-    """The two ends of a link have the nearest addresses. Without any, they have one metric."""
+    """Pair up the parallel links that two routers report.
+
+    The two ends of a link have the nearest addresses. Without any, they have one metric.
+    """
     if len(forth) == len(back) == 1 or max(len(forth), len(back)) > _MOST_TO_MATCH:
         yield from zip(forth, back, strict=False)
         return
@@ -144,7 +150,10 @@ def draft_of(database: Database) -> Draft:
 
 
 def _without_transit(circuits: list[Circuit], notes: list[str]) -> list[Circuit]:
-    """A router with one neighbour carries no transit traffic, whatever the scheme."""
+    """Leave each overloaded router only its nearest neighbour.
+
+    A router with one neighbour carries no transit traffic, whatever the scheme.
+    """
     nearest: dict[str, tuple[bool, int, str, str]] = {}
     for first, forth, second, back in circuits:
         for own, other, inward in ((first, second, back), (second, first, forth)):

@@ -19,7 +19,7 @@ def _label(cell: str) -> str:
 
 
 def matrix_header(sheet: Sheet, routers: RouterNames) -> int | None:
-    """The first row that is mostly routers, unless the header of a list comes before it."""
+    """Return the first row that is mostly routers, unless the header of a list comes before it."""
     for number, row in enumerate(sheet.rows[:HEAD_ROWS]):
         labels = [label for label in map(_label, row) if label]
         known = sum(label in routers for label in labels)
@@ -35,7 +35,7 @@ def matrix_header(sheet: Sheet, routers: RouterNames) -> int | None:
 
 
 def _lists_pairs(sheet: Sheet, header: int, routers: RouterNames) -> bool:
-    """Whether a header such as A, B, Mbps stands over two columns of routers."""
+    """Return whether a header such as A, B, Mbps stands over two columns of routers."""
     first = sheet.rows[header + 1 :][:1]
     return any(sum(_label(c) in routers and not c.strip().isdigit() for c in r) > 1 for r in first)
 
@@ -65,7 +65,10 @@ class Matrix:
         self._notes.insert(0, Remark(note) if roles == ["from", "to"] else note)
 
     def _roles_in_corner(self) -> list[str | None]:
-        """A corner such as `To \\ From` names the rows first."""
+        """Return the roles that a matrix's corner gives to its rows and columns.
+
+        A corner such as `To / From` names the rows first.
+        """
         corner = self._cell(self._header, self._side)
         halves = [
             half for half in re.split(r"[\\/|\n]|\s{2,}|[\u2193\u2192]", corner) if half.strip()

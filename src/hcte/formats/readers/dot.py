@@ -56,7 +56,10 @@ def read(text: str, units: Units) -> Draft:
 def _edges(
     graph: Any, defaults: dict[str, str], nodes: dict[str, dict[str, str]]
 ) -> Iterator[Edge]:
-    """Statements count in their order, since `edge [...]` sets defaults for those that follow."""
+    """Yield a graph's edges with their attributes.
+
+    Statements count in their order, since `edge [...]` sets defaults for those that follow.
+    """
     kinds = ("nodes", "edges", "subgraphs")
     statements = [
         (each["sequence"], kind, each)
@@ -82,7 +85,7 @@ def _edges(
 
 
 def _ends(point: Any) -> list[str]:
-    """An edge may lead to a whole group in braces."""
+    """Return the nodes at one end of an edge. An edge may lead to a whole group in braces."""
     if isinstance(point, str):
         return [_name(point)]
     inner: dict[str, dict[str, str]] = {}
@@ -91,7 +94,7 @@ def _ends(point: Any) -> list[str]:
 
 
 def _name(text: str) -> str:
-    """Without its port."""
+    """Return a node's name without its port."""
     return _plain(re.match(r'"(?:[^"\\]|\\.)*"|[^:]*', text)[0])  # type: ignore[index]
 
 

@@ -30,7 +30,10 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _time_and_rates(line: str, size: int) -> tuple[str, list[str]]:
-    """What stands before a matrix of this size may be its time, in up to three cells."""
+    """Split a line into its time and its rates.
+
+    What stands before a matrix of this size may be its time, in up to three cells.
+    """
     cells = split_cells(line)
     return (" ".join(cells[:-size]), cells[-size:]) if 0 < len(cells) - size <= 3 else ("", cells)
 
@@ -42,7 +45,10 @@ def _is_numbers(line: str) -> bool:
 
 
 def recognises(text: str, routers: int) -> bool:
-    """A labelled matrix or a list of numbered routers is narrower, or has a header of words."""
+    """Return whether each line of a text is a whole matrix.
+
+    A labelled matrix or a list of numbered routers is narrower, or has a header of words.
+    """
     for _, (_, line) in zip(range(_TITLE_LINES), _lines(text), strict=False):
         if _is_numbers(line):
             return len(split_cells(line)) > routers + 1
@@ -52,7 +58,10 @@ def recognises(text: str, routers: int) -> bool:
 
 
 def read(text: str, order: list[str], units: Units) -> DemandList:
-    """`order` is the routers of each matrix's rows and columns."""
+    """Read a file that has one matrix a line.
+
+    `order` is the routers of each matrix's rows and columns.
+    """
     count = len(order)
     titles = []
     times = []

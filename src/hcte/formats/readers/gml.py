@@ -51,7 +51,10 @@ def _take(attributes: dict[str, Any], key: str, entry: _Entry) -> str:
 
 
 def _attributes(entry: _Entry) -> dict[str, Any]:
-    """A block's values. NetworkX writes a list as a repeated key, and yEd draws in `graphics`."""
+    """Return a block's values.
+
+    NetworkX writes a list as a repeated key, and yEd draws in `graphics`.
+    """
     found: dict[str, list[Any]] = {}
     for inner in entry.value if isinstance(entry.value, list) else ():
         if isinstance(inner.value, str):

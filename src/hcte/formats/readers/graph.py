@@ -86,7 +86,10 @@ def draft_of(graph: FileGraph, units: Units, *, trust_directions: bool = True) -
 
 
 def _add_in_router_order(links: list[tuple[Link, bool]], draft: Draft) -> None:
-    """Two exports of one graph list its edges in different orders, which would change a run."""
+    """Add the edges in the order of their routers.
+
+    Two exports of one graph list its edges in different orders, which would change a run.
+    """
     numbers = {router.name: number for number, router in enumerate(draft.routers.values())}
 
     def ends(link: Link) -> list[int]:
@@ -134,7 +137,7 @@ def _router(node: FileNode, notes: list[str]) -> Router:
 
 
 def point_of(pair: Any) -> tuple[float, float] | None:
-    """Two numbers, or None for anything else: a bad place need not stop the reading."""
+    """Return two numbers, or None for anything else: a bad place need not stop the reading."""
     try:
         x, y = pair.split(",") if isinstance(pair, str) else pair
         return parse_signed(x), parse_signed(y)
@@ -148,7 +151,7 @@ def risk_groups(value: Any) -> tuple[str, ...]:
 
 
 def parse_availability(cell: str, heading: str) -> float | None:
-    """A share. A number above one is a percentage."""
+    """Return an availability as a share. A number above one is a percentage."""
     if is_blank(cell):
         return None
     number = parse_plain(cell.strip().removesuffix("%").strip().replace(",", "."))
@@ -231,7 +234,7 @@ class _LinkReader:
 
 
 def link_delay(values: Mapping[str, float | None]) -> tuple[float | None, str]:
-    """A link's delay from the best of its figures, and what that assumes, if anything."""
+    """Return a link's delay from the best of its figures, and what that assumes, if anything."""
     if values.get("delay") is None:
         if (rtt_s := values.get("rtt")) is not None:
             return rtt_s / 2, "Delay is half the round-trip time"

@@ -35,7 +35,10 @@ def read(root: Element, units: Units) -> Draft:
 
 
 def _flattened(graph: Element, directed: bool) -> Iterator[tuple[Element, bool]]:
-    """Each with its graph's default for edges. A node that holds a graph only groups others."""
+    """Yield a graph and those nested in it, each with its default for edges.
+
+    A node that holds a graph only groups others.
+    """
     if "edgedefault" in graph.attributes:
         directed = graph.attributes["edgedefault"] == "directed"
     for item in graph.children:
@@ -69,7 +72,7 @@ class _Keys:
 
 
 def _drawn(data: Element) -> dict[str, Any]:
-    """The label and the place in yEd's own markup."""
+    """Return the label and the place in yEd's own markup."""
     box = next((geometry.attributes for geometry in data.below("Geometry")), {})
     label = data.text_of("NodeLabel") or data.text_of("EdgeLabel")
     downward = box.get("y", "")

@@ -54,7 +54,7 @@ def _near_duplicates(names: list[str]) -> list[str]:
 
 
 def _read_sites(sheet: Sheet, draft: Draft) -> bool:
-    """Takes coordinates from a sheet, if that is what it lists."""
+    """Take coordinates from a sheet, if that is what it lists."""
     records = HeadedRows.find(sheet, _SITE_WORDS, ("name",))
     if not records or not records.roles.keys() >= {"latitude", "longitude"}:
         return False

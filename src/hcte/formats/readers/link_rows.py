@@ -111,7 +111,7 @@ def _rows(records: HeadedRows, draft: Draft, units: Units) -> list[_Row]:
 
 
 def _members(records: HeadedRows, notes: list[str]) -> list[float]:
-    """By row: what its capacity is multiplied by."""
+    """Return, by row, what its capacity is multiplied by."""
     if not records.roles.keys() >= {"members", "capacity"} or "bundle_capacity" in records.roles:
         return [1.0] * len(records)
     column, count = records.roles["members"]
@@ -130,7 +130,10 @@ def _members(records: HeadedRows, notes: list[str]) -> list[float]:
 
 
 def _bundled(rows: list[_Row], notes: list[str], *, all_parallel: bool) -> list[_Row]:
-    """The members of a bundle are one link, as they are to an IGP."""
+    """Join the members of each bundle.
+
+    The members of a bundle are one link, as they are to an IGP.
+    """
     groups: dict[object, list[_Row]] = {}
     for number, row in enumerate(rows):
         name = "all" if all_parallel else row.bundle

@@ -24,13 +24,16 @@ def from_networkx(graph: Any, units: Units) -> Draft:
 
 
 def _node(key: Hashable, attributes: dict[str, Any]) -> FileNode:
-    """A key that is already a name is what the user will call the router."""
+    """Make a node from its key and attributes.
+
+    A key that is already a name is what the user will call the router.
+    """
     is_name = isinstance(key, str) and not re.fullmatch(r"n?\d+", key)
     return FileNode(key, {**attributes, "label": key} if is_name else attributes)
 
 
 def from_data(data: Any, units: Units) -> Draft:
-    """Also reads the forms of D3, Cytoscape and NetJSON."""
+    """Read a graph from node-link JSON. Also reads the forms of D3, Cytoscape and NetJSON."""
     if not isinstance(data, dict):
         raise InputError("unknown format: expected a JSON object with `nodes` and `links`.")
     lists = data["elements"] if isinstance(data.get("elements"), dict) else data
@@ -64,7 +67,7 @@ def _items(lists: dict[str, Any], key: str) -> list[dict[str, Any]]:
 
 
 def _end(end: Any, keys: set[Hashable], nodes: list[FileNode]) -> Hashable:
-    """D3 refers to nodes without an id by their position."""
+    """Return the node at one end of an edge. D3 refers to nodes without an id by their position."""
     if isinstance(end, int) and str(end) not in keys and 0 <= end < len(nodes):
         return str(end) if "id" in nodes[end].attributes else nodes[end].key
     return str(end)
@@ -82,7 +85,10 @@ def from_topohub(key: str, units: Units) -> Draft:
 
 
 def _topohub_draft(graph: FileGraph, units: Units) -> Draft:
-    """TopoHub's `pos` is degrees, kilometres on a plane or pixels, and it does not say which."""
+    """Read one of TopoHub's networks.
+
+    TopoHub's `pos` is degrees, kilometres on a plane or pixels, and it does not say which.
+    """
     points = [point_of(node.attributes.get("pos")) for node in graph.nodes]
     geographic = None not in points and look_geographic(list(filter(None, points)))
     # Only SNDlib's networks have demands, and only they have pixels.
@@ -119,7 +125,7 @@ def _topohub_demands(matrix: Any, draft: Draft, units: Units) -> DemandList:
 
 
 def demands_sheet(data: Any) -> Sheet:
-    """A list of objects, or rates by source and target, as the table that it amounts to."""
+    """Return a list of objects, or rates by source and target, as the table that it amounts to."""
     if isinstance(data, dict):
         lists = [
             value

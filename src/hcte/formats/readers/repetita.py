@@ -52,7 +52,7 @@ def network(text: str, units: Units) -> Draft:
 
 
 def demands(text: str, network: Network) -> DemandList:
-    """The file lists every pair; as in any matrix, a zero is no demand."""
+    """Read REPETITA's demands. The file lists every pair; as in any matrix, a zero is no demand."""
     lines = content_lines(text)
     numbers = []
     sources = []
@@ -84,7 +84,7 @@ def demands(text: str, network: Network) -> DemandList:
 
 
 def _section(lines: Iterator[TextLine], title: str, shape: str) -> Iterator[TextLine]:
-    """The rows that a line such as `EDGES 28` announces."""
+    """Yield the rows that a line such as `EDGES 28` announces."""
     if (opening := next(lines, None)) is None:
         raise InputError(f"the file ends before its {title}. It looks truncated; copy it again.")
     announced = re.fullmatch(rf"(?i){title} (\d{{1,12}})", " ".join(opening.words))

@@ -14,7 +14,10 @@ _Rows = list[tuple[int, str, str, float]]
 
 
 def read(text: str, path: Path) -> Draft:
-    """Either file, with the other if it is there. Only its name tells which one it is."""
+    """Read either of Rocketfuel's two files, with the other if it is there.
+
+    Only its name tells which one it is.
+    """
     draft = Draft()
     is_latencies = "latenc" in path.name.casefold()
     words = ("latencies", "weights") if is_latencies else ("weights", "latencies")
@@ -50,7 +53,7 @@ def _rows(text: str, draft: Draft, is_latencies: bool) -> _Rows:
 
 
 def _matched(rows: _Rows, other_rows: _Rows, other: Path) -> list[float | None]:
-    """The other file's value for each row."""
+    """Return the other file's value for each row."""
     values = defaultdict(list)
     for _, source, target, value in reversed(other_rows):
         values[source, target].append(value)

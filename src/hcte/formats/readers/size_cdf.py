@@ -16,7 +16,10 @@ _CHANCE_FIRST = re.compile(r"\W*(cdf|cum|prob|perc|frac)")
 
 
 def read(path: Path) -> tuple[tuple[float, float], ...]:
-    """Bare sizes are bytes unless a header says otherwise. Probabilities may be percentages."""
+    """Read a distribution of connection sizes.
+
+    Bare sizes are bytes unless a header says otherwise. Probabilities may be percentages.
+    """
     header = ""
     points: list[tuple[float, float]] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):

@@ -21,7 +21,7 @@ _DATE_OR_CLOCK = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d")
 
 
 def rates_by_column(records: HeadedRows, units: Units) -> tuple[Floats, list[float] | None] | None:
-    """The rates by matrix and row, and the times, if several columns are headed by times."""
+    """Return the rates by matrix and row, and the times, if several columns are headed by times."""
     columns = [n for n in records.spare_columns() if is_time(records.header[n])]
     if "rate" in records.roles or len(columns) < 2:
         return None
@@ -31,7 +31,7 @@ def rates_by_column(records: HeadedRows, units: Units) -> tuple[Floats, list[flo
 
 
 def find_times(records: HeadedRows) -> bool:
-    """Whether the list has times. They count only if some pair is listed more than once."""
+    """Return whether the list has times. They count only if some pair is listed more than once."""
     if len(np.unique(_pairs(records))) == len(records):
         return False
     if any(map(_DATE_OR_CLOCK.search, records.texts("start")[:1])):
@@ -88,7 +88,7 @@ def _time_cells(records: HeadedRows) -> list[str]:
 
 
 def _pairs(records: HeadedRows) -> Integers:
-    """By row: a number for its two routers, however their names are spelt."""
+    """Return, by row, a number for its two routers, however their names are spelt."""
     numbers: dict[str, int] = {}
 
     @cache
@@ -102,7 +102,10 @@ def _pairs(records: HeadedRows) -> Integers:
 
 
 def _rounds(pairs: Integers, times_s: Floats) -> Floats:
-    """When each matrix starts. A poller reaches its pairs some seconds apart, in one round."""
+    """Return when each matrix starts.
+
+    A poller reaches its pairs some seconds apart, in one round.
+    """
     order = np.lexsort((times_s, pairs))
     steps_s = np.diff(times_s[order])[np.diff(pairs[order]) == 0]
     apart_s = _SAME_ROUND * steps_s[steps_s > 0].min(initial=np.inf)

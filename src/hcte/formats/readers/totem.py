@@ -80,7 +80,7 @@ def _link(source: str, target: str, link: Element, igp: Element | None, units: U
 
 
 def _units(root: Element, given: Units, types: dict[str, str], notes: list[str]) -> Units:
-    """By role: the file's own unit, or else the scenario's, or else the toolbox's default."""
+    """Return each role's unit: the file's own, or the scenario's, or the toolbox's default."""
     stated = {
         unit.require("type").casefold(): unit
         for info in root.all("info")

@@ -34,7 +34,7 @@ from hcte.model.sizes import FIXED, PARETO, SizeLaw, mean_of
 def read_demands(
     file: ScenarioFile, document: Document, folder: Path, network: Network, topology: Source | None
 ) -> tuple[Demands, list[str]]:
-    """The demands, and what was assumed in reading them."""
+    """Return the demands, and what was assumed in reading them."""
     reader = _Reader(file, document, folder, network, topology)
     if isinstance(file.demands, list):
         demands = Demands.of(network, map(reader.listed, range(len(file.demands)), file.demands))
@@ -130,7 +130,9 @@ class _Reader:
         return Matrices(demands, demands.rates_bps[None])
 
     def _order(self, source: DemandSource) -> list[str]:
-        """For matrices without names: as the routers are listed, and otherwise by name."""
+        """Return the routers' order for matrices without names: as they are listed, or else by
+        name.
+        """
         names = self._network.names.tolist()
         if source.order:
             if len(set(source.order)) < len(source.order):
@@ -161,7 +163,7 @@ class _Reader:
 
 
 def _from_folder(folder: Path, read: Callable[[Path], Matrices]) -> Matrices:
-    """If the files hold no times, their names may."""
+    """Read a folder of matrices as a series. If the files hold no times, their names may."""
     paths = recognise.matrices_in(folder)
     limits.check(len(paths), limits.MATRICES, "matrices")
     matrices = joined(map(read, paths))

@@ -66,7 +66,7 @@ class _Editor:
                 self._two_way.add(pair)
 
     def _chosen(self, pair: Pair, entry: LinkEntry) -> list[int]:
-        """The links that an entry is about in one direction, after adding one if it asks to."""
+        """Return the links that an entry means in one direction, and add one if it asks to."""
         existing = self._parallel.setdefault(pair, [])
         subject = f"{pair[0]} to {pair[1]}"
         if entry.circuit and entry.circuit > len(existing) + 1:
@@ -96,7 +96,10 @@ class _Editor:
         return Network(tuple(routers.values()), tuple(links), self._topology.name, tuple(notes))
 
     def _new_routers(self) -> list[str]:
-        """A misspelt name in `links` would add a router unnoticed."""
+        """Return a note on the routers that `links` adds.
+
+        A misspelt name in `links` would add a router unnoticed.
+        """
         old = {router.name.casefold(): router.name for router in self._topology.routers}
         new = list(self._routers)[len(self._topology.routers) :]
         new = [name for name in new if name not in self._placed]

@@ -207,7 +207,7 @@ def read_network(path: Path, label: str, units: Units, layout: Layout) -> Draft 
 
 
 def read_databases(paths: list[Path], units: Units, layout: Layout) -> Draft:
-    """The parts of one link-state database, and tables with the figures that it lacks."""
+    """Return the parts of one link-state database, and tables with the figures that it lacks."""
     limits.check(len(paths), limits.FILES, "files")
     texts: dict[str, list[tuple[str, str]]] = {}
     tables = {}
@@ -248,7 +248,10 @@ def _sndlib_xml(root: xml_tree.Element) -> sndlib.Instance:
 
 
 def _with_graph_beside(text: str, path: Path, units: Units) -> Draft:
-    """REPETITA keeps NAME.0000.demands beside NAME.graph."""
+    """Read REPETITA's demands together with their network.
+
+    REPETITA keeps NAME.0000.demands beside NAME.graph.
+    """
     graph = path.with_name(re.sub(r"(\.\d+)?$", "", path.stem, count=1) + ".graph")
     if not graph.is_file():
         raise InputError(
@@ -263,7 +266,7 @@ def _with_graph_beside(text: str, path: Path, units: Units) -> Draft:
 
 
 def _network_in(folder: Path) -> Path:
-    """A folder of Rocketfuel's, or of saved results."""
+    """Return the network's file in a folder of Rocketfuel's, or of saved results."""
     for name in ("weights.intra", "latencies.intra", "scenario.yaml"):
         if (folder / name).is_file():
             return folder / name
@@ -285,7 +288,10 @@ def _sheet_of(text: str) -> sheets.Sheet:
 def read_demands(
     path: Path, network: Network, units: Units, order: list[str], layout: Layout
 ) -> DemandList:
-    """`order` is the routers of a matrix that does not name them."""
+    """Read a file of demands in any format.
+
+    `order` is the routers of a matrix that does not name them.
+    """
     data = read_bytes(path)
     if data.startswith(_ZIP) or layout.columns:
         return demand_table.read(read_tables(path, layout), network.names, units)
@@ -298,7 +304,7 @@ def read_demands(
 
 
 def matrices_in(folder: Path) -> list[Path]:
-    """A folder's files in the order of their names."""
+    """Return a folder's files in the order of their names."""
     other = re.compile(r"(?i)[.~]|readme|licen[cs]e|thumbs\.db|.*\.(graph|gml|graphml|md|ya?ml)$")
     paths = [path for path in folder.iterdir() if path.is_file() and not other.match(path.name)]
     if not paths:
@@ -307,5 +313,5 @@ def matrices_in(folder: Path) -> list[Path]:
 
 
 def natural_key(name: str) -> str:
-    """Sorts 9 before 10."""
+    """Return a key that sorts 9 before 10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(30), name)

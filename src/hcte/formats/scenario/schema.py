@@ -208,7 +208,10 @@ class Size(FileEntry):
 
 
 def _spelt_out(size: object) -> object:
-    """`1MB` is short for a mean, and any other text for a file."""
+    """Expand the short forms of a size.
+
+    `1MB` is short for a mean, and any other text for a file.
+    """
     if isinstance(size, dict | Size):
         return size
     if not isinstance(size, str) or re.fullmatch(r"[-+\d.,eE ]+[A-Za-z]{0,5}", size):
@@ -336,7 +339,7 @@ Subject = Annotated[
 
 
 def read_capacity(text: str) -> dict[str, float]:
-    """The field of an event that a percentage or a rate sets."""
+    """Return the field of an event that a percentage or a rate sets."""
     if not text.endswith("%"):
         return {"capacity_bps": _capacity(text)}
     if not (share := parse_fraction(text)):

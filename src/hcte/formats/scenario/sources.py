@@ -34,7 +34,7 @@ class Source:
 
 
 def open_source(source: Any, folder: Path, units: Units, layout: Layout | None = None) -> Source:
-    """Paths, a built-in name, topohub:KEY, a NetworkX graph, or a file's contents as a dict."""
+    """Open paths, a built-in name, topohub:KEY, a NetworkX graph, or a dict like a file."""
     if isinstance(source, str | os.PathLike):
         return _open_named(os.fspath(source), folder, units, layout or Layout())
     if isinstance(source, list):
@@ -80,7 +80,7 @@ def _open_named(name: str, folder: Path, units: Units, layout: Layout) -> Source
 
 
 def find_file(name: str, folder: Path, alternatives: tuple[str, ...] = ()) -> Path:
-    """The path that a name means, or an error that suggests the nearest one."""
+    """Return the path that a name means, or an error that suggests the nearest one."""
     # Scenarios written on Windows separate folders with backslashes.
     for spelling in (name, name.replace("\\", "/")):
         path = folder / (os.path.expanduser(spelling) if spelling.isprintable() else spelling)

@@ -32,7 +32,10 @@ _KEYWORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
 
 def scenario_text(scenario: Scenario, *, all_parameters: bool = True) -> str:
-    """With `all_parameters` the defaults are spelled out too, so later versions run it alike."""
+    """Return a scenario as the text of a file.
+
+    With `all_parameters` the defaults are spelled out too, so later versions run it alike.
+    """
     network = scenario.network
     settings = {
         "format": FORMAT,
@@ -84,7 +87,9 @@ def _flow(value: Any) -> str:
 
 
 def _links(network: Network) -> Iterator[dict[str, Any]]:
-    """In the network's order, with two directions in one entry wherever they follow each other."""
+    """Return the links in the network's order, with two directions in one entry where they follow
+    each other.
+    """
     links = network.links
     number = 0
     circuits: Counter[tuple[str, str]] = Counter()

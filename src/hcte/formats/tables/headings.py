@@ -20,7 +20,7 @@ def _ends(words: str, letters: str) -> list[str]:
 
 
 def _with_directions(words: list[str]) -> tuple[list[str], list[str]]:
-    """For a row that has a figure for each direction: the names of the first, and the second."""
+    """Return the names of the columns for each direction, where a row has a figure for both."""
     forth = "az", "ab", "atoz", "atob", "forward", "fwd", "a"
     back = "za", "ba", "ztoa", "btoa", "reverse", "rev", "back", "return", "z", "b"
     marked = (
@@ -160,7 +160,10 @@ def folded(text: str) -> str:
 
 
 def heading(text: str, vocabulary: Vocabulary) -> Heading | None:
-    """Understands `Capacity (Gbps)`, `capacity_gbps`, `Delay in ms` and a bare `Mbps`."""
+    """Work out a heading's role and unit.
+
+    Understands `Capacity (Gbps)`, `capacity_gbps`, `Delay in ms` and a bare `Mbps`.
+    """
     text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
     outside = _BRACKETS.sub("", text).strip()
     bracketed = [part.strip() for part in _BRACKETS.findall(text)]
@@ -192,7 +195,7 @@ def heading(text: str, vocabulary: Vocabulary) -> Heading | None:
 
 
 def stated_unit(text: str, role: str) -> str | None:
-    """Any word of a heading but the first that is a unit for this role."""
+    """Return any word of a heading but the first that is a unit for this role."""
     words = re.split(r"[\s_()\[\]]+", text)[:0:-1] if role in KINDS else []
     return next((word for word in words if KINDS[role].is_unit(word)), None)
 
@@ -204,7 +207,10 @@ def _implied_unit(name: str) -> str | None:
 def by_role(
     texts: list[str], vocabulary: Vocabulary, named: Mapping[str, str] | None = None
 ) -> dict[str, tuple[int, Heading]]:
-    """The surest heading in each role, with its position. `named` is roles by folded heading."""
+    """Return the surest heading in each role, with its position.
+
+    `named` is roles by folded heading.
+    """
     given = (
         {n: named[folded(text)] for n, text in enumerate(texts) if folded(text) in named}
         if named

@@ -23,7 +23,10 @@ class Notation:
 
     @classmethod
     def of(cls, cells: str, delimiter: str) -> "Notation | None":
-        """From the cells, one a line. None if every number can be taken as it stands."""
+        """Work out the notation of some cells, given one a line.
+
+        None if every number can be taken as it stands.
+        """
         if delimiter not in (";", "") and not any(mark in cells for mark in "," + _SPACES):
             return None
 
@@ -35,7 +38,7 @@ class Notation:
         return cls(decimal, marks(r"\dM\d{3}[.,]\d"), thousandths, delimiter)
 
     def plain(self, cell: str) -> str:
-        """The cell without thousands separators, and with a decimal point."""
+        """Return the cell without thousands separators, and with a decimal point."""
         if not (match := _NUMBER.fullmatch(cell[:100])):
             return cell
         sign, number, unit = match.groups()
@@ -56,7 +59,7 @@ class Notation:
         return sign + number.replace(",", ".") + unit
 
     def _is_decimal(self, number: str, mark: str) -> bool:
-        """Whether the mark in a number such as 4,125 or 1.000 is surely a decimal one."""
+        """Return whether the mark in a number such as 4,125 or 1.000 is surely a decimal one."""
         if mark == ",":
             is_round = number.endswith("000") and mark not in self.thousandths
             return mark in self.decimal and "." not in self.decimal and not is_round

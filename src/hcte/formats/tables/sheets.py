@@ -96,7 +96,7 @@ def _reader(text: str, delimiter: str) -> Any:
 
 
 def head_of(text: str) -> Sheet:
-    """The first rows only, to tell what kind of table this is."""
+    """Return the first rows only, to tell what kind of table this is."""
     delimiter = delimiter_of(text)
     return Sheet(_first_rows(text, delimiter), delimiter=delimiter)
 
@@ -109,7 +109,7 @@ def _first_rows(text: str, delimiter: str) -> list[list[str]]:
 
 
 def delimiter_of(text: str) -> str:
-    """The one that reveals a header, or else the one that gives most rows the same width."""
+    """Return the delimiter that reveals a header, or else that gives most rows the same width."""
 
     def merit(delimiter: str) -> tuple[bool, bool, int]:
         rows = [row for row in _first_rows(text, delimiter) if len(row) > 1]
@@ -128,7 +128,7 @@ def names_both_ends(row: list[str]) -> bool:
 
 
 def from_workbook(data: bytes) -> list[Sheet]:
-    """The visible sheets. A formula gives the value that was saved with it."""
+    """Return the visible sheets. A formula gives the value that was saved with it."""
     import openpyxl
 
     try:

@@ -27,7 +27,7 @@ _UNLIMITED = {"inf", "infinity", "unlimited"}
 
 
 def is_remark(row: list[str], key_cells: Iterable[str]) -> bool:
-    """Whether a row is a comment, a footnote or a total."""
+    """Return whether a row is a comment, a footnote or a total."""
     first = next(cell for cell in row if cell.strip())
     if first.startswith("# "):
         return True
@@ -35,13 +35,16 @@ def is_remark(row: list[str], key_cells: Iterable[str]) -> bool:
 
 
 def rate_unit_in(rows: Iterable[list[str]]) -> str | None:
-    """The unit that a title states, as in "Traffic in Mbit/s"."""
+    """Return the unit that a title states, as in "Traffic in Mbit/s"."""
     stated = {match[0] for row in rows for match in _RATE_UNIT.finditer(" ".join(row))}
     return stated.pop() if len(stated) == 1 else None
 
 
 def unknown_headings(sheet: Sheet, what: str, figure: str) -> InputError:
-    """The header is taken to be the first of the widest rows."""
+    """Return an error that shows a table's headings.
+
+    The header is taken to be the first of the widest rows.
+    """
     header = max(
         sheet.rows[:HEAD_ROWS], key=lambda row: sum(map(bool, map(str.strip, row))), default=[]
     )
@@ -56,7 +59,10 @@ def unknown_headings(sheet: Sheet, what: str, figure: str) -> InputError:
 def quantity_reader(
     role: str, unit: str | None, notation: Notation | None, home: str
 ) -> Callable[[str], float | None]:
-    """Reads one cell; a blank gives None. `home` is where the file could state a unit."""
+    """Return a function that reads one cell.
+
+    A blank gives None. `home` is where the file could state a unit.
+    """
     kind = KINDS.get(role, PLAIN)
     usable = unit if unit and kind.is_unit(unit) else None
     fast = kind.reader(usable)
@@ -160,7 +166,10 @@ class HeadedRows:
         return kept
 
     def _refuse_truncation(self, header: int) -> None:
-        """Rows may leave out their last cells, but it is suspect if only the last row does."""
+        """Refuse a table that seems to be cut off.
+
+        Rows may leave out their last cells, but it is suspect if only the last row does.
+        """
         sheet = self._sheet
         width = len(self.header)
         last = sheet.rows[-1]
@@ -226,7 +235,7 @@ class HeadedRows:
         return self.notes + [ignored] * bool(spare)
 
     def is_named(self, column: int, role: str) -> bool:
-        """Whether the scenario itself gives a column this role."""
+        """Return whether the scenario itself gives a column this role."""
         return self._sheet.named.get(folded(self.header[column])) == role
 
     def use(self, column: int) -> None:
@@ -265,7 +274,7 @@ class HeadedRows:
         return self.values(role, read, cells)
 
     def rates_in(self, columns: list[int], units: Units) -> Iterator[Floats]:
-        """Columns that hold nothing but rates, in the unit of the title."""
+        """Yield columns that hold nothing but rates, in the unit of the title."""
         unit = rate_unit_in(self._titles) or units.get("rate")
         home = "title, like `Rates in Mbps`, or as `units: {rate: Mbps}` in the scenario"
         for column in columns:

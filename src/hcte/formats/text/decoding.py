@@ -40,7 +40,7 @@ def at_line(line: int, cause: object) -> LineError:
 
 @contextmanager
 def in_file(path: object) -> Iterator[None]:
-    """Puts the file's name before any error that names no file yet."""
+    """Put the file's name before any error that names no file yet."""
     try:
         yield
     except PlacedError:
@@ -63,7 +63,7 @@ def on_line(line: int) -> Iterator[None]:
 def read_each(
     read: Callable[[str], Value], texts: Iterable[str], lines: Sequence[int]
 ) -> list[Value]:
-    """A column's values. Far cheaper than `on_line` around each, with the same errors."""
+    """Return a column's values. Far cheaper than `on_line` around each, with the same errors."""
     values: list[Value] = []
     try:
         values.extend(map(read, texts))

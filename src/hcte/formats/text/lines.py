@@ -22,7 +22,7 @@ class TextLine(NamedTuple):
 
 
 def content_lines(text: str) -> Iterator[TextLine]:
-    """The lines that are neither blank nor comments."""
+    """Yield the lines that are neither blank nor comments."""
     limits.check(text.count("\n"), limits.VALUES, "lines")
     for number, line in enumerate(text.split("\n"), 1):
         if (words := line.split()) and not words[0].startswith("#"):
@@ -30,7 +30,10 @@ def content_lines(text: str) -> Iterator[TextLine]:
 
 
 def split_cells(line: str) -> list[str]:
-    """Of a line of numbers without a header. Commas separate only where they cannot be decimal."""
+    """Split a line of numbers that has no header into its cells.
+
+    Commas separate only where they cannot be decimal.
+    """
     if ";" in line or "\t" in line:
         separator = "[;\t]"
     elif ", " in line or line.count(",") > line.count(" ") + 1 or " " not in line:

@@ -46,7 +46,7 @@ def write_file(
 
 
 def csv_text(table: Table) -> str:
-    """CSV in which text is quoted and never a formula, and a missing value is an empty cell."""
+    """Return CSV in which text is quoted and never a formula, and missing values are blank."""
     header = (name if re.fullmatch(r"\w[\w ()]*", name) else _cell(name) for name in table.columns)
     rows = zip(*map(_cells, table.columns.values()), strict=True)
     return "\n".join([",".join(header), *map(",".join, rows), ""])
@@ -73,7 +73,7 @@ def _cell(value: Any) -> str:
 
 
 def read_csv_table(path: str | os.PathLike[str]) -> Table:
-    """The table that `csv_text` wrote."""
+    """Return the table that `csv_text` wrote."""
     with in_file(path):
         text = read_bytes(Path(path)).decode("utf-8-sig", errors="replace")
         if not text.endswith("\n"):

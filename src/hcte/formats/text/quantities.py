@@ -31,7 +31,7 @@ _LARGEST = 1e18
 
 
 def parse_length(value: object) -> float:
-    """Metres, from text such as ``350km``."""
+    """Return metres, from text such as ``350km``."""
     match = _LENGTH.fullmatch(str(value)[:100].strip())
     if not match or match[2].casefold() not in _METRES:
         cause = "has no unit" if match and not match[2] else "is not a length"
@@ -41,7 +41,7 @@ def parse_length(value: object) -> float:
 
 
 def parse_speed(value: object) -> float:
-    """Bits a second, from a rate or from a label such as ``OC-192`` or ``2x10GE``."""
+    """Return bits a second, from a rate or from a label such as ``OC-192`` or ``2x10GE``."""
     try:
         return parse_rate(value)
     except InputError:
@@ -52,7 +52,7 @@ def parse_speed(value: object) -> float:
 
 
 def parse_plain(value: object) -> float:
-    """A number without a unit that is not negative, such as a metric."""
+    """Return a number without a unit that is not negative, such as a metric."""
     return _in_range(parse_signed(value), value)
 
 
@@ -72,7 +72,7 @@ def _in_range(number: float, written: object) -> float:
 
 
 def assumed_unit(role: str, units: Units, notes: list[str]) -> str:
-    """For formats that state no unit but are nearly always in Mbit/s."""
+    """Return the unit to assume in formats that state none, but are nearly always in Mbit/s."""
     if role not in units:
         what = "Capacities" if role == "capacity" else "Demands"
         notes.append(
@@ -110,13 +110,15 @@ class Kind:
             return False
 
     def read(self, text: str, unit: str | None = None) -> float:
-        """The quantity in a cell. The unit is for a bare number; one in the cell wins."""
+        """Return the quantity in a cell. The unit is for a bare number; one in the cell wins."""
         if unit and is_bare(text):
             text = f"{text} {unit}"
         return _in_range(self.parse(_respelled(text[:101])), text)
 
     def reader(self, unit: str | None) -> Callable[[str], float]:
-        """Like `read`, but many times faster on the plain decimals that large files hold."""
+        """Return a function like `read`, but many times faster on the plain decimals of large
+        files.
+        """
         scale = Decimal(repr(self.read("1", unit))).normalize() if unit else Decimal(1)
         if (self.example and not unit) or scale.as_tuple().digits != (1,):
             return lru_cache(maxsize=4096)(lambda text: self.read(text, unit))

@@ -30,7 +30,7 @@ _SPEED = re.compile(
 
 
 def speed_in_label(label: str) -> tuple[float, bool] | None:
-    """The speed that a label names, and whether it is definite.
+    """Return the speed that a label names, and whether it is definite.
 
     A range or a choice gives its lowest speed and a bound gives the bound; neither is definite.
 
@@ -51,7 +51,7 @@ def speed_in_label(label: str) -> tuple[float, bool] | None:
 
 
 def is_speed_label(text: str) -> bool:
-    """Whether the whole text names one speed, such as `OC-192` or `2x10GE`."""
+    """Return whether the whole text names one speed, such as `OC-192` or `2x10GE`."""
     match = _SPEED.fullmatch(text[:200].casefold())
     return bool(match and not match["range"] and _speed(match))
 

@@ -35,7 +35,7 @@ class TimeError(InputError):
 
 
 def is_time(text: str) -> bool:
-    """Whether a heading or a cell is a time by its own looks, which a bare number is not."""
+    """Return whether a heading or a cell is a time by its own looks, which a bare number is not."""
     text = text.strip()
     if not re.search(r"\d", text) or is_bare(text):
         return False
@@ -47,7 +47,7 @@ def is_time(text: str) -> bool:
 
 
 def time_in_name(name: str) -> float | None:
-    """The date, hour and minute that a file's name holds, if it does."""
+    """Return the date, hour and minute that a file's name holds, if it does."""
     match = re.search(rf"(?<!\d){_COMPACT.pattern}(?!\d)", name)
     try:
         return _compact_s(match[0]) if match and match[5] else None
@@ -56,7 +56,7 @@ def time_in_name(name: str) -> float | None:
 
 
 def read_times(texts: Sequence[str], unit: str | None, notes: list[str]) -> list[float] | None:
-    """Seconds on some one clock; or None for numbers that give only an order.
+    """Return times as seconds on one clock, or None for numbers that give only an order.
 
     All are judged together, since 01/02/2025 alone could be either month.
     """
@@ -107,7 +107,10 @@ def _clock_s(text: str) -> float:
 
 
 def _through_midnight(clock_s: list[float]) -> list[float]:
-    """Each time is on the day that brings it nearest to the one before, unless they are sorted."""
+    """Give times of day their days.
+
+    Each time is on the day that brings it nearest to the one before, unless they are sorted.
+    """
     if clock_s in (sorted(clock_s), sorted(clock_s, reverse=True)) and len(clock_s) > 2:
         return clock_s
     times_s = clock_s[:1]

@@ -23,7 +23,7 @@ class Element:
         return [child for child in self.children if child.tag == tag]
 
     def below(self, tag: str) -> Iterator["Element"]:
-        """The outermost elements of a tag, at any depth."""
+        """Yield the outermost elements of a tag, at any depth."""
         for child in self.children:
             if child.tag == tag:
                 yield child
@@ -34,7 +34,7 @@ class Element:
         return next((element.text for element in self.below(tag)), None)
 
     def require(self, name: str) -> str:
-        """An attribute, or the text of an element within."""
+        """Return an attribute, or the text of an element within."""
         value = self.attributes[name] if name in self.attributes else self.text_of(name)
         if value is None:
             raise at_line(self.line, f"this <{self.tag}> has no {name}. Add one.")

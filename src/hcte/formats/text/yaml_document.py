@@ -38,7 +38,10 @@ class Document:
     notes: list[str] = field(default_factory=list)
 
     def locate(self, path: Sequence[Step]) -> tuple[int | None, str]:
-        """The line of a value, and its path as written. Steps that the data lacks are skipped."""
+        """Return the line of a value, and its path as written.
+
+        Steps that the data lacks are skipped.
+        """
         value = self.data
         line = None
         trail = ""
@@ -64,7 +67,7 @@ class Document:
 
     @contextmanager
     def at(self, *path: Step) -> Iterator[None]:
-        """Gives errors the file and line of this value."""
+        """Give errors the file and line of this value."""
         try:
             yield
         except PlacedError:
@@ -79,7 +82,10 @@ class Document:
             raise self.error(*first_problem(error)) from None
 
     def _with_known_format(self) -> Any:
-        """Looks at the version first, because a newer file would only fail on some new key."""
+        """Refuse a file of a newer format.
+
+        The version is checked first, because such a file would only fail on some new key.
+        """
         data = self.data
         for key in data if isinstance(data, dict) else ():
             if _fold(key) == "format":
@@ -100,12 +106,12 @@ def read_document(path: str | os.PathLike[str]) -> Document:
 
 
 def read_model(path: str | os.PathLike[str], model: type[Model]) -> Model:
-    """A YAML file validated against a section. An error names the file and the line."""
+    """Return a YAML file validated against a section. An error names the file and the line."""
     return read_document(path).validate(model)
 
 
 def parse_document(text: str, name: str, name_keys: Collection[str] = ()) -> Document:
-    """Under `name_keys`, even `null` is text."""
+    """Parse YAML, and keep the line of each value. Under `name_keys`, even `null` is text."""
     # Text pasted from a web page has no-break spaces, which YAML takes for letters.
     builder = _Builder(text.replace("\u00a0", " "), name_keys)
     with in_file(name):

@@ -28,7 +28,10 @@ def protocol_for(item: KernelObject, config: Config) -> int:
 
 
 class Claim:
-    """An object is the agent's if it has the agent's protocol and one of its numbers."""
+    """Finds and removes the agent's own objects in the kernel.
+
+    An object is the agent's if it has the agent's protocol and one of its numbers.
+    """
 
     def __init__(self, config: Config, netlink: Netlink) -> None:
         self._config = config
@@ -53,7 +56,10 @@ class Claim:
     def read(
         self, interfaces: dict[str, Interface], *, routes: bool = True, exclusive: bool = False
     ) -> list[KernelObject]:
-        """In an order in which they can be removed. If `exclusive`, others' are refused."""
+        """Read the agent's objects, in an order in which they can be removed.
+
+        If `exclusive`, others' are refused.
+        """
         tables = reserved_tables(self._kernel)
         ids = self._ids
         found: list[tuple[int, KernelObject]] = []

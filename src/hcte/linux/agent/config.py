@@ -151,7 +151,10 @@ class Config(Section):
 
     @property
     def route_protocol(self) -> int:
-        """zebra ignores that of ICMP redirects. For any other it logs an error for each route."""
+        """The protocol number of the agent's routes. zebra ignores that of ICMP redirects.
+
+        For any other it logs an error for each route.
+        """
         return _REDIRECT if self.igp else self.kernel.protocol
 
     @model_validator(mode="after")

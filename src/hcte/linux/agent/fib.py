@@ -22,7 +22,10 @@ _log = logging.getLogger("hcte.agent")
 
 
 class Fib:
-    """After an error, `refresh` before writing again."""
+    """Writes an agent's routes and next hops to the kernel.
+
+    After an error, `refresh` before writing again.
+    """
 
     def __init__(self, layout: KernelLayout, claim: Claim) -> None:
         self._layout = layout
@@ -67,12 +70,12 @@ class Fib:
         gone = before - self._count()
         layout = self._layout
         nexthops: list[Gateway | NextHopGroup] = [layout.black_hole()] if layout.is_pinned else []
-        for hop, neighbor in enumerate(layout.site.neighbors):
-            if state.adjacencies[hop].has_carrier:
-                nexthops += layout.gateways(hop, interfaces[neighbor.interface].ifindex)
+        for port, neighbor in enumerate(layout.site.neighbors):
+            if state.adjacencies[port].has_carrier:
+                nexthops += layout.gateways(port, interfaces[neighbor.interface].ifindex)
         held = self._nexthops[_NO_DESTINATION]
-        added: list[KernelObject] = [hop for hop in nexthops if held.get(hop.id) != hop]
-        held.update((hop.id, hop) for hop in nexthops)
+        added: list[KernelObject] = [hop for port in nexthops if held.get(hop.id) != hop]
+        held.update((hop.id, hop) for port in nexthops)
         removed: list[KernelObject] = []
         self._plan_exceptions(added, removed)
         self._claim.change(added, removed)
@@ -80,7 +83,7 @@ class Fib:
         return gone
 
     def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
-        """Follow a change of what `Layout.assign` takes."""
+        """Follow a change of what `KernelLayout.assign` takes."""
         layout = self._layout
         before = self._layout.prefixes
         layout.assign(prefixes, others)
@@ -181,7 +184,7 @@ class Fib:
                     self._routed.pop(destination, None)
 
     def _fits(self, interfaces: dict[str, Interface]) -> bool:
-        """Whether ids and tables still mean what they meant to the agent that made them."""
+        """Return whether ids and tables still mean what they meant to the agent that made them."""
         layout = self._layout
         gateways = {
             gateway

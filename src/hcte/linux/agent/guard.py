@@ -37,18 +37,18 @@ class Guard:
             route.doubted.update(range(len(route.hops)))
 
     def presume(self, digest: bytes) -> None:
-        """All agents start at once, with these link states and nothing from an earlier life."""
+        """Assume that all agents start at once with these link states, and none has run before."""
         firsts = range(0, len(self.state.routes), DESTINATIONS_PER_VIEW)
         self._announced = [dict.fromkeys(firsts, (digest, -1)) for _ in self._announced]
         for route in self.state.routes:
             route.doubted.clear()
 
     def lacks_ranks(self, port: int) -> bool:
-        """Whether the neighbour must remind this router of its ranks before using it."""
+        """Return whether the neighbour must remind this router of its ranks before using it."""
         return False
 
     def take_over(self, now_s: float) -> None:
-        """The neighbours have been heard, or waited for."""
+        """Begin to steer, now that the neighbours have been heard or waited for."""
 
     def greet(self, port: int) -> None:
         """Add to a hello."""
@@ -81,7 +81,7 @@ class Guard:
         self._follow_neighbors(now_s)
 
     def is_settled(self, digest: bytes) -> bool:
-        """Whether every reachable destination is routed by these link states."""
+        """Return whether every reachable destination is routed by these link states."""
         view = self._view
         return (view is not None and view.digest == digest) and all(
             route.view == digest or view.cheapest[route.destination] == NO_PORT

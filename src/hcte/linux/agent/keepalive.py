@@ -14,10 +14,13 @@ _LONGEST_S = 30.0
 
 
 class KeepAlive:
-    """It repeats the last hellos, which promise nothing that the kernel lacks."""
+    """Says hello for a main loop that is busy.
+
+    It repeats the last hellos, which promise nothing that the kernel lacks.
+    """
 
     def __init__(self, interval_s: float | None) -> None:
-        """Without an interval it does nothing."""
+        """Prepare the thread. Without an interval it does nothing."""
         self.hellos: dict[PeerSocket[Message], Message] = {}
         self._busy_s = math.inf
         self._lock = threading.Lock()
@@ -30,7 +33,10 @@ class KeepAlive:
 
     @contextmanager
     def standing_in(self) -> Iterator[None]:
-        """Meanwhile the caller must leave the channels alone."""
+        """Say hello from another thread while the block runs.
+
+        Meanwhile the caller must leave the channels alone.
+        """
         self._busy_s = time.monotonic()
         try:
             yield

@@ -1,6 +1,6 @@
 """Which kernel objects express a router's splits.
 
-Each hop has a table for the packets that arrive by it, which leaves that neighbour out. Table 0
+Each port has a table for the packets that arrive by it, which leaves that neighbour out. Table 0
 is for all other packets. Prefixes that are not configured miss in all, and go on to `main`.
 """
 
@@ -24,7 +24,10 @@ _BLOCK = 2 * (MAX_NEIGHBORS + 1)
 
 
 def _total_weight() -> int:
-    """Weights have had more than eight bits since Linux 6.12."""
+    """Return the sum that a group's weights may reach.
+
+    Weights have had more than eight bits since Linux 6.12.
+    """
     release = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
     return 1000 if release >= (6, 12) else 256
 
@@ -43,8 +46,8 @@ class KernelLayout:
         self.site = site
         self.tables = reserved_tables(site.config.kernel)[: len(site.links) + 1]
         self._total = _total_weight()
-        # A destination may have thousands of BGP's prefixes. So beside an IGP each table has a group for
-        # each destination, and no change of next hops touches a route.
+        # A destination may have thousands of BGP's prefixes. So beside an IGP each table has a
+        # group for each destination, and no change of next hops touches a route.
         self.is_pinned = bool(site.config.igp)
         self.mark = site.config.kernel.mark if site.config.igp else 0  # that of the lease
         self._versions = [
@@ -54,7 +57,10 @@ class KernelLayout:
         self.assign(site.prefixes, ())
 
     def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
-        """Give each destination its prefixes. `others` stay with `main`, even within one of those."""
+        """Give each destination its prefixes.
+
+        `others` stay with `main`, even within one of those.
+        """
         own = [n for n, router in enumerate(self.site.destinations) if router == self.site.router]
         self.prefixes = [
             [] if destination in own else listed for destination, listed in enumerate(prefixes)
@@ -95,14 +101,14 @@ class KernelLayout:
         ]
 
     def black_hole(self) -> NextHopGroup:
-        """The one member of a group whose table has no next hop."""
+        """Return the one member of a group whose table has no next hop."""
         return NextHopGroup(self._id(0, MAX_NEIGHBORS, 4), ())
 
     def port_of(self, gateway: int) -> int:
         return (gateway - self.ids.start) // 2
 
     def destination_of_group(self, group: int) -> int:
-        """-1 for a gateway."""
+        """Return the destination that a next-hop id belongs to, or -1 for a gateway."""
         return (group - self.ids.start) // _BLOCK - 1
 
     def weights(self, route: AgentRoute, state: State) -> Weights:
@@ -154,7 +160,10 @@ class KernelLayout:
     def routes(
         self, destination: int, weights: Weights, prefixes: Iterable[Prefix]
     ) -> list[KernelRoute]:
-        """Without an IGP, unreachable ones keep `main` from sending a packet back."""
+        """Return the routes of one destination.
+
+        Without an IGP, unreachable ones keep `main` from sending a packet back.
+        """
         routes = []
         for prefix in prefixes:
             # Table 0 comes last, so that a neighbour's packets never fall through to it.

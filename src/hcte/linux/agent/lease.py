@@ -60,7 +60,10 @@ def verdict_of(destination: int) -> str:
 
 
 def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
-    """The part of the agent's table that marks packets. `elements` fill the map of destinations."""
+    """Yield the part of the agent's table that marks packets.
+
+    `elements` fill the map of destinations.
+    """
     bit = layout.mark
     for destination in range(len(layout.site.destinations)):
         yield f"set {_set_of(destination)} {{ type nf_proto; flags timeout; }}"

@@ -12,7 +12,10 @@ LinkReport = tuple[int, int, int]
 
 
 class LinkStates:
-    """Only ever moves forward: `digest` names a view of the network that will not come again."""
+    """The links that each router reports to be down.
+
+    Only ever moves forward: `digest` names a view of the network that will not come again.
+    """
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -34,12 +37,14 @@ class LinkStates:
         return news
 
     def originate(self, router: int, down: int) -> list[LinkReport]:
-        """Correct what is held on a router's own links, even if that stems from an earlier life."""
+        """Correct what is held on a router's own links, even if it stems from an earlier
+        incarnation.
+        """
         sequence, held = self._latest.get(router, (0, 0))
         return self.merge([(router, sequence + 1, down)]) if held != down else []
 
     def links_up(self) -> Flags:
-        """A link is up unless either end says otherwise."""
+        """Return which links are up. A link is up unless either end says otherwise."""
         first, links = self._network.outgoing
         up = np.ones(len(links), dtype=np.bool_)
         for router, (_, down) in self._latest.items():

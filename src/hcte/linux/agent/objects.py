@@ -84,7 +84,7 @@ class Gateway(NamedTuple):
 
 
 class NextHopGroup(NamedTuple):
-    """Without members, it is a black hole for IPv4."""
+    """A group of next hops in the kernel. Without members, it is a black hole for IPv4."""
 
     id: int
     members: tuple[tuple[int, int], ...]  # the id of a gateway, and its weight
@@ -161,7 +161,10 @@ def _delete_nexthop(nexthop: int) -> Request:
 def read_nexthops(
     netlink: Netlink, names: dict[int, str]
 ) -> list[tuple[int, Gateway | NextHopGroup]]:
-    """Each with its protocol. Those of other kinds, such as EVPN's, read as empty groups."""
+    """Read the kernel's next hops, each with its protocol.
+
+    Those of other kinds, such as EVPN's, read as empty groups.
+    """
     found: list[tuple[int, Gateway | NextHopGroup]] = []
     for body in netlink.dump(_NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
         protocol = _NEXTHOP.unpack_from(body)[1]
@@ -210,7 +213,7 @@ def dump_routes(
 
 
 def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
-    """One table's routes, each with its protocol."""
+    """Return one table's routes, each with its protocol."""
     found = []
     for body in dump_routes(netlink, table):
         seen = sighting_of(body)
@@ -231,7 +234,7 @@ def is_about_rule(notice: int) -> bool:
 
 
 def protocol_of(notice: int, body: bytes) -> int | None:
-    """Of the object that was added, changed or deleted."""
+    """Return the protocol of the object that a notice says was added, changed or deleted."""
     if is_about_route(notice):
         return _ROUTE.unpack_from(body)[2]
     if notice in (_NEW_NEXTHOP, _NEW_NEXTHOP + _DELETE):
@@ -242,7 +245,7 @@ def protocol_of(notice: int, body: bytes) -> int | None:
 
 
 def read_rules(netlink: Netlink) -> list[tuple[int, Rule]]:
-    """Each with its protocol."""
+    """Read the kernel's rules, each with its protocol."""
     found = []
     versions = {int(family): version for version, family in _FAMILIES.items()}
     for body in netlink.dump(_NEW_RULE + _GET, bytes(_RULE.size)):

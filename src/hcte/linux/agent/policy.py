@@ -22,7 +22,10 @@ class Policy(NamedTuple):
 
 
 def policy_of(rules: Iterable[ForeignRule], kernel: Kernel, between_routers: set[str]) -> Policy:
-    """`between_routers` are the interfaces by which a detour can arrive."""
+    """Work out which traffic the operator's own rules claim.
+
+    `between_routers` are the interfaces by which a detour can arrive.
+    """
     sources = set()
     destinations = set()
     for rule in (rule for rule in rules if 0 < rule.priority < _PRIORITY_OF_MAIN):

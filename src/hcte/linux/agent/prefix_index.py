@@ -14,7 +14,10 @@ class PrefixIndex:
         self._by_size = sorted(by_size.items())
 
     def around(self, bits: int, address: int, length: int) -> Iterator[Prefix]:
-        """Those that contain a prefix or equal it, the widest first. `bits` is 32 or 128."""
+        """Yield the prefixes that contain this one or equal it, the widest first.
+
+        `bits` is 32 or 128.
+        """
         for (own_bits, own_length), prefixes in self._by_size:
             if own_bits == bits and own_length <= length:
                 spare = bits - own_length

@@ -13,10 +13,16 @@ _UTILIZATION_WINDOW_S = 1.0
 
 
 class Gauge:
-    """Marks are drops and ECN marks, plus one a second for each `target_s` of standing backlog."""
+    """Measures one port's load and marks from its queue's counters.
+
+    Marks are drops and ECN marks, plus one a second for each `target_s` of standing backlog.
+    """
 
     def __init__(self, port: Port, target_s: float, most_bps: float = math.inf) -> None:
-        """The port's capacity follows its shaper, if it has one, up to `most_bps`."""
+        """Begin to measure a port.
+
+        The port's capacity follows its shaper, if it has one, up to `most_bps`.
+        """
         self._port = port
         self.utilization = 0.0
         self._target_s = target_s
@@ -59,6 +65,6 @@ def set_rate(port: Port, capacity_bps: float) -> None:
 
 
 def _rise(before: int, after: int) -> int:
-    """Of a counter that wraps at 32 bits. Nothing if it was reset."""
+    """Return how much a counter has risen that wraps at 32 bits. Nothing if it was reset."""
     rise = (after - before) % 2**32
     return rise if rise < 2**31 else 0

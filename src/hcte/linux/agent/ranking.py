@@ -4,7 +4,7 @@ A rank must never fall, but an agent that starts has forgotten its own. So it as
 for the highest rank heard from it, takes the greatest, and gives up any hop that is then not
 safe. It leaves the kernel alone until all have answered or are dead, and tells a neighbour that
 it is ready only once that neighbour has answered. A neighbour that has not answered and been
-ready may be forwarding by a higher rank of an earlier life, so its packets are not passed on.
+ready may be forwarding by a higher rank of an earlier incarnation, so its packets are not passed on.
 """
 
 from hcte.linux.agent.guard import Guard, View
@@ -53,7 +53,7 @@ class Ranking(Guard):
                 if self._in_charge:
                     self.state.tell_links_changed(destination, now_s)
         self._admit(port)
-        # The controller reads its mail only at its tick, but a neighbour may ask at any time.
+        # The controller reads its messages only at its tick, but a neighbour may ask at any time.
         for destination, rank, *_ in message.get(ADVERT, ()):
             self._heard[destination, port] = max(self._heard[destination, port], rank)
         if any(flags & WANTS_RANKS for flags, _ in message.get(HELLO, ())):

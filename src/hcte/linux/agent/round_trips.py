@@ -35,7 +35,10 @@ class Survey:
         return len(self._sent_s) - 1
 
     def due(self, now_s: float) -> list[int]:
-        """The destinations to probe now. After the last round this tells the controller, and ends."""
+        """Return the destinations to probe now.
+
+        After the last round this tells the controller, and ends.
+        """
         if now_s < self._due_s:
             return []
         if len(self._sent_s) == _ROUNDS:

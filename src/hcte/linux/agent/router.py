@@ -23,7 +23,10 @@ _log = logging.getLogger("hcte.agent")
 
 
 class AgentRouter:
-    """After each call, write `state.changed` to the kernel, and only then send the outboxes."""
+    """One router's decisions.
+
+    After each call, write `state.changed` to the kernel, and only then send the outboxes.
+    """
 
     def __init__(self, site: Site, worker: Executor) -> None:
         driver = site.start_driver()
@@ -39,7 +42,7 @@ class AgentRouter:
         self._computing: Future[View] | None = None
 
     def start(self, inherited: Mapping[int, Split], now_s: float) -> None:
-        """Begin, with the shares that an earlier life left in the kernel."""
+        """Begin, with the shares that an earlier incarnation left in the kernel."""
         self._take_over_s = now_s + self.site.config.dead_after_s
         self._set_shares(inherited)
 
@@ -122,7 +125,9 @@ class AgentRouter:
         return min(t for t in (self._hello_s, recompute_s, *deaths_s) if t > now_s)
 
     def silent_neighbors(self, now_s: float) -> list[str]:
-        """Those that have had carrier for `dead_after`, but whose agents are not ready."""
+        """Return the neighbours that have had carrier for `dead_after`, but whose agents are not
+        ready.
+        """
         return [
             neighbor.router
             for neighbor, adjacency in zip(self.site.neighbors, self.state.adjacencies, strict=True)
@@ -190,7 +195,9 @@ class AgentRouter:
             self._recompute_s = min(self._recompute_s, due_s)
 
     def _recompute(self, now_s: float) -> None:
-        """On another thread, because a large network takes longer than keep-alives can wait."""
+        """Compute next hops on another thread, since a large network takes longer than keep-alives
+        can wait.
+        """
         if self._computing is None and now_s >= self._recompute_s:
             self._recompute_s = math.inf
             states = self.link_states
@@ -216,7 +223,10 @@ class AgentRouter:
         return View(digest, cheapest.tolist(), costs.tolist(), allowed.tolist())
 
     def _next_hops(self, up: Flags) -> Iterator[tuple[Integers, NextHops]]:
-        """For some destinations at a time. Each keeps to the routers that steer it."""
+        """Yield the next hops for some destinations at a time.
+
+        Each keeps to the routers that steer it.
+        """
         plane = self.state.driver.plane
         network = self.site.network
         steering = self.site.steering

@@ -29,7 +29,7 @@ class Unproven(Exception):
 
 
 def named_ends(own: str, neighbor: str) -> tuple[int, int]:
-    """Numbers for the two directions of a link, where no topology numbers them."""
+    """Return numbers for the two directions of a link, where no topology numbers them."""
     forth, back = (ascii(ends).encode() for ends in ((own, neighbor), (neighbor, own)))
     return zlib.crc32(forth), zlib.crc32(back)
 
@@ -54,7 +54,7 @@ class Session:
         return signed + self._tag(signed)
 
     def open(self, datagram: bytes) -> bytes:
-        """The body of a fresh, authentic datagram."""
+        """Return the body of a fresh, authentic datagram."""
         signed = datagram[:-_TAG_BYTES]
         tag = datagram[-_TAG_BYTES:]
         if len(signed) < _HEADER.size or not signed.startswith(_MAGIC):

@@ -1,4 +1,4 @@
-"""What an agent does for its controller: it counts, and carries marks, probes and mail."""
+"""What an agent does for its controller: it counts, and carries marks, probes and messages."""
 
 import math
 import secrets
@@ -20,10 +20,10 @@ class Signalling:
         self._state = state
         self._driver = state.driver
         self._plane = state.driver.plane
-        self._marked: set[tuple[int, int]] = set()  # destinations and hops, from downstream
-        # Starts anywhere, so that a reply to an earlier life matches nothing.
+        self._marked: set[tuple[int, int]] = set()  # destinations and ports, from downstream
+        # Starts anywhere, so that a reply to an earlier incarnation matches nothing.
         self._token = secrets.randbits(32)
-        # By token: the destination, the hop out, the hop in, and the token or tag to answer with.
+        # By token: the destination, the port out, the port in, and the token or tag to answer with.
         self._probes: dict[int, tuple[int, int, int, int]] = {}
         self._older_probes = self._probes.copy()
         self._forget_s = 0.0
@@ -59,7 +59,7 @@ class Signalling:
         entries["changed"] = entries["marked"] = entries["probing"] = False
 
     def react(self, now_s: float) -> None:
-        """Let the controller answer mail and changes of links without waiting for its tick."""
+        """Let the controller answer messages and changes of links without waiting for its tick."""
         if self._ranked and (self._has_messages or self._state.changed):
             self._ranked.react(now_s)
             self._state.changed.update(np.flatnonzero(self._state.entries["changed"]).tolist())

@@ -32,7 +32,10 @@ _log = logging.getLogger("hcte.agent")
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A hop is a position among the router's links. A destination is a router that has prefixes."""
+    """An agent's place in its network.
+
+    A port is a position among the router's links. A destination is a router that has prefixes.
+    """
 
     config: Config
     network: Network

@@ -22,7 +22,7 @@ Split = list[tuple[int, int]]
 
 @dataclass(slots=True)
 class AgentAdjacency:
-    """One hop's link, and the agent at its far end."""
+    """One port's link, and the agent at its far end."""
 
     neighbor: int
     has_carrier: bool = False
@@ -46,7 +46,7 @@ class AgentAdjacency:
 
 @dataclass(slots=True)
 class AgentRoute:
-    """One destination."""
+    """The agent's state for one destination."""
 
     destination: int
     is_own: bool
@@ -89,14 +89,17 @@ class State:
                 route.excluded.update(np.flatnonzero(own).tolist())
             if driver.ranked:
                 driver.ranked.exclude_ports(self.own_ports, excluded)
-        # By destination: what arrives from elsewhere, and then by each hop's link.
+        # By destination: what arrives from elsewhere, and then by each port's link.
         self.traffic_bps = [[0.0] * (len(site.links) + 1) for _ in self.routes]
         self.previous_hops = [NOBODY, *(adjacency.neighbor for adjacency in self.adjacencies)]
         self.changed: set[int] = set()  # destinations that the kernel may not have yet
 
     @property
     def interval_s(self) -> float:
-        """A controller that never ticks still has its links read, for the status."""
+        """The time between ticks.
+
+        A controller that never ticks still has its links read, for the status.
+        """
         own_s = self.driver.controller.interval_s
         return own_s if math.isfinite(own_s) else self.site.config.control.probe_interval_s
 
@@ -112,7 +115,7 @@ class State:
         self.changed.add(destination)
 
     def split(self, route: AgentRoute, previous: int) -> Split:
-        """Where the packets from a neighbour go: by the shares, or else by the cheapest hop."""
+        """Return where a neighbour's packets go: by the shares, or else by the cheapest hop."""
         hops = route.hops
         usable = [n for n in sorted(route.trusted) if is_usable(hops[n], self.ports[n], previous)]
         if split := [(n, share) for n in usable if (share := hops[n].share)]:
@@ -121,7 +124,10 @@ class State:
         return [(min(usable, key=lambda n: hops[n].cost), WHOLE)] if usable else []
 
     def _last_resorts(self, route: AgentRoute, previous: int) -> list[int]:
-        """A silent neighbour may have lost only its agent, while its kernel still forwards."""
+        """Return the ports to use when no neighbour is up.
+
+        A silent neighbour may have lost only its agent, while its kernel still forwards.
+        """
         safe = route.hops["allowed"]
         if self.driver.ranked:
             ranks = self.driver.ranked.ranks

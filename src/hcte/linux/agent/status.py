@@ -52,7 +52,7 @@ def serve(listener: socket.socket, status: Callable[[], dict[str, Any]]) -> None
 
 
 def read_status() -> dict[str, Any]:
-    """The status of the agent in the caller's network namespace."""
+    """Return the status of the agent in the caller's network namespace."""
     if sys.platform != "linux":
         raise InputError("agents run on Linux only.")
     with socket.socket(socket.AF_UNIX) as client:

@@ -48,7 +48,7 @@ Assignment = tuple[list[list[Prefix]], Collection[Prefix]]
 
 
 class Host(NamedTuple):
-    """What an agent keeps for all its life."""
+    """What an agent keeps for as long as it runs."""
 
     key: bytes
     netlink: Netlink
@@ -58,7 +58,7 @@ class Host(NamedTuple):
 
 class Steering:
     def __init__(self, site: Site, host: Host, stack: ExitStack) -> None:
-        """Everything that can be refused is, before `start` changes the kernel."""
+        """Check all that can be refused, before `start` changes the kernel."""
         self.site = site
         self._host = host
         self._stack = stack
@@ -129,7 +129,7 @@ class Steering:
         self.router.start(inherited, time.monotonic())
 
     def release(self) -> None:
-        """All agents have started, so the scheme takes over from the shortest paths."""
+        """Let the scheme take over from the shortest paths, now that all agents have started."""
         self.is_held = False
         self.router.presume_neighbors(time.monotonic())
 
@@ -138,7 +138,7 @@ class Steering:
         self._send()
 
     def work(self) -> float:
-        """One pass, which returns the time of the next."""
+        """Do one pass, and return the time of the next."""
         ready = [key.data for key, _ in self.selector.select(0)]
         now_s = time.monotonic()
         if None in ready or (self._failures and now_s >= self._retry_s):
@@ -164,7 +164,10 @@ class Steering:
         return min(wake_s, self._latest_tick_s(now_s), sleep_s)
 
     def _latest_tick_s(self, now_s: float) -> float:
-        """An agent with nothing to react to saves wakings, and ticks when it says hello."""
+        """Return the latest time for the next tick.
+
+        An agent with nothing to react to saves wakings, and ticks when it says hello.
+        """
         return self._tick_s + _LONGEST_SLEEP_S * (now_s > self._busy_s + _QUIET_S)
 
     def _read_links(self) -> tuple[set[int] | None, dict[str, Interface]]:
@@ -209,7 +212,10 @@ class Steering:
                 gauge.members_bps = read_speed_bps(neighbor.interface)
 
     def _write(self, now_s: float) -> bool:
-        """Says whether the kernel is up to date. Until it is, neighbours must be told nothing."""
+        """Write the changes to the kernel, and return whether it is up to date.
+
+        Until it is, neighbours must be told nothing.
+        """
         if self._failures and now_s < self._retry_s:
             return False
         try:

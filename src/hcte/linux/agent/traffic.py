@@ -1,4 +1,4 @@
-"""Counts the traffic toward each destination, by the hop it arrives on, with nftables."""
+"""Counts the traffic toward each destination, by the port it arrives on, with nftables."""
 
 import logging
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ class TrafficCounters:
         self._counters.close()
 
     def follow(self) -> None:
-        """The layout's prefixes have changed. With many, `nft` takes too long to wait for."""
+        """Count by the layout's new prefixes. With many, `nft` takes too long to wait for."""
         if self._following is None or self._following.running() or self._following.done():
             self._following = self._worker.submit(self._fill_maps)
 
@@ -52,7 +52,7 @@ class TrafficCounters:
         programs.run("nft", "-f", "-", script=_REMOVE)
 
     def rates_bps(self, elapsed_s: float) -> list[list[float]] | None:
-        """Means since the last call, by destination and table; None if the counts were lost."""
+        """Return the rates since the last call, by destination and table; None if lost."""
         if (counted := self._counters.read_bytes()) is None:
             _log.warning("The nftables table %s was removed. Adding it again.", TABLE)
             self._install()
@@ -67,7 +67,10 @@ class TrafficCounters:
 
 
 def ruleset(layout: KernelLayout) -> str:
-    """A table that counts and marks. Accepting here does not overrule a firewall's own tables."""
+    """Return a table that counts and marks.
+
+    Accepting here does not overrule a firewall's own tables.
+    """
     site = layout.site
     inlets = len(layout.tables)
     lines = [f"counter {counter_name(n)} {{}}" for n in range(len(site.destinations) * inlets)]
@@ -91,7 +94,7 @@ def ruleset(layout: KernelLayout) -> str:
 
 
 def _maps(layout: KernelLayout) -> Iterator[tuple[str, int, int, str]]:
-    """For each IP version and inlet: a name, those two, and the counter of each address range."""
+    """Yield a map for each IP version and inlet: its name, those two, and each range's counter."""
     inlets = len(layout.tables)
     for version in layout.site.versions:
         spans = _spans(layout, version)
@@ -122,7 +125,7 @@ def _spans(layout: KernelLayout, version: int) -> list[tuple[str, int]]:
 
 
 def _ranges(layout: KernelLayout, version: int) -> list[tuple[int, int, int]]:
-    """Address ranges and their destinations, by longest match: nftables takes no nested prefixes."""
+    """Return disjoint address ranges and their destinations: nftables takes no nested prefixes."""
     destination_of = dict.fromkeys(layout.exceptions) | layout.destination_of
     spans = sorted(
         (

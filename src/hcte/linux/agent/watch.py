@@ -86,7 +86,10 @@ class KernelWatch:
             netlink.close()
 
     def check(self) -> None:
-        """An agent that no longer sees the operator's routes must not go on steering."""
+        """Raise an error if the watch has failed.
+
+        An agent that no longer sees the operator's routes must not go on steering.
+        """
         if not all(thread.is_alive() for thread in self._threads):
             raise OSError("the agent's watch over the kernel's routes has failed.")
 
@@ -103,7 +106,10 @@ class KernelWatch:
             self._scan_due.set()
 
     def take_rerouted(self) -> set[Prefix]:
-        """BGP's prefixes whose routes have changed. The kernel tells sooner than bgpd does."""
+        """Return BGP's prefixes whose routes have changed.
+
+        The kernel tells sooner than bgpd does.
+        """
         with self._lock:
             rerouted = self._rerouted
             self._rerouted = set()

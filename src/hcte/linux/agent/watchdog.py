@@ -9,7 +9,7 @@ _FEEDING_S = 1.0
 
 
 class Watchdog:
-    """Outside a unit it does nothing."""
+    """Tells systemd that the main loop is alive. Outside a unit it does nothing."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

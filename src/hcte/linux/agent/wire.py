@@ -36,7 +36,7 @@ class Rejected(Exception):
 
 
 def encode(message: Message) -> Iterator[bytes]:
-    """As few bodies as hold the records."""
+    """Encode records in as few bodies as hold them."""
     body = b""
     for kind, records in sorted(message.items()):
         layout = _RECORDS[kind]

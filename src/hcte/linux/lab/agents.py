@@ -69,7 +69,7 @@ class Agents:
         return status
 
     def wait_until_settled(self, stop: threading.Event) -> None:
-        """Until all agents have found each other, and route by the shortest paths."""
+        """Wait until all agents have found each other, and route by the shortest paths."""
         nodes = self._wiring.routers
         deadline_s = time.monotonic() + _START_S + _START_PER_ROUTER_S * len(nodes)
         while not stop.wait(0.2):

@@ -23,7 +23,7 @@ class Connection(NamedTuple):
 
 
 def read_connections(diagnostics: Netlink, version: int) -> dict[int, Connection]:
-    """The established ones, by local port."""
+    """Read the established connections, by local port."""
     found = {}
     for body in _dump(diagnostics, version, _ESTABLISHED):
         local, remote = _PORTS.unpack_from(body)

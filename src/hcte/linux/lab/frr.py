@@ -45,7 +45,10 @@ def interface_config(protocol: str, interface: IgpInterface) -> str:
 
 
 def igp_config(protocol: str, name: str, address: str, passive: Iterable[str]) -> str:
-    """For one router, with timers that suit a lab. The passive interfaces hold its prefixes."""
+    """Return one router's configuration of FRR, with timers that suit a lab.
+
+    The passive interfaces hold its prefixes.
+    """
     if protocol == "isisd":
         digits = "".join(part.zfill(3) for part in address.split("."))
         lines = [f"hostname {name}", "router isis lab", "is-type level-2-only"]
@@ -99,7 +102,10 @@ class Frr:
 
 
 def start_igp(wiring: Wiring, scenario: Scenario) -> dict[str, Frr]:
-    """By node. The IGP's metrics are in proportion to those that the scenario routes by."""
+    """Start FRR on every router, and return the daemons by node.
+
+    The IGP's metrics are in proportion to those that the scenario routes by.
+    """
     network = scenario.network
     daemon = f"{scenario.parameters.lab.igp}d"
     metrics = link_metrics(network, find_scheme(scenario.scheme).next_hops(scenario).metric)

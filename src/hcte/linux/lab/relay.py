@@ -19,7 +19,10 @@ _STEP_S = 0.0005
 
 
 def open_tap(name: str) -> int:
-    """In the calling thread's namespace. The device lasts as long as the descriptor."""
+    """Open a tap device in the calling thread's namespace.
+
+    The device lasts as long as the descriptor.
+    """
     tap = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
     try:
         fcntl.ioctl(tap, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _TAP_WITHOUT_HEADER))

@@ -96,7 +96,7 @@ class Sampler:
         }
 
     def _delays_s(self, shares: np.ndarray, up: Flags) -> np.ndarray:
-        """By demand: the propagation delay over these splits, which no packet reports."""
+        """Return, by demand, the propagation delay over these splits, which no packet reports."""
         everyone = np.ones(len(self._scenario.demands))
         traffic = on_shares(
             self._scenario, self._destinations, shares, up, everyone, self._plane.next_hops
@@ -136,7 +136,10 @@ class Sampler:
 
 
 def expired_packets() -> int:
-    """In the calling thread's namespace. The kernel counts an expired TTL as a header error."""
+    """Count the expired TTLs in the calling thread's namespace.
+
+    The kernel counts an expired TTL as a header error.
+    """
     folder = Path("/proc/thread-self/net")
     names, values = (line.split() for line in (folder / "snmp").read_text().splitlines()[:2])
     expired = int(values[names.index("InHdrErrors")])

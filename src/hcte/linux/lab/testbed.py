@@ -103,7 +103,7 @@ class Testbed:
 
 @contextmanager
 def running(plan: LabPlan, stop: threading.Event) -> Iterator[Testbed]:
-    """A lab whose agents have settled. All of it is removed afterwards."""
+    """Yield a lab whose agents have settled. All of it is removed afterwards."""
     with ExitStack() as stack:
         testbed = Testbed(plan, stack)
         testbed.agents.wait_until_settled(stop)

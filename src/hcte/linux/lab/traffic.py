@@ -65,7 +65,10 @@ class TrafficGenerator:
                 self._start_client(test)
 
     def stop(self, load: LabDemand) -> None:
-        """The server goes first, so that what the sender has buffered meets a reset."""
+        """Stop the test.
+
+        The server goes first, so that what the sender has buffered meets a reset.
+        """
         for test in [test for test in self._tests if test.load == load]:
             self._tests.remove(test)
             for process in filter(None, (test.server, test.client)):
@@ -73,7 +76,7 @@ class TrafficGenerator:
                 process.wait()
 
     def measure(self) -> tuple[dict[int, tuple[float, float]], list[float]]:
-        """The wire bytes delivered since the last call.
+        """Return the wire bytes delivered since the last call.
 
         They are given by demand, with their mean RTT, and for each connection of `plan.loads`.
         """
@@ -148,7 +151,10 @@ class TrafficGenerator:
                 time.sleep(0.05)
 
     def _shape_and_count(self, host: int) -> None:
-        """New connections start in step, and their first burst would look like congestion."""
+        """Set up the shaping and counting of a host's demands.
+
+        New connections start in step, and their first burst would look like congestion.
+        """
         classes = ["qdisc add dev uplink root handle 1: htb"]
         outbound = []
         inbound = []

@@ -71,7 +71,7 @@ class Wiring:
         return f"198.18.255.{router + 1}"
 
     def link_address(self, link: int) -> str:
-        """Of the interface that the link leaves by."""
+        """Return the address of the interface that a link leaves by."""
         back = int(self._network.reverses[link])
         high, low = divmod(2 * min(link, back) + (link > back), 256)
         return f"198.19.{high}.{low}" if self.version == 4 else f"2001:db8:2::{high:x}:{low:x}"
@@ -100,7 +100,10 @@ class Wiring:
             spaces.batch(f"h{router}", "ip", self._host(router))
 
     def set_links(self, up: Flags) -> None:
-        """Both ends are set, because the kernel may take a second to report a lost carrier."""
+        """Take links down or up.
+
+        Both ends are set, because the kernel may take a second to report a lost carrier.
+        """
         commands = defaultdict(list)
         for link, is_up in enumerate(up.tolist()):
             if is_up != self._up[link]:

@@ -36,7 +36,7 @@ class Parameters(Section):
     """By scheme: the parameters that it declares for itself."""
 
     def as_written(self, *, with_defaults: bool) -> dict[str, dict[str, Any]]:
-        """The sections as a file gives them, which read back with the same meaning."""
+        """Return the sections as a file gives them, which read back with the same meaning."""
         whole = self.model_dump(mode="json")
         sections = self.model_dump(mode="json", exclude_defaults=not with_defaults)
         for name, fields in _FITTED.items():
@@ -50,7 +50,7 @@ class Parameters(Section):
         return {name: sections[name] for name in whole if sections.get(name)}
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with values set by dotted key, such as ``control.step``."""
+        """Return a copy with values set by dotted key, such as ``control.step``."""
         data = self.model_dump(exclude_unset=True)
         for dotted, value in changes.items():
             section, dot, key = dotted.casefold().replace("-", "_").partition(".")
@@ -68,7 +68,10 @@ class Parameters(Section):
 
 
 def _set_option(options: Options, dotted: str, value: Any) -> None:
-    """`dotted` is a scheme and a key, or only a scheme if the value is a mapping."""
+    """Set one of a scheme's options.
+
+    `dotted` is a scheme and a key, or only a scheme if the value is a mapping.
+    """
     scheme, _, key = (dotted, "", "") if isinstance(value, Mapping) else dotted.rpartition(".")
     if not scheme:
         raise InputError(f"options.{dotted}: name a scheme and a key, like options.mine.step.")

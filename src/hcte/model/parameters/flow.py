@@ -1,4 +1,4 @@
-"""Parameters of the flow engine."""
+"""Parameters of the fluid engine."""
 
 from typing import Annotated
 

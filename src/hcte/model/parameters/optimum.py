@@ -14,5 +14,5 @@ STOPPED = "The solver stopped at its time limit"
 
 
 def first_stop(notes: Iterable[str]) -> tuple[str, ...]:
-    """Of the notes of many solutions, the first that tells of the time limit, if any does."""
+    """Return the first note that tells of the time limit, if any of these does."""
     return tuple(note for note in notes if note.startswith(STOPPED))[:1]

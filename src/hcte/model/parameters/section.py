@@ -42,12 +42,18 @@ AnyCase = BeforeValidator(folded)
 
 
 def key_of(written: object) -> str:
-    """Keys read in any letter case, and with hyphens or spaces for underscores."""
+    """Return a key in its one spelling.
+
+    Keys read in any letter case, and with hyphens or spaces for underscores.
+    """
     return str(folded(written)).replace("-", "_").replace(" ", "_")
 
 
 def key_in_files(field: str) -> str:
-    """Files leave the unit off a key, because the value carries it."""
+    """Return the key under which a file gives a field.
+
+    Files leave the unit off a key, because the value carries it.
+    """
     return field.removesuffix("_s").removesuffix("_bps")
 
 
@@ -81,12 +87,12 @@ class Section(BaseModel):
         return result
 
     def stated(self, field: str) -> Any:
-        """The field's value if it was given, and None if it is only the default."""
+        """Return the field's value if it was given, and None if it is only the default."""
         return getattr(self, field) if field in self.model_fields_set else None
 
 
 def first_problem(error: ValidationError) -> tuple[tuple[str | int, ...], str]:
-    """The path to the first invalid value, and a sentence on what is wrong with it."""
+    """Return the path to the first invalid value, and a sentence on what is wrong with it."""
     problem = error.errors()[0]
     path = problem["loc"]
     context = problem.get("ctx", {})

@@ -69,7 +69,7 @@ def _shortest_paths(
     queue: Integers,
     queued: Flags,
 ) -> None:
-    """Bellman and Ford's search, with a ring of the routers whose distance has fallen."""
+    """Run Bellman and Ford's search, with a ring of the routers whose distance has fallen."""
     routers = len(distance)
     for router in range(routers):
         distance[router] = np.inf
@@ -130,7 +130,10 @@ def _list_in_order(
     order: Integers,
     waiting: Integers,
 ) -> int:
-    """List each router's links once those of all that it leads to are listed. Gives their count."""
+    """List each router's links once those of all that it leads to are listed.
+
+    Return their count.
+    """
     for router in range(len(waiting)):
         waiting[router] = 0
     for number in range(len(graph.links)):
@@ -165,7 +168,10 @@ def _add_shortcuts(
     least: Floats,
     most: Floats,
 ) -> None:
-    """The dearest path's weight never rises along a bush, so a link on which it falls is safe."""
+    """Add the links to a bush that shorten its paths.
+
+    The dearest path's weight never rises along a bush, so a link on which it falls is safe.
+    """
     for router in range(len(least)):
         least[router] = np.inf
         most[router] = 0.0

@@ -91,6 +91,6 @@ class Flows(PricedFlows):
 
 
 def _grouped(keys: Integers, count: int) -> tuple[Integers, Integers]:
-    """The order that sorts the keys, and where each of them begins in it."""
+    """Return the order that sorts the keys, and where each of them begins in it."""
     order = np.argsort(keys, kind="stable")
     return order, np.searchsorted(keys[order], np.arange(count + 1))

@@ -21,7 +21,7 @@ def least_highest_utilization(traffic: Commodities, memory: dict[str, Any]) -> S
 
 
 def planned_rates(traffic: Commodities, solver: Solver) -> Floats:
-    """For unlimited demands, the most that fits at one rate a flow."""
+    """Return the rates to route. Unlimited demands get the most that fits at one rate a flow."""
     fixed_bps = traffic.fixed_bps
     weights = traffic.unlimited_flows
     if not (fixed_bps.any() and weights.any()):

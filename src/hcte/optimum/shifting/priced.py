@@ -33,7 +33,7 @@ class PricedFlows(ABC):
     def improve(
         self, multipliers: Floats, sharpness: float, level: float, *, elastic: bool = False
     ) -> Floats:
-        """One round of shifts, which move the rates too if they are elastic. As `renew`.
+        """Make one round of shifts, which move the rates too if they are elastic. As `renew`.
 
         A link's price is its multiplier when its utilisation is at `level`, and grows by a factor
         of e for each 1 / `sharpness` above that.
@@ -62,7 +62,7 @@ class PricedFlows(ABC):
 
     @abstractmethod
     def renew(self) -> Floats:
-        """Look for better paths, and sum up `utilization`. Gives each demand's least weight."""
+        """Look for better paths, and sum up `utilization`. Return each demand's least weight."""
 
     @abstractmethod
     def _shift(self, elastic: bool) -> None: ...

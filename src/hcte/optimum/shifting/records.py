@@ -19,7 +19,10 @@ _SMALL = 1e-3
 
 
 class PricedLink(Record):
-    """Its weight is length + price, and its price multiplier * exp(stiffness * excess)."""
+    """A link with its load and price.
+
+    Its weight is length + price, and its price multiplier * exp(stiffness * excess).
+    """
 
     length: float
     price: float
@@ -54,7 +57,10 @@ class PricedGraph(NamedTuple):
 
 
 class Bushes(NamedTuple):
-    """By destination. A *bush* is a set of links without a cycle, which holds all flow to a destination."""
+    """The acyclic sets of links that carry the flows, by destination.
+
+    A *bush* is a set of links without a cycle, which holds all flow to a destination.
+    """
 
     destinations: Integers
     usable: Flags  # by destination and link
@@ -84,5 +90,5 @@ def add_load(link: PricedLink, load_bps: float) -> None:
 
 @inlined
 def room_bps(link: PricedLink, rise: float) -> float:
-    """The load that would raise its price by this much."""
+    """Return the load that would raise its price by this much."""
     return math.log((link.price + rise) / link.multiplier) / link.stiffness - link.excess_bps

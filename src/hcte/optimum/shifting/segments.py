@@ -30,7 +30,7 @@ class Waypoints(NamedTuple):
 
 
 class _Segments(NamedTuple):
-    """The destinations of ECMP's matrix of paths, by source * routers + target."""
+    """The rows of ECMP's matrix of paths, by source * routers + target."""
 
     starts: NDArray[np.int32]
     links: NDArray[np.int32]
@@ -42,7 +42,7 @@ class SegmentFlows(PricedFlows):
     def __init__(
         self, network: Network, paths: sparse.csr_array, sources: Integers, targets: Integers
     ) -> None:
-        """`paths` has a destination for every two routers. The pairs must be connected."""
+        """Begin on ECMP's paths. `paths` has a row for every two routers."""
         super().__init__(network)
         self._paths = paths
         count = len(network.routers)
@@ -114,7 +114,10 @@ def _find_waypoints(
 
 @kernel()
 def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> None:
-    """Each pair takes in its lightest waypoint, and balances all against its most used one."""
+    """Shift traffic between waypoints.
+
+    Each pair takes in its lightest waypoint, and balances all against its most used one.
+    """
     for link in links:
         set_price(link)
     change = np.zeros(len(links))
@@ -138,10 +141,8 @@ def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> 
                     count = 0
                     for via, sign in ((waypoints[place], 1.0), (waypoints[main], -1.0)):
                         for start, stop in ((plan.sources[pair], via), (via, plan.targets[pair])):
-                            destination = start * segments.routers + stop
-                            count = _gather(
-                                segments, destination, sign, change, listed, touched, count
-                            )
+                            segment = start * segments.routers + stop
+                            count = _gather(segments, segment, sign, change, listed, touched, count)
                     step_bps = _step(
                         links, change, touched[:count], rates_bps[main], rates_bps[place]
                     )
@@ -156,7 +157,7 @@ def _shift(plan: Waypoints, segments: _Segments, links: Records[PricedLink]) -> 
 @inlined
 def _gather(
     segments: _Segments,
-    destination: int,
+    segment: int,
     sign: float,
     change: Floats,
     listed: Flags,
@@ -164,7 +165,7 @@ def _gather(
     count: int,
 ) -> int:
     """Add a segment to the change of each link's load, and list the links that are new to it."""
-    for entry in range(segments.starts[destination], segments.starts[destination + 1]):
+    for entry in range(segments.starts[segment], segments.starts[segment + 1]):
         number = segments.links[entry]
         change[number] += sign * segments.parts[entry]
         if not listed[number]:
@@ -182,7 +183,7 @@ def _step(
     most_bps: float,
     most_back_bps: float,
 ) -> float:
-    """Newton's step along a change of loads, forward or back."""
+    """Take Newton's step along a change of loads, forward or back."""
     slope = curvature = 0.0
     for number in touched:
         link = links[number]

@@ -35,7 +35,7 @@ class _Bush(NamedTuple):
 def shift(
     graph: PricedGraph, bushes: Bushes, labels: Records[Label], elastic: bool, passes: int
 ) -> None:
-    """One destination after the other, each at the prices that those before it have left."""
+    """Shift one destination's flows after the other's, each at the prices left so far."""
     for link in graph.links:
         set_price(link)
     for turn in range(passes):
@@ -74,7 +74,7 @@ def _label(bush: _Bush, number: int, rank: int, is_first: bool) -> None:
 
 @inlined
 def _balance(bush: _Bush, number: int) -> None:
-    """Between the main path and the one that starts with this link, as far as where they meet."""
+    """Balance the main path with the one that starts with this link, as far as where they meet."""
     link = bush.links[number]
     labels = bush.labels
     main = labels[link.tail].link
@@ -126,7 +126,9 @@ def _adapt(bush: _Bush, sender: ElasticDemand, destination: int) -> None:
 
 @inlined
 def _measure(bush: _Bush, number: int, end: int) -> tuple[float, float, float]:
-    """From this link along the main path to a router: the weight, its slope, and the least flow."""
+    """Return the weight, its slope and the least flow, from this link along the main path to a
+    router.
+    """
     weight = 0.0
     slope = 0.0
     carried_bps = math.inf
@@ -142,7 +144,7 @@ def _measure(bush: _Bush, number: int, end: int) -> tuple[float, float, float]:
 
 @inlined
 def _within_room(bush: _Bush, number: int, end: int, step_bps: float, gap: float) -> float:
-    """The step, or as much of it as would have one link's price close the gap by itself."""
+    """Return the step, or as much of it as would have one link's price close the gap by itself."""
     while True:
         link = bush.links[number]
         if step_bps * link.stiffness > 0.5:  # for less, Newton's straight line is good

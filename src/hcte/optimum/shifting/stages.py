@@ -38,7 +38,10 @@ UTILITY_GAP = 2 * GAP
 
 
 class Solver:
-    """`memory` holds the state of an earlier solution to start from, and takes that of this one."""
+    """Raises the prices stage by stage, until a solution is proved.
+
+    `memory` holds the state of an earlier solution to start from, and takes that of this one.
+    """
 
     def __init__(
         self, flows: PricedFlows, scenario: Scenario, memory: dict[str, Any], gap: float = GAP
@@ -66,11 +69,13 @@ class Solver:
         return float(self._flows.utilization.max())
 
     def paid(self) -> tuple[Floats, float]:
-        """At the last prices: what each demand's cheapest path costs, and all capacity."""
+        """Return what each demand's cheapest path costs at the last prices, and what all capacity
+        does.
+        """
         return self._flows.renew(), float(self._flows.prices @ self._capacities_bps)
 
     def spread(self, rates_bps: Floats, enough: float = 0.0) -> float:
-        """Lower the highest utilisation, at most to `enough`. Gives a bound on the least one."""
+        """Lower the highest utilisation, at most to `enough`. Return a bound on the least one."""
         flows = self._flows
         flows.links["length"] = 0
         flows.resume(self._memory.get("spread"), 1 / self._capacities_bps)
@@ -106,7 +111,10 @@ class Solver:
         return least
 
     def spread_and_shorten(self, rates_bps: Floats) -> float:
-        """The least highest utilisation, and then the least delay. Gives the first one's gap."""
+        """Find the least highest utilisation, and then the least delay.
+
+        Return the first one's gap.
+        """
         least = self.spread(rates_bps)
         self.shorten(max(least * (1 + 0.99 * self._gap), self.highest))
         return self.highest / least - 1
@@ -116,7 +124,8 @@ class Solver:
         return np.maximum(weights / weights.max(), _FLOOR) / self._capacities_bps
 
     def share_out(self, counts: Floats, caps_bps: Floats) -> tuple[Floats, float]:
-        """For demands of so many flows and these caps: the rates of most utility, and their gap.
+        """Return the rates of most utility for demands of so many flows and these caps, and their
+        gap.
 
         The gap is a share of what all capacity is worth at the prices. That is at most the whole
         cost, most of which often belongs to small demands that get their rate anyway.
@@ -199,7 +208,10 @@ class Solver:
         flows.renew()
 
     def _rounds(self) -> Iterator[None]:
-        """One at least, so that there is a bound."""
+        """Yield rounds for as long as time allows.
+
+        There is at least one, so that there is a bound.
+        """
         yield
         while time.monotonic() < self._deadline_s:
             yield

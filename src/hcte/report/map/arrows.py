@@ -23,7 +23,7 @@ USED = 2
 
 
 def neighbour_pairs(network: Network) -> tuple[Integers, Integers]:
-    """The first link of each ordered pair of neighbours, and each link's pair.
+    """Return the first link of each ordered pair of neighbours, and each link's pair.
 
     A result adds up the shares of parallel links, so these have one arrow between them.
     """
@@ -33,7 +33,7 @@ def neighbour_pairs(network: Network) -> tuple[Integers, Integers]:
 
 
 def why_no_next_hops(scheme: str) -> str:
-    """A sentence if the scheme's next hops cannot be worked out from its result."""
+    """Return a sentence if the scheme's next hops cannot be worked out from its result."""
     if scheme not in SCHEMES:
         return f"{scheme} is not registered here, so only its recorded splits are drawn."
     if SCHEMES[scheme].uses_tunnels:
@@ -50,7 +50,7 @@ def _method_and_metrics(result: Result) -> tuple[str | Rule, Integers]:
 
 
 def next_hop_finder(result: Result, destinations: Integers) -> Callable[[Flags], NextHops] | None:
-    """A function from the links that are up to the scheme's next hops, if these are known."""
+    """Return a function from the links that are up to the scheme's next hops, if known."""
     if why_no_next_hops(result.scheme):
         return None
     method, metrics = _method_and_metrics(result)
@@ -78,7 +78,10 @@ class Arrows:
         self._pairs = neighbour_pairs(self._network)
 
     def at(self, time_s: float, up: Flags, splits: Table, *, whole: bool) -> NDArray[np.uint8]:
-        """With `whole`, every entry that `splits` leaves out is on its cheapest next hop."""
+        """Return the arrows for some splits.
+
+        With `whole`, every entry that `splits` leaves out is on its cheapest next hop.
+        """
         first, pair = self._pairs
         rows, links, shares = self._recorded(splits, up)
         arrows = np.zeros((len(self._destinations), len(first)), dtype=np.uint8)
@@ -93,7 +96,7 @@ class Arrows:
         return arrows
 
     def _recorded(self, splits: Table, up: Flags) -> tuple[Integers, Integers, Floats]:
-        """Each share's row, a link that is up and leads its way, and its size."""
+        """Return each share's row, a link that is up and leads its way, and its size."""
         found = []
         columns = (splits[key].tolist() for key in ("router", "destination", "via", "share"))
         for router, destination, via, share in zip(*columns, strict=True):
@@ -106,7 +109,7 @@ class Arrows:
     def _used(
         self, hops: NextHops, time_s: float, up: Flags, recorded: tuple[NDArray, ...]
     ) -> tuple[Integers, Integers]:
-        """The rows and links that traffic reaches from its sources."""
+        """Return the rows and links that traffic reaches from its sources."""
         network = self._network
         rows, links, shares = recorded
         cheapest = hops.cheapest.copy()

@@ -21,7 +21,7 @@ _LINE_HEIGHT = 15
 
 
 def map_spec(network: Network) -> dict[str, Any]:
-    """The map with nothing on it yet."""
+    """Return the map with nothing on it yet."""
     points, height = lay_out(network)
     count = len(network.routers)
     boldness = float(np.clip(np.sqrt(60 / max(len(network.links), 1)), 0.22, 1))
@@ -73,14 +73,14 @@ def _routers(network: Network, points: Floats, inside: bool) -> list[dict[str, A
 
 
 def _links_lead_up(network: Network, points: Floats) -> Flags:
-    """Which routers have more room for a label below them than above."""
+    """Return which routers have more room for a label below them than above."""
     along = points[network.heads] - points[network.tails]
     downward = along[:, 1] / (np.linalg.norm(along, axis=1) + 1e-9)
     return np.bincount(network.tails, downward**3, len(points)) < 0
 
 
 def _zooms_for_labels(network: Network, centres: Floats, labels: list[str]) -> list[float]:
-    """The zoom from which each label is clear of those of better connected routers."""
+    """Return the zoom from which each label is clear of those of better connected routers."""
     widths = np.array([len(label) for label in labels]) * _CHARACTER_WIDTH
     # A large map needs air between its labels, or they hide its links.
     air = 1.0 if len(labels) <= 60 else 2.0

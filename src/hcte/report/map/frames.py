@@ -47,7 +47,7 @@ def loads_of(utilization: Floats, up: Flags | bool = True) -> NDArray[np.uint16]
 
 
 def frames_of(result: Result, among: int = 1) -> Frames:
-    """A run's frames, in a report that holds those of `among` runs."""
+    """Return a run's frames, in a report that holds those of `among` runs."""
     scenario = result.scenario
     links = len(result.links)
     destinations, with_traffic = _destinations(result, among)
@@ -88,7 +88,7 @@ def closing_words(result: Result) -> str:
 
 
 def _destinations(result: Result, among: int) -> tuple[Integers, list[int]]:
-    """As many as there is room for, the busiest first, and those of them that have demands."""
+    """Return the busiest destinations that there is room for, and those of them with demands."""
     scenario = result.scenario
     count = len(scenario.network.routers)
     targets = scenario.demands.targets
@@ -110,7 +110,10 @@ def _samples(result: Result, most: int) -> tuple[list[float], Floats]:
 
 
 def links_up(scenario: Scenario, times_s: list[float] | Floats) -> Flags:
-    """By time and link. Like Scenario.links_up_at, without replaying the events each time."""
+    """Return which links are up, by time and link.
+
+    Like Scenario.links_up_at, without replaying the events each time.
+    """
     states = link_states(scenario.network, scenario.events)
     ups = np.array([np.ones(len(scenario.network.links), np.bool_), *(up for _, up in states)])
     return ups[np.searchsorted([at_s for at_s, _ in states], times_s)]

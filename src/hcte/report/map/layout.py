@@ -20,7 +20,7 @@ _CLEARANCE = 30.0
 
 
 def lay_out(network: Network) -> tuple[Floats, int]:
-    """Each router's (x, y) in pixels with y downward, and the height of the drawing.
+    """Return each router's (x, y) in pixels with y downward, and the height of the drawing.
 
     The map is schematic: crowds are opened up, and routers step off the links of others.
     """
@@ -35,7 +35,7 @@ def lay_out(network: Network) -> tuple[Floats, int]:
 
 
 def _given(network: Network) -> Floats:
-    """The coordinates in the network's file, with y upward; NaN where it has none."""
+    """Return the coordinates in the network's file, with y upward; NaN where it has none."""
     nowhere = None, None
     drawn = np.array([router.position or nowhere for router in network.routers], dtype=np.float64)
     globe = np.array([(r.longitude, r.latitude) for r in network.routers], dtype=np.float64)
@@ -66,7 +66,7 @@ def _beside_neighbours(network: Network, points: Floats, known: Flags) -> Floats
 
 
 def _evened(points: Floats) -> Floats:
-    """Part of the way to even spacing along each axis, which keeps east and north as they are."""
+    """Move the routers toward even spacing along each axis, which keeps east and north."""
     evened = points.copy()
     for axis, values in enumerate(points.T):
         ordered = np.sort(values)
@@ -143,7 +143,10 @@ def _away_from_routers(points: Floats, least: float) -> Floats:
 
 
 def _away_from_links(points: Floats, tails: NDArray, heads: NDArray, least: float) -> Floats:
-    """A link that passes under a router would seem to end there."""
+    """Move routers away from the links of others.
+
+    A link that passes under a router would seem to end there.
+    """
     along = points[heads] - points[tails]
     offsets = points[:, None] - points[tails]
     place = (offsets * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-9)

@@ -40,7 +40,7 @@ def figures(result: Result) -> list[Figure]:
 
 
 def size_chart(results: Sequence[Result]) -> list[Chart]:
-    """One run's statistics side by side, or the means of several runs."""
+    """Return one run's statistics side by side, or the means of several runs."""
     rows = [(result.scheme, row) for result in results for row in _by_size(result)]
     if len({scheme for scheme, _ in rows}) > 1:
         bars = [Bar(r["size"], scheme_color(s), r["fct_mean_s"], within=s) for s, r in rows]

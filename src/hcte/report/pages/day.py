@@ -83,7 +83,7 @@ def bar_charts(rows: Sequence[Row]) -> list[Chart]:
 
 
 def charts_over_time(intervals: Mapping[str, Table]) -> list[Chart]:
-    """`intervals` is by scheme."""
+    """Return the charts of a series of matrices. `intervals` is by scheme."""
     intervals = {scheme: table for scheme, table in intervals.items() if len(table)}
     if not intervals:
         return []

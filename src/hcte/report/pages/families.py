@@ -17,7 +17,10 @@ def by_family(schemes: Iterable[str]) -> dict[str, list[str]]:
 
 
 def under_headings(bars: list[Bar]) -> list[Bar]:
-    """Each bar is named after a scheme."""
+    """Group many bars under the names of their schemes' families.
+
+    Each bar is named after a scheme.
+    """
     if len(bars) <= FEW:
         return bars
     named = {bar.name: bar for bar in bars}

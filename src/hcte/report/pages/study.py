@@ -69,7 +69,7 @@ def study_facts(study: StudyResult, *about_runs: str) -> list[str]:
 
 
 def _grouped(runs: Runs) -> dict[tuple[str, ...], Runs]:
-    """The runs of each box, by whichever of network, parameters and scheme tell them apart."""
+    """Return each box's runs, by whichever of network, parameters and scheme differ."""
     varying = [key for key in ("network", "parameters") if len({run[key] for run in runs}) > 1]
     groups: dict[tuple[str, ...], Runs] = {}
     for run in runs:

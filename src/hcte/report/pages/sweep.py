@@ -85,7 +85,10 @@ def _figures(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Figure]:
 
 
 def _map(sweep: Sweep) -> Map | None:
-    """A sweep holds no network, so its table of links stands in for one."""
+    """Return the map of a sweep.
+
+    A sweep holds no network, so its table of links stands in for one.
+    """
     rows = {(r["scheme"], r["from"], r["to"], r["circuit"]): r for r in sweep.links}
     capacities = {key[1:]: row["capacity_bps"] for key, row in rows.items()}
     if not capacities:

@@ -29,7 +29,7 @@ _HEADINGS = {
 
 
 def timeline(result: Result) -> list[Chart]:
-    """The charts of `_HEADINGS` for which the run has something to show."""
+    """Return the charts of `_HEADINGS` for which the run has something to show."""
     if "total" not in result.series:
         return []
     busiest = _highest(_by_time(result, "links", "utilization"))
@@ -70,7 +70,7 @@ def total_line(result: Result, column: str) -> Line:
 
 
 def event_marks(result: Result) -> list[Mark]:
-    """The scenario's events, and the starts and stops of demands unless there are many."""
+    """Return the scenario's events, and the starts and stops of demands unless there are many."""
     scenario = result.scenario
     demands = result.scenario.demands
     happenings: dict[float, list[str]] = {}
@@ -94,7 +94,7 @@ def event_marks(result: Result) -> list[Mark]:
 
 
 def _by_time(result: Result, table: str, column: str) -> Floats:
-    """A column of a tidy series, by sample and link or demand."""
+    """Return a column of a tidy series, by sample and link or demand."""
     return result.series[table][column].reshape(len(result.series["total"]), -1)
 
 
@@ -104,7 +104,7 @@ def _highest(values: Floats) -> list[int]:
 
 
 def _link_colors(busiest: list[int], dearest: list[int]) -> dict[int, str]:
-    """A link has the same colour in both charts, and no two in one chart share theirs."""
+    """Return a link has the same colour in both charts, and no two in one chart share theirs."""
     colors = dict(zip(busiest, SERIES, strict=False))
     taken = {colors.get(link) for link in dearest}
     spare = (color for color in reversed(SERIES) if color not in taken)

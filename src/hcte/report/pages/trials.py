@@ -50,7 +50,10 @@ def _headline(rows: Rows) -> tuple[str, words.Quantity]:
 
 
 def _lacking(row: dict[str, Any], rows: Rows) -> str:
-    """A mean over fewer networks does not compare."""
+    """Return a remark if a scheme lacks some of the runs.
+
+    A mean over fewer networks does not compare.
+    """
     most = max(other["runs"] for other in rows)
     return f"(only {row['runs']} of {most} runs)" if row["runs"] < most else ""
 

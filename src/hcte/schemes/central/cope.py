@@ -24,7 +24,9 @@ _DELAY_COST = 1e-3
 
 
 class Program:
-    """Applegate and Cohen's dual bounds a routing's worst ratio over all matrices of these pairs.
+    """COPE's linear program.
+
+    Applegate and Cohen's dual bounds a routing's worst ratio over all matrices of these pairs.
 
     The unknowns are each pair's part on each link; for each link, a length for every link, and a
     distance from each source to each router; the ratio; and the highest utilisation.
@@ -68,11 +70,11 @@ class Program:
         self._most = np.r_[np.full(self._parts + count**2, np.inf), np.where(at_origin, 0, np.inf)]
 
     def least_ratio(self) -> float:
-        """That of the best oblivious routing."""
+        """Return the worst ratio of the best oblivious routing."""
         return float(self._solve(np.r_[np.zeros(len(self._most)), 1, 0], np.inf, [])[-2])
 
     def parts(self, ratio: float, matrices_bps: list[Floats]) -> Floats:
-        """By pair and link that is up."""
+        """Return the part of each pair's traffic on each link that is up."""
         matrices = [matrix / self._unit_bps for matrix in matrices_bps]
         matrices = [matrix / (np.max(matrices) or 1) for matrix in matrices]
         weights = matrices[-1] + matrices[-1].mean() / 10 + 1e-9
@@ -143,7 +145,10 @@ class Cope(Central):
         pairs.install(self._tunnels)
 
     def routes_changed(self, now_s: float) -> None:
-        """Until the next plan, a pair uses its other tunnels, or else the shortest path."""
+        """Remove the tunnels that have broken.
+
+        Until the next plan, a pair uses its other tunnels, or else the shortest path.
+        """
         self.pairs.install(t for t in self._tunnels if self.routers.up[list(t[1])].all())
 
     def report(self) -> Report:

@@ -16,7 +16,9 @@ _SAME = 1e-3
 
 
 class Central(Periodic):
-    """It has the options `period_s` and `delay_s`, which is the time that a new plan takes.
+    """A controller that plans for the whole network, period by period.
+
+    It has the options `period_s` and `delay_s`, which is the time that a new plan takes.
 
     The first plan is for the forecast. After a change of links it plans for the last matrix again.
     """

@@ -57,7 +57,10 @@ class Swan(Central):
         self._paths.divide(rates_bps)
 
     def _allocate(self, wanted_bps: Floats) -> Floats:
-        """By pair and path. Caps rise round by round, and a pair that falls short is frozen."""
+        """Return the rates by pair and path.
+
+        Caps rise round by round, and a pair that falls short is frozen.
+        """
         least_bps = np.zeros(len(wanted_bps))
         cap_bps = _UNIT * wanted_bps.max()
         rates_bps = self._most_within(least_bps, wanted_bps)
@@ -94,7 +97,10 @@ class Swan(Central):
         return solution.x.clip(0).reshape(count, each) * unit_bps
 
     def routes_changed(self, now_s: float) -> None:
-        """Ingresses now know of the failure, and use their other tunnels until the next plan."""
+        """Renew the paths.
+
+        Ingresses now know of the failure, and use their other tunnels until the next plan.
+        """
         self._paths.renew()
 
 

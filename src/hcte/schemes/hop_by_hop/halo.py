@@ -61,7 +61,7 @@ class Halo(Periodic):
         return lowest(network, np.where(distance[:, network.tails] > 0, through, np.inf))
 
     def _branching(self, tree: Flags) -> Floats:
-        """By destination and router: the product of the numbers of children on the way to the root."""
+        """Return each entry's product of the numbers of children on the way to the root."""
         network = self.routers.network
         toward, links = np.nonzero(tree)
         children, products = np.zeros((2, len(tree), len(network.routers)))
@@ -74,7 +74,10 @@ class Halo(Periodic):
         return products
 
     def routes_changed(self, now_s: float) -> None:
-        """The splits were for another network, and could loop in this one."""
+        """Start afresh on the shortest paths.
+
+        The splits were for another network, and could loop in this one.
+        """
         self.routers.set_shares(self._tree() * 1.0)
         self._step = 1.0
         self._cost = np.inf

@@ -8,7 +8,10 @@ from hcte.control.scheme import Scheme
 
 
 class LeastPending(Controller):
-    """The runtime chooses, packet by packet. Ticks only let it forget packets that are lost."""
+    """The controller of `pi`.
+
+    The runtime chooses, packet by packet. Ticks only let it forget packets that are lost.
+    """
 
     idle_until_s = math.inf
 

@@ -12,7 +12,10 @@ from hcte.schemes.parts.next_hops import by_router, ranked
 
 
 class Tactical(Controller):
-    """An activated prefix uses its primary and its backup alike. Every destination has many."""
+    """Sheds prefixes from busy links.
+
+    An activated prefix uses its primary and its backup alike. Every destination has many.
+    """
 
     defaults = {
         "high": Ranged(0.98, 0, 1),

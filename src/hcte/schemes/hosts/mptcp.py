@@ -14,7 +14,9 @@ from hcte.schemes.parts.tunnelled import tunnelled
 
 
 class Multipath(Controller):
-    """After its first hop a subflow takes the shortest path that does not lead back to the host.
+    """Gives each connection a subflow on each first hop of its source.
+
+    After its first hop a subflow takes the shortest path that does not lead back to the host.
 
     Routers take no part, so a failure stalls subflows until routing has reconverged.
     """
@@ -43,7 +45,7 @@ class Multipath(Controller):
         )
 
     def _paths_from(self, source: int, pairs: list[int]) -> list[list[Path]]:
-        """For each of its pairs, shortest first."""
+        """Return the paths for each of a source's pairs, shortest first."""
         routers = self.routers
         network = self.routers.network
         targets = self._pairs.targets[pairs]

@@ -8,7 +8,10 @@ _LEAST_PROBE_INTERVAL_S = 0.1
 
 
 class Ingress(Periodic):
-    """It has the option `paths`. A tick is one round of probes, and outlasts any round trip."""
+    """A controller in which each ingress probes its own paths.
+
+    It has the option `paths`. A tick is one round of probes, and outlasts any round trip.
+    """
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
@@ -28,7 +31,10 @@ class Ingress(Periodic):
         return self.paths.probe_bytes() * self.period_s / self.interval_s
 
     def links_changed(self, now_s: float) -> None:
-        """An ingress learns of it when its probes stay away."""
+        """Have the next tick notice the failures.
+
+        An ingress learns of it when its probes stay away.
+        """
         self._has_failures_to_notice = True
 
     def routes_changed(self, now_s: float) -> None:

@@ -21,7 +21,9 @@ _GAP = 5e-3
 
 
 class SegmentRouting(Even):
-    """Waypoints are chosen once, for the forecast. Pairs that need none are left to ECMP.
+    """Sends pairs by way of waypoints.
+
+    Waypoints are chosen once, for the forecast. Pairs that need none are left to ECMP.
 
     A failure reroutes the segments at once, as topology-independent fast reroute would.
     """
@@ -62,7 +64,7 @@ class SegmentRouting(Even):
         self._pairs.install(self._tunnels(self._segments()))
 
     def _tunnels(self, segments: sparse.csr_array) -> Iterator[tuple[int, Path, float]]:
-        """Paths that load each link as the segments would."""
+        """Yield paths that load each link as the segments would."""
         network = self.routers.network
         plan = self._plan
         count = len(self.routers.network.routers)

@@ -10,7 +10,7 @@ FIRST_MATRIX = "It plans for the first matrix, and is not told of the later ones
 
 
 def forecast(scenario: Scenario) -> Scenario:
-    """The intact network with the first matrix of a series, or else the demands of the end.
+    """Return the intact network with the first matrix of a series, or else the demands of the end.
 
     Unlimited demands get the rates that minmax would plan for. Demands without a path get none.
     """

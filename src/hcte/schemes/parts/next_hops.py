@@ -23,7 +23,7 @@ def lowest(network: Network, scores: Floats) -> Flags:
 
 
 def ranked(routers: Routers, count: int) -> list[Flags]:
-    """Each router's cheapest next hop that is up, its second cheapest, and so on."""
+    """Return each router's cheapest next hop that is up, its second cheapest, and so on."""
     costs = np.where(routers.next_hops & routers.up, routers.costs, np.inf)
     ranks = []
     for _ in range(count):
@@ -33,7 +33,7 @@ def ranked(routers: Routers, count: int) -> list[Flags]:
 
 
 def by_router(network: Network, values: Floats | Flags) -> Floats:
-    """By destination and link: the sum over all links of its router."""
+    """Return, by destination and link, the sum over all links of its router."""
     sums = np.zeros((len(network.routers), len(values)))
     np.add.at(sums, network.tails, values.T)
     return sums[network.tails].T

@@ -16,7 +16,7 @@ _TRACE = 1e-6
 
 
 class Pairs:
-    """Sorted by target and then source, as tunnels must be."""
+    """The pairs that have traffic, sorted by target and then source, as tunnels must be."""
 
     def __init__(self, routers: Routers) -> None:
         self._routers = routers
@@ -35,7 +35,7 @@ class Pairs:
         return np.bincount(self._of_demand, by_demand, len(self)).astype(np.float64)
 
     def install(self, tunnels: Iterable[tuple[int, Path, float]]) -> None:
-        """From each tunnel's pair, path and weight, in the order of the pairs."""
+        """Set the tunnels from each one's pair, path and weight, in the order of the pairs."""
         columns: Sequence[tuple] = list(zip(*tunnels, strict=True)) or [(), (), ()]
         pairs = np.array(columns[0], dtype=np.int64)
         weights = np.array(columns[2], dtype=float)

@@ -15,7 +15,10 @@ _HOP_S = 1e-9
 
 
 class PathSets:
-    """Its arrays are by pair and path, shortest first. Some pairs have fewer paths than others."""
+    """Each pair's shortest paths, and its shares among them.
+
+    Its arrays are by pair and path, shortest first. Some pairs have fewer paths than others.
+    """
 
     def __init__(self, routers: Routers, count: int) -> None:
         self._routers = routers
@@ -32,7 +35,9 @@ class PathSets:
         self.renew()
 
     def renew(self) -> None:
-        """Once routing knows of a failure, pairs that it has left without a path get new ones."""
+        """Give new paths to the pairs that a failure has left without any, once routing knows of
+        it.
+        """
         from scipy.sparse.csgraph import yen
 
         network = self._routers.network
@@ -82,7 +87,10 @@ class PathSets:
         return np.maximum.reduceat(crossed, self.matrix.indptr[:-1]).reshape(self.shares.shape)
 
     def divide(self, weights: Floats) -> None:
-        """By these weights among the live paths. A pair with none on those takes the shortest."""
+        """Divide each pair's traffic by these weights among its live paths.
+
+        A pair with none on those takes the shortest.
+        """
         weights = weights * self.alive
         empty = np.flatnonzero(weights.sum(axis=1) == 0)
         weights[empty, self.alive[empty].argmax(axis=1)] = 1
@@ -90,7 +98,7 @@ class PathSets:
         self._routers.weigh_tunnels(self.shares.ravel())
 
     def projected(self, weights: Floats) -> Floats:
-        """The nearest shares that are not negative, sum to one, and use only live paths."""
+        """Return the nearest shares that are not negative, sum to one, and use only live paths."""
         weights = np.where(self.alive, weights, -np.inf)
         ordered = -np.sort(-weights, axis=1)
         levels = (np.cumsum(ordered, axis=1) - 1) / np.arange(1, weights.shape[1] + 1)
@@ -98,6 +106,6 @@ class PathSets:
         return np.maximum(weights - level, 0)
 
     def probe_bytes(self) -> float:
-        """Of one probe there and back on each path of the pairs that have traffic."""
+        """Return the bytes of a probe there and back on each path of the pairs with traffic."""
         is_sending = self._routers.ingress_bps[self.pairs.entries] > 0
         return 2 * _PROBE_BYTES * float(self.hops[is_sending].sum())

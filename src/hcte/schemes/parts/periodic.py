@@ -15,7 +15,7 @@ _LINK_BYTES = 12
 
 
 class Means(NamedTuple):
-    """Over one period, at real rates."""
+    """What was measured over one period, at real rates."""
 
     loads: Floats  # by link, as fractions of the capacity
     traffic_bps: Floats  # by destination and router
@@ -41,7 +41,7 @@ class Periodic(Controller):
         raise NotImplementedError
 
     def bytes_a_period(self) -> float:
-        """Of all messages, once for each link that they cross."""
+        """Return the bytes of a period's messages, once for each link that they cross."""
         raise NotImplementedError
 
     def tick(self, now_s: float) -> None:
@@ -61,6 +61,9 @@ class Periodic(Controller):
 
 
 def flood_bytes(network: Network) -> float:
-    """Each router's report on its links crosses each link once."""
+    """Return the bytes of one flood of all links' loads.
+
+    Each router's report on its links crosses each link once.
+    """
     report_bytes = _REPORT_BYTES * len(network.routers) + _LINK_BYTES * len(network.links)
     return report_bytes * len(network.links) / 2

@@ -8,7 +8,10 @@ from hcte.model.arrays import Floats
 def queueing_cost(
     loads: Floats, capacities_bps: Floats, knee: float
 ) -> tuple[Floats, Floats, Floats]:
-    """By link: the cost and its first two derivatives. Past the knee it goes on as a parabola."""
+    """Return, by link, the cost and its first two derivatives.
+
+    Past the knee it goes on as a parabola.
+    """
     below = np.minimum(loads, knee)
     beyond = np.maximum(loads - knee, 0)
     slope = (1 - below) ** -2

@@ -50,7 +50,7 @@ def score_hops(route: Route, uses_prices: bool, settings: Settings) -> None:
 
 @inlined
 def score_to_add(route: Route, n: int, settings: Settings) -> float:
-    """The score of more traffic on a hop. Traffic above the resting share pays a penalty."""
+    """Return the score of more traffic on a hop. Traffic above the resting share pays a penalty."""
     peer = route.peers[n]
     is_diverted = route.hops[n].share >= peer.resting_share
     return peer.score + is_diverted * settings.constants.diversion_score
@@ -58,7 +58,10 @@ def score_to_add(route: Route, n: int, settings: Settings) -> float:
 
 @inlined
 def score_to_take(route: Route, n: int, settings: Settings) -> float:
-    """The score of the last traffic that a hop got. At the resting share it is the lower one."""
+    """Return the score of the last traffic that a hop got.
+
+    At the resting share it is the lower one.
+    """
     peer = route.peers[n]
     is_diverted = route.hops[n].share > peer.resting_share
     return peer.score + is_diverted * settings.constants.diversion_score
@@ -66,7 +69,7 @@ def score_to_take(route: Route, n: int, settings: Settings) -> float:
 
 @inlined
 def choose(route: Route, settings: Settings) -> tuple[int, int]:
-    """The best hop that is feasible now, and a better one that is worth waiting for, if any."""
+    """Return the best feasible hop, and a better one that is worth waiting for, if any."""
     best = wanted = NO_PORT
     best_score = wanted_score = math.inf
     worst_score = -math.inf
@@ -88,7 +91,7 @@ def choose(route: Route, settings: Settings) -> tuple[int, int]:
 
 @inlined
 def shift(route: Route, best: int, is_idle: bool, settings: Settings) -> bool:
-    """Move traffic to the best hop from each one that scores worse. Says whether any moved.
+    """Move traffic to the best hop from each one that scores worse. Return whether any moved.
 
     A move stops at either hop's resting share, since the scores change there. An idle router
     moves all that it may at once.
@@ -120,7 +123,9 @@ def shift(route: Route, best: int, is_idle: bool, settings: Settings) -> bool:
 
 @inlined
 def _part_to_move(route: Route, n: int, best: int, gap: float, settings: Settings) -> float:
-    """The part of the router's traffic that leaves hop n for the best. It raises the urgency.
+    """Return the part of the router's traffic that leaves hop n for the best.
+
+    It raises the urgency.
 
     A path's score rises by `steepness` times the relative rise of its load. That gives the rate
     which would close the gap if nobody else moved. Others may move too, so the router takes
@@ -156,7 +161,7 @@ def _part_to_move(route: Route, n: int, best: int, gap: float, settings: Setting
 
 @inlined
 def stable_gain(hops: int) -> float:
-    """The highest gain at which a router does not swing, if its news is this many steps old.
+    """Return the highest gain at which a router does not swing, if its news is this many steps old.
 
     A move changes the scores of two paths, and so closes up to twice the gain of their gap. The
     router goes on moving until it hears of that, and by then must not have passed the balance.

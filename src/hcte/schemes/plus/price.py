@@ -61,7 +61,7 @@ def price_links(
 
 @inlined
 def spare_utilization(price: float, settings: Settings) -> float:
-    """How far the fullest link of a free path is below the knee."""
+    """Return how far the fullest link of a free path is below the knee."""
     constants = settings.constants
     fill = (price / FREE_PRICE) ** (1 / constants.steepness)
     return (1 - fill) * (1 - constants.margin) * (1 - settings.headroom)
@@ -69,7 +69,7 @@ def spare_utilization(price: float, settings: Settings) -> float:
 
 @inlined
 def is_marked(price: float, settings: Settings) -> bool:
-    """Whether a price is higher than a full link's would be without marks."""
+    """Return whether a price is higher than a full link's would be without marks."""
     constants = settings.constants
     knee = (1 - constants.margin) * (1 - settings.headroom)
     return math.log(price) > -constants.steepness * math.log(knee)

@@ -30,7 +30,7 @@ def is_feasible(own: RouteState, peer: Peer) -> bool:
 
 @inlined
 def hops_through(peer: Peer) -> int:
-    """The hops of the way through a neighbour, which are also the age of its news in steps.
+    """Return the hops of the way through a neighbour, which are also the age of its news in steps.
 
     Each router ranks one below its next hops. Ranks from before the first seqno tell nothing.
     """

@@ -61,7 +61,7 @@ class RouteState(Record):
 
 
 class Peer(Record):
-    """What the neighbour on one hop last advertised, and the router's notes on it."""
+    """What the neighbour on one port last advertised, and the router's notes on it."""
 
     rank: int
     price: float

@@ -30,7 +30,10 @@ def find_resting_shares(route: Route) -> None:
 
 @inlined
 def is_at_rest(route: Route) -> bool:
-    """Whether the router splits as the IGP does. One that the IGP gives no route has no choice."""
+    """Return whether the router splits as the IGP does.
+
+    One that the IGP gives no route has no choice.
+    """
     is_short = False
     for n in range(len(route.hops)):
         is_short |= route.hops[n].share < route.peers[n].resting_share
@@ -39,7 +42,7 @@ def is_at_rest(route: Route) -> bool:
 
 @inlined
 def take_resting_shares(route: Route) -> bool:
-    """Split evenly over the IGP's next hops that can be used now. Says whether shares changed."""
+    """Split evenly over the IGP's next hops that can be used now. Return whether shares changed."""
     hops = route.hops
     is_possible = False
     is_new = False
@@ -64,7 +67,7 @@ def _can_rest_on(route: Route, n: int) -> bool:
 
 @inlined
 def _is_uneven(route: Route) -> bool:
-    """Whether the hops in use have other shares than `repair` gives to equals."""
+    """Return whether the hops in use have other shares than `repair` gives to equals."""
     count = 0
     for hop in route.hops:
         count += hop.share > 0

@@ -80,7 +80,7 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
 
 @inlined
 def react(route: Route, is_destination: bool, now_s: float, settings: Settings) -> bool:
-    """Act on news of a failure between two steps. Says whether to advertise at once."""
+    """Act on news of a failure between two steps. Return whether to advertise at once."""
     own = route.own
     rank = own.rank
     had_route = own.path_metric < math.inf

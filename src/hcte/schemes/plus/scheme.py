@@ -132,7 +132,10 @@ class HctePlus(RankedController):
 
     @property
     def idle_until_s(self) -> float:  # type: ignore[override]
-        """It is not idle while a link forgets its marks, or a destination's mode runs out."""
+        """The time until which the controller only reacts.
+
+        It is not idle while a link forgets its marks, or a destination's mode runs out.
+        """
         own = self.memory.own
         meters = self.memory.meters
         timing = self.settings.timing
@@ -269,7 +272,7 @@ def _read_messages(route: Route, messages: Messages, destination: int, settings:
 
 
 def _by_the_igp(scenario: Scenario) -> NextHopChoice:
-    """The metric of `ecmp`, unless the scenario states one."""
+    """Return the metric of `ecmp`, unless the scenario states one."""
     routing = scenario.parameters.routing
     return NextHopChoice(
         routing.nexthops, routing.stated("metric") or igp_or_delay(scenario.network)

@@ -41,7 +41,10 @@ def reach_of(plane: ControlPlane) -> Reach:
 
 
 def timing_of(plus: Plus, reach: Reach, constants: Constants) -> Timing:
-    """The defaults of `plus` suit short round trips. With longer ones, all times stretch alike."""
+    """Fit the law's times to a network.
+
+    The defaults of `plus` suit short round trips. With longer ones, all times stretch alike.
+    """
     usual = Plus()
     # Halves keep the steps in line with a run's samples.
     halves = round(2 * constants.round_trips_a_step * reach.round_trip_s / usual.interval_s)

@@ -25,7 +25,7 @@ Decision = dict[str, Any]
 
 
 def decision_of(route: Route, plane: ControlPlane, settings: Settings) -> Decision:
-    """What the router did in its latest step, why, and how each of its hops stands after it."""
+    """Return what the router did in its latest step, why, and how its hops stand now."""
     names = plane.network.names[route.ports["neighbor"]].tolist()
     mode = Mode(route.own.mode)
     hops = [
@@ -42,7 +42,10 @@ def decision_of(route: Route, plane: ControlPlane, settings: Settings) -> Decisi
 
 
 def _standing(route: Route, n: int, settings: Settings) -> dict[str, Any]:
-    """A router that rests hears no prices, and works out no scores."""
+    """Return one next hop's figures for a trace.
+
+    A router that rests hears no prices, and works out no scores.
+    """
     price = score = None
     if route.own.mode != Mode.RESTING and route.peers[n].score < math.inf:
         price = float(law.path_price(route, n, settings))

@@ -46,7 +46,10 @@ def route(
     *,
     by_paths: bool,
 ) -> Placement:
-    """Over nearer neighbours only. `by_paths` weighs each by the paths behind it, as PEFT does."""
+    """Split and place the traffic over nearer neighbours only.
+
+    `by_paths` weighs each by the paths behind it, as PEFT does.
+    """
     distance = distances(network, weights, up, destinations).T.copy()
     routing = Placement(np.zeros((len(destinations), len(up))), np.zeros(len(up)))
     graph = *network.outgoing, network.heads, np.where(up, weights, np.inf)

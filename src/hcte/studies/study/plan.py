@@ -58,7 +58,10 @@ def plan_study(
     parameters: Mapping[str, Any] | None = None,
     **given: Any,
 ) -> StudyPlan:
-    """`given` and `parameters` replace keys of the file; `network` replaces its networks."""
+    """Work out all the runs of a study.
+
+    `given` and `parameters` replace keys of the file; `network` replaces its networks.
+    """
     load_entry_points()
     document, name, folder = open_study(source)
     file = _overridden(document.validate(StudyFile), network, given)
@@ -81,7 +84,10 @@ def plan_study(
 
 
 def _overridden(file: StudyFile, network: Any, given: Mapping[str, Any]) -> StudyFile:
-    """Options are checked by the file's own rules, and win over it and over its networks."""
+    """Return the file's settings with a command's options in their place.
+
+    Options are checked by the file's own rules, and win over it and over its networks.
+    """
     given = {key: value for key, value in given.items() if value is not None}
     if "schemes" in given:
         given["schemes"] = listed_names(given["schemes"])

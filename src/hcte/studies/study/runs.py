@@ -130,7 +130,7 @@ def run_plan(
 
 
 class _Runner:
-    """Runs are numbered by trial and then by scheme."""
+    """Does a study's runs. Runs are numbered by trial and then by scheme."""
 
     def __init__(self, plan: StudyPlan, pending: list[int]) -> None:
         self._plan = plan
@@ -191,7 +191,7 @@ def _outcome(plan: StudyPlan, done: dict[int, Row], timing: dict[str, float]) ->
 
 
 def _run_notes(runs: list[Row]) -> list[str]:
-    """Failures first, and each note once, with the runs that gave it."""
+    """Return a study's notes: failures first, and each note once, with its runs."""
     given: dict[str, list[Row]] = {}
     for run in sorted(runs, key=lambda run: "error" not in run):
         for note in [f"Failed: {run['error']}"] if "error" in run else run["notes"]:

@@ -54,7 +54,10 @@ class EligiblePairs:
         return names[source], names[target + (target >= source)]
 
     def draw(self, count: int, seed: int, run: int) -> list[Pair]:
-        """Each run has its own stream, so that more runs only add to a smaller study."""
+        """Draw the pairs of one run.
+
+        Each run has its own stream, so that more runs only add to a smaller study.
+        """
         if count > len(self):
             raise InputError(f"{self._name} has only {len(self)} pairs to draw from. Draw fewer.")
         return [
@@ -77,7 +80,7 @@ def with_drawn_capacities(network: Network, choices_bps: Sequence[float], seed: 
 
 
 def traffic_bound_bps(scenario: Scenario) -> float:
-    """The sum of what each demand could send if it were alone, which a run's cost follows."""
+    """Return the sum of what each demand could send alone, which a run's cost follows."""
     network = scenario.network
     demands = scenario.demands
     total_bps = network.capacities_bps.sum()
@@ -91,7 +94,7 @@ def traffic_bound_bps(scenario: Scenario) -> float:
 
 
 def scale_for(traffic_bps: float, target_bps: float) -> float:
-    """At most one, and rounded down to two digits so that it can be typed again."""
+    """Return a scale of at most one, rounded down to two digits so that it can be typed again."""
     if traffic_bps <= target_bps:
         return 1.0
     scale = target_bps / traffic_bps * 1.001  # the bound is rounded up a little

@@ -32,7 +32,10 @@ def statistics(runs: Sequence[Row], seed: int) -> Iterator[Row]:
 
 
 def trial_means(runs: Sequence[Row]) -> Iterator[Row]:
-    """A figure that any run lacks has no mean: one that never settles must not be left out."""
+    """Average the trials' figures over their runs.
+
+    A figure that any run lacks has no mean: one that never settles must not be left out.
+    """
     keys = ("case", "parameters", "scheme")
     for (trial, parameters, scheme), own in _grouped(_without_errors(runs), keys).items():
         row = {"trial": trial, "parameters": parameters, "scheme": scheme, "runs": len(own)}
@@ -47,7 +50,10 @@ def _without_errors(runs: Sequence[Row]) -> Iterator[Row]:
 
 
 def summarize(cases: Sequence[Sequence[float]], seed: int) -> Row:
-    """Of one figure, given by case. Runs of one case are alike, so whole cases are resampled."""
+    """Return the statistics of one figure, which is given by case.
+
+    Runs of one case are alike, so whole cases are resampled.
+    """
     values = np.concatenate(cases)
     units = cases if len(cases) > 1 else values[:, None].tolist()
     table = np.full((len(units), max(map(len, units))), np.nan)
@@ -71,7 +77,7 @@ def _resampled_medians(table: Floats, seed: int) -> Floats:
 
 
 def outliers(runs: Iterable[Row]) -> Iterator[Row]:
-    """For each scheme, the extra cases, and then its slowest runs against the optimum."""
+    """Return, for each scheme, the extra cases, and then its slowest runs against the optimum."""
     for members in _grouped(runs, _GROUP).values():
         yield from (run for run in members if not run["sampled"])
         slow = [run for run in members if run["sampled"] and _slowdown(run) >= OUTLYING]
@@ -83,7 +89,10 @@ def _slowdown(run: Row) -> float:
 
 
 def _value(run: Row, figure: str) -> float | None:
-    """A run that starves a flow never completes, and leaving it out would flatter its scheme."""
+    """Return a run's figure for the statistics.
+
+    A run that starves a flow never completes, and leaving it out would flatter its scheme.
+    """
     starved = run.get("starved") and figure in ("completion_time_s", "relative_completion_time")
     return _NEVER if starved else run.get(figure)
 

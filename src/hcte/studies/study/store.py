@@ -25,7 +25,10 @@ _RUN_FILE = re.compile(r"run-\d+\.json")
 
 
 class Store:
-    """Every file carries the study's fingerprint, so a stray one is never taken for a result."""
+    """The saved runs of a study.
+
+    Every file carries the study's fingerprint, so a stray one is never taken for a result.
+    """
 
     def __init__(self, folder: Path, plan: StudyPlan, *, overwrite: bool) -> None:
         self._folder = folder / _FOLDER
@@ -56,7 +59,7 @@ class Store:
         )
 
     def get(self, number: int) -> dict[str, Any] | None:
-        """A finished run; None if it is missing or damaged, and so has to be run."""
+        """Return a finished run; None if it is missing or damaged, and so has to be run."""
         found = _read(self._path(number))
         run = found.get("run")
         return run if found == self._document(number, run) else None
@@ -77,13 +80,13 @@ def has_runs(folder: Path) -> bool:
 
 
 def default_folder(plan: StudyPlan) -> Path:
-    """The same for the same study and code, and different for any other."""
+    """Return a folder that is the same for the same study and code, and differs for any other."""
     digest = hashlib.sha256((fingerprint(plan) + code_digest()).encode()).hexdigest()
     return Path("out", f"{re.sub(r'[^A-Za-z0-9_-]+', '_', plan.name)[:60]}-{digest[:8]}")
 
 
 def fingerprint(plan: StudyPlan) -> str:
-    """A digest of all that a result depends on, however the files that gave it were written."""
+    """Return a digest of all that a result depends on, however its files were written."""
     rules = [_rules(plan.trials[0].scenario, name) for name in plan.schemes]
     digest = hashlib.sha256(repr((plan.seed, plan.schemes, rules)).encode())
     network: Network | None = None
@@ -103,7 +106,7 @@ def fingerprint(plan: StudyPlan) -> str:
 
 
 def _rules(scenario: Scenario, scheme: str) -> list[str]:
-    """What a scheme does, as far as it can be told: a user may edit one and keep its name."""
+    """Return a scheme's code as far as it can be told, since a user may edit it."""
     found = find_scheme(scheme)
     methods = (value for kind in found.controller.__mro__[:-1] for value in vars(kind).items())
     parts = [

@@ -41,7 +41,10 @@ def _as_list(value: Any) -> Any:
 
 
 def _as_pairs(case: Any) -> Any:
-    """A case is one pair, or a list of pairs that send at the same time."""
+    """Return a case as a list of pairs.
+
+    A case is one pair, or a list of pairs that send at the same time.
+    """
     pairs = case if _is_list(case) and any(map(_is_list, case)) else [case]
     for pair in pairs:
         if not _is_list(pair) or len(pair) != 2:
@@ -95,7 +98,7 @@ class NetworkEntry(FileEntry):
 
 
 class StudyFile(FileEntry, Parameters):
-    """What is left out here comes from each network's scenario, if it is one."""
+    """A study file. What is left out here comes from each network's scenario, if it is one."""
 
     format: Literal[1] = 1
     name: Name | None = None
@@ -145,7 +148,7 @@ class StudyFile(FileEntry, Parameters):
 
 
 def open_study(source: StudySource) -> tuple[Document, str, Path]:
-    """A study's contents, its name, and the folder in which its relative paths start."""
+    """Return a study's contents, its name, and the folder in which its relative paths start."""
     if isinstance(source, dict):
         return Document(source, "study"), "study", Path()
     name = os.fspath(source)

@@ -65,7 +65,9 @@ def _surge(base: Scenario, seed: int) -> Scenario:
 
 
 def _failure(base: Scenario, seed: int) -> Scenario:
-    """Of the link that carries the most at the optimum, unless that would cut the network."""
+    """Return the failure of the link that carries the most at the optimum, unless that cuts the
+    network.
+    """
     scenario = _matrix(base, seed)
     network = base.network
     bridges = set(map(frozenset, networkx.bridges(networkx.Graph(network.to_networkx()))))
@@ -92,7 +94,7 @@ def _day(base: Scenario, seed: int) -> Scenario:
 
 
 def _loads(scenario: Scenario) -> Floats:
-    """By link: its utilisation under minmax at the scenario's end."""
+    """Return, by link, its utilisation under minmax at the scenario's end."""
     traffic = Commodities.of(scenario)
     splits, rates_bps, *_ = least_highest_utilization(traffic, {})
     return (

@@ -20,13 +20,16 @@ _TAIL = 0.025  # beyond each end of an interval
 
 @dataclass(frozen=True)
 class Draws:
-    """Only moments with some link down are drawn, since the chance of the others is known."""
+    """Random outages.
+
+    Only moments with some link down are drawn, since the chance of the others is known.
+    """
 
     counts: Counter[Outage]
     chance: float  # that any link is down
 
     def estimate(self, intact: Mapping[str, Any], rows: list[dict[str, Any]]) -> dict[str, Any]:
-        """The row of `Sweep.availability`, from a scheme's rows for every outage."""
+        """Return the row of `Sweep.availability`, from a scheme's rows for every outage."""
         key = "lost_share" if intact["uncarried_share"] is None else "uncarried_share"
         loss_of = {row["failure"]: max(row[key], 0) for row in rows}
         losses = np.array([loss_of[subject(outage)] for outage in self.counts])
@@ -44,7 +47,10 @@ class Draws:
 
 
 def draw_outages(scenario: Scenario, samples: int, default: float | str | None) -> Draws:
-    """Links fail independently, in both directions. `default` is for those with no availability."""
+    """Draw random outages.
+
+    Links fail independently, in both directions. `default` is for those with no availability.
+    """
     if not 1 <= samples <= MAX_OUTAGES:
         raise InputError(f"samples must be from 1 to {MAX_OUTAGES:,}, not {samples}.")
     events = single_failures(scenario, "links")
@@ -75,7 +81,10 @@ def draw_outages(scenario: Scenario, samples: int, default: float | str | None) 
 
 
 def _mean_with_interval(total: float, count: int) -> tuple[float, float, float]:
-    """Clopper and Pearson's interval. For values between 0 and 1, it errs on the wide side."""
+    """Return a mean with Clopper and Pearson's interval.
+
+    For values between 0 and 1, it errs on the wide side.
+    """
     least = betaincinv(total, count - total + 1, _TAIL) if total > 0 else 0.0
     most = betaincinv(total + 1, count - total, 1 - _TAIL) if total < count else 1.0
     return total / count, float(least), float(most)

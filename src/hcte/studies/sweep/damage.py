@@ -17,7 +17,7 @@ _TOLERANCE = 1e-5
 
 
 def state(network: Network, intact: Aftermath) -> dict[str, Any]:
-    """The row of the intact network."""
+    """Return the row of the intact network."""
     return _busiest(network, intact.utilization) | {
         "throughput_bps": intact.throughput_bps.sum(),
         "carried_share": intact.carried_share,
@@ -27,7 +27,7 @@ def state(network: Network, intact: Aftermath) -> dict[str, Any]:
 
 
 def damage(network: Network, intact: Aftermath, failed: Aftermath) -> dict[str, Any]:
-    """The columns of `outcomes.DAMAGE`."""
+    """Return the columns of `outcomes.DAMAGE`."""
     total_bps = intact.throughput_bps.sum()
     lost_bps = total_bps - failed.throughput_bps.sum()
     lost_bps = float(lost_bps) if abs(lost_bps) > _TOLERANCE * total_bps else 0.0
@@ -66,7 +66,7 @@ def circuit(network: Network, number: int) -> int:
 
 @dataclass(frozen=True)
 class Worst:
-    """By link: its highest utilisation, and the first failure to cause it (-1: the intact one)."""
+    """Each link's highest utilisation, and the first failure to cause it (-1 for none)."""
 
     utilization: Floats
     cause: Integers

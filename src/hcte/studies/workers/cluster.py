@@ -27,7 +27,9 @@ _log = logging.getLogger("hcte")
 
 
 def _shipment(work: Work) -> WorkerPlugin:
-    """The scheduler hands a plugin to every worker, also to those that join or restart later.
+    """Pack the work as a plugin for the workers.
+
+    The scheduler hands a plugin to every worker, also to those that join or restart later.
 
     A worker that cannot load one does not start. So this is of Dask's own class, and holds only
     bytes and text: it harms nobody, even if this process is killed before it can withdraw it.
@@ -42,7 +44,10 @@ def _shipment(work: Work) -> WorkerPlugin:
 
 
 class _Piece:
-    """Unpickling it does the work. Until then it is bytes, which need no hcte to handle."""
+    """One piece of work, as it travels.
+
+    Unpickling it does the work. Until then it is bytes, which need no hcte to handle.
+    """
 
     def __init__(self, shipment: str, number: int) -> None:
         self._arguments = shipment, number
@@ -102,7 +107,10 @@ def _withdraw(client: Client, name: str) -> None:
 def _results(
     client: Client, name: str, count: int, most: int, tend: Callable[[], None] | None
 ) -> Iterator[tuple[int, Any]]:
-    """A local cluster, which is tended, gets one piece a thread, so none waits behind another."""
+    """Yield the pieces' values as they come.
+
+    A local cluster, which is tended, gets one piece a thread, so none waits behind another.
+    """
     running: dict[futures.Future[Any], tuple[int, Future]] = {}
     submitted = 0
     warn_at = time.monotonic() + _PATIENCE_S
@@ -127,7 +135,7 @@ def _results(
 
 
 def _fetch(client: Client, future: Future) -> futures.Future[Any]:
-    """In the background and for as long as it takes, while the caller replaces dead workers."""
+    """Fetch a value in the background, for as long as it takes, while dead workers are replaced."""
     loop: Any = client.loop
     fetching = client.gather(future, asynchronous=True)
     return asyncio.run_coroutine_threadsafe(fetching, loop.asyncio_loop)

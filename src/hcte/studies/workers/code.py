@@ -13,7 +13,10 @@ _NUMERICAL = ("clarabel", "numba", "numpy", "scipy")
 
 @cache
 def code_digest() -> str:
-    """A version number would miss an edit to a checkout."""
+    """Return a digest of the source that results depend on.
+
+    A version number would miss an edit to a checkout.
+    """
     root = Path(__file__).parents[2]
     digest = hashlib.sha256()
     for path in sorted(root.rglob("*.py")):
@@ -23,7 +26,7 @@ def code_digest() -> str:
 
 
 def installed() -> list[str]:
-    """Each is a name and a version."""
+    """Return the name and version of all that results depend on."""
     python = ".".join(platform.python_version_tuple()[:2])
     libraries = [f"{name} {version(name)}" for name in _NUMERICAL]
     return [f"hcte code {code_digest()[:12]}", f"Python {python}", *libraries]

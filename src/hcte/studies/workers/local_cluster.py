@@ -42,7 +42,7 @@ _FALSE_STARTS = 10
 
 @contextmanager
 def local_cluster(jobs: int) -> Iterator[tuple[str, Security, Callable[[], None]]]:
-    """The scheduler's address and key, and a function to call often, to replace dead workers."""
+    """Yield the scheduler's address and key, and a function that replaces dead workers."""
     security = Security.temporary()
     with (
         dask.config.set(_CONFIG),
@@ -100,7 +100,10 @@ def _stop(worker: subprocess.Popen[bytes]) -> None:
 
 
 def _exit_with_parent() -> None:
-    """The pipe on standard input closes however the parent ends."""
+    """End this process when its parent ends.
+
+    The pipe on standard input closes however the parent ends.
+    """
     os.read(0, 1)
     os._exit(0)
 

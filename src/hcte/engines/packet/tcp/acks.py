@@ -45,7 +45,7 @@ def take_ack(world: World, flow: TcpFlow, ack: Packet, now_ps: int) -> None:
 
 @inlined
 def _measure(flow: TcpFlow, ack: Packet, rtt_ps: int) -> None:
-    """The estimates of RFC 6298, and how far packets come out of order."""
+    """Update the estimates of RFC 6298, and how far packets come out of order."""
     if flow.smoothed_rtt_ps == 0:
         flow.smoothed_rtt_ps = rtt_ps
         flow.rtt_variation_ps = rtt_ps / 2

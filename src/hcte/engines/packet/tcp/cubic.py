@@ -17,7 +17,7 @@ _S_PER_PS = 1 / PS_PER_S
 
 @inlined
 def grow(flow: TcpFlow, now_ps: int) -> None:
-    """For one newly acknowledged packet, while the window is what limits the flow."""
+    """Grow the window for one newly acknowledged packet, while the window limits the flow."""
     window = flow.window
     if window < flow.threshold:
         flow.window = window + 1
@@ -77,7 +77,7 @@ def reduce(flow: TcpFlow, now_ps: int, least_window: float) -> None:
 
 @inlined
 def restart(flow: TcpFlow, now_ps: int) -> None:
-    """After a time-out. Repeated ones leave the threshold as the first set it."""
+    """Shrink the window after a time-out. Repeated ones leave the threshold as the first set it."""
     if flow.backoff == 1:
         reduce(flow, now_ps, LEAST_AFTER_LOSS)
     flow.window = 1.0

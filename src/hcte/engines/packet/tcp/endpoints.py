@@ -55,7 +55,7 @@ def receive(world: World, packet: Packet, now_ps: int) -> None:
 
 @inlined
 def acknowledge(world: World, number: int, now_ps: int) -> int:
-    """Hand an ACK to its sender. Gives the flow, or NO_FLOW if its connection is gone."""
+    """Hand an ACK to its sender. Return the flow, or NO_FLOW if its connection is gone."""
     ack = world.packets[number]
     flow = world.flows[ack.flow]
     if ack.sent_ps < flow.started_ps:
@@ -71,7 +71,7 @@ def acknowledge(world: World, number: int, now_ps: int) -> int:
 
 @inlined
 def wake(world: World, router: PacketRouter, now_ps: int) -> int:
-    """Fire the router's earliest timer. Gives the flow, for which `set_timer` must follow."""
+    """Fire the router's earliest timer. Return the flow, for which `set_timer` must follow."""
     number = wide(world.wakes.timers[router.first_flow].owner)
     flow = world.flows[number]
     flow.wake_ps = _FIRED
@@ -89,7 +89,7 @@ def has_room(flow: TcpFlow) -> bool:
 
 @inlined
 def next_packet(world: World, flow_number: int, now_ps: int) -> int:
-    """What a flow with room in its window sends now, or NOTHING."""
+    """Return what a flow with room in its window sends now, or NOTHING."""
     flow = world.flows[flow_number]
     segment_number = _take_lost(world, flow)
     is_new = segment_number == NOTHING

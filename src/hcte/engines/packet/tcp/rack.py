@@ -17,7 +17,10 @@ _PERSISTENCE = 16
 
 @inlined
 def reordering_window_ps(flow: TcpFlow, bounded: bool) -> int:
-    """Section 6.2, step 4. Unbounded, it covers the latest packet that the flow has seen."""
+    """Return RACK's reordering window (section 6.2, step 4).
+
+    Unbounded, it covers the latest packet that the flow has seen.
+    """
     if not bounded:
         return max(flow.lateness_ps + (flow.lateness_ps >> 2), int(flow.smoothed_rtt_ps) >> 2)
     if not flow.reordering_seen and (flow.repairing or flow.sacked >= _DUPLICATE_THRESHOLD):
@@ -27,7 +30,10 @@ def reordering_window_ps(flow: TcpFlow, bounded: bool) -> int:
 
 @inlined
 def take_duplicate(world: World, flow: TcpFlow, sent_ps: int, now_ps: int) -> None:
-    """A D-SACK shows that a retransmission was needless. Widen the window, once a round trip."""
+    """Take a D-SACK, which shows that a retransmission was needless.
+
+    Widen the window, once a round trip.
+    """
     if not flow.first_out or world.segments[flow.first_out].sent_ps > flow.widened_ps:
         flow.widened_ps = now_ps
         flow.reordering_steps += 1
@@ -45,7 +51,7 @@ def _take_back_loss(flow: TcpFlow, sent_ps: int) -> None:
 
 @inlined
 def mark_delivered(flow: TcpFlow, segment: Segment) -> None:
-    """The sender learns that a segment has arrived. It stays in its list until its turn."""
+    """Note at the sender that a segment has arrived. It stays in its list until its turn."""
     if segment.state == OUT:
         flow.in_flight -= 1
         flow.sacked += 1
@@ -65,7 +71,7 @@ def mark_delivered(flow: TcpFlow, segment: Segment) -> None:
 def detect_losses(world: World, flow: TcpFlow, now_ps: int) -> int:
     """Settle the oldest segments, as far as they have arrived or are overdue (step 5).
 
-    Gives how many arrived whose own ACKs have not come.
+    Return how many arrived whose own ACKs have not come.
     """
     flow.reordering_due_ps = NEVER
     covered = 0

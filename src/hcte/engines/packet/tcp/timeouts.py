@@ -27,7 +27,7 @@ def _may_probe(flow: TcpFlow) -> bool:
 
 @inlined
 def next_timeout_ps(flow: TcpFlow) -> int:
-    """When the reordering timer, the probe's or the retransmission timer fires, if no ACK comes."""
+    """Return when the timer of reordering, of the probe or of retransmission next fires."""
     if flow.timeout_ps == NEVER or not _may_probe(flow):
         return min(flow.timeout_ps, flow.reordering_due_ps)
     wait_ps = 2 * int(flow.smoothed_rtt_ps) + _MOST_ACK_DELAY_PS * (flow.in_flight == 1)
@@ -37,7 +37,7 @@ def next_timeout_ps(flow: TcpFlow) -> int:
 
 @inlined
 def expire(world: World, flow: TcpFlow, now_ps: int) -> None:
-    """The timer of the probe or of retransmission has fired."""
+    """Handle the expiry of the probe's timer or of the retransmission timer."""
     if _may_probe(flow):
         _probe_tail(world, flow, now_ps)
     else:
@@ -49,7 +49,7 @@ def expire(world: World, flow: TcpFlow, now_ps: int) -> None:
 
 @inlined
 def _probe_tail(world: World, flow: TcpFlow, now_ps: int) -> None:
-    """Section 7.3: send a new segment if there is one, and otherwise the last one again."""
+    """Send a new segment if there is one, and otherwise the last one again (section 7.3)."""
     if flow.next_send_ps <= now_ps < flow.stop_ps:
         return
     last = wide(flow.last_out)
@@ -67,7 +67,7 @@ def _probe_tail(world: World, flow: TcpFlow, now_ps: int) -> None:
 
 @inlined
 def _time_out(world: World, flow: TcpFlow, now_ps: int) -> None:
-    """Section 6.3: the oldest segment is lost, and so are the others that are overdue."""
+    """Take the oldest segment for lost, and all others that are overdue (section 6.3)."""
     cubic.restart(flow, now_ps)
     flow.backoff = min(2 * flow.backoff, _MOST_BACKOFF)
     while flow.first_out:

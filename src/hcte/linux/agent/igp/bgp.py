@@ -32,7 +32,10 @@ class Bgp:
         self._exits = Exits({})
 
     def exits(self, view: IgpView) -> Exits:
-        """The same object until something changes. Raises InputError if bgpd does not answer."""
+        """Return BGP's prefixes and their exits.
+
+        It is the same object until something changes. Raises InputError if bgpd does not answer.
+        """
         try:
             summary = self._ask("summary json")
             received = [peer.get("pfxRcd") for peer in summary.get("peers", {}).values()]
@@ -54,7 +57,9 @@ class Bgp:
 
 
 def exits_of(routes: dict[str, list[dict[str, Any]]] | None, view: IgpView) -> Exits:
-    """From FRR's paths by prefix; None if they were too many to ask for."""
+    """Work out the exits from FRR's paths by prefix, which are None if they were too many to ask
+    for.
+    """
     if routes is None or len(routes) > MOST_PREFIXES:
         return Exits({}, trouble=f"BGP has more than {MOST_PREFIXES:,} prefixes")
     index = PrefixIndex(view.owners)

@@ -1,4 +1,4 @@
-"""One spell of steering beside an IGP: its site, and its life in the kernel."""
+"""One spell of steering beside an IGP: its site, and its objects in the kernel."""
 
 import math
 import time
@@ -44,7 +44,10 @@ class Doubt(NamedTuple):
 def site_of(
     config: Config, view: IgpView, members: Collection[str], digest: bytes, rates: dict[str, float]
 ) -> Site:
-    """The agents and their links, with a destination for each. `rates` are the interfaces' capacities."""
+    """Return the agents and their links, with a destination for each.
+
+    `rates` are the interfaces' capacities.
+    """
     names = sorted(members)
     links = [
         Link(source, target, _ANY_CAPACITY_BPS, _ANY_DELAY_S, metric)
@@ -84,13 +87,16 @@ def site_of(
 
 
 def compile_scheme(config: Config) -> None:
-    """The first use of a scheme takes up to a minute, for which no other agent should wait."""
+    """Compile the scheme before any epoch needs it.
+
+    The first use of a scheme takes up to a minute, for which no other agent should wait.
+    """
     view = IgpView("a", (IgpLink("a", "b", 1, True), IgpLink("b", "a", 1, True)), (), ())
     site_of(config, view, view.routers, b"", {}).start_driver()
 
 
 def site_for_all(config: Config, folder: Path) -> Site:
-    """As it would be now, if every router ran an agent."""
+    """Return the site as it would be now, if every router ran an agent."""
     read = Igp(str(config.igp), folder).view()
     view = replace(read.steadied([]), prefixes=read.prefixes)
     if not view.adjacent:
@@ -112,9 +118,12 @@ def capacities_bps(config: Config, view: IgpView, host: Host) -> dict[str, float
 
 
 class KernelEpoch:
-    """Its tables are all filled at once, but a destination forwards only while it has a lease.
+    """One epoch's routes in the kernel.
 
-    A destination has one while any agent diverts its traffic. Until then FRR's own routes carry that.
+    Its tables are all filled at once, but a destination forwards only while it has a lease.
+
+    A destination has one while any agent diverts its traffic. Until then FRR's own routes carry
+    that.
     """
 
     def __init__(
@@ -176,7 +185,7 @@ class KernelEpoch:
             self._splits.restore(self.steering.router, self._destinations)
 
     def work(self, peers: list[AgentReport]) -> float:
-        """One pass, which returns the time of the next."""
+        """Do one pass, and return the time of the next."""
         if (steering := self.steering) is None:
             return math.inf
         wake_s = steering.work()

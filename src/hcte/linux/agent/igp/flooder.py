@@ -1,4 +1,4 @@
-"""Carries the roster's reports between neighbours, on a thread of its own."""
+"""Carries the agents' reports between neighbours, on a thread of its own."""
 
 import logging
 import math
@@ -19,7 +19,7 @@ from hcte.linux.agent.session import Session, named_ends
 from hcte.linux.agent.wire import Rejected
 
 _FINGERPRINT = b"IGP2"
-_HEADER = struct.Struct("!?8sQ")  # whether the sender hears the receiver, a life, a sequence number
+_HEADER = struct.Struct("!?8sQ")  # whether the sender hears the receiver, its incarnation and seqno
 _MOST_REPORT_BYTES = 2**20
 # A change is sent this often, at this interval, since others act on it and datagrams get lost.
 _REPEATS = 3
@@ -124,7 +124,10 @@ class Flooder:
                 _ring(self._own_bell)
 
     def _follow_neighbors(self, now_s: float) -> None:
-        """An agent that is still heard stays, though the IGP has lost it: only FRR may be gone."""
+        """Keep a socket for each neighbour.
+
+        An agent that is still heard stays, though the IGP has lost it: only FRR may be gone.
+        """
         listed = {neighbor.interface: neighbor for neighbor in self.neighbors}
         own = self._membership.own.router
         indexes = {name: ifindex for ifindex, name in socket.if_nameindex()}
@@ -152,7 +155,7 @@ def encode(letter: Letter) -> bytes:
 
 
 def decode(body: bytes) -> Letter | None:
-    """None for the empty body with which a session proves itself."""
+    """Decode a report. Return None for the empty body with which a session proves itself."""
     if not body:
         return None
     try:
@@ -181,7 +184,7 @@ def _ring(bell: socket.socket) -> None:
 
 
 def _silence(bell: socket.socket) -> bool:
-    """Says whether it rang."""
+    """Reset a bell, and return whether it had rung."""
     try:
         return bool(bell.recv(4096))
     except BlockingIOError:

@@ -87,7 +87,7 @@ class Follower:
         self._transition.advance(None, "The agent is stopping.", time.monotonic())
 
     def work(self) -> float:
-        """One pass, which returns the time of the next."""
+        """Do one pass, and return the time of the next."""
         self._check_epoch()
         if self._flooder.has_news() or time.monotonic() >= self._step_s:
             self._step(time.monotonic())
@@ -238,7 +238,7 @@ class Follower:
         return document
 
     def _waiting(self) -> str:
-        """Why all traffic is left to the IGP, or nothing."""
+        """Return why all traffic is left to the IGP, or nothing."""
         transition = self._transition
         if transition.is_steering or self._membership.own.trouble:
             return self._membership.own.trouble
@@ -246,7 +246,7 @@ class Follower:
 
 
 def _apart(reports: list[AgentReport]) -> dict[str, str]:
-    """The agents that do not steer with the first one, and why."""
+    """Return the agents that do not steer with the first one, and why."""
     own, *others = reports
     return {
         other.router: other.trouble or "Its database or its scheme differs."

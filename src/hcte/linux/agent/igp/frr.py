@@ -33,7 +33,10 @@ class Igp:
         self._last: tuple[object, IgpView] | None = None
 
     def view(self) -> IgpView:
-        """Raises InputError, with the cause, if there is none to be had now."""
+        """Read the IGP's database and neighbours from FRR.
+
+        Raises InputError, with the cause, if there is none to be had now.
+        """
         try:
             return self._view()
         except OSError as error:
@@ -84,7 +87,10 @@ def _adjacent(router: str, interface: str, address: str, metric: int, own: str) 
 
 
 def _in_full(adjacent: list[Adjacent], database: Database) -> list[Adjacent]:
-    """A list of neighbours has only their IDs in OSPF. In IS-IS, a name there may fit several."""
+    """Give the neighbours their full names.
+
+    A list of neighbours has only their IDs in OSPF. In IS-IS, a name there may fit several.
+    """
     routers = {entry.key: entry for entry in database.entries if not entry.is_segment}
 
     def full(own: Adjacent) -> str:

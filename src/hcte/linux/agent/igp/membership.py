@@ -66,7 +66,7 @@ class Membership:
             self.edition = Edition(incarnation, sequence + 1, report.model_copy(update=changes))
 
     def merge(self, edition: Edition, now_s: float) -> tuple[bool, bool]:
-        """Says whether it is to be passed on, and whether it says something new."""
+        """Take in a report. Return whether to pass it on, and whether it says something new."""
         with self._lock:
             known, _ = self._heard.get(edition.incarnation, (None, 0))
             if edition.incarnation == self.edition.incarnation or (

@@ -15,7 +15,7 @@ _LONGEST_PAUSE_S = 1.0
 
 class Poller(Generic[Answer]):
     def __init__(self, ask: Callable[[], Answer], deadline_s: float) -> None:
-        """`ask` raises InputError if there is no answer to be had."""
+        """Start asking. `ask` raises InputError if there is no answer to be had."""
         self._ask = ask
         self._deadline_s = deadline_s
         self._latest: tuple[Answer | None, str] = None, "FRR has not been read yet."
@@ -27,7 +27,10 @@ class Poller(Generic[Answer]):
         self._stop.set()
 
     def latest(self, now_s: float) -> tuple[Answer | None, str]:
-        """The answer, or else why there is none. One that is past the deadline does not count."""
+        """Return the answer, or else why there is none.
+
+        One that is past the deadline does not count.
+        """
         if self._latest[0] is not None and now_s > self._answered_s + self._deadline_s:
             return None, f"FRR has not answered for over {self._deadline_s:g} s."
         return self._latest

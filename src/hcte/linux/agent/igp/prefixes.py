@@ -112,7 +112,7 @@ class Prefixes:
 
 
 def coarsened(prefixes: Iterable[Prefix]) -> frozenset[IPv4Network]:
-    """At most `MOST_OBJECTIONS` prefixes that hold all of these, and little else."""
+    """Return at most `MOST_OBJECTIONS` prefixes that hold all of these, and little else."""
     spans = {(int(prefix.network_address), prefix.prefixlen) for prefix in prefixes}
     longest = 32
     while len(spans) > MOST_OBJECTIONS:
@@ -146,7 +146,10 @@ class Agreement:
         self.egresses: Egresses = {}  # replaced when it changes
 
     def update(self, own: PrefixListing, others: Iterable[tuple[str, ...]], now_s: float) -> None:
-        """`others` are the digests of all other agents."""
+        """Keep the buckets of prefixes on which all agents agree.
+
+        `others` are the digests of all other agents.
+        """
         differing = set(others) - {own.digests}
         if own is self._own and not differing and not self._disputed_s:
             return

@@ -49,12 +49,15 @@ class Settling:
             self._links = links
 
     def note_silence(self, own: str, neighbor: str, now_s: float) -> None:
-        """A link on which an agent keeps falling silent is restless too, and sooner."""
+        """Note that a neighbour's agent has fallen silent.
+
+        A link on which an agent keeps falling silent is restless too, and sooner.
+        """
         ends = _ends(own, neighbor)
         self._changes[ends] += [(now_s, self._links.get(ends, []))] * (_CHANGES // 2)
 
     def restless(self, now_s: float) -> frozenset[RestlessLink]:
-        """By this agent's own observation."""
+        """Return the links that keep changing, by this agent's own observation."""
         found = []
         for ends, changes in list(self._changes.items()):
             changes[:] = [change for change in changes if now_s < change[0] + self._memory_s]
@@ -67,7 +70,10 @@ class Settling:
     def view(
         self, read: IgpView | None, restless: frozenset[RestlessLink], now_s: float
     ) -> tuple[IgpView | None, str]:
-        """The view to steer by, or else why there is none. `restless` is what any agent says."""
+        """Return the view to steer by, or else why there is none.
+
+        `restless` is what any agent says.
+        """
         if (basis := (read and (read.digest, read.adjacent), restless)) != self._basis:
             self._basis = basis
             self._trouble = ""

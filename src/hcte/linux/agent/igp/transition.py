@@ -53,7 +53,10 @@ class EpochTransition(Generic[AnyEpoch]):
         open_epoch: Callable[[IgpView, list[AgentReport], bytes], AnyEpoch | None],
         report_end: Callable[[str], None],
     ) -> None:
-        """`open_epoch` takes a view, the members and a digest. It gives None if it has failed."""
+        """Begin without an epoch.
+
+        `open_epoch` takes a view, the members and a digest. It gives None if it has failed.
+        """
         self._membership = membership
         self._settings = settings
         self._open_epoch = open_epoch
@@ -68,7 +71,10 @@ class EpochTransition(Generic[AnyEpoch]):
         self._changed_s = 0.0
 
     def advance(self, view: IgpView | None, trouble: str, now_s: float) -> None:
-        """Without a view, `trouble` says why there is none to steer by."""
+        """End or open an epoch, as the view and the other agents require.
+
+        Without a view, `trouble` says why there is none to steer by.
+        """
         membership = self._membership
         if view != self._view:
             self.end(trouble or "The IGP has changed.")

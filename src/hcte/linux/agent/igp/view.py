@@ -55,7 +55,10 @@ class Adjacent(NamedTuple):
 
 @dataclass(frozen=True)
 class IgpView:
-    """Of the routers that this one can reach. All is sorted, so equal networks are equal."""
+    """The IGP's database, for the routers that this one can reach.
+
+    All is sorted, so equal networks are equal.
+    """
 
     own: str
     links: tuple[IgpLink, ...]
@@ -63,31 +66,34 @@ class IgpView:
     adjacent: tuple[Adjacent, ...]  # once steadied, in the order of the steerable links
 
     def steadied(self, restless: Collection[RestlessLink]) -> "IgpView":
-        """The links to steer by, which no restless link and no prefix changes.
+        """Return the links to steer by, which no restless link and no prefix changes.
 
         It raises InputError while the database and the router's own links disagree.
         """
-        pairs = {frozenset(link[:2]) for link in restless}
-        links = [link for link in self.links if frozenset(link[:2]) not in pairs]
+        pairs = {frozenset((link.source, link.target)) for link in restless}
+        links = [k for k in self.links if frozenset((k.source, k.target)) not in pairs]
         links = sorted(links + [IgpLink(*link, is_steerable=False) for link in restless])
         wanted = [(k.target, k.metric) for k in links if k.source == self.own and k.is_steerable]
         found = [own for own in self.adjacent if own.router in dict(wanted)]
-        if [own[:2] for own in found] != wanted:
+        if [(own.router, own.metric) for own in found] != wanted:
             raise InputError("its database does not match its neighbours yet.")
         return IgpView(self.own, tuple(links), (), tuple(found))
 
     @cached_property
     def digest(self) -> bytes:
-        """Of the links alone. Agents agree on prefixes one by one."""
+        """A digest of the links alone. Agents agree on prefixes one by one."""
         return hashlib.sha256(ascii((self.routers, self.links)).encode()).digest()
 
     @cached_property
     def routers(self) -> list[str]:
-        return sorted({self.own, *(end for link in self.links for end in link[:2])})
+        return sorted({self.own, *(end for k in self.links for end in (k.source, k.target))})
 
     @cached_property
     def owners(self) -> dict[Prefix, str | None]:
-        """None where routers differ on the nearest of several, so that only the IGP is safe."""
+        """The router that each prefix belongs to.
+
+        None where routers differ on the nearest of several, so that only the IGP is safe.
+        """
         counts = Counter(prefix for prefix, _ in self.prefixes)
         return {
             ip_network(prefix): router if counts[prefix] == 1 and prefix != "0.0.0.0/0" else None
@@ -118,7 +124,7 @@ class IgpView:
         return to_go[:, tails] == metrics + to_go[:, heads]
 
     def _upstream(self, routers: Flags, links: Flags | bool = False) -> Flags:
-        """By destination and router: whether it forwards to one of these routers or links."""
+        """Return, by destination and router, whether it forwards to these routers or links."""
         tails, heads = self._ends
         ones = np.ones(len(tails))
         shape = len(tails), len(self.routers)
@@ -126,7 +132,7 @@ class IgpView:
         return (self._on_path & (routers[:, heads] | links)) @ leaves > 0
 
     def steering(self, members: Collection[str]) -> Flags:
-        """By destination and router."""
+        """Return, by destination and router, whether that router steers it."""
         absent = np.array([name not in members for name in self.routers])
         unsteerable = np.array([not link.is_steerable for link in self.links], np.bool_)
         excluded = absent | absent[:, None]
@@ -135,7 +141,7 @@ class IgpView:
         return ~excluded
 
     def reasons(self, members: Collection[str]) -> dict[str, str]:
-        """By destination that this router does not steer."""
+        """Return why this router does not steer a destination, for each that it does not."""
         steering = self.steering(members)
         own = self.routers.index(self.own)
         return {
@@ -214,7 +220,10 @@ def _links_of(database: Database) -> list[IgpLink]:
 
 
 def _reached_from(own: str, links: list[IgpLink]) -> set[str]:
-    """The database keeps what a router that is gone once advertised."""
+    """Return the routers that can be reached from one.
+
+    The database keeps what a router that is gone once advertised.
+    """
     onward = defaultdict(list)
     for link in links:
         onward[link.source].append(link.target)

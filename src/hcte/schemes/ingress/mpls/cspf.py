@@ -26,7 +26,7 @@ class _Graph(NamedTuple):
 
 
 class _Book(NamedTuple):
-    """By tunnel. Its path is links[start:start + hops]."""
+    """The size and place of each tunnel. Its path is links[start:start + hops]."""
 
     sources: Integers
     targets: Integers
@@ -58,7 +58,7 @@ class Tunnels:
         self.moves = 0
 
     def packed(self, which: Integers) -> tuple[Integers, Integers]:
-        """These tunnels' numbers of hops, and their links end to end."""
+        """Return these tunnels' numbers of hops, and their links end to end."""
         hops = self.book.hops[which]
         offsets = np.repeat(self.book.starts[which] - (np.cumsum(hops) - hops), hops)
         return hops, self.links[offsets + np.arange(len(offsets))]
@@ -70,7 +70,7 @@ class Tunnels:
         self._signal(up, everyone=True)
 
     def repair(self, up: Flags) -> None:
-        """After links change, signal the tunnels that broke or had found no room."""
+        """Signal the tunnels that broke or had found no room, after links have changed."""
         self._signal(up, everyone=False)
 
     def _signal(self, up: Flags, *, everyone: bool) -> None:
@@ -150,7 +150,10 @@ def _signal_each(
 def _shortest_with_room(
     graph: _Graph, source: int, target: int, wanted_bps: float, path: Integers
 ) -> tuple[int, float]:
-    """The hops and length of the path, or no hops. A* goes straight there while there is room."""
+    """Return the hops and length of the path, or no hops.
+
+    A* goes straight there while there is room.
+    """
     reached = np.full(len(graph.distance), np.inf)
     arrival, depth = np.empty((2, len(reached)), dtype=np.int64)
     reached[source] = 0.0

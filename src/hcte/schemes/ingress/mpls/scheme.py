@@ -66,7 +66,10 @@ class AutoBandwidth(Controller):
         self._install()
 
     def capacities_changed(self, now_s: float) -> None:
-        """RSVP-TE floods the new bandwidth, which counts from the next signalling on."""
+        """Take up the links' new capacities.
+
+        RSVP-TE floods the new bandwidth, which counts from the next signalling on.
+        """
         self._tunnels.reservable_bps = self.routers.network.capacities_bps * self.options.reservable
 
     def _adjust(self) -> None:

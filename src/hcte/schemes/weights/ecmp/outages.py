@@ -25,7 +25,9 @@ _MOST_DEMANDS = 1_000_000
 
 
 def shortcut_for(intact: Result, metrics: Integers) -> Shortcut | None:
-    """None for traffic whose equilibrium needs more than Newton's method."""
+    """Return a fast way to sweep failures, or None if the equilibrium needs more than Newton's
+    method.
+    """
     scenario = intact.scenario
     demands = intact.scenario.demands
     is_plain = scenario.parameters.packets.splitting == "packet" and not demands.constant.any()
@@ -93,7 +95,7 @@ class _Placement:
     def _share(
         self, contested: Flags, moved: Integers, paths: sparse.csr_array
     ) -> tuple[Integers, Integers, Solution]:
-        """Gives the links that matter, the demands that cross them, and their equilibrium."""
+        """Return the links that matter, the demands that cross them, and their equilibrium."""
         reverses = self._network.reverses
         chosen = np.flatnonzero(contested | (contested[reverses] & (reverses >= 0)))
         column_of = np.full(len(contested) + 1, len(chosen))  # the last is for one-way links

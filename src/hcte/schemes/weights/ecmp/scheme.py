@@ -38,7 +38,7 @@ def own_metrics(scenario: Scenario) -> Integers:
 
 
 def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
-    """ECMP for the demands and links of the scenario's end; by default on its own metrics.
+    """Solve ECMP for the demands and links of the scenario's end, by default on its own metrics.
 
     It needs only distances, where a controller's routing would work out every hop's cost.
     """

@@ -111,7 +111,7 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
 def _search(
     scenario: Scenario, rates: Floats, own: Integers, budget: int, report: Callable[[int], None]
 ) -> Integers:
-    """The cheapest weights found, which are the network's own if none beat them."""
+    """Return the cheapest weights found, which are the network's own if none beat them."""
     network = scenario.network
     highest = ECMP_TUNED.options(scenario).max_weight
     destinations, toward = index_destinations(network, scenario.demands)
@@ -146,7 +146,7 @@ def _search(
 
 
 def _starts(problem: WeightProblem, own: Integers, highest: int) -> list[Setting]:
-    """The network's own metrics, inverse capacity and equal weights, each within the range."""
+    """Return the network's own metrics, inverse capacity and equal weights, within the range."""
     starts = []
     for shape in (own, 1 / problem.capacities, np.ones(len(own))):
         # With the median at a quarter of the range, a weight has room to go either way.

@@ -70,7 +70,7 @@ def congestion_cost(capacities: Floats, loads: Floats) -> float:
 def descend(
     problem: WeightProblem, now: Setting, trial: Setting, highest: int, draws: Floats
 ) -> None:
-    """Try one move for each destination of random numbers. `trial` is scratch space."""
+    """Try one move for each row of random numbers. `trial` is scratch space."""
     cost = congestion_cost(problem.capacities, now.loads)
     affected = np.empty(len(problem.destinations), dtype=np.int64)
     for draw in draws:
@@ -121,14 +121,14 @@ def _propose(
         step = (1 + int(draw[3] ** 2 * 3)) * (1 if draw[4] < 0.6 else -1)
         weights[link] = min(max(weights[link] + step, 1), highest)
     else:
-        destination = _row_on(now, link, draw[3])
+        destination = _destination_on(now, link, draw[3])
         _balance(problem, now.distance[destination], link, int(draw[4] * 2**52), weights, highest)
     return problem.tails[link]
 
 
 @inlined
 def _busy_link(problem: WeightProblem, loads: Floats, start: int, count: int) -> int:
-    """The fullest of `count` links, from `start` on."""
+    """Return the fullest of `count` links, from `start` on."""
     best = start
     for offset in range(count):
         link = (start + offset) % len(loads)
@@ -138,8 +138,8 @@ def _busy_link(problem: WeightProblem, loads: Floats, start: int, count: int) ->
 
 
 @inlined
-def _row_on(now: Setting, link: int, draw: float) -> int:
-    """A destination, drawn in proportion to its traffic on the link."""
+def _destination_on(now: Setting, link: int, draw: float) -> int:
+    """Return a destination, drawn in proportion to its traffic on the link."""
     left = draw * now.loads[link]
     for destination in range(len(now.flows)):
         left -= now.flows[destination, link]
@@ -175,7 +175,7 @@ def _balance(
 def _find_affected(
     problem: WeightProblem, now: Setting, weights: Integers, router: int, affected: Integers
 ) -> int:
-    """The destinations in which a changed link was, or would be, on a shortest path."""
+    """Find the destinations for which a changed link was, or would be, on a shortest path."""
     count = 0
     for destination in range(len(affected)):
         for link in problem.outgoing[problem.first[router] : problem.first[router + 1]]:
@@ -196,7 +196,7 @@ def _find_affected(
 def _route(
     problem: WeightProblem, weights: Integers, destination: int, distance: Integers, flows: Floats
 ) -> None:
-    """Dijkstra's method, then the traffic from the farthest router inward."""
+    """Run Dijkstra's method, and then place the traffic from the farthest router inward."""
     distance[:] = UNREACHABLE
     flows[:] = 0
     order = np.empty(len(distance), dtype=np.int64)
