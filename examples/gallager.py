@@ -21,10 +21,10 @@ class Marginal(NamedTuple):
 class Gallager(hcte.Controller):
     """After Gallager: shares move toward the neighbour of least marginal delay."""
 
-    interval_s = 0.1
+    interval_s = 0.25
     idle_until_s = np.inf  # it keeps no timer, so settled traffic may be held
     message = Marginal
-    defaults = {"step": hcte.Ranged(0.01, 0, 1), "knee": hcte.Ranged(0.9, 0.5, 0.999)}  # noqa: RUF012
+    defaults = {"step": hcte.Ranged(0.06, 0, 1), "knee": hcte.Ranged(0.9, 0.5, 0.999)}  # noqa: RUF012
 
     def start(self):
         routers = self.routers
@@ -41,6 +41,7 @@ class Gallager(hcte.Controller):
         below = np.minimum(routers.loads, self.options.knee)
         slopes = (1 + 2 * (routers.loads - below) / (1 - below)) / (1 - below) ** 2
         self.link_delays = slopes / routers.network.capacities_bps
+        self.curvatures = 2 / (1 - below) ** 3 / routers.network.capacities_bps**2
         self.shares = routers.shares
         self.round += 1
         self.heard = np.zeros(self.shares.shape, bool)  # by destination and link, from its head
@@ -80,9 +81,8 @@ class Gallager(hcte.Controller):
         least = np.full(self.is_destination.shape, 1e30)
         np.minimum.at(least, (slice(None), self.tails), delays)
         excess = np.minimum(delays, 1e30) - least[:, self.tails]
-        # Gallager's step is a constant. This one has no unit, so that it suits links of any speed.
-        step_bps = self.options.step * routers.network.capacities_bps.min() * excess
-        step_bps /= np.maximum(least[:, self.tails], 1e-30)
+        # Gallager bounds the step by the greatest curvature of any link's cost.
+        step_bps = self.options.step * excess / self.curvatures.max()
         taken = np.minimum(self.shares, step_bps / (routers.traffic_bps[:, self.tails] + 1))
         is_best = (excess == 0) & (delays < 1e30)
         given = (taken @ self.leaves) / np.maximum(is_best @ self.leaves, 1)

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import inspect
 import re
 from collections import defaultdict
 from contextlib import chdir
@@ -11,6 +12,8 @@ from pathlib import Path
 import pytest
 
 import hcte
+from hcte.control.needs import PUBLIC_NEEDS, Needs
+from hcte.control.table_controller import TableController
 from hcte.schemes.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
@@ -90,7 +93,7 @@ def test_only_the_schemes_know_which_scheme_runs():
         wrong += [
             f"{module} imports {other}"
             for other in IMPORTS[module]
-            if other.startswith("schemes.") and other != "schemes.registry"
+            if other.startswith("schemes.") and other not in ("schemes.registry", "schemes.plugins")
         ]
         tree = ast.parse(path.read_text())
         naming = [node for node in ast.walk(tree) if isinstance(node, BRANCHING)]
@@ -103,6 +106,68 @@ def test_only_the_schemes_know_which_scheme_runs():
             and module not in homonyms.get(node.value, ())
         ]
     assert not wrong
+
+
+def test_nothing_is_imported_by_name_but_from_the_top():
+    """That would hide a call upward from the checks above."""
+    by_name = [module_name(path) for path in MODULES if "import_module" in path.read_text()]
+    assert by_name == ["cli.app"]
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for path in MODULES:
+        for name in re.findall(r"(?m)^class ([A-Z]\w*)", path.read_text()):
+            homes[name].append(module_name(path))
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
+# Those that are compiled or solved. `custom` and `probing` give users the probes of hcte.
+ON_THE_TABLES = ("hcte", "plus", "probing", "ideals", "weights.tuned", "weights.ecmp", "custom")
+PUBLIC_CONTROL = {"Controller", "Report", "Routers", "Scheme", "Family", "Role", "Needs"}
+
+
+def reaches_past_the_contract(source):
+    """Yield each use of a runtime that a user's controller could not make."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("hcte."):
+            package, names = node.module.split(".")[1], {alias.name for alias in node.names}
+            if package == "control":
+                yield from names - PUBLIC_CONTROL
+            elif package in ("engines", "fluid"):
+                yield node.module
+        elif isinstance(node, ast.Attribute):
+            is_own = ast.unparse(node.value) in ("self", "super()")
+            if (
+                node.attr == "plane"
+                or "__plane" in node.attr
+                or (node.attr[0] == "_" and not is_own)
+            ):
+                yield from {node.attr} - {"_replace", "__getitem__"}
+        elif isinstance(node, ast.Name) and node.id in ("getattr", "vars"):
+            yield node.id
+
+
+def test_the_rivals_use_only_the_public_contract():
+    exempt = tuple(f"schemes.{name}" for name in (*ON_THE_TABLES, "registry", "plugins"))
+    checked = [path for path in MODULES if module_name(path).startswith("schemes.")]
+    checked = [path for path in checked if not module_name(path).startswith(exempt)]
+    found = {module_name(path): [*reaches_past_the_contract(path.read_text())] for path in checked}
+    assert {module: uses for module, uses in found.items() if uses} == {}
+    # The solver of ecmp works on tables, but not its controller.
+    assert not list(reaches_past_the_contract(inspect.getsource(BUILT_IN["ecmp"].controller)))
+    for name, scheme in BUILT_IN.items():
+        if name not in ("hcte", "hcte-plus", "ecmp-tuned") and not scheme.role.is_ideal:
+            assert not issubclass(scheme.controller, TableController)
+            assert scheme.needs == Needs(**{k: getattr(scheme.needs, k) for k in PUBLIC_NEEDS})
+    assert [*reaches_past_the_contract("self.routers._plane")] == ["_plane"]
+
+
+def test_the_whole_contract_is_on_one_page():
+    page = (ROOT / "docs/reference/controller.md").read_text()
+    names = [name for kind in (hcte.Controller, hcte.Routers) for name in vars(kind)]
+    names = [name for name in (*names, *PUBLIC_NEEDS) if name[0] != "_"]
+    assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
 
 
 def check_documented_with_an_example_that_runs(name, folder):

@@ -101,6 +101,28 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, damaged):
     assert [answer_and_hits(), answer_and_hits()] == [["42", "0"], ["42", "1"]]
 
 
+FULL_DISK = """
+import errno, numba.core.caching
+def refuse(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
+numba.core.caching.IndexDataCacheFile._open_for_write = refuse
+"""
+NO_TEMPORARY_FOLDER = """
+import tempfile
+def refuse():
+    raise FileNotFoundError("No usable temporary directory")
+tempfile.gettempdir = refuse
+"""
+
+
+@pytest.mark.parametrize("trouble", [FULL_DISK, NO_TEMPORARY_FOLDER], ids=["full", "no /tmp"])
+def test_trouble_with_the_cache_fails_no_command(tmp_path, trouble):
+    (tmp_path / "kernels.py").write_text(trouble + KERNEL)
+    environment = os.environ | {"HCTE_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, tmp_path / "kernels.py"]
+    assert subprocess.check_output(command, env=environment, text=True, timeout=200) == "42 0\n"
+
+
 @pytest.fixture
 def folder_in(monkeypatch):
     def find(base):

@@ -14,13 +14,14 @@ from tests.manual import ROOT, assert_shown, blocks_of, commands_of
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # tests/linux/lab/test_guide.py follows the guide for routers.
 RUN = [page for page in PAGES if page.parent.name == "guides" and page.name != "linux.md"]
+RUN += [ROOT / "docs/reference/python.md", ROOT / "docs/reference/controller.md"]
 
 
 def reference(name):
     return (ROOT / "docs/reference" / name).read_text()
 
 
-@pytest.mark.parametrize("page", [*RUN, ROOT / "docs/reference/python.md"], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", RUN, ids=lambda page: page.name)
 def test_samples_run_and_print_what_is_shown(page, cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -55,8 +55,8 @@ def test_every_link_is_full_or_has_no_signal(seed):
 @given(scenarios())
 def test_newtons_method_and_the_steps_reach_the_same_equilibrium(scenario):
     def traffic():
-        routers = find_scheme("ecmp").start(scenario).routers
-        made = FluidModel(scenario, routers.tables, routers.port_of_link)
+        plane = find_scheme("ecmp").start(scenario).plane
+        made = FluidModel(scenario, plane.tables, plane.port_of_link)
         made.set_senders(scenario.demands.rates_at(1.0))
         return made
 

@@ -221,10 +221,10 @@ def test_a_standing_loop_is_counted_and_fails_the_invariants(scheme, looping):
     ring = network_of(*((a, b, 100, 1) for a, b in ("AB", "BC", "CA", "CD")))
     scenario = scenario_of(ring, Demand("A", "D", 1e6), duration_s=0.05, scheme=scheme)
     fluid = FluidSimulation(find_scheme(scheme).start(scenario))
-    hops = fluid.routers.tables.hops[0]
+    hops = fluid.plane.tables.hops[0]
     hops["share"] = 0
     for ends, share in {"AB": 1, "BC": 1, "CA": looping, "CD": 1 - looping}.items():
-        hop = hops[fluid.routers.port_of_link[ring.between(*ends)[0]]]
+        hop = hops[fluid.plane.port_of_link[ring.between(*ends)[0]]]
         hop["share"], hop["allowed"] = share * WHOLE, True
     result = engine.run(fluid, scenario)
     assert result.counters["looped_packets"] > 0

@@ -136,3 +136,16 @@ def test_too_many_connections_at_once_are_refused(monkeypatch):
     monkeypatch.setattr(connections, "MAX_FLOWS", 5000)
     with pytest.raises(hcte.InputError, match="more than 5,000 connections are in progress"):
         hcte.run(one_link(1, 5, 50, 1448), "sp")
+
+
+def test_an_unfinished_connection_counts_with_the_time_that_the_rest_would_take():
+    """One connection of 100 MB has a link of 10 Mbit/s to itself, so it takes 83 s."""
+    packets = 69_000
+    for seed in range(100):
+        scenario = one_link(10, 1, 2, 1448 * packets, duration_s=20, seed=seed)
+        arrived_s = first_arrivals(scenario, 1).times_s
+        if 5 < arrived_s[0] < 15 and arrived_s[1] > 22:
+            break
+    summary = hcte.run(scenario, "sp").summary
+    assert summary["connections"] == summary["unfinished_connections"] == 1
+    assert summary["fct_mean_s"] == pytest.approx(packets * 12_000 / 10e6, rel=0.02)

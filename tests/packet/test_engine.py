@@ -1,4 +1,5 @@
 import signal
+import threading
 from dataclasses import replace
 
 import pytest
@@ -7,7 +8,9 @@ from hypothesis import strategies as st
 
 import hcte
 from hcte import Demand, InputError, Network
+from hcte.engines.packet.engine import PacketSimulation
 from hcte.model.events import Event
+from hcte.schemes.registry import find_scheme
 from tests.networks import network_of, scenario_of, scenarios
 
 TRIANGLE = network_of(("A", "B", 10, 1), ("A", "C", 10, 2), ("C", "B", 10, 2))
@@ -46,6 +49,8 @@ def test_every_packet_is_accounted_for_and_none_loops(scheme, scenario):
     ends = ("delivered_packets", "dropped_packets", "in_flight_packets")
     assert counters["sent_packets"] == sum(counters[end] for end in ends) > 0
     assert counters["looped_packets"] == 0
+    # Only the packets under way at a change can be turned round, and no link holds more than 200.
+    assert counters["dropped_rerouted"] <= len(scenario.events) * 200
 
 
 def test_one_seed_gives_one_result():
@@ -110,3 +115,13 @@ def test_ctrl_c_keeps_what_was_simulated():
 def test_a_scale_that_leaves_no_capacity_is_refused():
     with pytest.raises(InputError, match="Raise --scale"):
         hcte.run(scenario_of(TRIANGLE, Demand("A", "B")), scale=1e-9)
+
+
+def test_a_dead_end_of_one_destination_excuses_no_loop_toward_another():
+    demands = Demand("A", "B", 1e6), Demand("A", "C", 1e6)
+    scenario = scenario_of(TRIANGLE, *demands, events=(Event(9, False, ("A", "C")),), duration_s=5)
+    simulation = PacketSimulation(find_scheme("hcte-plus").start(scenario))
+    simulation.driver.ranked.ranks.turned_s[1, 0] = 2
+    simulation.run(threading.Event(), lambda *_: None)
+    # The last is for the packets in tunnels.
+    assert (simulation.world.switched_ps > 0).tolist() == [False, True, False]

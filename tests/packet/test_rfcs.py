@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hcte.engines.packet.tcp import cubic
 from tests.packet.connection import Connection, Fate
 
 
@@ -87,3 +88,15 @@ def test_the_reno_friendly_slope_rises_to_one_past_the_earlier_window():
 
     assert slope(100, 260) == pytest.approx(3 * 0.3 / 1.7, rel=0.15)
     assert slope(500, 900) == pytest.approx(1, rel=0.1)
+
+
+def test_an_undone_reduction_goes_on_along_the_earlier_curve():
+    """RFC 9438, section 4.9, also restores K, the epoch and Reno's estimate."""
+    flow = Connection(lambda n: Fate(marked=n == 0)).run(600).flow
+    fields = "window", "threshold", "peak_window", "plateau_s", "epoch_ps", "reno_window"
+    before = [flow[field] for field in fields]
+    cubic.reduce(flow, 601 * 10**9, cubic.LEAST_AFTER_LOSS)
+    cubic.grow(flow, 650 * 10**9)
+    assert all(flow[field] != value for field, value in zip(fields, before, strict=True))
+    cubic.undo(flow)
+    assert [flow[field] for field in fields] == pytest.approx(before, rel=1e-6)

@@ -85,7 +85,8 @@ def test_a_message_arrives_whole_by_the_next_tick_and_costs_bytes(engine):
         ("talkative.count", "many", "options.talkative.count"),
         ("talkative.pause", "3 kg", "options.talkative.pause"),
         ("talkativ.count", 1, "options.*talkative"),
-        ("hcte.count", 1, "has none"),
+        ("sp.count", 1, "has none"),
+        ("hcte.count", 1, "options.hcte.count"),
     ],
 )
 def test_bad_options_name_their_place(key, value, said):

@@ -22,9 +22,10 @@ class Fork:
         links = [("A", via, 10, 1) for via in vias]
         network = network_of(*links, *((via, "D", 10, n + 1) for n, via in enumerate(vias)))
         scenario = scenario_of(network, Demand("A", "D"))
-        self.controller = HCTE.start(scenario, managed=np.array([0]))
-        self.routers, tables = self.controller.routers, self.controller.routers.tables
-        self.routers.elapsed_s = 0.2
+        self.driver = HCTE.start(scenario, managed=np.array([0]))
+        self.controller = self.driver.controller
+        self.plane, tables = self.driver.plane, self.driver.plane.tables
+        self.plane.elapsed_s = 0.2
         self.entry, self.probes = tables.entries[0, 0], tables.probes[0, : len(shares)]
         self.hops, self.ports = tables.hops[0, : len(shares)], tables.ports[: len(shares)]
         self.hops["share"] = np.round(np.array(shares) * WHOLE)
@@ -50,7 +51,7 @@ class Fork:
 
     def fail(self, hop):
         self.ports["up"] = np.arange(len(self.ports)) != hop
-        self.controller.links_changed(0.0, self.routers.everywhere)
+        self.driver.links_changed(0.0, self.plane.everywhere)
 
 
 def test_no_probes_without_a_mark_or_without_traffic():

@@ -18,12 +18,14 @@ class Mesh:
 
     def __init__(self, network):
         scenario = scenario_of(network, Demand(network.names[1], network.names[0]))
-        self.controller, self.drain_s = HCTE_PLUS.start(scenario), scenario.parameters.plus.drain_s
-        self.routers, self.tables = self.controller.routers, self.controller.routers.tables
-        self.routers.elapsed_s = 0.1
+        self.driver = HCTE_PLUS.start(scenario)
+        self.controller = self.driver.controller
+        self.drain_s = scenario.parameters.plus.drain_s
+        self.plane, self.tables = self.driver.plane, self.driver.plane.tables
+        self.plane.elapsed_s = 0.1
         self.hops, self.ports = self.tables.hops[0], self.tables.ports
         self.tails = network.tails[self.ports["link"]]
-        self.letters, self.now_s = [], 0.0
+        self.adverts, self.now_s = [], 0.0
         # The test's own record of when each hop last carried traffic.
         self.used_s = np.full(len(self.hops), -np.inf)
 
@@ -33,32 +35,32 @@ class Mesh:
         self.tables.entries["traffic_bps"][0] = traffic_bps
         self._note_use()
         self.controller.tick(self.now_s)
-        self._delivery()
+        self._collect()
 
     def react(self):
         self.controller.react(self.now_s)
-        self._delivery()
+        self._collect()
 
     def _note_use(self):
         # The traffic is that since the last step, so it went by the shares as they are now.
         sends = self.tables.entries["traffic_bps"][0, self.tails] > 0
         self.used_s[sends & (self.hops["share"] > 0)] = self.now_s
 
-    def _delivery(self):
+    def _collect(self):
         # Packets that were bound for a dead end are lost, and may be turned round.
         self.used_s[self.controller.memory.peers["is_dead_end"][0]] = -np.inf
-        messages = self.routers.messages
+        messages = self.plane.messages
         sent = np.flatnonzero(messages.posted[0] & self.ports["up"])
-        self.letters += [(hop, messages.outbox[0, hop].item()) for hop in sent]
+        self.adverts += [(hop, messages.outbox[0, hop].item()) for hop in sent]
         messages.posted[:] = False
 
     def deliver(self, hop, advert):
-        self.routers.messages.inbox[0, hop], self.routers.messages.arrived[0, hop] = advert, True
+        self.plane.messages.inbox[0, hop], self.plane.messages.arrived[0, hop] = advert, True
 
     def set_link(self, link, is_up):
-        up = self.routers.up.copy()
-        up[[link, self.routers.network.reverses[link]]] = is_up
-        self.controller.links_changed(self.now_s, self.routers.set_links(up))
+        up = self.plane.up.copy()
+        up[[link, self.plane.network.reverses[link]]] = is_up
+        self.driver.links_changed(self.now_s, self.plane.set_links(up))
 
     def check(self):
         draining = self.now_s < self.used_s + self.drain_s
@@ -83,15 +85,15 @@ def storm(mesh, chance):
             mesh.set_link(chance.randrange(links), chance.random() < 0.5)
             mesh.check()
         if chance.random() < 0.5:
-            mesh.step([chance.choice([0, 1e3]) for _ in mesh.routers.managed])
+            mesh.step([chance.choice([0, 1e3]) for _ in mesh.plane.managed])
         else:
             mesh.react()
         mesh.check()
-        chance.shuffle(mesh.letters)
-        for letter in mesh.letters:
+        chance.shuffle(mesh.adverts)
+        for advert in mesh.adverts:
             if chance.random() < 0.6:
-                mesh.deliver(*letter)
-        mesh.letters = [letter for letter in mesh.letters if chance.random() < 0.5]
+                mesh.deliver(*advert)
+        mesh.adverts = [advert for advert in mesh.adverts if chance.random() < 0.5]
 
 
 @given(networks(), st.integers(0, 99))
@@ -105,10 +107,10 @@ def test_no_loop_in_a_storm_and_silence_on_shortest_paths_after_it(network, seed
     for link in range(len(network.links)):
         mesh.set_link(link, True)
     for _ in range(500):
-        while mesh.letters:
-            mesh.deliver(*mesh.letters.pop(0))
+        while mesh.adverts:
+            mesh.deliver(*mesh.adverts.pop(0))
         mesh.step(1e3)
-        if not mesh.letters:
+        if not mesh.adverts:
             break
-    assert not mesh.letters
+    assert not mesh.adverts
     assert mesh.hops["share"].tolist() == at_rest

@@ -93,6 +93,23 @@ def our_plugins(client):
     return [name for name in names if name.startswith("hcte")]
 
 
+def test_a_loaded_scheme_travels_to_workers_that_lack_its_file(dask, cli, tmp_path):
+    (tmp_path / "weights.py").write_text("def even(routers):\n    return routers.next_hops\n")
+    (tmp_path / "mine.py").write_text(
+        "import hcte, weights\n"
+        "class Mine(hcte.Controller):\n"
+        "    def routes_changed(self, now_s):\n"
+        "        self.routers.set_shares(weights.even(self.routers))\n"
+        "hcte.register_scheme('mine', controller=Mine)\n"
+    )
+    dask.worker()
+    command = "failures", "abilene", "--load", "mine.py", "--schemes", "mine", "--json"
+    there = cli(*command, "--duration", "5s", "--scheduler", dask.address)
+    here = cli(*command, "--duration", "5s", "--jobs", 1)
+    assert there.returncode == here.returncode == 0, there.stderr
+    assert json.loads(there.stdout)["failures"] == json.loads(here.stdout)["failures"] != []
+
+
 def test_a_study_survives_the_death_of_a_worker(dask, expected):
     workers = [dask.worker(), dask.worker()]
     dask.client.wait_for_workers(2, timeout=120)

@@ -84,5 +84,6 @@ class EntryView:
 
     def send(self, message: Any) -> None:
         """Send a message about this destination to every neighbour."""
-        own = slice(self._own.start, self._own.stop)
-        self._plane.post(self._destination, own, self._plane.fields_of(message))
+        first = self._destination * len(self._plane.tables.ports)
+        own = slice(first + self._own.start, first + self._own.stop)
+        self._plane.post(own, self._plane.fields_of(message))

@@ -190,14 +190,17 @@ class ControlPlane:
         for name, field in zip(message._fields, fields, strict=True):
             kind = self.messages.outbox[name].dtype
             is_number = field.dtype.kind in "biuf"
-            if not (is_number and (kind.kind == "f" or (field.astype(kind) == field).all())):
+            always_fits = kind.kind == "f" or kind == field.dtype
+            if not (is_number and (always_fits or (field.astype(kind) == field).all())):
                 raise InputError(f"send: the field `{name}` is {kind}, and cannot hold {field}.")
         return fields
 
-    def post(self, destinations: Any, port_numbers: Any, fields: Iterable[NDArray[Any]]) -> None:
+    def post(self, places: Integers | slice, fields: Iterable[NDArray[Any]]) -> None:
+        """Put messages in the outbox, at destination * ports + port."""
+        outbox = np.asarray(self.messages.outbox).reshape(-1)
         for name, field in zip(self.message._fields, fields, strict=True):
-            self.messages.outbox[name][destinations, port_numbers] = field
-        self.messages.posted[destinations, port_numbers] = True
+            outbox[name][places] = field
+        self.messages.posted.reshape(-1)[places] = True
 
     def set_shares(self, weights: Floats) -> None:
         """Set all shares in proportion to weights, by destination and link."""

@@ -158,11 +158,10 @@ class Routers:
         """
         plane = self._plane
         shape = plane.next_hops.allowed.shape
-        destinations, links = np.nonzero(_checked("send", where, shape))
-        fields = (
-            _shaped("send", field, shape)[destinations, links] for field in plane.fields_of(message)
-        )
-        plane.post(destinations, self._sending_ports(backward)[links], fields)
+        is_sent = _checked("send", where, shape) > 0
+        fields = (_shaped("send", field, shape)[is_sent] for field in plane.fields_of(message))
+        firsts = len(plane.tables.ports) * np.arange(shape[0])
+        plane.post((firsts[:, None] + self._sending_ports(backward))[is_sent], fields)
 
     def receive(self, *, backward: bool = False) -> tuple[Any, Flags]:
         """Return the messages since the last tick, and where one has arrived.
@@ -196,7 +195,8 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 def _shaped(method: str, given: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
     try:
-        return np.broadcast_to(given, shape)
+        array = np.asarray(given)
+        return array if array.shape == shape else np.broadcast_to(array, shape)
     except ValueError:
         raise InputError(f"{method}: the array must fit the shape {shape}.") from None
 

@@ -48,7 +48,7 @@ def assert_on_shortest_paths(model):
 
 
 def all_rest(model):
-    modes = (agent.state.controller.memory.own["mode"] for agent in model.agents.values())
+    modes = (agent.state.driver.controller.memory.own["mode"] for agent in model.agents.values())
     return all((each == Mode.RESTING).all() for each in modes)
 
 
@@ -137,12 +137,12 @@ def test_a_restarted_agent_takes_the_rank_that_it_is_reminded_of(router):
     model = ModelNetwork(RING, "hcte-plus")
     model.demands = {(0, 2): 15e6}
     model.run(5)
-    before = model.agents[router].state.controller.ranks.own[2, router]
+    before = model.agents[router].state.driver.controller.ranks.own[2, router]
     model.start(router)
     agent = model.agents[router]
     agent.receive(0, {RANKS: [(2, 0, before)]}, model.now_s)
     assert not agent.in_charge
-    assert agent.state.controller.ranks.own[2, router] == before > 0
+    assert agent.state.driver.controller.ranks.own[2, router] == before > 0
 
 
 def test_ranks_never_fall_across_restarts():
@@ -154,7 +154,7 @@ def test_ranks_never_fall_across_restarts():
         heard = max(
             rank
             for state in states
-            for rank in state.controller.ranks.heard[2, state.own_ports][
+            for rank in state.driver.controller.ranks.heard[2, state.own_ports][
                 state.ports["neighbor"] == router
             ]
         )
@@ -162,7 +162,7 @@ def test_ranks_never_fall_across_restarts():
         agent = model.agents[router]
         while not agent.in_charge:
             model.run(0.02)
-        assert agent.state.controller.ranks.own[2, router] >= heard > 0
+        assert agent.state.driver.controller.ranks.own[2, router] >= heard > 0
         model.run(3)
 
 
@@ -191,7 +191,7 @@ def test_plus_rests_on_the_even_splits_of_the_topologys_metrics(network):
     model = ModelNetwork(network, "hcte-plus")
     by_delay = site_for(network, "r0", scheme="hcte-plus", routing={"metric": "delay"})
     assert model.sites[0].fingerprint == by_delay.fingerprint
-    first_ranks = (site.start_controller().ranks.own for site in (model.sites[0], by_delay))
+    first_ranks = (site.start_driver().controller.ranks.own for site in (model.sites[0], by_delay))
     assert np.array_equal(*first_ranks)
     model.demands = dict.fromkeys(pairs(model), 1e4)
     model.run(12)

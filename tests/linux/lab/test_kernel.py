@@ -33,7 +33,7 @@ class Kernel:
 
     def start(self, prefixes=PREFIXES):
         site = site_for(TRIANGLE, "A", prefixes=prefixes)
-        self.layout, self.state = KernelLayout(site), State(site, site.start_controller())
+        self.layout, self.state = KernelLayout(site), State(site, site.start_driver())
         self.fib = Fib(self.layout, Claim(site.config, self.netlink))
         return self.fib.take_over(read_interfaces(self.netlink))
 

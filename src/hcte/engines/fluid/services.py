@@ -1,4 +1,4 @@
-"""What the fluid engine does for a controller after each tick: probes, messages and pending packets."""
+"""What the fluid engine carries for a controller: probes, messages and pending packets."""
 
 import math
 from typing import NamedTuple

@@ -140,7 +140,7 @@ class PacketSimulation:
         self.world = rescheduled(self.world)
 
     def _react(self, now_s: float) -> None:
-        """Give the controller a turn between ticks, and more for as long as its messages may be out."""
+        """Give the controller a turn between ticks, and more while its messages may be out."""
         assert self.driver.ranked
         self.driver.ranked.react(now_s)
         self.world.run[0].has_reacted = True

@@ -74,8 +74,8 @@ class Fib:
             if state.adjacencies[port].has_carrier:
                 nexthops += layout.gateways(port, interfaces[neighbor.interface].ifindex)
         held = self._nexthops[_NO_DESTINATION]
-        added: list[KernelObject] = [hop for port in nexthops if held.get(hop.id) != hop]
-        held.update((hop.id, hop) for port in nexthops)
+        added: list[KernelObject] = [hop for hop in nexthops if held.get(hop.id) != hop]
+        held.update((hop.id, hop) for hop in nexthops)
         removed: list[KernelObject] = []
         self._plan_exceptions(added, removed)
         self._claim.change(added, removed)
@@ -144,8 +144,8 @@ class Fib:
             routes = layout.routes(destination, weights, layout.prefixes[destination])
             self._routed[destination] = weights
             added += [route for route in routes if route not in self._routes[destination]]
-            replaced = {route[:3] for route in routes}
-            removed += [route for route in self._routes[destination] if route[:3] not in replaced]
+            replaced = {route.key for route in routes}
+            removed += [route for route in self._routes[destination] if route.key not in replaced]
             self._routes[destination] = set(routes)
         removed += [group for n, group in held.items() if n not in self._nexthops[destination]]
 

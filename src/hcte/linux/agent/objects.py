@@ -110,6 +110,11 @@ class KernelRoute(NamedTuple):
     kind: int = UNICAST
     nexthop: int = 0
 
+    @property
+    def key(self) -> tuple[int, Prefix, int]:
+        """All but the next hop. A route replaces the one that has its key."""
+        return self.table, self.prefix, self.kind
+
     def request(self, protocol: int, delete: bool) -> Request:
         family = _FAMILIES[self.prefix.version]
         scope = _ANY_SCOPE if delete else 0

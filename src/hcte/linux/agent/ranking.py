@@ -4,7 +4,7 @@ A rank must never fall, but an agent that starts has forgotten its own. So it as
 for the highest rank heard from it, takes the greatest, and gives up any hop that is then not
 safe. It leaves the kernel alone until all have answered or are dead, and tells a neighbour that
 it is ready only once that neighbour has answered. A neighbour that has not answered and been
-ready may be forwarding by a higher rank of an earlier incarnation, so its packets are not passed on.
+ready may be forwarding by a higher rank from before a restart, so its packets are not passed on.
 """
 
 from hcte.linux.agent.guard import Guard, View

@@ -120,7 +120,7 @@ class Follower:
         policy = self._policy()
         self._membership.announce(sources=policy.sources, restless=self._settling.restless(now_s))
         self._prefixes.object_to(policy.destinations, now_s)
-        reports = [self._membership.own, *(each.report for each in self._membership.others(now_s))]
+        reports = self._membership.reports(now_s)
         restless = frozenset[RestlessLink]().union(*(report.restless for report in reports))
         view, unsettled = self._settling.view(read, restless, now_s)
         refusal = self._refusal if now_s < self._retry_s else ""
@@ -197,7 +197,7 @@ class Follower:
         document |= epoch.steering.status() if epoch and epoch.steering else {}
         document["routes"] = [row for row in document["routes"] if row["destination"] in steered]
         document["settled"] &= transition.is_steering
-        reports = [self._membership.own, *(each.report for each in self._membership.others(now_s))]
+        reports = self._membership.reports(now_s)
         apart = _apart(reports)
         document["warnings"] += [f"{name} does not steer: {why}" for name, why in apart.items()]
         reasons = self._reasons if epoch else {}
@@ -225,7 +225,7 @@ class Follower:
                 for prefix in sorted(own)
             ],
             "restless_links": sorted(
-                {tuple(sorted(link[:2])) for report in reports for link in report.restless}
+                {tuple(sorted((k.source, k.target))) for each in reports for k in each.restless}
             ),
             "prefixes_of_several_routers": sum(not o for o in read.owners.values()) if read else 0,
             "bgp": {

@@ -76,6 +76,10 @@ class Membership:
             self._heard[edition.incarnation] = edition, now_s
             return True, not known or known.report != edition.report
 
+    def reports(self, now_s: float) -> list[AgentReport]:
+        """Return the reports of all agents that are alive, with this one's first."""
+        return [self.own, *(each.report for each in self.others(now_s))]
+
     def others(self, now_s: float) -> list[Edition]:
         with self._lock:
             self._heard = {k: v for k, v in self._heard.items() if now_s < v[1] + _REMEMBERED_S}

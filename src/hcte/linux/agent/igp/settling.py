@@ -62,7 +62,9 @@ class Settling:
         for ends, changes in list(self._changes.items()):
             changes[:] = [change for change in changes if now_s < change[0] + self._memory_s]
             if len(changes) >= _CHANGES:
-                found += _lowest(link[:3] for _, links in changes for link in links)
+                found += _lowest(
+                    (k.source, k.target, k.metric) for _, links in changes for k in links
+                )
             elif not changes:
                 del self._changes[ends]
         return frozenset(sorted(found)[:_MOST_RESTLESS])

@@ -1,4 +1,4 @@
-"""Networks and independent solvers for the related schemes."""
+"""Networks and independent solvers for the rival schemes."""
 
 import networkx
 import numpy as np

@@ -14,8 +14,8 @@ from hcte.routing.metrics import link_metrics
 from hcte.schemes.central.cope import Program
 from hcte.schemes.parts.pairs import paths_of
 from tests.networks import network_of, networks, scenario_of
-from tests.schemes.related.cases import TWO_LINKS, ecmp_parts, two_link_loads, with_options
 from tests.schemes.repetita import load_repetita
+from tests.schemes.rivals.cases import TWO_LINKS, ecmp_parts, two_link_loads, with_options
 
 ENGINES = ["flow", "packet"]
 
@@ -173,3 +173,16 @@ def test_a_flow_falls_into_paths_without_its_cycles():
         (0, 4): 0.75,
         (6,): 0.25,
     }
+
+
+@pytest.mark.parametrize("engine", ["packet", "flow"])
+def test_control_bytes_are_those_of_the_messages(engine):
+    scenario = scenario_of(TWO_LINKS, Demand("A", "B", 5e6, constant=True), duration_s=10.05)
+
+    def control_bytes(scheme):
+        return hcte.run(scenario, scheme, engine=engine).counters["probe_bytes"]
+
+    # Each 100 ms, a probe of 80 bytes goes there and back on each of two paths of one link.
+    assert control_bytes("texcp") == pytest.approx(100 * 2 * 2 * 80, abs=1)
+    # Each 200 ms, two reports of 72 bytes, and 12 for each of their two links, cross two circuits.
+    assert control_bytes("halo") == pytest.approx(50 * 2 * (72 + 2 * 12) * 2, abs=1)

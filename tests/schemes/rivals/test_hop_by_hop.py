@@ -8,8 +8,8 @@ import hcte
 from hcte import Demand
 from hcte.schemes.weights.exponential import route
 from tests.networks import network_of, scenario_of
-from tests.schemes.related.cases import least_convex_cost, two_link_loads, with_options
 from tests.schemes.repetita import load_repetita
+from tests.schemes.rivals.cases import least_convex_cost, two_link_loads, with_options
 
 ENGINES = ["flow", "packet"]
 
