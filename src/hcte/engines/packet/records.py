@@ -161,8 +161,11 @@ class TcpFlow(Record):
     acked_ps: int
     # As they were before the last reduction, which is undone if its losses were late packets
     prior_window: float
-    prior_peak_window: float
-    prior_threshold: float
+    prior_peak_window: Float32
+    prior_threshold: Float32
+    prior_reno_window: Float32
+    prior_plateau_s: Float32
+    prior_epoch_ps: int
     prior_reduced_ps: int
     undo_from_ps: int  # when the first of those was sent; NEVER if the reduction stands
     # Round trips
@@ -202,8 +205,8 @@ class TcpFlow(Record):
     last_out: Uint32
     first_lost: Uint32
     last_lost: Uint32
-    source: Uint32
-    destination: Uint32
+    source: Uint16
+    destination: Uint16
     demand: Uint32
     # Of a coupled subflow: its place among its connection's, and its growth in a round trip.
     subflow: Uint32

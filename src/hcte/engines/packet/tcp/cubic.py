@@ -61,6 +61,9 @@ def reduce(flow: TcpFlow, now_ps: int, least_window: float) -> None:
     flow.prior_window = window
     flow.prior_peak_window = flow.peak_window
     flow.prior_threshold = flow.threshold
+    flow.prior_reno_window = flow.reno_window
+    flow.prior_plateau_s = flow.plateau_s
+    flow.prior_epoch_ps = flow.epoch_ps
     flow.prior_reduced_ps = flow.reduced_ps
     flow.undo_losses = 0
     flow.undo_from_ps = NEVER
@@ -93,4 +96,6 @@ def undo(flow: TcpFlow) -> None:
         flow.window = flow.prior_window
         flow.peak_window = flow.prior_peak_window
         flow.threshold = flow.prior_threshold
-        flow.epoch_ps = NEVER
+        flow.reno_window = flow.prior_reno_window
+        flow.plateau_s = flow.prior_plateau_s
+        flow.epoch_ps = flow.prior_epoch_ps
