@@ -138,11 +138,7 @@ def reaches_past_the_contract(source):
                 yield node.module
         elif isinstance(node, ast.Attribute):
             is_own = ast.unparse(node.value) in ("self", "super()")
-            if (
-                node.attr == "plane"
-                or "__plane" in node.attr
-                or (node.attr[0] == "_" and not is_own)
-            ):
+            if node.attr.endswith("plane") or (node.attr[0] == "_" and not is_own):
                 yield from {node.attr} - {"_replace", "__getitem__"}
         elif isinstance(node, ast.Name) and node.id in ("getattr", "vars"):
             yield node.id

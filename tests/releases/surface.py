@@ -1,6 +1,6 @@
 """What the installed hcte offers to programs, in a form that a later release can be held to.
 
-The records in `07fd5f4/` are what these functions gave with that release installed.
+The records in each release's folder are what these functions gave with that release installed.
 """
 
 import inspect
@@ -10,6 +10,8 @@ import typer
 
 import hcte
 from hcte.cli.app import build
+from hcte.formats.text.yaml_document import read_model
+from hcte.linux.agent.config import Config
 from hcte.linux.agent.site import load_site
 from hcte.model.table import plain
 from hcte.studies.study.plan import plan_study
@@ -69,6 +71,28 @@ def meanings(folder):
             "fingerprint": site.fingerprint.hex(),
             "config": site.config.model_dump(mode="json", fallback=str, warnings=False),
         },
+    }
+
+
+def added_meanings(folder):
+    """The same for the files of release e8c5449."""
+    plan, found = plan_study(folder / "study.yaml"), {}
+    for name in ("network.yaml", "series.yaml", "counted.yaml"):
+        scenario = hcte.load_scenario(folder / name)
+        network, demands = scenario.network, scenario.demands
+        found[name] = _scenario(scenario) | {
+            "demands": [f"{d.source} {d.target} {d.rate_bps:.3g}" for d in demands.rows(network)],
+            "sizes": [f"{d.size_bytes:g} {d.size_law}" for d in demands.rows(network)],
+            "rates": [[f"{r:.3g}" for r in demands.rates_from(s)] for s in (0, 6)],
+            "availability": [link.availability for link in network.links],
+            "prefixes": [list(router.prefixes) for router in network.routers],
+            "play": scenario.play,
+        }
+    trials = [", ".join(map(str, trial.labels.values())) for trial in plan.trials]
+    config = read_model(folder / "agent.yaml", Config)
+    return found | {
+        "study.yaml": {"schemes": plan.schemes, "trials": trials},
+        "agent.yaml": config.model_dump(mode="json", fallback=str, warnings=False),
     }
 
 

@@ -1,6 +1,6 @@
 """The two promises: a release's programs keep working, and its files keep opening.
 
-Nothing in the folder `07fd5f4` may be made again. It stands for what users already have.
+Nothing in a release's folder may be made again. It stands for what users already have.
 """
 
 import json
@@ -15,12 +15,14 @@ import hcte
 from hcte.linux.agent import wire
 from hcte.linux.agent.session import Session
 from tests.releases import program, surface
+from tests.releases.e8c5449 import program as additions
 
-RELEASE = Path(__file__).with_name("07fd5f4")
+FIRST, SECOND = Path(__file__).with_name("07fd5f4"), Path(__file__).with_name("e8c5449")
+for_each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(name, release=FIRST):
+    return json.loads((release / f"{name}.json").read_text())
 
 
 def assert_within(old, new, place=""):
@@ -36,8 +38,8 @@ def assert_within(old, new, place=""):
         assert new == old, place
 
 
-def assert_keys_remain(documents):
-    expected = recorded("keys")
+def assert_keys_remain(documents, release=FIRST):
+    expected = recorded("keys", release)
     for label, document in documents.items():
         # Whether a run has anything to note is no part of the promise.
         keys = set(expected[label].split(", ")) - {"", "notes[]: text"}
@@ -46,31 +48,34 @@ def assert_keys_remain(documents):
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE / "files", tmp_path / "files"))
+    monkeypatch.chdir(shutil.copytree(FIRST / "files", tmp_path / "files"))
 
 
-def test_arguments_keep_their_names_places_and_defaults():
+@for_each_release
+def test_arguments_keep_their_names_places_and_defaults(release):
     now = surface.signatures()
-    for name, arguments in recorded("signatures").items():
+    for name, arguments in recorded("signatures", release).items():
         by_place = [argument for argument in arguments if argument[0] != "*"]
         assert now[name][: len(by_place)] == by_place
         assert set(arguments) <= set(now[name])
         assert all("=" in added for added in set(now[name]) - set(arguments))
 
 
-def test_flags_remain():
+@for_each_release
+def test_flags_remain(release):
     now = surface.flags()
-    for command, flags in recorded("flags").items():
+    for command, flags in recorded("flags", release).items():
         assert set(flags) <= set(now[command])
 
 
-def test_the_program_uses_every_name_argument_and_flag():
-    text = Path(program.__file__).read_text()
-    for name, arguments in recorded("signatures").items():
+@for_each_release
+def test_the_programs_use_every_name_argument_and_flag(release):
+    text = Path(program.__file__).read_text() + Path(additions.__file__).read_text()
+    for name, arguments in recorded("signatures", release).items():
         assert f"hcte.{name}" in text
         for argument in (re.search(r"\w+", written)[0] for written in arguments):
             assert f"{argument}=" in text or f'"{argument}"' in text
-    for flags in recorded("flags").values():
+    for flags in recorded("flags", release).values():
         assert all(re.search(rf'[ "]{flag}\b', text) for flag in flags)
 
 
@@ -92,15 +97,24 @@ def test_the_programs_lab():
     assert_keys_remain(program.use_the_lab())
 
 
+@pytest.mark.parametrize("part", [additions.use_the_functions, additions.use_the_commands])
+def test_the_program_of_the_second_release(part, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(SECOND / "files", tmp_path / "files"))
+    assert_keys_remain(part(), SECOND)
+
+
 def test_scenarios_studies_and_agent_configs_mean_the_same():
-    assert_within(recorded("meanings"), surface.meanings(RELEASE / "files"))
+    assert_within(recorded("meanings"), surface.meanings(FIRST / "files"))
+    assert_within(recorded("meanings", SECOND), surface.added_meanings(SECOND / "files"))
 
 
 @pytest.mark.parametrize(
-    "kind", ["comparison", "comparison/scheme-hcte", "study", "sweep", "matrix"]
+    "saved",
+    sorted(path.parent for path in FIRST.parent.glob("*/saved/**/result.json")),
+    ids=lambda path: str(path.relative_to(FIRST.parent)),
 )
-def test_saved_results_open_whole(tmp_path, kind):
-    folder = shutil.copytree(RELEASE / "saved" / kind, tmp_path / "old")
+def test_saved_results_open_whole(tmp_path, saved):
+    folder = shutil.copytree(saved, tmp_path / "old")
     document = json.loads((folder / "result.json").read_text())
     assert_within(document, hcte.load_result(folder).to_dict())
     assert "hcte" in hcte.write_report(folder).read_text("utf-8")

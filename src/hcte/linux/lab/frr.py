@@ -35,6 +35,8 @@ def interface_config(protocol: str, interface: IgpInterface) -> str:
     name, metric, is_shared = interface
     if protocol == "isisd":
         lines = ["ip router isis lab", f"isis metric {metric}", "isis hello-interval 1"]
+        # With the default timers, a restarted isisd takes anything from 1 to 7 s to catch up.
+        lines += ["isis csnp-interval 1", "isis psnp-interval 1"]
         lines += ["isis network point-to-point"] * (not is_shared)
     else:
         lines = ["ip ospf area 0", f"ip ospf cost {metric}"]

@@ -1,0 +1,3 @@
+format: 1
+topology: network.yaml
+demands: {counters: counters.csv}
