@@ -1,4 +1,4 @@
-"""A measured day of GEANT under hcte-plus on the flow engine: against a release, and a week."""
+"""A measured day of GEANT under hcte-plus on the fluid engine: against a release, and a week."""
 
 import resource
 import tempfile

@@ -1,4 +1,4 @@
-"""How far the flow engine's completion time is from the packet engine's, on the paper's studies.
+"""How far the fluid engine's completion time is from the packet engine's, on the paper's studies.
 
 Usage: python -m benchmarks.engine_agreement [RUNS [SEED]]
 

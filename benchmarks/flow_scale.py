@@ -1,4 +1,4 @@
-"""The flow engine's time and memory, from GEANT to the Zoo's largest network."""
+"""The fluid engine's time and memory, from GEANT to the Zoo's largest network."""
 
 import multiprocessing
 import resource

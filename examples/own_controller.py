@@ -18,7 +18,6 @@ class AvoidBusyLinks(hcte.Controller):
     message = Busiest
 
     def start(self):
-        super().start()
         self.heard = defaultdict(float)  # by router, destination and neighbour
 
     def tick(self, now_s):

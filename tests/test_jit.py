@@ -56,9 +56,7 @@ def sources(module):
 )
 def test_the_caches_key_follows_any_form_of_import(statement, tmp_path):
     (tmp_path / "kernels.py").write_text(statement)
-    assert jit._ROOT / "traffic" / "tcp.py" in jit._reachable_sources(
-        tmp_path / "kernels.py", set()
-    )
+    assert jit._ROOT / "fluid" / "tcp.py" in jit._reachable_sources(tmp_path / "kernels.py", set())
 
 
 def test_editing_a_scheme_recompiles_only_that_scheme():

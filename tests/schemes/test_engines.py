@@ -15,7 +15,7 @@ def test_packets_are_chosen_where_they_are_quick_or_scaled():
 
 def test_the_choice_of_flows_is_announced():
     assert choose_engine(HUGE) == "flow"
-    assert "Using the flow engine" in advice(HUGE, "flow")
+    assert "Using the fluid engine" in advice(HUGE, "flow")
 
 
 def test_a_run_of_hours_says_so_and_its_suggested_scale_is_enough():

@@ -69,7 +69,8 @@ def test_charts_of_many_schemes_are_grouped_by_family():
 
 
 def test_a_program_may_still_register_a_name_that_is_now_built_in():
-    hcte.register_scheme("halo", nexthops="shortest")
+    with pytest.warns(UserWarning, match="replaces"):
+        hcte.register_scheme("halo", nexthops="shortest")
     study = {"networks": "abilene", "pairs": [["SV", "IN"]], "engine": "flow", "duration": "5s"}
     own, sp = hcte.study(study, schemes="halo,sp", jobs=2).runs
     assert (own["throughput_bps"], own["control_bps"]) == (pytest.approx(sp["throughput_bps"]), 0)

@@ -59,7 +59,7 @@ class _Response(NamedTuple):
     queue_slope_s: Floats
 
 
-class Solution(NamedTuple):
+class Signals(NamedTuple):
     signals: Floats  # by link
     queue_s: Floats
     parts: Floats  # as in `_Response`
@@ -74,7 +74,7 @@ def equilibrium(
     queues: Queues,
     earlier: Floats | None = None,
     tolerance: float = _TOLERANCE,
-) -> Solution:
+) -> Signals:
     """Find the signals at which every link is exactly full or has none.
 
     Only the contested links can be full. The others are there for the queues of replies.
@@ -129,7 +129,7 @@ def equilibrium(
         radii[waking] = _FIRST_RADIUS
         asleep[waking] = False
     is_plain = bool(fits.all() and signals.max() < _HARSH_SIGNAL)
-    return Solution(signals * ~idle, queue_s[:-1] * ~idle, parts, rates, is_plain)
+    return Signals(signals * ~idle, queue_s[:-1] * ~idle, parts, rates, is_plain)
 
 
 def _sampled(problem: Problem) -> Problem:

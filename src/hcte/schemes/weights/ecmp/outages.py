@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hcte.control.scheme import Shortcut
 from hcte.fluid.crossings import Crossings
-from hcte.fluid.newton import Problem, Solution, equilibrium
+from hcte.fluid.newton import Problem, Signals, equilibrium
 from hcte.fluid.queues import queues_of
 from hcte.measuring.measurement import carried_share
 from hcte.model.aftermath import Aftermath
@@ -94,7 +94,7 @@ class _Placement:
 
     def _share(
         self, contested: Flags, moved: Integers, paths: sparse.csr_array
-    ) -> tuple[Integers, Integers, Solution]:
+    ) -> tuple[Integers, Integers, Signals]:
         """Return the links that matter, the demands that cross them, and their equilibrium."""
         reverses = self._network.reverses
         chosen = np.flatnonzero(contested | (contested[reverses] & (reverses >= 0)))
