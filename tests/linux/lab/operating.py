@@ -1,4 +1,4 @@
-"""Works on the routers of a running lab."""
+"""Works on the routers of a running lab. The guest uses this too, and has no pytest."""
 
 import subprocess
 import threading
@@ -7,12 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import numpy as np
-import pytest
 
 from hcte.linux.interfaces import read_interfaces, read_queues
-from hcte.linux.lab.namespaces import Namespaces
 from hcte.linux.netlink import Netlink
-from tests.manual import ROOT
 
 
 def eventually(condition, timeout_s=120):
@@ -47,24 +44,6 @@ def sent_bps(spaces, node, links, span_s):
     before, started_s = sent_bytes(), time.monotonic()
     time.sleep(span_s)
     return 8 * (sent_bytes() - before) / (time.monotonic() - started_s)
-
-
-def start_released_agents(monkeypatch, commit, nodes, folder):
-    """Have these nodes start the agent of a release. Return the list of those that have done so."""
-    archive = subprocess.run(["git", "archive", commit, "src"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the repository's history")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    start, started = Namespaces.start, []
-
-    def start_either(spaces, node, log, *command, **options):
-        if node in nodes and "agent" in command:
-            command = ("env", f"PYTHONPATH={folder / 'src'}", *command)
-            started.append(node)
-        return start(spaces, node, log, *command, **options)
-
-    monkeypatch.setattr(Namespaces, "start", start_either)
-    return started
 
 
 @contextmanager

@@ -22,7 +22,8 @@ from benchmarks.probes import Probes
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.testbed import running
 from hcte.model.demands import Demand
-from tests.linux.lab.operating import eventually, run_on, sent_bps, start_released_agents, steadily
+from tests.linux.lab.operating import eventually, run_on, sent_bps, steadily
+from tests.linux.lab.released import start_released_agents
 from tests.linux.lab.test_igp import KITE
 from tests.networks import scenario_of
 

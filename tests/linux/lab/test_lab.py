@@ -29,10 +29,10 @@ from tests.linux.lab.operating import (
     eventually,
     run_on,
     sent_bps,
-    start_released_agents,
     steadily,
     under_traffic,
 )
+from tests.linux.lab.released import start_released_agents
 from tests.networks import network_of, scenario_of
 
 pytestmark = pytest.mark.usefixtures("root")
