@@ -32,7 +32,8 @@ def hashed() -> None:
     for name, queue in QUEUES.items():
         for pairs in (1, 5):
             keys = {"pairs": pairs, "runs": 2, "flows": 40, "packets": HASHED, "queue": queue}
-            times = zip(schemes, completion_times(schemes, **keys), strict=True)
+            # At a smaller scale, forty flows on a slow link have windows of one packet.
+            times = zip(schemes, completion_times(schemes, scale=0.1, **keys), strict=True)
             rows += [(name, scheme, pairs, *spread(ratios)) for scheme, ratios in times]
     headers = "queue", "scheme", "pairs", "median", "90th", "worst"
     print_table("40 hashed flows a pair, over the optimum", headers, rows, text_columns=2)

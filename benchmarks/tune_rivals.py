@@ -19,6 +19,7 @@ CASES = {
     "networks": ["abilene", "geant2001"],
     "trials": ["pairs", "matrix", "surge", "failure"],
     "engine": "flow",
+    "duration": "200s",
 }
 # The first value of each is the published one, or the first that was tried.
 CANDIDATES = {
@@ -42,20 +43,19 @@ CANDIDATES = {
     },
     "deft": {"first_weight": (5.0, 1.0, 20.0), "step": (1.0, 0.3, 3.0)},
     "peft": {"first_weight": (5.0, 1.0, 20.0), "step": (1.0, 0.3, 3.0)},
-    "texcp": {"paths": (10, 4, 20), "gain": (1.0, 0.5, 2.0), "revival": (0.001, 0.0001, 0.01)},
+    "texcp": {"gain": (1.0, 0.5, 2.0), "revival": (0.001, 0.0001, 0.01)},
     "mate": {
-        "paths": (4, 10, 20),
         "gain": (1.0, 4.0, 16.0),
         "knee": (0.99, 0.9, 0.8),
         "period_s": (1.0, 0.3),
     },
     "date": {
         "cost_weight": (1.0, 0.1, 0.01),
-        "paths": (4, 10, 20),
         "split_step": (0.01, 0.003, 0.03),
         "price_step": (0.1, 0.3),
     },
-    "swan": {"period_s": (300.0, 60.0, 20.0), "scratch": (0.1, 0.05, 0.0), "paths": (15, 30)},
+    "swan": {"period_s": (300.0, 60.0, 20.0), "scratch": (0.1, 0.05, 0.0)},
+    "lcm": {"period_s": (900.0, 60.0, 20.0), "parts": (8, 4, 16)},
     "cope": {"envelope": (1.5, 1.1, 1.02), "period_s": (86400.0, 100.0)},
     "mptcp": {"subflows": (8, 2, 3)},
 }

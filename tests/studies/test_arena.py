@@ -13,13 +13,13 @@ from tests.networks import network_of, scenario_of
 
 
 def test_each_trial_peaks_at_nine_tenths_of_what_can_be_carried():
-    plan = plan_study("arena", "topohub:sndlib/polska")
+    plan = plan_study("arena", "topohub:sndlib/polska", seed=1)
     scenarios = {trial.labels["case"]: trial.scenario for trial in plan.trials}
     assert np.isinf(scenarios.pop("pairs").demands.rates_bps).all()
     results = {name: hcte.run(scenario, "minmax") for name, scenario in scenarios.items()}
     peaks = {name: dynamics_of(result)["worst_utilization"] for name, result in results.items()}
     assert peaks == pytest.approx(
-        dict.fromkeys(["matrix", "surge", "failure", "day"], 0.9), abs=1e-3
+        dict.fromkeys(["matrix", "surge", "failure", "capacity", "day", "cold"], 0.9), abs=1e-3
     )
     assert results["surge"].intervals["max_offered_utilization"][0] == pytest.approx(0.5, abs=1e-3)
     assert not results["failure"].demands["cut_off"].any()
@@ -38,6 +38,24 @@ def test_the_arena_prints_and_reports_each_trial(cli, tmp_path):
     assert "Best in surge: texcp" in page_of(study).answer
 
 
+def test_each_seed_draws_its_own_traffic_and_gives_the_spread():
+    network = {"topology": "abilene", "two_planes": True}
+    study = {"networks": [network], "trials": "matrix", "seeds": [1, 2, 3], "engine": "flow"}
+    found = hcte.study(study, schemes="sp", jobs=1)
+    low, middle, high = sorted(found.runs["carried_after_change"])
+    (row,) = found.trials
+    assert low < middle < high
+    assert (row["carried_after_change_low"], row["carried_after_change_high"]) == (low, high)
+
+
+def test_a_network_without_metrics_gets_the_best_of_the_usual():
+    study = {"networks": "topohub:sndlib/polska", "capacities": ["1Gbps", "10Gbps"]}
+    study |= {"trials": "matrix", "engine": "flow"}
+    runs = hcte.study(study, schemes="ecmp,ecmp-best,sp", jobs=1).runs
+    ecmp, best, by_delay = runs["worst_utilization"]
+    assert ecmp == best < by_delay
+
+
 def test_a_scheme_that_is_too_large_is_left_out_of_all(monkeypatch):
     monkeypatch.setattr("hcte.schemes.central.cope.MAX_CONSTRAINTS", 1)
     study = {"networks": "abilene", "trials": "pairs", "schemes": "all", "duration": "2s"}
@@ -52,7 +70,7 @@ def test_dynamics_against_a_calculation_by_hand():
     demands = hcte.Demand("A", "B", 5e6), hcte.Demand("A", "B", 10e6, start_s=20)
     scenario = scenario_of(network_of(("A", "B", 10, 1)), *demands, duration_s=100, engine="flow")
     found = dynamics_of(hcte.run(scenario, "sp"))
-    assert list(found.values()) == pytest.approx([2 / 3, 1.5, 0, 0, 0], abs=1e-4)
+    assert list(found.values()) == pytest.approx([2 / 3, 1.5, 0, 0, 0, 0], abs=1e-4)
     late = replace(scenario, demands=replace(scenario.demands, starts_s=np.array([0, 90.0])))
     found = dynamics_of(hcte.run(late, "sp"))
     assert (found["settling_s"], found["swing"]) == (None, pytest.approx(0.5, abs=1e-4))
@@ -63,7 +81,7 @@ def test_charts_of_many_schemes_are_grouped_by_family():
     scenario = scenario.with_parameters({"tuning.evaluations": 10})
     charts = page_of(hcte.compare(scenario, "all", engine="flow", duration=4)).charts
     bars = [row["name"] for row in charts[0].spec["layer"][0]["data"]["values"]]
-    assert bars[bars.index("CENTRAL") :][:4] == ["CENTRAL", "swan", "cope", "IN THE HOSTS"]
+    assert bars[bars.index("CENTRAL") :][:5] == ["CENTRAL", "lcm", "swan", "cope", "IN THE HOSTS"]
     lines = [chart.spec["layer"][0]["data"]["values"] for chart in charts if "time-" in chart.name]
     assert 0 < max(map(len, lines)) <= 7
 

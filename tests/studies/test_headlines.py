@@ -3,6 +3,7 @@
 import numpy as np
 
 import hcte
+from benchmarks.real_world import on_network
 
 
 def completion_times(study, schemes, runs, column="relative_completion_time", **options):
@@ -31,6 +32,15 @@ def test_five_pairs_on_geant_meet_the_papers_figures_and_the_engines_agree():
     factors = np.maximum(flow / packet, packet / flow)
     assert (factors.median() < 1.1).all()
     assert (factors.max() < 1.5).all()
+
+
+def test_the_readmes_table_on_its_smallest_network():
+    schemes = "ecmp-best", "texcp", "hcte-plus", "minmax"
+    ecmp, texcp, plus, minmax = on_network("topohub:gabriel/15/0", 1, schemes)
+    # ECMP has room here, and nothing that adapts is faster.
+    assert ecmp.time_s < plus.time_s < 1.1 * ecmp.time_s
+    assert plus.time_s < 1.05 * texcp.time_s < 1.05 * minmax.time_s
+    assert (plus.carried > 0.95, plus.moved < 0.01) == (True, True)
 
 
 def test_standard_tcp_cannot_be_sprayed_over_paths_of_very_different_length():

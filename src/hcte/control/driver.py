@@ -26,6 +26,7 @@ class Driver:
         self.plane = plane
         self.needs = plane.needs
         self.interval_s = math.inf
+        self.warmed_s = 0.0  # the controller's clock is so far ahead of the runtime's
         self._origin_s = 0.0  # ticks are whole intervals after this
         if not self.needs.ranks:
             plane.follow_routes(plane.everywhere)
@@ -40,11 +41,23 @@ class Driver:
     def call(self, hook: str, now_s: float) -> None:
         """Call a hook, and take up any new interval that it has set."""
         self.plane.now_s = now_s
-        getattr(type(self.controller), hook)(self.controller, now_s)
+        getattr(type(self.controller), hook)(self.controller, self.warmed_s + now_s)
         if self.controller.interval_s != self.interval_s:
             check_timing(self.controller)
             self.interval_s = self.plane.elapsed_s = float(self.controller.interval_s)
             self._origin_s = now_s
+
+    def restart_clock(self, now_s: float) -> None:
+        """Hand the controller to another runtime, whose clock starts at zero."""
+        self.warmed_s += now_s
+        self._origin_s = self.plane.modelled_bytes = 0.0
+        self.plane.switched_s = -1.0
+        self.plane.most_threads = 1
+        self.plane.tables.entries["changed"] = True
+
+    def react(self, now_s: float) -> None:
+        if self.ranked:
+            self.ranked.react(self.warmed_s + now_s)
 
     @property
     def response_s(self) -> float:
@@ -56,14 +69,14 @@ class Driver:
 
     def links_changed(self, now_s: float, scope: Scope) -> None:
         if self.ranked:
-            self.ranked.repair(now_s, scope)
+            self.ranked.repair(self.warmed_s + now_s, scope)
         else:
             self.plane.repair(scope)
         self.call("links_changed", now_s)
 
     def routes_changed(self, now_s: float, scope: Scope) -> None:
         if self.ranked:
-            self.ranked.repair(now_s, scope)
+            self.ranked.repair(self.warmed_s + now_s, scope)
         else:
             self.plane.follow_routes(scope)
         self.call("routes_changed", now_s)

@@ -8,7 +8,7 @@ import math
 from hcte.fluid.records import Fitted, Queues
 from hcte.fluid.tcp import TIMER_MARKS
 from hcte.jit import inlined
-from hcte.model.parameters.packet import Queue
+from hcte.model.parameters.packet import REM_LEAST_TARGET_PACKETS, Queue
 
 # As `benchmarks/flow_fit.py` prints them.
 FITTED = Fitted(overshoot=0.29, crowded_s=0.32, episode_s=0.96, response=1.0)
@@ -45,6 +45,13 @@ def queues_of(queue: Queue) -> Queues:
             least_target_packets=0.0,
             per_root_signal_s=0.0,
             per_signal_s=(queue.red_max_s - queue.red_min_s) / queue.red_probability,
+        )
+    if queue.aqm == "rem":
+        # Its price rises until the mean queue is at the target, however many flows there are.
+        return codel._replace(
+            least_target_packets=REM_LEAST_TARGET_PACKETS,
+            per_root_signal_s=0.0,
+            crowded_s=0.0,
         )
     if queue.aqm == "none":
         return codel._replace(

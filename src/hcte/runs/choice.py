@@ -1,5 +1,6 @@
 """Which engine suits a scenario, and how long packets would take."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,45 +20,71 @@ class Engine(NamedTuple):
     check: Callable[[Scenario], None] = lambda _: None  # refuses what is past its limits
 
 
-ENGINES = {"packet": Engine(packet.simulate, check_limits), "flow": Engine(fluid.simulate)}
+def _simulate_packets(driver: Driver, progress: Progress | None) -> Result:
+    warm_up_s = driver.plane.scenario.parameters.packets.warm_up_s
+    if warm_up_s and math.isfinite(driver.interval_s):
+        fluid.warm_up(driver, warm_up_s)
+    return packet.simulate(driver, progress)
 
-# A cautious figure for one core. It only decides which engine to take, and when to warn.
-_HOPS_PER_S = 30e6
+
+ENGINES = {"packet": Engine(_simulate_packets, check_limits), "flow": Engine(fluid.simulate)}
+
+# These figures only decide which engine to take, and when to warn. On a large network, one core
+# moves about this many packets over a link in a second.
+_HOPS_PER_S = 10e6
 # What a router's tick for one destination costs, in packet hops for each of its links.
-_TICK_HOPS = 2
+_TICK_HOPS = 1
+# A fluid step takes this long for each demand, and for each destination and link. An equilibrium
+# takes so many steps.
+_FLUID_RECORD_S = 15e-9
+_FLUID_STEPS = 1000
+# How long packets may take without being asked for: in one run, and in a whole comparison.
 _PATIENCE_S = 180.0
-_WARNING_S = 600.0
-_ADVISED_S = 60.0
+_COMPARING_PATIENCE_S = 20.0
+_WARNING_S = 60.0
+_ADVISED_S = 30.0
 
 
-def choose_engine(scenario: Scenario) -> str:
-    """Return the scenario's own engine; or else packets, unless they would take more than minutes.
+def choose_engine(scenario: Scenario, runs: int = 1) -> str:
+    """Return the scenario's own engine, or else packets unless so many runs would take long.
 
-    A scale is a request for packets, as it would save the fluid engine nothing.
+    A scale is a request for packets, as it would save the fluid engine nothing. A comparison
+    in the paper's setting, which is about reordering, keeps its packets as a single run would.
     """
     if scenario.engine:
         return scenario.engine
-    return (
-        "packet" if scenario.scale != 1 or sum(_packet_cost_s(scenario)) < _PATIENCE_S else "flow"
-    )
+    is_about_packets = scenario.parameters.packets.reordering == "unbounded"
+    patience_s = _PATIENCE_S if runs == 1 or is_about_packets else _COMPARING_PATIENCE_S / runs
+    return "packet" if scenario.scale != 1 or sum(_packet_cost_s(scenario)) < patience_s else "flow"
 
 
-def advice(scenario: Scenario, engine: str) -> str | None:
-    """Return what to tell the user before a simulation that packets are too slow for."""
+def advice(scenario: Scenario, engine: str, runs: float = 1) -> str | None:
+    """Return what to tell the user before so many runs: how to wait less, or to get packets."""
+    if engine == "flow" and (fluid_s := runs * _fluid_cost_s(scenario)) > _WARNING_S:
+        fewer = "fewer --schemes, " * (runs > 1)
+        return (
+            f"This may take {_roughly(fluid_s)}. Try {fewer}a shorter --duration, or fewer demands."
+        )
     if scenario.engine == "flow":
         return None
-    traffic_s, control_s = _packet_cost_s(scenario)
-    packets = engine == "packet"
-    if packets and traffic_s + control_s < _WARNING_S:
+    traffic_s, control_s = (runs * cost_s for cost_s in _packet_cost_s(scenario))
+    if engine == "packet" and traffic_s + control_s < _WARNING_S:
         return None
     scale = f"--scale {scenario.scale * min(1, _ADVISED_S / max(traffic_s, 1)):.1g}"
     wait = _roughly(traffic_s + control_s)
-    if packets:
-        return f"This run may take {wait}. Try {scale}, or --engine flow."
+    if engine == "packet":
+        return f"This may take {wait}. Try {scale}, or --engine flow."
     return (
         f"Using the fluid engine (--engine flow), since packets may take {wait}. "
         f"For packets, try --engine packet {scale}."
     )
+
+
+def _fluid_cost_s(scenario: Scenario) -> float:
+    destinations, _ = index_destinations(scenario.network, scenario.demands)
+    records = len(destinations) * len(scenario.network.links) + len(scenario.demands)
+    ticks = scenario.duration_s / scenario.parameters.plus.interval_s
+    return _FLUID_RECORD_S * records * min(ticks, _FLUID_STEPS * len(scenario.change_times_s()))
 
 
 def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
@@ -87,6 +114,6 @@ def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
 
 
 def _roughly(seconds: float) -> str:
-    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
+    units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
     unit, length = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
     return f"about {seconds / length:,.0f} {unit}"

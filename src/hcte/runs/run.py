@@ -11,6 +11,7 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
 from hcte.routing.distances import index_destinations
+from hcte.runs.caveats import caveats
 from hcte.runs.choice import ENGINES, advice, choose_engine
 from hcte.runs.throughout import solved_throughout
 from hcte.schemes.plugins import load_entry_points
@@ -112,11 +113,21 @@ def run(
         raise InputError(f"{scenario.name}: there is no traffic to run. Add `demands`.")
     traced = None if trace is None else _traced_entry(scenario, trace)
     scenario = scenario if play is None else replace(scenario, play=play)
+    found = find_scheme(scenario.scheme)
+    if (chosen := found.engine_for(scenario, choose_engine)) != "solver":
+        # A scheme that prefers the fluid engine has not been denied its packets.
+        is_content = found.prefers_fluid and not scenario.play
+        advise(replace(scenario, engine=chosen) if is_content else scenario, chosen)
     result = run_as_given(scenario, progress, traced)
     if engine and result.engine == "solver":
         note = f"{result.scheme} is solved, whatever the engine. --play simulates its splits."
         return replace(result, notes=(*result.notes, note))
     return result
+
+
+def advise(scenario: Scenario, engine: str, runs: float = 1) -> None:
+    if said := advice(scenario, engine, runs):
+        _log.warning("%s", said)
 
 
 def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]:
@@ -144,11 +155,9 @@ def run_as_given(
     engine = scheme.engine_for(scenario, choose_engine)
     if scheme.solve and engine == "solver":
         return solved_throughout(scheme.solve(scenario, progress, {}), scheme.solve, progress)
-    is_chosen = scenario.play or engine == "packet" or not scheme.prefers_fluid
-    if is_chosen and (said := advice(scenario, engine)):
-        _log.warning("%s", said)
     ENGINES[engine].check(scenario)
     driver = scheme.start(scenario, progress=progress)
     if traced and driver.ranked:
         driver.ranked.start_trace(*traced)
-    return ENGINES[engine].simulate(driver, progress)
+    result = ENGINES[engine].simulate(driver, progress)
+    return replace(result, notes=(*result.notes, *caveats(result)))

@@ -10,6 +10,7 @@ from hcte.control.scheme import Scheme
 from hcte.model.errors import InputError, unknown
 from hcte.routing.custom import Rule
 from hcte.schemes.central.cope import COPE
+from hcte.schemes.central.lcm import LCM
 from hcte.schemes.central.swan import SWAN
 from hcte.schemes.custom import SplittingRule, custom_scheme
 from hcte.schemes.hcte import HCTE
@@ -30,12 +31,13 @@ from hcte.schemes.weights.ecmp.scheme import ECMP
 from hcte.schemes.weights.exponential import DEFT, PEFT
 from hcte.schemes.weights.shortest import INVCAP, SP
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED
+from hcte.schemes.weights.tuned.usual import ECMP_BEST
 
 _ALL = (
-    *(SP, INVCAP, ECMP, ECMP_TUNED, DEFT, PEFT, ARPANET),
+    *(SP, INVCAP, ECMP, ECMP_BEST, ECMP_TUNED, DEFT, PEFT, ARPANET),
     *(PI, HOMEOSTASIS, TTE, HALO, HCTE, HCTE_PLUS),
     *(MPLS, TEXCP, MATE, DATE, SR),
-    *(SWAN, COPE, MPTCP),
+    *(LCM, SWAN, COPE, MPTCP),
     *(MINMAX, OPT_HBH, OPT),
 )
 SCHEMES = {scheme.name: scheme for scheme in _ALL}
@@ -48,6 +50,8 @@ RESERVED = frozenset(
 STUDIED = (SP.name, HCTE.name, OPT_HBH.name, OPT.name)
 # A sweep sets the scenario's own scheme beside this.
 SWEPT = ECMP.name
+# It chooses the metrics of a network that has none.
+BASELINE = ECMP_BEST
 
 
 def register_scheme(
@@ -102,7 +106,7 @@ def described(name: str) -> Scheme:
     return SCHEMES.get(name) or Scheme(name=name, summary="")
 
 
-def compared(own: str, *, with_packets: bool, rate_limited: bool) -> list[str]:
+def compared(own: str, *, with_packets: bool, rate_limited: bool, has_metrics: bool) -> list[str]:
     """Return the paper's rivals for packets, and a planner's for flows."""
     if with_packets:
         rivals = [SP, INVCAP, ECMP, PI]
@@ -110,5 +114,7 @@ def compared(own: str, *, with_packets: bool, rate_limited: bool) -> list[str]:
         rivals = [SP, ECMP, ECMP_TUNED, MPLS, MINMAX]
     else:
         rivals = [SP, INVCAP, ECMP, MPLS, PI]
+    if not has_metrics:
+        rivals.insert(rivals.index(ECMP) + 1, ECMP_BEST)
     schemes = (*rivals, HCTE, HCTE_PLUS, find_scheme(own), OPT_HBH, OPT)
     return list(dict.fromkeys(scheme.name for scheme in schemes))

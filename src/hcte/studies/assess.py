@@ -89,6 +89,14 @@ def scheme_names(schemes: str | Iterable[str]) -> list[str]:
     return names
 
 
+def simulated_count(scenario: Scenario, names: Iterable[str], engine: str) -> int:
+    """Return how many of these schemes would be simulated on the engine, and not solved."""
+    on_engine = replace(scenario, engine=engine)
+    return sum(
+        find_scheme(name).engine_for(on_engine, lambda _: engine) == engine for name in names
+    )
+
+
 def require_traffic(scenario: Scenario) -> None:
     if not len(scenario.demands):
         raise InputError(f"{scenario.name or 'the scenario'}: there is no traffic. Add `demands`.")

@@ -9,7 +9,8 @@ from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
-from hcte.runs.run import choose_engine, configured
+from hcte.routing.metrics import igp_or_delay
+from hcte.runs.run import advise, choose_engine, configured
 from hcte.schemes.registry import compared
 from hcte.studies.assess import (
     Assessment,
@@ -18,6 +19,7 @@ from hcte.studies.assess import (
     names_all,
     require_traffic,
     scheme_names,
+    simulated_count,
 )
 from hcte.studies.outcomes import Comparison
 
@@ -40,7 +42,7 @@ def compare(
     Args:
         scenario: The network, its traffic and its events.
         schemes: Names, as a list or with commas between, or "all". By default a few that suit.
-        engine: "packet" or "flow". By default as in `run`.
+        engine: "packet" or "flow". By default packets, if all schemes together take seconds.
         seed: Replaces the scenario's.
         duration: Replaces the scenario's, in seconds or as text such as "5min".
         scale: Replaces the scenario's.
@@ -53,9 +55,15 @@ def compare(
     """
     scenario = configured(scenario, engine=engine, seed=seed, duration=duration, scale=scale)
     require_traffic(scenario)
-    engine = choose_engine(scenario)
     asked = None if schemes is None else listed_names(schemes)
-    names = _suitable(scenario, engine) if asked is None else scheme_names(asked)
+
+    def names_on(engine: str) -> list[str]:
+        return _suitable(scenario, engine) if asked is None else scheme_names(asked)
+
+    runs = simulated_count(scenario, names_on("packet"), "packet")
+    engine = choose_engine(scenario, max(runs, 1))
+    names = names_on(engine)
+    advise(scenario, engine, simulated_count(scenario, names, engine) if scenario.engine else runs)
     assessor = Assessor(replace(scenario, engine=engine))
     done: dict[str, Assessment] = {}
     refused: dict[str, InputError] = {}
@@ -112,7 +120,13 @@ def _suitable(scenario: Scenario, engine: str) -> list[str]:
     rate_limited = bool(np.isfinite(scenario.demands.rates_bps).all())
     # A series is a planner's question on either engine.
     with_packets = engine == "packet" and not scenario.demands.series
-    return compared(scenario.scheme, with_packets=with_packets, rate_limited=rate_limited)
+    has_metrics = igp_or_delay(scenario.network) == "igp"
+    return compared(
+        scenario.scheme,
+        with_packets=with_packets,
+        rate_limited=rate_limited,
+        has_metrics=has_metrics,
+    )
 
 
 def _part_of(progress: Progress | None, position: int, count: int) -> Progress | None:

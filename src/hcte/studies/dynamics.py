@@ -5,7 +5,14 @@ import numpy as np
 from hcte.measuring.measurement import carried_share, window_s
 from hcte.model.result import Result
 
-DYNAMICS = ("carried_after_change", "worst_utilization", "settling_s", "swing", "control_bps")
+DYNAMICS = (
+    "carried_after_change",
+    "worst_utilization",
+    "settling_s",
+    "swing",
+    "control_bps",
+    "control_bps_a_link",
+)
 # A link has settled once its utilisation stays this near to its mean in the closing window.
 _SETTLED = 0.05
 
@@ -22,6 +29,7 @@ def dynamics_of(result: Result) -> dict[str, float | None]:
         "swing": 0.0,
         "control_bps": 8 * result.counters["probe_bytes"] / result.simulated_s,
     }
+    figures["control_bps_a_link"] = (figures["control_bps"] or 0) / max(len(result.links), 1)
     changes_s = result.scenario.change_times_s()
     end_s = result.simulated_s
     if not result.series:

@@ -38,6 +38,10 @@ TRIAL_FIGURES = (
     *(*DYNAMICS, "looped_packets"),
 )
 
+# The least and the greatest, over the seeds, of a trial's mean over the networks.
+HEADLINES = ("relative_completion_time", "carried_after_change")
+TRIAL_SPREADS = tuple(f"{figure}_{end}" for figure in HEADLINES for end in ("low", "high"))
+
 # Fractions of the optimum's figure. In each triple, the first is the sum of the other two.
 SHORTFALL = (
     "completion_time_excess",
@@ -52,6 +56,7 @@ SHORTFALL = (
 _KEYS_ADDED_LATER = ("assumptions", "intervals", "availability", "routers", "trials")
 _ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
 _ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS)
+_ADDED_LATER += (*TRIAL_SPREADS, "settled_runs")
 # The columns of text that a row may lack.
 _TEXT = ("engine", "error", "forbidden", "busiest_link", "repair_busiest_link", "repair_cause")
 
@@ -201,7 +206,9 @@ class StudyResult(Outcome):
         *("relative_completion_time", "relative_throughput", "explanation"),
     )
     # Of a study of trials: one row a trial, point of the grid and scheme, with means of its runs.
-    trials: Table = _table("trial", "parameters", "scheme", "runs", *TRIAL_FIGURES)
+    trials: Table = _table(
+        "trial", "parameters", "scheme", "runs", *TRIAL_FIGURES, *TRIAL_SPREADS, "settled_runs"
+    )
     # `wall_s`, and how many runs were `computed` and `resumed`. It varies from run to run.
     timing: Mapping[str, float] = field(default_factory=dict)
 

@@ -6,10 +6,12 @@ import pytest
 
 import hcte
 from hcte import Demand
+from hcte.model.demands import Series
 from hcte.schemes.weights.exponential import route
+from hcte.studies.study.plan import plan_study
 from tests.networks import network_of, scenario_of
 from tests.schemes.repetita import load_repetita
-from tests.schemes.rivals.cases import least_convex_cost, two_link_loads, with_options
+from tests.schemes.rivals.cases import TWO_LINKS, least_convex_cost, two_link_loads, with_options
 
 ENGINES = ["flow", "packet"]
 
@@ -96,6 +98,30 @@ def test_tte_waits_for_its_threshold_and_does_not_see_its_backup(engine):
     scenario = scenario_of(network, Demand("A", "B", 9.5e6, constant=True), duration_s=60)
     result = hcte.run(with_options(scenario, "tte", high=0.8), "tte", engine=engine)
     assert result.summary["carried_share"] < 0.92
+
+
+def test_tte_releases_only_what_its_link_has_room_for():
+    """The link alone falls below `low`, but not with the traffic that it has diverted."""
+    scenario = scenario_of(TWO_LINKS, Demand("A", "B", 1e6, constant=True), duration_s=180)
+    series = Series(np.array([0.0, 60, 120]), np.array([[12e6], [6e6], [4e6]]))
+    scenario = replace(scenario, demands=scenario.demands.following(series), engine="flow")
+    links = hcte.run(with_options(scenario, "tte", high=0.8), "tte").series["links"]
+    detour = links["utilization"][links["link"] == 2][[55, 115, 175]]
+    assert detour == pytest.approx(np.array([0.35 * 12, 0.35 * 6, 0]) / 30, abs=1e-3)
+
+
+def test_tte_acts_after_so_many_samples():
+    scenario = scenario_of(TWO_LINKS, Demand("A", "B", 12e6, constant=True), engine="flow")
+    scenario = with_options(scenario, "tte", interval="5s", samples=3)
+    links = hcte.run(scenario, "tte", duration=60).series["links"]
+    assert links["time_s"][(links["link"] == 2) & (links["utilization"] > 0)][0] == 16
+
+
+def test_halo_delivers_what_loops():
+    scenario = plan_study("arena", "topohub:sndlib/polska", seed=1).trials[1].scenario
+    result = hcte.run(scenario, "halo")
+    assert result.details["circling_share"] > 0.001
+    assert result.summary["carried_share"] > 0.9999
 
 
 def test_an_option_out_of_range_is_named():

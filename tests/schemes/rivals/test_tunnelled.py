@@ -183,6 +183,9 @@ def test_control_bytes_are_those_of_the_messages(engine):
         return hcte.run(scenario, scheme, engine=engine).counters["probe_bytes"]
 
     # Each 100 ms, a probe of 80 bytes goes there and back on each of two paths of one link.
-    assert control_bytes("texcp") == pytest.approx(100 * 2 * 2 * 80, abs=1)
+    # In the first six rounds one path is unused, and so is left out of four rounds in five.
+    assert control_bytes("texcp") == pytest.approx((100 * 2 - 6 * 4 / 5) * 2 * 80, abs=1)
+    # It probes once for each decision, which is each second.
+    assert control_bytes("mate") == pytest.approx(10 * 2 * 2 * 80, abs=1)
     # Each 200 ms, two reports of 72 bytes, and 12 for each of their two links, cross two circuits.
     assert control_bytes("halo") == pytest.approx(50 * 2 * (72 + 2 * 12) * 2, abs=1)

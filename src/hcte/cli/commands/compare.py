@@ -39,6 +39,8 @@ _WHOLE_RUN: outcomes.Columns = {
 }
 _CONNECTIONS: outcomes.Columns = {
     "scheme": ("scheme", None),
+    "state": ("state", None),
+    "carried": ("overall_carried_share", ".1%"),
     "mean": ("fct_mean_s", format_time),
     "median": ("fct_median_s", format_time),
     "99th": ("fct_p99_s", format_time),
@@ -72,6 +74,8 @@ def compare(
 
 
 def _show(comparison: "Comparison") -> None:
+    from hcte.runs.caveats import comparable
+
     scaled = f", capacities scaled by {comparison.scale:g}" if comparison.scale != 1 else ""
     title = (
         f"{comparison.name}: {comparison.engine} engine, {format_span(comparison.duration_s)}, "
@@ -86,7 +90,7 @@ def _show(comparison: "Comparison") -> None:
         _show_over_time(comparison, "Highest mean stretch", "stretch_mean", ".3f")
     else:
         _show_closing_window(comparison, title)
-    sized = (row for row in rows if row["connections"])
+    sized = (comparable(row) for row in rows if row["connections"])
     outcomes.print_rows("Completion times of connections", _CONNECTIONS, sized)
 
 

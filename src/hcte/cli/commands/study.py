@@ -29,18 +29,23 @@ _RATE_LIMITED: dict[str, tuple[str, Any]] = {
 _GREEDY: outcomes.Columns = {
     "scheme": ("scheme", None),
     "time / optimum": ("relative_completion_time", ".3f"),
+    "best seed": ("relative_completion_time_low", ".3f"),
+    "worst seed": ("relative_completion_time_high", ".3f"),
     "carried / optimum": ("relative_throughput", ".3f"),
 }
 _LIMITED: outcomes.Columns = {
     "scheme": ("scheme", None),
     "carried": ("carried_after_change", ".2%"),
+    "worst seed": ("carried_after_change_low", ".2%"),
+    "best seed": ("carried_after_change_high", ".2%"),
     "busiest link": ("worst_utilization", ".1%"),
 }
 _OVER_TIME: dict[str, Any] = {
     "stretch": ("overall_stretch_mean", ".3f"),
     "settles, s": ("settling_s", ".0f"),
     "swing": ("swing", ".1%"),
-    "control": ("control_bps", lambda bps: format_rate(bps) if bps else "0"),
+    "settled": ("settled_runs", ".0f"),
+    "control a link": ("control_bps_a_link", lambda bps: format_rate(bps) if bps else "0"),
     "looped": ("looped_packets", ",.0f"),
     "runs": ("runs", "d"),
 }

@@ -5,6 +5,7 @@ docs/models/fluid-engine.md describes the model.
 
 import math
 import time
+from dataclasses import replace
 
 from hcte.control.driver import Driver
 from hcte.engines.fluid.phases import Phases
@@ -14,10 +15,22 @@ from hcte.measuring.recorder import MAX_SAMPLES
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 
+_WARMING_SAMPLES = 40
+
 
 def simulate(driver: Driver, progress: Progress | None = None) -> Result:
     """Run the controller's scenario. Ctrl-C ends it early, with `partial` set."""
     return run(FluidSimulation(driver), driver.plane.scenario, progress)
+
+
+def warm_up(driver: Driver, duration_s: float) -> None:
+    """Let the controller meet the scenario's opening traffic, before another runtime takes over."""
+    scenario = driver.plane.scenario
+    opening = scenario.demands.held_at(scenario.demands.rates_from(0.0))
+    lasting = replace(scenario, demands=opening, events=(), duration_s=duration_s)
+    if run(FluidSimulation(driver), lasting, most_samples=_WARMING_SAMPLES).partial:
+        raise KeyboardInterrupt
+    driver.restart_clock(duration_s)
 
 
 def run(

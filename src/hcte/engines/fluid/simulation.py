@@ -102,8 +102,7 @@ class FluidSimulation:
 
     def react(self) -> bool:
         """Give the controller a turn between ticks. Return whether it has sent anything."""
-        assert self.driver.ranked
-        self.driver.ranked.react(self.now_s)
+        self.driver.react(self.now_s)
         sends = bool(self.plane.messages.posted.any())
         self._serve()
         return sends

@@ -1,11 +1,17 @@
-"""CoDel (RFC 8289) and RED: whether a queue signals congestion with this packet."""
+"""CoDel (RFC 8289), RED and REM: whether a queue signals congestion with this packet."""
 
 import math
 
-from hcte.engines.packet.records import QueueState, RunConstants
+from hcte.engines.packet.records import Channel, QueueState, RunConstants
 from hcte.jit import inlined, wrapped
 
 _RED_WEIGHT = 0.002  # Floyd and Jacobson's
+# REM's gamma, for a second of excess traffic, and its alpha. They move the price's square root, as
+# in RFC 9332, since fixed steps of the price make large windows swing, and leave their link idle.
+_REM_GAMMA_A_PS = 1 / 1e12
+_REM_ALPHA_A_PS = 5 / 1e12
+# Past this nearly every packet is marked, and a higher price would only take long to fall.
+_REM_MOST_ROOT = 2.2
 
 
 @inlined
@@ -63,6 +69,31 @@ def red_signals(
     signals = uniform(queue) * (1 - queue.count * chance) < chance
     queue.count = 0 if signals else queue.count + 1
     return signals
+
+
+@inlined
+def update_rem_price(queue: QueueState, channel: Channel, now_ps: int) -> None:
+    """Raise the price by what has arrived beyond the capacity, and by the backlog over its target.
+
+    REM does that on a timer. Here each arrival makes up for the time since the last, in which the
+    backlog has only drained.
+    """
+    elapsed_ps = now_ps - queue.priced_ps
+    backlog_then_ps = float(max(channel.free_ps - queue.priced_ps, 0))
+    backlog_now_ps = float(max(channel.free_ps - now_ps, 0))
+    backlog_integral = (backlog_then_ps**2 - backlog_now_ps**2) / 2
+    excess_ps = channel.busy_ps - queue.priced_busy_ps - elapsed_ps
+    drift_ps = _REM_ALPHA_A_PS * (backlog_integral - float(queue.target_ps) * elapsed_ps)
+    root = queue.price_root + _REM_GAMMA_A_PS * (excess_ps + drift_ps)
+    queue.price_root = min(max(root, 0.0), _REM_MOST_ROOT)
+    queue.priced_ps = now_ps
+    queue.priced_busy_ps = channel.busy_ps
+
+
+@inlined
+def rem_signals(queue: QueueState) -> bool:
+    """Return whether REM marks or drops a packet, which it does with the chance 1 - e**-price."""
+    return queue.price_root > 0 and uniform(queue) >= math.exp(-(queue.price_root**2))
 
 
 @inlined

@@ -23,6 +23,7 @@ from hcte.engines.packet.records import (
 )
 from hcte.measuring.measurement import HEADER_BYTES
 from hcte.model.errors import InputError
+from hcte.model.parameters.packet import REM_LEAST_TARGET_PACKETS
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
 from hcte.records import Records, grid, records
@@ -30,6 +31,7 @@ from hcte.records import Records, grid, records
 LEAST_CAPACITY_BPS = 1e3
 _FLOWLET_BUCKETS = 4096
 _USUAL_HOPS = 16
+_DISCIPLINES = {"none": kinds.NO_AQM, "codel": kinds.CODEL, "red": kinds.RED, "rem": kinds.REM}
 # Several packet times, so that a stream's phase against the link's departures hardly matters.
 _JITTER_PACKETS = 3
 
@@ -126,7 +128,8 @@ def follow_capacities(world: World, scenario: Scenario) -> None:
     queues["jitter_ps"] = np.minimum(to_ps(_JITTER_PACKETS * packet_s), queues["buffer_ps"] // 2)
     # RFC 8289 leaves a queue of one packet alone, however long that packet takes.
     codel_target_ps = to_ps(np.maximum(settings.target_s, 1.5 * packet_s))
-    queues["target_ps"] = codel_target_ps if settings.aqm == "codel" else NEVER
+    rem_target_ps = to_ps(np.maximum(settings.target_s, REM_LEAST_TARGET_PACKETS * packet_s))
+    queues["target_ps"] = {"codel": codel_target_ps, "rem": rem_target_ps}.get(settings.aqm, NEVER)
 
 
 def _constants(driver: Driver) -> RunConstants:
@@ -135,7 +138,7 @@ def _constants(driver: Driver) -> RunConstants:
     packets = plane.scenario.parameters.packets
     return RunConstants(
         packet_bits=packets.size_bits,
-        aqm={"none": kinds.NO_AQM, "codel": kinds.CODEL, "red": kinds.RED}[queue.aqm],
+        aqm=_DISCIPLINES[queue.aqm],
         ecn=queue.ecn,
         bounded_reordering=packets.reordering == "bounded",
         codel_interval_ps=int(to_ps(min(queue.interval_s, MAX_DURATION_S / 16))),

@@ -141,8 +141,7 @@ class PacketSimulation:
 
     def _react(self, now_s: float) -> None:
         """Give the controller a turn between ticks, and more while its messages may be out."""
-        assert self.driver.ranked
-        self.driver.ranked.react(now_s)
+        self.driver.react(now_s)
         self.world.run[0].has_reacted = True
         self._note_turns()
         if self.plane.messages.posted.any():
@@ -154,7 +153,8 @@ class PacketSimulation:
     def _note_turns(self) -> None:
         """Excuse the packets that were bound for a dead end of their destination when it turned."""
         if self.scenario.events and self.driver.ranked:
-            self.world.switched_ps[:-1] = to_ps(self.driver.ranked.ranks.turned_s.max(axis=1))
+            turned_s = self.driver.ranked.ranks.turned_s.max(axis=1)
+            self.world.switched_ps[:-1] = to_ps(turned_s - self.driver.warmed_s)
 
     def _follow_controller(self, now_s: float) -> None:
         """Take up the tunnels, metrics and interval that the controller has set."""

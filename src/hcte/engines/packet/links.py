@@ -1,7 +1,13 @@
 """Queueing, sending and propagation, in one step a hop."""
 
 from hcte.engines.packet import tournament
-from hcte.engines.packet.aqm import codel_signals, red_signals, uniform
+from hcte.engines.packet.aqm import (
+    codel_signals,
+    red_signals,
+    rem_signals,
+    uniform,
+    update_rem_price,
+)
 from hcte.engines.packet.heap import move_earlier
 from hcte.engines.packet.pool import drop
 from hcte.engines.packet.prefetch import leave_hint
@@ -13,6 +19,7 @@ from hcte.engines.packet.records import (
     NEVER,
     OVERFLOW,
     RED,
+    REM,
     Channel,
     Packet,
     QueueState,
@@ -68,6 +75,8 @@ def _admit(world: World, packet: Packet, out: int, now_ps: int, start_ps: int) -
     wait_ps = start_ps - now_ps
     cause = _ADMITTED
     signals = False
+    if constants.aqm == REM:
+        update_rem_price(queue, channel, now_ps)
     if _overflows(queue, wait_ps):
         signals = True
         cause = OVERFLOW
@@ -79,6 +88,8 @@ def _admit(world: World, packet: Packet, out: int, now_ps: int, start_ps: int) -
     elif constants.aqm == RED:
         idle_packets = (now_ps - channel.free_ps) / channel.data_ps
         signals = red_signals(queue, wait_ps, idle_packets, constants)
+    elif constants.aqm == REM:
+        signals = rem_signals(queue)
     if signals:
         queue.marks += 1
         if cause == _ADMITTED and packet.ecn_capable:
@@ -111,7 +122,7 @@ def _overflows(queue: QueueState, wait_ps: int) -> bool:
 @inlined
 def update_calm(channel: Channel, queue: QueueState, aqm: int) -> None:
     watchful = queue.above_until_ps != 0 or queue.untold_drop or queue.alarm
-    if watchful or aqm == RED or not queue.up:
+    if watchful or aqm in (RED, REM) or not queue.up:
         channel.calm_ps = -1
     else:
         channel.calm_ps = min(queue.target_ps - 1, queue.buffer_ps - queue.jitter_ps)

@@ -42,7 +42,7 @@ DELIVER = -1
 DEAD_END = -2
 CHOOSE = -3
 
-NO_AQM, CODEL, RED = range(3)
+NO_AQM, CODEL, RED, REM = range(4)
 PER_PACKET, PER_FLOW, PER_FLOWLET = range(3)
 
 
@@ -104,6 +104,10 @@ class QueueState(Record):
     count: int
     last_count: int
     mean_wait_ps: float  # RED's average
+    # The root of REM's price, with the time and the link's `busy_ps` of its last update.
+    price_root: float
+    priced_ps: int
+    priced_busy_ps: int
     random: int
     marks: int  # and drops
     marks_at_tick: int

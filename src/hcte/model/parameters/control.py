@@ -14,6 +14,10 @@ class Routing(Section):
     """What makes a path short. Left out: delay, but hcte-plus takes the IGP's metrics if it can."""
     reconvergence_s: Seconds = 1.0
     """From a link going down or up until next hops are recomputed."""
+    paths: Annotated[int, Field(ge=1, le=64)] = 20
+    """How many paths each pair has, in every scheme that divides its traffic among paths."""
+    path_choice: Annotated[Literal["diverse", "shortest"], AnyCase] = "diverse"
+    """How those paths are chosen."""
 
 
 class Pricing(Section):

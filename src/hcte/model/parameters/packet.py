@@ -5,11 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hcte.model.errors import InputError
-from hcte.model.parameters.section import AnyCase, Fraction, PositiveSeconds, Section
+from hcte.model.parameters.section import AnyCase, Fraction, PositiveSeconds, Seconds, Section
+
+# A queue of fewer packets runs empty so often that REM could not fill its link.
+REM_LEAST_TARGET_PACKETS = 6.0
 
 
 class Queue(Section):
-    aqm: Annotated[Literal["codel", "red", "none"], AnyCase] = "codel"
+    aqm: Annotated[Literal["codel", "red", "rem", "none"], AnyCase] = "codel"
     """How a queue signals congestion before it is full."""
     ecn: bool = True
     """Mark packets of TCP instead of dropping them."""
@@ -18,7 +21,7 @@ class Queue(Section):
     min_buffer_packets: Annotated[int, Field(ge=1, le=10**6)] = 100
     """The least that a buffer holds, in full-size packets."""
     target_s: PositiveSeconds = 0.005
-    """CoDel's acceptable standing delay."""
+    """The standing delay that CoDel accepts, and that REM aims at."""
     interval_s: PositiveSeconds = 0.1
     """How long CoDel lets the delay stay above the target."""
     red_min_s: PositiveSeconds = 0.005
@@ -46,6 +49,9 @@ class Packets(Section):
     """A data packet on the wire, of which 52 bytes are headers."""
     control_loss: Fraction = 0.0
     """The chance that a link loses a probe or an advert, besides what its queue drops."""
+
+    warm_up_s: Seconds = 0.0
+    """For so long the scheme first meets the opening traffic as a fluid, which is not measured."""
 
     @property
     def size_bits(self) -> float:

@@ -14,6 +14,7 @@ from hcte.report.pages.families import FEW, by_family, under_headings
 from hcte.report.pages.run import MAP_CAPTION, network_facts, scale_facts
 from hcte.report.pages.timeline import event_marks, total_line
 from hcte.report.style import scheme_color
+from hcte.runs.caveats import comparable, is_overloaded
 from hcte.schemes.registry import described
 from hcte.studies.outcomes import RELATIVE, Comparison, Outcome
 
@@ -71,8 +72,8 @@ def comparison_page(comparison: Comparison) -> Page:
         notes=[*notes_of(comparison), *failed],
         map=Map(results[0].scenario.network, layers, MAP_CAPTION) if results else None,
         charts=[
-            *_bar_charts(rows, _COMPLETION_MEASURES),
-            *connections.size_chart(results),
+            *_bar_charts([r for r in rows if not is_overloaded(r)], _COMPLETION_MEASURES),
+            *connections.size_chart([r for r in results if not is_overloaded(r.summary)]),
             *([] if len(comparison.intervals) else _bar_charts(rows, measures)),
             *_charts_over_time(comparison),
         ],
@@ -237,8 +238,13 @@ def _listings(comparison: Comparison) -> list[Listing]:
     )
     completions = listing(
         "Completion times of connections",
-        (row for row in comparison.schemes if row["connections"]),
-        {"Scheme": "scheme", **connections.COLUMNS},
+        (comparable(row) for row in comparison.schemes if row["connections"]),
+        {
+            "Scheme": "scheme",
+            "State": "state",
+            "Carried": ("overall_carried_share", words.percent),
+            **connections.COLUMNS,
+        },
         most=len(comparison.schemes),
     )
     return [*completions, *schemes, *shortfalls, *forbidden]

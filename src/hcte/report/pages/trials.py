@@ -41,6 +41,7 @@ def _with_loss(row: dict[str, Any]) -> dict[str, Any]:
     return row | {
         "lost": 1 - carried,
         "relative_completion_time": None,
+        "relative_completion_time_high": None,
         "relative_throughput": None,
     }
 
@@ -91,13 +92,15 @@ def _listing(name: str, rows: Rows) -> list[Any]:
     columns: dict[str, Any] = {
         "Scheme": "scheme",
         "Time over the optimum": ("relative_completion_time", words.times),
+        "In the worst seed": ("relative_completion_time_high", words.times),
         "Of its throughput": ("relative_throughput", words.percent),
         "Carried": ("carried_after_change", lambda share: f"{share:.2%}"),
+        "Carried in the worst seed": ("carried_after_change_low", lambda share: f"{share:.2%}"),
         "Busiest link": ("worst_utilization", words.percent),
         "Stretch": ("overall_stretch_mean", words.times),
-        "Settles in": ("settling_s", lambda s: "not always" if s is None else f"{s:.0f} s"),
+        "Settles in": ("settling_s", lambda s: "mostly never" if s is None else f"{s:.0f} s"),
         "Swing": ("swing", words.percent),
-        "Control traffic": ("control_bps", words.rate),
+        "Control traffic a link": ("control_bps_a_link", words.rate),
         "Looped packets": ("looped_packets", words.whole),
         "Runs": ("runs", words.whole),
     }

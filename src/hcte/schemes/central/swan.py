@@ -8,7 +8,7 @@ from hcte.control.scheme import Family
 from hcte.model.arrays import Floats
 from hcte.model.parameters.options import Ranged
 from hcte.schemes.central.planning import Central
-from hcte.schemes.parts.paths import PathSets
+from hcte.schemes.parts.paths import BUDGET, PathSets
 from hcte.schemes.parts.periodic import Means
 from hcte.schemes.parts.tunnelled import tunnelled
 
@@ -24,7 +24,7 @@ _SLACK = 1e-6
 
 class Swan(Central):
     defaults = {
-        "paths": Ranged(15, 1, 64),
+        **BUDGET,
         "period_s": Ranged(20.0, 1, 86400),
         "delay_s": Ranged(5.0, 1, 3600),
         "scratch": Ranged(0.1, 0, 0.5),  # of each link, kept free for updates
@@ -33,8 +33,11 @@ class Swan(Central):
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        self._paths = PathSets(routers, self.options.paths)
+        self._paths = PathSets(routers, self.options)
         self._allowed_bps = np.full(len(self.pairs), np.inf)
+        headroom = routers.scenario.parameters.control.headroom
+        is_own = not headroom or self.options.stated("scratch") is not None
+        self._scratch = self.options.scratch if is_own else headroom
 
     def act(self, means: Means, now_s: float) -> None:
         wanted_bps = means.ingress_bps.copy()
@@ -84,7 +87,7 @@ class Swan(Central):
         count, each = paths.shares.shape
         delays_s = paths.sums(network.delays_s + 1e-9).ravel()
         totals = sparse.kron(sparse.eye_array(count), np.ones((1, each)))
-        room_bps = (1 - self.options.scratch) * network.capacities_bps
+        room_bps = (1 - self._scratch) * network.capacities_bps
         solution = milp(
             _DELAY_COST * delays_s / delays_s.max() - 1,
             bounds=(0, np.where(paths.alive.ravel(), np.inf, 0)),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hcte.control.controller import Report
 from hcte.control.needs import Needs
 from hcte.control.routers import Routers
 from hcte.control.scheme import Scheme
@@ -9,6 +10,7 @@ from hcte.model.arrays import Flags, Floats
 from hcte.model.parameters.options import Ranged
 from hcte.routing.distances import distances
 from hcte.routing.nexthops import NextHopChoice
+from hcte.schemes.parts.cycles import without_loops
 from hcte.schemes.parts.next_hops import by_router, lowest
 from hcte.schemes.parts.periodic import Means, Periodic, flood_bytes
 from hcte.schemes.parts.queueing import queueing_cost
@@ -22,6 +24,12 @@ _LEAST_SHARE = 1e-4
 
 
 class Halo(Periodic):
+    """Moves shares toward the tree of shortest paths by marginal cost.
+
+    Its splits can have loops, round which traffic goes before it arrives. The engines carry that
+    traffic without its loops, and the load that those would add counts in the links' costs.
+    """
+
     interval_s = 0.1
     defaults = {
         "period_s": Ranged(0.2, 0.1, 10),
@@ -37,22 +45,31 @@ class Halo(Periodic):
         self._most_bps = self.options.step * np.median(routers.network.capacities_bps)
         self._step = 1.0
         self._cost = np.inf
+        self._shares = routers.shares.copy()  # its own, with their loops
+        self._circling_bps: Floats = np.zeros(len(routers.up))
+        self._loads_bps = np.zeros(2)  # summed over all periods: what circles, and all load
         self._weights = 1 / routers.network.capacities_bps
 
     def act(self, means: Means, now_s: float) -> None:
         network = self.routers.network
-        costs, self._weights, _ = queueing_cost(
-            means.loads, network.capacities_bps, self.options.knee
-        )
+        loads = means.loads + self._circling_bps / network.capacities_bps
+        costs, self._weights, _ = queueing_cost(loads, network.capacities_bps, self.options.knee)
         factor = self.options.shrinking if costs.sum() > self._cost else _GROWTH
         self._step = np.clip(self._step * factor, _LEAST_STEP, 1)
         self._cost = costs.sum()
         tree = self._tree()
         with np.errstate(divide="ignore"):
             moved = self._step * self._most_bps / (self._branching(tree) * means.traffic_bps)
-        others = self.routers.shares * ~tree * (1 - np.minimum(moved, 1)[:, network.tails])
+        others = self._shares * ~tree * (1 - np.minimum(moved, 1)[:, network.tails])
         others[others < _LEAST_SHARE] = 0
-        self.routers.set_shares(others + tree * (1 - by_router(network, others)))
+        self._shares = others + tree * (1 - by_router(network, others))
+        weights, self._circling_bps = without_loops(network, self._shares, means.ingress_bps)
+        self.routers.set_shares(weights)
+        self._loads_bps += self._circling_bps.sum(), loads @ network.capacities_bps
+
+    def report(self) -> Report:
+        circling_bps, all_bps = self._loads_bps
+        return Report({"circling_share": float(circling_bps / (all_bps or 1))})
 
     def _tree(self) -> Flags:
         network = self.routers.network
@@ -78,7 +95,9 @@ class Halo(Periodic):
 
         The splits were for another network, and could loop in this one.
         """
-        self.routers.set_shares(self._tree() * 1.0)
+        self._shares = self._tree().astype(np.float64)
+        self._circling_bps = np.zeros(len(self.routers.up))
+        self.routers.set_shares(self._shares)
         self._step = 1.0
         self._cost = np.inf
 

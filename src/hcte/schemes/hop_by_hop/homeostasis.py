@@ -7,6 +7,7 @@ from hcte.control.routers import Routers
 from hcte.control.scheme import Scheme
 from hcte.model.parameters.options import Ranged
 from hcte.schemes.parts.next_hops import lowest, ranked
+from hcte.schemes.parts.target import target_utilization
 
 
 class Homeostasis(Controller):
@@ -26,6 +27,7 @@ class Homeostasis(Controller):
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         self.settling_s = 3 * self.options.flow_life_s
+        self._threshold = target_utilization(routers, self.options, "threshold")
 
     def links_changed(self, now_s: float) -> None:
         ranks = ranked(self.routers, self.options.next_hops)
@@ -36,7 +38,7 @@ class Homeostasis(Controller):
     def tick(self, now_s: float) -> None:
         routers = self.routers
         loads = self.routers.loads
-        has_room = (loads < self.options.threshold) | np.isinf(self._ranks)
+        has_room = (loads < self._threshold) | np.isinf(self._ranks)
         scores = np.where(has_room, self._ranks, self.options.next_hops + loads)
         renewed = self.interval_s / self.options.flow_life_s
         shares = (1 - renewed) * routers.shares + renewed * lowest(routers.network, scores)

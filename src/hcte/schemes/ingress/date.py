@@ -10,6 +10,7 @@ from hcte.control.routers import Routers
 from hcte.control.scheme import Family
 from hcte.model.parameters.options import Ranged
 from hcte.schemes.ingress.probing import Ingress
+from hcte.schemes.parts.paths import BUDGET
 from hcte.schemes.parts.periodic import Means
 from hcte.schemes.parts.tunnelled import tunnelled
 
@@ -19,7 +20,7 @@ _FULL = 0.99
 
 class Date(Ingress):
     defaults = {
-        "paths": Ranged(10, 1, 64),
+        **BUDGET,
         "cost_weight": Ranged(1.0, 1e-6, 1000),
         "price_step": Ranged(0.3, 1e-4, 10),
         "rate_step": Ranged(0.05, 1e-4, 1),

@@ -6,6 +6,7 @@ from hcte.control.routers import Routers
 from hcte.control.scheme import Family
 from hcte.model.parameters.options import Ranged
 from hcte.schemes.ingress.probing import Ingress
+from hcte.schemes.parts.paths import BUDGET
 from hcte.schemes.parts.periodic import Means
 from hcte.schemes.parts.queueing import queueing_cost
 from hcte.schemes.parts.tunnelled import tunnelled
@@ -13,7 +14,7 @@ from hcte.schemes.parts.tunnelled import tunnelled
 
 class Mate(Ingress):
     defaults = {
-        "paths": Ranged(20, 1, 64),
+        **BUDGET,
         "period_s": Ranged(1.0, 0.1, 10),
         "gain": Ranged(4.0, 1e-3, 100),
         "knee": Ranged(0.99, 0.5, 0.999),

@@ -10,12 +10,12 @@ _LEAST_PROBE_INTERVAL_S = 0.1
 class Ingress(Periodic):
     """A controller in which each ingress probes its own paths.
 
-    It has the option `paths`. A tick is one round of probes, and outlasts any round trip.
+    It has the option `paths`. A tick outlasts any round trip.
     """
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
-        self.paths = PathSets(routers, self.options.paths)
+        self.paths = PathSets(routers, self.options)
         longest_s = 2 * self.paths.sums(routers.network.delays_s).max(initial=0)
         self.interval_s = max(_LEAST_PROBE_INTERVAL_S, round(float(longest_s), 3))
         self._has_failures_to_notice = False
@@ -28,7 +28,8 @@ class Ingress(Periodic):
         super().tick(now_s)
 
     def bytes_a_period(self) -> float:
-        return self.paths.probe_bytes() * self.period_s / self.interval_s
+        """Count one probe on each path for each decision."""
+        return self.paths.probe_bytes()
 
     def links_changed(self, now_s: float) -> None:
         """Have the next tick notice the failures.

@@ -1,4 +1,6 @@
-"""Each pair's shortest paths by delay, as tunnels among which a controller divides its traffic."""
+"""Each pair's paths, as tunnels among which a controller divides its traffic."""
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -6,28 +8,32 @@ from scipy import sparse
 from hcte.control.routers import Routers
 from hcte.model.arrays import Flags, Floats
 from hcte.model.errors import TooLargeError
+from hcte.model.parameters.control import Routing
+from hcte.model.parameters.options import Ranged
 from hcte.schemes.parts.pairs import Pairs, Path
+from hcte.schemes.parts.path_choice import CHOICES
 
 MAX_PATHS = 100_000
 _PROBE_BYTES = 80  # as large as a probe of hcte
-# Keeps links without delay in a sparse matrix, and prefers fewer of them.
-_HOP_S = 1e-9
+# Left out, a scheme's own option is the budget that all share: `routing.paths`.
+BUDGET = {"paths": Ranged(Routing().paths, 1, 64)}
 
 
 class PathSets:
-    """Each pair's shortest paths, and its shares among them.
+    """Each pair's paths, and its shares among them.
 
-    Its arrays are by pair and path, shortest first. Some pairs have fewer paths than others.
+    Its arrays are by pair and path, with the shortest first. Some pairs have fewer paths.
     """
 
-    def __init__(self, routers: Routers, count: int) -> None:
+    def __init__(self, routers: Routers, options: Any) -> None:
+        count = options.stated("paths") or routers.scenario.parameters.routing.paths
         self._routers = routers
         self.pairs = Pairs(routers)
         if len(self.pairs) * count > MAX_PATHS:
             name = routers.scenario.scheme
             raise TooLargeError(
                 f"{name} takes at most {MAX_PATHS:,} paths, and {count} for each of "
-                f"{len(self.pairs):,} pairs are more. Lower options.{name}.paths."
+                f"{len(self.pairs):,} pairs are more. Lower routing.paths."
             )
         self.shares = np.zeros((len(self.pairs), count))
         self.shares[:, 0] = 1
@@ -35,34 +41,14 @@ class PathSets:
         self.renew()
 
     def renew(self) -> None:
-        """Give new paths to the pairs that a failure has left without any, once routing knows of
-        it.
-        """
-        from scipy.sparse.csgraph import yen
-
-        network = self._routers.network
+        """Give new paths to the pairs that a failure has left without any."""
         up = self._routers.up
         count = self.shares.shape[1]
-        # Each link is a node too, after the routers, so that parallel links stay apart.
-        first = len(network.routers)
-        links = np.flatnonzero(up)
-        ends = (
-            np.r_[network.tails[links], first + links],
-            np.r_[first + links, network.heads[links]],
-        )
-        halves_s = np.tile(network.delays_s[links] / 2 + _HOP_S, 2)
-        graph = sparse.csr_array((halves_s, np.array(ends, np.int32)), shape=(first + len(up),) * 2)
+        choose = CHOICES[self._routers.scenario.parameters.routing.path_choice](self._routers)
         for pair, paths in enumerate(self._paths):
             if any(up[list(path)].all() for path in paths):
                 continue
-            source = int(self.pairs.sources[pair])
-            target = int(self.pairs.targets[pair])
-            paths.clear()
-            for previous in yen(graph, source, target, count, return_predecessors=True)[1].tolist():
-                backward = [previous[target]]
-                while previous[backward[-1]] != source:
-                    backward.append(previous[previous[backward[-1]]])
-                paths.append(tuple(node - first for node in reversed(backward)))
+            paths[:] = choose(int(self.pairs.sources[pair]), int(self.pairs.targets[pair]), count)
             self.shares[pair] = np.arange(count) == 0
         padded = [path for paths in self._paths for path in [*paths, *[()] * count][:count]]
         self.pairs.install((n // count, path, 1.0) for n, path in enumerate(padded))
@@ -105,7 +91,7 @@ class PathSets:
         level = np.nan_to_num(levels.max(axis=1, keepdims=True), neginf=0)
         return np.maximum(weights - level, 0)
 
-    def probe_bytes(self) -> float:
-        """Return the bytes of a probe there and back on each path of the pairs with traffic."""
+    def probe_bytes(self, probed: Flags | bool = True) -> float:
+        """Return the bytes of a probe there and back on these paths of the pairs with traffic."""
         is_sending = self._routers.ingress_bps[self.pairs.entries] > 0
-        return 2 * _PROBE_BYTES * float(self.hops[is_sending].sum())
+        return 2 * _PROBE_BYTES * float(self.hops.sum(where=is_sending[:, None] & probed))

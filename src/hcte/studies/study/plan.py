@@ -7,6 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hcte.formats.scenario.reader import Reading
 from hcte.formats.scenario.schema import Defaults
 from hcte.formats.scenario.sources import open_source
@@ -23,7 +25,8 @@ from hcte.studies.assess import listed_names, names_all, require_traffic, scheme
 from hcte.studies.study import sampling
 from hcte.studies.study.sampling import Pair
 from hcte.studies.study.study_file import MAX_RUNS, NetworkEntry, StudyFile, StudySource, open_study
-from hcte.studies.study.trials import TRIALS
+from hcte.studies.study.trials import make_trial
+from hcte.studies.study.two_planes import edge_routers, two_planes
 
 
 class Trial(NamedTuple):
@@ -100,6 +103,8 @@ def _overridden(file: StudyFile, network: Any, given: Mapping[str, Any]) -> Stud
     options = Document(data, "").validate(StudyFile)
     ignored = {"pairs", "networks"} if network is None else {"pairs"}
     changes = {key: getattr(options, key) for key in options.model_fields_set - ignored}
+    if file.trials and "seed" in given:
+        changes["seeds"] = ()
     defaults = _merged(file.defaults, options.defaults)
     changes["defaults"] = defaults
     changes["networks"] = [
@@ -152,9 +157,12 @@ class _Planner:
             for _, parameters in settings.values():
                 check_options(replace(base, parameters=parameters))
         for case in cases:
+            # A trial's traffic is drawn for each seed, since a fluid has no chance of its own.
+            draws = {seed: seed if case.is_trial else self._file.seed for seed in self._seeds}
             with self._document.at("networks", position):
-                scenario, cost = self._with_traffic(base, entry, case)
+                drawn = {d: self._with_traffic(base, entry, case, d) for d in set(draws.values())}
             for (text, (point, parameters)), seed in product(settings.items(), self._seeds):
+                scenario, cost = drawn[draws[seed]]
                 labels = {
                     "network": base.name,
                     "case": case.label,
@@ -188,9 +196,13 @@ class _Planner:
             has_own_traffic = file.pairs is None and not file.trials
             scenario = reading.scenario() if has_own_traffic else _empty(reading.network)
         network = scenario.network
-        if capacities:
-            network = sampling.with_drawn_capacities(network, capacities, file.seed)
         name = entry.name or scenario.name or "network"
+        if entry.two_planes:
+            network = two_planes(network, file.seed)
+            scenario = _empty(network)
+            name = entry.name or network.name
+        elif capacities:
+            network = sampling.with_drawn_capacities(network, capacities, file.seed)
         if name in self._names:
             raise InputError(f"two networks are called {name!r}. Give one of them a `name`.")
         self._names.add(name)
@@ -225,11 +237,13 @@ class _Planner:
             ]
 
     def _with_traffic(
-        self, base: Scenario, entry: NetworkEntry, case: _Case
+        self, base: Scenario, entry: NetworkEntry, case: _Case, seed: int
     ) -> tuple[Scenario, float]:
         file = self._file
         if case.is_trial:
-            base = TRIALS[case.label](replace(base, events=()), file.seed)
+            everyone = np.ones(len(base.network.routers), np.bool_)
+            ends = edge_routers(base.network) if entry.two_planes else everyone
+            base = make_trial(case.label, replace(base, events=()), ends, seed)
         elif case.pairs:
             base = base.with_demands(
                 Demand(*pair, file.rate_bps, file.flows) for pair in case.pairs

@@ -12,8 +12,9 @@ from hcte.control.scheme import Role
 from hcte.model.errors import TooLargeError
 from hcte.model.result import Progress
 from hcte.model.table import plain
+from hcte.runs.run import advise
 from hcte.schemes.registry import find_scheme
-from hcte.studies.assess import Assessor
+from hcte.studies.assess import Assessor, simulated_count
 from hcte.studies.outcomes import StudyResult
 from hcte.studies.study.plan import StudyPlan, plan_study
 from hcte.studies.study.statistics import Row, outliers, statistics, trial_means
@@ -124,9 +125,20 @@ def run_plan(
 
     if progress:
         progress(len(done), len(numbers))
+    _advise(plan, pending, jobs)
     execute(work, jobs, scheduler, receive)
     timing: dict[str, float] = {"computed": len(done) - resumed, "resumed": resumed}
     return _outcome(plan, done, timing | {"wall_s": time.perf_counter() - started})
+
+
+def _advise(plan: StudyPlan, pending: list[int], jobs: int | None) -> None:
+    """Say how to shorten a long study, judging by its median run."""
+    if pending:
+        trials = (plan.trials[number // len(plan.schemes)] for number in pending)
+        scenario = sorted(trials, key=lambda trial: trial.cost)[len(pending) // 2].scenario
+        engine = str(scenario.engine)
+        simulated = simulated_count(scenario, plan.schemes, engine) / len(plan.schemes)
+        advise(scenario, engine, simulated * len(pending) / (jobs or os.cpu_count() or 1))
 
 
 class _Runner:

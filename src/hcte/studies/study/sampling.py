@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_flow
 
+from hcte.model.arrays import Flags
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network
 from hcte.model.scenario import Scenario
@@ -28,13 +29,15 @@ class EligiblePairs:
     A router's only link is usually the bottleneck, and then routing makes no difference.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, among: Flags | bool = True) -> None:
         graph = _graph(network, np.ones(len(network.links)))
         component = connected_components(graph, connection="strong")[1]
         neighbours = np.diff((graph + graph.T).tocsr().indptr)
         groups: dict[int, list[str]] = {}
         # By name, so that the order of a file's lines does not change what is drawn.
-        for number in sorted(np.flatnonzero(neighbours > 1), key=network.names.__getitem__):
+        for number in sorted(
+            np.flatnonzero((neighbours > 1) & among), key=network.names.__getitem__
+        ):
             groups.setdefault(component[number], []).append(network.names[number])
         self._name = network.name
         self._groups = list(groups.values())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hcte.model.arrays import Floats
-from hcte.studies.outcomes import RELATIVE, TRIAL_FIGURES
+from hcte.studies.outcomes import HEADLINES, RELATIVE, TRIAL_FIGURES
 
 Row = dict[str, Any]
 
@@ -34,7 +34,8 @@ def statistics(runs: Sequence[Row], seed: int) -> Iterator[Row]:
 def trial_means(runs: Sequence[Row]) -> Iterator[Row]:
     """Average the trials' figures over their runs.
 
-    A figure that any run lacks has no mean: one that never settles must not be left out.
+    A figure that any run lacks has no mean. The time to settle is the median, in which a run that
+    never settles counts as the slowest.
     """
     keys = ("case", "parameters", "scheme")
     for (trial, parameters, scheme), own in _grouped(_without_errors(runs), keys).items():
@@ -42,6 +43,15 @@ def trial_means(runs: Sequence[Row]) -> Iterator[Row]:
         for figure in TRIAL_FIGURES:
             values = [run[figure] for run in own]
             row[figure] = None if None in values else float(np.mean(values))
+        times_s = [math.inf if run["settling_s"] is None else run["settling_s"] for run in own]
+        median_s = float(np.median(times_s))
+        row["settling_s"] = median_s if median_s < math.inf else None
+        row["settled_runs"] = int(np.isfinite(times_s).sum())
+        by_seed = _grouped(own, ["seed"]).values()
+        for figure in HEADLINES:
+            if row[figure] is not None and len(by_seed) > 1:
+                means = [float(np.mean([run[figure] for run in some])) for some in by_seed]
+                row |= {f"{figure}_low": min(means), f"{figure}_high": max(means)}
         yield row
 
 

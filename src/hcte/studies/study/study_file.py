@@ -92,6 +92,8 @@ class NetworkEntry(FileEntry):
     defaults: Defaults = Field(default_factory=Defaults)
     capacities: Annotated[tuple[Capacity, ...], Listed] = ()
     """Each link that has no capacity draws one of these."""
+    two_planes: bool = False
+    """Take its routers for cities, and build a backbone of two planes between them."""
     scale: Positive | None = None
     extra: tuple[Case, ...] = ()
     """Cases that are run and explained, but kept out of the statistics."""
@@ -112,7 +114,7 @@ class StudyFile(FileEntry, Parameters):
     trials: Annotated[
         tuple[Annotated[str, AnyCase, AfterValidator(_known_trial)], ...], Listed
     ] = ()
-    """In place of pairs: pairs, matrix, surge, failure or day, each made for every network."""
+    """In place of pairs: those of the arena, each made for every network."""
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 20
     """How many times the random pairs are drawn."""
     flows: Flows = 10

@@ -12,6 +12,7 @@ from hcte.model.parameters.rivals import Mpls
 from hcte.routing.metrics import igp_or_delay
 from hcte.routing.nexthops import NextHopChoice
 from hcte.schemes.ingress.mpls.cspf import Tunnels
+from hcte.schemes.parts.target import target_utilization
 
 MAX_ADJUSTMENTS = 10_000
 LISTED_TUNNELS = 1000
@@ -34,6 +35,7 @@ class AutoBandwidth(Controller):
             )
         self.interval_s = self.options.interval_s / _READINGS
         self._readings = 0
+        self._reservable = target_utilization(routers, self.options, "reservable")
         keys = demands.sources * len(network.routers) + demands.targets
         pairs, pair_of = np.unique(keys, return_inverse=True)
         sources, targets = np.divmod(pairs, len(network.routers))
@@ -41,7 +43,7 @@ class AutoBandwidth(Controller):
         self._tunnels = Tunnels(
             network,
             routers.metrics,
-            network.capacities_bps * self.options.reservable,
+            network.capacities_bps * self._reservable,
             np.repeat(sources, self.options.tunnels),
             np.repeat(targets, self.options.tunnels),
         )
@@ -70,7 +72,7 @@ class AutoBandwidth(Controller):
 
         RSVP-TE floods the new bandwidth, which counts from the next signalling on.
         """
-        self._tunnels.reservable_bps = self.routers.network.capacities_bps * self.options.reservable
+        self._tunnels.reservable_bps = self.routers.network.capacities_bps * self._reservable
 
     def _adjust(self) -> None:
         """Size each tunnel for its part of the highest rate since the last adjustment."""

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hcte.control.scheme import Family, Memory, Scheme
 from hcte.control.table_controller import TableController
 from hcte.jit import prepare
 from hcte.model.arrays import Floats, Integers
+from hcte.model.network import Network
 from hcte.model.parameters.rivals import Tuning
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
@@ -57,25 +59,33 @@ def solve(scenario: Scenario, progress: Progress | None, memory: Memory) -> Resu
     return with_report(result, report)
 
 
-def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, Report]:
-    """Tune for the demands that send at the end; failures then meet these weights unchanged.
+def known_traffic(scenario: Scenario) -> Scenario:
+    """Return the intact network with the demands that send at the end.
 
-    Of a series of matrices it knows only the first, as a planner cannot know those to come.
+    Of a series of matrices it has only the first, as a planner cannot know those to come.
     """
     demands = scenario.demands
     rates_bps = demands.rates_from(0.0) if demands.series else demands.rates_at(scenario.duration_s)
     sending = demands.held_at(rates_bps).select(rates_bps > 0)
-    intact = replace(scenario, demands=sending, events=(), engine=None)
+    return replace(scenario, demands=sending, events=(), engine=None)
+
+
+def listed_weights(network: Network, weights: Integers) -> list[dict[str, Any]]:
+    return [
+        {"from": link.source, "to": link.target, "metric": weight}
+        for link, weight in zip(network.links, weights.tolist(), strict=True)
+    ]
+
+
+def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, Report]:
+    """Tune for the traffic that is known. Failures then meet these weights unchanged."""
+    intact = known_traffic(scenario)
     started = time.perf_counter()
     weights = _choose_weights(intact, progress or (lambda done, total: None))
     tune_s = time.perf_counter() - started
-    rows = [
-        {"from": link.source, "to": link.target, "metric": weight}
-        for link, weight in zip(scenario.network.links, weights.tolist(), strict=True)
-    ]
-    details = {"weights": rows, "evaluations": _budget(intact)}
-    notes = ("The weights are tuned for the first matrix, and then kept.",) * bool(demands.series)
-    return weights, Report(details, notes, {"tune_s": tune_s})
+    details = {"weights": listed_weights(intact.network, weights), "evaluations": _budget(intact)}
+    note = "The weights are tuned for the first matrix, and then kept."
+    return weights, Report(details, (note,) * bool(scenario.demands.series), {"tune_s": tune_s})
 
 
 def _budget(scenario: Scenario) -> int:
