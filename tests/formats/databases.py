@@ -107,6 +107,53 @@ ISIS = {
         "      Maximum bandwidth: {gbps}Gbps\n      Unidirectional link delay: {delay_us}\n",
         "   IP prefix: {prefix}      Metric:        0 Internal Up\n",
     ),
+    "NX-OS": IsisWords(
+        "IS-IS Process: core LSP database VRF: default\nIS-IS Level-2 Link State Database\n"
+        "  LSPID     Seq Number   Checksum  Lifetime   A/P/O/T\n",
+        "  {lsp}     0x00000003   0x1A2B    900        0/0/{overload}/1\n",
+        "    Hostname      :  {name}      Length : 3\n",
+        "    MtExtend IS   :  {name}.{node}    Metric : 99\n"
+        "    Extended IS   :  {name}.{node}    Metric : {metric}\n",
+        "      Interface IP Address :  {local}\n      IP Neighbor Address :  {remote}\n"
+        "      Maximum bandwidth : {bytes:.0f}\n      Link Average Delay : {delay_us}\n",
+        "    Extended IP   :   {prefix}  Metric : 1      (U)\n",
+    ),
+    "Arista": IsisWords(
+        "Legend:\nH - hostname conflict\n\nIS-IS Instance: core VRF: default\n"
+        "  IS-IS Level 2 Link State Database\n    LSPID  Seq Num  Cksum  Life Length IS Flags\n",
+        "    {lsp}     30  49359   687    169 L2 <{attribute}>\n",
+        "      Hostname: {name}\n      Interface address: 10.9.9.9\n",
+        "      IS Neighbor          : {name}.{node}     Metric: {metric}\n",
+        "        IPv4 Neighbor Address: {remote}\n        IPv4 Interface Address: {local}\n"
+        "        TE default metric: 100\n        Maximum link BW: {gbps}.00 Gbps\n"
+        "        Maximum reservable link BW: 0.50 Gbps\n"
+        "        Average unidirectional link delay: {delay_us} us\n",
+        "      Reachability         : {prefix} Metric: 10 Type: 1 Up\n",
+    ),
+    "Nokia": IsisWords(
+        "A:ald# show router isis database detail\n=====\nRtr Base ISIS Instance 0 Database\n"
+        "Displaying Level 2 database\n",
+        "-----\nLSP ID    : {lsp}       Level     : L2\n"
+        "Sequence  : 0xc    Checksum  : 0xbb77   Lifetime  : 800\n"
+        "Attributes: L1L2{attribute}     Max Area  : 3\n",
+        "TLVs :\n  IS-Hostname   : {name}\n",
+        "  MT IS Nbrs     :\n    MT ID  : 2\n    Nbr   : {name}.{node}\n    Default Metric  : 99\n"
+        "  TE IS Nbrs   :\n    Nbr   : {name}.{node}\n    Default Metric  : {metric}\n",
+        "    IF Addr   : {local}\n    Nbr IP    : {remote}\n    MaxLink BW: {gbps}000000 kbps\n"
+        "    TE Metric : 77\n    Delay Min : {delay_us} Max : 99999\n",
+        "  TE IP Reach   :\n    Default Metric  : 0\n    Control Info:    , prefLen 32\n"
+        "    Prefix   : {address}\n",
+    ),
+    "Huawei": IsisWords(
+        "<ald>display isis lsdb verbose\n\n   Database information for ISIS(1)\n\n"
+        "   Level-2 Link State Database\nLSPID   Seq Num   Checksum   Holdtime  Length  ATT/P/OL\n",
+        "{lsp}    0x00000005   0x1a2b     900      90      0/0/{overload}\n",
+        " HOST NAME    {name}\n INTF ADDR    10.9.9.9\n",
+        "+NBR  ID      {name}.{node}  COST: {metric}\n",
+        "   Interface IP Address: {local}\n   Physical Bandwidth: {bytes:.0f} Bytes/Sec\n"
+        "   Unidirectional Link Delay: {delay_us} us\n",
+        "+IP-Extended  {address}   255.255.255.255  COST: 0\n",
+    ),
 }
 
 
@@ -132,7 +179,7 @@ def isis(plan, vendor, *, figures=True):
         *first, last = map(adjacency, ports)
         hostname = words.hostname.format(name=plan.names[router])
         lsps.append(header(router, "00-00") + hostname + "".join(first))
-        prefix = words.prefix.format(prefix=f"{address(router)}/32")
+        prefix = words.prefix.format(prefix=f"{address(router)}/32", address=address(router))
         lsps.append(header(router, "00-01") + last + prefix)
         if router == designated:
             members = (neighbor(member, "00", 0) for member in plan.segment)
@@ -184,6 +231,17 @@ OSPF = {
         "    Link connected to Point-to-Point network\n    Link ID : {id}\n"
         "    Interface Address : {local}\n    Maximum bandwidth : {bytes:.0f}\n"
         "    Unidir Delay : {delay_us} micro sec\n    Number of Links : 1\n",
+    ),
+    "Arista": OspfWords(
+        "   OSPF Router with ID(172.16.0.1) (Instance ID 1) (VRF default)\n",
+        _HEADER,
+        ("Router Links", "Network Links", "Area Opaque"),
+        "  Number of Links: {count}\n",
+        _LINK.replace("Data) Address:", "Data) ") + "s: {metric}\n",
+        ("a Point-to-point Network", *_LINK_KINDS[1:]),
+        "   Attached Router: {router}\n",
+        "    Link ID: {id}\n    Interface Address: {local}\n    Maximum link BW: {gbps}.00 Gbps\n"
+        "    Average unidirectional link delay: {delay_us} us\n",
     ),
     "Junos": OspfWords(
         "    OSPF database, Area 0.0.0.0\n Type   ID   Adv Rtr   Seq   Age  Opt  Cksum  Len\n",

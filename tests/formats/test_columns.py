@@ -119,7 +119,7 @@ def test_no_scheme_uses_a_link_that_is_drained_or_has_no_capacity(write, row, sc
     given = {"topology": str(path), "demands": demands, "duration": "5s", "engine": "flow"}
     result = hcte.run(load_scenario(given, default_capacity="1Tbps"), scheme)
     assert result.summary["rtt_s"] == pytest.approx(0.020, rel=0.05)
-    assert "Left out 2 directed links" in " ".join(result.assumptions)
+    assert "2 directed links (such as A to B)" in " ".join(result.assumptions)
 
 
 def test_risk_groups_in_another_letter_case_are_one(write):

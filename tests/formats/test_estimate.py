@@ -64,7 +64,11 @@ def test_missing_and_contradicting_counters_are_named(chain, write):
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [("A,X,5", "line 2.*'X'"), ("A,B,5\nA,B,6", "line 3.*more rows"), ("A,B,0", "above zero")],
+    [
+        ("X,Y,5", "no device .X. is a router"),
+        ("A,B,5\nA,B,6", "line 3.*more rows"),
+        ("A,B,0", "above zero"),
+    ],
 )
 def test_bad_counters(chain, write, rows, message):
     with pytest.raises(InputError, match=message):

@@ -26,6 +26,7 @@ from hcte.model.errors import InputError
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.records import dtype_of, grid, records
+from hcte.routing.igp import usable_links
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import NextHopChoice, next_hops
 from hcte.routing.table import UNREACHABLE, NextHops
@@ -112,6 +113,12 @@ class ControlPlane:
     def reconverge(self) -> None:
         """Have routing list the next hops, and their costs, for the links that are up."""
         self.next_hops = self.compute_next_hops(self.up)
+        now, intact = (
+            usable_links(self.network, up, self.tables.destinations)
+            for up in (self.up, np.ones_like(self.up))
+        )
+        # By destination and link: whether any scheme may use it while it is up.
+        self.permitted = np.broadcast_to(np.where(self.up, now, intact), self.next_hops.cost.shape)
         hops = self.tables.hops
         hops["cost"] = UNREACHABLE
         hops["cost"][:, self.port_of_link] = self.next_hops.cost

@@ -53,6 +53,11 @@ class Routers:
         return _read_only(self._plane.up)
 
     @property
+    def usable(self) -> Flags:
+        """By destination and link: whether it works, and the IGP bars no such traffic from it."""
+        return _read_only(self._plane.permitted & self._plane.up)
+
+    @property
     def metrics(self) -> Integers:
         """By link: the length that routing gives it."""
         return _read_only(self._plane.metrics)
@@ -109,6 +114,14 @@ class Routers:
                 f"set_shares: the link from {ends.source} to {ends.target} is no next hop toward "
                 f"{self.network.names[self.destinations[destination]]}. Multiply the weights by "
                 "`next_hops`, or register the scheme with needs=['any_neighbor']."
+            )
+        if self.network.is_restricted and (stray := (weights > 0) > plane.permitted).any():
+            destination, link = np.argwhere(stray)[0]
+            ends = self.network.links[link]
+            raise InputError(
+                f"set_shares: the IGP bars the link from {ends.source} to {ends.target} toward "
+                f"{self.network.names[self.destinations[destination]]}. Multiply the weights by "
+                "`usable`."
             )
         plane.set_shares(weights)
 
@@ -239,4 +252,6 @@ def _fault_of_tunnels(
     repeating = visits[1:][np.diff(visits) == 0] // count
     if len(wrong := np.r_[owners[is_wrong | (tails == targets[owners])], repeating]):
         return f"tunnel {wrong[0]} is no path from its source to its target, or repeats a router"
+    if len(barred := owners[~is_first & ~network.transits[tails]]):
+        return f"tunnel {barred[0]} passes a router that bars transit. Keep to `usable`"
     return None

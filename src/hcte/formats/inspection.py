@@ -35,6 +35,7 @@ class Inspection:
     assumptions: tuple[str, ...]
     matrices: int = 0  # in a series
     duration_s: float = 0.0
+    segments: int = 0  # shared ones, which `nodes` leaves out
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(asdict(self)))
@@ -46,7 +47,7 @@ def inspection_of(scenario: Scenario) -> Inspection:
     delays = [link.delay_s for link in network.links if link.delay_s is not None]
     return Inspection(
         name=scenario.name or network.name,
-        nodes=len(network.routers),
+        nodes=int(network.is_router.sum()),
         links=len(network.links),
         capacity_bps=fsum(capacities),
         capacity_range_bps=(min(capacities), max(capacities)) if capacities else None,
@@ -59,6 +60,7 @@ def inspection_of(scenario: Scenario) -> Inspection:
         assumptions=assumptions_of(network),
         matrices=len(scenario.demands.series or ()),
         duration_s=scenario.duration_s,
+        segments=int((~network.is_router).sum()),
     )
 
 

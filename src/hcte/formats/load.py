@@ -149,6 +149,12 @@ def _scenario(
     return reading.scenario(demands), isinstance(reading.source.content, Draft)
 
 
+def reading_of(source: Loadable, capacity: str | None, delay: str | None) -> Reading:
+    """Read a source's network, with these defaults, and keep what it says of its demands."""
+    bare = source.network if isinstance(source, Scenario) else source
+    return _read(bare, _defaults(capacity, delay))
+
+
 def _defaults(capacity: str | None, delay: str | None) -> Defaults:
     given = {"capacity": capacity, "delay": delay}
     for key, value in given.items():

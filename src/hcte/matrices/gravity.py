@@ -13,6 +13,7 @@ def gravity(network: Network, total_bps: float, seed: int) -> Demands:
     Masses are independent and exponentially distributed. Routers without links get no traffic.
     """
     linked = np.union1d(network.tails, network.heads)
+    linked = linked[network.is_router[linked]]
     limits.check(len(linked) * (len(linked) - 1), limits.DEMANDS, "demands")
     sending, receiving = np.random.default_rng(seed).exponential(size=(2, len(linked)))
     sources, targets = np.nonzero(~np.eye(len(linked), dtype=np.bool_))

@@ -1,13 +1,10 @@
 """What was assumed or ignored in reading a network, and what its shape should make a user check."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from itertools import compress
 
 from hcte.model.network import Link, Network
 from hcte.model.wording import counted, some
-
-# The metrics by which operators take a link out of service: OSPF's highest, and IS-IS's two.
-UNUSABLE_METRIC = 2**24 - 1
-DRAINED_METRICS = (2**16 - 1, UNUSABLE_METRIC - 1, UNUSABLE_METRIC)
 
 
 class Remark(str):
@@ -28,16 +25,6 @@ def described(links: list[Link]) -> str:
     return f"{counted(len(links), 'directed link')} ({'such as ' * (len(links) > 1)}{example})"
 
 
-def drained_links(links: Sequence[Link]) -> list[Link]:
-    """Return the links whose metrics take them out of use.
-
-    Where ordinary metrics go beyond OSPF's highest, that is an ordinary one too.
-    """
-    ordinary = (link.metric or 0 for link in links if link.metric not in DRAINED_METRICS)
-    highest = max(ordinary, default=0)
-    return [k for k in links if k.metric in DRAINED_METRICS and (k.metric or 0) > highest]
-
-
 def _gaps(network: Network) -> list[str]:
     notes: list[str] = []
     for what, key in (("capacity", "capacity_bps"), ("delay", "delay_s")):
@@ -51,11 +38,17 @@ def _gaps(network: Network) -> list[str]:
             f"The metric is missing on {described(lacking)}, so ecmp and mpls ignore all metrics "
             "and go by delay. Give every link a metric."
         )
-    if drained := drained_links(network.links):
+    if drained := list(compress(network.links, network.last_resorts)):
         notes.append(
-            f"A maximum metric marks {described(drained)} as out of service, but "
-            "any scheme may use "
-            "them. Remove those that are."
+            f"A maximum metric makes {described(drained)} a last resort. Every scheme uses such "
+            "a link only for traffic that has no other way."
+        )
+    if barring := network.names[~network.transits].tolist():
+        notes.append(f"No scheme sends transit traffic through {some(barring)}.")
+    if 0 < len(lacking := [k for k in network.links if k.area is None]) < len(network.links):
+        notes.append(
+            f"The area is missing on {described(lacking)}, so the network counts as one area. "
+            "Give every link an `area`."
         )
     return notes
 

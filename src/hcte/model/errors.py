@@ -15,6 +15,9 @@ class InputError(ValueError):
     True
     """
 
+    # What a user could choose from to settle it, for a command or a page that can ask.
+    question: object = None
+
     def at(self, place: object) -> "InputError":
         """Return the same error, with an enclosing place such as a file and line put in front."""
         return InputError(f"{place}: {self}")

@@ -57,6 +57,7 @@ class Event:
         a, b = self.routers
         chosen = slice(self.circuit - 1, self.circuit) if self.circuit else slice(None)
         links = network.between(a, b)[chosen] + network.between(b, a)[chosen]
+        links = links or network.across_segment(a, b) + network.across_segment(b, a)
         if not links:
             neighbours = sorted({link.target for link in network.links if link.source == a})
             listed = ", ".join(neighbours) or "nothing"

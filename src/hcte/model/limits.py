@@ -9,6 +9,10 @@ LINKS = 500_000
 DEMANDS = 5_000_000
 MATRICES = 40_000
 RATES = 40_000_000  # in a series
+PORTS = 200_000
+SAMPLES = 20_000_000  # of counters: times by ports
+COUNTER_BYTES = 4 * 2**30  # of a file of them, which is read in parts
+ANSWER_BYTES = 128 * 2**20  # from Prometheus
 SIZE_POINTS = 10_000
 EVENTS = 10_000
 FLOWS = 1_000_000
@@ -20,6 +24,7 @@ NAME_LENGTH = 200
 # DOT's parser is slow, and takes twice as long for each level of braces.
 DOT_CHARACTERS = 300_000
 DOT_NESTING = 4
+INSTANCES = 50
 FILES = 1000  # of one topology
 
 

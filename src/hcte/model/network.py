@@ -1,7 +1,9 @@
 """Routers and directed links."""
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from ipaddress import IPv4Address
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +15,26 @@ from hcte.model.errors import InputError, unknown
 if TYPE_CHECKING:
     import networkx
 
+# The areas of links. Those of OSPF are numbers.
+BACKBONE = "0"
+LEVEL_1 = "L1"
+LEVEL_2 = "L2"
+BOTH_LEVELS = "L1L2"
+# The metrics by which operators take a link out of service: OSPF's highest, and IS-IS's two.
+UNUSABLE_METRIC = 2**24 - 1
+_DRAINING_METRICS = (2**16 - 1, UNUSABLE_METRIC - 1, UNUSABLE_METRIC)
+
+
+def parse_area(value: object) -> str:
+    """Return an area or level in one spelling. Routers print area 0.0.0.1 as 1, too."""
+    text = re.sub(r"LEVEL[- ]?|[- ]", "L", str(value).strip().upper()).replace("LL", "L")
+    if text in (LEVEL_1, LEVEL_2, BOTH_LEVELS):
+        return text
+    try:
+        return str(int(IPv4Address(int(text) if text.isdecimal() else text)))
+    except ValueError:
+        raise InputError(f"{value!r:.60} is no area. Give one like 0, 0.0.0.1 or L2.") from None
+
 
 @dataclass(frozen=True, slots=True)
 class Router:
@@ -22,6 +44,11 @@ class Router:
     # A place on a drawing, with y upward. It never gives a distance.
     position: tuple[float, float] | None = None
     prefixes: tuple[str, ...] = ()  # that it advertises, if it is from a link-state database
+    transit: bool = True  # False, as with IS-IS's overload bit, bars all traffic but its own
+    segment: bool = False  # it is no router, but a shared segment: an IGP's pseudonode
+    area: str | None = None  # of its loopback address. None stands for all of its links' areas
+    leaks: bool = True  # in IS-IS, it advertises its level-1 routes in level 2
+    ids: tuple[str, ...] = field(default=(), compare=False)  # its router ID or system ID
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +62,9 @@ class Link:
     metric: float | None = None
     risk_groups: tuple[str, ...] = ()
     availability: float | None = None  # the share of the time for which it is up
+    area: str | None = None  # OSPF's area, or IS-IS's L1, L2 or L1L2
+    l1_metric: float | None = None  # if it is in both levels, and has another metric in level 1
+    address: str | None = field(default=None, compare=False)  # of its source's interface
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,6 +133,43 @@ class Network:
     def between(self, source: str, target: str) -> list[int]:
         """Return the links from one router to another. The nth of each direction form circuit n."""
         return self._parallel.get((source, target), [])
+
+    def across_segment(self, source: str, target: str) -> list[int]:
+        """Return the links to and from a shared segment that joins two routers, if one does."""
+        for name in self.names[~self.is_router].tolist():
+            if (inward := self.between(source, name)) and (outward := self.between(name, target)):
+                return inward + outward
+        return []
+
+    @cached_property
+    def is_router(self) -> Flags:
+        """By router: whether it is a real one, and no shared segment."""
+        return np.array([not router.segment for router in self.routers], np.bool_)
+
+    @cached_property
+    def transits(self) -> Flags:
+        """By router: whether it forwards the traffic of others."""
+        return np.array([router.transit for router in self.routers], np.bool_)
+
+    @cached_property
+    def last_resorts(self) -> Flags:
+        """By link: whether a maximum metric keeps it for traffic that has no other way.
+
+        Where ordinary metrics go beyond OSPF's highest, that is an ordinary one too.
+        """
+        metrics = np.array([link.metric or 0 for link in self.links], np.float64)
+        return metrics > metrics[~np.isin(metrics, _DRAINING_METRICS)].max(initial=0)
+
+    @cached_property
+    def is_restricted(self) -> bool:
+        """Whether some links may be used toward some destinations only."""
+        return bool(self.last_resorts.any() or not self.transits.all())
+
+    @cached_property
+    def has_areas(self) -> bool:
+        """Whether every link has an area or level, and they differ."""
+        areas = {link.area for link in self.links}
+        return None not in areas and (len(areas) > 1 or any(k.l1_metric for k in self.links))
 
     @cached_property
     def reverses(self) -> Integers:
@@ -183,6 +250,7 @@ class Network:
         graph = networkx.MultiDiGraph(name=self.name)
         for router in self.routers:
             graph.add_node(router.name, **given(router, "latitude", "longitude", "position"))
+            graph.add_node(router.name, **({} if router.transit else {"transit": False}))
         for link in self.links:
             attributes = given(
                 link, "capacity_bps", "delay_s", "metric", "risk_groups", "availability"

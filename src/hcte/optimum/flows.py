@@ -11,6 +11,7 @@ from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.optimum.arcs import FlowArcs, Numbers
 from hcte.optimum.splits import Splits
+from hcte.routing.igp import usable_links
 
 ENGINE = "solver"
 # Up to so many flow variables the general solvers take about a second, and are more exact.
@@ -41,7 +42,8 @@ class Commodities:
         """Collect a scenario's demands. `allowed` restricts the links, by destination and link."""
         demands = scenario.demands
         up = scenario.links_up_at(scenario.duration_s)
-        usable = up if allowed is None else up & allowed
+        usable = usable_links(scenario.network, up, destinations(scenario))
+        usable = usable if allowed is None else usable & allowed
         arcs = FlowArcs.of(scenario.network, destinations(scenario), usable)
         sources = arcs.nodes(demands.sources, demands.targets)
         served = demands.active_at(scenario.duration_s) & (arcs.widths_bps[sources] > 0)
@@ -127,7 +129,8 @@ def flow_result(
     if np.isfinite(traffic.caps_bps).all():
         offered = arcs.loads(splits.flows(traffic.sources, traffic.caps_bps))
         offered /= network.capacities_bps
-    anywhere = FlowArcs.of(network, arcs.destinations, scenario.links_up_at(scenario.duration_s))
+    usable = usable_links(network, scenario.links_up_at(scenario.duration_s), arcs.destinations)
+    anywhere = FlowArcs.of(network, arcs.destinations, usable)
     shortest_s = anywhere.distances(network.delays_s)[arcs.nodes(demands.sources, demands.targets)]
     return build_result(
         scenario,

@@ -7,7 +7,7 @@ from scipy import sparse
 from hcte.jit import kernel
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
-from hcte.routing.distances import distances
+from hcte.routing.igp import equal_cost_routes
 
 
 def path_matrix(
@@ -18,7 +18,7 @@ def path_matrix(
     The row of a demand that is cut off is empty.
     """
     destinations, toward = np.unique(targets, return_inverse=True)
-    distance = distances(network, metrics, up, destinations).T.copy()
+    distance, allowed = equal_cost_routes(network, metrics, up, destinations)
     first, leaving = network.outgoing
     graph = first, leaving, network.heads[leaving], np.where(up, metrics, np.nan)[leaving]
     starts = np.zeros(len(sources) + 1, np.int32)
@@ -26,7 +26,7 @@ def path_matrix(
     while True:
         links = np.empty(room, np.int32)
         parts = np.empty(room)
-        if _walk(graph, distance, sources, toward, starts, links, parts):
+        if _walk(graph, distance, allowed, sources, toward, starts, links, parts):
             used = slice(starts[-1])
             return sparse.csr_array((parts[used], links[used], starts), (len(sources), len(up)))
         room *= 3
@@ -36,6 +36,7 @@ def path_matrix(
 def _walk(
     graph: tuple[Integers, Integers, Integers, Floats],
     distance: Floats,
+    allowed: Flags,
     sources: Integers,
     toward: Integers,
     starts: NDArray[np.int32],
@@ -68,7 +69,10 @@ def _walk(
             ways = 0
             for port in range(first[router], first[router + 1] if to_go[router] < np.inf else 0):
                 shortest[ways] = port
-                ways += lengths[port] + to_go[heads[port]] == to_go[router]
+                if len(allowed):
+                    ways += allowed[toward[demand], leaving[port]]
+                else:
+                    ways += lengths[port] + to_go[heads[port]] == to_go[router]
             for port in shortest[:ways]:
                 links[size] = leaving[port]
                 parts[size] = part / ways

@@ -26,6 +26,7 @@ def link_metrics(network: Network, metric: str) -> Integers:
 
 def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
     """Return the metrics, and how many of their steps make one of the unit in `COST_UNITS`."""
+    is_free = ~network.is_router[network.tails]
     if metric == "delay":
         values = network.delays_s * 1e9
         steps = 1.0
@@ -37,14 +38,19 @@ def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
         steps = _INVCAP_STEPS
     elif metric == "igp":
         values = _file_metrics(network)
-        whole = np.all((values >= 1) & (values == np.rint(values)))
+        whole = np.all(((values >= 1) | is_free) & (values == np.rint(values)))
         steps = 1.0 if whole else 1e6
     else:
         raise unknown("metric", metric, COST_UNITS)
     while values.max(initial=0) * steps > _LARGEST:
         steps /= 10
     # The floor gives a router behind a zero-length link a downward next hop.
-    return np.maximum(np.rint(values * steps), 1).astype(np.int64), steps
+    metrics = np.maximum(np.rint(values * steps), 1).astype(np.int64)
+    if is_free.any():
+        # Leaving a segment costs nothing, but every metric must be positive. So it costs a half
+        # step, which entering the segment gives back.
+        return np.where(is_free, 1, 2 * metrics - ~network.is_router[network.heads]), 2 * steps
+    return metrics, steps
 
 
 def igp_or_delay(network: Network) -> str:

@@ -12,9 +12,10 @@ from hcte.model.network import Network
 from hcte.routing.arcs import Arcs, arcs_of
 from hcte.routing.custom import Rule, allowed_by_rule
 from hcte.routing.detours import onward_distances
-from hcte.routing.distances import distances
+from hcte.routing.igp import equal_cost_routes, usable_links
 from hcte.routing.lfid import choose_lfid
 from hcte.routing.mara import choose_mara
+from hcte.routing.relaxing import at_destinations, relax
 from hcte.routing.table import UNREACHABLE, NextHops
 
 METHODS = ("lfid", "downward", "mara", "shortest", "ecmp")
@@ -41,7 +42,40 @@ def next_hops(
     targets = np.array(
         range(len(network.routers)) if destinations is None else destinations, dtype=np.int64
     )
-    lengths = distances(network, metrics, up, targets).T
+    if method == "ecmp" and (network.is_restricted or network.has_areas):
+        return _of_the_igp(network, metrics, up, targets)
+    usable = usable_links(network, up, targets)
+    if usable.ndim == 1 or not len(targets):
+        return _over(network, method, metrics, up, targets)
+    groups: dict[bytes, list[int]] = {}
+    for destination, links in enumerate(usable):
+        groups.setdefault(links.tobytes(), []).append(destination)
+    parts = [_over(network, method, metrics, usable[g[0]], targets[g]) for g in groups.values()]
+    order = np.argsort(np.concatenate(list(groups.values())))
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return NextHops(*(np.concatenate(column)[order] for column in columns))
+
+
+def _of_the_igp(network: Network, metrics: Integers, up: Flags, targets: Integers) -> NextHops:
+    """Return ECMP's next hops, with costs that rank them first however long their paths are."""
+    lengths, allowed = equal_cost_routes(network, metrics, up, targets)
+    own = lengths[:, network.tails]
+    onward = lengths[:, network.heads]
+    is_usable = usable_links(network, up, targets) & (own > 0)
+    through = np.where(
+        allowed, own, np.where(is_usable, np.fmax(metrics + onward, own + 1), np.inf)
+    )
+    cost, distance = (np.minimum(x, UNREACHABLE).astype(np.int64, "C") for x in (through, lengths))
+    cheapest = np.full(distance.shape, -1)
+    _find_cheapest(network.tails, cost, allowed, cheapest)
+    return NextHops(targets, cost, allowed, is_usable & (onward < own), distance, cheapest)
+
+
+def _over(
+    network: Network, method: str | Rule, metrics: Integers, up: Flags, targets: Integers
+) -> NextHops:
+    """Return the next hops over links that all these destinations may use."""
+    lengths = relax(network, metrics, up, at_destinations(network, targets)).T
     distance = np.minimum(lengths, UNREACHABLE).astype(np.int64, order="C")
     arcs, arc_of_link = arcs_of(network, metrics, up)
     onward = _onward(arcs, distance)

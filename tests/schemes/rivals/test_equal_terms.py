@@ -12,7 +12,6 @@ import hcte
 from hcte import Demand
 from hcte.schemes.parts.cycles import without_loops
 from hcte.schemes.parts.path_choice import CHOICES
-from hcte.schemes.registry import find_scheme
 from tests.networks import network_of, networks, scenario_of
 from tests.schemes.rivals.cases import TWO_LINKS, with_options
 
@@ -31,9 +30,7 @@ def test_one_budget_holds_unless_a_scheme_has_its_own(scheme):
 
 
 def chosen(network, way, count, source=0, target=1):
-    demand = Demand(network.names[source], network.names[target])
-    routers = find_scheme("texcp").start(scenario_of(network, demand)).controller.routers
-    return CHOICES[way](routers)(source, target, count)
+    return CHOICES[way](network, np.ones(len(network.links), bool))(source, target, count)
 
 
 @given(networks(), st.sampled_from(sorted(CHOICES)))

@@ -22,6 +22,7 @@ def inspect(
         return
     rows = [
         ("Routers", f"{found.nodes:,}"),
+        *[("Shared segments", f"{found.segments:,}")] * bool(found.segments),
         ("Directed links", f"{found.links:,}"),
         ("Connected", "yes" if found.components == 1 else f"no: {found.components} parts"),
         ("Capacity", _range(found.capacity_range_bps, format_rate, found.links_without_capacity)),

@@ -1,38 +1,20 @@
 """Demands as a file names them, before they are matched with a network's routers."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hcte.formats.drafts.matrices import Matrices, by_turns
+from hcte.formats.drafts.router_names import RouterNames
 from hcte.formats.text.decoding import LineError, clean_name
 from hcte.model import limits
 from hcte.model.arrays import Integers
 from hcte.model.demands import Demands
 from hcte.model.errors import InputError
 from hcte.model.network import Network
-
-
-class RouterNames:
-    """Finds the router that a demand file means, in any letter case unless that is ambiguous."""
-
-    def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
-        self.names = list(names)
-        alike = Counter(name.casefold() for name in self.names)
-        self._folded = {name.casefold(): name for name in self.names if alike[name.casefold()] == 1}
-        self._folded = dict(aliases or {}) | self._folded
-        self._exact = set(self.names)
-
-    def find(self, label: str) -> str | None:
-        name = clean_name(label[: limits.NAME_LENGTH])
-        return name if name in self._exact else self._folded.get(name.casefold())
-
-    def __contains__(self, label: str) -> bool:
-        return self.find(label) is not None
 
 
 @dataclass
@@ -56,6 +38,7 @@ class DemandList:
     turns: Integers | None = None
     # Of each matrix, on any clock, if the file gives them.
     times_s: ArrayLike | None = None
+    is_of_bytes: bool = False  # the file counts bytes, and the rates are worked out from them
 
     def on(self, network: Network) -> Matrices:
         """Return these demands between the network's routers, less any from a router to itself."""
@@ -88,20 +71,13 @@ class DemandList:
 
     def _numbers(self, labels: Sequence[str], network: Network) -> Integers:
         numbers = {}
-        routers = RouterNames(network.names, addresses(network))
+        routers = RouterNames.of(network)
         for label in dict.fromkeys(labels):
             try:
                 numbers[label] = network.number(routers.find(label) or clean_name(label))
             except InputError as error:
                 raise LineError(f"{self.place(labels.index(label))}: {error}") from None
         return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
-
-
-def addresses(network: Network) -> dict[str, str]:
-    """Return the routers, by each loopback address that only one of them has."""
-    pairs = [(p[:-3], r.name) for r in network.routers for p in r.prefixes if p.endswith("/32")]
-    owners = Counter(address for address, _ in pairs)
-    return {address: name for address, name in pairs if owners[address] == 1}
 
 
 def one_way_note(ends: Iterable[tuple[str, str]]) -> list[str]:

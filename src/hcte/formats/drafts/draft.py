@@ -40,10 +40,6 @@ class Draft:
             raise InputError("a router has no name. Give it one.")
         self.routers[key] = replace(router, name=name)
 
-    def set_prefixes(self, key: Hashable, prefixes: tuple[str, ...]) -> None:
-        key = _composed(key)
-        self.routers[key] = replace(self.routers[key], prefixes=prefixes)
-
     def mention(self, label: str) -> str:
         """Return a router's name, and add the router if it is new. Some formats list only links."""
         name = clean_name(label)

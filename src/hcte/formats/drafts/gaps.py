@@ -10,9 +10,9 @@ from hcte.formats.drafts.geography import (
     distance_m,
     estimate_coordinates,
 )
-from hcte.model.assumptions import UNUSABLE_METRIC, described, drained_links
+from hcte.model.assumptions import described
 from hcte.model.errors import InputError
-from hcte.model.network import Link, Network, Router
+from hcte.model.network import UNUSABLE_METRIC, Link, Network, Router
 from hcte.model.wording import counted, some
 
 # Coordinates are often only those of a city's centre.
@@ -28,7 +28,7 @@ def complete(draft: Draft) -> Network:
     links = [link for link in draft.links if link.source != link.target]
     if loops := [link.source for link in draft.links if link.source == link.target]:
         notes.append(f"Dropped {counted(len(loops), 'self-loop')}, at {some(loops)}.")
-    links = _one_spelling(_without_drained(_without_empty(links, notes), notes), notes)
+    links = _one_spelling(_without_forbidden(_without_empty(links, notes), notes), notes)
     notes += faster_than_light(routers, links)
     if any(link.delay_s is None for link in links) and (
         guessed := estimate_coordinates(routers, links)
@@ -54,32 +54,14 @@ def _without_empty(links: list[Link], notes: list[str]) -> list[Link]:
     return [link for link in links if link.capacity_bps != 0]
 
 
-def _without_drained(links: list[Link], notes: list[str]) -> list[Link]:
-    """Leave out the links that the IGP avoids.
-
-    No scheme may use a link that the IGP avoids, or they would run on different networks.
-    """
-    drained = drained_links(links)
-    if not drained:
-        return links
-    from networkx.utils import UnionFind
-
-    parts = UnionFind()
-    avoided = set(drained)
-    for link in links:
-        if link not in avoided:
-            parts.union(link.source, link.target)
-    # Only the highest metric of IS-IS forbids a link. The others leave it as a last resort.
-    needed = {
-        k for k in drained if k.metric != UNUSABLE_METRIC and parts[k.source] != parts[k.target]
-    }
-    if gone := [link for link in drained if link not in needed]:
+def _without_forbidden(links: list[Link], notes: list[str]) -> list[Link]:
+    """Leave out the links of IS-IS's highest metric, which RFC 5305 bars from routing."""
+    if forbidden := [link for link in links if link.metric == UNUSABLE_METRIC]:
         notes.append(
-            f"Left out {described(gone)} whose maximum metric takes them out of service. To use "
-            "one, give it another metric."
+            f"Left out {described(forbidden)} whose maximum metric takes them out of service. To "
+            "use one, give it another metric."
         )
-    left_out = set(gone)
-    return [link for link in links if link not in left_out]
+    return [link for link in links if link.metric != UNUSABLE_METRIC]
 
 
 def _one_spelling(links: list[Link], notes: list[str]) -> list[Link]:

@@ -6,7 +6,8 @@ from hcte.formats.tables.headings import folded
 from hcte.model.wording import counted, some
 
 _STATE = re.compile(
-    r"(admin|oper|link|port|circuit|service|line|protocol|lifecycle|install)?(istrative|ational)?(status|state|zustand|etat|estado)"
+    r"(if|interface|intf)?(admin|oper|link|port|circuit|service|line|protocol|lifecycle|install)?"
+    r"(istrative|ational)?(status|state|zustand|etat|estado)|\w*status"
 )
 _WHETHER_UP = {
     "up",
@@ -58,12 +59,23 @@ def is_state(heading: str) -> bool:
     return bool(_STATE.fullmatch(name)) or name in _WHETHER_UP | _WHETHER_DOWN
 
 
+def are_states(cells: list[str]) -> bool:
+    """Return whether a column holds states, whatever its heading: some are up, and some down."""
+    words = {folded(cell[:100]) for cell in cells} - {""}
+    down = {word for word in words if _DOWN.fullmatch(word)}
+    return bool(down) and words - down <= _UP and bool(words - down or "down" in down)
+
+
 def is_down(heading: str, value: str) -> bool | None:
     """Return whether a state means that a link is down, or None if it is not understood.
 
     A blank one says nothing against the link.
     """
     word = folded(value[:100])
+    # IF-MIB numbers the states, and SNMP's tools print them as down(2).
+    if folded(heading).startswith("if") and word.isdecimal():
+        return word != "1"
+    word = re.sub(r"(?<=[a-z])\d$", "", word)
     is_inverted = folded(heading) in _WHETHER_DOWN
     if word in _YES or word in _NO:
         return (word in _YES) == is_inverted

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from hcte.formats.drafts.demand_list import RouterNames, addresses
 from hcte.formats.drafts.draft import Draft
+from hcte.formats.drafts.router_names import RouterNames
 from hcte.model.errors import InputError, unknown
 from hcte.model.network import Link, Network
 from hcte.model.wording import some
@@ -18,7 +18,7 @@ def supplement(draft: Draft, table: Draft) -> None:
     A pair has one row for all its links, or a row for each in their order.
     """
     network = Network(tuple(draft.routers.values()), tuple(draft.links))
-    routers = RouterNames(network.names, addresses(network))
+    routers = RouterNames.of(network)
     rows: dict[tuple[str, str], list[Link]] = defaultdict(list)
     for row in table.links:
         source, target = (_router(name, routers) for name in (row.source, row.target))
@@ -26,6 +26,11 @@ def supplement(draft: Draft, table: Draft) -> None:
     absent = []
     for (source, target), own in rows.items():
         links = network.between(source, target)
+        if not links and (ports := network.across_segment(source, target)):
+            draft.links[ports[-1]] = _with_figures(
+                draft.links[ports[-1]], own[0], ("capacity_bps",)
+            )
+            links = ports[:1]
         if links and len(own) not in (1, len(links)):
             raise InputError(
                 f"it has {len(own)} rows from {source} to {target}, and the database {len(links)} "
@@ -33,13 +38,15 @@ def supplement(draft: Draft, table: Draft) -> None:
             )
         absent += [f"{source}-{target}"] * (not links and source < target)
         for number, row in zip(links, own * len(links), strict=False):
-            given = {
-                key: value for key in _FIGURES if (value := getattr(row, key)) not in (None, ())
-            }
-            draft.links[number] = replace(draft.links[number], **given)
+            draft.links[number] = _with_figures(draft.links[number], row, _FIGURES)
     draft.notes += table.notes
     if absent:
         draft.notes.append(f"The table's rows for {some(absent)} match no link, and are ignored.")
+
+
+def _with_figures(link: Link, row: Link, keys: tuple[str, ...]) -> Link:
+    given = {key: value for key in keys if (value := getattr(row, key)) not in (None, ())}
+    return replace(link, **given)
 
 
 def _router(name: str, routers: RouterNames) -> str:

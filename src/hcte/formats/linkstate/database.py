@@ -5,6 +5,12 @@ from dataclasses import dataclass, field
 
 from hcte.model import limits
 
+UNREAD = (
+    "this is a link-state database in a layout that is not read. Those of FRR, Cisco IOS, IOS-XR "
+    "and NX-OS, Junos and Arista EOS are, as text, and for IS-IS also those of Nokia SR OS and "
+    "Huawei VRP. Print the database in full on such a router, or give a list of links."
+)
+
 
 @dataclass(slots=True)
 class AdvertisedLink:
@@ -15,6 +21,13 @@ class AdvertisedLink:
     capacity_bps: float | None = None
     delay_s: float | None = None
     is_doubted: bool = False  # its bandwidth was a placeholder, or had overflowed
+    risk_groups: tuple[str, ...] = ()
+    is_listing_groups: bool = False  # the lines that come next may hold more of them
+
+    @property
+    def address(self) -> str | None:
+        """Its interface's address. In OSPF, an unnumbered interface has its index there instead."""
+        return None if not self.local or self.local.startswith("0.") else self.local
 
 
 @dataclass(slots=True)
@@ -28,6 +41,7 @@ class Advertisement:
     is_overloaded: bool = False  # it asks others to send no transit traffic
     adjacencies: list[AdvertisedLink] = field(default_factory=list)
     prefixes: dict[str, int] = field(default_factory=dict)  # each with its metric
+    ids: tuple[str, ...] = ()  # its router ID or system ID
 
 
 @dataclass
@@ -35,6 +49,7 @@ class Database:
     protocol: str
     entries: list[Advertisement] = field(default_factory=list)
     own: str | None = None  # the key of the router that printed it
+    has_virtual_links: bool = False
     notes: list[str] = field(default_factory=list)
 
     def add(self, entry: Advertisement) -> None:

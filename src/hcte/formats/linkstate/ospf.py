@@ -1,12 +1,19 @@
-"""OSPFv2's router, network and TE advertisements, from FRR, Cisco IOS, IOS-XR and Junos."""
+"""OSPFv2's router, network and TE advertisements, from FRR, Cisco, Junos and Arista."""
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database, prefix_of
+from hcte.formats.linkstate.database import (
+    UNREAD,
+    AdvertisedLink,
+    Advertisement,
+    Database,
+    prefix_of,
+)
 from hcte.formats.linkstate.engineering import ADDRESS, take_figure
 from hcte.formats.linkstate.terminal import cleaned, lines_of
 from hcte.formats.text.decoding import at_line
@@ -25,7 +32,7 @@ RECOGNISED = re.compile(
 
 _MAX_AGE_S = 3600
 _STUB_ROUTER_METRIC = 0xFFFF
-_OWN = re.compile(rf"OSPF Router with ID \(({ADDRESS})\)")
+_OWN = re.compile(rf"OSPF Router with ID ?\(({ADDRESS})\)")
 _AREA = re.compile(r"(?:.*\(Area|OSPF (?:link state )?database, Area) ([\d.]{1,15})")
 _JUNOS_HEADER = re.compile(
     rf"([A-Za-z]+) ?(\*)? ?({ADDRESS}) ({ADDRESS}) 0x([\da-f]{{8}}) (\d{{1,5}})"
@@ -40,8 +47,8 @@ _FIELD = re.compile(
     | ls\ seq\ number:\ (?:0x)?(?P<sequence>[\da-f]{{8}})
     | (?:number\ of\ links\ ?:|bits\ 0x\w+,\ link\ count)\ (?P<count>\d{{1,6}})
     | link\ connected\ to:\ (?P<link>.*)
-    | \(link\ id\)[^:]*:\ (?P<link_id>{ADDRESS})
-    | \(link\ data\)[^:]*:\ (?P<data>{ADDRESS})
+    | \(link\ id\)(?:[^:]*:)?\ (?P<link_id>{ADDRESS})
+    | \(link\ data\)(?:[^:]*:)?\ (?P<data>{ADDRESS})
     | (?:tos\ 0\ metrics?|(?:topology|tos)\ count:?\ \d+,\ (?:default|tos\ 0)\ metric)
         :?\ (?P<metric>\d{{1,8}})
     | attached\ router:?\ (?P<attached>{ADDRESS})
@@ -82,6 +89,10 @@ class _Advertisement:
         return bool(self.id) and has_links and all(None not in vars(k).values() for k in self.links)
 
 
+# TE advertisements, by their router and by their neighbour or their own address.
+_Figures = defaultdict[tuple[str, str | None], list[_Advertisement]]
+
+
 class OspfReader:
     """Reads an OSPF database from any number of files.
 
@@ -99,6 +110,9 @@ class OspfReader:
             self._read_json(cleaned(text))
         else:
             self._read_text(text)
+        routers = [found for found in self._found[before:] if found.kind == "router"]
+        if len(routers) > 1 and not any(found.is_whole for found in routers):
+            raise InputError(UNREAD)
         if len(self._found) > before and not (last := self._found[-1]).is_whole:
             cause = "the file ends inside this advertisement, so it is truncated. Copy it again."
             raise at_line(last.line, cause)
@@ -171,20 +185,21 @@ class OspfReader:
         live = [found for found in newest.values() if found.age_s < _MAX_AGE_S]
         if not any(found.kind == "router" and found.count is not None for found in live):
             raise InputError(
-                "there are no links of routers in it. Give `show ip ospf database router` and "
-                "`network`, or on Junos `show ospf database extensive`."
+                "there are no links of routers in it, or it is a database in a layout that is not "
+                "read. Give `show ip ospf database router` and `network`, on Arista and NX-OS "
+                "`detail`, or on Junos `show ospf database extensive`."
             )
         database = Database(PROTOCOL, own=self._own, notes=self._notes + _left_out(live))
         hostnames = {found.advertiser: found.hostname for found in live if found.hostname}
-        figures = {
-            (found.advertiser, key): found.engineering
-            for found in live
-            if found.kind == "opaque" and found.engineering.neighbor
-            for key in (found.engineering.neighbor, found.engineering.local)
-        }
+        figures: _Figures = defaultdict(list)
+        for found in live:
+            if found.kind == "opaque" and found.engineering.neighbor:
+                for end in (found.engineering.neighbor, found.engineering.local):
+                    figures[found.advertiser, end].append(found)
+        database.has_virtual_links = any(map(_has_virtual_link, live))
         for found in live:
             if found.kind == "router":
-                database.add(_router(found, hostnames, figures))
+                database.add(_router(found, hostnames, figures, database.notes))
             elif found.kind == "network":
                 attached = list(map(AdvertisedLink, found.attached))
                 database.add(
@@ -222,7 +237,7 @@ def _kind_of(words: str) -> str:
 def _area_of(text: str) -> str:
     """Return an area's ID in one form. Some print area 0.0.0.1 as 1."""
     return (
-        str(int.from_bytes(bytes(int(part or 0) % 256 for part in text.split("."))))
+        str(int.from_bytes(bytes(int(n or 0) % 256 for n in text.split("."))))
         if "." in text
         else text
     )
@@ -241,13 +256,12 @@ def _segment(address: str) -> str:
 
 
 def _router(
-    found: _Advertisement,
-    hostnames: dict[str, str],
-    figures: dict[tuple[str, str | None], AdvertisedLink],
+    found: _Advertisement, hostnames: dict[str, str], figures: _Figures, notes: list[str]
 ) -> Advertisement:
     entry = Advertisement(
         found.id, found.area, hostnames.get(found.advertiser, found.advertiser or found.id)
     )
+    entry.ids = (found.id,)
     for link in found.links:
         kind = link.kind.lower()
         if link.id is None or link.data is None or link.metric is None or "virtual" in kind:
@@ -256,10 +270,7 @@ def _router(
             if prefix := prefix_of(link.id, link.data):
                 entry.prefixes[prefix] = link.metric
             continue
-        te = figures.get((found.advertiser, link.data))
-        if te is None and link.data.startswith("0."):  # unnumbered
-            te = figures.get((found.advertiser, link.id))
-        te = te or AdvertisedLink("")
+        te = _figures_of(link, found, figures, notes)
         neighbor = _segment(link.id) if "transit" in kind else link.id
         entry.adjacencies.append(
             replace(te, neighbor=neighbor, metric=link.metric, local=link.data)
@@ -269,13 +280,37 @@ def _router(
     return entry
 
 
+def _figures_of(
+    link: _Link, router: _Advertisement, figures: _Figures, notes: list[str]
+) -> AdvertisedLink:
+    """Return a link's TE data. Unnumbered links find it by their index, or else by their order."""
+    numbered = figures[router.advertiser, link.data]
+    if numbered or not str(link.data).startswith("0."):
+        return numbered[-1].engineering if numbered else AdvertisedLink("")
+    offered = [te for te in figures[router.advertiser, link.id] if not te.engineering.address]
+    offered = offered or figures[router.advertiser, link.id]
+    parallel = [k for k in router.links if k.id == link.id and str(k.data).startswith("0.")]
+    by_index = {"0." + te.id.partition(".")[2]: te for te in offered}
+    if all(k.data in by_index for k in parallel):
+        return by_index[str(link.data)].engineering
+    note = f"The TE data of {router.id}'s unnumbered links to {link.id} fits them only by order."
+    if offered and max(len(offered), len(parallel)) > 1 and note not in notes:
+        notes.append(note)
+    place = parallel.index(link)
+    return offered[place].engineering if place < len(offered) else AdvertisedLink("")
+
+
+def _has_virtual_link(found: _Advertisement) -> bool:
+    return any("virtual" in link.kind.lower() for link in found.links)
+
+
 def _left_out(live: list[_Advertisement]) -> list[str]:
     notes: list[str] = []
     if short := [found.id or "?" for found in live if not found.is_whole]:
         notes.append(
             f"Advertisements are truncated, and lack links, for {some(short)}. Copy them again."
         )
-    if virtual := [f.id for f in live if any("virtual" in link.kind.lower() for link in f.links)]:
+    if virtual := [f.id for f in live if _has_virtual_link(f)]:
         notes.append(f"Virtual links are ignored, at {some(virtual)}.")
     if others := sum(found.kind == "other" for found in live):
         notes.append(

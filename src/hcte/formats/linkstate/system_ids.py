@@ -10,11 +10,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from hcte.formats.linkstate.database import AdvertisedLink
+from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
 SYSTEM_ID = r"[\da-fA-F]{4}\.[\da-fA-F]{4}\.[\da-fA-F]{4}"
 _MOST_ROUNDS = 10
+_MOST_NAMESAKES = 1000
 
 
 @dataclass(eq=False)
@@ -25,6 +27,9 @@ class System:
     hostname: str | None = None
     adjacencies: list[AdvertisedLink] = field(default_factory=list)
     prefixes: set[str] = field(default_factory=set)
+    ids: set[str] = field(default_factory=set)  # the router ID and system ID that it states
+    level: str = "2"
+    sequence: int = 0
 
     @property
     def name(self) -> str:
@@ -42,23 +47,52 @@ def number_namesakes(listings: list[list[System]], known_ids: dict[str, str]) ->
     ids_of: dict[str, list[str]] = defaultdict(list)
     for system_id, name in sorted(known_ids.items()):
         ids_of[name].append(system_id)
-    shared: dict[str, None] = {}
-    for listing in listings:
-        by_name: dict[str, list[System]] = defaultdict(list)
-        for system in listing:
-            by_name[system.hostname or ""].append(system)
-        for name, namesakes in by_name.items():
-            # One router's LSP may have been pasted twice.
-            if not name or len({frozenset(system.prefixes) for system in namesakes}) == 1:
-                continue
-            shared[name] = None
-            for number, system in enumerate(namesakes, 1):
-                system.hostname = f"{name}#{number}"
+    places: dict[str, list[tuple[System, int]]] = defaultdict(list)
+    # The fullest listing goes first, since its order gives the numbers.
+    for number, listing in enumerate(sorted(listings, key=len, reverse=True)):
+        for system in (system for system in listing if system.hostname):
+            places[system.name].append((system, number))
+    shared = []
+    for name, own in places.items():
+        limits.check(len(own), _MOST_NAMESAKES, f"LSPs with the host name {name[:60]}")
+        routers = _told_apart(own)
+        if len(routers) > 1:
+            shared.append(name)
+            for number, copies in enumerate(routers, 1):
+                for system, _ in copies:
+                    system.hostname = f"{name}#{number}"
             for system_id in ids_of[name]:
                 known_ids.pop(system_id, None)
-            if len(ids_of[name]) == len(namesakes):
-                known_ids.update(zip(ids_of[name], (s.name for s in namesakes), strict=True))
-    return list(shared)
+            if len(ids_of[name]) == len(routers):
+                known_ids.update(zip(ids_of[name], (r[0][0].name for r in routers), strict=True))
+    return shared
+
+
+def _told_apart(namesakes: list[tuple[System, int]]) -> list[list[tuple[System, int]]]:
+    """Group the LSPs of one host name, each with the number of its listing, by their routers."""
+    routers: list[list[tuple[System, int]]] = []
+    for system, listing in namesakes:
+        marks = system.prefixes | system.ids
+        possible = [
+            copies
+            for copies in routers
+            if not any(_differ(system, other, is_beside=n == listing) for other, n in copies)
+        ]
+        if possible:
+            best = max(possible, key=lambda own: len(marks & (own[0][0].prefixes | own[0][0].ids)))
+            best.append((system, listing))
+        else:
+            routers.append([(system, listing)])
+    return routers
+
+
+def _differ(a: System, b: System, *, is_beside: bool) -> bool:
+    """Return whether two LSPs are of different routers. In one listing only a paste repeats one."""
+    if is_beside:
+        same_links = a.sequence == b.sequence and a.listed() == b.listed()
+        return (a.prefixes, a.ids) != (b.prefixes, b.ids) or not (a.prefixes or same_links)
+    near, far = ({p for p in end.prefixes if p.endswith("/32")} | end.ids for end in (a, b))
+    return a.level == b.level and bool(near and far) and near.isdisjoint(far)
 
 
 def resolve_names(listings: list[list[System]], known_ids: dict[str, str]) -> None:
@@ -80,6 +114,9 @@ def resolve_names(listings: list[list[System]], known_ids: dict[str, str]) -> No
             names.setdefault(_system_of(adjacency), owners[adjacency.remote])
     for listing in listings:
         _infer_ids(listing, names)
+    system_ids = {name: label.lower() for label, name in names.items() if _is_id(label)}
+    for system in systems:
+        system.ids.update([system_ids[system.name]] if system.name in system_ids else [])
     for adjacency in (a for system in systems for a in system.adjacencies):
         label = _system_of(adjacency)
         pseudonode = adjacency.neighbor[-2:].lower()

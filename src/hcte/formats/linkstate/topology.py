@@ -1,187 +1,174 @@
-"""From a link-state database to routers and links, by the checks that the routers make."""
+"""From a link-state database to routers and links, with their areas and levels."""
 
-import ipaddress
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
-from typing import NamedTuple
+from ipaddress import ip_network
 
 from hcte.formats.drafts.draft import Draft
+from hcte.formats.linkstate.circuits import Circuit, Segment, called, confirmed
 from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database
-from hcte.model import limits
-from hcte.model.network import Link, Router
-from hcte.model.wording import counted, some
+from hcte.model.network import BACKBONE, BOTH_LEVELS, LEVEL_1, LEVEL_2, Link, Router
+from hcte.model.wording import some
 
-# More links than this between two routers are paired in their order, and not by their addresses.
-_MOST_TO_MATCH = 64
-
-
-class Circuit(NamedTuple):
-    """A link that both ends report. Each end is its entry and its adjacency."""
-
-    first: Advertisement
-    forth: AdvertisedLink
-    second: Advertisement
-    back: AdvertisedLink
-
-
-def circuits_of(database: Database, notes: list[str]) -> list[Circuit]:
-    """Return the links that both ends report.
-
-    On a shared segment, every two routers have a circuit.
-    """
-    entries = {(entry.area, entry.key): entry for entry in database.entries}
-    toward: dict[tuple[str, str, str], list[AdvertisedLink]] = defaultdict(list)
-    for entry in database.entries:
-        for adjacency in entry.adjacencies:
-            toward[entry.area, entry.key, adjacency.neighbor].append(adjacency)
-    circuits = []
-    one_way = []
-    absent: dict[str, None] = {}
-    members: dict[tuple[str, str], list[tuple[Advertisement, AdvertisedLink]]] = defaultdict(list)
-    for (area, key, other_key), forth in toward.items():
-        entry = entries[area, key]
-        other = entries.get((area, other_key))
-        back = toward.get((area, other_key, key), [])
-        if other is None:
-            absent[other_key.removesuffix(".00")] = None
-        elif not back:
-            one_way.append(f"{_called(entry)} to {_called(other)}")
-        elif other.is_segment and not entry.is_segment:
-            members[area, other_key].append((entry, forth[0]))
-        elif key < other_key and not entry.is_segment:
-            circuits += [Circuit(entry, a, other, b) for a, b in _paired(forth, back)]
-            surplus = (entry, other) if len(forth) > len(back) else (other, entry)
-            one_way += [f"{surplus[0].name} to {surplus[1].name}"] * (len(forth) != len(back))
-    limits.check(sum(len(own) * (len(own) - 1) for own in members.values()), limits.LINKS, "links")
-    for own in members.values():
-        circuits += [Circuit(*a, *b) for a, b in combinations(own, 2)]
-    if absent:
-        notes.append(
-            f"Left out the links to {some(list(absent))}, which others name but the database "
-            "lacks. It may be truncated, or need another area or the network advertisements."
-        )
-    if one_way:
-        notes.append(f"Left out the links that only one end reports: {some(one_way)}.")
-    if shared := [_called(entries[key]) for key, own in members.items() if len(own) > 2]:
-        notes.append(
-            f"Every two routers on a shared segment get a link with their ports' whole capacity, "
-            f"which overstates it: {some(shared)}."
-        )
-    return _once_for_all_levels(circuits, notes) if database.protocol == "IS-IS" else circuits
-
-
-def _called(entry: Advertisement) -> str:
-    return f"segment {entry.key.removeprefix('segment ')}" if entry.is_segment else entry.name
-
-
-def _paired(
-    forth: list[AdvertisedLink], back: list[AdvertisedLink]
-) -> Iterator[tuple[AdvertisedLink, AdvertisedLink]]:
-    """Pair up the parallel links that two routers report.
-
-    The two ends of a link have the nearest addresses. Without any, they have one metric.
-    """
-    if len(forth) == len(back) == 1 or max(len(forth), len(back)) > _MOST_TO_MATCH:
-        yield from zip(forth, back, strict=False)
-        return
-    pairs = [(_apart(a, b), m, n) for m, a in enumerate(forth) for n, b in enumerate(back)]
-    taken: dict[int, int] = {}
-    for _, m, n in sorted(pairs):
-        if m not in taken and n not in taken.values():
-            taken[m] = n
-    yield from ((forth[m], back[n]) for m, n in sorted(taken.items()))
-
-
-def _apart(a: AdvertisedLink, b: AdvertisedLink) -> tuple[float, int]:
-    try:
-        distance = int(ipaddress.ip_address(a.local or "")) ^ int(
-            ipaddress.ip_address(b.local or "")
-        )
-    except ValueError:
-        return float("inf"), abs(a.metric - b.metric)
-    return 0 if a.remote == b.local else distance, abs(a.metric - b.metric)
-
-
-def _once_for_all_levels(circuits: list[Circuit], notes: list[str]) -> list[Circuit]:
-    ends = [frozenset((circuit.first.key, circuit.second.key)) for circuit in circuits]
-    in_level_2 = {own for own, c in zip(ends, circuits, strict=True) if c.first.area == "2"}
-    kept = [
-        c
-        for own, c in zip(ends, circuits, strict=True)
-        if c.first.area == "2" or own not in in_level_2
-    ]
-    if len(kept) < len(circuits):
-        notes.append("Neighbours in both levels have the links and the metrics of level 2.")
-    return kept
+_LEVELS = {"1": LEVEL_1, "2": LEVEL_2}
+# A link's two directions.
+_Both = tuple[Link, Link]
 
 
 def draft_of(database: Database) -> Draft:
     draft = Draft(notes=list(database.notes), lists_routers=False)
-    prefixes: dict[str, dict[str, int]] = defaultdict(dict)
-    for entry in (entry for entry in database.entries if not entry.is_segment):
-        if entry.key not in draft.routers:
-            draft.add_router(entry.key, Router(entry.name))
-        prefixes[entry.key] |= entry.prefixes
-    for key, advertised in prefixes.items():
-        draft.set_prefixes(key, tuple(advertised))
+    circuits, segments = confirmed(database, draft.notes)
+    is_isis = database.protocol == "IS-IS"
+    has_areas = _has_areas(database, draft.notes)
+    _add_routers(draft, database, has_areas)
+    circuits += _spokes(draft, segments)
     draft.name_routers()
-    circuits = _without_transit(circuits_of(database, draft.notes), draft.notes)
-    for first, forth, second, back in circuits:
-        for near, own, far, other in ((first, forth, second, back), (second, back, first, forth)):
-            # A figure that one end lacks is that of the other.
-            capacity_bps = own.capacity_bps or other.capacity_bps
-            delay_s = other.delay_s if own.delay_s is None else own.delay_s
-            ends = draft.name_of(near.key), draft.name_of(far.key)
-            draft.add_link(Link(*ends, capacity_bps, delay_s, own.metric), both_ways=False)
+    links = [_links_of(circuit, draft, is_isis) for circuit in circuits]
+    for both in _once_for_both_levels(links) if is_isis else links:
+        for link in both:
+            draft.add_link(link if has_areas else replace(link, area=None), both_ways=False)
     ports = [port for c in circuits for port in ((c.first, c.forth), (c.second, c.back))]
     if doubted := [entry.name for entry, adjacency in ports if adjacency.is_doubted]:
         draft.notes.append(
             "A bandwidth that is FRR's default, or has overflowed there, counts as missing, at "
             f"{some(list(dict.fromkeys(doubted)))}. Set `max-bw` under `link-params`."
         )
-    if len(areas := Counter(entry.area for entry in database.entries)) > 1:
-        draft.notes.append(
-            f"The {len(areas)} areas or levels are one flat network here. Real routers prefer "
-            "paths within an area, and may know others only by summaries."
-        )
     return draft
 
 
-def _without_transit(circuits: list[Circuit], notes: list[str]) -> list[Circuit]:
-    """Leave each overloaded router only its nearest neighbour.
-
-    A router with one neighbour carries no transit traffic, whatever the scheme.
-    """
-    nearest: dict[str, tuple[bool, int, str, str]] = {}
-    for first, forth, second, back in circuits:
-        for own, other, inward in ((first, second, back), (second, first, forth)):
-            if own.is_overloaded:
-                choice = other.is_overloaded, inward.metric, other.key, own.name
-                nearest[own.key] = min(nearest.get(own.key, choice), choice)
-    if not nearest:
-        return circuits
-    names = [name for *_, name in nearest.values()]
+def _has_areas(database: Database, notes: list[str]) -> bool:
+    """Return whether routing can follow the database's areas or levels."""
+    areas = {entry.area for entry in database.entries}
+    if len(areas) < 2:
+        return False
+    if database.protocol == "OSPF" and (database.has_virtual_links or BACKBONE not in areas):
+        cause = "has virtual links" if BACKBONE in areas else "lacks area 0"
+        notes.append(f"The database {cause}, so its {len(areas)} areas count as one.")
+        return False
     notes.append(
-        f"The overload bit, or the maximum metric on all links, is set on "
-        f"{counted(len(nearest), 'router')}: {some(names)}. To carry no "
-        "transit traffic, each keeps only the links to its nearest neighbour."
+        f"Routes follow the {len(areas)} areas or levels. Address ranges, stub areas without "
+        "summaries, and routes that level 2 leaks into level 1 are not modelled."
     )
-    kept = []
-    for circuit in circuits:
-        first, forth, second, back = circuit
-        if all(
-            nearest[a.key][2] == b.key
-            for a, b in ((first, second), (second, first))
-            if a.key in nearest
-        ):
-            # The maximum metric has done its work, and must not drain the last link too.
-            metric = min(forth.metric, back.metric)
-            if first.is_overloaded or second.is_overloaded:
-                forth, back = (
-                    replace(a, metric=metric if a.metric == 0xFFFF else a.metric)
-                    for a in (forth, back)
-                )
-            kept.append(Circuit(first, forth, second, back))
-    return kept
+    return True
+
+
+def _add_routers(draft: Draft, database: Database, has_areas: bool) -> None:
+    entries: dict[str, dict[str, Advertisement]] = defaultdict(dict)  # by key and area
+    least: dict[str, int] = {}
+    for entry in (entry for entry in database.entries if not entry.is_segment):
+        entries[entry.key][entry.area] = entry
+        least |= {p: min(metric, least.get(p, metric)) for p, metric in entry.prefixes.items()}
+    for key, own in entries.items():
+        # Another router's loopback address, which this one passes on, has a higher metric here.
+        prefixes = {
+            area: [p for p, m in entry.prefixes.items() if m == least[p] or not _is_loopback(p)]
+            for area, entry in own.items()
+        }
+        first = next(iter(own.values()))
+        router = Router(
+            first.name,
+            prefixes=tuple(dict.fromkeys(p for listed in prefixes.values() for p in listed)),
+            ids=tuple(dict.fromkeys(i for e in own.values() for i in e.ids if i != first.name)),
+        )
+        if database.protocol == "IS-IS":
+            router = replace(router, transit=not any(entry.is_overloaded for entry in own.values()))
+        if has_areas and len(own) > 1:
+            home = _home(key, prefixes)
+            if database.protocol == "IS-IS":
+                router = replace(router, area=_LEVELS.get(home or ""), leaks=_leaks(own, entries))
+            else:
+                router = replace(router, area=home)
+        draft.add_router(key, router)
+
+
+def _is_loopback(prefix: str) -> bool:
+    return prefix.endswith("/32") and ":" not in prefix
+
+
+def _home(router_id: str, prefixes: dict[str, list[str]]) -> str | None:
+    """Return the one area that holds a router's loopback address, if there is one."""
+    areas = [area for area, own in prefixes.items() if f"{router_id}/32" in own]
+    areas = areas or [area for area, own in prefixes.items() if any(map(_is_loopback, own))]
+    return areas[0] if len(areas) == 1 else None
+
+
+def _leaks(own: dict[str, Advertisement], entries: dict[str, dict[str, Advertisement]]) -> bool:
+    """Return whether level 2 covers its level-1 neighbours' loopbacks, or they have none."""
+    neighbors = (entries.get(adjacency.neighbor, {}).get("1") for adjacency in own["1"].adjacencies)
+    theirs = {p for entry in neighbors if entry for p in entry.prefixes if _is_loopback(p)}
+    theirs -= own["1"].prefixes.keys()
+    return not theirs or any(
+        str(ip_network(prefix).supernet(new_prefix=length)) in own["2"].prefixes
+        for prefix in theirs
+        for length in range(32, 0, -1)
+    )
+
+
+def _spokes(draft: Draft, segments: list[Segment]) -> Iterator[Circuit]:
+    """Add each shared segment as a node, so that a router's port on it has one capacity."""
+    hubs: dict[object, Advertisement] = {}
+    for entry, ports in segments:
+        # IS-IS describes one segment in each level.
+        hub = hubs.setdefault(frozenset((member.key, port.local) for member, port in ports), entry)
+        if hub.key not in draft.routers:
+            draft.add_router(hub.key, Router(called(hub), segment=True))
+        for member, port in ports:
+            yield Circuit(member, port, hub, AdvertisedLink(member.key, delay_s=0.0))
+    if hubs:
+        draft.notes.append(
+            f"A shared segment is a node of its own: {some(list(map(called, hubs.values())))}."
+        )
+
+
+def _links_of(circuit: Circuit, draft: Draft, is_isis: bool) -> _Both:
+    first, forth, second, back = circuit
+    groups = tuple(dict.fromkeys(forth.risk_groups + back.risk_groups))
+
+    def link(near: str, own: AdvertisedLink, far: str, other: AdvertisedLink) -> Link:
+        # A figure that one end lacks is that of the other. A segment's ports have their own delays.
+        borrows_delay = own.delay_s is None and not second.is_segment
+        return Link(
+            draft.name_of(near),
+            draft.name_of(far),
+            own.capacity_bps or other.capacity_bps,
+            other.delay_s if borrows_delay else own.delay_s,
+            own.metric,
+            groups,
+            area=_LEVELS[first.area] if is_isis else first.area,
+            address=own.address,
+        )
+
+    return link(first.key, forth, second.key, back), link(second.key, back, first.key, forth)
+
+
+def _once_for_both_levels(links: list[_Both]) -> list[_Both]:
+    """Join the two levels' descriptions of one link. Without addresses, they pair up in order."""
+    waiting: dict[frozenset[str], list[int]] = defaultdict(list)
+    for number, (forth, _) in enumerate(links):
+        if forth.area == LEVEL_1:
+            waiting[frozenset((forth.source, forth.target))].append(number)
+    joined = dict(enumerate(links))
+    for number, second in enumerate(links):
+        candidates = waiting[frozenset((second[0].source, second[0].target))]
+        for other in candidates if second[0].area == LEVEL_2 else ():
+            first = {link.source: link for link in links[other]}
+            if all(len({k.address, first[k.source].address} - {None}) < 2 for k in second):
+                forth, back = (_in_both_levels(first[link.source], link) for link in second)
+                joined[number] = forth, back
+                del joined[other]
+                candidates.remove(other)
+                break
+    return list(joined.values())
+
+
+def _in_both_levels(first: Link, second: Link) -> Link:
+    return replace(
+        second,
+        capacity_bps=second.capacity_bps or first.capacity_bps,
+        delay_s=first.delay_s if second.delay_s is None else second.delay_s,
+        risk_groups=second.risk_groups or first.risk_groups,
+        area=BOTH_LEVELS,
+        l1_metric=None if first.metric == second.metric else first.metric,
+        address=second.address or first.address,
+    )

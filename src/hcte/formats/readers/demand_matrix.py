@@ -2,8 +2,10 @@
 
 import re
 
-from hcte.formats.drafts.demand_list import DemandList, RouterNames
-from hcte.formats.tables.headings import DEMAND_WORDS, by_role, heading
+from hcte.formats.drafts.demand_list import DemandList
+from hcte.formats.drafts.router_names import RouterNames
+from hcte.formats.tables.headings import DEMAND_WORDS, by_role
+from hcte.formats.tables.measures import words_of
 from hcte.formats.tables.notation import Notation
 from hcte.formats.tables.sheets import HEAD_ROWS, Sheet
 from hcte.formats.tables.tabular import TOTAL, is_remark, quantity_reader, rate_unit_in
@@ -12,6 +14,20 @@ from hcte.formats.text.quantities import Units
 from hcte.model import limits
 from hcte.model.assumptions import Remark
 from hcte.model.errors import InputError, unknown
+
+# Besides the words that head a list's two ends.
+_ENDS = {
+    "from": {*DEMAND_WORDS["from"], "sources", "origins", "sender", "senders", "tx", "entry"},
+    "to": {*DEMAND_WORDS["to"], "destinations", "targets", "receiver", "receivers", "rx", "exit"},
+}
+_EITHER_END = {"router", "node", "device", "host", "hostname", "de", "1", "2"}
+
+
+def _end_in(text: str) -> str | None:
+    """Return the end of a demand that a label names, if it names one."""
+    words = set(words_of(text).split()) - _EITHER_END
+    ends = [end for end, names in _ENDS.items() if words & names]
+    return ends[0] if len(ends) == 1 else None
 
 
 def _label(cell: str) -> str:
@@ -58,27 +74,40 @@ class Matrix:
         self._columns = [n for n in range(len(top)) if n != self._side and self._is_target(n)]
         self._rows = [n for n in range(header + 1, len(sheet.rows)) if self._holds_rates(n)]
         self._check_shape()
-        roles = self._roles_in_corner()
-        self._is_transposed = roles == ["to", "from"]
+        rows = {"sources": "from", "targets": "to"}.get(
+            sheet.layout.rows or ""
+        ) or self._end_of_rows()
+        self._is_transposed = rows == "to"
         ends = ("columns", "rows") if self._is_transposed else ("rows", "columns")
         note = "The matrix is read from its {} to its {}.".format(*ends)
-        self._notes.insert(0, Remark(note) if roles == ["from", "to"] else note)
+        other = "If its rows are the targets, give `rows: targets` under `demands` in a scenario."
+        self._notes.insert(
+            0, Remark(note) if rows == "from" else f"{note} {other * (not rows)}".strip()
+        )
 
-    def _roles_in_corner(self) -> list[str | None]:
-        """Return the roles that a matrix's corner gives to its rows and columns.
+    def _end_of_rows(self) -> str | None:
+        """Return which end of the demands the rows are, if the labels around the corner say.
 
-        A corner such as `To / From` names the rows first.
+        A corner such as `To / From` names the rows first. A pivot table names its columns above.
         """
         corner = self._cell(self._header, self._side)
-        halves = [
-            half for half in re.split(r"[\\/|\n]|\s{2,}|[\u2193\u2192]", corner) if half.strip()
-        ]
-        roles = [known.role if (known := heading(half, DEMAND_WORDS)) else None for half in halves]
-        if roles == ["to"]:
-            self._notes.append(
-                f"The corner says only {corner!r:.40}. If the rows are targets, write `To \\ From`."
+        # The slash of a unit divides nothing.
+        parts = re.split(r"[\\|\n]|/(?!s\b)|\s{2,}|[\u2193\u2192]| vs\.? | by ", corner)
+        halves = [_end_in(half) for half in parts if half.strip()]
+        above = self._sheet.rows[self._header - 1][self._side + 1 :] if self._header else []
+        labels = [cell for cell in above if cell.strip()]
+        columns = _end_in(labels[0]) if len(set(labels)) == 1 else None
+        rows = next(iter(halves), None)
+        columns = halves[1] if len(halves) > 1 and halves[1] else columns
+        if (rows and rows == columns) or (halves == ["to"] and not columns):
+            raise self._sheet.error(
+                self._header,
+                self._side,
+                f"the corner {corner!r:.40} leaves open whether the rows are sources or targets. "
+                "Give `rows: sources` or `rows: targets` under `demands` in a scenario, or write "
+                "`From \\ To` or `To \\ From`.",
             )
-        return list(roles[:2])
+        return rows or {"from": "to", "to": "from"}.get(columns or "")
 
     def _cell(self, row: int, column: int) -> str:
         return "".join(self._sheet.rows[row][column : column + 1])

@@ -6,16 +6,19 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from itertools import accumulate, product
+from itertools import product
 from typing import Any
 
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.readers.graph import Edge, FileGraph, FileNode, draft_of
+from hcte.formats.text.decoding import at_line
 from hcte.formats.text.quantities import Units
 from hcte.model import limits
 from hcte.model.errors import InputError
 
-_NO_STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_NO_STRUCTURE = re.compile(
+    r'"(?:[^"\\]++|\\.)*+"|//[^\n]*|(?m:^[ \t]*#[^\n]*)|/\*.*?\*/', re.DOTALL
+)
 # For Graphviz these place and draw an edge, and are none of its figures.
 _DRAWING = ("len", "pos", "penwidth")
 
@@ -25,9 +28,7 @@ def read(text: str, units: Units) -> Draft:
 
     limits.check(len(text), limits.DOT_CHARACTERS, "characters of DOT")
     text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
-    braces = re.findall("[{}]", _NO_STRUCTURE.sub("", text))
-    depth = max(accumulate(1 if brace == "{" else -1 for brace in braces), default=0)
-    limits.check(depth, limits.DOT_NESTING, "levels of braces")
+    _check_braces(text)
     # It prints a syntax error, and returns nothing.
     with (
         warnings.catch_warnings(action="ignore"),
@@ -50,7 +51,29 @@ def read(text: str, units: Units) -> Draft:
             "both",
             "none",
         )
-    return draft_of(FileGraph(listed, edges), units)
+    return draft_of(FileGraph(listed, _merged(edges) if graphs[0].get_strict() else edges), units)
+
+
+def _check_braces(text: str) -> None:
+    """Refuse deep braces, and statements after the last one, which the parser would drop."""
+    bare = _NO_STRUCTURE.sub(lambda found: "\n" * found[0].count("\n"), text)
+    depth = 0
+    for brace in re.finditer("[{}]", bare):
+        depth += 1 if brace[0] == "{" else -1
+        limits.check(depth, limits.DOT_NESTING, "levels of braces")
+        if depth == 0 and not re.match(r"(?i)[\s;]*($|(strict|(di)?graph)\b)", bare[brace.end() :]):
+            line = bare.count("\n", 0, brace.start()) + 1
+            raise at_line(line, "this brace ends the graph, but more follows. Remove one of them.")
+
+
+def _merged(edges: list[Edge]) -> list[Edge]:
+    """Return the edges of a strict graph, in which a repeated edge only adds attributes."""
+    first: dict[object, Edge] = {}
+    for edge in edges:
+        ends = edge.source, edge.target
+        kept = first.setdefault(ends if edge.directed else frozenset(ends), edge)
+        kept.attributes = {**kept.attributes, **edge.attributes}
+    return list(first.values())
 
 
 def _edges(
@@ -67,6 +90,7 @@ def _edges(
         for own in graph[kind].values()
         for each in own
     ]
+    groups: list[Any] = []
     for _, kind, statement in sorted(statements, key=lambda found: found[0]):
         attributes = {
             _plain(k): _plain(str(v)) for k, v in statement["attributes"].items() if v is not None
@@ -75,6 +99,11 @@ def _edges(
             yield from _edges(statement, defaults, nodes)
         elif kind == "edges":
             figures = {k: v for k, v in (defaults | attributes).items() if k not in _DRAWING}
+            for group in statement["points"]:
+                # A chain such as a -- {b -- c} -- d names its group in two edges.
+                if not isinstance(group, str) and not any(group is other for other in groups):
+                    groups.append(group)
+                    yield from _edges(group, defaults, nodes)
             for ends in product(*map(_ends, statement["points"])):
                 nodes.update((end, {}) for end in ends if end not in nodes)
                 yield Edge(ends[0], ends[1], figures)

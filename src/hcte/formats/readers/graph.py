@@ -1,6 +1,5 @@
 """Graphs with named attributes, as GML, GraphML, node-link JSON and NetworkX all hold them."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from hcte.formats.drafts.states import States, is_state
 from hcte.formats.tables.headings import LINK_WORDS, ROUTER_WORDS, Heading, by_role, folded
 from hcte.formats.text.decoding import at_line, clean_name
 from hcte.formats.text.quantities import KINDS, Units, is_bare, is_blank, parse_plain, parse_signed
+from hcte.formats.text.risk_groups import is_of_risks, risk_groups
 from hcte.formats.text.speeds import speed_in_label
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Router
@@ -125,7 +125,8 @@ def _known(attributes: Attributes, *, of_links: bool) -> dict[str, tuple[Heading
 
 def _router(node: FileNode, notes: list[str]) -> Router:
     values = {role: value for role, (_, value) in _known(node.attributes, of_links=False).items()}
-    router = Router(str(values.get("name", node.key)))
+    transit = str(node.attributes.get("transit")).casefold() not in ("false", "0", "no")
+    router = Router(str(values.get("name", node.key)), transit=transit)
     degrees = [str(values.get(axis, "")).replace(",", ".") for axis in ("longitude", "latitude")]
     if not any(map(is_blank, degrees)):
         if (point := point_of(degrees)) and on_earth(*point):
@@ -143,11 +144,6 @@ def point_of(pair: Any) -> tuple[float, float] | None:
         return parse_signed(x), parse_signed(y)
     except (TypeError, ValueError):
         return None
-
-
-def risk_groups(value: Any) -> tuple[str, ...]:
-    parts = value if isinstance(value, list | tuple) else re.split(r"[;,|]", str(value))
-    return tuple(dict.fromkeys(clean_name(part) for part in parts if not is_blank(str(part))))
 
 
 def parse_availability(cell: str, heading: str) -> float | None:
@@ -175,7 +171,10 @@ class _LinkReader:
             speed = f"{attributes.pop('LinkSpeed')} {attributes['LinkSpeedUnits']}bps"
             attributes.setdefault("LinkSpeedRaw", speed)
         known = _known(attributes, of_links=True)
-        groups = risk_groups(known.pop("groups")[1]) if "groups" in known else ()
+        known.pop("groups", None)
+        groups = risk_groups(
+            [v for k, v in attributes.items() if v is not None and is_of_risks(str(k))]
+        )
         uptime = known.pop("availability", None)
         availability = uptime and parse_availability(str(uptime[1]), uptime[0].text)
         values = {

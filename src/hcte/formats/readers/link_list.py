@@ -25,9 +25,7 @@ def read(sheets: list[Sheet], units: Units, layout: Layout) -> Draft:
     others.sort(key=lambda sheet: not re.search("(?i)link|circuit|edge", sheet.title))
     for sheet in others:
         if (
-            records := HeadedRows.find(
-                replace(sheet, named=layout.named), LINK_COLUMNS, ("from", "to")
-            )
+            records := HeadedRows.find(sheet.laid_out(layout), LINK_COLUMNS, ("from", "to"))
         ) is not None:
             break
     else:
@@ -39,7 +37,7 @@ def read(sheets: list[Sheet], units: Units, layout: Layout) -> Draft:
     if unused := [other for other in unused if not _read_sites(other, draft)]:
         draft.notes.append(f"Ignored sheets: {some([other.title for other in unused])}.")
     if traffic:
-        draft.demands = lambda network: demand_table.read([traffic], network.names, units)
+        draft.demands = lambda network: demand_table.read([traffic], network, units)
     return draft
 
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hcte.formats.drafts.draft import Draft, opposite
-from hcte.formats.drafts.states import States, is_state
-from hcte.formats.readers.graph import link_delay, parse_availability, risk_groups
-from hcte.formats.tables.headings import DEMAND_WORDS, TIME_WORDS, Layout, by_role, folded
+from hcte.formats.drafts.states import States, are_states, is_state
+from hcte.formats.readers.graph import link_delay, parse_availability
+from hcte.formats.readers.link_doubts import adopt_identifier, check_repeats
+from hcte.formats.tables.headings import DEMAND_WORDS, Layout, by_role, folded
 from hcte.formats.tables.tabular import HeadedRows
 from hcte.formats.text.quantities import Units, is_blank, parse_plain
+from hcte.formats.text.risk_groups import is_of_risks, risk_groups
 from hcte.model import limits
 from hcte.model.errors import InputError
 from hcte.model.network import Link
@@ -29,7 +31,10 @@ _HINTS = {
     "rtt": "rtt|round.?trip",
     "delay": "delay|latency",
     "length": "length|distance",
-    "metric": r"^(?!.*\bte\b).*(metric|(ospf|is.?is|igp).*(cost|weight))",
+    "metric": r"^(?!.*(\bte\b|[$\u20ac\u00a3]|EUR|USD|GBP))"
+    r".*(metric|(ospf|is.?is|igp|interface|\bif|rout(e|ing)|admin|spf).*(cost|weight))",
+    "members": r"(^#|\bn[or]\b|num(ber)?|count|qty|anzahl)[\W_]*(of[\W_]*)?(\w+[ _])?"
+    r"(link|member|port|circuit|lane|wave|fib(er|re))s|(link|member|port|lane)s?[\W_]*(count|qty)",
 }
 _OF_ONE_MEMBER = re.compile(r"(?i)port|member|each|per\b|line|interface|speed")
 
@@ -46,7 +51,7 @@ def read_links(records: HeadedRows, draft: Draft, units: Units, layout: Layout) 
         n
         for n in range(len(records.header))
         if records.is_named(n, "state")
-        or (n in records.spare_columns() and is_state(records.header[n]))
+        or (n in records.spare_columns() and _holds_states(records, n))
     ]
     for column in state_columns:
         records.use(column)
@@ -57,21 +62,32 @@ def read_links(records: HeadedRows, draft: Draft, units: Units, layout: Layout) 
     if not records:
         raise InputError("there is a header but no link under it. The file may be truncated.")
     limits.check(len(records), limits.LINKS, "links")
+    speeds = records.texts("capacity")
+    if layout.rows is None:
+        adopt_identifier(records, speeds)
+    groups = [n for n in records.spare_columns() if is_of_risks(records.header[n])]
+    for column in groups:
+        records.use(column)
+    check_repeats(records, speeds, has_rows=layout.rows is not None)
     states = States()
     cells = {records.header[n]: records.column(n) for n in state_columns}
     rows = [
         row
-        for number, row in enumerate(_rows(records, draft, units))
+        for number, row in enumerate(_rows(records, draft, units, groups))
         if states.is_up(
             row.link.source, row.link.target, {h: own[number] for h, own in cells.items()}
         )
     ]
     draft.notes += states.notes()
     _add(_bundled(rows, draft.notes, all_parallel=layout.bundles), draft, layout)
-    draft.notes += _doubts(records, rows) + records.all_notes()
+    draft.notes += _doubts(records) + records.all_notes()
 
 
-def _rows(records: HeadedRows, draft: Draft, units: Units) -> list[_Row]:
+def _holds_states(records: HeadedRows, column: int) -> bool:
+    return is_state(records.header[column]) or are_states(records.column(column))
+
+
+def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int]) -> list[_Row]:
     pairs = iter(zip(records.texts("from"), records.texts("to"), strict=True))
     ends = records.values("from", lambda _: tuple(map(draft.mention, next(pairs))))
     notation = records.notation()
@@ -79,7 +95,8 @@ def _rows(records: HeadedRows, draft: Draft, units: Units) -> list[_Row]:
     members = _members(records, draft.notes)
     heading = records.roles["availability"][1].text if "availability" in records.roles else ""
     availabilities = records.values("availability", lambda cell: parse_availability(cell, heading))
-    groups, bundles, circuits = map(records.texts, ("groups", "bundle", "circuit"))
+    bundles, circuits = map(records.texts, ("bundle", "circuit"))
+    groups = list(zip(records.texts("groups"), *map(records.column, more_groups), strict=True))
     rows = []
     assumed = Counter[str]()
     for n, (a, b) in enumerate(ends):
@@ -169,7 +186,7 @@ def _add(rows: list[_Row], draft: Draft, layout: Layout) -> None:
             draft.add_link(back or opposite(link), both_ways=False)
 
 
-def _doubts(records: HeadedRows, rows: list[_Row]) -> list[str]:
+def _doubts(records: HeadedRows) -> list[str]:
     notes = []
     if "metric" in records.roles:
         column, heading = records.roles["metric"]
@@ -180,11 +197,4 @@ def _doubts(records: HeadedRows, rows: list[_Row]) -> list[str]:
                 f"The column {heading.text!r} is read as the IGP metric. If it is money, give "
                 f"`columns: {{ignore: {heading.text}}}` in a scenario."
             )
-    times = by_role(records.spare_headers(), TIME_WORDS)
-    if times and len({(row.link.source, row.link.target) for row in rows}) < len(rows):
-        [(_, time), *_] = times.values()
-        notes.append(
-            f"Repeated rows are parallel links, whatever {time.text!r} says. If they are the same "
-            "link at different times, keep the rows of one time."
-        )
     return notes

@@ -43,11 +43,17 @@ def from_data(data: Any, units: Units) -> Draft:
         key = str(node.get("id", node.get("key", node.get("name", number))))
         graph.nodes.append(_node(key, node))
     keys = {node.key for node in graph.nodes}
-    for number, edge in enumerate(_items(lists, "links" if "links" in lists else "edges"), 1):
-        ends = edge.get("source", edge.get("from")), edge.get("target", edge.get("to"))
+    edges = _items(lists, "links" if "links" in lists else "edges")
+    every_end = [end for edge in edges for end in _ends_of(edge)]
+    # D3 and early NetworkX refer to nodes by their position.
+    by_position = not keys.issuperset(map(str, every_end)) and all(
+        type(end) is int and 0 <= end < len(graph.nodes) for end in every_end
+    )
+    for number, edge in enumerate(edges, 1):
+        ends = _ends_of(edge)
         if None in ends:
             raise InputError(f"link {number} lacks its `source` or its `target`. Add it.")
-        source, target = (_end(end, keys, graph.nodes) for end in ends)
+        source, target = (graph.nodes[end].key if by_position else str(end) for end in ends)
         graph.edges.append(Edge(source, target, edge, data.get("directed") is True))
     if isinstance(about.get("stats"), dict) and "demands" in about:
         return _topohub_draft(graph, units)
@@ -66,11 +72,8 @@ def _items(lists: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return flat
 
 
-def _end(end: Any, keys: set[Hashable], nodes: list[FileNode]) -> Hashable:
-    """Return the node at one end of an edge. D3 refers to nodes without an id by their position."""
-    if isinstance(end, int) and str(end) not in keys and 0 <= end < len(nodes):
-        return str(end) if "id" in nodes[end].attributes else nodes[end].key
-    return str(end)
+def _ends_of(edge: dict[str, Any]) -> tuple[Any, Any]:
+    return edge.get("source", edge.get("from")), edge.get("target", edge.get("to"))
 
 
 def from_topohub(key: str, units: Units) -> Draft:

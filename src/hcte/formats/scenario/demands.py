@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hcte.formats.counters.reading import read_counters
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.matrices import Matrices, as_series, check_size, joined
 from hcte.formats.readers import demand_table, size_cdf
-from hcte.formats.readers.counters import read_counters
 from hcte.formats.scenario import recognise
 from hcte.formats.scenario.schema import DemandEntry, DemandSource, ScenarioFile, Size
 from hcte.formats.scenario.sources import Source, find_file
@@ -62,6 +62,7 @@ class _Reader:
         self._topology = topology
         self._units: Units = file.units.model_dump(exclude_none=True)
         self._read_cdf = cache(size_cdf.read)
+        self._has_used_interval = False
         self.notes: list[str] = []
 
     def listed(self, number: int, entry: DemandEntry) -> Demand:
@@ -81,7 +82,8 @@ class _Reader:
         with self._document.at("demands"):
             path = None if source.file is None else find_file(source.file, self._folder)
             matrices = self._matrices(source, path)
-            if source.interval_s and len(matrices.rates_bps) == 1 and not (path and path.is_dir()):
+            is_single = len(matrices.rates_bps) == 1 and not (path and path.is_dir())
+            if source.interval_s and is_single and not self._has_used_interval:
                 raise InputError("`interval` is for a series of matrices. Remove it, or name one.")
             demands = as_series(matrices, source.interval_s, self._file.duration_s, self.notes)
             demands = _adjusted(demands, source)
@@ -106,19 +108,18 @@ class _Reader:
         network = self._network
         topology = self._topology
         if path:
-            read = partial(
-                self._from_file, order=self._order(source), layout=Layout(source.columns)
-            )
+            read = partial(self._from_file, order=self._order(source), layout=source.layout)
             return _from_folder(path, read) if path.is_dir() else read(path)
         if source.csv is not None:
-            return self._inline(source.csv)
+            return self._inline(source.csv, source.layout)
         if source.counters is not None:
-            file = find_file(source.counters, self._folder)
-            with in_file(file):
-                tables = recognise.read_tables(file, Layout(source.columns))
-                estimate = estimate_from(read_counters(tables, network, self._units), network)
-            demands = estimate.demands
+            measured = read_counters(source, self._folder, network, self._units)
+            estimate = estimate_from(measured, network)
             self.notes += estimate.notes
+            demands = estimate.demands
+            if demands.series:
+                single = demands.held_at(demands.rates_bps)
+                return Matrices(single, demands.series.rates_bps, estimate.times_s)
         elif source.gravity:
             seed = self._file.seed if source.gravity.seed is None else source.gravity.seed
             demands = gravity(network, source.gravity.total_bps, seed)
@@ -146,6 +147,7 @@ class _Reader:
 
     def _matched(self, found: DemandList) -> Matrices:
         matrices = found.on(self._network)
+        self._has_used_interval = found.is_of_bytes
         self.notes += found.notes
         return matrices
 
@@ -155,11 +157,13 @@ class _Reader:
                 recognise.read_demands(path, self._network, self._units, order, layout)
             )
 
-    def _inline(self, text: str) -> Matrices:
+    def _inline(self, text: str, layout: Layout) -> Matrices:
         line, _ = self._document.locate(("demands", "csv"))
         with in_file(self._document.name):
             sheet = sheets.from_text(text, first_line=(line or 0) + 1)
-            return self._matched(demand_table.read([sheet], self._network.names, self._units))
+            return self._matched(
+                demand_table.read([sheet.laid_out(layout)], self._network, self._units)
+            )
 
 
 def _from_folder(folder: Path, read: Callable[[Path], Matrices]) -> Matrices:

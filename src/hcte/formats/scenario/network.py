@@ -57,9 +57,10 @@ class _Editor:
             self._notes.append(f"Dropped a self-loop at {a}.")
             return
         changes = _changes(entry)
-        for pair in entry.directions:
+        for pair, address in zip(entry.directions, (*entry.addresses, None, None), strict=False):
             for number in self._chosen(pair, entry):
-                self._links[number] = replace(self._links[number], **changes)
+                link = self._links[number]
+                self._links[number] = replace(link, **changes, address=address or link.address)
                 if "delay_s" in changes:
                     self._given_delay.add(number)
             if entry.between:
@@ -68,6 +69,8 @@ class _Editor:
     def _chosen(self, pair: Pair, entry: LinkEntry) -> list[int]:
         """Return the links that an entry means in one direction, and add one if it asks to."""
         existing = self._parallel.setdefault(pair, [])
+        if not (existing or entry.circuit) and (ports := self._topology.across_segment(*pair)):
+            return ports[:1]
         subject = f"{pair[0]} to {pair[1]}"
         if entry.circuit and entry.circuit > len(existing) + 1:
             raise InputError(
@@ -93,6 +96,11 @@ class _Editor:
         notes = [*self._topology.assumptions, *dict.fromkeys(self._notes), *self._new_routers()]
         notes += faster_than_light(routers, (self._links[n] for n in sorted(self._given_delay)))
         links = with_distance_delays(routers, self._links, notes)
+        levels = {link.area[0] == "L" for link in links if link.area}
+        if len(levels) > 1:
+            raise InputError(
+                "some links have an area of OSPF, and some a level of IS-IS. Keep to one."
+            )
         return Network(tuple(routers.values()), tuple(links), self._topology.name, tuple(notes))
 
     def _new_routers(self) -> list[str]:
@@ -111,7 +119,7 @@ class _Editor:
 
 
 def _changes(entry: LinkEntry) -> dict[str, Any]:
-    keys = ("capacity_bps", "delay_s", "metric", "risk_groups", "availability")
+    keys = ("capacity_bps", "delay_s", "metric", "risk_groups", "availability", "area", "l1_metric")
     changes = {key: value for key in keys if (value := getattr(entry, key)) is not None}
     if entry.length is not None:
         changes.setdefault("delay_s", delay_over(entry.length))

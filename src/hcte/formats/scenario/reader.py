@@ -1,9 +1,11 @@
 """Any source as a network and a scenario. A bare network file is a scenario that only names it."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hcte.formats.counters.prometheus import is_url
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.gaps import complete
 from hcte.formats.drafts.matrices import length_s
@@ -64,7 +66,7 @@ class Reading:
         return self._bare.with_defaults(self._defaults.capacity_bps, self._defaults.delay_s)
 
     @property
-    def _units(self) -> Units:
+    def units(self) -> Units:
         return self._file.units.model_dump(exclude_none=True)
 
     def _topology(self, defaults: Defaults, depth: int) -> Network:
@@ -81,8 +83,9 @@ class Reading:
                 )
             if self._document.lines and isinstance(topology, dict):
                 raise InputError("expected a file or a built-in name. List links under `links`.")
-            layout = Layout(self._file.columns, self._file.rows, self._file.bundles)
-            source = open_source(topology, self.source.folder, self._units, layout)
+            file = self._file
+            layout = Layout(file.columns, file.rows, file.bundles, file.instance, file.only)
+            source = open_source(topology, self.source.folder, self.units, layout)
         inner = Reading(source, defaults, depth + 1)
         if isinstance(source.content, Draft):
             self._embedded = source
@@ -99,11 +102,30 @@ class Reading:
             demands = built_in.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
             self._file = self._file.model_copy(update={"demands": demands})
 
+    def counters(self, given: DemandSource) -> DemandSource:
+        """Return a command's options for counters, with what the scenario says besides."""
+        return self._with_own_keys(given, "counters")
+
+    def _with_own_keys(self, given: DemandSource, key: str) -> DemandSource:
+        """Add the keys of the scenario's `demands`, unless they describe another file."""
+        own = self._file.demands
+        if not isinstance(own, DemandSource):
+            return given
+        names = {k: name for k in (key, "ports") if (name := getattr(own, k)) and not is_url(name)}
+        paths = {k: str(self.source.folder / os.path.expanduser(name)) for k, name in names.items()}
+        own = own.model_copy(update=paths)
+        mine, theirs = getattr(given, key), getattr(own, key)
+        is_same = theirs and (not mine or os.path.abspath(mine) == os.path.abspath(theirs))
+        if own.sources_given and not is_same:
+            own = DemandSource(ports=own.ports)
+        return own.model_copy(update={k: getattr(given, k) for k in given.model_fields_set})
+
     def scenario(self, demands_file: Path | None = None) -> Scenario:
         file = self._file
         network = self.network
         if demands_file is not None:
-            file = file.model_copy(update={"demands": str(demands_file.absolute())})
+            given = DemandSource(file=str(demands_file.absolute()))
+            file = file.model_copy(update={"demands": self._with_own_keys(given, "file")})
         demands, notes = read_demands(
             file, self._document, self.source.folder, network, self._embedded
         )

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -10,7 +9,8 @@ from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.supplement import supplement
 from hcte.formats.linkstate import topology
-from hcte.formats.linkstate.reading import protocol_of, read_database
+from hcte.formats.linkstate.database import UNREAD
+from hcte.formats.linkstate.reading import protocol_of, read_database, resembles_database
 from hcte.formats.readers import (
     demand_table,
     dot,
@@ -60,6 +60,8 @@ _UNREAD = {
 _SCENARIO_KEY = re.compile(r"""(?im)^ *["']?(topology|links|routers|demands|events)["']? *:""")
 _KEY_WITH_LIST = re.compile(r"(?im)^(links|routers) *:[ \t]*(\[|\r?\n\s*- )")
 _YAML_OPENING = re.compile(r"""---|%YAML|\{|["']?[\w-]+["']? *:(\s|$)""")
+# A graph that was drawn from a database may keep its words as attributes.
+_GRAPH = re.compile(r'<graphml|\bgraph\s*(\[|[\w"]*\s*\{)|digraph|"(nodes|elements)"\s*:')
 _WEIGHTED_EDGE = re.compile(r"\S+[ \t]+\S+[ \t]+[\d.]+[ \t]*(\n|$)")
 
 
@@ -98,7 +100,9 @@ def _database(protocol: str) -> _Format:
     return _Format(
         f"a database of {protocol}",
         None,
-        lambda file: topology.draft_of(read_database(protocol, [("", file.text)])),
+        lambda file: topology.draft_of(
+            read_database(protocol, [("", file.text)], file.layout.instance)
+        ),
     )
 
 
@@ -162,6 +166,11 @@ def _format_of(text: str, path: Path) -> str | None:
     for what, opening in _UNREAD.items():
         if re.match(opening, head, re.DOTALL):
             raise InputError(f"unknown format: this is {what}, which is not read. {_READ}")
+    if resembles_database(head) and not (_SCENARIO_KEY.search(head) or _is_table(text)):
+        if protocol := protocol_of(text):
+            return protocol
+        if not _GRAPH.search(head):
+            raise InputError(UNREAD)
     for name, known in _FORMATS.items():
         if known.opening and re.match(known.opening, head, re.IGNORECASE | re.DOTALL):
             return name
@@ -172,11 +181,15 @@ def _format_of(text: str, path: Path) -> str | None:
     # A table's title can look like a key, and a scenario can hold a table.
     if len(_SCENARIO_KEY.findall(head)) > 1 or _KEY_WITH_LIST.search(head):
         return "scenario"
-    if any(map(sheets.names_both_ends, sheets.head_of(text).rows)) and not head.startswith("{"):
+    if _is_table(text) and not head.startswith("{"):
         return "table"
     if _YAML_OPENING.match(head) or path.suffix.lower() in (".yaml", ".yml"):
         return "scenario"
     return "rocketfuel" if _WEIGHTED_EDGE.match(head) else None
+
+
+def _is_table(text: str) -> bool:
+    return any(map(sheets.names_both_ends, sheets.head_of(text).rows))
 
 
 def _text_of(data: bytes, notes: list[str]) -> str:
@@ -224,7 +237,7 @@ def read_databases(paths: list[Path], units: Units, layout: Layout) -> Draft:
             "a list of files is for the database of one protocol, OSPF or IS-IS, and for tables of "
             "its links. List other links under `links`."
         )
-    draft = topology.draft_of(read_database(*texts.popitem()))
+    draft = topology.draft_of(read_database(*texts.popitem(), layout.instance))
     for path, table in tables.items():
         with in_file(path):
             supplement(draft, cast(Draft, table))
@@ -277,7 +290,7 @@ def read_tables(path: Path, layout: Layout) -> list[sheets.Sheet]:
     data = read_bytes(path)
     is_workbook = data.startswith(_ZIP)
     found = sheets.from_workbook(data) if is_workbook else [_sheet_of(_text_of(data, []))]
-    return [replace(sheet, named=layout.named) for sheet in found]
+    return [sheet.laid_out(layout) for sheet in found]
 
 
 def _sheet_of(text: str) -> sheets.Sheet:
@@ -294,13 +307,13 @@ def read_demands(
     """
     data = read_bytes(path)
     if data.startswith(_ZIP) or layout.columns:
-        return demand_table.read(read_tables(path, layout), network.names, units)
+        return demand_table.read(read_tables(path, layout), network, units)
     text = _text_of(data, [])
     if (known := _FORMATS.get(_format_of(text, path) or "")) and known.demands:
         return known.demands(_Source(text, path, units, layout), network)
     if flat_matrices.recognises(text, len(order)):
         return flat_matrices.read(text, order, units)
-    return demand_table.read([_sheet_of(text)], network.names, units)
+    return demand_table.read([_sheet_of(text).laid_out(layout)], network, units)
 
 
 def matrices_in(folder: Path) -> list[Path]:

@@ -16,11 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from hcte.formats.tables.headings import DEMAND_WORDS, LINK_COLUMNS, TIME_WORDS, Vocabulary
+from hcte.formats.counters.columns import FIGURE_ROLES, PORT_WORDS
+from hcte.formats.tables.headings import DEMAND_WORDS, LINK_COLUMNS, TIME_WORDS, Layout, Vocabulary
 from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.quantities import KINDS, RATE, parse_length, parse_plain, parse_signed
 from hcte.model import limits
 from hcte.model.errors import InputError, unknown
+from hcte.model.network import parse_area
 from hcte.model.parameters import Parameters
 from hcte.model.parameters.section import (
     AnyCase,
@@ -69,6 +71,7 @@ def _text(description: str) -> WithJsonSchema:
 
 
 Name = Annotated[str, BeforeValidator(_name), _text("A name; always read as text")]
+Area = Annotated[str, BeforeValidator(parse_area), _text("Such as 0, 0.0.0.1 or L2")]
 Capacity = Annotated[float, BeforeValidator(_capacity), _text("Such as 10Gbps or OC-192")]
 DemandRate = Annotated[
     float, Field(allow_inf_nan=True), BeforeValidator(_rate), _text("Such as 30Mbps, or unlimited")
@@ -135,6 +138,16 @@ class RouterEntry(FileEntry):
     """A place on a drawing, with y upward. It gives no distance."""
     prefixes: tuple[Name, ...] | None = None
     """Those that it advertises. Demands and counters may name it by an address of its own."""
+    transit: bool | None = None
+    """False bars all traffic but its own, as IS-IS's overload bit does."""
+    segment: bool | None = None
+    """It is no router, but a shared segment. The links that leave it cost nothing."""
+    area: Area | None = None
+    """The area or level of its loopback address. Left out: all those of its links."""
+    leaks: bool | None = None
+    """False keeps its level-1 routes out of level 2."""
+    ids: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
+    """Other names, such as its router ID, by which demands and counters may call it."""
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
@@ -163,6 +176,12 @@ class LinkEntry(FileEntry):
     """Links of one group can fail together."""
     availability: Fraction | None = None
     """The share of the time for which it is up, for random failures."""
+    area: Area | None = None
+    """OSPF's area, or IS-IS's L1, L2 or L1L2."""
+    l1_metric: Plain | None = None
+    """Its metric in level 1, if it is in both levels and that differs."""
+    addresses: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
+    """Of its interfaces, first where it starts. Counters may name a port by its address."""
 
     @model_validator(mode="after")
     def _has_ends(self) -> Self:
@@ -253,14 +272,18 @@ class DemandEntry(FileEntry):
         return self
 
 
+_OTHER_NAMES = {"device": "from", "neighbor": "to", "neighbour": "to", "interface": "port"}
+
+
 def _columns_for(*vocabularies: Vocabulary) -> Any:
     roles = [*(role for vocabulary in vocabularies for role in vocabulary), "ignore"]
 
     def checked(columns: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-        for role in columns:
-            if key_of(role) not in roles:
+        keys = {role: _OTHER_NAMES.get(key_of(role), key_of(role)) for role in columns}
+        for role, key in keys.items():
+            if key not in roles:
                 raise unknown("kind of column", role, roles)
-        return {key_of(role): headings for role, headings in columns.items()}
+        return {keys[role]: headings for role, headings in columns.items()}
 
     return AfterValidator(checked)
 
@@ -289,10 +312,28 @@ class DemandSource(FileEntry):
     """A traffic matrix in place, which reads far faster than a long list."""
     gravity: Gravity | None = None
     counters: str | None = None
-    """A table of the links' loads, from which a matrix is estimated."""
-    columns: Annotated[Headings, _columns_for(DEMAND_WORDS, TIME_WORDS)] = Field(
-        default_factory=dict
-    )
+    """A table of the ports' loads or the address of Prometheus, from which to estimate a matrix."""
+    ports: str | None = None
+    """A table that says where those ports lead, and which routers the devices are."""
+    pick: Annotated[str, BeforeValidator(str)] | None = None
+    """One matrix of many samples: busy-hour, peak, mean, or a percentile such as p95."""
+    bytes: Annotated[Literal["running", "interval"], AnyCase] | None = None
+    """Whether counts of bytes run up, or are each of one interval."""
+    start: Annotated[str, BeforeValidator(str)] | None = None
+    """From when to ask Prometheus: a date, or how long ago. Left out: an hour before the end."""
+    end: Annotated[str, BeforeValidator(str)] | None = None
+    """Left out: now."""
+    step: Annotated[str, BeforeValidator(str)] | None = None
+    """Between its samples. Left out: 5min."""
+    queries: dict[Annotated[Literal["in", "out"], AnyCase], str] = Field(default_factory=dict)
+    """Queries that give bit/s by port. $step stands for the step."""
+    only: Headings = Field(default_factory=dict)
+    """The rows to keep, by the cells under a heading, such as `Month: March`."""
+    rows: Annotated[Literal["sources", "targets"], AnyCase] | None = None
+    """What the rows of a matrix are."""
+    columns: Annotated[
+        Headings, _columns_for(DEMAND_WORDS, TIME_WORDS, PORT_WORDS, FIGURE_ROLES)
+    ] = Field(default_factory=dict)
     """The headings of the table's columns, by what they hold, such as `rate: Peak`."""
     interval_s: PositiveSeconds | None = None
     """How long each matrix lasts. Left out: by their times, or else they share the duration."""
@@ -306,6 +347,10 @@ class DemandSource(FileEntry):
     """For every demand."""
     both_ways: bool = False
     """Adds the reverse of every demand, for a matrix that lists each pair once."""
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.columns, self.rows, only=self.only, interval_s=self.interval_s)
 
     @property
     def sources_given(self) -> int:
@@ -398,8 +443,12 @@ class ScenarioFile(FileEntry, Parameters):
     """The headings of a table of links, by what they hold, such as `metric: OSPF`."""
     rows: Annotated[Literal["links", "directions"], AnyCase] | None = None
     """Whether each row of that table runs both ways, or one."""
+    only: Headings = Field(default_factory=dict)
+    """The rows of that table to keep, by the cells under a heading, such as `Month: March`."""
     bundles: bool = False
     """Its rows between the same routers are the members of one link."""
+    instance: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
+    """The instance of the IGP to read, if a database holds several. Left out: the largest."""
     defaults: Defaults = Field(default_factory=Defaults)
     units: BareUnits = Field(default_factory=BareUnits)
     routers: list[RouterEntry] = Field(default_factory=list)

@@ -18,7 +18,7 @@ from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.yaml_document import FORMAT
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from hcte.model.network import Network
+from hcte.model.network import Network, Router
 from hcte.model.scenario import Scenario
 from hcte.model.sizes import SizeLaw
 from hcte.model.units import exact_rate, exact_size, exact_time
@@ -53,7 +53,7 @@ def scenario_text(scenario: Scenario, *, all_parameters: bool = True) -> str:
         *(f"{key}: {_flow(value)}" for key, value in _given(settings).items()),
         *(f"{key}: {_flow(section)}" for key, section in sections.items()),
         *_list("events", [_event(event) for event in scenario.events]),
-        *_list("routers", [asdict(r) | {"prefixes": r.prefixes or None} for r in network.routers]),
+        *_list("routers", list(map(_router, network.routers))),
         *_list("links", list(_links(network))),
         *_demands(scenario),
     ]
@@ -86,6 +86,11 @@ def _flow(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=lambda number: number.item())
 
 
+def _router(router: Router) -> dict[str, Any]:
+    usual = asdict(Router(""))
+    return {key: value for key, value in asdict(router).items() if value != usual[key]}
+
+
 def _links(network: Network) -> Iterator[dict[str, Any]]:
     """Return the links in the network's order, with two directions in one entry where they follow
     each other.
@@ -100,6 +105,7 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
         alike = links[number + 1 : number + 2] == (opposite(link),)
         both_ways = alike and circuits[forth] == circuits[back]
         circuits.update((forth, back) if both_ways else (forth,))
+        ends = links[number : number + 1 + both_ways]
         number += 1 + both_ways
         yield {
             **({"between": forth} if both_ways else {"from": link.source, "to": link.target}),
@@ -109,6 +115,9 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
             "metric": link.metric,
             "risk_groups": link.risk_groups or None,
             "availability": link.availability,
+            "area": link.area,
+            "l1_metric": link.l1_metric,
+            "addresses": [k.address for k in ends] if all(k.address for k in ends) else None,
         }
 
 

@@ -138,8 +138,13 @@ class Layout:
     """What a scenario says of a table, where its headings leave a doubt."""
 
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # headings by role
-    rows: str | None = None  # "links" or "directions"
+    rows: str | None = None  # "links" or "directions", or of a matrix "sources" or "targets"
     bundles: bool = False  # parallel links are one
+    instance: tuple[str, ...] = ()  # of the IGP, if it is a link-state database
+    only: Mapping[str, tuple[str, ...]] = field(
+        default_factory=dict
+    )  # the cells to keep, by heading
+    interval_s: float | None = None  # that counts of bytes took, if no times tell
 
     @property
     def named(self) -> dict[str, str]:

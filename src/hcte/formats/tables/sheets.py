@@ -8,17 +8,19 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
-from hcte.formats.tables.headings import LINK_WORDS, by_role
-from hcte.formats.text.decoding import LineError, at_line
+from hcte.formats.tables.headings import LINK_WORDS, Layout, by_role
+from hcte.formats.text.decoding import LineError, at_line, decode, wide_encoding
 from hcte.model import limits
 from hcte.model.errors import InputError
 
 # How far down a header is looked for.
 HEAD_ROWS = 50
+_PART_BYTES = 2**22
 # Stands in a cell whose formula was never worked out. That is an error only if the cell is read.
 UNCOMPUTED = "=uncomputed"
 _FORMULA = re.compile(
@@ -40,6 +42,10 @@ class Sheet:
     ends_in_mid_line: bool = False
     counts: str = ""  # what `lines` numbers, if that is no line or row
     named: dict[str, str] = field(default_factory=dict)  # roles by folded heading, from a scenario
+    layout: Layout = field(default_factory=Layout)
+
+    def laid_out(self, layout: Layout) -> "Sheet":
+        return replace(self, named=layout.named, layout=layout)
 
     def place(self, row: int, column: int | None = None) -> str:
         line = self.lines[row]
@@ -85,6 +91,52 @@ def from_text(text: str, first_line: int = 1, delimiter: str | None = None) -> S
     return sheet
 
 
+def is_long(path: Path) -> bool:
+    """Return whether a file is delimited text that is better read in parts."""
+    with suppress(OSError, ValueError):
+        if path.stat().st_size > _PART_BYTES:
+            with path.open("rb") as file:
+                head = file.read(_PART_BYTES // 8)
+            is_other = head.lstrip().startswith((b"PK", b"{", b"[")) or wide_encoding(head)
+            return b"\n" in head and b"\0" not in head and not is_other
+    return False
+
+
+def in_parts(path: Path) -> Iterator[Sheet]:
+    """Yield a long table in parts, in little memory. Each begins with the file's header."""
+    limits.check(path.stat().st_size, limits.COUNTER_BYTES, "bytes")
+    first: Sheet | None = None
+    line = 1
+    with path.open("rb") as file:
+        while data := file.read(_PART_BYTES) + file.readline(_PART_BYTES):
+            # A quoted cell may span lines.
+            while (
+                data.count(b'"') % 2 and len(data) < 2 * _PART_BYTES and (more := file.read(4096))
+            ):
+                data += more + file.readline(_PART_BYTES)
+            if data.isspace():
+                continue
+            part = from_text(decode(data), line, first.delimiter if first else None)
+            line += data.count(b"\n")
+            if first:
+                part.rows[:0] = first.rows
+                part.lines[:0] = first.lines
+            else:
+                head = _rows_before_figures(part.rows)
+                first = Sheet(part.rows[:head], part.lines[:head], delimiter=part.delimiter)
+            yield part
+
+
+def _rows_before_figures(rows: list[list[str]]) -> int:
+    """Return the number of rows of titles, headings and units."""
+    widest = max(map(len, rows[:HEAD_ROWS]))
+    has_figures = (
+        len(row) == widest and any(cell.strip()[:1].isdigit() for cell in row[1:])
+        for row in rows[1:HEAD_ROWS]
+    )
+    return next((number for number, is_so in enumerate(has_figures, 1) if is_so), 1)
+
+
 def _ends_inside_quotes(text: str, sheet: Sheet, first_line: int) -> bool:
     last_row = text.split("\n", sheet.lines[-1] - first_line)[-1]
     # A line added after the last row is a row of its own, unless an open quote swallows it.
@@ -92,6 +144,8 @@ def _ends_inside_quotes(text: str, sheet: Sheet, first_line: int) -> bool:
 
 
 def _reader(text: str, delimiter: str) -> Any:
+    if delimiter == " ":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
@@ -112,13 +166,19 @@ def delimiter_of(text: str) -> str:
     """Return the delimiter that reveals a header, or else that gives most rows the same width."""
 
     def merit(delimiter: str) -> tuple[bool, bool, int]:
-        rows = [row for row in _first_rows(text, delimiter) if len(row) > 1]
+        lines = _first_rows(text, delimiter)
+        rows = [row for row in lines if len(row) > 1]
         alike = max(Counter(map(len, rows)).values(), default=0)
-        if delimiter == " " and alike < sum(row[0][:1] != "#" for row in rows):
-            # Prose, in which "from" and "to" are only words.
+        is_ragged = alike < sum(row[0][:1] != "#" for row in rows)
+        if delimiter == " " and (is_ragged or 2 * len(rows) <= len(lines)):
+            # Prose or a matrix's corner, in which "from" and "to" are only words.
             return False, False, -1
         has_header = any(names_both_ends(row) for row in rows)
-        return has_header, delimiter != " " and alike > 1, alike
+        # Columns that are lined up by hand have any number of tabs between them.
+        is_marked = delimiter != " " and not (delimiter == "\t" and is_ragged and is_lined_up)
+        return has_header, is_marked and alike > 1, alike
+
+    is_lined_up = len({len(row) for row in _first_rows(text, " ") if row[0][:1] != "#"}) == 1
 
     return max("\t;|, ", key=merit)
 

@@ -1,7 +1,9 @@
 """A sheet with a header, read column by column."""
 
+import json
 import math
 import re
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
@@ -108,7 +110,10 @@ class HeadedRows:
         self._key_columns = [self.roles[key][0] for key in keys]
         self._unit_row: list[str] = []
         self._used_columns: set[int] = set()
+        self._of_demands = "rate" in words
+        self._of_counters = "port" in words
         self._rows = self._data_rows(header)
+        self._keep_only(header)
         for key in keys:
             if UNCOMPUTED in (cells := self.texts(key)):
                 raise self.error(cells.index(UNCOMPUTED), key, "")
@@ -165,6 +170,17 @@ class HeadedRows:
             self.notes.append(f"Ignored {counted(skipped, 'row')} of totals, notes or headers.")
         return kept
 
+    def _keep_only(self, header: int) -> None:
+        """Keep the rows that a scenario's `only` asks for."""
+        for heading, wanted in self._sheet.layout.only.items():
+            columns = [n for n, text in enumerate(self.header) if folded(text) == folded(heading)]
+            if not columns:
+                cause = f"`only` names {heading!r}, but the headings are {some(self.header, 12)}."
+                raise self._sheet.error(header, None, cause)
+            kept = {cell.strip().casefold() for cell in wanted}
+            cells = zip(self._rows, self.column(columns[0]), strict=True)
+            self._rows = [number for number, cell in cells if cell.strip().casefold() in kept]
+
     def _refuse_truncation(self, header: int) -> None:
         """Refuse a table that seems to be cut off.
 
@@ -189,8 +205,9 @@ class HeadedRows:
                 f"{len(padded)} cells under {width} headers. Quote cells that hold the separator."
             )
             raise self._sheet.error(number, None, cause)
+        ends = [padded[column].strip() for column in self._key_columns]
         for column in self._key_columns:
-            if not padded[column].strip():
+            if not padded[column].strip() and not (self._may_lack_an_end and any(ends)):
                 raise self._sheet.error(
                     number, column, f"{self.header[column]!r} is empty. Name a router."
                 )
@@ -210,9 +227,24 @@ class HeadedRows:
         """Give a role that no header names exactly to the one spare header that hints at it."""
         fitting = [n for n in self.spare_columns() if re.search(hint, self.header[n], re.I)]
         if role not in self.roles and len(fitting) == 1:
-            text = self.header[fitting[0]]
-            self.roles[role] = (fitting[0], Heading(text, role, stated_unit(text, role), 0))
-            self.notes.append(f"The column {text!r} is read as the {role}.")
+            self.give(fitting[0], role)
+            self.notes.append(f"The column {self.header[fitting[0]]!r} is read as the {role}.")
+
+    def give(self, column: int, role: str) -> None:
+        text = self.header[column]
+        self.roles[role] = column, Heading(text, role, stated_unit(text, role), 0)
+
+    def read_like(self, first: "HeadedRows") -> None:
+        """Take the roles that an earlier part of the same table has found."""
+        self.roles = dict(first.roles)
+        self._used_columns = set(first._used_columns)
+
+    def setting(self, role: str, heading: str) -> str:
+        """Return the words that tell a user how to give a column a role."""
+        name = heading if re.fullmatch(r"\w[\w ()/.-]*", heading) else json.dumps(heading)
+        place = "under `demands` in a scenario" if self._of_demands else "in a scenario"
+        option = f"--column {shlex.quote(f'{role}={heading}')} or " * self._of_counters
+        return f"{option}`columns: {{{role}: {name}}}` {place}"
 
     def claim(self, words: Vocabulary) -> None:
         """Give these further roles to the spare headers that name them."""
@@ -273,6 +305,27 @@ class HeadedRows:
         read = quantity_reader(role, unit or units.get(role.rpartition("_")[2]), notation, home)
         return self.values(role, read, cells)
 
+    def rates(self, column: int, unit: str | None, units: Units) -> list[float | None]:
+        """Return a column of rates that has no role of its own."""
+        self.roles["rate"] = column, Heading(self.header[column], "rate", unit, 0)
+        self._used_columns.add(column)
+        notation = Notation.of("\n".join(self.column(column)), self._sheet.delimiter)
+        return self.quantities("rate", units, notation)
+
+    def numbers(self, column: int) -> list[float | None]:
+        """Return a column of plain numbers or percentages, as they stand."""
+        cells = [cell.strip().removesuffix("%").strip() for cell in self.column(column)]
+        if all(map(str.isdecimal, cells)) and max(map(len, cells), default=0) < 30:
+            return list(map(float, cells))
+        read = quantity_reader("", None, Notation.of("\n".join(cells), self._sheet.delimiter), "")
+        values: list[float | None] = []
+        try:
+            # A counter of 64 bits may be larger than any rate.
+            values.extend(float(c) if c.isdecimal() and len(c) < 30 else read(c) for c in cells)
+        except InputError as error:
+            raise self.error_in(len(values), column, error) from None
+        return values
+
     def rates_in(self, columns: list[int], units: Units) -> Iterator[Floats]:
         """Yield columns that hold nothing but rates, in the unit of the title."""
         unit = rate_unit_in(self._titles) or units.get("rate")
@@ -299,5 +352,7 @@ class HeadedRows:
         return values
 
     def error(self, row: int, role: str, cause: object) -> InputError:
-        column, heading = self.roles[role]
-        return self._sheet.error(self._rows[row], column, f"{heading.text}: {cause}")
+        return self.error_in(row, self.roles[role][0], cause)
+
+    def error_in(self, row: int, column: int, cause: object) -> InputError:
+        return self._sheet.error(self._rows[row], column, f"{self.header[column]}: {cause}")

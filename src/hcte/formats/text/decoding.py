@@ -47,7 +47,9 @@ def in_file(path: object) -> Iterator[None]:
         raise
     except InputError as error:
         joint = ", " if isinstance(error, LineError) else ": "
-        raise PlacedError(f"{path}{joint}{error}") from None
+        placed = PlacedError(f"{path}{joint}{error}")
+        placed.question = error.question
+        raise placed from None
 
 
 @contextmanager
@@ -91,7 +93,7 @@ def read_bytes(path: Path) -> bytes:
 def decode(data: bytes, notes: list[str] | None = None) -> str:
     """Text with LF line ends, from UTF-8, UTF-16, UTF-32, a declared encoding or Windows-1252."""
     try:
-        text = data.decode(_wide_encoding(data) or "utf-8")
+        text = data.decode(wide_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8), [] if notes is None else notes)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
@@ -105,7 +107,7 @@ def decode(data: bytes, notes: list[str] | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -117,7 +119,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_legacy(data: bytes, notes: list[str]) -> str:
-    if _wide_encoding(data):
+    if wide_encoding(data):
         raise InputError("the text breaks off inside a character. Copy or save the file again.")
     if declared := _DECLARED.match(data):
         try:

@@ -21,15 +21,19 @@ _CELL = re.compile(r'("(?:[^"]++|"")*+"|[^,\r\n]*+)(,|\r\n?|\n|\Z)')
 _TRUTH = {"true": True, "false": False}
 
 
+def check_writable(path: Path, *, overwrite: bool) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a regular file. Give the name of a file.")
+    if not overwrite and os.path.lexists(path):
+        raise InputError(f"{path}: already exists. Choose another name, or give --force.")
+
+
 def write_file(
     path: str | os.PathLike[str], content: str | bytes, *, overwrite: bool = False
 ) -> None:
     """Write all of a file or none of it, making its folder if need be."""
     path = Path(path)
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: is not a regular file. Give the name of a file.")
-    if not overwrite and os.path.lexists(path):
-        raise InputError(f"{path}: already exists. Choose another name, or give --force.")
+    check_writable(path, overwrite=overwrite)
     partial = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -63,7 +63,9 @@ class Document:
     def error(self, path: Sequence[Step], cause: object) -> InputError:
         line, trail = self.locate(path)
         place = f"{self.name}, line {line}" if line else self.name
-        return PlacedError(": ".join(filter(None, (place, trail, str(cause)))))
+        error = PlacedError(": ".join(filter(None, (place, trail, str(cause)))))
+        error.question = getattr(cause, "question", None)
+        return error
 
     @contextmanager
     def at(self, *path: Step) -> Iterator[None]:

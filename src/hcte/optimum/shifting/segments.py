@@ -50,6 +50,10 @@ class SegmentFlows(PricedFlows):
         self._is_cut = (np.diff(paths.indptr) == 0).reshape(count, count) & ~np.eye(
             count, dtype=bool
         )
+        # The way over a waypoint may take no link of last resort, and the waypoint must forward.
+        resorts = paths @ network.last_resorts.astype(np.float64)
+        self._needs_resort = resorts.reshape(count, count) > 0
+        self._is_waypoint = network.transits & network.is_router
         waypoints = np.repeat(targets[:, None], _PLACES, axis=1)
         self.plan = Waypoints(
             sources, targets, targets.copy(), waypoints, np.zeros(waypoints.shape)
@@ -79,9 +83,11 @@ class SegmentFlows(PricedFlows):
         count = self._segments.routers
         weights = (self._paths @ (self.links["length"] + self.links["price"])).reshape(count, count)
         weights[self._is_cut] = np.inf
-        least = np.empty(len(plan.best))
+        least = weights[plan.sources, plan.targets]
+        weights[self._needs_resort] = np.inf
         threads = 1 + len(plan.best) // _PAIRS_PER_THREAD
-        in_parallel(_find_waypoints, len(least), threads, plan, weights, weights.T.copy(), least)
+        back = np.where(self._is_waypoint, weights.T, np.inf).copy()
+        in_parallel(_find_waypoints, len(least), threads, plan, weights, back, least)
         used = np.nonzero(plan.rates_bps)
         waypoints = plan.waypoints[used]
         segments = np.r_[
@@ -103,7 +109,7 @@ def _find_waypoints(
         to_here = onward[plan.sources[pair]]
         from_here = back[plan.targets[pair]]
         best = plan.targets[pair]
-        weight = to_here[plan.targets[pair]] * (1 - _EQUAL)
+        weight = least[pair] * (1 - _EQUAL)
         for router in range(len(to_here)):
             if to_here[router] + from_here[router] < weight:
                 best = router

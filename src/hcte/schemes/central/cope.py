@@ -13,6 +13,7 @@ from hcte.model.errors import InputError, TooLargeError
 from hcte.model.network import Network
 from hcte.model.parameters.options import Ranged
 from hcte.routing.distances import distances
+from hcte.routing.igp import usable_links
 from hcte.schemes.central.planning import Central
 from hcte.schemes.parts.pairs import paths_of
 from hcte.schemes.parts.tunnelled import tunnelled
@@ -67,7 +68,9 @@ class Program:
         self._balance = kron(leaves, eye(pairs), format="csr")
         self._supply = (incidence(sources, routers) - incidence(targets, routers)).toarray().ravel()
         at_origin = np.tile((np.arange(routers) == origins[:, None]).ravel(), count)
-        self._most = np.r_[np.full(self._parts + count**2, np.inf), np.where(at_origin, 0, np.inf)]
+        usable = np.broadcast_to(usable_links(network, up, targets), (pairs, len(up)))[:, links]
+        is_free = np.r_[usable.T.ravel(), np.ones(count**2, np.bool_), ~at_origin]
+        self._most = np.where(is_free, np.inf, 0)
 
     def least_ratio(self) -> float:
         """Return the worst ratio of the best oblivious routing."""

@@ -8,7 +8,7 @@ import numpy as np
 from hcte.control.scheme import Family
 from hcte.model.arrays import Flags, Floats
 from hcte.model.parameters.options import Ranged
-from hcte.routing.distances import distances
+from hcte.routing.distances import costs_through
 from hcte.routing.ecmp_paths import path_matrix
 from hcte.schemes.parts.next_hops import lowest
 from hcte.schemes.parts.pairs import Pairs, Path, paths_of
@@ -97,9 +97,10 @@ class Mitigation(Periodic):
 
     def _shortest(self, link: int, usable: Flags) -> Path:
         network = self.routers.network
+        end = network.heads[[link]]
+        usable &= ~network.last_resorts & (network.transits[network.heads] | (network.heads == end))
         usable[link] = False
-        distance = distances(network, self.routers.metrics, usable, network.heads[[link]]).T
-        through = np.where(usable, self.routers.metrics + distance[:, network.heads], np.inf)
+        through = costs_through(network, self.routers.metrics, usable, end)
         links = np.flatnonzero(lowest(network, through)[0])
         onward = dict(zip(network.tails[links].tolist(), links.tolist(), strict=True))
         path: list[int] = []

@@ -8,7 +8,7 @@ from hcte.control.routers import Routers
 from hcte.control.scheme import Scheme
 from hcte.model.arrays import Flags, Floats
 from hcte.model.parameters.options import Ranged
-from hcte.routing.distances import distances
+from hcte.routing.distances import costs_through
 from hcte.routing.nexthops import NextHopChoice
 from hcte.schemes.parts.cycles import without_loops
 from hcte.schemes.parts.next_hops import by_router, lowest
@@ -72,10 +72,11 @@ class Halo(Periodic):
         return Report({"circling_share": float(circling_bps / (all_bps or 1))})
 
     def _tree(self) -> Flags:
-        network = self.routers.network
-        distance = distances(network, self._weights, self.routers.up, self.routers.destinations).T
-        through = np.where(self.routers.up, self._weights + distance[:, network.heads], np.inf)
-        return lowest(network, np.where(distance[:, network.tails] > 0, through, np.inf))
+        routers = self.routers
+        through = costs_through(
+            routers.network, self._weights, routers.usable, routers.destinations
+        )
+        return lowest(routers.network, through)
 
     def _branching(self, tree: Flags) -> Floats:
         """Return each entry's product of the numbers of children on the way to the root."""

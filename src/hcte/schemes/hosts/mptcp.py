@@ -7,7 +7,7 @@ from hcte.control.needs import Needs
 from hcte.control.routers import Routers
 from hcte.control.scheme import Family
 from hcte.model.parameters.options import Ranged
-from hcte.routing.distances import distances
+from hcte.routing.distances import costs_through
 from hcte.schemes.parts.next_hops import lowest
 from hcte.schemes.parts.pairs import Pairs, Path
 from hcte.schemes.parts.tunnelled import tunnelled
@@ -49,12 +49,13 @@ class Multipath(Controller):
         routers = self.routers
         network = self.routers.network
         targets = self._pairs.targets[pairs]
-        distance = distances(
-            network, routers.metrics, routers.up & (network.tails != source), targets
-        ).T
-        through = np.where(routers.up, routers.metrics + distance[:, network.heads], np.inf)
+        usable = routers.usable[np.searchsorted(routers.destinations, targets)]
+        # No path comes back to the source.
+        through = costs_through(
+            network, routers.metrics, usable & (network.heads != source), targets
+        )
         toward, links = np.nonzero(lowest(network, through))
-        onward = np.zeros(distance.shape, dtype=np.int64)
+        onward = np.zeros((len(targets), len(network.routers)), dtype=np.int64)
         onward[toward, network.tails[links]] = links
         first_hops = np.flatnonzero(network.tails == source)
         paths = []

@@ -6,9 +6,9 @@ from heapq import heappop, heappush
 import numpy as np
 from scipy import sparse
 
-from hcte.control.routers import Routers
 from hcte.jit import kernel
-from hcte.model.arrays import Floats, Integers
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.network import Network
 from hcte.schemes.parts.pairs import Path
 
 # Takes a source, a target and a number of paths. The first path is the shortest by delay.
@@ -22,17 +22,16 @@ _SEARCHES_A_PATH = 3
 _GROWTH = 2.0
 
 
-def shortest_paths(routers: Routers) -> Chooser:
+def shortest_paths(network: Network, usable: Flags) -> Chooser:
     """Return a chooser of the shortest paths by delay, by Yen's method."""
     from scipy.sparse.csgraph import yen
 
-    network = routers.network
     # Each link is a node too, after the routers, so that parallel links stay apart.
     first = len(network.routers)
-    links = np.flatnonzero(routers.up)
+    links = np.flatnonzero(usable)
     ends = np.r_[network.tails[links], first + links], np.r_[first + links, network.heads[links]]
     halves_s = np.tile(network.delays_s[links] / 2 + _HOP_S, 2)
-    nodes = first + len(routers.up)
+    nodes = first + len(usable)
     graph = sparse.csr_array((halves_s, np.array(ends, np.int32)), shape=(nodes, nodes))
 
     def choose(source: int, target: int, count: int) -> list[Path]:
@@ -47,15 +46,14 @@ def shortest_paths(routers: Routers) -> Chooser:
     return choose
 
 
-def diverse_paths(routers: Routers) -> Chooser:
+def diverse_paths(network: Network, usable: Flags) -> Chooser:
     """Return a chooser of paths that are wide, and that avoid each other.
 
     As in the oblivious routing from which SMORE takes its paths, a link starts with a length of
     1 / capacity, which grows exponentially with the load that earlier paths have put on it.
     """
-    network = routers.network
     graph = *network.outgoing, network.tails, network.heads
-    delays_s = np.where(routers.up, network.delays_s + _HOP_S, np.inf)
+    delays_s = np.where(usable, network.delays_s + _HOP_S, np.inf)
     capacities_bps = network.capacities_bps.copy()
 
     def choose(source: int, target: int, count: int) -> list[Path]:

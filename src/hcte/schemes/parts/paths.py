@@ -1,5 +1,6 @@
 """Each pair's paths, as tunnels among which a controller divides its traffic."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,20 +43,23 @@ class PathSets:
 
     def renew(self) -> None:
         """Give new paths to the pairs that a failure has left without any."""
-        up = self._routers.up
         count = self.shares.shape[1]
-        choose = CHOICES[self._routers.scenario.parameters.routing.path_choice](self._routers)
+        usable = self._routers.usable
+        way = CHOICES[self._routers.scenario.parameters.routing.path_choice]
+        chooser = cache(lambda destination: way(self._routers.network, usable[destination]))
         for pair, paths in enumerate(self._paths):
-            if any(up[list(path)].all() for path in paths):
+            destination = int(self.pairs.entries[0][pair])
+            if any(usable[destination, list(path)].all() for path in paths):
                 continue
-            paths[:] = choose(int(self.pairs.sources[pair]), int(self.pairs.targets[pair]), count)
+            ends = int(self.pairs.sources[pair]), int(self.pairs.targets[pair])
+            paths[:] = chooser(destination)(*ends, count)
             self.shares[pair] = np.arange(count) == 0
         padded = [path for paths in self._paths for path in [*paths, *[()] * count][:count]]
         self.pairs.install((n // count, path, 1.0) for n, path in enumerate(padded))
         starts = np.cumsum([0, *map(len, padded)])
         crossed = [link for path in padded for link in path]
         self.matrix = sparse.csr_array(
-            (np.ones(len(crossed)), crossed, starts), (len(padded), len(up))
+            (np.ones(len(crossed)), crossed, starts), (len(padded), usable.shape[1])
         )
         self.hops = np.diff(starts).reshape(self.shares.shape)
         self.notice_failures()

@@ -32,7 +32,9 @@ def score_hops(route: Route, uses_prices: bool, settings: Settings) -> None:
     shortest = math.inf
     for n in range(len(route.hops)):
         peer = route.peers[n]
-        peer.is_dead_end = not (route.ports[n].up and peer.path_metric < math.inf)
+        peer.is_dead_end = not (
+            route.ports[n].up and peer.link_metric + peer.path_metric < math.inf
+        )
         if not peer.is_dead_end:
             shortest = min(shortest, peer.link_metric + peer.path_metric)
     for n in range(len(route.hops)):

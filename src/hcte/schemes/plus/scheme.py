@@ -84,7 +84,7 @@ class HctePlus(RankedController):
         return Ranks(own["rank"], self.memory.peers["rank"], own["turned_s"])
 
     def start(self) -> None:
-        """Rest on the IGP's routes, with ranks that all plane can work out alike."""
+        """Rest on the IGP's routes, with ranks that all routers can work out alike."""
         plane = self.plane
         own = self.memory.own
         peers = self.memory.peers
@@ -92,7 +92,7 @@ class HctePlus(RankedController):
         own["rank"] = -np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
         reaches = distance < UNREACHABLE
         # Metrics count in mean distances to the destination, so that one weight suits any network.
-        unit = np.maximum(distance.mean(axis=1, where=reaches, keepdims=True), 1)
+        self._unit = unit = np.maximum(distance.mean(axis=1, where=reaches, keepdims=True), 1)
         own["path_metric"] = np.where(reaches, distance / unit, math.inf)
         own["bottleneck_bps"] = math.inf
         own["turned_s"] = -1.0
@@ -125,8 +125,21 @@ class HctePlus(RankedController):
         plane.for_all_destinations(_react, *state, plane.managed)
         self._add_to_trace(now_s)
 
+    def _follow_igp_rules(self) -> None:
+        """Make barred links infinitely long, and the IGP's paths the shortest in any area."""
+        plane = self.plane
+        onward = plane.next_hops.distance[:, plane.network.heads]
+        cost = plane.next_hops.cost
+        is_known = (plane.method == "ecmp") & (cost < UNREACHABLE)
+        metrics = np.where(
+            plane.permitted, np.where(is_known, cost - onward, plane.metrics), np.inf
+        )
+        self.memory.peers["link_metric"][:, plane.port_of_link] = metrics / self._unit
+
     def repair(self, now_s: float, scope: Scope) -> None:
         plane = self.plane
+        if plane.network.is_restricted or plane.network.has_areas:
+            self._follow_igp_rules()
         _links_changed(plane.tables, self.memory, plane.messages, now_s, self.settings, scope)
         self._add_to_trace(now_s)
 
@@ -274,9 +287,9 @@ def _read_messages(route: Route, messages: Messages, destination: int, settings:
 def _by_the_igp(scenario: Scenario) -> NextHopChoice:
     """Return the metric of `ecmp`, unless the scenario states one."""
     routing = scenario.parameters.routing
-    return NextHopChoice(
-        routing.nexthops, routing.stated("metric") or igp_or_delay(scenario.network)
-    )
+    metric = routing.stated("metric") or igp_or_delay(scenario.network)
+    has_areas = metric == "igp" and scenario.network.has_areas
+    return NextHopChoice("ecmp" if has_areas else routing.nexthops, metric)
 
 
 def _confinement(scheme: Scheme, scenario: Scenario) -> NextHopChoice | None:

@@ -48,11 +48,12 @@ def route(
 ) -> Placement:
     """Split and place the traffic over nearer neighbours only.
 
-    `by_paths` weighs each by the paths behind it, as PEFT does.
+    `by_paths` weighs each by the paths behind it, as PEFT does. `up` may be by destination too.
     """
     distance = distances(network, weights, up, destinations).T.copy()
-    routing = Placement(np.zeros((len(destinations), len(up))), np.zeros(len(up)))
-    graph = *network.outgoing, network.heads, np.where(up, weights, np.inf)
+    lengths = np.broadcast_to(np.where(up, weights, np.inf), (len(destinations), len(weights)))
+    routing = Placement(np.zeros(lengths.shape), np.zeros(len(weights)))
+    graph = *network.outgoing, network.heads, lengths.copy()
     _split(graph, distance, np.argsort(distance), matrix_bps.copy(), by_paths, routing)
     return routing
 
@@ -66,10 +67,11 @@ def _split(
     by_paths: bool,
     routing: Placement,
 ) -> None:
-    first, leaving, heads, weights = graph
+    first, leaving, heads, lengths = graph
     paths = np.ones(distance.shape[1])
     for destination in range(len(distance)):
         to_go = distance[destination]
+        weights = lengths[destination]
         shares = routing.shares[destination]
         paths[order[destination, 0]] = 1.0
         for router in order[destination, 1:]:
@@ -142,7 +144,8 @@ class Deft(Controller):
 
     def _route(self, weights: Floats) -> Placement:
         routers = self.routers
-        given = routers.network, weights, routers.up, routers.destinations, self._matrix_bps
+        usable = routers.usable if routers.network.is_restricted else routers.up
+        given = routers.network, weights, usable, routers.destinations, self._matrix_bps
         return route(*given, by_paths=self.by_paths)
 
     def routes_changed(self, now_s: float) -> None:

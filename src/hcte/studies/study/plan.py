@@ -7,8 +7,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hcte.formats.scenario.reader import Reading
 from hcte.formats.scenario.schema import Defaults
 from hcte.formats.scenario.sources import open_source
@@ -241,8 +239,7 @@ class _Planner:
     ) -> tuple[Scenario, float]:
         file = self._file
         if case.is_trial:
-            everyone = np.ones(len(base.network.routers), np.bool_)
-            ends = edge_routers(base.network) if entry.two_planes else everyone
+            ends = edge_routers(base.network) if entry.two_planes else base.network.is_router
             base = make_trial(case.label, replace(base, events=()), ends, seed)
         elif case.pairs:
             base = base.with_demands(

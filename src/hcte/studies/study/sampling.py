@@ -35,9 +35,8 @@ class EligiblePairs:
         neighbours = np.diff((graph + graph.T).tocsr().indptr)
         groups: dict[int, list[str]] = {}
         # By name, so that the order of a file's lines does not change what is drawn.
-        for number in sorted(
-            np.flatnonzero((neighbours > 1) & among), key=network.names.__getitem__
-        ):
+        eligible = np.flatnonzero((neighbours > 1) & among & network.is_router)
+        for number in sorted(eligible, key=network.names.__getitem__):
             groups.setdefault(component[number], []).append(network.names[number])
         self._name = network.name
         self._groups = list(groups.values())

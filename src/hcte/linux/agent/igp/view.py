@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from hcte.formats.linkstate.circuits import circuits_of
 from hcte.formats.linkstate.database import Database
-from hcte.formats.linkstate.topology import circuits_of
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Neighbor
 from hcte.linux.interfaces import Prefix
 from hcte.model.arrays import Flags, Integers

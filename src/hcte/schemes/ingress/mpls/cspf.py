@@ -9,6 +9,7 @@ from hcte.jit import kernel, prepare
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 from hcte.routing.distances import distances
+from hcte.routing.igp import usable_links
 
 # Measured rates fill a link only to within the fluid model's tolerance, and must still fit.
 _SLACK = 1e-4
@@ -23,6 +24,7 @@ class _Graph(NamedTuple):
     lengths: Floats  # infinite for a link that is down
     distance: Floats  # by router and destination, whatever is reserved
     free_bps: Floats
+    usable: Flags  # by destination and link, or without rows if all links are
 
 
 class _Book(NamedTuple):
@@ -81,13 +83,16 @@ class Tunnels:
         book.signalled[broken] = False
         book.reserved_bps[broken] = 0
         held = np.bincount(self.links, book.reserved_bps[owners], len(up))
+        targets = np.arange(len(network.routers))
+        usable = usable_links(network, up, targets)
         graph = _Graph(
             network.tails,
             network.heads,
             *network.outgoing,
             np.where(up, self._metrics, np.inf),
-            distances(network, self._metrics, up, np.arange(len(network.routers))),
+            distances(network, self._metrics, usable, targets),
             self.reservable_bps * (1 + _SLACK) - held,
+            usable if usable.ndim == 2 else np.empty((0, 0), np.bool_),
         )
         # The largest go first, as they are the hardest to fit.
         order = np.argsort(-book.wanted_bps, kind="stable")
@@ -170,6 +175,8 @@ def _shortest_with_room(
             continue
         for position in range(graph.first[router], graph.first[router + 1]):
             link = graph.outgoing[position]
+            if len(graph.usable) and not graph.usable[target, link]:
+                continue
             head = graph.heads[link]
             length = reached[router] + graph.lengths[link]
             if length < reached[head] and graph.free_bps[link] >= wanted_bps:

@@ -14,7 +14,8 @@ from hcte.jit import kernel, prepare
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import distances, index_destinations
+from hcte.routing.distances import index_destinations
+from hcte.routing.igp import EqualCost, equal_cost_routes
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.routing.nexthops import NextHopChoice
 from hcte.schemes.weights.ecmp.outages import shortcut_for
@@ -52,10 +53,10 @@ def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
     tables, port_of_link = blank_tables(scenario, destinations, up)
     shares = np.zeros((len(destinations), len(network.links)), dtype=np.float32)
     forks = np.zeros(tables.entries.shape, dtype=np.bool_)
-    distance = distances(network, metrics, up, destinations).T.copy()
+    routes = equal_cost_routes(network, metrics, up, destinations)
     lengths = np.where(up, metrics, np.nan)
-    prepare(_split_evenly, "the ECMP solver", tables, lengths, distance, shares, forks)
-    _split_evenly(tables, lengths, distance, shares, forks)
+    prepare(_split_evenly, "the ECMP solver", tables, lengths, routes, shares, forks)
+    _split_evenly(tables, lengths, routes, shares, forks)
     traffic = FluidModel(scenario, tables, port_of_link)
     traffic.set_senders(demands.rates_at(scenario.duration_s))
     return settled_result(traffic, shares, forks, started)
@@ -63,9 +64,10 @@ def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
 
 @kernel()
 def _split_evenly(
-    tables: Tables, lengths: Floats, distance: Floats, shares: NDArray[np.float32], forks: Flags
+    tables: Tables, lengths: Floats, routes: EqualCost, shares: NDArray[np.float32], forks: Flags
 ) -> None:
     """Give equal shares to the links on shortest paths, and flag where they part ways."""
+    distance, allowed = routes
     ports = tables.ports
     shortest = np.empty(len(tables.ports), dtype=np.int64)
     for destination in range(len(distance)):
@@ -77,9 +79,10 @@ def _split_evenly(
             for port in range(tables.first_port[router], tables.first_port[router + 1]):
                 shortest[count] = port
                 link = ports[port].link
-                count += (
-                    link != NO_LINK
-                    and lengths[link] + distance[destination, ports[port].neighbor] == own
+                count += link != NO_LINK and (
+                    allowed[destination, link]
+                    if len(allowed)
+                    else lengths[link] + distance[destination, ports[port].neighbor] == own
                 )
             for port in shortest[:count]:
                 tables.hops[destination, port].share = 1

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hcte.jit import inlined, kernel, outlined
-from hcte.model.arrays import Floats, Integers
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
+from hcte.routing.igp import usable_links
 from hcte.routing.table import UNREACHABLE
 
 DRAWS = 5  # random numbers that one move uses
@@ -29,6 +30,7 @@ class WeightProblem(NamedTuple):
     capacities: Floats
     destinations: Integers
     matrix: Floats  # by destination and router: the traffic that starts there
+    usable: Flags  # by destination and link
 
 
 class Setting(NamedTuple):
@@ -44,7 +46,9 @@ def problem_of(network: Network, destinations: Integers, matrix: Floats) -> Weig
     entering = np.argsort(network.heads, kind="stable")
     first_entering = np.searchsorted(network.heads[entering], np.arange(len(network.routers) + 1))
     graph = network.tails, network.heads, *network.outgoing, first_entering, entering
-    return WeightProblem(*graph, network.capacities_bps, destinations, matrix)
+    usable = np.empty((len(destinations), len(network.links)), np.bool_)
+    usable[:] = usable_links(network, np.ones(len(network.links), np.bool_), destinations)
+    return WeightProblem(*graph, network.capacities_bps, destinations, matrix, usable)
 
 
 def setting_of(problem: WeightProblem, weights: Integers) -> Setting:
@@ -197,6 +201,7 @@ def _route(
     problem: WeightProblem, weights: Integers, destination: int, distance: Integers, flows: Floats
 ) -> None:
     """Run Dijkstra's method, and then place the traffic from the farthest router inward."""
+    usable = problem.usable[destination]
     distance[:] = UNREACHABLE
     flows[:] = 0
     order = np.empty(len(distance), dtype=np.int64)
@@ -212,7 +217,7 @@ def _route(
                 problem.first_entering[router], problem.first_entering[router + 1]
             ):
                 link = problem.entering[position]
-                if reached + weights[link] < distance[problem.tails[link]]:
+                if usable[link] and reached + weights[link] < distance[problem.tails[link]]:
                     distance[problem.tails[link]] = reached + weights[link]
                     heappush(heap, (reached + weights[link], problem.tails[link]))
     traffic = problem.matrix[destination].copy()
@@ -222,7 +227,9 @@ def _route(
         ways = 0
         for position in range(problem.first[router], problem.first[router + 1]):
             link = shortest[ways] = problem.outgoing[position]
-            ways += weights[link] + distance[problem.heads[link]] == distance[router]
+            ways += usable[link] & (
+                weights[link] + distance[problem.heads[link]] == distance[router]
+            )
         for way in range(ways):
             flows[shortest[way]] = traffic[router] / ways
             traffic[problem.heads[shortest[way]]] += traffic[router] / ways

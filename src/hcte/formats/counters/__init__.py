@@ -1,0 +1,1 @@
+"""Reads interface counters, from a table or from Prometheus, as the loads of links."""
