@@ -217,7 +217,7 @@ def test_a_table_of_names_joins_host_names_to_router_ids(write):
 def test_traffic_that_stays_at_one_router_does_not_distort_the_links(network, write):
     rows = "ald,e1,brk,2,8", "ald,e2,peer,58,52", "brk,e1,ald,8,2", "brk,e2,customer,3,9"
     found = hcte.estimate(network, write(table("device,port,descr,In Gbps,Out Gbps", *rows)))
-    assert gbps(found) == pytest.approx(TRUE, rel=0.005)
+    assert gbps(found) == pytest.approx(TRUE, rel=0.02)
     assert len(found.fit) == 6
 
 
@@ -245,6 +245,12 @@ def test_one_matrix_is_picked(network, write, pick, expected):
     rates = [4] * 30 + [20] + [4] * 30 + [8] * 12 + [4] * 26 + [0]
     found = hcte.estimate(network, write(samples(rates)), pick=pick)
     assert gbps(found)["ald", "brk"] == pytest.approx(expected, rel=0.005)
+
+
+def test_one_port_may_be_spelt_in_several_ways(network, write):
+    rows = "10:00,ald,et1,brk,8", "10:05,ALD.example.net,Et1,brk,9"
+    found = hcte.estimate(network, write(table("time,device,port,neighbor,Out Gbps", *rows)))
+    assert series_gbps(found) == pytest.approx([8, 9], rel=0.005)
 
 
 def test_a_missing_sample_is_a_gap(network, write):

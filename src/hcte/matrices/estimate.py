@@ -26,6 +26,8 @@ _LEAST_DATE_S = 1e8
 _WELL_FITTED = 0.05
 # A demand below this part of the mean one is what the fit leaves of zero.
 _NEGLIGIBLE = 1e-5
+# The prior of traffic that stays at one router. So small, it takes only what the links cannot have.
+_LOCAL_PRIOR = 0.01
 # Stands for the world beyond the network, at one end of a router's total.
 OUTSIDE = ""
 
@@ -114,13 +116,14 @@ def estimate_from(
             f"{limits.RATES:,} rates, which is the limit. Give `--pick busy-hour`, or `pick` under "
             "`demands` in a scenario."
         )
+    leaning = np.where(sources == targets, _LOCAL_PRIOR, 1)
     rates_bps = np.zeros((len(samples_bps), len(sources)))
     for number, sample_bps in enumerate(samples_bps):
         is_known = ~np.isnan(sample_bps)
         counters = dict(compress(zip(ends, sample_bps.tolist(), strict=True), is_known))
         sending, receiving = (_masses(network, counters, inward) for inward in (True, False))
         known = crossings if is_known.all() else crossings[:, np.flatnonzero(is_known)]
-        own = fitted(known, sample_bps[is_known], sending[sources] * receiving[targets])
+        own = fitted(known, sample_bps[is_known], leaning * sending[sources] * receiving[targets])
         rates_bps[number] = np.where(own < _NEGLIGIBLE * own.mean(), 0, own)
         if progress:
             progress(number + 1, len(samples_bps))

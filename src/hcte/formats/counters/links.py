@@ -9,7 +9,6 @@ from hcte.formats.counters.ports import (
     OUTSIDE,
     Match,
     Matcher,
-    PortTable,
     folded_port,
     is_aggregate,
     table_of,
@@ -30,8 +29,7 @@ _OUT = 1
 _AGREEMENT = 0.1
 
 
-def link_counters(samples: Samples, network: Network, table: PortTable | None) -> LinkCounters:
-    matcher = Matcher(network, table)
+def link_counters(samples: Samples, network: Network, matcher: Matcher) -> LinkCounters:
     _turn_rows_from_outside(samples, matcher)
     ports = samples.ports
     notes = samples.notes
@@ -213,7 +211,7 @@ def _summary(ports: list[Port], matches: list[Match]) -> list[str]:
     notes = []
     if any(port.name or port.address for port in ports):
         how = ", ".join(f"{count:,} by {way}" for way, count in ways.most_common())
-        notes.append(f"Of {counted(len(ports), 'port')}, {ways.total():,} are on links: {how}.")
+        notes.append(f"Matched {ways.total():,} of {counted(len(ports), 'port')} to links: {how}.")
     if outside := [p.label for p, m in pairs if not m.by and (p.name or p.neighbor)]:
         notes.append(
             f"Taken to lead outside, since they match no link: {some(outside)}. A table of ports "

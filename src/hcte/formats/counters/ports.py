@@ -1,6 +1,7 @@
 """Finds the router of each port, and what the port leads to."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from ipaddress import ip_address
 from typing import NamedTuple
@@ -82,7 +83,7 @@ def read_port_table(sheets: list[Sheet], network: Network) -> PortTable:
 
 
 def folded_port(name: str) -> str:
-    return "".join(name.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def toward(network: Network, router: str, neighbor: str) -> str | None:

@@ -29,6 +29,7 @@ def read_counters(
     if source.ports is not None:
         with in_file(path := find_file(source.ports, folder)):
             table = read_port_table(read_tables(path, Layout()), network)
+    matcher = Matcher(network, table)
     name = str(source.counters)
     span = Span(source.start, source.end, source.step, source.queries, token)
     if not is_url(name) and span != Span(token=token):
@@ -36,10 +37,10 @@ def read_counters(
     label = without_credentials(name) if is_url(name) else find_file(name, folder)
     with in_file(label):
         if isinstance(label, Path):
-            samples = read_table(_parts(label, source.layout), units, source.bytes)
+            samples = read_table(_parts(label, source.layout), matcher, units, source.bytes)
         else:
-            samples = read_prometheus(name, span, Matcher(network, table))
-        counters = link_counters(samples, network, table)
+            samples = read_prometheus(name, span, matcher)
+        counters = link_counters(samples, network, matcher)
     if source.pick is None:
         return counters
     rates_bps = np.array(list(counters.rates_bps.values())).T

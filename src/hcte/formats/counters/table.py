@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from hcte.formats.counters.columns import (
     directions_of,
     headed_rows,
 )
+from hcte.formats.counters.ports import Matcher, folded_port
 from hcte.formats.counters.samples import Port, Samples, check_size, fill_gaps
 from hcte.formats.readers import timed_list
 from hcte.formats.tables.doubts import telling_columns, tells_apart
@@ -61,16 +63,20 @@ class _Part(NamedTuple):
     values: Floats  # by load and row
 
 
-def read_table(parts: Iterable[list[Sheet]], units: Units, counts: str | None) -> Samples:
+def read_table(
+    parts: Iterable[list[Sheet]], matcher: Matcher, units: Units, counts: str | None
+) -> Samples:
     """Read the parts, each of which has the header. `counts` says what counts of bytes are."""
-    reader = _Reader(units)
+    reader = _Reader(matcher, units)
     for sheets in parts:
         reader.take(headed_rows(sheets))
     return reader.samples(counts)
 
 
 class _Reader:
-    def __init__(self, units: Units) -> None:
+    def __init__(self, matcher: Matcher, units: Units) -> None:
+        # One port's rows may spell its device in several ways.
+        self._spelling = cache(lambda text: matcher.router(text.strip()) or folded_port(text))
         self._units = units
         self._parts: list[_Part] = []
         self._numbers: dict[tuple[object, ...], int] = {}
@@ -131,7 +137,8 @@ class _Reader:
         texts = [records.texts(role) for role in _PORT_ROLES]
         is_named = "port" in records.roles or "to" not in records.roles
         second = "port" if "port" in records.roles else "address" if is_named else "to"
-        ends = [text.strip() for text in texts[0]], [text.strip() for text in records.texts(second)]
+        spelling = self._spelling if second == "to" else cache(folded_port)
+        ends = map(self._spelling, texts[0]), map(spelling, records.texts(second))
         keys: list[tuple[object, ...]] = list(zip(*ends, strict=True))
         moments = list(zip(keys, times, ways, strict=True))
         if len(set(moments)) < len(moments):

@@ -1,6 +1,7 @@
 """Finds the router that another file means by a name."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -22,7 +23,7 @@ class RouterNames:
     def __init__(self, names: Iterable[str], aliases: Iterable[tuple[str, str]] = ()) -> None:
         self.names = list(names)
         self._exact = set(self.names)
-        own = [(name.casefold(), name) for name in self.names]
+        own = [(_folded(name), name) for name in self.names]
         self._whole = _unique((alias.casefold(), name) for alias, name in aliases) | _unique(own)
         self._short = _unique((short, name) for key, name in own for short in _shortened(key))
 
@@ -38,7 +39,7 @@ class RouterNames:
         name = clean_name(label[: limits.NAME_LENGTH])
         if name in self._exact:
             return name
-        key = name.casefold()
+        key = _folded(name)
         # Prometheus names a target with its port.
         host = re.sub(r":\d{2,5}$|\.$", "", key)
         found = self._whole.get(key) or self._whole.get(host) or self._short.get(host)
@@ -46,6 +47,10 @@ class RouterNames:
 
     def __contains__(self, label: str) -> bool:
         return self.find(label) is not None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _shortened(name: str) -> Iterator[str]:

@@ -46,6 +46,7 @@ _BYTES = re.compile(
 )
 _A_SECOND = re.compile(r"(?i)(/|\bper )s(ec(ond)?)?\b|Bps\b|\brate\b")
 _BITS_A_SECOND = re.compile(r"\b([kmgt]|kilo|mega|giga)?(?:bps|bits? (?:per )?s(?:ec(?:ond)?)?)\b")
+_RUN_TOGETHER = re.compile(r"(?i)\b(if)? ?(hc)?(in|out|rx|tx)(?= ?octets|bytes|[kmg]?bps|rate)")
 # The units that IF-MIB gives its speeds.
 _IMPLIED_UNITS = {"if high speed": "Mbps", "if speed": "bps"}
 
@@ -54,9 +55,7 @@ def words_of(text: str) -> str:
     """Return a heading as plain words: `ifHCInOctets` gives `if hc in octets`."""
     text = unicodedata.normalize("NFKD", text[:100]).encode("ascii", "ignore").decode()
     text = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])(?!Bps)", " ", text)
-    text = re.sub(
-        r"(?i)\b(?:(if)(hc)?)?(in|out|rx|tx)(?=octets|bytes|[kmg]?bps|rate)", r"\1 \2 \3 ", text
-    )
+    text = _RUN_TOGETHER.sub(r" \1 \2 \3 ", text)
     return " ".join(re.findall(r"[a-z\d]+", text.lower()))
 
 
