@@ -43,6 +43,9 @@ def assert_keys_remain(documents, release=FIRST):
     for label, document in documents.items():
         # Whether a run has anything to note is no part of the promise.
         keys = set(expected[label].split(", ")) - {"", "notes[]: text"}
+        # Nor is whether it finds an equilibrium in its time. The key is then there, and null.
+        if document.get("details", {}).get("equilibrium_s", 0) is None:
+            keys.discard("details.equilibrium_s: number")
         assert keys - surface.keys(document) == set(), label
 
 
@@ -56,9 +59,11 @@ def test_arguments_keep_their_names_places_and_defaults(release):
     now = surface.signatures()
     for name, arguments in recorded("signatures", release).items():
         by_place = [argument for argument in arguments if argument[0] != "*"]
-        assert now[name][: len(by_place)] == by_place
-        assert set(arguments) <= set(now[name])
-        assert all("=" in added for added in set(now[name]) - set(arguments))
+        # An argument that was required may have gained a default.
+        today = [a.partition("=")[0] if a.partition("=")[0] in arguments else a for a in now[name]]
+        assert today[: len(by_place)] == by_place
+        assert set(arguments) <= set(today)
+        assert all("=" in added for added in set(today) - set(arguments))
 
 
 @for_each_release

@@ -59,6 +59,14 @@ def test_every_scheme_gets_round_a_failure(engine, scheme):
     assert result.links["utilization"][[0, 2]] == pytest.approx([0, 0.6], abs=0.03)
 
 
+def test_halo_leaves_no_router_without_a_route_when_a_loop_hardly_leaks():
+    links = ("B", "A", 5, 0), ("C", "A", 5, 0), ("D", "C", 10, 0), ("A", "D", 20, 0)
+    network = network_of(*links, ("B", "D", 10, 0), ("A", "B", 5, 0))
+    demands = [Demand("A", "B", rate) for rate in (2e6, 2e6, 15e6)] + [Demand("B", "A", 15e6)]
+    scenario = scenario_of(network, *demands, duration_s=20)
+    check_invariants(hcte.run(scenario, "halo", engine="flow"))
+
+
 @settings(max_examples=10)
 @given(scenarios(max_chords=0))
 def test_with_one_path_for_each_pair_all_schemes_are_the_same_on_flows(scenario):

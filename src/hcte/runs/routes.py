@@ -5,14 +5,17 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hcte.formats.load import load_network
+from hcte.model.arrays import Integers
 from hcte.model.assumptions import assumptions_of
+from hcte.model.network import Network
 from hcte.model.table import Table
 from hcte.routing.custom import Rule
 from hcte.routing.metrics import COST_UNITS, scaled_metrics
 from hcte.routing.nexthops import next_hops
-from hcte.routing.table import UNREACHABLE
+from hcte.routing.table import UNREACHABLE, NextHops
 
 FORMAT = 1
 
@@ -89,13 +92,10 @@ def routes(
     method = nexthops if callable(nexthops) else nexthops.casefold()
     metric = metric.casefold()
     metrics, steps = scaled_metrics(network, metric)
-    destinations = None if to is None else [network.number(to)]
+    destinations = np.flatnonzero(network.is_router) if to is None else [network.number(to)]
     hops = next_hops(network, method, metrics, destinations=destinations)
 
-    rows, links = np.nonzero(hops.allowed)
-    tails = network.tails[links]
-    heads = network.heads[links]
-    costs = hops.cost[rows, links]
+    rows, tails, heads, costs, downward = _between_routers(network, metrics, hops)
     order = np.lexsort((costs, rows, tails))
     # Parallel links are one next hop, at the cost of the cheapest, which is the first in order.
     keys = np.ravel_multi_index((tails, rows, heads), (len(network.routers),) * 3)
@@ -107,12 +107,12 @@ def routes(
             "destination": network.names[hops.destinations[rows[kept]]],
             "via": network.names[heads[kept]],
             "cost": costs[kept] if steps == 1 else costs[kept] / steps,
-            "downward": hops.downward[rows, links][kept],
+            "downward": downward[kept],
             "links": counts[np.argsort(firsts)],
         }
     )
     notes = []
-    if len(cut_off := np.argwhere(hops.distance == UNREACHABLE)):
+    if len(cut_off := np.argwhere((hops.distance == UNREACHABLE) & network.is_router)):
         row, router = cut_off[0]
         notes.append(
             f"No path joins {len(cut_off):,} of the pairs, such as {network.names[router]} to "
@@ -120,3 +120,24 @@ def routes(
         )
     name = method if isinstance(method, str) else getattr(method, "__name__", "custom")
     return Routes(name, metric, COST_UNITS[metric], table, tuple(notes), assumptions_of(network))
+
+
+def _between_routers(network: Network, metrics: Integers, hops: NextHops) -> list[NDArray[Any]]:
+    """Return each next hop's destination, router, neighbour and cost, and whether it is downward.
+
+    As in a real routing table, a hop onto a shared segment names the routers behind it.
+    """
+    rows, links = np.nonzero(hops.allowed & network.is_router[network.tails])
+    tails = network.tails[links]
+    heads = network.heads[links]
+    costs = hops.cost[rows, links]
+    columns = rows, tails, heads, costs, hops.downward[rows, links]
+    parts = [[column[network.is_router[heads]] for column in columns]]
+    for onward in np.flatnonzero(~network.is_router[network.tails]):
+        behind = network.heads[onward]
+        own = (heads == network.tails[onward]) & (tails != behind) & hops.allowed[rows, onward]
+        toward = rows[own]
+        through = np.maximum(costs[own], metrics[links[own]] + hops.cost[toward, onward])
+        is_downward = hops.distance[toward, behind] < hops.distance[toward, tails[own]]
+        parts.append([toward, tails[own], np.full(len(toward), behind), through, is_downward])
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]

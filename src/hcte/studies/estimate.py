@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hcte.formats.counters.prometheus import is_url
-from hcte.formats.counters.reading import read_counters
 from hcte.formats.load import Loadable, reading_of
+from hcte.formats.scenario.counters import read_counters
 from hcte.formats.scenario.schema import DemandSource
 from hcte.formats.text.output import csv_text, write_file
 from hcte.formats.text.yaml_document import Document

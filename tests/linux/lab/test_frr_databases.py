@@ -52,7 +52,7 @@ def our_next_hops(network):
 @pytest.mark.parametrize("kind", DATABASES)
 def test_ecmp_next_hops_equal_frrs_own_routes(routers, tmp_path, kind):
     daemon, *commands = DATABASES[kind]
-    links, deadline_s = 2 * len(LINKS) + len(SEGMENT) * (len(SEGMENT) - 1), time.monotonic() + 180
+    links, deadline_s = 2 * len(LINKS) + 2 * len(SEGMENT), time.monotonic() + 180
     ours = theirs = network = None
     while (ours is None or ours != theirs) and time.monotonic() < deadline_s:  # they converge
         time.sleep(0.5)
@@ -67,5 +67,7 @@ def test_ecmp_next_hops_equal_frrs_own_routes(routers, tmp_path, kind):
     assert ours == theirs
     assert ours["a", "c"] == ["b", "b", "d"]
     if kind == "OSPF":  # IS-IS adds its TE data only when it next sends an LSP
-        to_c = [k for k in network.links if {NAMES[k.source], NAMES[k.target]} == {"b", "c"}]
+        to_c = [
+            k for k in network.links if {NAMES.get(k.source), NAMES.get(k.target)} == {"b", "c"}
+        ]
         assert {(link.capacity_bps, link.delay_s) for link in to_c} <= {(4e9, 0.003)}

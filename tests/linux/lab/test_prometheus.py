@@ -74,7 +74,9 @@ def test_known_rates_come_back(root, tmp_path):
         def estimated():
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
             assert not done.returncode or "no series" in done.stderr or "no answer" in done.stderr
-            return done.stdout and json.loads(done.stdout)
+            found = done.stdout and json.loads(done.stdout)
+            # Prometheus begins to scrape its targets at different times.
+            return found and sum(port["port"] == "core" for port in found["ports"]) == 2 and found
 
         try:
             found = eventually(estimated)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hcte.formats.tables.doubts import doubt, which_column
 from hcte.formats.tables.headings import DEMAND_WORDS, Vocabulary, folded
-from hcte.formats.tables.measures import IN, OUT, Figure, Measure, direction_of, figure_of
+from hcte.formats.tables.measures import IN, OUT, HeadedFigure, Measure, direction_of, figure_of
 from hcte.formats.tables.sheets import Sheet
 from hcte.formats.tables.tabular import HeadedRows, unknown_headings
 from hcte.formats.text.quantities import is_blank
@@ -38,14 +38,14 @@ _NUMBER = re.compile(r"[-+]?[\d.,'\s]*\d\.?([eE][-+]?\d+)?\s*[A-Za-z/%]{0,10}")
 _ROWS_TO_JUDGE = 200
 
 
-class Load(NamedTuple):
+class LoadColumn(NamedTuple):
     column: int
-    figure: Figure  # without a direction if each row states its own
+    figure: HeadedFigure  # without a direction if each row states its own
 
 
 class Columns(NamedTuple):
-    loads: list[Load]
-    speed: Load | None
+    loads: list[LoadColumn]
+    speed: LoadColumn | None
     direction: int | None
 
 
@@ -83,11 +83,11 @@ def columns_of(records: HeadedRows) -> Columns:
     figures = {n: figure for n, figure in figures.items() if _holds_numbers(records, n)}
     speeds = [n for n, figure in figures.items() if figure.measure == Measure.SPEED]
     named = {
-        role: Load(n := records.roles[role][0], _figure(records, n, direction))
+        role: LoadColumn(n := records.roles[role][0], _figure(records, n, direction))
         for role in (IN, OUT, "rate", "speed")
         if role in records.roles and records.is_named(records.roles[role][0], role)
     }
-    speed = named.pop("speed", None) or next((Load(n, figures[n]) for n in speeds), None)
+    speed = named.pop("speed", None) or next((LoadColumn(n, figures[n]) for n in speeds), None)
     if named:
         loads = [_as_named(load, role, direction) for role, load in named.items()]
     else:
@@ -100,14 +100,14 @@ def columns_of(records: HeadedRows) -> Columns:
     return Columns(loads, speed, direction)
 
 
-def _as_named(load: Load, role: str, direction: int | None) -> Load:
+def _as_named(load: LoadColumn, role: str, direction: int | None) -> LoadColumn:
     figure = load.figure
     way = role if role in (IN, OUT) else figure.direction or (OUT if direction is None else None)
     measure = figure.measure if figure.measure in (Measure.BYTES, Measure.PERCENT) else Measure.RATE
-    return Load(load.column, figure._replace(measure=measure, direction=way))
+    return LoadColumn(load.column, figure._replace(measure=measure, direction=way))
 
 
-def _figure(records: HeadedRows, column: int, direction: int | None) -> Figure:
+def _figure(records: HeadedRows, column: int, direction: int | None) -> HeadedFigure:
     """Return what a column holds, by its heading, its cells, and any counter's name beside it."""
     heading = records.header[column]
     if direction is not None and not figure_of(heading).unit:
@@ -165,13 +165,17 @@ def _holds_numbers(records: HeadedRows, column: int) -> bool:
     return 2 * sum(bool(_NUMBER.fullmatch(cell[:100])) for cell in cells) >= len(cells)
 
 
-def _loads(records: HeadedRows, figures: dict[int, Figure], *, has_direction: bool) -> list[Load]:
+def _loads(
+    records: HeadedRows, figures: dict[int, HeadedFigure], *, has_direction: bool
+) -> list[LoadColumn]:
     """Return the one load of each direction. Of several kinds for one load, a rate is the best."""
     kinds = (Measure.RATE, Measure.BYTES, Measure.PERCENT)
-    loads = [Load(n, figure) for n, figure in figures.items() if figure.measure in kinds]
+    loads = [LoadColumn(n, figure) for n, figure in figures.items() if figure.measure in kinds]
     ways = {load.figure.direction for load in loads}
     if OUT in ways and IN not in ways:
-        loads = [Load(n, f._replace(direction=IN) if f.may_be_inward else f) for n, f in loads]
+        loads = [
+            LoadColumn(n, f._replace(direction=IN) if f.may_be_inward else f) for n, f in loads
+        ]
     directed = [load for load in loads if load.figure.direction]
     if directed and not has_direction:
         by_way = ([load for load in directed if load.figure.direction == way] for way in (IN, OUT))
@@ -182,7 +186,7 @@ def _loads(records: HeadedRows, figures: dict[int, Figure], *, has_direction: bo
     if is_from_to and "port" not in records.roles and not loads:
         # In a list of links, "bandwidth" is the usual word for a load too.
         loads = [
-            Load(n, figure._replace(measure=Measure.RATE))
+            LoadColumn(n, figure._replace(measure=Measure.RATE))
             for n, figure in figures.items()
             if re.match("(?i)bandwidth|bw|counter", records.header[n])
         ]
@@ -191,7 +195,7 @@ def _loads(records: HeadedRows, figures: dict[int, Figure], *, has_direction: bo
         raise which_column(records, "rate", spare, "the loads, which a port's speed is not")
     load = _only(records, loads)
     if has_direction:
-        return [Load(load.column, load.figure._replace(direction=None))]
+        return [LoadColumn(load.column, load.figure._replace(direction=None))]
     if "to" not in records.roles or (load.figure.may_be_inward and not is_from_to):
         heading = records.header[load.column]
         raise doubt(
@@ -200,10 +204,10 @@ def _loads(records: HeadedRows, figures: dict[int, Figure], *, has_direction: bo
             [heading],
             [OUT, IN],
         )
-    return [Load(load.column, load.figure._replace(direction=OUT))]
+    return [LoadColumn(load.column, load.figure._replace(direction=OUT))]
 
 
-def _only(records: HeadedRows, loads: list[Load]) -> Load:
+def _only(records: HeadedRows, loads: list[LoadColumn]) -> LoadColumn:
     best = min(load.figure.measure.value for load in loads if load.figure.measure)
     rivals = [load for load in loads if load.figure.measure == Measure(best)]
     # IF-MIB has each counter with 32 bits and with 64.

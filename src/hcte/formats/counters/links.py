@@ -13,7 +13,7 @@ from hcte.formats.counters.ports import (
     is_aggregate,
     table_of,
 )
-from hcte.formats.counters.samples import Port, Samples
+from hcte.formats.counters.samples import DevicePort, Samples
 from hcte.formats.text.decoding import LineError
 from hcte.matrices import estimate
 from hcte.matrices.estimate import LinkCounters
@@ -205,7 +205,7 @@ def _of_routers(
     return rates_bps
 
 
-def _summary(ports: list[Port], matches: list[Match]) -> list[str]:
+def _summary(ports: list[DevicePort], matches: list[Match]) -> list[str]:
     pairs = list(zip(ports, matches, strict=True))
     ways = Counter(m.by for m in matches if m.neighbor not in (OUTSIDE, IGNORE))
     notes = []

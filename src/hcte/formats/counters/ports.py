@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcte.formats.counters.columns import PORT_WORDS
-from hcte.formats.counters.samples import Port
+from hcte.formats.counters.samples import DevicePort
 from hcte.formats.drafts.router_names import RouterNames
 from hcte.formats.tables.headings import folded
 from hcte.formats.tables.sheets import Sheet
@@ -108,7 +108,7 @@ class Matcher:
     def router(self, label: str) -> str | None:
         return self._table.routers.get(label.casefold()) or self._routers.find(label)
 
-    def match(self, port: Port) -> Match:
+    def match(self, port: DevicePort) -> Match:
         if not (router := self.router(port.device)):
             return Match(None, IGNORE, "unknown device")
         if stated := self._table.neighbors.get((router.casefold(), folded_port(port.name))):
@@ -160,7 +160,7 @@ class Matcher:
         return named
 
 
-def table_of(ports: list[Port], matches: list[Match]) -> Table:
+def table_of(ports: list[DevicePort], matches: list[Match]) -> Table:
     """Return the ports as a table that a user can correct, and give back."""
     columns = {
         "device": [port.device for port in ports],

@@ -18,7 +18,7 @@ import numpy as np
 
 from hcte.formats.counters.ports import Matcher
 from hcte.formats.counters.samples import (
-    Port,
+    DevicePort,
     Samples,
     check_size,
     duration_s,
@@ -87,7 +87,7 @@ def read_prometheus(url: str, span: Span, matcher: Matcher) -> Samples:
     # Each rate is of the step that ends when it is evaluated.
     ends_s = round(end_s, 3) - step_s * np.arange(count)[::-1]
     server = _Server(url, span.token)
-    columns: dict[tuple[str, str], tuple[Port, np.ndarray]] = {}
+    columns: dict[tuple[str, str], tuple[DevicePort, np.ndarray]] = {}
     for way, query in enumerate({**QUERIES, **span.queries}.values()):
         for first in range(0, count, _STEPS_A_REQUEST):
             asked_s = ends_s[first : first + _STEPS_A_REQUEST]
@@ -118,7 +118,7 @@ def read_prometheus(url: str, span: Span, matcher: Matcher) -> Samples:
     return samples
 
 
-def _port_of(labels: dict[str, str], matcher: Matcher) -> Port:
+def _port_of(labels: dict[str, str], matcher: Matcher) -> DevicePort:
     def first(names: tuple[str, ...]) -> str:
         return next((labels[name] for name in names if labels.get(name)), "")
 
@@ -126,7 +126,7 @@ def _port_of(labels: dict[str, str], matcher: Matcher) -> Port:
     if not devices:
         raise InputError(f"a series has no label that names its router, such as {_DEVICE[0]}.")
     device = next((label for label in devices if matcher.router(label)), devices[0])
-    return Port(device, first(_PORT), *map(first, _OTHERS))
+    return DevicePort(device, first(_PORT), *map(first, _OTHERS))
 
 
 class _NoRedirects(HTTPRedirectHandler):

@@ -20,7 +20,7 @@ _HOUR_S = 3600.0
 _PERCENTILE = re.compile(r"p?(\d\d?(?:\.\d+)?|100) ?(?:%|th|st|nd|rd)?(?:[- ]?percentile)?")
 
 
-class Port(NamedTuple):
+class DevicePort(NamedTuple):
     """A port as its source names it. All but the device may be empty."""
 
     device: str
@@ -38,7 +38,7 @@ class Port(NamedTuple):
 
 @dataclass
 class Samples:
-    ports: list[Port]
+    ports: list[DevicePort]
     # By direction (in, out), sample and port. NaN is unknown.
     rates_bps: Floats
     times_s: Floats | None = None  # by sample, on any clock

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from hcte.formats.counters import byte_counts
 from hcte.formats.counters.columns import (
     Columns,
-    Load,
+    LoadColumn,
     columns_of,
     directions_of,
     headed_rows,
 )
 from hcte.formats.counters.ports import Matcher, folded_port
-from hcte.formats.counters.samples import Port, Samples, check_size, fill_gaps
+from hcte.formats.counters.samples import DevicePort, Samples, check_size, fill_gaps
 from hcte.formats.readers import timed_list
 from hcte.formats.tables.doubts import telling_columns, tells_apart
 from hcte.formats.tables.headings import TIME_WORDS
@@ -80,7 +80,7 @@ class _Reader:
         self._units = units
         self._parts: list[_Part] = []
         self._numbers: dict[tuple[object, ...], int] = {}
-        self._ports: list[Port] = []
+        self._ports: list[DevicePort] = []
         self._speeds_bps: list[float] = []
         self._times: dict[str, int] = {}
 
@@ -110,7 +110,7 @@ class _Reader:
         self._parts.append(_Part(*arrays, values))
         limits.check(sum(len(part.ports) for part in self._parts), 2 * limits.SAMPLES, "rows")
 
-    def _values(self, records: HeadedRows, load: Load) -> Floats:
+    def _values(self, records: HeadedRows, load: LoadColumn) -> Floats:
         """Return a column in bits a second, in its own count of bytes, or as shares of a speed."""
         figure = load.figure
         heading = records.header[load.column]
@@ -161,7 +161,7 @@ class _Reader:
         for key, row in fresh.items():
             self._numbers[key] = len(self._ports)
             cells = ("" if is_blank(own[row]) else own[row].strip() for own in texts)
-            self._ports.append(Port(*cells)._replace(place=records.place(row)))
+            self._ports.append(DevicePort(*cells)._replace(place=records.place(row)))
             self._speeds_bps.append(speeds_bps[row] or math.nan)
         check_size(1, len(self._ports))
         return list(map(self._numbers.__getitem__, keys))
@@ -232,7 +232,7 @@ class _Reader:
             )
         return grid
 
-    def _heading(self, load: Load) -> str:
+    def _heading(self, load: LoadColumn) -> str:
         heading = self._first.header[load.column]
         if self._columns.direction is None:
             return heading
@@ -240,7 +240,7 @@ class _Reader:
         return f"{heading} ({min(name for name, way in names.items() if way)})"
 
     def _times_of(
-        self, load: Load, rounds: _Rounds, cells: tuple[Integers, _Numbers], is_taken: Flags
+        self, load: LoadColumn, rounds: _Rounds, cells: tuple[Integers, _Numbers], is_taken: Flags
     ) -> Floats:
         """Return when each count of bytes was read, by sample and port."""
         if rounds.read_s is None or rounds.size < 2:
@@ -253,7 +253,7 @@ class _Reader:
         return read_s
 
     def _rates_of_bytes(
-        self, load: Load, grid: Floats, read_s: Floats, counts: str | None, notes: list[str]
+        self, load: LoadColumn, grid: Floats, read_s: Floats, counts: str | None, notes: list[str]
     ) -> Floats:
         heading = self._heading(load)
         bits = load.figure.bits or 8.0

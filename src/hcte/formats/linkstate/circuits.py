@@ -26,7 +26,7 @@ class Circuit(NamedTuple):
     back: AdvertisedLink
 
 
-class Segment(NamedTuple):
+class SharedSegment(NamedTuple):
     """A shared segment of more than two routers."""
 
     entry: Advertisement
@@ -40,7 +40,7 @@ def circuits_of(database: Database, notes: list[str]) -> list[Circuit]:
     return circuits + [Circuit(*a, *b) for _, ports in segments for a, b in combinations(ports, 2)]
 
 
-def confirmed(database: Database, notes: list[str]) -> tuple[list[Circuit], list[Segment]]:
+def confirmed(database: Database, notes: list[str]) -> tuple[list[Circuit], list[SharedSegment]]:
     """Return the links between two routers, and the larger segments, that both ends report."""
     entries = {(entry.area, entry.key): entry for entry in database.entries}
     toward: dict[tuple[str, str, str], list[AdvertisedLink]] = defaultdict(list)
@@ -73,7 +73,9 @@ def confirmed(database: Database, notes: list[str]) -> tuple[list[Circuit], list
         )
     if one_way:
         notes.append(f"Left out the links that only one end reports: {some(one_way)}.")
-    return circuits, [Segment(entries[key], own) for key, own in members.items() if len(own) > 2]
+    return circuits, [
+        SharedSegment(entries[key], own) for key, own in members.items() if len(own) > 2
+    ]
 
 
 def called(entry: Advertisement) -> str:

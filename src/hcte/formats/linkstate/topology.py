@@ -6,7 +6,7 @@ from dataclasses import replace
 from ipaddress import ip_network
 
 from hcte.formats.drafts.draft import Draft
-from hcte.formats.linkstate.circuits import Circuit, Segment, called, confirmed
+from hcte.formats.linkstate.circuits import Circuit, SharedSegment, called, confirmed
 from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database
 from hcte.model.network import BACKBONE, BOTH_LEVELS, LEVEL_1, LEVEL_2, Link, Router
 from hcte.model.wording import some
@@ -105,7 +105,7 @@ def _leaks(own: dict[str, Advertisement], entries: dict[str, dict[str, Advertise
     )
 
 
-def _spokes(draft: Draft, segments: list[Segment]) -> Iterator[Circuit]:
+def _spokes(draft: Draft, segments: list[SharedSegment]) -> Iterator[Circuit]:
     """Add each shared segment as a node, so that a router's port on it has one capacity."""
     hubs: dict[object, Advertisement] = {}
     for entry, ports in segments:

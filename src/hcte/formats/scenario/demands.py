@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hcte.formats.counters.reading import read_counters
 from hcte.formats.drafts.demand_list import DemandList
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.matrices import Matrices, as_series, check_size, joined
 from hcte.formats.readers import demand_table, size_cdf
 from hcte.formats.scenario import recognise
+from hcte.formats.scenario.counters import read_counters
 from hcte.formats.scenario.schema import DemandEntry, DemandSource, ScenarioFile, Size
 from hcte.formats.scenario.sources import Source, find_file
 from hcte.formats.tables import sheets

@@ -21,7 +21,7 @@ class Measure(Enum):
     PACKETS = auto()  # or errors, which say nothing of the load
 
 
-class Figure(NamedTuple):
+class HeadedFigure(NamedTuple):
     measure: Measure | None  # None if the heading names no figure
     direction: str | None = None
     unit: str | None = None  # of a rate or speed
@@ -59,7 +59,7 @@ def words_of(text: str) -> str:
     return " ".join(re.findall(r"[a-z\d]+", text.lower()))
 
 
-def figure_of(text: str) -> Figure:
+def figure_of(text: str) -> HeadedFigure:
     words = words_of(text)
     spaced = re.sub(r"[_.]", " ", text[:100])
     in_bytes = _BYTES.search(spaced)
@@ -71,7 +71,7 @@ def figure_of(text: str) -> Figure:
     if before_unit and words.split().count(IN) == 1 and not re.search(r"\b(inbound|rx)\b", words):
         found.discard(IN)
     direction = next(iter(found)) if len(found) == 1 else None
-    figure = Figure(None, direction, unit, may_be_inward=before_unit and not found)
+    figure = HeadedFigure(None, direction, unit, may_be_inward=before_unit and not found)
     if _PACKETS.search(words):
         return figure._replace(measure=Measure.PACKETS)
     if "%" in text and not re.search(r"\d ?%", text):

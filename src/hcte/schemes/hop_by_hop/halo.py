@@ -64,7 +64,11 @@ class Halo(Periodic):
         others[others < _LEAST_SHARE] = 0
         self._shares = others + tree * (1 - by_router(network, others))
         weights, self._circling_bps = without_loops(network, self._shares, means.ingress_bps)
-        self.routers.set_shares(weights)
+        # A loop that hardly leaks can take all of a router's traffic, and leave it no route.
+        is_stranded = (by_router(network, self._shares) > 0) & (by_router(network, weights) == 0)
+        self.routers.set_shares(
+            np.where(is_stranded.any(axis=1, keepdims=True), self.routers.shares, weights)
+        )
         self._loads_bps += self._circling_bps.sum(), loads @ network.capacities_bps
 
     def report(self) -> Report:

@@ -11,4 +11,5 @@ def target_utilization(routers: Routers, options: Any, key: str) -> float:
     Without either, the scheme keeps its own default.
     """
     headroom = routers.scenario.parameters.control.headroom
-    return 1 - headroom if headroom and options.stated(key) is None else getattr(options, key)
+    own: float = dict(options)[key]
+    return 1 - headroom if headroom and options.stated(key) is None else own
