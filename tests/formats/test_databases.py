@@ -187,7 +187,8 @@ def test_a_port_on_a_shared_segment_has_one_capacity(write, scheme):
 def test_a_way_over_a_segment_ties_with_a_link_of_its_metric(write):
     plan = Plan(PLAN.names[:3], [(0, 1, 10, 10)], dict.fromkeys(range(3), 10))
     rows = hcte.routes(write(isis(plan, "Junos")), "ecmp", metric="igp", to="brk").table
-    assert [row["cost"] for row in rows if row["router"] == "ald"] == [10, 10]
+    hops = [(row["via"], row["cost"], row["links"]) for row in rows if row["router"] == "ald"]
+    assert hops == [("brk", 10, 2)]
 
 
 @pytest.mark.parametrize(
