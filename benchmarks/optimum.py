@@ -1,6 +1,6 @@
-"""The optima at ISP scale, against HiGHS, and through failures.
+"""The optima at ISP scale, and against HiGHS.
 
-Usage: python -m benchmarks.optimum [highs | scale | sweep]
+Usage: python -m benchmarks.optimum [highs | scale]
 """
 
 import resource
@@ -16,8 +16,6 @@ from hcte.optimum import minmax
 from hcte.optimum.flows import Commodities
 from hcte.optimum.shifting.flows import Flows
 from hcte.optimum.shifting.stages import Solver
-from hcte.studies.sweep.batches import Batch, BatchRunner
-from hcte.studies.sweep.outages import every_outage
 
 # HiGHS does not finish the next larger one, rf1239, in five minutes.
 FOR_HIGHS = ("repetita/rf3967_real_hard.graph", "zoo/Cogentco.gml")
@@ -61,26 +59,13 @@ def scale() -> None:
     print_table("Whole runs", headers, rows, text_columns=2)
 
 
-def sweep() -> None:
-    """From evenly spaced failures in this process, since the whole sweeps take long."""
-    scenario, rows = replace(load_matrix("rf1239_real_hard"), engine="flow"), []
-    outages = every_outage(scenario, "links")
-    for scheme, count in (("minmax", 12), ("hcte-plus", 3)):
-        some = range(0, len(outages), len(outages) // count)
-        runner = BatchRunner(scenario, outages, [Batch(scheme, range(0)), Batch(scheme, some)])
-        runner(0)
-        each_s = timed(runner, 1)[1] / len(some)
-        rows.append((scheme, len(some), f"{each_s:.1f}", f"{each_s * len(outages) / 60:.0f}"))
-    print_table("rf1239's links", ("scheme", "timed", "s for each", "minutes for all"), rows)
-
-
 def main(*parts: str) -> None:
     if not DATA.is_dir():
         print(f"Skipped: needs the REPETITA and Topology Zoo files in {DATA}.")
         return
     hcte.run(load_matrix("rf3967_real_hard"), "minmax")  # compiles
-    for part in parts or ("highs", "scale", "sweep"):
-        {"highs": highs, "scale": scale, "sweep": sweep}[part]()
+    for part in parts or ("highs", "scale"):
+        {"highs": highs, "scale": scale}[part]()
 
 
 if __name__ == "__main__":

@@ -24,6 +24,8 @@ _HOMES = {
     "load_network": "formats.load",
     "load_result": "report.saved",
     "load_scenario": "formats.load",
+    "paths": "studies.paths.paths",
+    "plan": "studies.planning.plan",
     "register_scheme": "schemes.registry",
     "routes": "runs.routes",
     "run": "runs.run",

@@ -1,6 +1,7 @@
 """Typed records: classes to Python and mypy, and rows of structured arrays to compiled code."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import (
     TYPE_CHECKING,
@@ -16,6 +17,8 @@ from typing import (
 
 import numpy as np
 from numpy.typing import NDArray
+
+Copied = TypeVar("Copied")
 
 # A plain `int` or `float` field has 64 bits.
 Int32 = Annotated[int, "i4"]
@@ -117,3 +120,26 @@ def records(kind: type[Kind], count: int) -> Records[Kind]:
 
 def grid(kind: type[Kind], rows: int, columns: int) -> Grid[Kind]:
     return cast(Grid[Kind], np.zeros((rows, columns), dtype_of(cast(Any, kind))))
+
+
+def copy_with_records(value: Copied, shared: Iterable[object]) -> Copied:
+    """Return a deep copy that shares these parts.
+
+    NumPy copies records field by field, which is many times slower than copying their bytes.
+    """
+    copies: dict[int, Any] = {id(part): part for part in shared}
+    seen = set(copies)
+    waiting: list[Any] = [value]
+    while waiting:
+        if id(part := waiting.pop()) in seen:
+            continue
+        seen.add(id(part))
+        if isinstance(part, np.ndarray):
+            if part.dtype.names and not part.dtype.hasobject:
+                as_bytes = part.view(f"V{part.itemsize}").copy()
+                copies[id(part)] = as_bytes.view(part.dtype)
+        elif isinstance(part, tuple):
+            waiting += part
+        elif type(part).__module__.startswith("hcte."):
+            waiting += getattr(part, "__dict__", {}).values()
+    return copy.deepcopy(value, copies)

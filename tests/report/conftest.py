@@ -55,12 +55,14 @@ def study_file(scenario):
 
 @pytest.fixture(scope="session")
 def outcomes(scenario, study_file):
+    limited = scenario.with_demands([Demand("01", FORMULA, 8e6, flows=10)])
     return {
         "run": hcte.run(scenario),
         "solved": hcte.run(scenario, "opt"),
         "comparison": hcte.compare(scenario, ["sp", "hcte", "mpls", "ecmp-tuned", "opt"]),
         "study": hcte.study(study_file, jobs=1),
         "sweep": hcte.failures(scenario, ["ecmp", "hcte"], jobs=1),
+        "plan": hcte.plan(limited, ["ecmp", "hcte-plus"], growth=3, jobs=1),
     }
 
 

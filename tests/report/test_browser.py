@@ -25,7 +25,7 @@ def move_slider(page, result, time_s):
     page.locator("#time").fill(str(np.searchsorted(result.series["total"]["time_s"], time_s)))
 
 
-@pytest.mark.parametrize("kind", ["run", "solved", "comparison", "study", "sweep"])
+@pytest.mark.parametrize("kind", ["run", "solved", "comparison", "study", "sweep", "plan"])
 def test_charts_are_drawn_with_units_and_names_stay_text(visit, saved, kind):
     page = visit(saved[kind] / "report.html")
     charts = page.locator(".chart").all()

@@ -28,7 +28,7 @@ def assert_same_run(loaded, result):
         np.testing.assert_equal(loaded.series[name].columns, table.columns)
 
 
-@pytest.mark.parametrize("kind", ["run", "solved", "comparison", "study", "sweep"])
+@pytest.mark.parametrize("kind", ["run", "solved", "comparison", "study", "sweep", "plan"])
 def test_what_is_saved_loads_back(outcomes, saved, kind):
     outcome, loaded = outcomes[kind], hcte.load_result(saved[kind])
     assert type(loaded) is type(outcome)

@@ -37,6 +37,7 @@ class RankedController(TableController, ABC):
 
     ranks: Ranks
     response_s: float  # within this time it answers any change that it is going to answer
+    finds_its_own_detours: bool = False  # of routing's next hops it reads only the cheapest
 
     @abstractmethod
     def repair(self, now_s: float, scope: Scope) -> None:

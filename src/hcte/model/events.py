@@ -65,6 +65,20 @@ class Event:
         return links
 
 
+def link_failures(network: Network) -> list[Event]:
+    """Return a failure at time zero for each circuit, in both of its directions."""
+    pairs: dict[frozenset[str], tuple[str, str]] = {}
+    for link in network.links:
+        pairs.setdefault(frozenset((link.source, link.target)), (link.source, link.target))
+    failures = []
+    for a, b in pairs.values():
+        count = max(len(network.between(a, b)), len(network.between(b, a)))
+        failures += [
+            Event(0.0, False, (a, b), n if count > 1 else None) for n in range(1, count + 1)
+        ]
+    return failures
+
+
 def link_states(network: Network, events: Iterable[Event]) -> list[tuple[float, Flags]]:
     """Return each time at which links fail or return, with the links that are up from then on.
 

@@ -65,6 +65,7 @@ class Link:
     area: str | None = None  # OSPF's area, or IS-IS's L1, L2 or L1L2
     l1_metric: float | None = None  # if it is in both levels, and has another metric in level 1
     address: str | None = field(default=None, compare=False)  # of its source's interface
+    upgrade_cost: float | None = None  # of each bit/s that a plan adds. None counts as 1
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,9 @@ from hcte.report.folder import (
 )
 from hcte.studies import outcomes
 from hcte.studies.outcomes import Comparison, Outcome, StudyResult, Sweep
+from hcte.studies.planning.outcome import Plan
 
-_KINDS = {kind.kind: kind for kind in (Comparison, StudyResult, Sweep)}
+_KINDS = {kind.kind: kind for kind in (Comparison, StudyResult, Sweep, Plan)}
 _RUN_TABLES = ("demands", "links", "splits")
 
 
@@ -45,9 +47,14 @@ def files_of(outcome: Result | Outcome) -> dict[str, str]:
     files |= {name: csv_text(table) for name, table in tables.items()}
     contents["tables"] = {name: _shape(table) for name, table in tables.items()}
     if isinstance(outcome, Comparison):
-        contents["runs"] = _run_folders(outcome)
+        contents["runs"] = _file_names("scheme-", outcome.results)
         for scheme, inner in contents["runs"].items():
             files |= {f"{inner}/{n}": t for n, t in files_of(outcome.results[scheme]).items()}
+    if isinstance(outcome, Plan):
+        names = _file_names("upgraded-", outcome.scenarios)
+        contents["scenarios"] = {scheme: f"{name}.yaml" for scheme, name in names.items()}
+        for scheme, name in contents["scenarios"].items():
+            files[name] = scenario_text(outcome.scenarios[scheme])
     contents["files"] = [*files, CONTENTS, RESULT, REPORT]
     files[CONTENTS] = json.dumps(contents, indent=1) + "\n"
     files[RESULT] = json.dumps(outcome.to_dict(), allow_nan=False) + "\n"
@@ -58,15 +65,15 @@ def _shape(table: Table) -> dict[str, Any]:
     return {"rows": len(table), "columns": list(table.columns)}
 
 
-def _run_folders(comparison: Comparison) -> dict[str, str]:
-    """Return a folder for each scheme, whatever a user has called it."""
-    folders: dict[str, str] = {}
-    for scheme in comparison.results:
-        name = "scheme-" + re.sub(r"[^a-z0-9_-]", "_", scheme.casefold())[:60]
-        while name in folders.values():
+def _file_names(prefix: str, schemes: Iterable[str]) -> dict[str, str]:
+    """Return a name for each scheme's file or folder, whatever a user has called the scheme."""
+    names: dict[str, str] = {}
+    for scheme in schemes:
+        name = prefix + re.sub(r"[^a-z0-9_-]", "_", scheme.casefold())[:60]
+        while name in names.values():
             name += "_"
-        folders[scheme] = name
-    return folders
+        names[scheme] = name
+    return names
 
 
 def read_outcome(folder: Path) -> Result | Outcome:
@@ -100,12 +107,17 @@ def _summary_of(path: Path, document: dict[str, Any]) -> Outcome:
 
 def _read_runs_of(outcome: Outcome, folder: Path) -> Outcome:
     # What `--json` printed is whole but for these, so it can be drawn on its own.
-    if not isinstance(outcome, Comparison) or not (folder / CONTENTS).exists():
+    if not isinstance(outcome, Comparison | Plan) or not (folder / CONTENTS).exists():
         return outcome
-    results = {}
-    for scheme, inner in read_document(folder / CONTENTS, FORMAT)["runs"].items():
+    contents = read_document(folder / CONTENTS, FORMAT)
+    parts = contents["scenarios" if isinstance(outcome, Plan) else "runs"]
+    for inner in parts.values():
         if not is_inside(inner):
             raise damaged(folder / CONTENTS, f"{inner!r:.60} is outside the folder")
+    if isinstance(outcome, Plan):
+        return replace(outcome, scenarios={s: load_scenario(folder / n) for s, n in parts.items()})
+    results = {}
+    for scheme, inner in parts.items():
         document = read_document(folder / inner / RESULT, run_format.FORMAT)
         results[scheme] = _read_run(folder / inner, document)
     return replace(outcome, results=results)

@@ -30,6 +30,7 @@ class Map(NamedTuple):
     network: Network
     layers: Sequence[Frames]  # one for each scheme
     caption: str
+    measure: str = "Utilisation"  # what the links' colours stand for
 
 
 class Cell(NamedTuple):

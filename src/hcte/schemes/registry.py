@@ -50,6 +50,7 @@ RESERVED = frozenset(
 STUDIED = (SP.name, HCTE.name, OPT_HBH.name, OPT.name)
 # A sweep sets the scenario's own scheme beside this.
 SWEPT = ECMP.name
+PLANNED = (ECMP.name, ECMP_TUNED.name, HCTE_PLUS.name, MINMAX.name)
 # It chooses the metrics of a network that has none.
 BASELINE = ECMP_BEST
 

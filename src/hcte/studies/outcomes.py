@@ -3,7 +3,7 @@
 docs/reference/studies.md describes them for users.
 """
 
-# ruff: noqa: RUF009 (`_table` only wraps `field`)
+# ruff: noqa: RUF009 (`table_field` only wraps `field`)
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -52,13 +52,18 @@ SHORTFALL = (
     "throughput_from_control",
 )
 
+ROUTER_COLUMNS = ("name", "latitude", "longitude", "x", "y")
+
 # Keys and columns that the first release did not save.
 _KEYS_ADDED_LATER = ("assumptions", "intervals", "availability", "routers", "trials")
 _ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
 _ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS)
 _ADDED_LATER += (*TRIAL_SPREADS, "settled_runs")
 # The columns of text that a row may lack.
-_TEXT = ("engine", "error", "forbidden", "busiest_link", "repair_busiest_link", "repair_cause")
+_TEXT = (
+    *("engine", "error", "forbidden", "failure", "reaction_failure"),
+    *("busiest_link", "repair_busiest_link", "repair_cause"),
+)
 
 
 def figures_of(result: Result) -> dict[str, Any]:
@@ -131,11 +136,16 @@ class Outcome(Displayed):
         return Table.from_rows((blank | dict(row) for row in rows), columns)
 
 
+def failures_in_words(kind: str) -> str:
+    several = {"pairs": "pairs of links", "random": "random links"}
+    return several.get(kind, f"single {kind}")
+
+
 def _has_figures(table: Table, column: str) -> bool:
     return any(value is not None for value in plain(table[column]))
 
 
-def _table(*columns: str) -> Any:
+def table_field(*columns: str) -> Any:
     return field(metadata={"columns": columns})
 
 
@@ -150,16 +160,16 @@ class Comparison(Outcome):
     scale: float
     duration_s: float
     # One row a scheme. `error` says why it has no figures.
-    schemes: Table = _table(
+    schemes: Table = table_field(
         *("scheme", "engine", *FIGURES, *RELATIVE.values()),
         *(*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS, "looped_packets", "error"),
     )
     # For a series of matrices: one row a scheme and matrix.
-    intervals: Table = _table("scheme", *INTERVALS)
+    intervals: Table = table_field("scheme", *INTERVALS)
     # One row for each hop-by-hop scheme that falls short of `opt`, with a sentence on why.
-    shortfalls: Table = _table("scheme", *SHORTFALL, "explanation")
+    shortfalls: Table = table_field("scheme", *SHORTFALL, "explanation")
     # The next hops that `opt` loads and those schemes may not use, heaviest first.
-    forbidden: Table = _table("scheme", "router", "destination", "via", "load_bps")
+    forbidden: Table = table_field("scheme", "router", "destination", "via", "load_bps")
     # Each scheme's whole result. It is not part of `to_dict`.
     results: Mapping[str, Result] = field(default_factory=dict, compare=False)
 
@@ -186,7 +196,7 @@ class StudyResult(Outcome):
     # One row a run. `case` is the number of a draw, or the name of an extra case; extra cases
     # have `sampled` false and stay out of the statistics. `parameters` is the point of the grid
     # as text, such as "control.step=0.2%"; each of the grid's keys has a column too.
-    runs: Table = _table(
+    runs: Table = table_field(
         *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme", "engine", "scale"),
         *FIGURES,
         *RELATIVE.values(),
@@ -196,17 +206,17 @@ class StudyResult(Outcome):
     )
     # One row a network, point of the grid, scheme and `figure` (a column of `runs`).
     # `median_low` to `median_high` is the median's 95% bootstrap interval.
-    statistics: Table = _table(
+    statistics: Table = table_field(
         *("network", "parameters", "scheme", "figure", "runs", "median"),
         *("median_low", "median_high", "min", "q1", "q3", "max", "mean"),
     )
     # The extra cases and the runs furthest from the optimum, with a sentence on why.
-    outliers: Table = _table(
+    outliers: Table = table_field(
         *("network", "case", "sampled", "pairs", "seed", "parameters", "scheme"),
         *("relative_completion_time", "relative_throughput", "explanation"),
     )
     # Of a study of trials: one row a trial, point of the grid and scheme, with means of its runs.
-    trials: Table = _table(
+    trials: Table = table_field(
         "trial", "parameters", "scheme", "runs", *TRIAL_FIGURES, *TRIAL_SPREADS, "settled_runs"
     )
     # `wall_s`, and how many runs were `computed` and `resumed`. It varies from run to run.
@@ -251,34 +261,33 @@ class Sweep(Outcome):
 
     failed: str  # "links", "routers", "groups", "pairs" or "random"
     # One row a scheme, with nothing failed.
-    intact: Table = _table(
+    intact: Table = table_field(
         *("scheme", "throughput_bps", "carried_share", "uncarried_share"),
         *("utilization", "busiest_link", "delay_s"),
     )
     # One row a scheme and failure, worst first within each scheme; `rank` counts from 1.
-    failures: Table = _table(
+    failures: Table = table_field(
         "scheme", "rank", "failure", *DAMAGE, *(f"repair_{key}" for key in DAMAGE), "error"
     )
     # One row a scheme and directed link, most loaded first: its worst case, and the failure that
     # is the `cause` (empty if none is worse than the intact network).
-    links: Table = _table(
+    links: Table = table_field(
         *("scheme", "from", "to", "circuit", "capacity_bps", "intact_utilization"),
         *("worst_utilization", "cause", "repair_worst_utilization", "repair_cause"),
     )
 
     # One row a scheme, if failures are random. `_low` and `_high` end a 95% interval.
-    availability: Table = _table(
+    availability: Table = table_field(
         *("scheme", "samples", "availability", "availability_low", "availability_high"),
         *("carried_share", "carried_share_low", "carried_share_high"),
     )
     # For the map.
-    routers: Table = _table("name", "latitude", "longitude", "x", "y")
+    routers: Table = table_field(*ROUTER_COLUMNS)
 
     @property
     def subject(self) -> str:
         """What fails, in words."""
-        several = {"pairs": "pairs of links", "random": "random links"}
-        return several.get(self.failed, f"single {self.failed}")
+        return failures_in_words(self.failed)
 
     @property
     def loss_column(self) -> str:

@@ -33,13 +33,19 @@ class Phases:
     """One run of a scenario, from the state that a simulation is in."""
 
     def __init__(
-        self, simulation: FluidSimulation, scenario: Scenario, most_samples: int = MAX_SAMPLES
+        self,
+        simulation: FluidSimulation,
+        scenario: Scenario,
+        most_samples: int = MAX_SAMPLES,
+        span_ticks: int = _SPAN_TICKS,
     ) -> None:
+        self._span_ticks = span_ticks
         self.simulation = simulation
         self.scenario = scenario
         self.builder = ResultBuilder(scenario, simulation.driver)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0, "looped_packets": 0.0}
         self.computed_s = 0.0
+        self.delivered_bits = 0.0
         # Of the latest phase: since when it is in equilibrium, and how much its loads still move.
         self.equilibrium_s: float | None = None
         self.drift = math.nan
@@ -108,7 +114,7 @@ class Phases:
         settled_s = None if self.equilibrium_s is None else self._time_s
         watch = EquilibriumWatch(settings.tolerance, driver, settled_s)
         interval_s = driver.interval_s
-        ticks = min(_SPAN_TICKS, max(1, _SPAN_WORK // self.simulation.size))
+        ticks = min(self._span_ticks, max(1, _SPAN_WORK // self.simulation.size))
         span_s = min(ticks * interval_s, driver.response_s)
         has_waited = False  # for the controller, though the means stood still
         while self._time_s < end_s and driver.interval_s == interval_s and not self._stopped():
@@ -166,6 +172,7 @@ class Phases:
 
     def _add(self, totals: SpanSums, until_s: float) -> None:
         self._time_s = until_s
+        self.delivered_bits += float(totals.bits.sum())
         self._sample = added(self._sample, totals)
         if until_s == self._sample_ends[-1]:
             self._sample_ends.pop()

@@ -1,6 +1,5 @@
 """A network in the fluid engine: its traffic, its controller and their clock."""
 
-import copy
 import math
 from collections.abc import Callable
 
@@ -15,6 +14,7 @@ from hcte.engines.fluid.totals import SpanSums
 from hcte.fluid.model import FluidModel
 from hcte.jit import prepare
 from hcte.model.arrays import Floats
+from hcte.records import copy_with_records
 
 # Between ticks this far apart, TCP has time to find its equilibrium.
 _SLOW_TICK_S = 1.0
@@ -57,7 +57,7 @@ class FluidSimulation:
     def copy(self) -> "FluidSimulation":
         plane = self.plane
         shared = (plane.scenario, plane.network, plane.next_hops, plane.method)
-        return copy.deepcopy(self, {id(part): part for part in shared})
+        return copy_with_records(self, shared)
 
     @property
     def is_slow(self) -> bool:

@@ -119,7 +119,10 @@ class _Editor:
 
 
 def _changes(entry: LinkEntry) -> dict[str, Any]:
-    keys = ("capacity_bps", "delay_s", "metric", "risk_groups", "availability", "area", "l1_metric")
+    keys = (
+        *("capacity_bps", "delay_s", "metric", "risk_groups"),
+        *("availability", "upgrade_cost", "area", "l1_metric"),
+    )
     changes = {key: value for key in keys if (value := getattr(entry, key)) is not None}
     if entry.length is not None:
         changes.setdefault("delay_s", delay_over(entry.length))

@@ -115,6 +115,7 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
             "metric": link.metric,
             "risk_groups": link.risk_groups or None,
             "availability": link.availability,
+            "upgrade_cost": link.upgrade_cost,
             "area": link.area,
             "l1_metric": link.l1_metric,
             "addresses": [k.address for k in ends] if all(k.address for k in ends) else None,

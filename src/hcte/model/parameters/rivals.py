@@ -1,10 +1,10 @@
 """Parameters of the rival schemes."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hcte.model.parameters.section import Fraction, Seconds, Section
+from hcte.model.parameters.section import AnyCase, Fraction, Seconds, Section
 
 
 class Tuning(Section):
@@ -14,6 +14,8 @@ class Tuning(Section):
     """How many weight settings to try. By default 50,000, and fewer on large networks."""
     max_weight: Annotated[int, Field(ge=2, le=65535)] = 20
     """Weights run from 1 to this."""
+    fail: Annotated[Literal["none", "links"], AnyCase] = "none"
+    """With `links`, it lowers the highest utilisation under any single link failure."""
 
 
 class Mpls(Section):

@@ -20,13 +20,14 @@ _CHARACTER_WIDTH = 6.6
 _LINE_HEIGHT = 15
 
 
-def map_spec(network: Network) -> dict[str, Any]:
+def map_spec(network: Network, measure: str) -> dict[str, Any]:
     """Return the map with nothing on it yet."""
     points, height = lay_out(network)
     count = len(network.routers)
     boldness = float(np.clip(np.sqrt(60 / max(len(network.links), 1)), 0.22, 1))
     inside = count <= 80 and all(len(name) <= 3 for name in network.names)
-    spec = json.loads((files("hcte.report") / "assets" / "map.vg.json").read_text("utf-8"))
+    template = (files("hcte.report") / "assets" / "map.vg.json").read_text("utf-8")
+    spec = json.loads(template.replace("$MEASURE", measure))
     spec |= {"width": WIDTH, "height": height + _LEGEND_HEIGHT}
     spec["config"] = {"text": {"font": style.FONT, "fill": style.INK, "fontSize": 12}}
     constants = {

@@ -5,11 +5,13 @@ from dataclasses import replace
 from hcte.model.result import Result
 from hcte.report.page import Page
 from hcte.report.pages.comparison import comparison_page
+from hcte.report.pages.plan import plan_page
 from hcte.report.pages.run import run_page
 from hcte.report.pages.study import study_page
 from hcte.report.pages.sweep import sweep_page
 from hcte.report.pages.trials import trials_page
 from hcte.studies.outcomes import Comparison, Outcome, StudyResult, Sweep
+from hcte.studies.planning.outcome import Plan
 
 
 def page_of(outcome: Result | Outcome) -> Page:
@@ -24,6 +26,8 @@ def _page_of_kind(outcome: object) -> Page:
             return comparison_page(outcome)
         case StudyResult():
             return trials_page(outcome) if len(outcome.trials) else study_page(outcome)
+        case Plan():
+            return plan_page(outcome)
         case Sweep():
             return sweep_page(outcome)
     raise TypeError(f"there is no report for a {type(outcome).__name__}")

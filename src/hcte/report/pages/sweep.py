@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hcte.model.network import Link, Network, Router
+from hcte.model.table import Table
 from hcte.model.units import format_nines
 from hcte.report import words
 from hcte.report.charts import Bar, Line, Mark, bar_chart, line_chart
@@ -84,27 +85,32 @@ def _figures(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Figure]:
     return losses + (loads if len(by_scheme) <= 3 else [])
 
 
-def _map(sweep: Sweep) -> Map | None:
-    """Return the map of a sweep.
+def network_of_tables(links: Table, routers: Table) -> tuple[Network, list[tuple[str, str, int]]]:
+    """Return a network to draw, and the ends and circuit of each of its links.
 
-    A sweep holds no network, so its table of links stands in for one.
+    A saved outcome holds no network, so these tables stand in for one.
     """
-    rows = {(r["scheme"], r["from"], r["to"], r["circuit"]): r for r in sweep.links}
-    capacities = {key[1:]: row["capacity_bps"] for key, row in rows.items()}
-    if not capacities:
-        return None
-    links = sorted(capacities, key=str)
-    names = dict.fromkeys(name for link in links for name in link[:2])
+    capacities = {(r["from"], r["to"], r["circuit"]): r["capacity_bps"] for r in links}
+    keys = sorted(capacities, key=str)
+    names = dict.fromkeys(name for key in keys for name in key[:2])
     placed = {
         r["name"]: Router(
             r["name"], r["latitude"], r["longitude"], None if r["x"] is None else (r["x"], r["y"])
         )
-        for r in sweep.routers
+        for r in routers
     }
     network = Network(
         tuple(placed.get(name, Router(name)) for name in names),
-        tuple(Link(link[0], link[1], capacities[link]) for link in links),
+        tuple(Link(key[0], key[1], capacities[key]) for key in keys),
     )
+    return network, keys
+
+
+def _map(sweep: Sweep) -> Map | None:
+    if not len(sweep.links):
+        return None
+    rows = {(r["scheme"], r["from"], r["to"], r["circuit"]): r for r in sweep.links}
+    network, links = network_of_tables(sweep.links, sweep.routers)
     layers = []
     for scheme in dict.fromkeys(sweep.links["scheme"]):
         for column, moment in (

@@ -52,6 +52,7 @@ class HctePlus(RankedController):
         plane = self.plane
         tables = plane.tables
         self._fit(reach_of(plane))
+        self.finds_its_own_detours = self.settings.any_neighbor
         self._trace: Trace | None = None
         self.memory = memory = Memory(
             grid(RouteState, *tables.entries.shape),
@@ -296,13 +297,21 @@ def _confinement(scheme: Scheme, scenario: Scenario) -> NextHopChoice | None:
     return None if scheme.options(scenario).any_neighbor else scheme.next_hops(scenario)
 
 
-HCTE_PLUS = Scheme(
+def _rests_below(scenario: Scenario) -> float:
+    if _by_the_igp(scenario).metric != igp_or_delay(scenario.network):
+        return 0.0
+    target: float = 1 - HCTE_PLUS.options(scenario).headroom
+    return target - constants.CONSTANTS.margin
+
+
+HCTE_PLUS: Scheme = Scheme(
     name="hcte-plus",
     summary="Ours: the IGP's routes, and under congestion any neighbour that cannot loop",
     controller=HctePlus,
     # The sizes are those that agents send, over IPv4 and UDP.
     needs=Needs(prices=True, ranks=True, header_bytes=90, message_bytes=29),
     next_hops=_by_the_igp,
+    rests_below=_rests_below,
     role=Role.FEATURED,
     confinement=_confinement,
     color="#009e73",

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hcte.control.scheme import Memory
 from hcte.engines.fluid.failure import FailureModel
 from hcte.model.aftermath import Aftermath
 from hcte.model.events import link_states
 from hcte.model.scenario import Scenario
 from hcte.model.table import plain
-from hcte.schemes.registry import find_scheme
+from hcte.schemes.registry import SWEPT, find_scheme
 from hcte.studies.assess import finished
 from hcte.studies.sweep.damage import Worst, damage, state
 from hcte.studies.sweep.outages import Outage, subject
@@ -80,8 +82,11 @@ def _model(scenario: Scenario) -> _Model:
     if (solve := scheme.solve) is None or scenario.play:
         model = FailureModel(scenario, scheme)
         intact = model.intact
+        at_rest = _at_rest(scenario, scheme.rests_below(scenario))
 
         def fail(outage: Outage) -> list[Aftermath]:
+            if after := at_rest(outage):
+                return [after, Aftermath.of(model.repair(*outage))]
             return [Aftermath.of(result) for result in reversed(model.fail(*outage))]
 
     else:
@@ -96,3 +101,18 @@ def _model(scenario: Scenario) -> _Model:
             return [Aftermath.of(finished(solved))]
 
     return _Model(Aftermath.of(intact), intact.notes, fail)
+
+
+def _at_rest(scenario: Scenario, level: float) -> Callable[[Outage], Aftermath | None]:
+    """Return a function that gives ECMP's aftermath, where no link gets as busy as `level`."""
+    if level <= 0 or scenario.play or np.isinf(scenario.demands.rates_bps).any():
+        return lambda outage: None
+    ecmp = _model(replace(scenario, scheme=SWEPT))
+    if ecmp.intact.utilization.max() >= level:
+        return lambda outage: None
+
+    def after(outage: Outage) -> Aftermath | None:
+        found = ecmp.fail(outage)[0]
+        return found if found.utilization.max() < level else None
+
+    return after

@@ -50,13 +50,23 @@ def _busiest(network: Network, by_link: Floats) -> dict[str, Any]:
     if not by_link.any():
         return {"utilization": 0.0, "busiest_link": ""}
     number = int(by_link.argmax())
+    return {"utilization": by_link[number], "busiest_link": link_name(network, number)}
+
+
+def link_name(network: Network, number: int) -> str:
     link = network.links[number]
     parallel = len(network.between(link.source, link.target)) > 1
     suffix = f" #{circuit(network, number)}" if parallel else ""
-    return {
-        "utilization": by_link[number],
-        "busiest_link": f"{link.source} to {link.target}{suffix}",
-    }
+    return f"{link.source} to {link.target}{suffix}"
+
+
+def router_rows(network: Network) -> list[dict[str, Any]]:
+    """Return where each router is, for a map."""
+    return [
+        {"name": router.name, "latitude": router.latitude, "longitude": router.longitude}
+        | dict(zip("xy", router.position or (None, None), strict=True))
+        for router in network.routers
+    ]
 
 
 def circuit(network: Network, number: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError, unknown
-from hcte.model.network import Network, Router
+from hcte.model.network import Network
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.runs.run import configured
@@ -17,7 +17,7 @@ from hcte.studies.assess import require_traffic, scheme_names
 from hcte.studies.outcomes import Sweep
 from hcte.studies.sweep.availability import draw_outages
 from hcte.studies.sweep.batches import STAGES, Batch, BatchRunner, Findings
-from hcte.studies.sweep.damage import Worst, circuit
+from hcte.studies.sweep.damage import Worst, circuit, router_rows
 from hcte.studies.sweep.outages import RANDOM, Outage, every_outage, subject
 from hcte.studies.workers.executor import check_workers, execute
 from hcte.studies.workers.work import Failed, Work, to_send
@@ -98,7 +98,7 @@ def failures(
         raise InputError(done[min(done)].message)
 
     tables: dict[str, list[Row]] = {"intact": [], "failures": [], "links": [], "availability": []}
-    tables["routers"] = [_place(router) for router in scenario.network.routers]
+    tables["routers"] = router_rows(scenario.network)
     for name in names:
         own = [(batches[n], done[n]) for n in sorted(done) if batches[n].scheme == name]
         rows = [row for batch, found in own for row in _rows(batch, found, outages)]
@@ -120,17 +120,6 @@ def failures(
         partial=len(done) < len(batches),
         **{name: Sweep.table(name, rows) for name, rows in tables.items()},
     )
-
-
-def _place(router: Router) -> Row:
-    x, y = router.position or (None, None)
-    return {
-        "name": router.name,
-        "latitude": router.latitude,
-        "longitude": router.longitude,
-        "x": x,
-        "y": y,
-    }
 
 
 def _gather(

@@ -4,8 +4,7 @@ from itertools import combinations
 from math import comb
 
 from hcte.model.errors import InputError, unknown
-from hcte.model.events import Event
-from hcte.model.network import Network
+from hcte.model.events import Event, link_failures
 from hcte.model.scenario import Scenario
 
 RANDOM = "random"
@@ -36,7 +35,7 @@ def single_failures(scenario: Scenario, kind: str) -> list[Event]:
     network = scenario.network
     at_s = 0.0
     if kind == "links":
-        return [Event(at_s, False, ends, circuit) for ends, circuit in _circuits(network)]
+        return link_failures(network)
     if kind == "routers":
         return [Event(at_s, False, (name,)) for name in network.names]
     if kind != "groups":
@@ -46,14 +45,3 @@ def single_failures(scenario: Scenario, kind: str) -> list[Event]:
             f"{scenario.name}: no link is in a shared-risk group. Give links `risk_groups`."
         )
     return [Event(at_s, False, group=group) for group in groups]
-
-
-def _circuits(network: Network) -> list[tuple[tuple[str, str], int | None]]:
-    pairs: dict[frozenset[str], tuple[str, str]] = {}
-    for link in network.links:
-        pairs.setdefault(frozenset((link.source, link.target)), (link.source, link.target))
-    circuits: list[tuple[tuple[str, str], int | None]] = []
-    for a, b in pairs.values():
-        count = max(len(network.between(a, b)), len(network.between(b, a)))
-        circuits += [((a, b), n if count > 1 else None) for n in range(1, count + 1)]
-    return circuits

@@ -98,6 +98,7 @@ ECMP = Scheme(
     next_hops=equal_cost,
     solve=lambda scenario, progress, memory: solve(scenario),
     shortcut=lambda intact, memory: shortcut_for(intact, own_metrics(intact.scenario)),
+    metrics_for=lambda scenario, goal: own_metrics(scenario),
     role=Role.BASELINE,
     family=Family.WEIGHTS,
     color="#882255",

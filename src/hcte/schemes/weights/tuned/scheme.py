@@ -1,4 +1,4 @@
-"""Tunes the weights for the intact network, and routes by them."""
+"""Tunes the weights once, and routes by them."""
 
 import time
 from collections.abc import Callable
@@ -9,10 +9,12 @@ import numpy as np
 
 from hcte.control.controller import Report
 from hcte.control.driver import with_report
-from hcte.control.scheme import Family, Memory, Scheme
+from hcte.control.scheme import Family, Goal, Memory, Scheme
 from hcte.control.table_controller import TableController
 from hcte.jit import prepare
 from hcte.model.arrays import Floats, Integers
+from hcte.model.errors import InputError
+from hcte.model.events import link_failures
 from hcte.model.network import Network
 from hcte.model.parameters.rivals import Tuning
 from hcte.model.result import Progress, Result
@@ -21,14 +23,15 @@ from hcte.routing.distances import index_destinations
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.ecmp.outages import shortcut_for
+from hcte.schemes.weights.tuned.robust import robust_weights
 from hcte.schemes.weights.tuned.weight_search import (
     DRAWS,
     Setting,
-    WeightProblem,
     congestion_cost,
     descend,
     problem_of,
     setting_of,
+    usual_weights,
 )
 
 _MOST_EVALUATIONS = 50_000
@@ -103,6 +106,8 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
     budget = _budget(scenario)
     if not len(rates) or not len(own):
         return own
+    if ECMP_TUNED.options(scenario).fail == "links":
+        return _for_link_failures(scenario)
     if np.isfinite(rates).all():
         return _search(scenario, rates, own, budget, lambda done: progress(done, budget))
     untuned = ecmp.solve(scenario).demands["throughput_bps"]
@@ -116,6 +121,22 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
         candidates,
         key=lambda weights: ecmp.solve(scenario, weights).summary["completion_time_s"] or 0,
     )
+
+
+def _for_link_failures(scenario: Scenario) -> Integers:
+    network = scenario.network
+    if np.isinf(scenario.demands.rates_bps).any():
+        raise InputError("tuning.fail: tuning for failures needs a `rate` for every demand.")
+    failures = link_failures(network)
+    states = np.ones((len(failures) + 1, len(network.links)), np.bool_)
+    for up, failure in zip(states[1:], failures, strict=True):
+        up[failure.links(network)] = False
+    return _for_goal(scenario, Goal(states))
+
+
+def _for_goal(scenario: Scenario, goal: Goal) -> Integers:
+    highest = ECMP_TUNED.options(scenario).max_weight
+    return robust_weights(scenario, goal, ecmp.own_metrics(scenario), _budget(scenario), highest)
 
 
 def _search(
@@ -137,7 +158,8 @@ def _search(
     prepare(descend, "the weight search", problem, trial, trial, highest, matrix)
     best = own
     least = cost(trial)
-    now = min(_starts(problem, own, highest), key=cost)
+    starts = usual_weights(own, network.capacities_bps, highest)
+    now = min((setting_of(problem, weights) for weights in starts), key=cost)
     size = int(np.clip(_SLICE_WORK / now.flows.size, 1, len(own)))
     idle = 0
     for done in range(0, budget, size):
@@ -155,16 +177,6 @@ def _search(
     return best
 
 
-def _starts(problem: WeightProblem, own: Integers, highest: int) -> list[Setting]:
-    """Return the network's own metrics, inverse capacity and equal weights, within the range."""
-    starts = []
-    for shape in (own, 1 / problem.capacities, np.ones(len(own))):
-        # With the median at a quarter of the range, a weight has room to go either way.
-        weights = np.rint(shape / np.median(shape) * highest / 4).clip(1, highest)
-        starts.append(setting_of(problem, weights.astype(np.int64)))
-    return starts
-
-
 ECMP_TUNED: Scheme = Scheme(
     name="ecmp-tuned",
     summary="ECMP on link weights that a local search has tuned for the traffic",
@@ -172,6 +184,7 @@ ECMP_TUNED: Scheme = Scheme(
     next_hops=ecmp.equal_cost,
     solve=solve,
     shortcut=lambda intact, memory: shortcut_for(intact, memory["weights"][0]),
+    metrics_for=_for_goal,
     prefers_fluid=True,
     confinement=None,
     family=Family.WEIGHTS,

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from hcte.control.controller import Report
 from hcte.control.driver import with_report
-from hcte.control.scheme import Memory, Role
+from hcte.control.scheme import Goal, Memory, Role
 from hcte.model.arrays import Integers
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
+from hcte.schemes.weights.tuned.robust import best_of
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, known_traffic, listed_weights
 
 _USUAL = ("invcap", "hops", "delay")
@@ -45,12 +46,19 @@ def _weights(scenario: Scenario) -> tuple[Integers, Report]:
     return metrics, Report({"metric": best, "weights": listed_weights(intact.network, metrics)})
 
 
+def _for_goal(scenario: Scenario, goal: Goal) -> Integers:
+    network = scenario.network
+    usual = [link_metrics(network, name) for name in (igp_or_delay(network), *_USUAL)]
+    return best_of(scenario, goal, usual).weights
+
+
 ECMP_BEST = replace(
     ECMP_TUNED,
     name="ecmp-best",
     summary="ECMP by inverse capacity, hops, delay or the IGP's metrics, whichever is best",
     controller=Best,
     solve=_solve,
+    metrics_for=_for_goal,
     role=Role.BASELINE,
     color="#b2182b",
 )

@@ -18,16 +18,20 @@ from hcte.routing.table import UNREACHABLE
 DRAWS = 5  # random numbers that one move uses
 # Their cost of a link is convex in its utilisation: each pair is where a slope starts, and it.
 _SLOPES = ((0.0, 1.0), (1 / 3, 3.0), (2 / 3, 10.0), (0.9, 70.0), (1.0, 500.0), (1.1, 5000.0))
+STEEPEST_FROM = _SLOPES[-1][0]
 
 
 class WeightProblem(NamedTuple):
+    """In each state of the network, such as a failure, every destination and link counts anew."""
+
     tails: Integers
     heads: Integers
     first: Integers
     outgoing: Integers
     first_entering: Integers
     entering: Integers
-    capacities: Floats
+    capacities: Floats  # by state and link, in one row
+    first_load: Integers  # by destination: where its state begins in that row
     destinations: Integers
     matrix: Floats  # by destination and router: the traffic that starts there
     usable: Flags  # by destination and link
@@ -39,16 +43,29 @@ class Setting(NamedTuple):
     weights: Integers
     distance: Integers  # by destination and router
     flows: Floats  # by destination and link
-    loads: Floats  # by link
+    loads: Floats  # like the capacities
 
 
-def problem_of(network: Network, destinations: Integers, matrix: Floats) -> WeightProblem:
+def problem_of(
+    network: Network, destinations: Integers, matrix: Floats, states: Flags | None = None
+) -> WeightProblem:
+    """Return the problem for these sets of links that are up, by default the intact network."""
+    count = len(network.links)
+    states = np.ones((1, count), np.bool_) if states is None else states
     entering = np.argsort(network.heads, kind="stable")
     first_entering = np.searchsorted(network.heads[entering], np.arange(len(network.routers) + 1))
     graph = network.tails, network.heads, *network.outgoing, first_entering, entering
-    usable = np.empty((len(destinations), len(network.links)), np.bool_)
-    usable[:] = usable_links(network, np.ones(len(network.links), np.bool_), destinations)
-    return WeightProblem(*graph, network.capacities_bps, destinations, matrix, usable)
+    usable = np.empty((len(states), len(destinations), count), np.bool_)
+    for state, up in enumerate(states):
+        usable[state] = usable_links(network, up, destinations)
+    return WeightProblem(
+        *graph,
+        capacities=np.tile(network.capacities_bps, len(states)),
+        first_load=np.repeat(np.arange(len(states)) * count, len(destinations)),
+        destinations=np.tile(destinations, len(states)),
+        matrix=np.tile(matrix, (len(states), 1)),
+        usable=usable.reshape(-1, count),
+    )
 
 
 def setting_of(problem: WeightProblem, weights: Integers) -> Setting:
@@ -56,7 +73,17 @@ def setting_of(problem: WeightProblem, weights: Integers) -> Setting:
     flows = np.empty((len(problem.destinations), len(weights)))
     for destination in range(len(flows)):
         _route(problem, weights, destination, distance[destination], flows[destination])
-    return Setting(weights.copy(), distance, flows, flows.sum(axis=0))
+    by_state = flows.reshape(len(problem.capacities) // len(weights), -1, len(weights))
+    return Setting(weights.copy(), distance, flows, by_state.sum(axis=1).ravel())
+
+
+def usual_weights(own: Integers, capacities: Floats, highest: int) -> list[Integers]:
+    """Return the network's own metrics, inverse capacity and equal weights, within the range."""
+    # With the median at a quarter of the range, a weight has room to go either way.
+    return [
+        np.rint(shape / np.median(shape) * highest / 4).clip(1, highest).astype(np.int64)
+        for shape in (own, 1 / capacities, np.ones(len(own)))
+    ]
 
 
 @kernel(allocates=False)
@@ -90,8 +117,9 @@ def descend(
                 trial.distance[destination],
                 trial.flows[destination],
             )
-            for link in range(len(trial.loads)):
-                trial.loads[link] += trial.flows[destination, link] - now.flows[destination, link]
+            loads = trial.loads[problem.first_load[destination] :]
+            for link in range(len(trial.weights)):
+                loads[link] += trial.flows[destination, link] - now.flows[destination, link]
         trial_cost = congestion_cost(problem.capacities, trial.loads)
         # Equal moves are taken too, as most of the landscape is flat.
         if trial_cost <= cost * (1 + 1e-12):
@@ -116,16 +144,17 @@ def _propose(
 ) -> int:
     """Change the weights of some of one router's links, and return that router."""
     kind = draw[0]
-    link = int(draw[1] * len(weights))
+    place = int(draw[1] * len(now.loads))
     if draw[2] < 0.6:
-        link = _busy_link(problem, now.loads, link, 1 + int(draw[2] ** 2 * len(weights)))
+        place = _busy_link(problem, now.loads, place, 1 + int(draw[2] ** 2 * len(now.loads)))
+    link = place % len(weights)
     if kind < 0.3:
         weights[link] = 1 + int(draw[3] * highest)
     elif kind < 0.7:
         step = (1 + int(draw[3] ** 2 * 3)) * (1 if draw[4] < 0.6 else -1)
         weights[link] = min(max(weights[link] + step, 1), highest)
     else:
-        destination = _destination_on(now, link, draw[3])
+        destination = _destination_on(problem, now, place, link, draw[3])
         _balance(problem, now.distance[destination], link, int(draw[4] * 2**52), weights, highest)
     return problem.tails[link]
 
@@ -142,11 +171,14 @@ def _busy_link(problem: WeightProblem, loads: Floats, start: int, count: int) ->
 
 
 @inlined
-def _destination_on(now: Setting, link: int, draw: float) -> int:
-    """Return a destination, drawn in proportion to its traffic on the link."""
-    left = draw * now.loads[link]
+def _destination_on(
+    problem: WeightProblem, now: Setting, place: int, link: int, draw: float
+) -> int:
+    """Return a destination, drawn in proportion to its traffic on the link in one state."""
+    left = draw * now.loads[place]
     for destination in range(len(now.flows)):
-        left -= now.flows[destination, link]
+        if problem.first_load[destination] + link == place:
+            left -= now.flows[destination, link]
         if left < 0:
             return destination
     return int(draw * len(now.flows))

@@ -1,0 +1,139 @@
+"""The speed of sweeps under hcte-plus, and of growth and upgrades on a large network.
+
+Usage: python -m benchmarks.planning [sweeps|netgraph|growth|upgrades ...]
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+import hcte
+from benchmarks import against_release
+from benchmarks.matrices import DATA, load_matrix
+from benchmarks.placement import NetGraph, best_time_s
+from benchmarks.two_planes import at_peak
+from hcte.cli.output import print_table
+from hcte.routing.ecmp_loads import EcmpLoads
+from hcte.routing.metrics import link_metrics
+
+LARGE = "rf1239_real_hard"
+RELEASE = "e8c5449"
+SCHEMES = "ecmp,hcte-plus,minmax"
+_RELEASES_SWEEP = f"""
+import time, hcte
+def load(name):
+    files = {{"topology": f"{{name}}.graph", "demands": f"{{name}}.0000.demands"}}
+    return hcte.load_scenario({{key: f"{DATA}/{{file}}" for key, file in files.items()}})
+if __name__ == "__main__":
+    hcte.failures(load("rf3967_real_hard"), "minmax")  # compiles
+    scenario, started = load("{LARGE}"), time.perf_counter()
+    hcte.failures(scenario, "minmax")
+    print(time.perf_counter() - started)
+"""
+
+
+def timed(work: Callable[[], object]) -> tuple[object, float]:
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
+
+
+def sweeps() -> list[list[str]]:
+    rows = []
+    hcte.failures(at_peak(load_matrix("Geant2012"), 0.8), "hcte-plus,minmax", jobs=1)  # compiles
+    for name in ("backbone", "Geant2012", "rf3967_real_hard"):
+        scenario = hcte.load_scenario(name) if name == "backbone" else load_matrix(name)
+        scenario = at_peak(scenario, 0.8)
+        ours_s, ideal_s = (
+            timed(lambda s=scheme, own=scenario: hcte.failures(own, s, jobs=1))[1]
+            for scheme in ("hcte-plus", "minmax")
+        )
+        both = f"{ours_s:.1f} s / {ideal_s:.1f} s = {ours_s / ideal_s:.2f}"
+        rows.append([f"sweep of {name}, hcte-plus over minmax", both])
+    return rows
+
+
+def netgraph() -> list[list[str]]:
+    if not find_spec("ngraph"):
+        return [["NetGraph", "skipped: install hcte[bench]"]]
+    scenario = load_matrix(LARGE)
+    network = scenario.network
+    rival = NetGraph(scenario)
+    metrics = link_metrics(network, "igp")
+    up = np.ones(len(metrics), np.bool_)
+    ours_s = best_time_s(lambda: EcmpLoads(network, metrics, scenario.demands).after(up))
+    theirs_s = best_time_s(rival.place)
+    found, growth_s = timed(lambda: hcte.plan(scenario, "ecmp", fail="none", jobs=1))
+    factor, search_s = timed(lambda: _maximum_supported_demand(rival))
+    return [
+        [
+            "offered loads, NetGraph over hcte",
+            f"{theirs_s:.2f} s / {ours_s:.4f} s = {theirs_s / ours_s:.0f}",
+        ],
+        ["ECMP's intact growth, hcte", f"{found.schemes[0]['growth']:.3f} in {growth_s:.2f} s"],
+        ["maximum supported demand, NetGraph", f"{factor:.3f} in {search_s:.1f} s"],
+    ]
+
+
+def _maximum_supported_demand(rival: NetGraph) -> float:
+    """Run NetGraph's own search on demands that come expanded, which spares it some set-up."""
+    from ngraph.analysis.context import AnalysisContext
+    from ngraph.workflow.maximum_supported_demand_step import MaximumSupportedDemand
+
+    context = AnalysisContext.from_network(rival.network)
+    cache = SimpleNamespace(
+        ctx=context,
+        node_mask=context.build_node_mask(),
+        edge_mask=context.build_edge_mask(),
+        base_expanded=rival.expansion.demands,
+        resolved_ids=None,
+        dag_cache={},
+    )
+    step = MaximumSupportedDemand()
+    return step._binary_search(lambda factor: step._evaluate_alpha(cache, factor))
+
+
+def growth() -> list[list[str]]:
+    hcte.plan(load_matrix("Geant2012"), SCHEMES, jobs=1)  # compiles
+    scenario = load_matrix(LARGE)
+    found, ours_s = timed(lambda: hcte.plan(scenario, SCHEMES, jobs=1))
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASE, "src"], cwd=against_release.ROOT
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        (program := Path(folder, "src", "sweep.py")).write_text(_RELEASES_SWEEP)
+        theirs_s = float(subprocess.check_output([sys.executable, program]))
+    both = f"{ours_s:.0f} s / {theirs_s:.0f} s = {ours_s / theirs_s:.2f}"
+    return [
+        *([f"growth of {row['scheme']}", f"{row['growth']:.4f}"] for row in found.schemes),
+        [f"all three, over {RELEASE}'s sweep of minmax", both],
+        ["peak memory", f"{peak_gb:.2f} GB"],
+    ]
+
+
+def upgrades() -> list[list[str]]:
+    scenario = load_matrix(LARGE)
+    rows = []
+    for schemes in ("ecmp,minmax", "hcte-plus"):
+        found, seconds = timed(lambda s=schemes: hcte.plan(scenario, s, growth=1, jobs=1))
+        costs = ", ".join(f"{cost / found.least_cost:.2f}" for cost in found.schemes["cost"])
+        rows.append([f"upgrades of {schemes}, over the bound", f"{costs} in {seconds:.0f} s"])
+    return rows
+
+
+PARTS = {part.__name__: part for part in (sweeps, netgraph, growth, upgrades)}
+
+if __name__ == "__main__":
+    if not DATA.is_dir():
+        sys.exit(print(f"Skipped: needs the REPETITA files in {DATA}."))
+    for name in sys.argv[1:] or PARTS:
+        print_table(name, (), PARTS[name]())

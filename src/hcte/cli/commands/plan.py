@@ -1,0 +1,119 @@
+"""`hcte plan`."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hcte.cli import options, outcomes
+from hcte.cli.output import progress_bar
+from hcte.model.units import format_rate, format_size, format_span
+
+if TYPE_CHECKING:
+    from hcte.studies.planning.outcome import Plan
+
+
+def _rate(bps: float) -> str:
+    return format_rate(bps) if bps else "0"
+
+
+_GROWTH: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "worst failure": ("failure", None),
+    "busiest link": ("busiest_link", None),
+    "growth": ("growth", ".3f"),
+    "intact": ("intact_growth", ".3f"),
+}
+_REACTION: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "failure": ("reaction_failure", None),
+    "fits again within": ("reaction_s", format_span),
+    "lost": ("lost_bits", lambda bits: format_size(bits / 8) if bits >= 8 else "0"),
+    "delay over ECMP's": ("added_delay_s", lambda seconds: f"{seconds * 1e3:z.2f} ms"),
+}
+_TOTALS: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "added": ("added_bps", _rate),
+    "cost": ("cost", _rate),
+}
+_UPGRADES: outcomes.Columns = {
+    "from": ("from", None),
+    "to": ("to", None),
+    "circuit": ("circuit", ".0f"),
+    "added": ("added_bps", _rate),
+}
+_METRICS: outcomes.Columns = {
+    "from": ("from", None),
+    "to": ("to", None),
+    "for": ("purpose", None),
+    "today": ("before", "g"),
+    "metric": ("metric", "g"),
+}
+
+
+def plan(
+    scenario: options.ScenarioName,
+    schemes: outcomes.Schemes = None,
+    fail: Annotated[
+        str, Option(help="links, routers, (shared-risk) groups, pairs, random or none.")
+    ] = "links",
+    limit: Annotated[str, Option(help="The highest utilisation that is allowed.")] = "100%",
+    growth: Annotated[
+        float | None, Option(help="Find the upgrades for this factor on all traffic.")
+    ] = None,
+    module: Annotated[
+        str | None, Option(metavar="RATE", help="Add capacity in multiples of this.")
+    ] = None,
+    samples: Annotated[int, Option(help="How many random outages to draw.")] = 1000,
+    availability: Annotated[
+        str | None, Option(help="Of links without their own, such as 99.9%.")
+    ] = None,
+    top: Annotated[int, Option(min=1, help="Upgrades and metrics to print for each scheme.")] = 10,
+    jobs: outcomes.Jobs = None,
+    scheduler: outcomes.Scheduler = None,
+    seed: options.Seed = None,
+    duration: options.Duration = None,
+    *,
+    setup: options.Setup,
+    output: outcomes.Output,
+) -> None:
+    """Find how far traffic can grow, and which links to upgrade."""
+    from hcte.studies.planning.plan import plan as make_plan
+
+    loaded = setup.scenario(scenario)
+    output.check()
+    with progress_bar(loaded.name) as progress:
+        found = make_plan(
+            loaded,
+            schemes,
+            fail=fail,
+            limit=limit,
+            growth=growth,
+            module=module,
+            samples=samples,
+            availability=availability,
+            seed=seed,
+            duration=duration,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    output.conclude(found, partial(_show, top=top))
+
+
+def _show(found: "Plan", top: int) -> None:
+    rows = [row for row in found.schemes if not row["error"]]
+    outcomes.print_rows(f"{found.name}: the growth that fits {found.condition}", _GROWTH, rows)
+    reacting = [row for row in rows if row["reaction_failure"]]
+    outcomes.print_rows("The price of reacting, at that growth", _REACTION, reacting)
+    if found.least_cost is not None:
+        title = f"Upgrades for a growth of {found.growth:g}"
+        outcomes.print_rows(f"{title}. None costs under {_rate(found.least_cost)}", _TOTALS, rows)
+    for scheme in (row["scheme"] for row in rows):
+        for table, what, columns in (
+            (found.upgrades, "upgrades", _UPGRADES),
+            (found.metrics, "metrics to change", _METRICS),
+        ):
+            own = list(table.select(table["scheme"] == scheme))
+            part = f", the first {top} of {len(own):,}" if len(own) > top else ""
+            outcomes.print_rows(f"{scheme}: {what}{part}", columns, own[:top])

@@ -1,0 +1,221 @@
+"""The paths of a pair, or the demands on a link, once a scheme has settled."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from hcte.control.plane import ControlPlane
+from hcte.engines.fluid.engine import simulate
+from hcte.model.arrays import Floats, Integers
+from hcte.model.assumptions import assumptions_of
+from hcte.model.demands import Demand
+from hcte.model.errors import InputError
+from hcte.model.events import Event
+from hcte.model.result import Progress
+from hcte.model.scenario import Scenario
+from hcte.model.table import Table, plain
+from hcte.runs.run import configured
+from hcte.schemes.registry import find_scheme
+from hcte.studies.assess import finished
+from hcte.studies.outcomes import FORMAT
+from hcte.studies.paths.turns import TRACE, Turns
+
+MOST_PATHS = 10_000
+# A pair without traffic gets this much, so that every scheme gives it a route.
+_PROBE_BPS = 1.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Paths:
+    """The answer of `paths`. The table that was not asked for is empty."""
+
+    scheme: str
+    paths: Table  # routers, share and delay_s
+    other_share: float  # of the pair's traffic, which takes none of these paths
+    demands: Table  # from, to, load_bps, and the share of the pair's traffic that this is
+    notes: tuple[str, ...]
+    assumptions: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Paths of {self.scheme}: {len(self.paths)} paths, {len(self.demands)} demands>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that ``--json`` prints."""
+        return {"format": FORMAT, **plain(vars(self))}
+
+
+def paths(
+    scenario: Scenario,
+    scheme: str | None = None,
+    *,
+    source: str | None = None,
+    target: str | None = None,
+    link: tuple[str, str] | None = None,
+    fail: Iterable[tuple[str, str]] = (),
+    most: int = 20,
+    seed: int | None = None,
+    duration: float | str | None = None,
+    progress: Progress | None = None,
+) -> Paths:
+    """Find the paths of a pair, or the demands on a link, at the end of a run of the flow engine.
+
+    Args:
+        scenario: Its events happen as in any run.
+        scheme: By default the scenario's.
+        source: With `target`, the pair whose paths are wanted. It need not have a demand.
+        target: Where the paths end.
+        link: Two routers. The demands are those from the first to the second, on all circuits.
+        fail: The two routers of each link that is down throughout.
+        most: How many paths to give. They are the largest.
+        seed: Replaces the scenario's.
+        duration: Replaces the scenario's, in seconds or as text such as "5min".
+        progress: Called now and then with the work done, and the work in all.
+
+    >>> import hcte
+    >>> found = hcte.paths(hcte.load_scenario("abilene"), "sp", source="SV", target="KC")
+    >>> found.paths[0]["routers"]
+    ['SV', 'DV', 'KC']
+    """
+    scenario = configured(scenario, scheme=scheme, engine="flow", seed=seed, duration=duration)
+    ends = _checked_ends(scenario, source, target, link)
+    if not 1 <= most <= MOST_PATHS:
+        raise InputError(f"the number of paths must be from 1 to {MOST_PATHS:,}, not {most}.")
+    scenario = _with_failures(scenario, fail)
+    scenario = scenario if link else _with_traffic_between(scenario, *ends)
+    driver = find_scheme(scenario.scheme).start(scenario, progress=progress)
+    result = finished(simulate(driver, progress))
+    rows = [] if link else list(islice(_paths_of(driver.plane, *ends), most))
+    demands = _demands_on(driver.plane, *ends, result.demands["throughput_bps"]) if link else []
+    other_share = 0.0 if link else 1 - sum(row["share"] for row in rows)
+    notes = list(result.notes)
+    if not (rows or demands):
+        notes.append("No traffic takes this link." if link else "This pair has no path.")
+    elif other_share > TRACE:
+        notes.append(f"{other_share:.2%} of the pair's traffic takes none of these paths.")
+    return Paths(
+        scheme=scenario.scheme,
+        paths=_path_table(rows),
+        other_share=other_share if other_share > TRACE else 0.0,
+        demands=Table.from_rows(demands, ("from", "to", "load_bps", "share")),
+        notes=tuple(notes),
+        assumptions=assumptions_of(scenario.network),
+    )
+
+
+def _checked_ends(
+    scenario: Scenario, source: str | None, target: str | None, link: tuple[str, str] | None
+) -> tuple[int, int]:
+    network = scenario.network
+    if (source, target) == (None, None) and link and len(link) == 2:
+        ends = network.number(link[0]), network.number(link[1])
+        if not network.between(*link):
+            neighbours = ", ".join(
+                sorted(set(network.names[network.heads[network.tails == ends[0]]]))
+            )
+            raise InputError(
+                f"there is no link from {link[0]} to {link[1]}. {link[0]} has links to "
+                f"{neighbours or 'nothing'}."
+            )
+        if not len(scenario.demands):
+            raise InputError(f"{scenario.name}: there is no traffic. Add `demands`.")
+        return ends
+    if link or source is None or target is None or source == target:
+        raise InputError("name either two routers, with --from and --to, or a link, with --link.")
+    return network.number(source), network.number(target)
+
+
+def _with_failures(scenario: Scenario, fail: Iterable[tuple[str, str]]) -> Scenario:
+    failures = [Event(0.0, False, tuple(ends)) for ends in fail]
+    failed = [set(event.routers) for event in failures]
+    own = [event for event in scenario.events if set(event.routers) not in failed]
+    try:
+        return replace(scenario, events=(*failures, *own))
+    except InputError as error:
+        raise error.at("fail") from None
+
+
+def _with_traffic_between(scenario: Scenario, source: int, target: int) -> Scenario:
+    demands = scenario.demands
+    is_own = (demands.sources == source) & (demands.targets == target)
+    if (is_own & demands.active_at(scenario.duration_s)).any():
+        return scenario
+    if demands.series:
+        demands = demands.held_at(demands.rates_at(scenario.duration_s))
+    network = scenario.network
+    probe = Demand(network.names[source], network.names[target], _PROBE_BPS)
+    return scenario.with_demands([*demands.rows(network), probe])
+
+
+def _tunnels_of(plane: ControlPlane, destination: int, source: int) -> list[tuple[Integers, float]]:
+    """Return the links and the share of each tunnel that a pair's traffic takes."""
+    tables = plane.tables
+    entry = tables.entries[destination, source]
+    tunnels = tables.tunnels[entry["first_tunnel"] : entry["end_tunnel"]]
+    total = max(tunnels["share"].sum(), 1)
+    return [
+        (
+            tables.ports["link"][tables.tunnel_ports[t["first_port"] : t["end_port"]]],
+            t["share"] / total,
+        )
+        for t in tunnels
+    ]
+
+
+def _paths_of(plane: ControlPlane, source: int, target: int) -> Iterator[dict[str, Any]]:
+    network = plane.network
+    destination = int(np.searchsorted(plane.tables.destinations, target))
+    found: Iterable[tuple[Any, float, float]]
+    if tunnels := _tunnels_of(plane, destination, source):
+        sums: dict[tuple[int, ...], Floats] = {}  # by routers: the share, and that times the delay
+        for links, share in tunnels:
+            if share > TRACE and len(links) and plane.up[links].all():
+                routers = (source, *network.heads[links].tolist())
+                own = share * np.array([1, network.delays_s[links].sum()])
+                sums[routers] = sums.get(routers, 0) + own
+        merged = [(routers, share, delay_s / share) for routers, (share, delay_s) in sums.items()]
+        found = sorted(merged, key=lambda path: -path[1])
+    else:
+        found = Turns(plane).paths(destination, source)
+    for path, share, delay_s in found:
+        yield {"routers": network.names[list(path)].tolist(), "share": share, "delay_s": delay_s}
+
+
+def _path_table(rows: list[dict[str, Any]]) -> Table:
+    routers = np.fromiter((row["routers"] for row in rows), object)
+    figures = {key: np.array([row[key] for row in rows], float) for key in ("share", "delay_s")}
+    return Table({"routers": routers, **figures})
+
+
+def _demands_on(
+    plane: ControlPlane, tail: int, head: int, throughput_bps: Floats
+) -> list[dict[str, Any]]:
+    """Return a row for each pair with traffic on the links between two routers, largest first."""
+    network = plane.network
+    demands = plane.scenario.demands
+    destinations = plane.tables.destinations
+    is_chosen = (network.tails == tail) & (network.heads == head)
+    sent_bps = np.zeros(plane.tables.entries.shape)
+    toward = np.searchsorted(destinations, demands.targets)
+    np.add.at(sent_bps, (toward, demands.sources), throughput_bps)
+    turns = Turns(plane)
+    arc = turns.arc_of_link[is_chosen][0]
+    shares = np.array([turns.crossing(number, arc) for number in range(len(destinations))])
+    for key in np.unique(plane.tunnel_entries).tolist():
+        entry = divmod(key, len(network.routers))
+        own = _tunnels_of(plane, *entry)
+        shares[entry] = sum(
+            s for links, s in own if is_chosen[links].any() and plane.up[links].all()
+        )
+    rows = [
+        {
+            "from": network.names[source],
+            "to": network.names[destinations[destination]],
+            "load_bps": sent_bps[destination, source] * shares[destination, source],
+            "share": shares[destination, source],
+        }
+        for destination, source in np.argwhere((shares > TRACE) & (sent_bps > 0))
+    ]
+    return sorted(rows, key=lambda row: -row["load_bps"])

@@ -1,0 +1,1 @@
+"""How far traffic can grow under a scheme, and which upgrades a given growth needs."""
