@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import replace
 
@@ -8,7 +9,8 @@ from hypothesis import strategies as st
 
 import hcte
 from hcte import Demand, InputError
-from hcte.model.events import Event
+from hcte.engines.fluid.simulation import FluidSimulation
+from hcte.model.events import Event, link_failures
 from hcte.schemes.weights.ecmp.scheme import solve as solve_ecmp
 from hcte.studies.planning import plan as planning
 from tests.manual import ROOT
@@ -268,3 +270,33 @@ def test_the_command_prints_json_and_saves_a_report(cli, tmp_path):
     manual = (ROOT / "docs/reference/planning.md").read_text()
     tables = (document[name][0] for name in ("schemes", "upgrades", "costs"))
     assert not [key for row in tables for key in row if f"`{key}`" not in manual]
+
+
+def test_a_sweeps_shortcuts_give_what_whole_runs_do():
+    backbone = hcte.load_scenario("backbone")
+    scenario = replace(backbone, demands=backbone.demands.scaled(0.8), engine="flow")
+    rows = {r["failure"]: r for r in hcte.failures(scenario, "hcte-plus", jobs=1).failures}
+    by_ecmp = hcte.failures(scenario, "ecmp", rank="utilization", jobs=1).failures
+    events = {event.subject: event for event in link_failures(scenario.network)}
+    # The first overloads ECMP. In the others hcte-plus rests, and is not run.
+    for row in (by_ecmp[0], by_ecmp[12], by_ecmp[40]):
+        failing = replace(scenario, events=(replace(events[row["failure"]], at_s=40.0),))
+        whole = hcte.run(failing, "hcte-plus").summary["max_offered_utilization"]
+        assert rows[row["failure"]]["utilization"] == pytest.approx(whole, rel=0.01)
+    assert by_ecmp[0]["utilization"] > 1 > 0.9 > by_ecmp[12]["utilization"]
+
+
+def test_a_failures_copy_of_the_network_is_freed_without_the_garbage_collector():
+    """On 315 routers a copy takes 170 MB, and a plan makes a thousand."""
+
+    def simulations():
+        return sum(type(each) is FluidSimulation for each in gc.get_objects())
+
+    gc.collect()
+    before = simulations()
+    gc.disable()
+    try:
+        hcte.plan(FIVE, "hcte-plus", jobs=1)
+        assert simulations() == before
+    finally:
+        gc.enable()

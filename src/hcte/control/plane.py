@@ -28,7 +28,7 @@ from hcte.model.scenario import Scenario
 from hcte.records import dtype_of, grid, records
 from hcte.routing.igp import usable_links
 from hcte.routing.metrics import link_metrics
-from hcte.routing.nexthops import NextHopChoice, next_hops
+from hcte.routing.nexthops import NextHopChoice, downward_hops, next_hops
 from hcte.routing.table import UNREACHABLE, NextHops
 from hcte.threads import in_parallel
 
@@ -72,6 +72,7 @@ class ControlPlane:
         self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: destination * routers + source
         self.up = np.ones(len(self.network.links), dtype=np.bool_)
         self.method = choice.method
+        self.lists_only_downward = False  # a quick way for a controller that finds its own detours
         self.metrics = link_metrics(self.network, choice.metric)
         self.now_s = 0.0
         self.elapsed_s = 0.0  # the interval that the counters cover
@@ -108,6 +109,8 @@ class ControlPlane:
 
     def compute_next_hops(self, up: Flags, toward: Integers | slice = slice(None)) -> NextHops:
         destinations = self.tables.destinations[toward]
+        if self.lists_only_downward:
+            return downward_hops(self.network, self.metrics, up, destinations)
         return next_hops(self.network, self.method, self.metrics, up=up, destinations=destinations)
 
     def reconverge(self) -> None:

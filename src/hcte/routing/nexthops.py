@@ -56,6 +56,14 @@ def next_hops(
     return NextHops(*(np.concatenate(column)[order] for column in columns))
 
 
+def downward_hops(network: Network, metrics: Integers, up: Flags, targets: Integers) -> NextHops:
+    """Return the hops of the method `downward`, in a network whose links all routers may use.
+
+    It spares the search for the cost of going upward, and gives those hops only a lower bound.
+    """
+    return _over(network, "downward", metrics, up, targets, searches_upward=False)
+
+
 def _of_the_igp(network: Network, metrics: Integers, up: Flags, targets: Integers) -> NextHops:
     """Return ECMP's next hops, with costs that rank them first however long their paths are."""
     lengths, allowed = equal_cost_routes(network, metrics, up, targets)
@@ -72,13 +80,19 @@ def _of_the_igp(network: Network, metrics: Integers, up: Flags, targets: Integer
 
 
 def _over(
-    network: Network, method: str | Rule, metrics: Integers, up: Flags, targets: Integers
+    network: Network,
+    method: str | Rule,
+    metrics: Integers,
+    up: Flags,
+    targets: Integers,
+    *,
+    searches_upward: bool = True,
 ) -> NextHops:
     """Return the next hops over links that all these destinations may use."""
     lengths = relax(network, metrics, up, at_destinations(network, targets)).T
     distance = np.minimum(lengths, UNREACHABLE).astype(np.int64, order="C")
     arcs, arc_of_link = arcs_of(network, metrics, up)
-    onward = _onward(arcs, distance)
+    onward = _onward(arcs, distance) if searches_upward else distance.take(arcs.heads, axis=1)
     cost = np.full((len(targets), len(network.links)), UNREACHABLE)
     cost[:, up] = np.minimum(onward[:, arc_of_link] + metrics[up], UNREACHABLE)
     own = distance.take(network.tails, axis=1)

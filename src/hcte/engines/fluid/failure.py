@@ -49,7 +49,7 @@ class FailureModel:
         ranked = self._settled.driver.ranked
         is_plain = not (plane.network.is_restricted or plane.network.has_areas)
         if ranked and ranked.finds_its_own_detours and is_plain and plane.method == "lfid":
-            plane.method = "downward"  # it lists the same shortest paths, in a third of the time
+            plane.lists_only_downward = True  # the same shortest paths, in a tenth of the time
 
     def fail(self, *events: Event) -> tuple[Result, Result]:
         """Return the network just after local repair, and in its new equilibrium."""
