@@ -5,7 +5,7 @@ import sys
 
 SPEED = (
     *("packets", "startup", "placement", "flow_scale", "day"),
-    *("optimum", "planning", "reading", "counters", "workers", "agent", "full_table"),
+    *("optimum", "planning", "page", "reading", "counters", "workers", "agent", "full_table"),
 )
 
 failed = []

@@ -1,6 +1,7 @@
 import gc
 import logging
 import os
+import shutil
 import signal
 import sys
 from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
@@ -16,6 +17,7 @@ from hcte.cli import app
 from hcte.linux.lab.run import require_lab
 from hcte.model.errors import InputError
 from hcte.schemes.registry import BUILT_IN, SCHEMES
+from tests.serve.serving import BROWSER_FLAGS
 
 settings.register_profile(
     "seeded",
@@ -104,3 +106,13 @@ def root():
         pytest.skip(str(error))
     with suppress(PermissionError):
         os.nice(-10)  # a lab cannot wait for the processor, and the other tests can
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    if not (program := next(found, None)):
+        pytest.skip("needs chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program, args=BROWSER_FLAGS)

@@ -10,15 +10,6 @@ from hcte.model.events import Event
 from tests.networks import network_of, scenario_of
 from tests.report.names import FORMULA, MARKUP, ODD
 
-_BROWSER_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
 
 @pytest.fixture(scope="session")
 def scenario():
@@ -76,16 +67,6 @@ def saved(outcomes, tmp_path_factory):
 @pytest.fixture
 def copy_of(saved, tmp_path):
     return lambda kind: shutil.copytree(saved[kind], tmp_path / kind)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    if not (program := next(found, None)):
-        pytest.skip("needs chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program, args=_BROWSER_FLAGS)
 
 
 @pytest.fixture

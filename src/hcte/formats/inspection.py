@@ -1,5 +1,6 @@
 """A summary of what was read, and of what was assumed."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from math import fsum, isfinite
 from typing import Any
@@ -10,6 +11,7 @@ from hcte.model.assumptions import assumptions_of
 from hcte.model.demands import Demands
 from hcte.model.scenario import Scenario
 from hcte.model.table import plain
+from hcte.model.units import format_rate, format_span, format_time
 
 
 @dataclass(frozen=True)
@@ -77,3 +79,30 @@ def _peak_bps(demands: Demands) -> float:
         )
         peak_s = times_s[np.cumsum(rises - falls).argmax()]
     return fsum(filter(isfinite, demands.rates_from(peak_s).tolist()))
+
+
+def inspection_in_words(found: Inspection) -> list[tuple[str, str]]:
+    rows = [
+        ("Routers", f"{found.nodes:,}"),
+        *[("Shared segments", f"{found.segments:,}")] * bool(found.segments),
+        ("Directed links", f"{found.links:,}"),
+        ("Connected", "yes" if found.components == 1 else f"no: {found.components} parts"),
+        ("Capacity", _range(found.capacity_range_bps, format_rate, found.links_without_capacity)),
+        ("Total capacity", format_rate(found.capacity_bps) if found.capacity_bps else "unknown"),
+        ("Delay", _range(found.delay_range_s, format_time, found.links_without_delay)),
+    ]
+    if found.demands:
+        total = f", with rates that sum to {format_rate(found.demand_bps)} at the peak"
+        rows.append(("Demands", f"{found.demands:,}{total if found.demand_bps else ''}"))
+    if found.matrices:
+        rows.append(
+            ("Series", f"{found.matrices:,} matrices, run for {format_span(found.duration_s)}")
+        )
+    return rows
+
+
+def _range(ends: tuple[float, float] | None, show: Callable[[float], str], missing: int) -> str:
+    if ends is None:
+        return "unknown"
+    text = " to ".join(dict.fromkeys(map(show, ends)))
+    return f"{text} (missing on {missing:,})" if missing else text

@@ -29,8 +29,8 @@ def page_html(page: Page) -> str:
         page=page,
         data=data,
         style=_asset("page.css"),
-        libraries=_libraries(),
-        script=_asset("map.js") + _asset("page.js"),
+        libraries=drawing_libraries(),
+        script="".join(map(_asset, ("controls.js", "map.js", "page.js"))),
     )
 
 
@@ -39,7 +39,7 @@ def _asset(name: str) -> str:
 
 
 @cache
-def _libraries() -> str:
+def drawing_libraries() -> str:
     return vl_convert.javascript_bundle()  # type: ignore[call-arg]
 
 

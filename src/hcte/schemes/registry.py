@@ -51,6 +51,7 @@ STUDIED = (SP.name, HCTE.name, OPT_HBH.name, OPT.name)
 # A sweep sets the scenario's own scheme beside this.
 SWEPT = ECMP.name
 PLANNED = (ECMP.name, ECMP_TUNED.name, HCTE_PLUS.name, MINMAX.name)
+SIDE_BY_SIDE = (ECMP.name, HCTE_PLUS.name)
 # It chooses the metrics of a network that has none.
 BASELINE = ECMP_BEST
 

@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 
 from hcte.control.driver import Driver
-from hcte.engines.fluid.phases import Phases
+from hcte.engines.fluid.phases import Phases, Watcher
 from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.interrupt import deferred_interrupt
 from hcte.measuring.recorder import MAX_SAMPLES
@@ -18,9 +18,11 @@ from hcte.model.scenario import Scenario
 _WARMING_SAMPLES = 40
 
 
-def simulate(driver: Driver, progress: Progress | None = None) -> Result:
+def simulate(
+    driver: Driver, progress: Progress | None = None, watcher: Watcher | None = None
+) -> Result:
     """Run the controller's scenario. Ctrl-C ends it early, with `partial` set."""
-    return run(FluidSimulation(driver), driver.plane.scenario, progress)
+    return run(FluidSimulation(driver), driver.plane.scenario, progress, watcher=watcher)
 
 
 def warm_up(driver: Driver, duration_s: float) -> None:
@@ -38,9 +40,11 @@ def run(
     scenario: Scenario,
     progress: Progress | None = None,
     most_samples: int = MAX_SAMPLES,
+    watcher: Watcher | None = None,
 ) -> Result:
     """Take a simulation through the scenario, whose times count from now."""
     phases = Phases(simulation, scenario, most_samples)
+    phases.watcher = watcher
     with deferred_interrupt() as interrupt:
         started = time.perf_counter()
         # A result needs at least one sample.

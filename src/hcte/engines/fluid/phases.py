@@ -29,6 +29,10 @@ _LEAST_SAMPLES = 40
 _FINEST_CHANGE_S = 0.2
 
 
+# Called with each span that is computed, and with the time at which it ends.
+Watcher = Callable[[float, SpanSums], None]
+
+
 class Phases:
     """One run of a scenario, from the state that a simulation is in."""
 
@@ -44,6 +48,7 @@ class Phases:
         self.scenario = scenario
         self.builder = ResultBuilder(scenario, simulation.driver)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0, "looped_packets": 0.0}
+        self.watcher: Watcher | None = None
         self.computed_s = 0.0
         self.delivered_bits = 0.0
         # Of the latest phase: since when it is in equilibrium, and how much its loads still move.
@@ -84,6 +89,8 @@ class Phases:
                 break
         if self._sample is not None:
             self._record()
+        # Both may refer back to this run, whose arrays would then wait for the garbage collector.
+        del self._progress, self._stopped
 
     def _demands(self) -> Demands:
         demands = self.scenario.demands
@@ -163,6 +170,8 @@ class Phases:
     def _compute(self, until_s: float) -> SpanSums:
         totals = self.simulation.run_until(self._origin_s + until_s)
         self.computed_s += until_s - self._time_s
+        if self.watcher:
+            self.watcher(until_s, totals)
         self._add(totals, until_s)
         return totals
 

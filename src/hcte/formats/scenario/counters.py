@@ -12,7 +12,7 @@ from hcte.formats.counters.samples import picked
 from hcte.formats.counters.table import read_table
 from hcte.formats.scenario.recognise import read_tables
 from hcte.formats.scenario.schema import DemandSource
-from hcte.formats.scenario.sources import find_file
+from hcte.formats.scenario.sources import find_file, may_ask_servers
 from hcte.formats.tables import sheets
 from hcte.formats.tables.headings import Layout
 from hcte.formats.text.decoding import in_file
@@ -31,6 +31,8 @@ def read_counters(
             table = read_port_table(read_tables(path, Layout()), network)
     matcher = Matcher(network, table)
     name = str(source.counters)
+    if is_url(name) and not may_ask_servers():
+        raise InputError("an upload cannot name a server. Give this scenario to `hcte serve`.")
     span = Span(source.start, source.end, source.step, source.queries, token)
     if not is_url(name) and span != Span(token=token):
         raise InputError("a start, an end, a step and queries are for Prometheus. Leave them out.")

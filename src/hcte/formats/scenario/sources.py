@@ -1,6 +1,9 @@
 """From what the user names to its contents: a draft of a network, or a scenario's document."""
 
 import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,6 +21,7 @@ from hcte.model.errors import InputError
 _BUILT_IN_FOLDER = Path(__file__).with_name("builtin")
 _BUILT_IN = {path.stem: path for path in sorted(_BUILT_IN_FOLDER.glob("*.yaml"))}
 _TOPOHUB = "topohub:"
+_PERMITTED: ContextVar[Collection[str] | None] = ContextVar("permitted files", default=None)
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,27 @@ def _open_named(name: str, folder: Path, units: Units, layout: Layout) -> Source
         )
 
 
+@contextmanager
+def only_files(names: Collection[str]) -> Iterator[None]:
+    """Let scenarios name only these files of the working folder, and no server."""
+    before = _PERMITTED.set(names)
+    try:
+        yield
+    finally:
+        _PERMITTED.reset(before)
+
+
+def may_ask_servers() -> bool:
+    return _PERMITTED.get() is None
+
+
 def find_file(name: str, folder: Path, alternatives: tuple[str, ...] = ()) -> Path:
     """Return the path that a name means, or an error that suggests the nearest one."""
+    if (permitted := _PERMITTED.get()) is not None and folder != _BUILT_IN_FOLDER:
+        # An upload has lost its folders.
+        if (bare := name.replace("\\", "/").rpartition("/")[2]) in permitted:
+            return Path(bare)
+        raise InputError(f"{name:.300}: only uploaded files are read. Drop it on the page, too.")
     # Scenarios written on Windows separate folders with backslashes.
     for spelling in (name, name.replace("\\", "/")):
         path = folder / (os.path.expanduser(spelling) if spelling.isprintable() else spelling)

@@ -1,8 +1,6 @@
 // The map's controls. What it shows at each moment comes ready-made from report/map/frames.py.
 
-const element = (id) => document.getElementById(id);
 const PLAY_MS = 15000;
-const MOST_ZOOM = 16;
 
 async function unpack(text, Type) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
@@ -36,61 +34,6 @@ function listDestinations(layer, routers) {
   picker.value = chosen;
   if (picker.selectedIndex < 0) picker.value = "";
   picker.parentElement.hidden = !all.length;
-}
-
-function enablePlay(slider, draw) {
-  let playing = 0;
-  const stop = () => {
-    playing = 0;
-    element("play").textContent = "Play";
-  };
-  element("play").onclick = async () => {
-    if (playing) return stop();
-    const last = Number(slider.max);
-    const first = slider.valueAsNumber < last ? slider.valueAsNumber : 0;
-    const started = (playing = performance.now());
-    element("play").textContent = "Pause";
-    while (playing === started) {
-      slider.value = first + Math.floor(((performance.now() - started) / PLAY_MS) * last);
-      if (slider.valueAsNumber >= Number(slider.max)) stop();
-      await draw();
-      await new Promise((resume) => setTimeout(resume, 30));
-    }
-  };
-  return stop;
-}
-
-function enableZoom(view, redraw) {
-  const stage = element("map");
-  const [width, height] = [view.signal("width"), view.signal("mapHeight")];
-  let [zoom, x, y, grip] = [1, 0, 0, null];
-  const pointer = (event) =>
-    new DOMPoint(event.clientX, event.clientY).matrixTransform(
-      stage.querySelector("svg").getScreenCTM().inverse(),
-    );
-  function move(toX, toY) {
-    x = Math.min(0, Math.max(width * (1 - zoom), toX));
-    y = Math.min(0, Math.max(height * (1 - zoom), toY));
-    stage.classList.toggle("zoomed", zoom > 1);
-    redraw({ zoom, panX: x, panY: y });
-  }
-  function magnify(factor, about = { x: width / 2, y: height / 2 }) {
-    const change = Math.min(MOST_ZOOM, Math.max(1, zoom * factor)) / zoom;
-    zoom *= change;
-    move(about.x - (about.x - x) * change, about.y - (about.y - y) * change);
-  }
-  element("zoom-in").onclick = () => magnify(2);
-  element("zoom-out").onclick = () => magnify(0.5);
-  stage.onwheel = (event) => {
-    if (!event.ctrlKey && !event.metaKey) return;
-    event.preventDefault();
-    magnify(Math.exp(-event.deltaY / 300), pointer(event));
-  };
-  stage.onpointerdown = (event) => (grip = { x: pointer(event).x - x, y: pointer(event).y - y });
-  stage.onpointerup = stage.onpointerleave = () => (grip = null);
-  stage.onpointermove = (event) => {
-    if (grip && zoom > 1) move(pointer(event).x - grip.x, pointer(event).y - grip.y);
-  };
 }
 
 // Calls `onTime` with the moment shown, or with -1 for the closing means.
@@ -145,8 +88,8 @@ async function showMap({ spec, routers, layers }, options, onTime) {
     return draw();
   }
 
-  const stop = enablePlay(slider, draw);
-  enableZoom(view, draw);
+  const stop = enablePlay(slider, draw, () => PLAY_MS);
+  enableZoom([element("map")], () => view, draw);
   chooser.append(...layers.map(({ name }) => new Option(name)));
   chooser.parentElement.hidden = layers.length < 2;
   chooser.onchange = chooseLayer;

@@ -21,14 +21,26 @@ _LINE_HEIGHT = 15
 
 
 def map_spec(network: Network, measure: str) -> dict[str, Any]:
-    """Return the map with nothing on it yet."""
+    """Return a report's map with nothing on it yet."""
     points, height = lay_out(network)
+    return _spec(network, measure, points, WIDTH, height) | {"height": height + _LEGEND_HEIGHT}
+
+
+def bare_map_spec(network: Network, points: Floats, width: int, height: int) -> dict[str, Any]:
+    """Return the map of utilisation for a given layout, without its legend."""
+    spec = _spec(network, "Utilisation", points, width, height)
+    return spec | {"marks": [mark for mark in spec["marks"] if mark.get("name") != "caption"]}
+
+
+def _spec(
+    network: Network, measure: str, points: Floats, width: int, height: int
+) -> dict[str, Any]:
     count = len(network.routers)
     boldness = float(np.clip(np.sqrt(60 / max(len(network.links), 1)), 0.22, 1))
     inside = count <= 80 and all(len(name) <= 3 for name in network.names)
     template = (files("hcte.report") / "assets" / "map.vg.json").read_text("utf-8")
     spec = json.loads(template.replace("$MEASURE", measure))
-    spec |= {"width": WIDTH, "height": height + _LEGEND_HEIGHT}
+    spec |= {"width": width, "height": height}
     spec["config"] = {"text": {"font": style.FONT, "fill": style.INK, "fontSize": 12}}
     constants = {
         "DOWN": DOWN,

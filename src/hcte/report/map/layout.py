@@ -19,7 +19,7 @@ _MOST_TO_UNTANGLE = 100
 _CLEARANCE = 30.0
 
 
-def lay_out(network: Network) -> tuple[Floats, int]:
+def lay_out(network: Network, width: int = WIDTH) -> tuple[Floats, int]:
     """Return each router's (x, y) in pixels with y downward, and the height of the drawing.
 
     The map is schematic: crowds are opened up, and routers step off the links of others.
@@ -30,8 +30,8 @@ def lay_out(network: Network) -> tuple[Floats, int]:
         points = _evened(_beside_neighbours(network, points, known))
     else:
         points = _by_stress(network)
-    points, height = _fitted(points)
-    return _spread(network, points, height), height
+    points, height = _fitted(points, width)
+    return _spread(network, points, width, height), height
 
 
 def _given(network: Network) -> Floats:
@@ -108,20 +108,20 @@ def _by_stress(network: Network) -> Floats:
     return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
 
 
-def _fitted(points: Floats) -> tuple[Floats, int]:
+def _fitted(points: Floats, width: int) -> tuple[Floats, int]:
     points = (points - (points.max(axis=0) + points.min(axis=0)) / 2) * [1, -1]
     spans = np.maximum(np.ptp(points, axis=0), 1e-12)
-    tallest = min(_HEIGHTS[1], 300 + 25 * len(points))
-    room = np.array([WIDTH, tallest]) - 2 * _MARGIN
+    tallest = min(_HEIGHTS[1], 300 + 25 * len(points), max(0.85 * width, 420))
+    room = np.array([width, tallest]) - 2 * _MARGIN
     fits = room / spans
     # A little stretching uses the page better than true proportions.
-    scales = np.minimum(fits, fits.min() * np.array([1.5, 1.0]))
+    scales = np.minimum(fits, fits.min() * np.array([1.5, max(WIDTH / width, 1)]))
     height = int(np.clip(spans[1] * scales[1] + 2 * _MARGIN[1], *_HEIGHTS))
-    return points * scales + [WIDTH / 2, height / 2], height
+    return points * scales + [width / 2, height / 2], height
 
 
-def _spread(network: Network, points: Floats, height: int) -> Floats:
-    least = min(72.0, 0.55 * np.sqrt(WIDTH * height / len(points)))
+def _spread(network: Network, points: Floats, width: int, height: int) -> Floats:
+    least = min(72.0, 0.55 * np.sqrt(width * height / len(points)))
     points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
     tails, heads = sparse.triu(_adjacency(network), k=1).nonzero()
     untangle = len(points) <= _MOST_TO_UNTANGLE and len(tails) <= 3 * len(points)
@@ -129,7 +129,7 @@ def _spread(network: Network, points: Floats, height: int) -> Floats:
         moves = _away_from_routers(points, least)
         if untangle and step < 70:
             moves += _away_from_links(points, tails, heads, min(_CLEARANCE, least / 2))
-        points = (points + moves).clip(_MARGIN * 0.8, [WIDTH, height] - _MARGIN * 0.8)
+        points = (points + moves).clip(_MARGIN * 0.8, [width, height] - _MARGIN * 0.8)
     return points
 
 

@@ -1,14 +1,14 @@
 """The paths of a pair, or the demands on a link, once a scheme has settled."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from hcte.control.plane import ControlPlane
-from hcte.engines.fluid.engine import simulate
 from hcte.model.arrays import Floats, Integers
 from hcte.model.assumptions import assumptions_of
 from hcte.model.demands import Demand
@@ -18,7 +18,7 @@ from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
 from hcte.runs.run import configured
-from hcte.schemes.registry import find_scheme
+from hcte.runs.settling import EndOfRun, settle
 from hcte.studies.assess import finished
 from hcte.studies.outcomes import FORMAT
 from hcte.studies.paths.turns import TRACE, Turns
@@ -80,15 +80,27 @@ def paths(
     ['SV', 'DV', 'KC']
     """
     scenario = configured(scenario, scheme=scheme, engine="flow", seed=seed, duration=duration)
+    scenario = _with_failures(scenario, fail)
+    return find_paths(scenario, source, target, link, most, partial(settle, progress=progress))
+
+
+def find_paths(
+    scenario: Scenario,
+    source: str | None,
+    target: str | None,
+    link: tuple[str, str] | None,
+    most: int,
+    run: Callable[[Scenario], EndOfRun],
+) -> Paths:
+    """Answer as `paths` does. A caller that has run the scenario already can have `run` say so."""
     ends = _checked_ends(scenario, source, target, link)
     if not 1 <= most <= MOST_PATHS:
         raise InputError(f"the number of paths must be from 1 to {MOST_PATHS:,}, not {most}.")
-    scenario = _with_failures(scenario, fail)
     scenario = scenario if link else _with_traffic_between(scenario, *ends)
-    driver = find_scheme(scenario.scheme).start(scenario, progress=progress)
-    result = finished(simulate(driver, progress))
-    rows = [] if link else list(islice(_paths_of(driver.plane, *ends), most))
-    demands = _demands_on(driver.plane, *ends, result.demands["throughput_bps"]) if link else []
+    result, plane = run(scenario)
+    finished(result)
+    rows = [] if link else list(islice(_paths_of(plane, *ends), most))
+    demands = _demands_on(plane, *ends, result.demands["throughput_bps"]) if link else []
     other_share = 0.0 if link else 1 - sum(row["share"] for row in rows)
     notes = list(result.notes)
     if not (rows or demands):

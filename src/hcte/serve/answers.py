@@ -1,0 +1,150 @@
+"""The jobs behind a map: one scheme's figures, and the reasons for them."""
+
+from collections import Counter
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hcte.engines.fluid.totals import SpanSums
+from hcte.model.network import Network
+from hcte.model.result import Result
+from hcte.model.scenario import Scenario
+from hcte.model.table import Table
+from hcte.model.wording import counted
+from hcte.report import words
+from hcte.report.map.arrows import USED, neighbour_pairs
+from hcte.report.map.frames import loads_of
+from hcte.runs.settling import EndOfRun, settle
+from hcte.schemes.registry import find_scheme
+from hcte.serve.worker import Message, Reporter
+from hcte.studies.paths.paths import find_paths
+
+_MOST_ROWS = 30
+_PATHS_FOR_ARROWS = 500
+# A frame is sent once some link's load has moved by so many thousandths.
+_VISIBLE_CHANGE = 5
+# After so many, frames are spaced in proportion to the time.
+_DENSE_FRAMES = 100
+
+# This process's last run. A question on paths then needs none of its own.
+_remembered: list[EndOfRun] = []
+
+
+class _Frames:
+    """Sends the links' loads while a scheme settles."""
+
+    def __init__(self, scenario: Scenario, reporter: Reporter) -> None:
+        self._reporter = reporter
+        self._up = scenario.links_up_at(scenario.duration_s)
+        self._offered_bps = scenario.demands.rates_bps.sum()
+        self._loads = np.full(len(self._up), -np.inf)
+        self._count = 0
+        self._next_s = 0.0
+
+    def __call__(self, time_s: float, span: SpanSums) -> None:
+        if not span.seconds or time_s < self._next_s:
+            return
+        utilization = np.minimum(span.busy_s / span.seconds, 1)
+        loads = loads_of(utilization, self._up)
+        if np.abs(loads - self._loads).max() < _VISIBLE_CHANGE:
+            return
+        self._loads = loads.astype(np.float64)
+        self._count += 1
+        self._next_s = time_s * 1.05 if self._count > _DENSE_FRAMES else 0.0
+        throughput_bps = span.bits.sum() / span.seconds
+        is_limited = np.isfinite(self._offered_bps)
+        summary = {
+            "carried_share": throughput_bps / self._offered_bps if is_limited else None,
+            "max_utilization": utilization.max(),
+            "throughput_bps": throughput_bps,
+        }
+        frame = {"time_s": time_s, "when": words.time(time_s), "loads": loads.tolist()}
+        self._reporter.send({"type": "frame", "figures": _figures(summary)} | frame)
+
+
+def answer(scenario: Scenario, reporter: Reporter) -> Message:
+    """Return the figures of `hcte run`. A steady state is solved where that gives the same."""
+    if solve := find_scheme(scenario.scheme).solve:
+        result = solve(scenario, reporter.progress, {})
+    else:
+        _remembered.clear()
+        _remembered.append(settle(scenario, reporter.progress, _Frames(scenario, reporter)))
+        result = _remembered[0].result
+    links = result.links
+    return {
+        "loads": loads_of(links["utilization"], links["up"]).tolist(),
+        "figures": _figures(dict(result.summary)),
+        "busiest": _busiest(result),
+        "notes": [*_on_cut_offs(result), *result.notes],
+    }
+
+
+def _figures(summary: dict[str, Any]) -> dict[str, str]:
+    return {
+        "carried": words.percent(summary["carried_share"]),
+        "utilization": words.percent(summary["max_utilization"]),
+        "offered": words.percent(summary.get("max_offered_utilization")),
+        "throughput": words.rate(summary["throughput_bps"]),
+        "rtt": words.time(summary.get("rtt_s")),
+    }
+
+
+def _busiest(result: Result) -> int:
+    offered = result.links["offered_utilization"]
+    loads = offered if np.isfinite(offered).any() else result.links["utilization"]
+    return int(np.nan_to_num(loads).argmax())
+
+
+def _on_cut_offs(result: Result) -> list[str]:
+    count = int(result.demands["cut_off"].sum())
+    return [f"No path is left for {counted(count, 'demand')}."] if count else []
+
+
+def explain(
+    scenario: Scenario, ends: tuple[str, str], is_link: bool, reporter: Reporter
+) -> Message:
+    """Return what `hcte paths` gives for the link or the pair between two routers."""
+    run = partial(_run_once, reporter=reporter)
+    if is_link:
+        found = find_paths(scenario, None, None, ends, 1, run)
+        demands = found.demands
+        total = words.rate(demands["load_bps"].sum())
+        rows = [
+            [row["from"], row["to"], words.rate(row["load_bps"]), words.percent(row["share"])]
+            for row in demands.select(np.arange(min(len(demands), _MOST_ROWS)))
+        ]
+        return {"rows": rows, "summary": f"{counted(len(demands), 'demand')}, {total} in all"}
+    paths = find_paths(scenario, *ends, None, _PATHS_FOR_ARROWS, run).paths
+    rows = [
+        [" > ".join(row["routers"]), words.percent(row["share"]), words.time(row["delay_s"])]
+        for row in paths
+    ]
+    summary = counted(len(rows), "path") + " or more" * (len(rows) == _PATHS_FOR_ARROWS)
+    return {
+        "rows": rows[:_MOST_ROWS],
+        "summary": summary,
+        "arrows": _arrows(scenario.network, paths),
+    }
+
+
+def _run_once(scenario: Scenario, reporter: Reporter) -> EndOfRun:
+    if not _remembered or _remembered[0].result.scenario != scenario:
+        _remembered[:] = [settle(scenario, reporter.progress)]
+    return _remembered[0]
+
+
+def _arrows(network: Network, paths: Table) -> list[int]:
+    """Return, as the map draws it, how each router on these paths splits the pair's traffic."""
+    hops: Counter[tuple[str, str]] = Counter()
+    leaving: Counter[str] = Counter()
+    for row in paths:
+        for hop in pairwise(row["routers"]):
+            hops[hop] += row["share"]
+            leaving[hop[0]] += row["share"]
+    first, pair = neighbour_pairs(network)
+    arrows = [0] * len(first)
+    for hop, share in hops.items():
+        arrows[pair[network.between(*hop)[0]]] = USED + round(100 * share / leaving[hop[0]])
+    return arrows

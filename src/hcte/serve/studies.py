@@ -1,0 +1,126 @@
+"""Sweeps and plans as tables for the page. A row carries the change that puts it on the map."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from hcte.model.network import Network
+from hcte.model.scenario import Scenario
+from hcte.model.units import exact_rate
+from hcte.report import words
+from hcte.report.pages.plan import plan_page
+from hcte.report.pages.sweep import sweep_page
+from hcte.serve.changes import failure_entries
+from hcte.serve.worker import Message, Reporter
+from hcte.studies.planning.outcome import NONE, Plan
+from hcte.studies.planning.plan import plan as make_plan
+from hcte.studies.sweep.damage import circuit
+from hcte.studies.sweep.failures import failures
+from hcte.studies.sweep.outages import every_outage, subject
+
+_MOST_ROWS = 15
+
+# The cells of a row, and the change that a click on it makes.
+Line = tuple[list[str], dict[str, Any] | None]
+
+
+def sweep(scenario: Scenario, schemes: tuple[str, ...], fail: str, reporter: Reporter) -> Message:
+    # One core is enough, and leaves the others to the maps.
+    found = failures(scenario, schemes, fail=fail, jobs=1, progress=reporter.progress)
+    outages = _outages(scenario, fail)
+    loss = "Not carried" if found.loss_column == "uncarried_share" else "Less than intact"
+    tables = []
+    for scheme in dict.fromkeys(schemes):
+        rows = [row for row in found.failures if row["scheme"] == scheme and not row["error"]]
+        lines: list[Line] = [
+            (
+                [row["failure"], *map(words.percent, (row[found.loss_column], row["utilization"]))],
+                {"title": f"Fail {row['failure']}", "fail": outages[row["failure"]]},
+            )
+            for row in rows[:_MOST_ROWS]
+        ]
+        title = f"{scheme}: the worst of {words.count(len(rows), 'failure')}"
+        tables.append(_table(title, ["Failure", loss, "Busiest link"], lines))
+    page = sweep_page(found)
+    return {"answer": page.answer, "notes": list(page.notes), "tables": tables}
+
+
+def plan(
+    scenario: Scenario,
+    schemes: tuple[str, ...],
+    fail: str,
+    goal: dict[str, Any],
+    reporter: Reporter,
+) -> Message:
+    found = make_plan(scenario, schemes, fail=fail, jobs=1, progress=reporter.progress, **goal)
+    outages = _outages(scenario, fail)
+    rows = [row for row in found.schemes if not row["error"]]
+    lines: list[Line] = [
+        (
+            [row["scheme"], row["failure"] or "none", f"{row['growth']:.3f}"],
+            _at_growth(found, row, outages.get(row["failure"], [])),
+        )
+        for row in rows
+    ]
+    headings = ["Scheme", "Worst failure", "Growth"]
+    tables = [_table(f"The growth that fits {found.condition}", headings, lines)]
+    tables += [_upgrades(scenario, found, row) for row in rows if found.growth]
+    page = plan_page(found)
+    return {"answer": page.answer, "notes": list(page.notes), "tables": tables}
+
+
+def _outages(scenario: Scenario, fail: str) -> dict[str, list[dict[str, Any]]]:
+    outages = [] if fail == NONE else every_outage(replace(scenario, events=()), fail)
+    return {subject(outage): failure_entries(outage) for outage in outages}
+
+
+def _table(title: str, headings: list[str], lines: Iterable[Line]) -> dict[str, Any]:
+    rows = [{"cells": cells, "change": change} for cells, change in lines]
+    return {"title": title, "headings": headings, "rows": rows}
+
+
+def _headroom(found: Plan) -> str:
+    """Return the headroom that a plan gave to the schemes which take a target."""
+    return f"{100 * (1 - found.limit):.6g}%"
+
+
+def _at_growth(found: Plan, row: dict[str, Any], fail: list[dict[str, Any]]) -> dict[str, Any]:
+    failing = f", and fail {row['failure']}" if fail else ""
+    return {
+        "title": f"Traffic times {row['growth']:.3f}{failing}",
+        "demand_factor": row["growth"],
+        "headroom": _headroom(found),
+        "fail": fail,
+    }
+
+
+def _upgrades(scenario: Scenario, found: Plan, row: dict[str, Any]) -> dict[str, Any]:
+    scheme = row["scheme"]
+    change = {
+        "title": f"The upgrades of {scheme}, and traffic times {found.growth:g}",
+        "demand_factor": found.growth,
+        "headroom": _headroom(found),
+        "links": _differences(scenario.network, found.scenarios[scheme].network),
+    }
+    own = [each for each in found.upgrades if each["scheme"] == scheme]
+    total = f"All {words.count(len(own), 'upgrade')}" if own else "No upgrade"
+    lines: list[Line] = [([total, words.rate(row["added_bps"])], change)]
+    lines += [
+        ([f"{each['from']}-{each['to']}", words.rate(each["added_bps"])], None)
+        for each in own[:_MOST_ROWS]
+    ]
+    return _table(f"{scheme}: upgrades for {found.growth:g} times", ["Link", "Added"], lines)
+
+
+def _differences(before: Network, after: Network) -> list[dict[str, Any]]:
+    return [
+        {
+            "from": new.source,
+            "to": new.target,
+            "circuit": circuit(before, number),
+            "capacity": exact_rate(after.capacities_bps[number].item()),
+            "metric": None if new.metric == old.metric else new.metric,
+        }
+        for number, (old, new) in enumerate(zip(before.links, after.links, strict=True))
+        if old != new
+    ]
