@@ -24,6 +24,7 @@ from tests.serve.serving import BROWSER_FLAGS, Server, point_on_link, serving, s
 
 CLICKS = 7
 QUESTIONS = 1000
+_ECMP_DONE = "body[aria-busy=false] .side:first-child[data-state=done]"
 # Clicks the button, and notes when each side has first been painted in each state.
 _TIMED_CLICK = """async () => {
   const started = performance.now();
@@ -46,7 +47,6 @@ _TIMED_CLICK = """async () => {
     until(0, (state) => state === "done"),
     until(1, (state) => state !== "waiting"),
     until(1, (state, words) => state === "done" || words.includes("at ")),
-    until(1, (state) => state === "done"),
   ]);
   document.querySelector("#selection .primary").click();
   return [...(await times), longest];
@@ -91,14 +91,18 @@ def timed_clicks(name: str, folder: Path) -> list[str]:
                 page.click("#download")
             download.value.save_as(folder / "changed.yaml")
             page.keyboard.press("Escape")
+            # The next click then finds hcte-plus still at work on this.
             page.click("#undo")
-            settled(page)
+            page.locator(_ECMP_DONE).wait_for()
+        started = time.perf_counter()
+        settled(page)
+        settling_s = time.perf_counter() - started
     ecmp_s, *others_s, _ = map(median, zip(*rows, strict=True))
     shell_s = command_s(folder / "changed.yaml"), command_s(intact)
     return [
         f"{ecmp_s:.2f}",
         *(f"{ecmp_s / each_s:.2f} of {each_s:.1f} s" for each_s in shell_s),
-        *(f"{each_s:.2f}" for each_s in others_s),
+        *(f"{each_s:.2f}" for each_s in (*others_s, settling_s)),
         f"{max(row[-1] for row in rows):.2f}",
     ]
 
@@ -123,7 +127,7 @@ def memory() -> None:
             page.fill("#traffic", f"{0.5 + number / QUESTIONS:g}")
             page.press("#traffic", "Enter")
             # Most answers of hcte-plus are cancelled by the next question.
-            page.locator("body[aria-busy=false] .side:first-child[data-state=done]").wait_for()
+            page.locator(_ECMP_DONE).wait_for()
             if number % 10 == 0:
                 settled(page)
             if number in (100, QUESTIONS // 2, QUESTIONS):

@@ -207,7 +207,7 @@ hcte.register_scheme("stuck", controller=Stuck)
         # The browser is given a private file, so that the token is in no list of processes.
         assert server.address in (tmp_path / "opened").read_text()
         assert all(folder.stat().st_mode & 0o077 == 0 for folder in private.iterdir())
-        assert server.post("run", server.question(side=0))["type"] == "answer"
+        assert server.post("run", server.question(schemes=["sp"] * 2, side=0))["type"] == "answer"
         assert json.loads(older.getresponse().read().splitlines()[-1]) == {"type": "cancelled"}
         workers = psutil.Process(server.process.pid).children()
         server.process.send_signal(signal.SIGINT)

@@ -80,6 +80,8 @@ def test_it_opens_on_the_busiest_matrix_with_two_schemes(page, command):
     # 8 and 4 Gbit/s share the link from B to C.
     assert figures(page, 0)[2] == "120.0% offered"
     assert figures(page, 1)[0] == "100.0%"
+    labels = [side.locator("g.overload text") for side in page.locator(".map").all()]
+    assert [own.all_text_contents() for own in labels] == [["120%"], []]
     assert_as_run(page, command)
 
 

@@ -22,6 +22,7 @@ from hcte.serve.worker import Message, Reporter
 from hcte.studies.paths.paths import find_paths
 
 _MOST_ROWS = 30
+_MOST_OVERLOADS = 8
 _PATHS_FOR_ARROWS = 500
 # A frame is sent once some link's load has moved by so many thousandths.
 _VISIBLE_CHANGE = 5
@@ -77,6 +78,7 @@ def answer(scenario: Scenario, reporter: Reporter) -> Message:
         "loads": loads_of(links["utilization"], links["up"]).tolist(),
         "figures": _figures(dict(result.summary)),
         "busiest": _busiest(result),
+        "overloads": _overloads(result),
         "notes": [*_on_cut_offs(result), *result.notes],
     }
 
@@ -95,6 +97,21 @@ def _busiest(result: Result) -> int:
     offered = result.links["offered_utilization"]
     loads = offered if np.isfinite(offered).any() else result.links["utilization"]
     return int(np.nan_to_num(loads).argmax())
+
+
+def _overloads(result: Result) -> dict[int, str]:
+    """Return what the worst links are offered, since their colour says only that they are full."""
+    offered = np.nan_to_num(result.links["offered_utilization"])
+    network = result.scenario.network
+    labels: dict[int, str] = {}
+    labelled_routers: set[int] = set()
+    for link in (-offered).argsort(kind="stable")[: np.count_nonzero(offered > 1.005)].tolist():
+        ends = {network.tails[link], network.heads[link]}
+        # Labels on links that meet would cover each other.
+        if len(labels) < _MOST_OVERLOADS and not ends & labelled_routers:
+            labels[link] = f"{offered[link]:.0%}"
+            labelled_routers |= ends
+    return labels
 
 
 def _on_cut_offs(result: Result) -> list[str]:

@@ -30,8 +30,8 @@ from hcte.serve.worker import Job, Message
 from hcte.serve.workspace import Workspace
 
 MOST_REQUEST_BYTES = 4 * 2**20
-# By lane. The maps yield to the browser, and all other work yields to the maps.
-_NICENESS = {"map 0": 2, "map 1": 2, "paths 0": 10, "paths 1": 10, "study": 10, "files": 2}
+# By lane, of which each side has two. Long work yields to the browser, and to quick answers.
+_NICENESS = {"solve 0": 0, "solve 1": 0, "settle 0": 12, "settle 1": 12, "study": 19, "files": 5}
 
 Value = TypeVar("Value")
 
@@ -76,8 +76,8 @@ class Api:
         self._read: tuple[Scenario, bool] | None = None
         self._lanes = {name: Lane(scheme_files, nice) for name, nice in _NICENESS.items()}
         self._turns = asyncio.Semaphore(2)
-        self._lanes["map 0"].start()
-        self._lanes["map 1"].start()
+        self._lanes["solve 0"].start()
+        self._lanes["settle 1"].start()
 
     def close(self) -> None:
         for lane in self._lanes.values():
@@ -147,16 +147,14 @@ class Api:
     async def _run(self, request: Request) -> Response:
         body = await self._body(request, RunRequest)
         scenario = await self._scenario(body, body.side)
-        return self._stream(f"map {body.side}", partial(answers.answer, scenario))
+        kind = "solve" if find_scheme(scenario.scheme).solve else "settle"
+        return self._stream(f"{kind} {body.side}", partial(answers.answer, scenario))
 
     async def _paths(self, request: Request) -> Response:
         body = await self._body(request, PathsRequest)
         scenario = await self._scenario(body, body.side)
-        # A scheme that was simulated has left its state with its map. One that was solved must be
-        # simulated now, which must not delay its map's next answer.
-        kind = "paths" if find_scheme(scenario.scheme).solve else "map"
         job = partial(answers.explain, scenario, body.ends, body.is_link)
-        return self._stream(f"{kind} {body.side}", job)
+        return self._stream(f"settle {body.side}", job)
 
     async def _sweep(self, request: Request) -> Response:
         body = await self._body(request, StudyRequest)

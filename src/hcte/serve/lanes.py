@@ -2,6 +2,7 @@
 
 import asyncio
 import multiprocessing
+import os
 import threading
 import time
 from collections.abc import AsyncGenerator
@@ -40,7 +41,8 @@ class Lane:
     """One process for one kind of question. A new job cancels the last, so none ever queue up."""
 
     def __init__(self, scheme_files: list[Path], niceness: int) -> None:
-        self._arguments = scheme_files, niceness
+        self._scheme_files = scheme_files
+        self._niceness = niceness
         self._worker: tuple[BaseProcess, Connection] | None = None
         self._latest: _Ticket | None = None
         self._has_news = threading.Event()
@@ -65,12 +67,16 @@ class Lane:
     def start(self) -> Connection:
         """Start the process if there is none."""
         if self._worker is None:
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones would spin
             # A fork would inherit the server's threads' locks, and its socket.
             context = multiprocessing.get_context("spawn")
             ours, theirs = context.Pipe()
-            process = context.Process(target=work, args=(theirs, *self._arguments), daemon=True)
+            process = context.Process(target=work, args=(theirs, self._scheme_files), daemon=True)
             process.start()
             theirs.close()
+            # Set from here, it also holds for the imports, and for the threads that they start.
+            with suppress(AttributeError, OSError):
+                os.setpriority(os.PRIO_PROCESS, process.pid or 0, self._niceness)
             self._worker = process, ours
         return self._worker[1]
 

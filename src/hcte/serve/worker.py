@@ -49,11 +49,9 @@ class Reporter(logging.Handler):
 Job = Callable[[Reporter], Message]
 
 
-def work(connection: Connection, scheme_files: list[Path], niceness: int) -> None:
+def work(connection: Connection, scheme_files: list[Path]) -> None:
     """Do the jobs that arrive, until the server goes. In place of a job, None cancels one."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends this
-    if hasattr(os, "nice"):
-        os.nice(niceness)
     # Uploads are read from the working folder, from which no module may then be imported.
     sys.path[:] = map(os.path.abspath, sys.path)
     load_entry_points()

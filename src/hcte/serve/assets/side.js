@@ -101,12 +101,12 @@ export class Side {
     this.show(igp);
   }
 
-  show({ loads, figures, busiest }) {
+  show({ loads, figures, busiest, overloads = {} }) {
     for (const key in FIGURES) this.values[key].textContent = figures[key];
     const offered = figures.offered === UNKNOWN ? "show" : `${figures.offered} offered`;
     const showBusiest = () => select({ link: busiest });
     this.offered.replaceChildren(busiest === undefined ? "" : button(offered, showBusiest, "plain"));
-    return this.map.draw({ loads });
+    return this.map.draw({ loads, overloads });
   }
 
   // Shows the loads at a time since the change, or with null those of the end.
