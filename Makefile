@@ -14,6 +14,7 @@ demo: $(VENV)/.installed
 	@echo "Abilene, from Sunnyvale to Indianapolis. The shortest path carries 100 Mbit/s, all paths 400."
 	@echo "30 Mbit/s are sent, from 50 s as much as fits, and at 300 s half of the capacity fails."
 	@$(BIN)/hcte run abilene --out out/demo-$$(date +%Y%m%d-%H%M%S)
+	@echo "To fail links on a map and watch the routers answer, run: $(BIN)/hcte serve"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -27,16 +27,20 @@ from hcte.routing.metrics import link_metrics
 LARGE = "rf1239_real_hard"
 RELEASE = "e8c5449"
 SCHEMES = "ecmp,hcte-plus,minmax"
+# It is given a time, and prints the share of the sweep that it has done by then, on all cores.
 _RELEASES_SWEEP = f"""
-import time, hcte
+import sys, time, hcte
 def load(name):
     files = {{"topology": f"{{name}}.graph", "demands": f"{{name}}.0000.demands"}}
     return hcte.load_scenario({{key: f"{DATA}/{{file}}" for key, file in files.items()}})
 if __name__ == "__main__":
     hcte.failures(load("rf3967_real_hard"), "minmax")  # compiles
-    scenario, started = load("{LARGE}"), time.perf_counter()
-    hcte.failures(scenario, "minmax")
-    print(time.perf_counter() - started)
+    scenario, end_s = load("{LARGE}"), time.perf_counter() + float(sys.argv[1])
+    def progress(done, total):
+        if done == total or time.perf_counter() > end_s:
+            print(done / total)
+            raise KeyboardInterrupt
+    hcte.failures(scenario, "minmax", progress=progress)
 """
 
 
@@ -111,11 +115,11 @@ def growth() -> list[list[str]]:
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         (program := Path(folder, "src", "sweep.py")).write_text(_RELEASES_SWEEP)
-        theirs_s = float(subprocess.check_output([sys.executable, program]))
-    both = f"{ours_s:.0f} s / {theirs_s:.0f} s = {ours_s / theirs_s:.2f}"
+        share = float(subprocess.check_output([sys.executable, program, str(ours_s)]))
     return [
         *([f"growth of {row['scheme']}", f"{row['growth']:.4f}"] for row in found.schemes),
-        [f"all three, over {RELEASE}'s sweep of minmax", both],
+        ["all three", f"{ours_s:.0f} s"],
+        [f"done of {RELEASE}'s sweep of minmax in that time", f"{share:.0%}"],
         ["peak memory", f"{peak_gb:.2f} GB"],
     ]
 

@@ -50,4 +50,7 @@ def test_an_installed_copy_runs_and_writes_nothing_into_itself(origin, tmp_path)
     assert "<html" in (tmp_path / "result" / "report.html").read_text()
     summary = json.loads((tmp_path / "result" / "result.json").read_text())["summary"]
     assert summary["throughput_bps"] == pytest.approx(30e6, rel=0.01)
+    for package in ("serve", "report"):
+        assets = (root / "hcte" / package / "assets" for root in (site, ROOT / "src"))
+        assert sorted(os.listdir(next(assets))) == sorted(os.listdir(next(assets)))
     assert sorted(site.rglob("*")) == installed

@@ -1,11 +1,13 @@
-"""Draws the manual's pictures: python docs/pictures/draw.py"""
+"""Draws the manual's pictures: python -m docs.pictures.draw. It needs Chromium."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
 import hcte
+from benchmarks.page import opened
 from hcte.model.units import format_rate
+from tests.serve.serving import point_on_link, settled
 
 HERE = Path(__file__).parent
 # Where a router is drawn, if its true place would crowd its labels.
@@ -43,7 +45,16 @@ def _text(x: float, y: float, words: str, color: str) -> str:
     return f'<text x="{x:.0f}" y="{y:.0f}" fill="{color}">{words}</text>'
 
 
+def what_if_page() -> bytes:
+    with opened("backbone") as (_, page):
+        page.mouse.dblclick(*point_on_link(page, 0))
+        settled(page)
+        page.mouse.move(0, 0)
+        return page.screenshot(clip={"x": 0, "y": 0, "width": 1440, "height": 755})
+
+
 if __name__ == "__main__":
+    (HERE / "serve.png").write_bytes(what_if_page())
     (HERE / "abilene.svg").write_text(abilene())
     with tempfile.TemporaryDirectory() as folder:
         hcte.save(hcte.run(hcte.load_scenario("abilene")), folder)

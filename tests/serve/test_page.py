@@ -198,7 +198,7 @@ def test_the_settling_can_be_played(page):
     page.wait_for_function("() => document.getElementById('moment').value.startsWith('At')")
     assert loads(page, 1)[B_C] > 0.99
     page.click("#play")
-    page.locator("#moment", has_text="Settled").wait_for()
+    page.locator("#moment", has_text="The end").wait_for()
     assert loads(page, 1) == end
 
 

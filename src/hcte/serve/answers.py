@@ -77,6 +77,7 @@ def answer(scenario: Scenario, reporter: Reporter) -> Message:
     return {
         "loads": loads_of(links["utilization"], links["up"]).tolist(),
         "figures": _figures(dict(result.summary)),
+        "is_settled": result.details.get("equilibrium_s", 0) is not None,
         "busiest": _busiest(result),
         "overloads": _overloads(result),
         "notes": [*_on_cut_offs(result), *result.notes],

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import traceback
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing
 from functools import partial
@@ -215,6 +216,11 @@ def _lines(messages: AsyncGenerator[Message]) -> Response:
                 yield json.dumps(message, separators=(",", ":")) + "\n"
 
     return StreamingResponse(encoded(), media_type="application/x-ndjson")
+
+
+def report_fault(request: Request, error: Exception) -> Response:
+    traceback.print_exception(error)
+    return JSONResponse({"error": f"hcte has a fault: {error!a:.300}"}, 500)
 
 
 def refuse(request: Request, error: Exception) -> Response:

@@ -18,7 +18,7 @@ from starlette.staticfiles import StaticFiles
 from hcte.model.errors import InputError
 from hcte.model.scenario import Scenario
 from hcte.report.html import drawing_libraries
-from hcte.serve.api import Api, refuse
+from hcte.serve.api import Api, refuse, report_fault
 from hcte.serve.guard import Guard
 
 USUAL_PORT = 8750
@@ -75,7 +75,7 @@ def _application(api: Api) -> Starlette:
         Mount("/page", StaticFiles(packages=[("hcte.serve", "assets")])),
         *api.routes,
     ]
-    handlers = {InputError: refuse, ClientDisconnect: refuse}
+    handlers = {InputError: refuse, ClientDisconnect: refuse, Exception: report_fault}
     return Starlette(routes=routes, exception_handlers=handlers)
 
 

@@ -36,7 +36,7 @@ class Workspace:
     @classmethod
     def of(cls, scenario: Scenario) -> "Workspace":
         workspace = cls(configured(scenario), page_changes.opening_changes(scenario))
-        require_traffic(workspace.scenario(workspace.changes))
+        workspace.scenario(workspace.changes)
         # A map needs both figures of every link, and the error for a missing one belongs here.
         _ = scenario.network.capacities_bps, scenario.network.delays_s
         return workspace
@@ -45,6 +45,7 @@ class Workspace:
         latest = self._latest
         if latest is None or latest[0] != changes:
             latest = changes, page_changes.changed(self.base, page_changes.read_changes(changes))
+            require_traffic(latest[1])
             self._latest = latest
         return latest[1]
 

@@ -20,7 +20,7 @@ let moments = []; // the frames of both sides, in order. The slider's end is pas
 
 function showMoment() {
   const frame = moments[slider.valueAsNumber];
-  element("moment").textContent = slider.ariaValueText = frame ? `At ${frame.when}` : "Settled";
+  element("moment").textContent = slider.ariaValueText = frame ? `At ${frame.when}` : "The end";
   return Promise.all(sides.map((side) => side.showAt(frame?.time_s ?? null)));
 }
 

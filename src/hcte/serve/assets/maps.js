@@ -20,7 +20,7 @@ export class NetworkMap {
     let pressed = null;
     stage.addEventListener("pointerdown", (event) => (pressed = event));
     stage.onclick = (event) => {
-      if (!this.view || Math.hypot(event.x - pressed.x, event.y - pressed.y) > DRAG) return;
+      if (!this.view || !pressed || Math.hypot(event.x - pressed.x, event.y - pressed.y) > DRAG) return;
       if (event.detail === 1) this.#select(this.#found(event), event.shiftKey);
       else this.#toggle(store.selection);
     };

@@ -48,6 +48,10 @@ export class Side {
     return store.state.known_schemes.find(({ name }) => name === store.state.schemes[this.number]);
   }
 
+  get #ending() {
+    return this.answer.is_settled ? "Settled" : "Still moving at the end";
+  }
+
   #enter(state, words) {
     this.card.dataset.state = state;
     this.status.textContent = this.status.title = words;
@@ -82,7 +86,7 @@ export class Side {
     this.onAnswer();
     await drawn;
     if (question !== this.#question) return;
-    this.#enter("done", "Settled");
+    this.#enter("done", this.#ending);
     this.explain();
   }
 
@@ -113,7 +117,7 @@ export class Side {
   showAt(time_s) {
     if (!this.answer || !this.frames.length) return;
     const frame = this.frames.findLast((each) => each.time_s <= time_s) ?? this.frames[0];
-    this.status.textContent = time_s === null ? "Settled" : `At ${frame.when}`;
+    this.status.textContent = time_s === null ? this.#ending : `At ${frame.when}`;
     return this.show(time_s === null ? this.answer : frame);
   }
 
