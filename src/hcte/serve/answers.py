@@ -22,7 +22,7 @@ from hcte.serve.worker import Message, Reporter
 from hcte.studies.paths.paths import find_paths
 
 _MOST_ROWS = 30
-_MOST_OVERLOADS = 8
+_MOST_OVERLOADS = 20
 _PATHS_FOR_ARROWS = 500
 # A frame is sent once some link's load has moved by so many thousandths.
 _VISIBLE_CHANGE = 5
@@ -100,19 +100,11 @@ def _busiest(result: Result) -> int:
     return int(np.nan_to_num(loads).argmax())
 
 
-def _overloads(result: Result) -> dict[int, str]:
+def _overloads(result: Result) -> list[tuple[int, str]]:
     """Return what the worst links are offered, since their colour says only that they are full."""
     offered = np.nan_to_num(result.links["offered_utilization"])
-    network = result.scenario.network
-    labels: dict[int, str] = {}
-    labelled_routers: set[int] = set()
-    for link in (-offered).argsort(kind="stable")[: np.count_nonzero(offered > 1.005)].tolist():
-        ends = {network.tails[link], network.heads[link]}
-        # Labels on links that meet would cover each other.
-        if len(labels) < _MOST_OVERLOADS and not ends & labelled_routers:
-            labels[link] = f"{offered[link]:.0%}"
-            labelled_routers |= ends
-    return labels
+    worst = (-offered).argsort(kind="stable")[:_MOST_OVERLOADS].tolist()
+    return [(link, f"{offered[link]:.0%}") for link in worst if offered[link] > 1.005]
 
 
 def _on_cut_offs(result: Result) -> list[str]:

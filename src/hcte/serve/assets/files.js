@@ -26,10 +26,15 @@ let columns = { network: new Map(), traffic: new Map() };
 let routerOf = new Map(); // by device
 let neighborOf = new Map(); // by device and port
 
-function suggestedRole(name) {
+// The headings of a table with both an In and an Out.
+const COUNTER_HEADINGS = /^(?=.*(\bin\b|inoctets))(?=.*(\bout\b|outoctets))/i;
+
+async function suggestedRole(file) {
+  const { name } = file;
   const isScenario = (each) => /\.ya?ml$/i.test(each);
   if (!isScenario(name) && [...roles.keys()].some(isScenario)) return "part";
-  return HINTS.find(([, words]) => words.test(name))?.[0] ?? "";
+  const hasCounters = COUNTER_HEADINGS.test(await file.slice(0, 2000).text());
+  return hasCounters ? "counters" : (HINTS.find(([, words]) => words.test(name))?.[0] ?? "");
 }
 
 async function add(files) {
@@ -38,13 +43,11 @@ async function add(files) {
   element("file-status").textContent = "Uploading…";
   try {
     if (!roles.size) await request("files", { method: "DELETE" });
-    const added = [];
     for (const file of files) {
       await request(`files?name=${encodeURIComponent(file.name)}`, { method: "POST", body: file });
       roles.set(file.name, "");
-      added.push(file.name);
     }
-    for (const name of added) roles.set(name, suggestedRole(name));
+    for (const file of files) roles.set(file.name, await suggestedRole(file));
     listFiles();
     await read();
   } catch (error) {
@@ -121,7 +124,7 @@ function columnDoubts(doubt) {
       return [heading, chooser(`What the column ${heading} holds`, options, chosen.get(heading) ?? "", chooseIn(chosen, heading))];
     });
   });
-  return rows.length ? [table(["Column", "What it holds"], rows)] : [];
+  return rows.length ? [table(["Column in doubt", "What it holds"], rows)] : [];
 }
 
 function portDoubts({ ports = [], other_ports, neighbors }) {
@@ -137,8 +140,8 @@ function portDoubts({ ports = [], other_ports, neighbors }) {
     return [`${device} ${port}`, description, choice];
   });
   return [
-    strangers.length && table(["Device", "Its router"], strangers),
-    open.length && table(["Port", "Description", "Leads to"], open),
+    strangers.length && table(["Device that is no router's name", "Its router"], strangers),
+    open.length && table(["Port that matches no link", "Description", "Leads to"], open),
     other_ports && caption(`${other_ports} more ports match no link. A table of ports can settle them.`),
   ].filter(Boolean);
 }

@@ -21,6 +21,7 @@ export class NetworkMap {
     stage.addEventListener("pointerdown", (event) => (pressed = event));
     stage.onclick = (event) => {
       if (!this.view || !pressed || Math.hypot(event.x - pressed.x, event.y - pressed.y) > DRAG) return;
+      element("vg-tooltip-element")?.classList.remove("visible"); // its figures are about to change
       if (event.detail === 1) this.#select(this.#found(event), event.shiftKey);
       else this.#toggle(store.selection);
     };
@@ -41,7 +42,8 @@ export class NetworkMap {
       await null;
       while (this.#wanted && this.view) {
         this.#wanted = false;
-        for (const entry of Object.entries({ ...shared, ...this.#own })) this.view.signal(...entry);
+        const all = { ...shared, ...this.#own, overloads: withRoom(this.#own.overloads ?? []) };
+        for (const entry of Object.entries(all)) this.view.signal(...entry);
         await this.view.runAsync();
         if (this.#wanted) await new Promise((resume) => setTimeout(resume, 30));
       }
@@ -77,6 +79,21 @@ export class NetworkMap {
 }
 
 const dataOf = (spec, name) => spec.data.find((data) => data.name === name).values;
+
+// Returns, by link, the labels that cover none before them at this zoom.
+function withRoom(labels) {
+  const links = dataOf(store.drawing.spec, "links");
+  const [kept, taken] = [{}, []];
+  for (const [link, text] of labels.filter(([link]) => link in links)) {
+    const { x, y, length, angle } = links[link];
+    const [across, down] = [Math.cos, Math.sin].map((f) => 0.275 * length * f((angle * Math.PI) / 180));
+    const [left, top] = [(x + across) * shared.zoom, (y + down) * shared.zoom];
+    if (taken.some((other) => Math.abs(other.left - left) < 42 && Math.abs(other.top - top) < 19)) continue;
+    taken.push({ left, top });
+    kept[link] = text;
+  }
+  return kept;
+}
 
 export function drawOnAll(maps, signals) {
   shared = { ...shared, ...signals };

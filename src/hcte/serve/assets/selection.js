@@ -5,7 +5,8 @@ import { button, caption, errorLine, make, onSubmit } from "./dom.js";
 import { change, failureOfLink, isFailed, select, store, toggleFailure } from "./store.js";
 
 const HINT =
-  "Click a link or a router to see or change it. A double click fails it, or restores it. " +
+  "Double-click a link or a router to fail it, or click once to see and change it. " +
+  "Each half of a link is the direction that leaves the nearer router. " +
   "Shift-click a second router for the paths between the two.";
 
 const field = (label, name, properties = {}) =>

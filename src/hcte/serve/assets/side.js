@@ -7,7 +7,7 @@ import { Asker } from "./server.js";
 import { asked, chooseScheme, select, store } from "./store.js";
 
 const FIGURES = {
-  carried: "Demand carried",
+  carried: "Carried",
   utilization: "Busiest link",
   throughput: "Throughput",
   rtt: "Round trip",
@@ -105,7 +105,7 @@ export class Side {
     this.show(igp);
   }
 
-  show({ loads, figures, busiest, overloads = {} }) {
+  show({ loads, figures, busiest, overloads = [] }) {
     for (const key in FIGURES) this.values[key].textContent = figures[key];
     const offered = figures.offered === UNKNOWN ? "show" : `${figures.offered} offered`;
     const showBusiest = () => select({ link: busiest });

@@ -69,6 +69,7 @@ export function showNames() {
   const { routers, links } = store.drawing;
   const groups = [...new Set(links.flatMap((link) => link.groups))].sort();
   const chosen = element("group").value;
+  element("search").value = "";
   element("routers").replaceChildren(...routers.map((name) => new Option("", name)));
   element("group").replaceChildren(...groups.map((name) => new Option(name, name, false, name === chosen)));
   element("group-form").hidden = !groups.length;
