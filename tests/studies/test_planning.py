@@ -300,3 +300,10 @@ def test_a_failures_copy_of_the_network_is_freed_without_the_garbage_collector()
         assert simulations() == before
     finally:
         gc.enable()
+
+
+def test_a_module_far_larger_than_any_link_still_gives_a_bound():
+    """Any two ways must carry 15 Mbit/s, which takes a module on both links of C's."""
+    scenario = FIVE.with_parameters({"optimum.time_limit": "5s"})
+    found = plan(scenario, "minmax", growth=3, module="100Tbps")
+    assert 1e14 <= round(found.least_cost) <= found.schemes[0]["cost"] == 2e14

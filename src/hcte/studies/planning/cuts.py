@@ -55,6 +55,12 @@ class Cuts:
 
     def _solve(self, rows: Floats, growth: float, whole: bool) -> OptimizeResult:
         lacking = growth * np.array(self._paid) - np.array(self._installed)
+        if whole:
+            # No module counts for more than all that is lacking. Otherwise the solver would meet a
+            # small lack with a sliver of a module, and take that for none.
+            is_open = lacking > 0
+            rows = np.minimum(rows / np.where(is_open, lacking, np.inf)[:, None], 1)
+            lacking = is_open.astype(np.float64)
         return milp(
             self._circuits.costs,
             constraints=LinearConstraint(sparse.csr_array(rows), lb=lacking),
