@@ -1,9 +1,7 @@
 """A process that does one job at a time, and tells the server how far it is."""
 
 import logging
-import os
 import signal
-import sys
 import time
 import traceback
 from collections.abc import Callable
@@ -52,8 +50,6 @@ Job = Callable[[Reporter], Message]
 def work(connection: Connection, scheme_files: list[Path]) -> None:
     """Do the jobs that arrive, until the server goes. In place of a job, None cancels one."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends this
-    # Uploads are read from the working folder, from which no module may then be imported.
-    sys.path[:] = map(os.path.abspath, sys.path)
     load_entry_points()
     for path in scheme_files:
         load_file(path)
