@@ -22,7 +22,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class AccessCheck:
     """Takes the token from the address, the header `Authorization` or a cookie, as Jupyter does."""
 
     def __init__(self, app: ASGIApp, token: str, port: int) -> None:

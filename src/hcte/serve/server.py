@@ -19,7 +19,7 @@ from hcte.model.errors import InputError
 from hcte.model.scenario import Scenario
 from hcte.report.html import drawing_libraries
 from hcte.serve.api import Api, refuse, report_fault
-from hcte.serve.guard import Guard
+from hcte.serve.guard import AccessCheck
 
 USUAL_PORT = 8750
 MOST_CONNECTIONS = 100
@@ -35,7 +35,7 @@ def serve(scenario: Scenario, port: int | None, scheme_files: list[Path], *, bro
         token = secrets.token_urlsafe(32)
         address = f"http://{_ADDRESS}:{port}/?token={token}"
         settings = uvicorn.Config(
-            Guard(_application(api), token, listener.getsockname()[1]),
+            AccessCheck(_application(api), token, listener.getsockname()[1]),
             lifespan="off",
             ws="none",
             log_config=None,
