@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -128,7 +129,8 @@ def upgrades() -> list[list[str]]:
     scenario = load_matrix(LARGE)
     rows = []
     for schemes in ("ecmp,minmax", "hcte-plus"):
-        found, seconds = timed(lambda s=schemes: hcte.plan(scenario, s, growth=1, jobs=1))
+        plan = partial(hcte.plan, scenario, schemes, growth=1, module="10Gbps", jobs=1)
+        found, seconds = timed(plan)
         costs = ", ".join(f"{cost / found.least_cost:.2f}" for cost in found.schemes["cost"])
         rows.append([f"upgrades of {schemes}, over the bound", f"{costs} in {seconds:.0f} s"])
     return rows

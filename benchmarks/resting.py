@@ -45,7 +45,9 @@ def failures(name: str) -> list[str]:
     """For each load: the failures that congest ECMP, and where hcte-plus does worse than it."""
     cells = []
     for peak in (0.75, 1.1):
-        sweep = hcte.failures(at_peak(load(name), peak), "ecmp,hcte-plus", jobs=1)
+        # Unless it is played, a sweep takes for granted that hcte-plus rests.
+        played = replace(at_peak(load(name), peak), play=True)
+        sweep = hcte.failures(played, "ecmp,hcte-plus", jobs=1)
         rows = [*(row | {"failure": ""} for row in sweep.intact), *sweep.failures]
         rows.sort(key=lambda row: row["failure"])
         ecmp, ours = (

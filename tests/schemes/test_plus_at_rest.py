@@ -128,7 +128,9 @@ def test_a_stated_metric_is_kept_even_if_it_is_the_default(tmp_path, routing, vi
 
 
 def test_no_failure_of_the_backbone_is_worse_than_under_ecmp():
-    sweep = hcte.failures(hcte.load_scenario("backbone"), "ecmp,hcte-plus", jobs=1)
+    # Unless it is played, a sweep takes for granted that hcte-plus rests.
+    played = replace(hcte.load_scenario("backbone"), play=True)
+    sweep = hcte.failures(played, "ecmp,hcte-plus", jobs=1)
     ecmp, ours = (
         {row["failure"]: row for row in sweep.failures if row["scheme"] == scheme}
         for scheme in ("ecmp", "hcte-plus")
