@@ -291,7 +291,7 @@ hcte.register_scheme("slow", controller=Slow)
         page.click("#cancel")
         assert page.locator("#study-status").inner_text() == "Cancelled."
         page.get_by_role("button", name="Undo").click()
-        page.locator(".side[data-state=done]").wait_for()
+        page.locator("body[aria-busy=false] .side[data-state=done]").wait_for()
         assert None not in loads(page, 0)
         gate.touch()
         settled(page)
