@@ -78,6 +78,11 @@ def test_credentials_are_sent_but_never_shown_or_saved(server, monkeypatch):
     [
         ((401, ""), "refuses access"),
         ((302, ""), "No redirect is followed"),
+        ((404, "404 page not found"), r"status 404\. Check the address\.$"),
+        ((429, ""), "starting or busy .429.. Try again later"),
+        ((503, "Service Unavailable"), "starting or busy .503.. Try again later"),
+        ((502, "<html>"), "a proxy before it, has failed .502."),
+        ((503, '{"error": "query timed out"}'), "refuses the query: query timed out"),
         ((400, '{"error": "parse error at char 3"}'), "refuses the query: parse error"),
         ((200, "<html>"), "not that of Prometheus"),
         ((200, '{"data": {"result": []}}'), "no series covers a step of 5 min"),

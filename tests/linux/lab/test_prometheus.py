@@ -7,6 +7,8 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
+from http.client import HTTPConnection
 
 import pytest
 
@@ -28,6 +30,16 @@ def send(sender, address, rate_bps, stop):
         while sent < (time.monotonic() - started_s) * rate_bps / 8 / FRAME_BYTES:
             sender.sendto(bytes(FRAME_BYTES - HEADER_BYTES), (address, 9))
             sent += 1
+
+
+def prometheus_is_ready():
+    """It listens before it has opened its database, and answers 503 until then."""
+    with closing(HTTPConnection("127.0.0.1", 9090, timeout=60)) as connection:
+        try:
+            connection.request("GET", "/-/ready")
+        except ConnectionRefusedError:
+            return False
+        return connection.getresponse().status == 200
 
 
 def test_known_rates_come_back(root, tmp_path):
@@ -73,12 +85,13 @@ def test_known_rates_come_back(root, tmp_path):
 
         def estimated():
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-            assert not done.returncode or "no series" in done.stderr or "no answer" in done.stderr
+            assert not done.returncode or "no series" in done.stderr
             found = done.stdout and json.loads(done.stdout)
             # Prometheus begins to scrape its targets at different times.
             return found and sum(port["port"] == "core" for port in found["ports"]) == 2 and found
 
         try:
+            eventually(lambda: spaces.call("ald", prometheus_is_ready))
             found = eventually(estimated)
         finally:
             stop.set()

@@ -210,4 +210,9 @@ def _refusal(error: HTTPError) -> str:
         )
     with error, suppress(KeyError, OSError, TypeError, ValueError):
         return f"it refuses the query: {json.loads(error.read(10_000))['error']!s:.300}"
-    return f"it answers with the status {error.code}. Check the address. No redirect is followed."
+    if error.code in (429, 503):
+        return f"it is starting or busy ({error.code}). Try again later."
+    if error.code >= 500:
+        return f"it, or a proxy before it, has failed ({error.code}). Look at its log."
+    advice = f"it answers with the status {error.code}. Check the address."
+    return f"{advice} No redirect is followed." if error.code < 400 else advice
