@@ -58,10 +58,8 @@ def failures(
         str, Option(help="links, routers, (shared-risk) groups, pairs or random.")
     ] = "links",
     rank: Annotated[str, Option(help="By loss, utilization or delay.")] = "loss",
-    samples: Annotated[int, Option(help="How many random outages to draw.")] = 1000,
-    availability: Annotated[
-        str | None, Option(help="Of links without their own, such as 99.9%.")
-    ] = None,
+    samples: options.Samples = 1000,
+    availability: options.Availability = None,
     top: Annotated[int, Option(min=1, help="Rows to print in each table.")] = 10,
     jobs: outcomes.Jobs = None,
     scheduler: outcomes.Scheduler = None,

@@ -64,10 +64,8 @@ def plan(
     module: Annotated[
         str | None, Option(metavar="RATE", help="Add capacity in multiples of this.")
     ] = None,
-    samples: Annotated[int, Option(help="How many random outages to draw.")] = 1000,
-    availability: Annotated[
-        str | None, Option(help="Of links without their own, such as 99.9%.")
-    ] = None,
+    samples: options.Samples = 1000,
+    availability: options.Availability = None,
     top: Annotated[int, Option(min=1, help="Upgrades and metrics to print for each scheme.")] = 10,
     jobs: outcomes.Jobs = None,
     scheduler: outcomes.Scheduler = None,
