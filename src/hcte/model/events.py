@@ -72,7 +72,7 @@ def link_failures(network: Network) -> list[Event]:
         pairs.setdefault(frozenset((link.source, link.target)), (link.source, link.target))
     failures = []
     for a, b in pairs.values():
-        count = max(len(network.between(a, b)), len(network.between(b, a)))
+        count = network.circuit_count(a, b)
         failures += [
             Event(0.0, False, (a, b), n if count > 1 else None) for n in range(1, count + 1)
         ]

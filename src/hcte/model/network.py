@@ -135,6 +135,10 @@ class Network:
         """Return the links from one router to another. The nth of each direction form circuit n."""
         return self._parallel.get((source, target), [])
 
+    def circuit_count(self, one: str, other: str) -> int:
+        """Return how many circuits join two routers, in whichever direction has more."""
+        return max(len(self.between(one, other)), len(self.between(other, one)))
+
     def across_segment(self, source: str, target: str) -> list[int]:
         """Return the links to and from a shared segment that joins two routers, if one does."""
         for name in self.names[~self.is_router].tolist():

@@ -41,3 +41,13 @@ def index_destinations(network: Network, demands: Demands) -> tuple[Integers, In
     wanted = np.zeros(len(network.routers), dtype=np.bool_)
     wanted[demands.targets] = True
     return np.flatnonzero(wanted), (np.cumsum(wanted) - 1)[demands.targets]
+
+
+def matrix_by_destination(
+    network: Network, demands: Demands, destinations: Integers, rates_bps: Floats | None = None
+) -> Floats:
+    """Sum the demands' rates, or these in their place, by destination and source."""
+    matrix_bps = np.zeros((len(destinations), len(network.routers)))
+    entries = np.searchsorted(destinations, demands.targets), demands.sources
+    np.add.at(matrix_bps, entries, demands.rates_bps if rates_bps is None else rates_bps)
+    return matrix_bps

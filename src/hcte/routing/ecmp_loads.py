@@ -6,7 +6,7 @@ from hcte.jit import kernel
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.demands import Demands
 from hcte.model.network import Network
-from hcte.routing.distances import index_destinations
+from hcte.routing.distances import index_destinations, matrix_by_destination
 from hcte.routing.igp import EqualCost, equal_cost_routes
 
 # Sums that are taken apart and put together again are off by less than this share.
@@ -19,9 +19,8 @@ class EcmpLoads:
     def __init__(self, network: Network, metrics: Integers, demands: Demands) -> None:
         self._network = network
         self._metrics = metrics
-        self._destinations, toward = index_destinations(network, demands)
-        self._sent_bps = np.zeros((len(self._destinations), len(network.routers)))
-        np.add.at(self._sent_bps, (toward, demands.sources), demands.rates_bps)
+        self._destinations, _ = index_destinations(network, demands)
+        self._sent_bps = matrix_by_destination(network, demands, self._destinations)
         self._everyone = np.arange(len(self._destinations))
         self._flows_bps = self._place(np.ones(len(metrics), np.bool_), self._everyone)
         self._intact_bps: Floats = self._flows_bps.sum(axis=0)

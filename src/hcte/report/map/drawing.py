@@ -117,7 +117,7 @@ def _links(network: Network, points: Floats, boldness: float) -> list[dict[str, 
     for n, link in enumerate(network.links):
         (x, y), (x2, y2) = points[[network.tails[n], network.heads[n]]]
         parallel = network.between(link.source, link.target)
-        lanes = max(len(parallel), len(network.between(link.target, link.source)))
+        lanes = network.circuit_count(link.source, link.target)
         lane = min(widths[parallel].max() + 2, 36 / lanes)
         # Both directions of a circuit share a lane, though their right hands are opposite.
         side = 1 if network.tails[n] < network.heads[n] else -1

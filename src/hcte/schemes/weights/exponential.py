@@ -18,7 +18,7 @@ from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 from hcte.model.parameters.options import Ranged
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import distances
+from hcte.routing.distances import distances, matrix_by_destination
 from hcte.routing.nexthops import NextHopChoice
 from hcte.schemes.parts.forecast import forecast, forecast_notes
 from hcte.schemes.weights.tuned.weight_search import congestion_cost
@@ -117,12 +117,9 @@ class Deft(Controller):
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         expected = forecast(routers.scenario)
-        destinations = routers.destinations
-        demands = expected.demands
-        capacities_bps = routers.network.capacities_bps
-        self._matrix_bps = np.zeros(routers.ingress_bps.shape)
-        entries = np.searchsorted(destinations, demands.targets), demands.sources
-        np.add.at(self._matrix_bps, entries, demands.rates_bps)
+        network = routers.network
+        capacities_bps = network.capacities_bps
+        self._matrix_bps = matrix_by_destination(network, expected.demands, routers.destinations)
 
         optimal_bps = _optimal_loads_bps(expected)
         least = math.inf

@@ -17,6 +17,7 @@ from hcte.model.events import Event
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
+from hcte.routing.distances import matrix_by_destination
 from hcte.runs.run import configured
 from hcte.runs.settling import EndOfRun, settle
 from hcte.studies.assess import finished
@@ -24,6 +25,8 @@ from hcte.studies.outcomes import FORMAT
 from hcte.studies.paths.turns import TRACE, Turns
 
 MOST_PATHS = 10_000
+NO_TRAFFIC = "No traffic takes this link."
+NO_PATH = "This pair has no path."
 # A pair without traffic gets this much, so that every scheme gives it a route.
 _PROBE_BPS = 1.0
 
@@ -104,7 +107,7 @@ def find_paths(
     other_share = 0.0 if link else 1 - sum(row["share"] for row in rows)
     notes = list(result.notes)
     if not (rows or demands):
-        notes.append("No traffic takes this link." if link else "This pair has no path.")
+        notes.append(NO_TRAFFIC if link else NO_PATH)
     elif other_share > TRACE:
         notes.append(f"{other_share:.2%} of the pair's traffic takes none of these paths.")
     return Paths(
@@ -209,9 +212,7 @@ def _demands_on(
     demands = plane.scenario.demands
     destinations = plane.tables.destinations
     is_chosen = (network.tails == tail) & (network.heads == head)
-    sent_bps = np.zeros(plane.tables.entries.shape)
-    toward = np.searchsorted(destinations, demands.targets)
-    np.add.at(sent_bps, (toward, demands.sources), throughput_bps)
+    sent_bps = matrix_by_destination(network, demands, destinations, throughput_bps)
     turns = Turns(plane)
     arc = turns.arc_of_link[is_chosen][0]
     shares = np.array([turns.crossing(number, arc) for number in range(len(destinations))])

@@ -12,7 +12,7 @@ from hcte.control.scheme import Goal
 from hcte.jit import prepare
 from hcte.model.arrays import Floats, Integers
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import index_destinations
+from hcte.routing.distances import index_destinations, matrix_by_destination
 from hcte.routing.ecmp_loads import EcmpLoads
 from hcte.schemes.weights.tuned.weight_search import (
     DRAWS,
@@ -44,9 +44,8 @@ def robust_weights(
     """Return the best weights found for the goal, which are `own` if none beat them."""
     network = scenario.network
     capacities = network.capacities_bps
-    destinations, toward = index_destinations(network, scenario.demands)
-    matrix = np.zeros((len(destinations), len(network.routers)))
-    np.add.at(matrix, (toward, scenario.demands.sources), scenario.demands.rates_bps)
+    destinations, _ = index_destinations(network, scenario.demands)
+    matrix = matrix_by_destination(network, scenario.demands, destinations)
     random = np.random.default_rng(scenario.seed)
     now = best_of(scenario, goal, usual_weights(own, capacities, highest))
     best = min(_rated(scenario, goal, own), now, key=_by)

@@ -19,7 +19,7 @@ from hcte.model.network import Network
 from hcte.model.parameters.rivals import Tuning
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import index_destinations
+from hcte.routing.distances import index_destinations, matrix_by_destination
 from hcte.routing.metrics import igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.ecmp.outages import shortcut_for
@@ -145,9 +145,8 @@ def _search(
     """Return the cheapest weights found, which are the network's own if none beat them."""
     network = scenario.network
     highest = ECMP_TUNED.options(scenario).max_weight
-    destinations, toward = index_destinations(network, scenario.demands)
-    matrix = np.zeros((len(destinations), len(network.routers)))
-    np.add.at(matrix, (toward, scenario.demands.sources), rates)
+    destinations, _ = index_destinations(network, scenario.demands)
+    matrix = matrix_by_destination(network, scenario.demands, destinations, rates)
     problem = problem_of(network, destinations, matrix)
     random = np.random.default_rng(scenario.seed)
 
