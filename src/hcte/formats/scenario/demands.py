@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +30,18 @@ from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.parameters.section import folded
 from hcte.model.sizes import FIXED, PARETO, SizeLaw, mean_of
+from hcte.model.table import Table
+
+
+class ReadDemands(NamedTuple):
+    demands: Demands
+    notes: list[str]  # what was assumed
+    ports: Table | None  # where each port leads, if the demands were estimated from counters
 
 
 def read_demands(
     file: ScenarioFile, document: Document, folder: Path, network: Network, topology: Source | None
-) -> tuple[Demands, list[str]]:
-    """Return the demands, and what was assumed in reading them."""
+) -> ReadDemands:
     reader = _Reader(file, document, folder, network, topology)
     if isinstance(file.demands, list):
         demands = Demands.of(network, map(reader.listed, range(len(file.demands)), file.demands))
@@ -43,7 +50,8 @@ def read_demands(
         if isinstance(source, str):
             source = DemandSource(file=source)
         demands = reader.many(source)
-    return demands.scaled(file.demand_factor), list(dict.fromkeys(reader.notes))
+    notes = list(dict.fromkeys(reader.notes))
+    return ReadDemands(demands.scaled(file.demand_factor), notes, reader.ports)
 
 
 class _Reader:
@@ -64,6 +72,7 @@ class _Reader:
         self._read_cdf = cache(size_cdf.read)
         self._has_used_interval = False
         self.notes: list[str] = []
+        self.ports: Table | None = None
 
     def listed(self, number: int, entry: DemandEntry) -> Demand:
         for key, name in (("from", entry.source), ("to", entry.target)):
@@ -116,6 +125,7 @@ class _Reader:
             measured = read_counters(source, self._folder, network, self._units)
             estimate = estimate_from(measured, network)
             self.notes += estimate.notes
+            self.ports = measured.ports
             demands = estimate.demands
             if demands.series:
                 single = demands.held_at(demands.rates_bps)

@@ -29,6 +29,7 @@ from hcte.model.errors import InputError
 from hcte.model.events import Event, capacity_states
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
+from hcte.model.table import Table
 
 _CHAINED_FILES = 10
 
@@ -38,6 +39,7 @@ class Reading:
 
     def __init__(self, source: Source, defaults: Defaults, depth: int = 0) -> None:
         self.source = source
+        self.ports: Table | None = None  # of the counters, once the scenario has been read
         self._embedded: Source | None = None
         if isinstance(source.content, Draft):
             self._document = Document({}, source.label)
@@ -126,7 +128,7 @@ class Reading:
         if demands_file is not None:
             given = DemandSource(file=str(demands_file.absolute()))
             file = file.model_copy(update={"demands": self._with_own_keys(given, "file")})
-        demands, notes = read_demands(
+        demands, notes, self.ports = read_demands(
             file, self._document, self.source.folder, network, self._embedded
         )
         series = demands.series
