@@ -1,4 +1,3 @@
-import gc
 import json
 from dataclasses import replace
 
@@ -9,10 +8,10 @@ from hypothesis import strategies as st
 
 import hcte
 from hcte import Demand, InputError
-from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.model.events import Event, link_failures
 from hcte.schemes.weights.ecmp.scheme import solve as solve_ecmp
 from hcte.studies.planning import plan as planning
+from tests.leaks import leaked_simulations
 from tests.manual import ROOT
 from tests.networks import network_of, networks_with_metrics, scenario_of
 from tests.studies import plain_planning
@@ -288,18 +287,7 @@ def test_a_sweeps_shortcuts_give_what_whole_runs_do():
 
 def test_a_failures_copy_of_the_network_is_freed_without_the_garbage_collector():
     """On 315 routers a copy takes 170 MB, and a plan makes a thousand."""
-
-    def simulations():
-        return sum(type(each) is FluidSimulation for each in gc.get_objects())
-
-    gc.collect()
-    before = simulations()
-    gc.disable()
-    try:
-        hcte.plan(FIVE, "hcte-plus", jobs=1)
-        assert simulations() == before
-    finally:
-        gc.enable()
+    assert leaked_simulations(lambda: hcte.plan(FIVE, "hcte-plus", jobs=1)) == 0
 
 
 def test_a_module_far_larger_than_any_link_still_gives_a_bound():

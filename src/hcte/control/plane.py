@@ -54,6 +54,7 @@ class ControlPlane:
         destinations: Integers,
         managed: Integers | None = None,
         progress: Progress | None = None,
+        intact_hops: NextHops | None = None,  # if the caller has them already
     ) -> None:
         self.network = scenario.network
         self.scenario = scenario
@@ -84,7 +85,7 @@ class ControlPlane:
         self.switched_s = -1.0
         self.switched = np.zeros(destination_count, np.bool_)
         self.call = Direct()
-        self.reconverge()
+        self._list_next_hops(intact_hops or self.compute_next_hops(self.up))
 
     @property
     def everywhere(self) -> Scope:
@@ -115,7 +116,10 @@ class ControlPlane:
 
     def reconverge(self) -> None:
         """Have routing list the next hops, and their costs, for the links that are up."""
-        self.next_hops = self.compute_next_hops(self.up)
+        self._list_next_hops(self.compute_next_hops(self.up))
+
+    def _list_next_hops(self, found: NextHops) -> None:
+        self.next_hops = found
         now, intact = (
             usable_links(self.network, up, self.tables.destinations)
             for up in (self.up, np.ones_like(self.up))

@@ -16,6 +16,7 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations
 from hcte.routing.nexthops import NextHopChoice
+from hcte.routing.table import NextHops
 
 # What a solver keeps of one solution, to start the next on the same network from. It replaces its
 # values and never changes them, so a shallow copy starts several solutions from the same one.
@@ -122,11 +123,14 @@ class Scheme:
         destinations: Integers | None = None,
         managed: Integers | None = None,
         progress: Progress | None = None,
+        intact_hops: NextHops | None = None,
     ) -> Driver:
         """Start the controller, by default for the scenario's destinations."""
         if destinations is None:
             destinations, _ = index_destinations(scenario.network, scenario.demands)
         declared = self.needs, self.controller.message, self.options(scenario)
         choice = self.next_hops(scenario)
-        plane = ControlPlane(scenario, choice, *declared, destinations, managed, progress)
+        plane = ControlPlane(
+            scenario, choice, *declared, destinations, managed, progress, intact_hops
+        )
         return Driver(self.controller, plane)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hcte.engines.fluid.totals import SpanSums
+from hcte.model.arrays import Floats
 from hcte.model.network import Network
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
@@ -16,21 +16,27 @@ from hcte.model.wording import counted
 from hcte.report import words
 from hcte.report.map.arrows import USED, neighbour_pairs
 from hcte.report.map.frames import loads_of
+from hcte.routing.distances import index_destinations
+from hcte.routing.metrics import link_metrics
+from hcte.routing.nexthops import next_hops
+from hcte.routing.table import NextHops
 from hcte.runs.settling import EndOfRun, settle
 from hcte.schemes.registry import find_scheme
 from hcte.serve.worker import Message, Reporter
-from hcte.studies.paths.paths import find_paths
+from hcte.studies.paths.paths import NO_PATH, NO_TRAFFIC, find_paths
 
 _MOST_ROWS = 30
 _MOST_OVERLOADS = 20
 _PATHS_FOR_ARROWS = 500
 # A frame is sent once some link's load has moved by so many thousandths.
 _VISIBLE_CHANGE = 5
-# After so many, frames are spaced in proportion to the time.
-_DENSE_FRAMES = 100
+# And once the time has grown by this factor, since the first moments matter most.
+_SPACING = 1.1
 
 # This process's last run. A question on paths then needs none of its own.
 _remembered: list[EndOfRun] = []
+# The next hops that it started from, and what they were found for.
+_routed: list[tuple[object, NextHops]] = []
 
 
 class _Frames:
@@ -41,26 +47,24 @@ class _Frames:
         self._up = scenario.links_up_at(scenario.duration_s)
         self._offered_bps = scenario.demands.rates_bps.sum()
         self._loads = np.full(len(self._up), -np.inf)
-        self._count = 0
         self._next_s = 0.0
 
-    def __call__(self, time_s: float, span: SpanSums) -> None:
-        if not span.seconds or time_s < self._next_s:
+    def __call__(self, time_s: float, utilization: Floats, throughput_bps: float) -> None:
+        if time_s < self._next_s:
             return
-        utilization = np.minimum(span.busy_s / span.seconds, 1)
+        utilization = utilization.clip(0, 1)
         loads = loads_of(utilization, self._up)
         if np.abs(loads - self._loads).max() < _VISIBLE_CHANGE:
             return
         self._loads = loads.astype(np.float64)
-        self._count += 1
-        self._next_s = time_s * 1.05 if self._count > _DENSE_FRAMES else 0.0
-        throughput_bps = span.bits.sum() / span.seconds
+        self._next_s = time_s * _SPACING
         is_limited = np.isfinite(self._offered_bps)
         summary = {
             "carried_share": throughput_bps / self._offered_bps if is_limited else None,
             "max_utilization": utilization.max(),
             "throughput_bps": throughput_bps,
         }
+        time_s = round(time_s, 6)  # a sum of steps
         frame = {"time_s": time_s, "when": words.time(time_s), "loads": loads.tolist()}
         self._reporter.send({"type": "frame", "figures": _figures(summary)} | frame)
 
@@ -70,9 +74,7 @@ def answer(scenario: Scenario, reporter: Reporter) -> Message:
     if solve := find_scheme(scenario.scheme).solve:
         result = solve(scenario, reporter.progress, {})
     else:
-        _remembered.clear()
-        _remembered.append(settle(scenario, reporter.progress, _Frames(scenario, reporter)))
-        result = _remembered[0].result
+        result = _settle(scenario, reporter, _Frames(scenario, reporter)).result
     links = result.links
     return {
         "loads": loads_of(links["utilization"], links["up"]).tolist(),
@@ -82,6 +84,30 @@ def answer(scenario: Scenario, reporter: Reporter) -> Message:
         "overloads": _overloads(result),
         "notes": [*_on_cut_offs(result), *result.notes],
     }
+
+
+def _settle(scenario: Scenario, reporter: Reporter, frames: _Frames | None = None) -> EndOfRun:
+    def watch(time_s: float, utilization: Floats, throughput_bps: float) -> None:
+        # On a large network, seconds pass between two reports of progress.
+        reporter.stop_if_cancelled()
+        if frames:
+            frames(time_s, utilization, throughput_bps)
+
+    _remembered.clear()
+    _remembered.append(settle(scenario, reporter.progress, watch, _intact_hops(scenario)))
+    return _remembered[0]
+
+
+def _intact_hops(scenario: Scenario) -> NextHops:
+    """Return the next hops that a run starts from. Most questions leave them as they were."""
+    network = scenario.network
+    method, metric = find_scheme(scenario.scheme).next_hops(scenario)
+    destinations, _ = index_destinations(network, scenario.demands)
+    inputs = network, method, metric, destinations.tolist()
+    if not _routed or _routed[0][0] != inputs:
+        hops = next_hops(network, method, link_metrics(network, metric), destinations=destinations)
+        _routed[:] = [(inputs, hops)]
+    return _routed[0][1]
 
 
 def _figures(summary: dict[str, Any]) -> dict[str, str]:
@@ -125,7 +151,8 @@ def explain(
             [row["from"], row["to"], words.rate(row["load_bps"]), words.percent(row["share"])]
             for row in demands.select(np.arange(min(len(demands), _MOST_ROWS)))
         ]
-        return {"rows": rows, "summary": f"{counted(len(demands), 'demand')}, {total} in all"}
+        summary = f"{counted(len(demands), 'demand')}, {total} in all"
+        return {"rows": rows, "summary": summary if rows else NO_TRAFFIC}
     paths = find_paths(scenario, *ends, None, _PATHS_FOR_ARROWS, run).paths
     rows = [
         [" > ".join(row["routers"]), words.percent(row["share"]), words.time(row["delay_s"])]
@@ -134,15 +161,14 @@ def explain(
     summary = counted(len(rows), "path") + " or more" * (len(rows) == _PATHS_FOR_ARROWS)
     return {
         "rows": rows[:_MOST_ROWS],
-        "summary": summary,
+        "summary": summary if rows else NO_PATH,
         "arrows": _arrows(scenario.network, paths),
     }
 
 
 def _run_once(scenario: Scenario, reporter: Reporter) -> EndOfRun:
-    if not _remembered or _remembered[0].result.scenario != scenario:
-        _remembered[:] = [settle(scenario, reporter.progress)]
-    return _remembered[0]
+    is_known = _remembered and _remembered[0].result.scenario == scenario
+    return _remembered[0] if is_known else _settle(scenario, reporter)
 
 
 def _arrows(network: Network, paths: Table) -> list[int]:

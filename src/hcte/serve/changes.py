@@ -73,7 +73,7 @@ def opening_changes(scenario: Scenario) -> list[dict[str, Any]]:
 def _by_circuit(network: Network, event: Event) -> list[Event]:
     if len(event.routers) != 2 or event.circuit:
         return [event]
-    count = max(len(network.between(*event.routers)), len(network.between(*event.routers[::-1])))
+    count = network.circuit_count(*event.routers)
     return [replace(event, circuit=number + 1) for number in range(count)] or [event]
 
 

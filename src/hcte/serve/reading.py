@@ -10,9 +10,8 @@ from pydantic import Field
 
 from hcte.formats.inspection import inspection_in_words, inspection_of
 from hcte.formats.load import reading_of
-from hcte.formats.scenario.counters import read_counters
 from hcte.formats.scenario.reader import Reading
-from hcte.formats.scenario.schema import NAME_KEYS, DemandSource, FileEntry
+from hcte.formats.scenario.schema import NAME_KEYS, FileEntry
 from hcte.formats.scenario.sources import only_files
 from hcte.formats.tables.doubts import ColumnQuestion
 from hcte.formats.text.yaml_document import parse_document
@@ -20,8 +19,8 @@ from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table
-from hcte.runs.run import configured
 from hcte.serve.worker import Message, Reporter
+from hcte.serve.workspace import Workspace
 
 # No upload's name starts with a dot.
 _CHOSEN_PORTS = ".chosen ports.csv"
@@ -66,9 +65,8 @@ def read_files(
             table = "traffic"
             found["neighbors"] = _neighbours(reading.network)
             scenario = _scenario(reading, choices, current)
-            if choices.named("counters"):
-                source = reading.counters(DemandSource())
-                found |= _ports(read_counters(source, Path(), reading.network, reading.units).ports)
+            if choices.named("counters") and reading.ports is not None:
+                found |= _ports(reading.ports)
         except InputError as error:
             problem = str(error).removeprefix("scenario: ")
             return found | {"problem": problem} | _doubt(error.question, table)
@@ -119,13 +117,12 @@ def _scenario(reading: Reading, choices: FileChoices, current: Scenario) -> Scen
             "this is a network without traffic. Drop counters or a matrix too, or give a total "
             "from which to make one up."
         )
-    configured(scenario)
     if not (networks := choices.named("network")):
         scenario = replace(scenario, name=current.name, parameters=current.parameters)
     elif not reading.source.label.endswith(networks[0]):
         scenario = replace(scenario, name=Path(networks[0]).stem)
-    # A missing figure is asked for here, where the user can give a default.
-    _ = scenario.network.capacities_bps, scenario.network.delays_s
+    # What the map would refuse is refused here, where the user can still give a default.
+    Workspace.of(scenario)
     return scenario
 
 

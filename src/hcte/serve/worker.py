@@ -32,9 +32,12 @@ class Reporter(logging.Handler):
         self._connection = connection
         self._next_s = 0.0
 
-    def progress(self, done: float, total: float) -> None:
+    def stop_if_cancelled(self) -> None:
         if self._connection.poll():
             raise Cancelled
+
+    def progress(self, done: float, total: float) -> None:
+        self.stop_if_cancelled()
         if time.monotonic() >= self._next_s:
             self._next_s = time.monotonic() + _PROGRESS_INTERVAL_S
             self.send({"type": "progress", "share": float(done / total) if total else 0.0})

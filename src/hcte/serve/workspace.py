@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from hcte.model.arrays import Floats
 from hcte.model.assumptions import assumptions_of, consequential
@@ -21,6 +21,12 @@ from hcte.studies.sweep.damage import circuit
 _MOST_LAYOUTS = 4
 
 
+class _Applied(NamedTuple):
+    written: list[Any]
+    changes: list[page_changes.PageChange]
+    scenario: Scenario
+
+
 @dataclass
 class Workspace:
     """It keeps the last changes that were accepted, so that a reload loses none."""
@@ -30,31 +36,32 @@ class Workspace:
     schemes: tuple[str, ...] = SIDE_BY_SIDE
     # By this, a page notices that another has opened other files.
     id: str = field(default_factory=lambda: secrets.token_hex(8))
-    _latest: tuple[list[Any], Scenario] | None = None
+    _latest: _Applied | None = None
     _layouts: dict[int, tuple[Floats, int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Workspace":
         workspace = cls(configured(scenario), page_changes.opening_changes(scenario))
         workspace.scenario(workspace.changes)
-        # A map needs both figures of every link, and the error for a missing one belongs here.
-        _ = scenario.network.capacities_bps, scenario.network.delays_s
         return workspace
 
     def scenario(self, changes: list[Any]) -> Scenario:
+        return self._apply(changes).scenario
+
+    def _apply(self, changes: list[Any]) -> _Applied:
         latest = self._latest
-        if latest is None or latest[0] != changes:
-            latest = changes, page_changes.changed(self.base, page_changes.read_changes(changes))
-            require_traffic(latest[1])
+        if latest is None or latest.written != changes:
+            read = page_changes.read_changes(changes)
+            latest = _Applied(changes, read, page_changes.changed(self.base, read))
+            require_traffic(latest.scenario)
             self._latest = latest
-        return latest[1]
+        return latest
 
     def accept(self, changes: list[Any], schemes: tuple[str, ...]) -> dict[str, Any]:
         """Check the changes and remember them. Return all that the page shows beside its maps."""
-        scenario = self.scenario(changes)
+        _, read, scenario = self._apply(changes)
         network = scenario.network
         schemes = tuple(configured(scenario, scheme=name).scheme for name in schemes)
-        read = page_changes.read_changes(changes)
         series = self.base.demands.series
         state = {
             "id": self.id,
@@ -103,17 +110,17 @@ class Workspace:
         layout = self._layouts.get(width) or lay_out(self.base.network, width)
         self._layouts = dict([*self._layouts.items(), (width, layout)][-_MOST_LAYOUTS:])
         points, height = layout
+        in_force = page_changes.with_metrics_in_force(network)
         return {
             "spec": bare_map_spec(network, points, width, height),
             "routers": network.names.tolist(),
-            "links": _link_rows(network),
+            "links": _link_rows(in_force),
             "has_areas": network.has_areas,
-            "has_metrics": page_changes.with_metrics_in_force(network) is network,
+            "has_metrics": in_force is network,
         }
 
 
 def _link_rows(network: Network) -> list[dict[str, Any]]:
-    in_force = page_changes.with_metrics_in_force(network).links
     return [
         {
             "from": link.source,
@@ -121,7 +128,7 @@ def _link_rows(network: Network) -> list[dict[str, Any]]:
             "circuit": circuit(network, number),
             "capacity": exact_rate(network.capacities_bps[number].item()),
             "delay": format_time(network.delays_s[number]),
-            "metric": in_force[number].metric,
+            "metric": link.metric,
             "groups": link.risk_groups,
         }
         for number, link in enumerate(network.links)

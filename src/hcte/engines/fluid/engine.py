@@ -8,8 +8,8 @@ import time
 from dataclasses import replace
 
 from hcte.control.driver import Driver
-from hcte.engines.fluid.phases import Phases, Watcher
-from hcte.engines.fluid.simulation import FluidSimulation
+from hcte.engines.fluid.phases import Phases
+from hcte.engines.fluid.simulation import FluidSimulation, Watcher
 from hcte.interrupt import deferred_interrupt
 from hcte.measuring.recorder import MAX_SAMPLES
 from hcte.model.result import Progress, Result
@@ -22,7 +22,7 @@ def simulate(
     driver: Driver, progress: Progress | None = None, watcher: Watcher | None = None
 ) -> Result:
     """Run the controller's scenario. Ctrl-C ends it early, with `partial` set."""
-    return run(FluidSimulation(driver), driver.plane.scenario, progress, watcher=watcher)
+    return run(FluidSimulation(driver, watcher), driver.plane.scenario, progress)
 
 
 def warm_up(driver: Driver, duration_s: float) -> None:
@@ -40,11 +40,9 @@ def run(
     scenario: Scenario,
     progress: Progress | None = None,
     most_samples: int = MAX_SAMPLES,
-    watcher: Watcher | None = None,
 ) -> Result:
     """Take a simulation through the scenario, whose times count from now."""
     phases = Phases(simulation, scenario, most_samples)
-    phases.watcher = watcher
     with deferred_interrupt() as interrupt:
         started = time.perf_counter()
         # A result needs at least one sample.

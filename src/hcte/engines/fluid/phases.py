@@ -13,7 +13,7 @@ from hcte.engines.fluid.equilibrium import EquilibriumWatch
 from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.engines.fluid.totals import SpanSums, added
 from hcte.engines.results import ResultBuilder
-from hcte.engines.timeline import REACTION_S, Change, changes, tell
+from hcte.engines.timeline import Change, changes, tell
 from hcte.measuring.recorder import MAX_SAMPLES, sample_times
 from hcte.model.demands import Demands
 from hcte.model.result import Progress
@@ -27,10 +27,6 @@ _SAMPLE_WORK = 40_000_000
 _LEAST_SAMPLES = 40
 # Where demands change more often than this, their times are rounded to it.
 _FINEST_CHANGE_S = 0.2
-
-
-# Called with each span that is computed, and with the time at which it ends.
-Watcher = Callable[[float, SpanSums], None]
 
 
 class Phases:
@@ -48,7 +44,6 @@ class Phases:
         self.scenario = scenario
         self.builder = ResultBuilder(scenario, simulation.driver)
         self.counters = {"probe_bytes": 0.0, "dropped_packets": 0.0, "looped_packets": 0.0}
-        self.watcher: Watcher | None = None
         self.computed_s = 0.0
         self.delivered_bits = 0.0
         # Of the latest phase: since when it is in equilibrium, and how much its loads still move.
@@ -65,10 +60,17 @@ class Phases:
         return self._time_s > 0
 
     def run(self, progress: Progress, stopped: Callable[[], bool]) -> None:
-        scenario = self.scenario
-        simulation = self.simulation
         self._progress = progress
         self._stopped = stopped
+        try:
+            self._run_timeline()
+        finally:
+            # Both may refer back to this run, whose arrays would then wait for the collector.
+            del self._progress, self._stopped
+
+    def _run_timeline(self) -> None:
+        scenario = self.scenario
+        simulation = self.simulation
         demands = self._demands()
         timeline = changes(scenario, demands.change_times_s())
         for change, following in zip(
@@ -83,14 +85,12 @@ class Phases:
                 self._react(following.time_s)
             self._settle()
             # A controller may change its interval, and with that the way in which it is stepped.
-            while self._time_s < following.time_s and not stopped():
+            while self._time_s < following.time_s and not self._stopped():
                 (self._run_slow if simulation.is_slow else self._run_quick)(following.time_s)
-            if stopped():
+            if self._stopped():
                 break
         if self._sample is not None:
             self._record()
-        # Both may refer back to this run, whose arrays would then wait for the garbage collector.
-        del self._progress, self._stopped
 
     def _demands(self) -> Demands:
         demands = self.scenario.demands
@@ -106,11 +106,8 @@ class Phases:
         self.equilibrium_s = round(self._time_s, 6) if settled else None
 
     def _react(self, end_s: float) -> None:
-        """Give the controller turns between ticks, until its messages about a change of links end.
-
-        While news of a change spreads, messages cross a link in the mean time of one.
-        """
-        hop_s = self.scenario.network.delays_s.mean() + REACTION_S
+        """Give the controller turns between ticks, until its messages on a change of links end."""
+        hop_s = self.simulation.news_hop_s
         while self._time_s < end_s and self.simulation.react():
             self._compute(min(self._time_s + hop_s, end_s, self._sample_ends[-1]))
 
@@ -170,8 +167,6 @@ class Phases:
     def _compute(self, until_s: float) -> SpanSums:
         totals = self.simulation.run_until(self._origin_s + until_s)
         self.computed_s += until_s - self._time_s
-        if self.watcher:
-            self.watcher(until_s, totals)
         self._add(totals, until_s)
         return totals
 

@@ -11,6 +11,7 @@ from hcte.control.tables import PROBE_BYTES
 from hcte.engines.fluid.services import Delivery, serve
 from hcte.engines.fluid.subflows import couple
 from hcte.engines.fluid.totals import SpanSums
+from hcte.engines.timeline import REACTION_S
 from hcte.fluid.model import FluidModel
 from hcte.jit import prepare
 from hcte.model.arrays import Floats
@@ -19,9 +20,14 @@ from hcte.records import copy_with_records
 # Between ticks this far apart, TCP has time to find its equilibrium.
 _SLOW_TICK_S = 1.0
 
+# It gets the time, each link's utilisation and the total throughput, whenever those may have moved.
+Watcher = Callable[[float, Floats, float], None]
+
 
 class FluidSimulation:
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Driver, watcher: Watcher | None = None) -> None:
+        self._watcher = watcher
+        self._has_settled = False  # until then the senders have not started, and are not watched
         self.plane = driver.plane
         self.driver = driver
         plane = self.plane
@@ -63,6 +69,11 @@ class FluidSimulation:
     def is_slow(self) -> bool:
         return self.driver.interval_s >= _SLOW_TICK_S
 
+    @property
+    def news_hop_s(self) -> float:
+        """The time in which news of a change of links gets one router further."""
+        return float(self.plane.network.delays_s.mean()) + REACTION_S
+
     def set_rates(self, rates_bps: Floats) -> None:
         self._rates_bps = rates_bps
         self.traffic.set_senders(self.plane.policed(rates_bps))
@@ -73,13 +84,17 @@ class FluidSimulation:
         TCP is quick beside the routers, so after a change it adapts in no time.
         """
         self._follow_controller()
-        return self.traffic.settle(stopped)[1]
+        _, is_settled = self.traffic.settle(stopped)
+        self._has_settled = True
+        if self._watcher:
+            self._watcher(self.now_s, *self._measured())  # its last step took a second
+        return is_settled
 
     def run_until(self, end_s: float) -> SpanSums:
         """Run on from tick to tick, with a shorter step at either end where one is needed."""
         start_s = self.now_s
         interval_s = self.driver.interval_s
-        step = self.traffic.step
+        step = self._watched_step if self._watcher else self.traffic.step
         slack_s = TICK_SLACK * min(interval_s, _SLOW_TICK_S)
         tick_s = self.driver.next_tick_s(start_s)
         anew = True
@@ -93,6 +108,19 @@ class FluidSimulation:
             step(end_s - self.now_s, anew=anew)
         self.now_s = end_s
         return self.totals(end_s - start_s)
+
+    def _watched_step(self, elapsed_s: float, *, anew: bool) -> float:
+        earlier_s, earlier_bits = (0.0, 0.0) if anew else self._measured()
+        distance = self.traffic.step(elapsed_s, anew=anew)
+        if self._watcher and self._has_settled and elapsed_s:
+            busy_s, bits = self._measured()
+            rates = (busy_s - earlier_s) / elapsed_s, (bits - earlier_bits) / elapsed_s
+            self._watcher(self.now_s + elapsed_s, *rates)
+        return distance
+
+    def _measured(self) -> tuple[Floats, float]:
+        """Return each link's busy seconds, and all bits delivered, in the present measurement."""
+        return self.traffic.by_link("busy_s"), self.traffic.by_demand("delivered").sum()
 
     def _tick(self) -> None:
         self.driver.call("tick", self.now_s)

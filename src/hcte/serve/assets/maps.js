@@ -83,10 +83,11 @@ const dataOf = (spec, name) => spec.data.find((data) => data.name === name).valu
 // Returns, by link, the labels that cover none before them at this zoom.
 function withRoom(labels) {
   const links = dataOf(store.drawing.spec, "links");
+  const along = store.drawing.spec.signals.find(({ name }) => name === "overloadSpot").value;
   const [kept, taken] = [{}, []];
   for (const [link, text] of labels.filter(([link]) => link in links)) {
     const { x, y, length, angle } = links[link];
-    const [across, down] = [Math.cos, Math.sin].map((f) => 0.275 * length * f((angle * Math.PI) / 180));
+    const [across, down] = [Math.cos, Math.sin].map((f) => along * length * f((angle * Math.PI) / 180));
     const [left, top] = [(x + across) * shared.zoom, (y + down) * shared.zoom];
     if (taken.some((other) => Math.abs(other.left - left) < 42 && Math.abs(other.top - top) < 19)) continue;
     taken.push({ left, top });

@@ -40,7 +40,7 @@ function linkPanel(link, problem) {
   metric.append(oneWay);
   return [
     `${from} → ${to}${circuitWords(link)}`,
-    caption(`Delay ${link.delay}${store.drawing.has_metrics ? "" : ". Without metrics, a link's is its delay in µs."}`),
+    caption(`Delay ${link.delay}${store.drawing.has_metrics ? "" : ". This network has no metrics, so the delay in µs stands in."}`),
     buttons(
       failButton(failureOfLink(link), "link", problem),
       back && button("Other direction", () => select({ link: numberOf(back) })),

@@ -59,12 +59,15 @@ class _Runs:
 
     def _fits_clearly(self, case: Case) -> bool:
         # Other controllers may find room first, and give it up later.
-        is_steady = self._scheme.needs.ranks
-        return is_steady and self.relieve(case, self._cases.limit * _CLEARLY, hastily=True).fits
-
-    def relieve(self, case: Case, level: float, *, hastily: bool = False) -> Relief:
+        if not self._scheme.needs.ranks:
+            return False
         outage = self._cases.outages[case.outage]
-        return self._model(case.matrix).relieve(outage, self.due_bps(case), level, hastily=hastily)
+        level = self._cases.limit * _CLEARLY
+        return self._model(case.matrix).fits_soon(outage, self.due_bps(case), level)
+
+    def relieve(self, case: Case, level: float) -> Relief:
+        outage = self._cases.outages[case.outage]
+        return self._model(case.matrix).relieve(outage, self.due_bps(case), level)
 
     def due_bps(self, case: Case) -> float:
         """Return the traffic that has a path."""
