@@ -26,8 +26,8 @@ def is_shown(shown, printed):
         return re.sub(r"\d[\d.,]*", "0", " ".join(text.split()))
 
     place, printed = 0, plain(printed)
-    for line in shown.splitlines():
-        if (place := printed.find(plain(line.removesuffix("...")), place)) < 0:
+    for part in re.split(r"\n|\.\.\.", shown):
+        if (place := printed.find(plain(part), place)) < 0:
             return False
     return True
 
