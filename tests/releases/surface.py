@@ -96,6 +96,28 @@ def added_meanings(folder):
     }
 
 
+def third_meanings(folder):
+    """The same for the files of release 69ef65b."""
+    plan, found = plan_study(folder / "study.yaml"), {}
+    for name in ("areas.yaml", "series.yaml", "counted.yaml"):
+        scenario = hcte.load_scenario(folder / name)
+        network, demands = scenario.network, scenario.demands
+        found[name] = _scenario(scenario) | {
+            "demands": [f"{d.source} {d.target} {d.rate_bps:.3g}" for d in demands.rows(network)],
+            "rates": [[f"{r:.3g}" for r in demands.rates_from(s)] for s in (0, 3600)],
+            "roles": [
+                f"{r.transit} {r.segment} {r.area} {r.leaks} {r.ids}" for r in network.routers
+            ],
+            "areas": [f"{k.area} {k.address} {k.upgrade_cost}" for k in network.links],
+            "capacities": [event.capacity_share for event in scenario.events],
+        }
+    config = read_model(folder / "agent.yaml", Config)
+    return found | {
+        "study.yaml": [plan.schemes, plan.trials[0].scenario.network.names.tolist()],
+        "agent.yaml": config.model_dump(mode="json", fallback=str, warnings=False),
+    }
+
+
 def _scenario(scenario):
     network = scenario.network
     links = np.column_stack(

@@ -6,6 +6,7 @@ Nothing in a release's folder may be made again. It stands for what users alread
 import json
 import re
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -15,10 +16,12 @@ import hcte
 from hcte.linux.agent import wire
 from hcte.linux.agent.session import Session
 from tests.releases import program, surface
-from tests.releases.e8c5449 import program as additions
 
-FIRST, SECOND = Path(__file__).with_name("07fd5f4"), Path(__file__).with_name("e8c5449")
-for_each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+RELEASES = [Path(__file__).with_name(name) for name in ("07fd5f4", "e8c5449", "69ef65b")]
+FIRST, SECOND, THIRD = RELEASES
+for_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+# Each later release has a program for what it added.
+ADDITIONS = {path: import_module(f"tests.releases.{path.name}.program") for path in RELEASES[1:]}
 
 
 def recorded(name, release=FIRST):
@@ -75,7 +78,7 @@ def test_flags_remain(release):
 
 @for_each_release
 def test_the_programs_use_every_name_argument_and_flag(release):
-    text = Path(program.__file__).read_text() + Path(additions.__file__).read_text()
+    text = "".join(Path(each.__file__).read_text() for each in (program, *ADDITIONS.values()))
     for name, arguments in recorded("signatures", release).items():
         assert f"hcte.{name}" in text
         for argument in (re.search(r"\w+", written)[0] for written in arguments):
@@ -102,15 +105,25 @@ def test_the_programs_lab():
     assert_keys_remain(program.use_the_lab())
 
 
-@pytest.mark.parametrize("part", [additions.use_the_functions, additions.use_the_commands])
-def test_the_program_of_the_second_release(part, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(SECOND / "files", tmp_path / "files"))
-    assert_keys_remain(part(), SECOND)
+@pytest.mark.parametrize("release", ADDITIONS, ids=lambda path: path.name)
+@pytest.mark.parametrize("part", ["use_the_functions", "use_the_commands"])
+def test_the_programs_of_later_releases(release, part, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release / "files", tmp_path / "files"))
+    assert_keys_remain(getattr(ADDITIONS[release], part)(), release)
 
 
 def test_scenarios_studies_and_agent_configs_mean_the_same():
     assert_within(recorded("meanings"), surface.meanings(FIRST / "files"))
     assert_within(recorded("meanings", SECOND), surface.added_meanings(SECOND / "files"))
+    assert_within(recorded("meanings", THIRD), surface.third_meanings(THIRD / "files"))
+
+
+def test_a_saved_plans_scenarios_still_fit_its_limit():
+    plan = hcte.load_result(THIRD / "saved" / "plan")
+    assert list(plan.scenarios) == list(plan.schemes["scheme"])
+    for upgraded in plan.scenarios.values():
+        sweep = hcte.failures(upgraded, upgraded.scheme, jobs=1)
+        assert 0.8 < sweep.failures["utilization"].max() < plan.limit * 1.002
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+import hcte
+
+hcte.register_scheme("mine", nexthops="downward", splitting="even")
