@@ -22,7 +22,7 @@ from benchmarks.matrices import DATA, load_matrix
 from benchmarks.placement import NetGraph, best_time_s
 from benchmarks.two_planes import at_peak
 from hcte.cli.output import print_table
-from hcte.routing.ecmp_loads import EcmpLoads
+from hcte.routing.loads import EcmpLoads, Traffic
 from hcte.routing.metrics import link_metrics
 
 LARGE = "rf1239_real_hard"
@@ -73,7 +73,12 @@ def netgraph() -> list[list[str]]:
     rival = NetGraph(scenario)
     metrics = link_metrics(network, "igp")
     up = np.ones(len(metrics), np.bool_)
-    ours_s = best_time_s(lambda: EcmpLoads(network, metrics, scenario.demands).after(up))
+    demands = scenario.demands
+    ours_s = best_time_s(
+        lambda: EcmpLoads(
+            network, metrics, Traffic.of(network, demands, demands.rates_bps[None])
+        ).after(up)
+    )
     theirs_s = best_time_s(rival.place)
     found, growth_s = timed(lambda: hcte.plan(scenario, "ecmp", fail="none", jobs=1))
     factor, search_s = timed(lambda: _maximum_supported_demand(rival))

@@ -24,6 +24,8 @@ LAYERS = {
     for level, names in re.findall(r"(?m)^\| (\d+) \| (.*?) \|", PAGE)
     for name in re.findall(r"`(\w+)", names)
 }
+# The modules of `schemes` that are no scheme, and that others may ask.
+ABOUT_SCHEMES = ("schemes.registry", "schemes.plugins", "schemes.shortcuts")
 # Where a name would choose between things.
 BRANCHING = (ast.Compare, ast.Dict, ast.Set, ast.Tuple, ast.List, ast.Subscript, ast.MatchValue)
 MODULES = [
@@ -93,7 +95,7 @@ def test_only_the_schemes_know_which_scheme_runs():
         wrong += [
             f"{module} imports {other}"
             for other in IMPORTS[module]
-            if other.startswith("schemes.") and other not in ("schemes.registry", "schemes.plugins")
+            if other.startswith("schemes.") and other not in ABOUT_SCHEMES
         ]
         tree = ast.parse(path.read_text())
         naming = [node for node in ast.walk(tree) if isinstance(node, BRANCHING)]
@@ -145,7 +147,7 @@ def reaches_past_the_contract(source):
 
 
 def test_the_rivals_use_only_the_public_contract():
-    exempt = tuple(f"schemes.{name}" for name in (*ON_THE_TABLES, "registry", "plugins"))
+    exempt = tuple(f"schemes.{name}" for name in ON_THE_TABLES) + ABOUT_SCHEMES
     checked = [path for path in MODULES if module_name(path).startswith("schemes.")]
     checked = [path for path in checked if not module_name(path).startswith(exempt)]
     found = {module_name(path): [*reaches_past_the_contract(path.read_text())] for path in checked}

@@ -24,7 +24,7 @@ _HOMES = {
     "load_network": "formats.load",
     "load_result": "report.saved",
     "load_scenario": "formats.load",
-    "paths": "studies.paths.paths",
+    "paths": "studies.paths",
     "plan": "studies.planning.plan",
     "register_scheme": "schemes.registry",
     "routes": "runs.routes",

@@ -17,6 +17,7 @@ from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.fluid import model
 from hcte.matrices.gravity import gravity
 from hcte.model.events import Event
+from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.schemes.registry import find_scheme
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from tests.invariants import check_invariants
@@ -192,15 +193,19 @@ def test_ctrl_c_gives_a_partial_result():
 
 def test_failures_start_from_the_settled_network():
     scenario = replace(hcte.load_scenario("abilene"), duration_s=400)
-    failures = FailureModel(scenario, find_scheme("hcte"))
+    cases = Cases.of(scenario).at_end()
+    steady = cases.scenario_of(Case(0, INTACT), scenario.network)
+    failures = FailureModel(FluidSimulation(find_scheme("hcte").start(steady)))
     assert failures.intact.summary["throughput_bps"] == pytest.approx(400e6, rel=0.03)
-    repaired, settled = failures.fail(Event(0, False, ("ATL", "IN")))
+    repaired, settled = failures.fail((Event(0, False, ("ATL", "IN")),))
     # KC still sends three quarters toward ATL, whose only way on carries 100 Mbit/s.
     assert repaired.summary["throughput_bps"] == pytest.approx(100e6 / 0.75, rel=0.03)
     assert settled.summary["throughput_bps"] == pytest.approx(200e6, rel=0.03)
     assert (~repaired.links["up"]).sum() == (~settled.links["up"]).sum() == 2
-    assert all(result.demands[1]["cut_off"] for result in failures.fail(Event(0, False, ("IN",))))
-    assert failures.fail(Event(0, False, ("ATL", "IN")))[1].summary == settled.summary
+    assert all(
+        result.demands[1]["cut_off"] for result in failures.fail((Event(0, False, ("IN",)),))
+    )
+    assert failures.fail((Event(0, False, ("ATL", "IN")),))[1].summary == settled.summary
 
 
 @pytest.mark.parametrize("name", ["Abilene", "Geant2001", "Geant2012"])

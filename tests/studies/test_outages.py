@@ -14,6 +14,7 @@ import hcte
 from hcte import Demand
 from hcte.formats.scenario.writer import scenario_text
 from hcte.report.pages.sweep import sweep_page
+from hcte.schemes import shortcuts
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.studies.outcomes import Sweep
 from tests.networks import network_of, networks, scenario_of
@@ -27,7 +28,7 @@ TRIANGLE = scenario_of(
 def assert_same_with_and_without_the_shortcut(scenario, **options):
     with mock.patch.object(ecmp, "solve", wraps=ecmp.solve) as solve:
         quick = hcte.failures(scenario, "ecmp", jobs=1, **options)
-    with mock.patch.object(ecmp, "shortcut_for", return_value=None):
+    with mock.patch.object(shortcuts, "rerouting_for", return_value=None):
         whole = hcte.failures(scenario, "ecmp", jobs=1, **options)
     expected = {row["failure"]: row for row in whole.failures}
     for row in quick.failures:

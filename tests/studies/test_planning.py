@@ -139,7 +139,7 @@ def test_hcte_plus_on_two_planes_nears_free_routing_and_pays_for_reacting():
     assert ours["growth"] <= rows["minmax"]["growth"]
     assert 0 < ours["reaction_s"] < 60
     assert 0 < ours["lost_bits"] < ours["reaction_s"] * backbone.demands.rates_bps.sum()
-    assert rows["ecmp"]["reaction_s"] is None
+    assert ours["lost_bits"] < ours["agent_lost_bits"]
 
 
 def test_the_price_of_reacting_leaves_out_what_is_cut_off():
@@ -191,7 +191,7 @@ def test_the_matrix_in_which_a_link_peaks_counts_though_another_is_larger(tmp_pa
         pytest.approx(4 / 3.8),
         60,
     )
-    assert found.notes[0].startswith("Of 3 matrices, the busiest count. They start at 0 s, 60 s.")
+    assert (found.schemes[0]["matrix"], found.matrices_left_out, found.notes) == ("60 s", 0, ())
 
 
 def test_a_router_that_bars_transit_is_no_way_round():

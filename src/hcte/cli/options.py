@@ -28,8 +28,6 @@ Engine = Annotated[
 Seed = Annotated[int | None, Option(help="One seed gives one result.")]
 Duration = Annotated[str | None, Option(metavar="TIME", help="Simulated time, such as 60s.")]
 Scale = Annotated[float | None, Option(help="Simulate capacities and rates times this.")]
-Samples = Annotated[int, Option(help="How many random outages to draw.")]
-Availability = Annotated[str | None, Option(help="Of links without their own, such as 99.9%.")]
 DefaultCapacity = Annotated[str | None, Option(metavar="RATE", help="For links without one.")]
 DefaultDelay = Annotated[str | None, Option(metavar="TIME", help="For links without one.")]
 Load = Annotated[

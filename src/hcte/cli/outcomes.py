@@ -9,6 +9,7 @@ import typer
 
 from hcte.cli import options
 from hcte.cli.output import INTERRUPTED, print_json, print_table, printable, shown, warn
+from hcte.model.units import format_rate
 
 if TYPE_CHECKING:
     from hcte.model.result import Result
@@ -27,6 +28,20 @@ Scheduler = Annotated[
 ]
 
 
+@dataclass
+class Sweeping:
+    """The options that sweeps and plans share. A command gets one for each field."""
+
+    samples: Annotated[int, typer.Option(help="How many random outages to draw.")] = 1000
+    availability: Annotated[
+        str | None, typer.Option(help="Of links without their own, such as 99.9%.")
+    ] = None
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+    seed: options.Seed = None
+    duration: options.Duration = None
+
+
 def print_rows(title: str, columns: Columns, rows: Iterable[Mapping[str, Any]]) -> None:
     """Print a table, without the columns that are empty throughout. Text must come first."""
     rows = list(rows)
@@ -41,6 +56,10 @@ def print_rows(title: str, columns: Columns, rows: Iterable[Mapping[str, Any]]) 
     )
     if rows:
         print_table(title, list(kept), cells, sum(style is None for _, style in kept.values()))
+
+
+def rate_or_zero(bps: float) -> str:
+    return format_rate(bps) if bps else "0"
 
 
 def print_paragraph(text: str) -> None:

@@ -8,7 +8,7 @@ from hcte.control.checks import check_started, check_timing
 from hcte.control.controller import Controller, Report
 from hcte.control.plane import ControlPlane, Scope
 from hcte.control.routers import Routers
-from hcte.control.table_controller import RankedController
+from hcte.control.table_controller import RankedController, TableController
 from hcte.model.errors import InputError
 from hcte.model.result import Result
 
@@ -30,7 +30,13 @@ class Driver:
         self._origin_s = 0.0  # ticks are whole intervals after this
         if not self.needs.ranks:
             plane.follow_routes(plane.everywhere)
-        self.controller = kind(Routers(plane))
+        routers = Routers(plane)
+        self.controller = kind(routers)
+        # The hooks beyond the public ones. A user's controller may use their names otherwise.
+        is_internal = isinstance(self.controller, TableController)
+        self.hooks = cast(
+            TableController, self.controller if is_internal else TableController(routers)
+        )
         self.ranked = cast(RankedController, self.controller) if self.needs.ranks else None
         if not hasattr(self.controller, "_Controller__plane"):
             raise InputError(f"{kind.__name__}.__init__ must call super().__init__(routers).")
@@ -59,10 +65,6 @@ class Driver:
         if self.ranked:
             self.ranked.react(self.warmed_s + now_s)
 
-    @property
-    def response_s(self) -> float:
-        return self.ranked.response_s if self.ranked else math.inf
-
     def next_tick_s(self, now_s: float) -> float:
         passed = math.floor(max(now_s - self._origin_s, 0) / self.interval_s + TICK_SLACK)
         return self._origin_s + (passed + 1) * self.interval_s
@@ -80,9 +82,6 @@ class Driver:
         else:
             self.plane.follow_routes(scope)
         self.call("routes_changed", now_s)
-
-    def is_diverted(self, destination: int, router: int) -> bool:
-        return (self.ranked or self.plane).is_diverted(destination, router)
 
     def report(self) -> Report:
         kind = type(self.controller)

@@ -15,6 +15,8 @@ class Needs(NamedTuple):
     probes: bool = False  # the runtime carries probes, and tells routers of marks further on
     prices: bool = False  # the controller prices links, in place of their marks a second
     demand_changes: bool = False  # the runtime calls `demands_changed`
+    round_trips: bool = False  # an agent measures them, and calls `fit_round_trip`
+    traces: bool = False  # a run that is asked for a trace calls `start_trace`
     ranks: bool = False  # the controller is a `RankedController`
     # Sizes on the wire: of the header of one tick's messages on one link, and of each message.
     header_bytes: int = 60

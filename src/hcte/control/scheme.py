@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any
 
 from hcte.control.controller import Controller
 from hcte.control.driver import Driver
 from hcte.control.needs import Needs
 from hcte.control.plane import ControlPlane
-from hcte.model.aftermath import Aftermath
-from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.arrays import Integers
 from hcte.model.parameters.options import read_options
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
@@ -22,15 +21,6 @@ from hcte.routing.table import NextHops
 # values and never changes them, so a shallow copy starts several solutions from the same one.
 Memory = dict[str, Any]
 Solve = Callable[[Scenario, Progress | None, Memory], Result]
-# Takes the links that are up. Where it gives None, the scheme is solved anew.
-Shortcut = Callable[[Flags], Aftermath | None]
-
-
-class Goal(NamedTuple):
-    """What link metrics are chosen for: the least worst utilisation, or the cheapest upgrades."""
-
-    states: Flags  # by state and link: whether the link is up
-    upgrade_costs: Floats | None = None  # by link: of each bit/s by which its load is too high
 
 
 class Role(Enum):
@@ -77,14 +67,6 @@ class Scheme:
     next_hops: Callable[[Scenario], NextHopChoice] = as_configured
     # The steady state at the scenario's end, without simulating.
     solve: Solve | None = None
-    # A faster way to sweep failures, made from the intact solution, if there is one for that.
-    shortcut: Callable[[Result, Memory], Shortcut | None] = lambda intact, memory: None
-    # The next three spare a capacity plan from running the scheme.
-    # It is ECMP on the metrics that this gives, whatever the load.
-    metrics_for: Callable[[Scenario, Goal], Integers] | None = None
-    spreads_best: bool = False  # it reaches the least highest utilisation that any routing can
-    # It is ECMP on the network's own metrics while that keeps every link below this utilisation.
-    rests_below: Callable[[Scenario], float] = lambda scenario: 0.0
     prefers_fluid: bool = False  # it runs with packets only if they are asked for
 
     role: Role = Role.RIVAL

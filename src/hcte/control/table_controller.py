@@ -1,5 +1,6 @@
 """Bases for the built-in controllers that work on the tables themselves. They are internal."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -12,6 +13,9 @@ from hcte.model.arrays import Flags, Floats, Integers
 class TableController(Controller):
     """A controller that is compiled or solved, and reaches past the public arrays."""
 
+    response_s = math.inf  # within this time it answers any change that it is going to answer
+    finds_its_own_detours = False  # of routing's next hops it reads only the cheapest
+
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         self.plane = routers._plane
@@ -19,25 +23,58 @@ class TableController(Controller):
     def demands_changed(self, now_s: float) -> None:
         """React to demands that have started or stopped, if the scheme needs `demand_changes`."""
 
+    def fit_round_trip(self, round_trip_s: float) -> None:
+        """Adapt the timing to what an agent has measured, if the scheme needs `round_trips`."""
+
+    def start_trace(self, destination: int, router: int) -> None:
+        """Add each further decision for this entry to the report, if the scheme needs `traces`."""
+
+    def explain(self, destination: int, router: int) -> dict[str, Any] | None:
+        """Return the latest decision for an entry and its reasons, if the controller can tell."""
+        return None
+
+    def is_diverted(self, destination: int, router: int) -> bool:
+        """Return whether an entry's shares differ from those that it has without congestion."""
+        return self.plane.is_diverted(destination, router)
+
+    def resume(self, destination: int, router: int) -> None:
+        """Take up the shares that an agent has restored after a restart or in a new epoch."""
+
 
 class Ranks(NamedTuple):
+    """A controller's ranks. Others may raise them, and only by these methods."""
+
     own: Integers  # by destination and router
     heard: Integers  # by destination and port
     # By destination and router: when its rank last passed a dead end that its packets were bound
     # for.
     turned_s: Floats
 
+    def hear(self, destination: int, port: int, rank: int) -> None:
+        self.heard[destination, port] = max(self.heard[destination, port], rank)
+
+    def recall(self, destination: int, router: int, rank: int) -> bool:
+        """Take back a rank from before a restart. Return whether the router's own has risen."""
+        if rank <= self.own[destination, router]:
+            return False
+        self.own[destination, router] = rank
+        return True
+
+    def begin_as(self, agreed: "Ranks") -> None:
+        """Take another's first ranks, before any has been announced."""
+        self.own[:] = agreed.own
+        self.heard[:] = agreed.heard
+
 
 class RankedController(TableController, ABC):
     """A controller that rules out loops by ranks, which never fall and rise along every path.
 
-    It repairs its own shares, and may act between ticks. An agent need not order its changes of
-    next hops, but must recall the ranks after a restart.
+    Only it knows which hops its ranks allow, so it repairs its own shares, and may act between
+    ticks. An agent need not order its changes of next hops, but must recall the ranks after a
+    restart.
     """
 
     ranks: Ranks
-    response_s: float  # within this time it answers any change that it is going to answer
-    finds_its_own_detours: bool = False  # of routing's next hops it reads only the cheapest
 
     @abstractmethod
     def repair(self, now_s: float, scope: Scope) -> None:
@@ -50,23 +87,3 @@ class RankedController(TableController, ABC):
     @abstractmethod
     def exclude_ports(self, ports: slice, excluded: Flags) -> None:
         """Never use the ports that are set in `excluded`, by destination and each of `ports`."""
-
-    @abstractmethod
-    def is_diverted(self, destination: int, router: int) -> bool:
-        """Return whether an entry's shares differ from those that it has without congestion."""
-
-    @abstractmethod
-    def resume(self, destination: int, router: int) -> None:
-        """Take up the shares that an agent has restored after a restart or in a new epoch."""
-
-    @abstractmethod
-    def fit_round_trip(self, round_trip_s: float) -> None:
-        """Adapt the timing to the longest round trip, as an agent has measured it."""
-
-    @abstractmethod
-    def explain(self, destination: int, router: int) -> dict[str, Any]:
-        """Return the latest decision for an entry, and the reasons for it."""
-
-    @abstractmethod
-    def start_trace(self, destination: int, router: int) -> None:
-        """Add each further decision for this entry to the report."""

@@ -15,7 +15,7 @@ from hcte.model.network import Network
 from hcte.model.result import Progress
 from hcte.model.table import Table
 from hcte.model.wording import counted, some
-from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.routing.metrics import igp_or_delay, own_metrics
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -150,7 +150,7 @@ def _crossings(
     count = len(network.routers)
     limits.check(count * (count - 1), limits.DEMANDS, "pairs of routers")
     sources, targets = np.nonzero(np.outer(network.is_router, network.is_router))
-    metrics = link_metrics(network, igp_or_delay(network))
+    metrics = own_metrics(network)
     links = len(network.links)
     paths = path_matrix(network, metrics, np.ones(links, dtype=np.bool_), sources, targets)
     is_kept = (np.diff(paths.indptr) > 0) | ((sources == targets) & has_local_traffic)

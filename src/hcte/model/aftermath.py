@@ -1,5 +1,6 @@
 """The little that a sweep of failures needs of each result."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from hcte.model.arrays import Flags, Floats
@@ -14,17 +15,25 @@ class Aftermath(NamedTuple):
     # By link. Carried traffic stops at a full link, so this is the offered one where that is known.
     utilization: Floats
     carried_share: float | None
+    stranded_bps: float = 0.0  # of the demands that have a path, and yet get nothing through
     notes: tuple[str, ...] = ()  # besides that on the demands that are cut off
 
     @classmethod
     def of(cls, result: Result) -> "Aftermath":
         demands = result.demands
         offered = result.summary["max_offered_utilization"] is not None
+        rates_bps = result.scenario.demands.rates_at(result.simulated_s)
+        is_stranded = (demands["throughput_bps"] == 0) & ~demands["cut_off"]
         return cls(
             demands["throughput_bps"],
             demands["delay_s"],
             demands["cut_off"],
             result.links["offered_utilization" if offered else "utilization"],
             result.summary["carried_share"],
+            float(rates_bps[is_stranded].sum()),
             result.notes[int(demands["cut_off"].any()) :],
         )
+
+
+# It takes the links that are up. Where it gives None, the scheme is solved anew.
+Rerouting = Callable[[Flags], Aftermath | None]

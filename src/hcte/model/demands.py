@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.sizes import MOST_MEAN_BYTES, PARETO, SizeLaw, check_law
+from hcte.model.units import format_span
 
 
 class Demand(NamedTuple):
@@ -55,6 +57,7 @@ class Series:
     rates_bps: Floats  # by interval and demand
     # The data has no times, so its matrices share the run evenly, however long that is.
     fills_run: bool = False
+    dates_s: Floats | None = None  # by interval, since 1970, if its file gave dates
 
     def __len__(self) -> int:
         return len(self.starts_s)
@@ -205,6 +208,14 @@ class Demands:
             return self.series.starts_s
         times_s = np.append(self.starts_s[self.starts_s > 0], self.stops_s[self.stops_s < math.inf])
         return np.union1d(times_s, [0.0])
+
+    def matrix_name(self, start_s: float) -> str:
+        """Return the date of the matrix that starts at this time, or else the time."""
+        series = self.series
+        if series is None or series.dates_s is None:
+            return format_span(start_s)
+        date = datetime.fromtimestamp(series.dates_s[series.starts_s.searchsorted(start_s)], UTC)
+        return f"{date:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
     def held_at(self, rates_bps: Floats) -> "Demands":
         """Return these demands, sending these rates throughout."""

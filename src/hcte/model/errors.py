@@ -1,7 +1,13 @@
 """The one error that bad input raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+from hcte.model.wording import some
+
+# Every list of hcte's own names is shorter, so only a user's routers and the like are cut off.
+_MOST_CHOICES = 60
 
 
 class InputError(ValueError):
@@ -23,6 +29,15 @@ class InputError(ValueError):
         return InputError(f"{place}: {self}")
 
 
+@contextmanager
+def placed(place: object) -> Iterator[None]:
+    """Put an enclosing place in front of any InputError that is raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise error.at(place) from None
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return an error for a name that does not exist, which suggests the nearest one that does."""
     by_folded = {choice.casefold(): choice for choice in known}
@@ -30,8 +45,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     if nearest:
         remedy = f"Did you mean {by_folded[nearest[0]]!r}?"
     else:
-        choices = list(by_folded.values())
-        remedy = f"Choose from {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."
+        remedy = f"Choose from {some(list(by_folded.values()), _MOST_CHOICES)}."
     return InputError(f"unknown {kind} {name!r}. {remedy}")
 
 

@@ -65,6 +65,14 @@ class Event:
         return links
 
 
+# What is down at the same time.
+Outage = tuple[Event, ...]
+
+
+def subject(outage: Outage) -> str:
+    return " and ".join(event.subject for event in outage)
+
+
 def link_failures(network: Network) -> list[Event]:
     """Return a failure at time zero for each circuit, in both of its directions."""
     pairs: dict[frozenset[str], tuple[str, str]] = {}

@@ -16,6 +16,7 @@ ANSWER_BYTES = 128 * 2**20  # from Prometheus
 SIZE_POINTS = 10_000
 EVENTS = 10_000
 FLOWS = 1_000_000
+UPGRADE_COST = 1_000_000_000
 # Keys, values or elements in one file of YAML, GML, JSON or XML.
 VALUES = 10_000_000
 CELLS = 40_000_000

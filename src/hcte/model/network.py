@@ -22,7 +22,8 @@ LEVEL_2 = "L2"
 BOTH_LEVELS = "L1L2"
 # The metrics by which operators take a link out of service: OSPF's highest, and IS-IS's two.
 UNUSABLE_METRIC = 2**24 - 1
-_DRAINING_METRICS = (2**16 - 1, UNUSABLE_METRIC - 1, UNUSABLE_METRIC)
+DRAINED_FROM = {"OSPF": 2**16 - 1, "IS-IS": UNUSABLE_METRIC - 1}
+_DRAINING_METRICS = (*DRAINED_FROM.values(), UNUSABLE_METRIC)
 
 
 def parse_area(value: object) -> str:

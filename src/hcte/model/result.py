@@ -101,3 +101,20 @@ class Result(Displayed):
             "notes": list(self.notes),
             "assumptions": plain(self.assumptions),
         }
+
+
+def finished(result: Result) -> Result:
+    """Return a result that is whole, or raise KeyboardInterrupt.
+
+    An engine answers Ctrl-C with a partial result, which must not pass for a whole one.
+    """
+    if result.partial:
+        raise KeyboardInterrupt
+    return result
+
+
+def part_of(progress: Progress | None, position: int, count: int) -> Progress:
+    """Return the callback for one of several equal parts of some work."""
+    if progress is None:
+        return lambda done, total: None
+    return lambda done, total: progress(position + done / (total or 1), count)

@@ -15,6 +15,7 @@ from hcte.model.network import Network
 from hcte.model.parameters import Parameters
 
 DEFAULT_SCHEME = "hcte"
+_USUAL_DURATION_S = 400.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Scenario:
     network: Network
     demands: Demands
     events: tuple[Event, ...] = ()
-    duration_s: float = 400.0
+    duration_s: float = _USUAL_DURATION_S
     scale: float = 1.0
     scheme: str = DEFAULT_SCHEME
     engine: str | None = None
@@ -60,6 +61,11 @@ class Scenario:
         self.demands.check(self.network)
         link_states(self.network, self.events)
         capacity_states(self.network, self.events)
+
+    @property
+    def settling_s(self) -> float:
+        """How long a scheme has to settle on one matrix. A series' duration is that of them all."""
+        return _USUAL_DURATION_S if self.demands.series else self.duration_s
 
     def with_demands(self, demands: Iterable[Demand]) -> "Scenario":
         return replace(self, demands=Demands.of(self.network, demands))

@@ -118,6 +118,14 @@ def format_span(seconds: float) -> str:
     return format_time(seconds) if seconds else "0 s"
 
 
+def format_added_delay(seconds: float) -> str:
+    return f"{seconds * 1e3:z.2f} ms"
+
+
+def format_lost(bits: float) -> str:
+    return format_size(bits / 8) if bits >= 8 else "0"
+
+
 def format_small_share(share: float) -> str:
     """Format a share that may be tiny: ``0.0042%``."""
     if share < 1e-9:

@@ -11,7 +11,7 @@ from hcte.formats.load import load_scenario
 from hcte.formats.scenario.writer import scenario_text
 from hcte.formats.text.output import csv_text, read_csv_table
 from hcte.model import result as run_format
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, placed
 from hcte.model.result import INTERVALS, OVERALL, Result
 from hcte.model.table import Table
 from hcte.report.folder import (
@@ -54,7 +54,7 @@ def files_of(outcome: Result | Outcome) -> dict[str, str]:
         names = _file_names("upgraded-", outcome.scenarios)
         contents["scenarios"] = {scheme: f"{name}.yaml" for scheme, name in names.items()}
         for scheme, name in contents["scenarios"].items():
-            files[name] = scenario_text(outcome.scenarios[scheme])
+            files[name] = scenario_text(outcome.scenarios[scheme], all_parameters=False)
     contents["files"] = [*files, CONTENTS, RESULT, REPORT]
     files[CONTENTS] = json.dumps(contents, indent=1) + "\n"
     files[RESULT] = json.dumps(outcome.to_dict(), allow_nan=False) + "\n"
@@ -95,10 +95,8 @@ def read_outcome(folder: Path) -> Result | Outcome:
 def _summary_of(path: Path, document: dict[str, Any]) -> Outcome:
     if document["kind"] not in _KINDS:
         raise InputError(f"{path}: this hcte knows no {document['kind']!r:.40}. Upgrade hcte.")
-    try:
+    with placed(path):
         outcome = _KINDS[document["kind"]].from_dict(document)
-    except InputError as error:
-        raise error.at(path) from None
     for name, table in outcome.tables().items():
         if missing := [key for key in outcome.columns(name) if key not in table.columns]:
             raise damaged(path, f"its table {name!r} has no {missing[0]!r}")

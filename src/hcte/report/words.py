@@ -4,7 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from hcte.model.units import format_rate, format_small_share, format_span, format_time
+from hcte.model.units import (
+    format_added_delay,
+    format_rate,
+    format_small_share,
+    format_span,
+    format_time,
+)
 from hcte.model.wording import counted
 
 Format = Callable[[float | None], str]
@@ -22,6 +28,7 @@ span = _or_dash(format_span)
 times = _or_dash("{:.2f}\N{MULTIPLICATION SIGN}".format)
 count = counted
 whole = _or_dash("{:,.0f}".format)
+added_delay = _or_dash(format_added_delay)
 number = _or_dash(lambda value: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}")
 
 

@@ -20,7 +20,7 @@ def path_matrix(
     destinations, toward = np.unique(targets, return_inverse=True)
     distance, allowed = equal_cost_routes(network, metrics, up, destinations)
     first, leaving = network.outgoing
-    graph = first, leaving, network.heads[leaving], np.where(up, metrics, np.nan)[leaving]
+    graph = first, leaving, network.heads[leaving]
     starts = np.zeros(len(sources) + 1, np.int32)
     room = 16 * len(sources) + len(leaving)
     while True:
@@ -34,7 +34,7 @@ def path_matrix(
 
 @kernel()
 def _walk(
-    graph: tuple[Integers, Integers, Integers, Floats],
+    graph: tuple[Integers, Integers, Integers],
     distance: Floats,
     allowed: Flags,
     sources: Integers,
@@ -44,7 +44,7 @@ def _walk(
     parts: Floats,
 ) -> bool:
     """Pass each demand on, always from the farthest router that has some. False without room."""
-    first, leaving, heads, lengths = graph
+    first, leaving, heads = graph
     holding = np.empty(len(first), np.int64)
     held = np.zeros(len(first))
     shortest = np.empty(len(leaving) + 1, np.int64)
@@ -67,12 +67,9 @@ def _walk(
             part = held[router]
             held[router] = 0.0
             ways = 0
-            for port in range(first[router], first[router + 1] if to_go[router] < np.inf else 0):
+            for port in range(first[router], first[router + 1]):
                 shortest[ways] = port
-                if len(allowed):
-                    ways += allowed[toward[demand], leaving[port]]
-                else:
-                    ways += lengths[port] + to_go[heads[port]] == to_go[router]
+                ways += allowed[toward[demand], leaving[port]]
             for port in shortest[:ways]:
                 links[size] = leaving[port]
                 parts[size] = part / ways

@@ -1,6 +1,6 @@
 """The routes of a real IGP: areas and levels, routers that bar transit, and links of last resort.
 
-docs/models/routing.md gives the rules.
+The engines, the planner and the agent all ask here. docs/models/routing.md gives the rules.
 """
 
 from typing import Any, NamedTuple
@@ -21,9 +21,10 @@ _STUB_ROUTERS_SUMMARY = 0xFF0000
 
 
 class EqualCost(NamedTuple):
-    """ECMP's routes. `allowed` has no rows if they are simply those of the least distance."""
+    """ECMP's next hops. Each router splits its traffic evenly over them."""
 
-    distance: Floats  # by destination and router; it falls along every next hop
+    # By destination and router. It falls along every next hop, and is infinite without a route.
+    distance: Floats
     allowed: Flags  # by destination and link
 
 
@@ -47,8 +48,9 @@ def equal_cost_routes(
     """Return the routes of ECMP. Areas and levels count only with the network's own metrics."""
     start = at_destinations(network, destinations)
     if not (network.is_restricted or network.has_areas):
-        return EqualCost(relax(network, metrics, up, start).T.copy(), np.empty((0, 0), np.bool_))
-    is_own = are_own_metrics(network, metrics)
+        distance = relax(network, metrics, up, start).T.copy()
+        return EqualCost(distance, on_shortest_paths(network, metrics, up, distance))
+    is_own = _are_own_metrics(network, metrics)
     usable = (_without_transit if is_own else usable_links)(network, up, destinations)
     table = _RoutingTables(network, np.broadcast_to(usable, (len(destinations), len(up))), start.T)
     if not (is_own and network.has_areas):
@@ -60,7 +62,33 @@ def equal_cost_routes(
     return table.routes(metrics)
 
 
-def are_own_metrics(network: Network, metrics: Integers) -> bool:
+def on_shortest_paths(
+    network: Network, metrics: NDArray[Any], up: Flags, distance: Floats
+) -> Flags:
+    """Return, by destination and link, whether the link is up and starts a shortest path."""
+    is_tight = np.empty((len(distance), len(up)), np.bool_)
+    lengths = np.where(up, metrics, np.inf)
+    _find_tight(network.tails, network.heads, lengths, np.ascontiguousarray(distance), is_tight)
+    return is_tight
+
+
+def has_path(network: Network, up: Flags, destinations: Integers) -> Flags:
+    """Return, by destination and router, whether any scheme has a path, whatever the areas."""
+    usable = _without_transit(network, up, destinations)
+    hops = relax(network, np.ones(len(up)), usable, at_destinations(network, destinations))
+    return np.isfinite(hops.T)
+
+
+def reroutes_locally(network: Network, metrics: Integers) -> bool:
+    """Return whether a failure moves only the traffic that crossed what failed.
+
+    With areas or last resorts, an idle link can decide which kind of route the traffic takes.
+    """
+    is_own = _are_own_metrics(network, metrics)
+    return not (network.has_areas if is_own else network.last_resorts.any())
+
+
+def _are_own_metrics(network: Network, metrics: Integers) -> bool:
     return igp_or_delay(network) == "igp" and np.array_equal(metrics, link_metrics(network, "igp"))
 
 
@@ -95,10 +123,8 @@ class _RoutingTables:
         self.costs[is_better] = costs[is_better]
         self.kinds[is_better] = kind
         self._allowed &= ~is_better[:, network.tails]
-        tails = network.tails[links]
-        is_tight = metrics[links] + costs[:, network.heads[links]] == costs[:, tails]
-        is_taken = (is_offered & (costs == self.costs))[:, tails]
-        self._allowed[:, links] |= is_taken & is_tight & self._usable[:, links]
+        is_taken = (is_offered & (costs == self.costs))[:, network.tails]
+        self._allowed |= is_taken & self._usable & on_shortest_paths(network, metrics, links, costs)
 
     def summaries(self, worst_kind: int, routers: Flags) -> Floats:
         """Return the costs that these routers advertise for their routes of this kind or better."""
@@ -164,6 +190,19 @@ def _learn_levels(
     is_attached = table.touching(second) & network.is_router
     exits = np.where(is_attached, np.zeros_like(table.costs), np.inf)
     table.learn(_OUTWARD, first_metrics, first, exits, ~is_attached)
+
+
+@kernel(allocates=False)
+def _find_tight(
+    tails: Integers, heads: Integers, lengths: Floats, distance: Floats, is_tight: Flags
+) -> None:
+    for destination in range(len(distance)):
+        to_go = distance[destination]
+        for link in range(len(tails)):
+            own = to_go[tails[link]]
+            is_tight[destination, link] = (lengths[link] + to_go[heads[link]] == own) & (
+                own < np.inf
+            )
 
 
 @kernel()

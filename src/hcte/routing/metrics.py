@@ -1,8 +1,10 @@
 """Link metrics: positive integers, so that equal costs compare equal."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hcte.model.arrays import Floats, Integers
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.errors import InputError, unknown
 from hcte.model.network import Network
 
@@ -17,6 +19,14 @@ COST_UNITS = {
 _LARGEST = 2.0**40
 # Divisible by every number up to 16, so that the usual ratios of capacities are exact.
 _INVCAP_STEPS = 720_720
+
+
+class Goal(NamedTuple):
+    """What link metrics are chosen for: the least worst utilisation, or the cheapest upgrades."""
+
+    matrices: Floats  # by matrix and demand
+    states: Flags  # by state and link: whether the link is up
+    upgrade_costs: Floats | None = None  # by link: of each bit/s by which its load is too high
 
 
 def link_metrics(network: Network, metric: str) -> Integers:
@@ -56,6 +66,10 @@ def scaled_metrics(network: Network, metric: str) -> tuple[Integers, float]:
 def igp_or_delay(network: Network) -> str:
     """Return the metric that the network's own routers are taken to use."""
     return "igp" if all(link.metric is not None for link in network.links) else "delay"
+
+
+def own_metrics(network: Network) -> Integers:
+    return link_metrics(network, igp_or_delay(network))
 
 
 def _file_metrics(network: Network) -> Floats:

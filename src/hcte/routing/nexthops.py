@@ -12,7 +12,7 @@ from hcte.model.network import Network
 from hcte.routing.arcs import Arcs, arcs_of
 from hcte.routing.custom import Rule, allowed_by_rule
 from hcte.routing.detours import onward_distances
-from hcte.routing.igp import equal_cost_routes, usable_links
+from hcte.routing.igp import equal_cost_routes, on_shortest_paths, usable_links
 from hcte.routing.lfid import choose_lfid
 from hcte.routing.mara import choose_mara
 from hcte.routing.relaxing import at_destinations, relax
@@ -106,8 +106,10 @@ def _over(
             _CHOOSERS[method](arcs, distance[destination], onward[destination], kept[destination])
         allowed = np.zeros_like(downward)
         allowed[:, up] = kept[:, arc_of_link]
+    elif method == "downward":
+        allowed = downward.copy()
     else:
-        allowed = downward & ((method == "downward") | (cost == own))
+        allowed = on_shortest_paths(network, metrics, up, lengths)
 
     cheapest = np.full(distance.shape, -1)
     _find_cheapest(network.tails, cost, allowed, cheapest)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,11 @@ def comparable(row: Mapping[str, Any]) -> dict[str, Any]:
     return {**row, "state": "overloaded"} | dict.fromkeys(k for k in row if k.startswith("fct_"))
 
 
-def caveats(result: Result) -> Iterator[str]:
+def with_caveats(result: Result) -> Result:
+    return replace(result, notes=(*result.notes, *_caveats(result)))
+
+
+def _caveats(result: Result) -> Iterator[str]:
     if is_overloaded(result.summary):
         offered = result.summary["max_offered_utilization"]
         yield (

@@ -5,13 +5,14 @@ from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
 
-from hcte.model.errors import InputError, unknown
+from hcte.formats.load import Loadable, load_scenario
+from hcte.model.errors import InputError, placed, unknown
 from hcte.model.parameters.section import key_of
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
 from hcte.routing.distances import index_destinations
-from hcte.runs.caveats import caveats
+from hcte.runs.caveats import with_caveats
 from hcte.runs.choice import ENGINES, advice, choose_engine
 from hcte.runs.throughout import solved_throughout
 from hcte.schemes.plugins import load_entry_points
@@ -23,7 +24,7 @@ _log = logging.getLogger("hcte")
 
 
 def configured(
-    scenario: Scenario,
+    source: Loadable,
     *,
     scheme: str | None = None,
     engine: str | None = None,
@@ -31,19 +32,16 @@ def configured(
     duration: float | str | None = None,
     scale: float | None = None,
 ) -> Scenario:
-    """Return the scenario with the given settings in place of its own."""
+    """Return the scenario, read if need be, with the given settings in place of its own."""
     load_entry_points()
+    scenario = source if isinstance(source, Scenario) else load_scenario(source)
     if isinstance(duration, str):
-        try:
+        with placed("duration"):
             duration = parse_time(duration)
-        except InputError as error:
-            raise error.at("duration") from None
     place = "scheme" if scheme else f"{scenario.name or 'the scenario'}: scheme"
     scheme = (scheme or scenario.scheme).casefold()
-    try:
+    with placed(place):
         find_scheme(scheme)
-    except InputError as error:
-        raise error.at(place) from None
     check_options(scenario)
     engine = engine or scenario.engine
     if engine is not None and (engine := engine.casefold()) not in ENGINES:
@@ -75,7 +73,7 @@ def _warn_of_unloaded(scheme: str) -> None:
 
 
 def run(
-    scenario: Scenario,
+    scenario: Loadable,
     scheme: str | None = None,
     *,
     engine: str | None = None,
@@ -132,15 +130,13 @@ def advise(scenario: Scenario, engine: str, runs: float = 1) -> None:
 
 def _traced_entry(scenario: Scenario, trace: tuple[str, str]) -> tuple[int, int]:
     """Return the index of the traced destination, and the number of the router."""
-    if not find_scheme(scenario.scheme).needs.ranks:
-        able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.needs.ranks)
+    if not find_scheme(scenario.scheme).needs.traces:
+        able = " or ".join(name for name, scheme in SCHEMES.items() if scheme.needs.traces)
         raise InputError(f"trace: {scenario.scheme} keeps no trace. Run {able}.")
     if not isinstance(trace, tuple | list) or len(trace) != 2 or trace[0] == trace[1]:
         raise InputError(f"trace: name a router and another as its destination, not {trace!r:.60}.")
-    try:
+    with placed("trace"):
         router, destination = (scenario.network.number(str(name)) for name in trace)
-    except InputError as error:
-        raise error.at("trace") from None
     destinations = index_destinations(scenario.network, scenario.demands)[0].tolist()
     if destination not in destinations:
         raise InputError(f"trace: no demand ends at {trace[1]}. Name a destination with traffic.")
@@ -157,7 +153,6 @@ def run_as_given(
         return solved_throughout(scheme.solve(scenario, progress, {}), scheme.solve, progress)
     ENGINES[engine].check(scenario)
     driver = scheme.start(scenario, progress=progress)
-    if traced and driver.ranked:
-        driver.ranked.start_trace(*traced)
-    result = ENGINES[engine].simulate(driver, progress)
-    return replace(result, notes=(*result.notes, *caveats(result)))
+    if traced:
+        driver.hooks.start_trace(*traced)
+    return with_caveats(ENGINES[engine].simulate(driver, progress))

@@ -151,7 +151,6 @@ MINMAX = Scheme(
     needs=_NEEDS,
     next_hops=_shortest,
     solve=_solve_minmax,
-    spreads_best=True,
     prefers_fluid=True,
     role=Role.IDEAL,
     confinement=None,

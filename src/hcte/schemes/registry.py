@@ -48,8 +48,9 @@ RESERVED = frozenset(
 )
 
 STUDIED = (SP.name, HCTE.name, OPT_HBH.name, OPT.name)
-# A sweep sets the scenario's own scheme beside this.
-SWEPT = ECMP.name
+# What the network's routers do today, and the best that any routing could.
+IGP = ECMP
+FREE_ROUTING = MINMAX
 PLANNED = (ECMP.name, ECMP_TUNED.name, HCTE_PLUS.name, MINMAX.name)
 SIDE_BY_SIDE = (ECMP.name, HCTE_PLUS.name)
 # It chooses the metrics of a network that has none.

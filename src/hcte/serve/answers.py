@@ -1,12 +1,13 @@
 """The jobs behind a map: one scheme's figures, and the reasons for them."""
 
 from collections import Counter
-from functools import partial
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from hcte.model.aftermath import Aftermath
 from hcte.model.arrays import Floats
 from hcte.model.network import Network
 from hcte.model.result import Result
@@ -16,14 +17,9 @@ from hcte.model.wording import counted
 from hcte.report import words
 from hcte.report.map.arrows import USED, neighbour_pairs
 from hcte.report.map.frames import loads_of
-from hcte.routing.distances import index_destinations
-from hcte.routing.metrics import link_metrics
-from hcte.routing.nexthops import next_hops
-from hcte.routing.table import NextHops
-from hcte.runs.settling import EndOfRun, settle
-from hcte.schemes.registry import find_scheme
+from hcte.runs.steady.states import EndOfRun, SteadyStates
 from hcte.serve.worker import Message, Reporter
-from hcte.studies.paths.paths import NO_PATH, NO_TRAFFIC, find_paths
+from hcte.studies.paths import NO_PATH, NO_TRAFFIC, find_paths
 
 _MOST_ROWS = 30
 _MOST_OVERLOADS = 20
@@ -33,10 +29,8 @@ _VISIBLE_CHANGE = 5
 # And once the time has grown by this factor, since the first moments matter most.
 _SPACING = 1.1
 
-# This process's last run. A question on paths then needs none of its own.
-_remembered: list[EndOfRun] = []
-# The next hops that it started from, and what they were found for.
-_routed: list[tuple[object, NextHops]] = []
+# Those of this process's last question. The next one takes over what still holds.
+_latest: SteadyStates | None = None
 
 
 class _Frames:
@@ -50,6 +44,8 @@ class _Frames:
         self._next_s = 0.0
 
     def __call__(self, time_s: float, utilization: Floats, throughput_bps: float) -> None:
+        # On a large network, seconds pass between two reports of progress.
+        self._reporter.stop_if_cancelled()
         if time_s < self._next_s:
             return
         utilization = utilization.clip(0, 1)
@@ -71,10 +67,7 @@ class _Frames:
 
 def answer(scenario: Scenario, reporter: Reporter) -> Message:
     """Return the figures of `hcte run`. A steady state is solved where that gives the same."""
-    if solve := find_scheme(scenario.scheme).solve:
-        result = solve(scenario, reporter.progress, {})
-    else:
-        result = _settle(scenario, reporter, _Frames(scenario, reporter)).result
+    result = _states(scenario).result(reporter.progress, _Frames(scenario, reporter))
     links = result.links
     return {
         "loads": loads_of(links["utilization"], links["up"]).tolist(),
@@ -86,28 +79,10 @@ def answer(scenario: Scenario, reporter: Reporter) -> Message:
     }
 
 
-def _settle(scenario: Scenario, reporter: Reporter, frames: _Frames | None = None) -> EndOfRun:
-    def watch(time_s: float, utilization: Floats, throughput_bps: float) -> None:
-        # On a large network, seconds pass between two reports of progress.
-        reporter.stop_if_cancelled()
-        if frames:
-            frames(time_s, utilization, throughput_bps)
-
-    _remembered.clear()
-    _remembered.append(settle(scenario, reporter.progress, watch, _intact_hops(scenario)))
-    return _remembered[0]
-
-
-def _intact_hops(scenario: Scenario) -> NextHops:
-    """Return the next hops that a run starts from. Most questions leave them as they were."""
-    network = scenario.network
-    method, metric = find_scheme(scenario.scheme).next_hops(scenario)
-    destinations, _ = index_destinations(network, scenario.demands)
-    inputs = network, method, metric, destinations.tolist()
-    if not _routed or _routed[0][0] != inputs:
-        hops = next_hops(network, method, link_metrics(network, metric), destinations=destinations)
-        _routed[:] = [(inputs, hops)]
-    return _routed[0][1]
+def _states(scenario: Scenario) -> SteadyStates:
+    global _latest
+    _latest = SteadyStates.of(scenario, _latest)
+    return _latest
 
 
 def _figures(summary: dict[str, Any]) -> dict[str, str]:
@@ -133,16 +108,21 @@ def _overloads(result: Result) -> list[tuple[int, str]]:
     return [(link, f"{offered[link]:.0%}") for link in worst if offered[link] > 1.005]
 
 
-def _on_cut_offs(result: Result) -> list[str]:
-    count = int(result.demands["cut_off"].sum())
-    return [f"No path is left for {counted(count, 'demand')}."] if count else []
+def _on_cut_offs(result: Result) -> Iterator[str]:
+    if count := int(result.demands["cut_off"].sum()):
+        yield f"No path is left for {counted(count, 'demand')}."
+    if Aftermath.of(result).stranded_bps:
+        yield "Some traffic is stranded: it has a path, but the routers have no route for it."
 
 
 def explain(
     scenario: Scenario, ends: tuple[str, str], is_link: bool, reporter: Reporter
 ) -> Message:
     """Return what `hcte paths` gives for the link or the pair between two routers."""
-    run = partial(_run_once, reporter=reporter)
+
+    def run(asked: Scenario) -> EndOfRun:
+        return _states(asked).end_of_run(reporter.progress, lambda *_: reporter.stop_if_cancelled())
+
     if is_link:
         found = find_paths(scenario, None, None, ends, 1, run)
         demands = found.demands
@@ -164,11 +144,6 @@ def explain(
         "summary": summary if rows else NO_PATH,
         "arrows": _arrows(scenario.network, paths),
     }
-
-
-def _run_once(scenario: Scenario, reporter: Reporter) -> EndOfRun:
-    is_known = _remembered and _remembered[0].result.scenario == scenario
-    return _remembered[0] if is_known else _settle(scenario, reporter)
 
 
 def _arrows(network: Network, paths: Table) -> list[int]:

@@ -22,7 +22,7 @@ from hcte.formats.text.yaml_document import Document
 from hcte.model.errors import InputError
 from hcte.model.scenario import Scenario
 from hcte.runs.run import configured
-from hcte.schemes.registry import find_scheme
+from hcte.runs.steady.states import SteadyStates
 from hcte.serve import answers, studies
 from hcte.serve.lanes import Lane
 from hcte.serve.reading import FileChoices, read_files
@@ -148,7 +148,7 @@ class Api:
     async def _run(self, request: Request) -> Response:
         body = await self._body(request, RunRequest)
         scenario = await self._scenario(body, body.side)
-        kind = "solve" if find_scheme(scenario.scheme).solve else "settle"
+        kind = "solve" if SteadyStates.of(scenario).is_solved else "settle"
         return self._stream(f"{kind} {body.side}", partial(answers.answer, scenario))
 
     async def _paths(self, request: Request) -> Response:

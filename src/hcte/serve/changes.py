@@ -18,8 +18,6 @@ from hcte.routing.metrics import igp_or_delay
 
 MOST_CHANGES = 500
 MOST_FACTOR = 1e6
-# How long each matrix of a series is run.
-_SETTLING_S = 400.0
 
 
 class FailureEntry(FileEntry):
@@ -110,7 +108,7 @@ def changed(base: Scenario, changes: list[PageChange]) -> Scenario:
         network=network,
         demands=demands.held_at(rates_bps).select(rates_bps > 0),
         events=tuple(dict.fromkeys(each.event for change in changes for each in change.fail)),
-        duration_s=_SETTLING_S if demands.series else base.duration_s,
+        duration_s=base.settling_s,
         parameters=parameters,
         engine="flow",
         play=False,

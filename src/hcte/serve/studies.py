@@ -1,9 +1,9 @@
 """Sweeps and plans as tables for the page. A row carries the change that puts it on the map."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
+from hcte.model.events import subject
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.model.units import exact_rate
@@ -12,11 +12,11 @@ from hcte.report.pages.plan import plan_page
 from hcte.report.pages.sweep import sweep_page
 from hcte.serve.changes import failure_entries
 from hcte.serve.worker import Message, Reporter
-from hcte.studies.planning.outcome import NONE, Plan
+from hcte.studies.planning.outcome import Plan
 from hcte.studies.planning.plan import plan as make_plan
 from hcte.studies.sweep.damage import circuit
 from hcte.studies.sweep.failures import failures
-from hcte.studies.sweep.outages import every_outage, subject
+from hcte.studies.sweep.outages import every_outage
 
 _MOST_ROWS = 15
 
@@ -64,14 +64,13 @@ def plan(
     ]
     headings = ["Scheme", "Worst failure", "Growth"]
     tables = [_table(f"The growth that fits {found.condition}", headings, lines)]
-    tables += [_upgrades(scenario, found, row) for row in rows if found.growth]
+    tables += [_upgrades(scenario, found, row) for row in rows if row["scheme"] in found.scenarios]
     page = plan_page(found)
     return {"answer": page.answer, "notes": list(page.notes), "tables": tables}
 
 
 def _outages(scenario: Scenario, fail: str) -> dict[str, list[dict[str, Any]]]:
-    outages = [] if fail == NONE else every_outage(replace(scenario, events=()), fail)
-    return {subject(outage): failure_entries(outage) for outage in outages}
+    return {subject(outage): failure_entries(outage) for outage in every_outage(scenario, fail)}
 
 
 def _table(title: str, headings: list[str], lines: Iterable[Line]) -> dict[str, Any]:
@@ -85,6 +84,8 @@ def _headroom(found: Plan) -> str:
 
 
 def _at_growth(found: Plan, row: dict[str, Any], fail: list[dict[str, Any]]) -> dict[str, Any]:
+    if not row["growth"]:  # the case strands traffic at any growth
+        return {"title": f"Fail {row['failure'] or 'nothing'}", "fail": fail}
     failing = f", and fail {row['failure']}" if fail else ""
     return {
         "title": f"Traffic times {row['growth']:.3f}{failing}",

@@ -8,12 +8,13 @@ from hcte.model.arrays import Floats
 from hcte.model.assumptions import assumptions_of, consequential
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
-from hcte.model.units import exact_rate, format_span, format_time
+from hcte.model.units import exact_rate, format_time
 from hcte.model.wording import counted
 from hcte.report.map.drawing import bare_map_spec
 from hcte.report.map.layout import lay_out
 from hcte.runs.run import configured
-from hcte.schemes.registry import SCHEMES, SIDE_BY_SIDE, SWEPT
+from hcte.schemes.registry import IGP, SCHEMES, SIDE_BY_SIDE
+from hcte.schemes.shortcuts import shortcuts_of
 from hcte.serve import changes as page_changes
 from hcte.studies.assess import require_traffic
 from hcte.studies.sweep.damage import circuit
@@ -77,8 +78,9 @@ class Workspace:
                 {
                     "name": name,
                     "summary": scheme.summary,
-                    "is_igp": name == SWEPT,
-                    "starts_on_igp": scheme.rests_below(scenario) > 0,
+                    "is_igp": scheme is IGP,
+                    "starts_on_igp": scheme is not IGP
+                    and shortcuts_of(scheme).rests_below(scenario) > 0,
                 }
                 for name, scheme in SCHEMES.items()
             ],
@@ -91,7 +93,7 @@ class Workspace:
                 for change in read
             ],
             "headroom": f"{scenario.parameters.control.headroom * 100:.6g}%",
-            "matrices": list(map(format_span, series.starts_s)) if series else [],
+            "matrices": list(map(self.base.demands.matrix_name, series.starts_s)) if series else [],
             "matrix": page_changes.shown_matrix(self.base, read),
         }
         self.changes = changes

@@ -7,7 +7,7 @@ from typing import Any
 from hcte.control.scheme import Role
 from hcte.model.errors import InputError
 from hcte.model.parameters.optimum import first_stop
-from hcte.model.result import Progress, Result
+from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
 from hcte.optimum.maximum import UtilityOptimum
 from hcte.optimum.restricted import maximize_within
@@ -57,16 +57,6 @@ class Assessor:
         if confinement not in self._optima:
             self._optima[confinement] = maximize_within(self.scenario, confinement, {})
         return self._optima[confinement]
-
-
-def finished(result: Result) -> Result:
-    """Return a result that is whole, or raise KeyboardInterrupt.
-
-    An engine answers Ctrl-C with a partial result, which must not pass for a whole one.
-    """
-    if result.partial:
-        raise KeyboardInterrupt
-    return result
 
 
 def listed_names(schemes: str | Iterable[str]) -> list[str]:

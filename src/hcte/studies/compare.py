@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcte.formats.load import Loadable
 from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError
-from hcte.model.result import Progress
+from hcte.model.result import Progress, part_of
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import igp_or_delay
 from hcte.runs.run import advise, choose_engine, configured
@@ -25,7 +26,7 @@ from hcte.studies.outcomes import Comparison
 
 
 def compare(
-    scenario: Scenario,
+    scenario: Loadable,
     schemes: str | Iterable[str] | None = None,
     *,
     engine: str | None = None,
@@ -70,8 +71,10 @@ def compare(
     partial = False
     try:
         for position, name in enumerate(names):
+            if progress:
+                progress(position, len(names))
             try:
-                done[name] = assessor.assess(name, _part_of(progress, position, len(names)))
+                done[name] = assessor.assess(name, part_of(progress, position, len(names)))
             except InputError as error:
                 refused[name] = error
     except KeyboardInterrupt:
@@ -127,13 +130,6 @@ def _suitable(scenario: Scenario, engine: str) -> list[str]:
         rate_limited=rate_limited,
         has_metrics=has_metrics,
     )
-
-
-def _part_of(progress: Progress | None, position: int, count: int) -> Progress | None:
-    if progress is None:
-        return None
-    progress(position, count)
-    return lambda done, total: progress(position + done / (total or 1), count)
 
 
 def _notes(done: dict[str, Assessment]) -> list[str]:

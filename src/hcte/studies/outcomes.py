@@ -54,15 +54,19 @@ SHORTFALL = (
 
 ROUTER_COLUMNS = ("name", "latitude", "longitude", "x", "y")
 
-# Keys and columns that the first release did not save.
-_KEYS_ADDED_LATER = ("assumptions", "intervals", "availability", "routers", "trials")
+# Keys and columns that an earlier release did not save.
+_LISTS_ADDED_LATER = ("assumptions", "intervals", "availability", "routers", "trials", "stranded")
+_KEYS_ADDED_LATER: dict[str, Any] = {"matrices_left_out": None} | {
+    key: [] for key in _LISTS_ADDED_LATER
+}
 _ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
 _ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS)
-_ADDED_LATER += (*TRIAL_SPREADS, "settled_runs")
+_ADDED_LATER += (*TRIAL_SPREADS, "settled_runs", "matrix", "matrix_s", "stranded_bps")
+_ADDED_LATER += ("agent_reaction_failure", "agent_reaction_s", "agent_lost_bits")
 # The columns of text that a row may lack.
 _TEXT = (
-    *("engine", "error", "forbidden", "failure", "reaction_failure"),
-    *("busiest_link", "repair_busiest_link", "repair_cause"),
+    *("engine", "error", "forbidden", "failure", "reaction_failure", "agent_reaction_failure"),
+    *("busiest_link", "repair_busiest_link", "repair_cause", "matrix"),
 )
 
 
@@ -110,7 +114,7 @@ class Outcome(Displayed):
             raise InputError(f"this is not a saved {cls.kind}.")
         if document["format"] > FORMAT:
             raise InputError(f"format {document['format']} is from a newer hcte. Upgrade hcte.")
-        document = {key: [] for key in _KEYS_ADDED_LATER} | dict(document)
+        document = _KEYS_ADDED_LATER | dict(document)
         values: dict[str, Any] = {}
         for item in (item for item in fields(cls) if item.compare):
             if item.name not in document:
@@ -118,7 +122,10 @@ class Outcome(Displayed):
             value: Any = document[item.name]
             if item.type is Table:
                 added = [key for key in cls.columns(item.name) if key in _ADDED_LATER]
-                rows = [row | {key: row.get(key) for key in added} for row in value]
+                rows = [
+                    row | {key: row.get(key, "" if key in _TEXT else None) for key in added}
+                    for row in value
+                ]
                 value = Table.from_rows(rows, () if rows else cls.columns(item.name))
             values[item.name] = tuple(value) if isinstance(value, list) else value
         return cls(**values)
@@ -263,11 +270,12 @@ class Sweep(Outcome):
     # One row a scheme, with nothing failed.
     intact: Table = table_field(
         *("scheme", "throughput_bps", "carried_share", "uncarried_share"),
-        *("utilization", "busiest_link", "delay_s"),
+        *("utilization", "busiest_link", "delay_s", "stranded_bps", "matrix", "matrix_s"),
     )
     # One row a scheme and failure, worst first within each scheme; `rank` counts from 1.
     failures: Table = table_field(
-        "scheme", "rank", "failure", *DAMAGE, *(f"repair_{key}" for key in DAMAGE), "error"
+        *("scheme", "rank", "failure", *DAMAGE, *(f"repair_{key}" for key in DAMAGE)),
+        *("stranded_bps", "matrix", "matrix_s", "error"),
     )
     # One row a scheme and directed link, most loaded first: its worst case, and the failure that
     # is the `cause` (empty if none is worse than the intact network).
@@ -288,6 +296,13 @@ class Sweep(Outcome):
     def subject(self) -> str:
         """What fails, in words."""
         return failures_in_words(self.failed)
+
+    @property
+    def strands(self) -> bool:
+        """Whether some scheme has no route for traffic that has a path."""
+        return bool(
+            (self.failures["stranded_bps"] > 0).any() or (self.intact["stranded_bps"] > 0).any()
+        )
 
     @property
     def loss_column(self) -> str:

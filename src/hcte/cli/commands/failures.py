@@ -7,7 +7,7 @@ from typer import Option
 
 from hcte.cli import options, outcomes
 from hcte.cli.output import progress_bar
-from hcte.model.units import format_nines, format_rate, format_time
+from hcte.model.units import format_added_delay, format_nines, format_rate, format_time
 from hcte.model.wording import counted
 
 if TYPE_CHECKING:
@@ -24,12 +24,13 @@ _INTACT: outcomes.Columns = {
 }
 _FAILURES: outcomes.Columns = {
     "failure": ("failure", None),
+    "matrix": ("matrix", None),
     "busiest link": ("busiest_link", None),
     "not carried": ("uncarried_share", ".1%"),
     "less than intact": ("lost_share", "z.1%"),
-    "cut off": ("cut_off_bps", lambda bps: format_rate(bps) if bps else "0"),
+    "cut off": ("cut_off_bps", outcomes.rate_or_zero),
     "utilization": ("utilization", ".1%"),
-    "added delay": ("added_delay_s", lambda seconds: f"{seconds * 1e3:z.2f} ms"),
+    "added delay": ("added_delay_s", format_added_delay),
 }
 _AVAILABILITY: outcomes.Columns = {
     "scheme": ("scheme", None),
@@ -58,14 +59,12 @@ def failures(
         str, Option(help="links, routers, (shared-risk) groups, pairs or random.")
     ] = "links",
     rank: Annotated[str, Option(help="By loss, utilization or delay.")] = "loss",
-    samples: options.Samples = 1000,
-    availability: options.Availability = None,
+    matrix: Annotated[
+        str, Option(help="Of a series: last, a number, or worst for each failure's worst.")
+    ] = "last",
     top: Annotated[int, Option(min=1, help="Rows to print in each table.")] = 10,
-    jobs: outcomes.Jobs = None,
-    scheduler: outcomes.Scheduler = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
     *,
+    sweeping: outcomes.Sweeping,
     setup: options.Setup,
     output: outcomes.Output,
 ) -> None:
@@ -80,13 +79,9 @@ def failures(
             schemes,
             fail=fail,
             rank=rank,
-            samples=samples,
-            availability=availability,
-            seed=seed,
-            duration=duration,
-            jobs=jobs,
-            scheduler=scheduler,
+            matrix=matrix,
             progress=progress,
+            **vars(sweeping),
         )
     output.conclude(sweep, partial(_show, top=top))
 
@@ -100,12 +95,13 @@ def _show(sweep: "Sweep", top: int) -> None:
         f"{loss} at repair": (f"repair_{sweep.loss_column}", "z.1%"),
         "utilization at repair": ("repair_utilization", ".1%"),
     }
-    outcomes.print_rows(f"{sweep.name}: with nothing failed", _INTACT, sweep.intact)
+    stranded = {"stranded": ("stranded_bps", outcomes.rate_or_zero)} if sweep.strands else {}
+    outcomes.print_rows(f"{sweep.name}: with nothing failed", {**_INTACT, **stranded}, sweep.intact)
     outcomes.print_rows("Availability, with 95% intervals", _AVAILABILITY, sweep.availability)
     for scheme in sweep.intact["scheme"]:
         cases = rows(sweep.failures, scheme)
         title = f"{scheme}: the worst of {counted(len(cases), 'failure')} of {sweep.subject}"
-        outcomes.print_rows(title, {**_FAILURES, **at_repair}, cases[:top])
+        outcomes.print_rows(title, {**_FAILURES, **stranded, **at_repair}, cases[:top])
         outcomes.print_rows(
             f"{scheme}: links at their worst", _LINKS, rows(sweep.links, scheme)[:top]
         )

@@ -46,7 +46,7 @@ def paths(
     as_json: options.Json = False,
 ) -> None:
     """Show the paths of a pair, or the demands on a link."""
-    from hcte.studies.paths.paths import paths as find_paths
+    from hcte.studies.paths import paths as find_paths
 
     loaded = setup.scenario(scenario)
     with progress_bar(loaded.name) as progress:

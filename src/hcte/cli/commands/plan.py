@@ -6,21 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from hcte.cli import options, outcomes
+from hcte.cli.outcomes import rate_or_zero
 from hcte.cli.output import progress_bar
-from hcte.model.units import format_rate, format_size, format_span
+from hcte.model.units import format_added_delay, format_lost, format_span
 
 if TYPE_CHECKING:
     from hcte.studies.planning.outcome import Plan
-
-
-def _rate(bps: float) -> str:
-    return format_rate(bps) if bps else "0"
 
 
 _GROWTH: outcomes.Columns = {
     "scheme": ("scheme", None),
     "worst failure": ("failure", None),
     "busiest link": ("busiest_link", None),
+    "matrix": ("matrix", None),
     "growth": ("growth", ".3f"),
     "intact": ("intact_growth", ".3f"),
 }
@@ -28,19 +26,24 @@ _REACTION: outcomes.Columns = {
     "scheme": ("scheme", None),
     "failure": ("reaction_failure", None),
     "fits again within": ("reaction_s", format_span),
-    "lost": ("lost_bits", lambda bits: format_size(bits / 8) if bits >= 8 else "0"),
-    "delay over ECMP's": ("added_delay_s", lambda seconds: f"{seconds * 1e3:z.2f} ms"),
+    "lost": ("lost_bits", format_lost),
+    "delay over ECMP's": ("added_delay_s", format_added_delay),
+}
+_STRANDED: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "failure": ("failure", None),
+    "stranded": ("stranded_bps", rate_or_zero),
 }
 _TOTALS: outcomes.Columns = {
     "scheme": ("scheme", None),
-    "added": ("added_bps", _rate),
-    "cost": ("cost", _rate),
+    "added": ("added_bps", rate_or_zero),
+    "cost": ("cost", rate_or_zero),
 }
 _UPGRADES: outcomes.Columns = {
     "from": ("from", None),
     "to": ("to", None),
     "circuit": ("circuit", ".0f"),
-    "added": ("added_bps", _rate),
+    "added": ("added_bps", rate_or_zero),
 }
 _METRICS: outcomes.Columns = {
     "from": ("from", None),
@@ -64,14 +67,12 @@ def plan(
     module: Annotated[
         str | None, Option(metavar="RATE", help="Add capacity in multiples of this.")
     ] = None,
-    samples: options.Samples = 1000,
-    availability: options.Availability = None,
+    settle: Annotated[
+        str | None, Option(metavar="TIME", help="The agents' own, if it is not their default.")
+    ] = None,
     top: Annotated[int, Option(min=1, help="Upgrades and metrics to print for each scheme.")] = 10,
-    jobs: outcomes.Jobs = None,
-    scheduler: outcomes.Scheduler = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
     *,
+    sweeping: outcomes.Sweeping,
     setup: options.Setup,
     output: outcomes.Output,
 ) -> None:
@@ -88,13 +89,9 @@ def plan(
             limit=limit,
             growth=growth,
             module=module,
-            samples=samples,
-            availability=availability,
-            seed=seed,
-            duration=duration,
-            jobs=jobs,
-            scheduler=scheduler,
+            settle=settle,
             progress=progress,
+            **vars(sweeping),
         )
     output.conclude(found, partial(_show, top=top))
 
@@ -102,11 +99,13 @@ def plan(
 def _show(found: "Plan", top: int) -> None:
     rows = [row for row in found.schemes if not row["error"]]
     outcomes.print_rows(f"{found.name}: the growth that fits {found.condition}", _GROWTH, rows)
-    reacting = [row for row in rows if row["reaction_failure"]]
-    outcomes.print_rows("The price of reacting, at that growth", _REACTION, reacting)
+    outcomes.print_rows("Traffic with a path and no route", _STRANDED, list(found.stranded)[:top])
+    outcomes.print_rows("The price of reacting, at that growth", _REACTION, found.reactions())
     if found.least_cost is not None:
         title = f"Upgrades for a growth of {found.growth:g}"
-        outcomes.print_rows(f"{title}. None costs under {_rate(found.least_cost)}", _TOTALS, rows)
+        outcomes.print_rows(
+            f"{title}. None costs under {rate_or_zero(found.least_cost)}", _TOTALS, rows
+        )
     for scheme in (row["scheme"] for row in rows):
         for table, what, columns in (
             (found.upgrades, "upgrades", _UPGRADES),

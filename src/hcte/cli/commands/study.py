@@ -45,7 +45,7 @@ _OVER_TIME: dict[str, Any] = {
     "settles, s": ("settling_s", ".0f"),
     "swing": ("swing", ".1%"),
     "settled": ("settled_runs", ".0f"),
-    "control a link": ("control_bps_a_link", lambda bps: format_rate(bps) if bps else "0"),
+    "control a link": ("control_bps_a_link", outcomes.rate_or_zero),
     "looped": ("looped_packets", ",.0f"),
     "runs": ("runs", "d"),
 }

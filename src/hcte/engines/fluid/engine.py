@@ -12,7 +12,7 @@ from hcte.engines.fluid.phases import Phases
 from hcte.engines.fluid.simulation import FluidSimulation, Watcher
 from hcte.interrupt import deferred_interrupt
 from hcte.measuring.recorder import MAX_SAMPLES
-from hcte.model.result import Progress, Result
+from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
 
 _WARMING_SAMPLES = 40
@@ -30,8 +30,7 @@ def warm_up(driver: Driver, duration_s: float) -> None:
     scenario = driver.plane.scenario
     opening = scenario.demands.held_at(scenario.demands.rates_from(0.0))
     lasting = replace(scenario, demands=opening, events=(), duration_s=duration_s)
-    if run(FluidSimulation(driver), lasting, most_samples=_WARMING_SAMPLES).partial:
-        raise KeyboardInterrupt
+    finished(run(FluidSimulation(driver), lasting, most_samples=_WARMING_SAMPLES))
     driver.restart_clock(duration_s)
 
 
@@ -48,8 +47,7 @@ def run(
         # A result needs at least one sample.
         phases.run(progress or (lambda *_: None), lambda: interrupt.is_set() and phases.has_begun)
         simulate_s = time.perf_counter() - started
-        partial = phases.builder.time_s < scenario.duration_s
-        return phases.builder.result(
+        result = phases.builder.result(
             "flow",
             simulation.plane.shares(),
             simulate_s=simulate_s,
@@ -58,15 +56,16 @@ def run(
                 "equilibrium_s": phases.equilibrium_s,
                 "computed_s": round(phases.computed_s, 6),
             },
-            notes=_notes(phases, partial),
-            partial=partial,
+            notes=_notes(phases),
         )
+    # A signal that came as the run ended must reach the caller all the same.
+    return replace(result, partial=interrupt.is_set())
 
 
-def _notes(phases: Phases, partial: bool) -> tuple[str, ...]:
+def _notes(phases: Phases) -> tuple[str, ...]:
     notes = []
     parameters = phases.scenario.parameters
-    if phases.equilibrium_s is None and not partial:
+    if phases.equilibrium_s is None and phases.builder.time_s >= phases.scenario.duration_s:
         cause = "the run ended too soon to tell"
         if phases.drift >= parameters.flow.tolerance:
             cause = f"loads were still moving by {min(phases.drift, 1):.1%} in 30 s"

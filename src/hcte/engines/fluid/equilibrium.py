@@ -40,7 +40,7 @@ class EquilibriumWatch:
 
     def __init__(self, tolerance: float, driver: Driver, settled_s: float | None) -> None:
         quiet_s = _QUIET_TICKS * driver.interval_s
-        self._response_s = driver.response_s
+        self._response_s = driver.hooks.response_s
         busy_s = max(max(_WINDOW_S, driver.controller.settling_s) / _BLOCKS, quiet_s)
         self._windows = [_Windows(tolerance, quiet_s, busy_s)]
         if self._response_s < busy_s:

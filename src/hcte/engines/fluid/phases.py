@@ -119,7 +119,7 @@ class Phases:
         watch = EquilibriumWatch(settings.tolerance, driver, settled_s)
         interval_s = driver.interval_s
         ticks = min(self._span_ticks, max(1, _SPAN_WORK // self.simulation.size))
-        span_s = min(ticks * interval_s, driver.response_s)
+        span_s = min(ticks * interval_s, driver.hooks.response_s)
         has_waited = False  # for the controller, though the means stood still
         while self._time_s < end_s and driver.interval_s == interval_s and not self._stopped():
             until_s = min(end_s, self._sample_ends[-1])

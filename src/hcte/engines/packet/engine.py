@@ -42,7 +42,8 @@ def simulate(driver: Driver, progress: Progress | None = None) -> Result:
     with deferred_interrupt() as interrupted:
         finished = simulation.run(interrupted, progress or (lambda *_: None))
         result = simulation.result(time.perf_counter() - started, partial=not finished)
-        return simulation.with_completions(result, interrupted)
+        result = simulation.with_completions(result, interrupted)
+    return replace(result, partial=interrupted.is_set())
 
 
 class PacketSimulation:

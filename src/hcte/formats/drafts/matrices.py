@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcte.formats.text.times import are_dates
 from hcte.model import limits
 from hcte.model.arrays import Floats, Integers
 from hcte.model.assumptions import Remark
@@ -101,7 +102,8 @@ def as_series(
     if times_s is not None:
         rates_bps = rates_bps[np.argsort(times_s)]
         times_s = np.sort(times_s)
-    series = Series(np.arange(count, dtype=np.float64) * (interval_s or 1.0), rates_bps)
+    starts_s = np.arange(count, dtype=np.float64) * (interval_s or 1.0)
+    series = Series(starts_s, rates_bps, dates_s=times_s if are_dates(times_s) else None)
     opening = f"The demands are a series of {count:,} matrices"
     if interval_s:
         order = "the order given" if times_s is None else "the order of their times"

@@ -15,7 +15,7 @@ from hcte.formats.text.decoding import at_line, clean_name
 from hcte.formats.text.quantities import KINDS, Units, is_bare, is_blank, parse_plain, parse_signed
 from hcte.formats.text.risk_groups import is_of_risks, risk_groups
 from hcte.formats.text.speeds import speed_in_label
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, placed
 from hcte.model.network import Link, Router
 from hcte.model.wording import counted, some
 
@@ -193,7 +193,7 @@ class _LinkReader:
         role = heading.role
         name = heading.text
         unit = heading.unit or self._units.get(role)
-        try:
+        with placed(name):
             if role == "metric":
                 return parse_plain(text)
             if unit or not is_bare(text) or not parse_plain(text):
@@ -201,8 +201,6 @@ class _LinkReader:
             if role == "capacity" and parse_plain(text) >= _SURELY_BPS:
                 self._assumed[f"The attribute {name!r} has no unit and is read as bit/s"] += 1
                 return KINDS[role].read(text, "bps")
-        except InputError as error:
-            raise error.at(name) from None
         example = KINDS[role].example
         remedy = f"name it {role}_{example.lower()}"
         if role != "rtt":

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -95,6 +96,7 @@ def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int
     members = _members(records, draft.notes)
     heading = records.roles["availability"][1].text if "availability" in records.roles else ""
     availabilities = records.values("availability", lambda cell: parse_availability(cell, heading))
+    costs = _upgrade_costs(records, draft.notes)
     bundles, circuits = map(records.texts, ("bundle", "circuit"))
     groups = list(zip(records.texts("groups"), *map(records.column, more_groups), strict=True))
     rows = []
@@ -114,6 +116,7 @@ def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int
             figures["metric"],
             risk_groups(groups[n]),
             availabilities[n],
+            upgrade_cost=costs[n],
         )
         other = {key: figures[role] for role, key in _REVERSED.items() if figures[role] is not None}
         back = replace(opposite(link), **other) if other else None  # type: ignore[arg-type]
@@ -125,6 +128,24 @@ def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int
         firsts = {(r.link.source, r.link.target, r.bundle or n): r for n, r in enumerate(rows)}
         return list(firsts.values())
     return rows
+
+
+def _upgrade_costs(records: HeadedRows, notes: list[str]) -> Sequence[float | None]:
+    """Return each row's cost. A faulty column is refused only if the scenario asks for it."""
+    if "upgrade_cost" in records.roles:
+        column, _ = records.roles["upgrade_cost"]
+        try:
+            costs = records.numbers(column)
+            for row, cost in enumerate(costs):
+                if cost is not None and not 0 < cost <= limits.UPGRADE_COST:
+                    cause = f"it must be above 0 and at most {limits.UPGRADE_COST:,}."
+                    raise records.error_in(row, column, cause)
+            return costs
+        except InputError as error:
+            if records.is_named(column, "upgrade_cost"):
+                raise
+            notes.append(f"The costs of upgrades are ignored: {error}")
+    return [None] * len(records)
 
 
 def _members(records: HeadedRows, notes: list[str]) -> list[float]:

@@ -176,7 +176,7 @@ class LinkEntry(FileEntry):
     """Links of one group can fail together."""
     availability: Fraction | None = None
     """The share of the time for which it is up, for random failures."""
-    upgrade_cost: Annotated[Plain, Field(gt=0, le=1e9)] | None = None
+    upgrade_cost: Annotated[Plain, Field(gt=0, le=limits.UPGRADE_COST)] | None = None
     """What `hcte plan` counts for each bit/s that it adds to the link. Left out: 1."""
     area: Area | None = None
     """OSPF's area, or IS-IS's L1, L2 or L1L2."""

@@ -95,6 +95,7 @@ LINK_COLUMNS: Vocabulary = {
     ],
     "bundle": [a + b for a in (*_BUNDLES, "ae") for b in ("", "id", "name")],
     "circuit": ["circuitid", "circuit", "cid", "circuitname", "circuitnumber", "circuitref"],
+    "upgrade_cost": ["upgradecost"],
     "state": [],  # `states.py` finds these by themselves, as there may be several
 }
 DEMAND_WORDS: Vocabulary = {

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from dateutil import parser
 
 from hcte.formats.text.quantities import TIME, is_bare, parse_signed
+from hcte.model.arrays import Floats
 from hcte.model.errors import InputError
 
 _DAY_S = 86400
@@ -24,6 +25,7 @@ _ZONES = {"BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": 
 _ZONES |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "WEST": 1}
 # Seconds since 1970 are at least this, and so are their thousandths once divided.
 _LEAST_EPOCH = 1e8
+_MOST_EPOCH = 1e11
 # A spreadsheet counts days since 1900.
 _SERIAL_DAYS = (25_000, 75_000)
 
@@ -44,6 +46,11 @@ def is_time(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def are_dates(times_s: Floats | None) -> bool:
+    """Return whether times that were read count from 1970, and not from midnight or a start."""
+    return times_s is not None and _LEAST_EPOCH <= times_s.min() <= times_s.max() < _MOST_EPOCH
 
 
 def time_in_name(name: str) -> float | None:

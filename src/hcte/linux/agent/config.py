@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from hcte.linux.interfaces import Prefix
 from hcte.model.errors import InputError
-from hcte.model.parameters.control import Control, Plus, Routing
+from hcte.model.parameters.control import AGENT_SETTLE_S, Control, Plus, Routing
 from hcte.model.parameters.section import AnyCase, PositiveSeconds, Rate, Seconds, Section
 from hcte.model.scenario import DEFAULT_SCHEME
 from hcte.schemes.registry import SCHEMES
@@ -127,7 +127,7 @@ class Config(Section):
     # Either the network is learned from FRR,
     igp: Annotated[Literal["isis", "ospf"], BeforeValidator(_protocol)] | None = None
     frr: str = "/run/frr"
-    settle_s: Seconds = 6.0
+    settle_s: Seconds = AGENT_SETTLE_S
     """Above ospfd's longest delay of SPF, which is 5 s."""
     bgp: bool = True
     capacities: dict[str, Annotated[Rate, Field(gt=0)]] = Field(default_factory=dict)

@@ -16,9 +16,7 @@ class Ranking(Guard):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         assert state.driver.ranked
-        ranks = state.driver.ranked.ranks
-        self._own = ranks.own[:, state.site.router]
-        self._heard = ranks.heard[:, state.own_ports]
+        self._ranks = state.driver.ranked.ranks
         self._unanswered = [set(range(len(state.routes))) for _ in state.adjacencies]
         self._in_charge = False
         for adjacency in state.adjacencies:
@@ -45,21 +43,24 @@ class Ranking(Guard):
         pass
 
     def receive(self, port: int, message: Message, now_s: float) -> None:
+        ranks = self._ranks
+        router = self.state.site.router
+        network_port = self.state.own_ports.start + port
         for destination, rank, echo in message.get(RANKS, ()):
             self._unanswered[port].discard(destination)
-            self._heard[destination, port] = max(self._heard[destination, port], rank)
-            if echo > self._own[destination]:
-                self._own[destination] = echo
-                if self._in_charge:
-                    self.state.tell_links_changed(destination, now_s)
+            ranks.hear(destination, network_port, rank)
+            if ranks.recall(destination, router, echo) and self._in_charge:
+                self.state.tell_links_changed(destination, now_s)
         self._admit(port)
         # The controller reads its messages only at its tick, but a neighbour may ask at any time.
         for destination, rank, *_ in message.get(ADVERT, ()):
-            self._heard[destination, port] = max(self._heard[destination, port], rank)
+            ranks.hear(destination, network_port, rank)
         if any(flags & WANTS_RANKS for flags, _ in message.get(HELLO, ())):
-            ranks = zip(self._own.tolist(), self._heard[:, port].tolist(), strict=True)
+            told = zip(
+                ranks.own[:, router].tolist(), ranks.heard[:, network_port].tolist(), strict=True
+            )
             outbox = self.state.adjacencies[port].outbox
-            outbox[RANKS] = [(destination, *both) for destination, both in enumerate(ranks)]
+            outbox[RANKS] = [(destination, *both) for destination, both in enumerate(told)]
 
     def links_changed(self, now_s: float) -> None:
         super().links_changed(now_s)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from hcte.control.table_controller import RankedController
 from hcte.linux.agent.state import State
 from hcte.routing.table import UNREACHABLE
 
@@ -18,8 +17,8 @@ _ROUND_S = 1.0
 class Survey:
     """Says when to probe which destinations, and gives the controller the result."""
 
-    def __init__(self, state: State, controller: RankedController) -> None:
-        self._controller = controller
+    def __init__(self, state: State) -> None:
+        self._controller = state.driver.hooks
         distances = state.driver.plane.next_hops.distance[:, state.site.router]
         destinations = np.flatnonzero((distances > 0) & (distances < UNREACHABLE))
         self._destinations: list[int] = destinations[

@@ -74,8 +74,7 @@ class AgentRouter:
             for n, hop in enumerate(hops):
                 hop.share = weights.get(n, 0) * WHOLE // total
             hops[split[0][0]].share += WHOLE - sum(hop.share for hop in hops)
-            if self.state.driver.ranked:
-                self.state.driver.ranked.resume(destination, self.site.router)
+            self.state.driver.hooks.resume(destination, self.site.router)
 
     def leave(self) -> None:
         for adjacency in self.state.adjacencies:

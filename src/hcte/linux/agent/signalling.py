@@ -31,7 +31,7 @@ class Signalling:
         self._ranked = state.driver.ranked
         # An IGP gives no delays.
         self._survey = (
-            Survey(state, self._ranked) if self._ranked and state.site.config.igp else None
+            Survey(state) if state.driver.needs.round_trips and state.site.config.igp else None
         )
 
     def tick(self, now_s: float, elapsed_s: float) -> None:

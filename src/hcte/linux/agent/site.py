@@ -18,7 +18,7 @@ from hcte.linux.interfaces import Prefix
 from hcte.model.arrays import Flags
 from hcte.model.assumptions import consequential
 from hcte.model.demands import Demands
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, placed
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
 from hcte.model.parameters.packet import Packets
@@ -89,12 +89,11 @@ class Site:
         driver = scheme.start(scenario, *scope)
         metric = self.config.routing.metric
         if driver.ranked and scheme.next_hops(scenario).metric != metric:
-            # All agents must start from the same ranks. The first ones took theirs from
-            # `routing.metric` even where it was not stated, and the fingerprint covers that metric.
+            # All agents must start from the same ranks. In version 1 of the wire format they
+            # follow `routing.metric`, stated or not, and the fingerprint covers that metric.
             agreed = scheme.start(scenario.with_parameters({"routing.metric": metric}), *scope)
             assert agreed.ranked
-            driver.ranked.ranks.own[:] = agreed.ranked.ranks.own
-            driver.ranked.ranks.heard[:] = agreed.ranked.ranks.heard
+            driver.ranked.ranks.begin_as(agreed.ranked.ranks)
         return driver
 
     def most_bps(self, port: int) -> float:
@@ -115,11 +114,9 @@ def read_config(path: Path) -> Config:
 def load_site(path: Path) -> Site:
     config = read_config(path)
     beside = path.parent / config.topology
-    try:
+    with placed(path):
         network = load_network(beside if beside.exists() else config.topology)
         site = site_of(config, network)
-    except InputError as error:
-        raise error.at(path) from None
     for assumption in consequential(site.network.assumptions):
         _log.warning("assumption: %s", assumption)
     return site

@@ -47,15 +47,13 @@ def _route(route: AgentRoute, state: State) -> dict[str, Any]:
     site = state.site
     split = state.split(route, NOBODY) if route.view is not None else []
     total = sum(share for _, share in split)
-    decision = (
-        ranked.explain(route.destination, site.router) if (ranked := state.driver.ranked) else None
-    )
+    decision = state.driver.hooks.explain(route.destination, site.router)
     for hop in decision["next_hops"] if decision else ():
         hop["interface"] = site.neighbors[site.links.index(hop.pop("link"))].interface
     return {
         "destination": site.network.names[site.destinations[route.destination]],
         "traffic_bps": sum(state.traffic_bps[route.destination]),
-        "diverted": state.driver.is_diverted(route.destination, site.router),
+        "diverted": state.driver.hooks.is_diverted(route.destination, site.router),
         "decision": decision,
         "next_hops": [
             {

@@ -5,13 +5,14 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
+from hcte.formats.load import Loadable
 from hcte.interrupt import deferred_interrupt
 from hcte.linux import programs
 from hcte.linux.lab.plan import plan_for
-from hcte.model.errors import InputError
+from hcte.model.errors import placed
 from hcte.model.result import Progress, Result
-from hcte.model.scenario import Scenario
 from hcte.runs.run import configured
 
 _CAPABILITIES = ("CAP_NET_ADMIN", "CAP_SYS_ADMIN")
@@ -19,7 +20,7 @@ _log = logging.getLogger("hcte")
 
 
 def lab(
-    scenario: Scenario,
+    scenario: Loadable,
     scheme: str | None = None,
     *,
     seed: int | None = None,
@@ -46,10 +47,8 @@ def lab(
     'lab'
     """
     scenario = configured(scenario, scheme=scheme, seed=seed, duration=duration, scale=scale)
-    try:
+    with placed(scenario.name or "the scenario"):
         plan = plan_for(scenario, choose_scale=scale is None)
-    except InputError as error:
-        raise error.at(scenario.name or "the scenario") from None
     require_lab()
     from hcte.linux.lab.frr import require_frr
     from hcte.linux.lab.namespaces import clear_leftovers
@@ -64,7 +63,8 @@ def lab(
     with deferred_interrupt() as stop, _stopped_by_termination(stop):
         clear_leftovers()
         with running(plan, stop) as testbed:
-            return testbed.play(stop, progress)
+            result = testbed.play(stop, progress)
+    return replace(result, partial=result.partial or stop.is_set())
 
 
 def clean() -> int:

@@ -6,6 +6,9 @@ from pydantic import Field
 
 from hcte.model.parameters.section import AnyCase, Fraction, PositiveSeconds, Seconds, Section
 
+# How long the IGP's links must stand still before agents steer by them, unless they are told.
+AGENT_SETTLE_S = 6.0
+
 
 class Routing(Section):
     nexthops: Annotated[Literal["lfid", "downward", "mara"], AnyCase] = "lfid"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hcte.model.units import format_size
+from hcte.model.units import format_lost
 from hcte.report import words
 from hcte.report.charts import Bar, Line, Mark, bar_chart, line_chart
 from hcte.report.map.frames import Frames, loads_of
@@ -46,7 +46,7 @@ def _answer(plan: Plan, rows: Rows) -> str:
         compared = [rows[0], best] if best is not rows[0] else [best]
         parts = [f"{words.times(row['growth'])} with {row['scheme']}" for row in compared]
         return f"The network carries today's traffic {words.joined(parts)}, {plan.condition}."
-    best = min(real, key=lambda row: row["cost"])
+    best = min(real, key=lambda row: np.inf if row["cost"] is None else row["cost"])
     compared = [rows[0], best] if best is not rows[0] else [best]
     parts = [f"{_purchase(row['added_bps'])} with {row['scheme']}" for row in compared]
     return (
@@ -54,7 +54,9 @@ def _answer(plan: Plan, rows: Rows) -> str:
     )
 
 
-def _purchase(added_bps: float) -> str:
+def _purchase(added_bps: float | None) -> str:
+    if added_bps is None:
+        return "other routes for stranded traffic"
     return f"{words.rate(added_bps)} more" if added_bps else "no upgrade"
 
 
@@ -66,7 +68,7 @@ def _figures(plan: Plan, rows: Rows) -> list[Figure]:
         value = words.times(row["growth"])
         remark = f"if {row['failure']} fails" if row["failure"] else "with nothing failed"
         if plan.growth is not None:
-            remark = f"{value} fits without upgrades"
+            remark = f"{value} fits without upgrades" if row["growth"] else "it strands traffic"
             label = f"{scheme}: capacity to add"
             value = words.rate(row["added_bps"])
         figures.append(Figure(label, value, remark, scheme_color(scheme)))
@@ -96,7 +98,8 @@ def _charts(plan: Plan, rows: Rows) -> list[Chart]:
     spec = bar_chart(bars, _GROWTH, Mark(1, "today"))
     charts = [Chart("growth", "Growth by scheme", caption, spec)]
     if plan.costs["cost"].any():
-        curves = {r["scheme"]: plan.costs.select(plan.costs["scheme"] == r["scheme"]) for r in rows}
+        names = plan.costs["scheme"]
+        curves = {name: plan.costs.select(names == name) for name in dict.fromkeys(names)}
         lines = [Line(s, scheme_color(s), own["growth"], own["cost"]) for s, own in curves.items()]
         spec = line_chart(lines, _COST, x_title="Growth (times today's traffic)", legend=True)
         caption = (
@@ -120,6 +123,7 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
             "With nothing failed": ("intact_growth", words.times),
             "Worst failure": "failure",
             "Busiest link": "busiest_link",
+            "Matrix": "matrix",
             "Capacity to add": ("added_bps", words.rate),
             "Cost": ("cost", words.rate),
         },
@@ -127,15 +131,21 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
     )
     listings += listing(
         "The price of reacting, at the scheme's own growth",
-        [row for row in rows if row["reaction_failure"]],
+        plan.reactions(),
         {
             "Scheme": "scheme",
             "Failure": "reaction_failure",
             "Fits again within": ("reaction_s", words.span),
-            "Traffic lost": ("lost_bits", lambda bits: format_size(bits / 8) if bits >= 8 else "0"),
-            "Delay over ECMP's": ("added_delay_s", lambda seconds: f"{seconds * 1e3:z.2f} ms"),
+            "Traffic lost": ("lost_bits", format_lost),
+            "Delay over ECMP's": ("added_delay_s", words.added_delay),
         },
         file="plan-schemes.csv",
+    )
+    listings += listing(
+        "Traffic that has a path, and no route",
+        plan.stranded,
+        {"Scheme": "scheme", "Failure": "failure", "Stranded today": ("stranded_bps", words.rate)},
+        file="plan-stranded.csv",
     )
     link: dict[str, Any] = {"From": "from", "To": "to", "Circuit": ("circuit", words.whole)}
     for scheme in (row["scheme"] for row in rows):

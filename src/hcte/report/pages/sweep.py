@@ -194,10 +194,12 @@ def _listings(sweep: Sweep, by_scheme: dict[str, Rows]) -> list[Listing]:
             rows,
             {
                 "Failure": "failure",
+                "Matrix": "matrix",
                 "Demand not carried": ("uncarried_share", words.percent),
                 "Less than intact": ("lost_bps", words.rate),
                 "Share": ("lost_share", words.percent),
                 "Cut off": ("cut_off_bps", words.rate),
+                **({"Stranded": ("stranded_bps", words.rate)} if sweep.strands else {}),
                 "Busiest link": "busiest_link",
                 "Its utilisation": ("utilization", words.percent),
                 "Added delay": ("added_delay_s", words.time),

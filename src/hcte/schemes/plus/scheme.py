@@ -297,7 +297,8 @@ def _confinement(scheme: Scheme, scenario: Scenario) -> NextHopChoice | None:
     return None if scheme.options(scenario).any_neighbor else scheme.next_hops(scenario)
 
 
-def _rests_below(scenario: Scenario) -> float:
+def rests_below(scenario: Scenario) -> float:
+    """Return the utilisation below which all traffic returns to ECMP's paths."""
     if _by_the_igp(scenario).metric != igp_or_delay(scenario.network):
         return 0.0
     target: float = 1 - HCTE_PLUS.options(scenario).headroom
@@ -309,9 +310,10 @@ HCTE_PLUS: Scheme = Scheme(
     summary="Ours: the IGP's routes, and under congestion any neighbour that cannot loop",
     controller=HctePlus,
     # The sizes are those that agents send, over IPv4 and UDP.
-    needs=Needs(prices=True, ranks=True, header_bytes=90, message_bytes=29),
+    needs=Needs(
+        prices=True, round_trips=True, traces=True, ranks=True, header_bytes=90, message_bytes=29
+    ),
     next_hops=_by_the_igp,
-    rests_below=_rests_below,
     role=Role.FEATURED,
     confinement=_confinement,
     color="#009e73",

@@ -29,6 +29,9 @@ class Circuits:
         """Each circuit's cost, shared between its directions."""
         return np.asarray((self.costs / np.bincount(self.of_link))[self.of_link])
 
+    def cost(self, added_bps: Floats) -> float:
+        return float(self.costs @ added_bps)
+
     def capacities_bps(self, added_bps: Floats) -> Floats:
         """Return each link's capacity with these additions, which are by circuit."""
         return np.asarray(self.network.capacities_bps + added_bps[self.of_link])

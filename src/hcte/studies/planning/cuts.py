@@ -13,56 +13,74 @@ from hcte.model.arrays import Floats
 from hcte.optimum.shifting.stages import GAP
 from hcte.studies.planning.circuits import Circuits
 
-# Plans are made for this much more growth. A routing is proved only to half of that, so every case
-# that does not fit then gives an inequality that rules the plan out.
+# An inequality that only nearly rules a plan out is kept for this much more growth. A routing is
+# proved to half of that, so every case that does not fit then rules its plan out.
 MARGIN = GAP
 # Smaller coefficients than this part of the largest are left out, which makes the program sparse.
 _NEGLIGIBLE = 1e-6
 _MOST_NODES = 2000
+# If the traffic would fill more modules than this, a plan is found in any amounts and rounded up.
+_MOST_MODULES = 10_000
+# A lack of less than this part of what is installed is rounding.
+_ROUNDING = 1e-9
 
 
 class Cuts:
-    def __init__(self, circuits: Circuits, limit: float) -> None:
+    def __init__(self, circuits: Circuits, limit: float, traffic_bps: float) -> None:
         self._circuits = circuits
         self._limit = limit
-        self._unit_bps = circuits.module_bps or float(np.median(circuits.network.capacities_bps))
+        module_bps = circuits.module_bps or 0.0
+        self.counts_modules = traffic_bps / limit <= module_bps * _MOST_MODULES
+        # The solver's tolerances are absolute, so it sees capacities and costs of about 1.
+        usual_bps = float(np.median(circuits.network.capacities_bps))
+        self._unit_bps = module_bps if self.counts_modules else usual_bps
+        self._unit_cost = float(np.sqrt(circuits.costs.min() * circuits.costs.max()))
         self._rows: list[Floats] = []  # by circuit
         self._installed: list[float] = []
         self._paid: list[float] = []
+        self._is_proved: list[bool] = []
 
-    def add(self, lengths: Floats, paid: float) -> None:
+    def add(self, lengths: Floats, paid: float, *, is_proved: bool) -> None:
+        """Add an inequality. It `is_proved` if the capacities that were tried clearly break it."""
         circuits = self._circuits
         row = np.bincount(circuits.of_link, lengths, len(circuits))
         unit = row.max() * self._unit_bps
         self._rows.append(row / row.max())
         self._installed.append(float(lengths @ circuits.network.capacities_bps) / unit)
         self._paid.append(paid / self._limit / unit)
+        self._is_proved.append(is_proved)
 
     def cheapest(self, growth: float, *, whole: bool) -> Floats:
-        """Return the cheapest additions that keep the inequalities, with the margin."""
+        """Return the cheapest additions that keep the inequalities.
+
+        A margin could cost a whole module, so there only the inequalities that need one get it.
+        """
         rows = np.array(self._rows)
-        amounts = self._solve(rows * (rows > _NEGLIGIBLE), growth * (1 + MARGIN), whole).x
+        margins = np.where(whole & np.array(self._is_proved), 0.0, MARGIN)
+        amounts = self._solve(rows * (rows > _NEGLIGIBLE), growth * (1 + margins), whole).x
         return np.asarray((np.rint(amounts) if whole else amounts).clip(0) * self._unit_bps)
 
     def least_cost(self, growth: float) -> float:
         """Return a cost below which no scheme has a plan for this growth."""
         if not self._rows:
             return 0.0
-        whole = self._circuits.module_bps is not None
-        solution = self._solve(np.array(self._rows), growth, whole)
-        bound = solution.mip_dual_bound if whole else solution.fun
-        return max(float(bound), 0.0) * self._unit_bps
+        solution = self._solve(np.array(self._rows), growth, self.counts_modules)
+        bound = solution.mip_dual_bound if self.counts_modules else solution.fun
+        return max(float(bound), 0.0) * self._unit_bps * self._unit_cost
 
-    def _solve(self, rows: Floats, growth: float, whole: bool) -> OptimizeResult:
-        lacking = growth * np.array(self._paid) - np.array(self._installed)
+    def _solve(self, rows: Floats, growth: Floats | float, whole: bool) -> OptimizeResult:
+        installed = np.array(self._installed)
+        lacking = growth * np.array(self._paid) - installed
         if whole:
             # No module counts for more than all that is lacking. Otherwise the solver would meet a
             # small lack with a sliver of a module, and take that for none.
-            is_open = lacking > 0
+            is_open = lacking > _ROUNDING * installed
             rows = np.minimum(rows / np.where(is_open, lacking, np.inf)[:, None], 1)
             lacking = is_open.astype(np.float64)
+        # Equal plans are told apart by the last digits, which must not depend on the unit of cost.
+        costs = (self._circuits.costs / self._unit_cost).astype(np.float32)
         return milp(
-            self._circuits.costs,
+            costs,
             constraints=LinearConstraint(sparse.csr_array(rows), lb=lacking),
             integrality=np.full(len(self._circuits), int(whole)),
             bounds=Bounds(0, np.inf),

@@ -6,11 +6,17 @@ from typing import Any, NamedTuple
 
 from hcte.model.arrays import Floats
 from hcte.model.network import Network
-from hcte.studies.planning.cases import Case
+from hcte.runs.steady.cases import Case
+
+# A scheme that holds a link at the limit ripples around it, and may pass it by this factor.
+RIPPLE = 1.001
 
 
 class Growth(NamedTuple):
-    """The largest factor on the traffic that fits, with the case and the link that bound it."""
+    """The largest factor on the traffic that fits, with the case and the link that bound it.
+
+    It is zero, without a link, if the case strands traffic.
+    """
 
     factor: float = math.inf
     case: Case | None = None
@@ -22,6 +28,7 @@ class Growth(NamedTuple):
 class Sizing:
     growth: Growth
     intact_growth: Growth
+    stranded_bps: dict[int, float] = field(default_factory=dict)  # by outage, at today's traffic
     reaction: dict[str, Any] = field(default_factory=dict)  # the columns of the price of reacting
     added_bps: Floats | None = None  # by circuit
     costs: dict[float, float] = field(default_factory=dict)  # by growth

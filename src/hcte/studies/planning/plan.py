@@ -8,31 +8,32 @@ from typing import Any
 
 import numpy as np
 
+from hcte.formats.load import Loadable
 from hcte.model.assumptions import assumptions_of
-from hcte.model.errors import InputError, unknown
+from hcte.model.errors import InputError, placed
+from hcte.model.parameters.control import AGENT_SETTLE_S
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
-from hcte.model.units import format_rate, format_span, parse_fraction, parse_rate
-from hcte.model.wording import counted
+from hcte.model.units import parse_fraction, parse_rate, parse_time
+from hcte.routing.distances import shortest_delays_s
 from hcte.runs.run import configured
-from hcte.schemes.registry import PLANNED, find_scheme
-from hcte.studies.assess import require_traffic, scheme_names
-from hcte.studies.planning.cases import INTACT, Cases, busiest_matrices
+from hcte.runs.steady.cases import INTACT, Cases
+from hcte.schemes.registry import IGP, PLANNED, find_scheme
+from hcte.schemes.shortcuts import shortcuts_of
+from hcte.studies.assess import scheme_names
 from hcte.studies.planning.circuits import Circuits
-from hcte.studies.planning.outcome import NONE, Plan, plan_of
+from hcte.studies.planning.outcome import Plan, plan_of
 from hcte.studies.planning.sizing import FreeAnswer, Question, answer_freely, size
-from hcte.studies.sweep.availability import draw_outages
-from hcte.studies.sweep.outages import KINDS, RANDOM, Outage, every_outage, subject
-from hcte.studies.workers.executor import check_workers, execute
-from hcte.studies.workers.work import Failed, Work, to_send
+from hcte.studies.planning.upgrades import Target
+from hcte.studies.sweep.cases import cases_of, within_limit
+from hcte.studies.workers.executor import check_workers, gather
+from hcte.studies.workers.work import Work, to_send
 
 MOST_GROWTH = 1000.0
-# Of matrices, failures and links multiplied. ECMP's load in each takes eight bytes.
-MOST_LOADS = 100_000_000
 
 
 def plan(
-    scenario: Scenario,
+    scenario: Loadable,
     schemes: str | Iterable[str] | None = None,
     *,
     fail: str = "links",
@@ -43,6 +44,7 @@ def plan(
     availability: float | str | None = None,
     seed: int | None = None,
     duration: float | str | None = None,
+    settle: float | str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -63,71 +65,78 @@ def plan(
         samples: How many random outages are drawn.
         availability: Of the links that have none of their own, for random outages.
         seed: Replaces the scenario's.
-        duration: How long a scheme may take to settle. It replaces the scenario's duration.
+        duration: How long a scheme may take to settle. It changes no demand.
+        settle: How long agents beside FRR leave the traffic to the IGP after a failure.
         jobs: The number of workers. By default one for each core; with 1, no cluster is started.
         scheduler: The address of a Dask scheduler to use in place of local workers.
         progress: Called now and then with the work done, and the work in all.
 
     >>> import hcte
-    >>> found = hcte.plan(hcte.load_scenario("backbone"), "ecmp,minmax", jobs=1)
+    >>> found = hcte.plan("backbone", "ecmp,minmax", jobs=1)
     >>> ecmp, minmax = found.schemes["growth"]
     >>> bool(ecmp < minmax)
     True
     """
-    scenario = configured(scenario, engine="flow", seed=seed, duration=duration)
-    notes = ["The scenario's own events are left out."] if scenario.events else []
-    scenario = replace(scenario, events=(), play=False)
-    require_traffic(scenario)
+    scenario = replace(configured(scenario, engine="flow", seed=seed), play=False)
     _require_rates(scenario)
     check_workers(jobs, scheduler)
     names = scheme_names(PLANNED if schemes is None else schemes)
     fail = fail.casefold()
-    outages = _outages(scenario, fail, samples, availability)
-    matrices = busiest_matrices(scenario)
-    cases = _cases(scenario, list(matrices.values()), outages, limit)
-    question = Question(cases, Circuits(scenario.network, _module(module, growth)), _growth(growth))
-    notes += _on_matrices(scenario, list(matrices)) + _on_cut_offs(cases, growth)
-    free, done = _answer(question, names, jobs, scheduler, progress or (lambda done, total: None))
-    if done and all(isinstance(found, Failed) and found.bad_input for found in done.values()):
-        raise InputError(done[names[0]].message)
+    limit = _limit(limit)
+    # Schemes that take a target utilisation read it from the headroom.
+    scenario = scenario.with_parameters({"control.headroom": 1 - limit})
+    every, _, notes = cases_of(scenario, fail, samples, availability, duration)
+    target = _target(scenario, limit, growth, module)
+    cases, on_matrices = within_limit(every)
+    notes += on_matrices + _on_missing_paths(cases, growth)
+    question = Question(
+        cases, limit, target, _settle_s(AGENT_SETTLE_S if settle is None else settle)
+    )
+    free, done, is_partial = _answer(
+        question, names, jobs, scheduler, progress or (lambda *_: None)
+    )
     return plan_of(
         question,
         free,
         {name: done[name] for name in names if name in done},
-        list(matrices),
         notes,
         name=scenario.name,
         failed=fail,
+        matrices_left_out=len(every.starts_s) - len(cases.starts_s),
         assumptions=assumptions_of(scenario.network),
-        partial=len(done) < len(names),
+        partial=is_partial,
     )
 
 
 def _answer(
     question: Question, names: list[str], jobs: int | None, scheduler: str | None, report: Progress
-) -> tuple[FreeAnswer | None, dict[str, Any]]:
-    """Return the answer for free routing if one is needed, and each scheme's, or its failure."""
+) -> tuple[FreeAnswer | None, dict[str, Any], bool]:
+    """Return the answer for free routing if one is needed, and each scheme's, or its failure.
+
+    The third value says whether Ctrl-C came.
+    """
     free = None
-    done: dict[str, Any] = {}
-    report(0, len(names) + 1)
-    if question.growth or not all(find_scheme(name).metrics_for for name in names):
-        try:
+    is_ecmp = {name: shortcuts_of(find_scheme(name)).metrics_for is not None for name in names}
+    steps = len(names) + 1
+    try:
+        report(0, steps)
+        if question.target or not all(is_ecmp.values()):
             free = answer_freely(question)
-        except KeyboardInterrupt:
-            return None, done
-    report(1, len(names) + 1)
-
-    def receive(number: int, found: Any) -> None:
-        done[names[number]] = found
-        report(len(done) + 1, len(names) + 1)
-
-    work = Work(partial(_size_one, question, free, names), len(names), to_send(names))
-    execute(work, jobs, scheduler, receive)
-    return free, done
+        report(1, steps)
+    except KeyboardInterrupt:
+        return None, {}, True
+    # Tuning takes the longest, so a plan that is stopped has all the rest.
+    names = sorted(names, key=lambda name: is_ecmp[name] and name != IGP.name)
+    sizing = partial(_size_one, question, free, names)
+    work = Work(sizing, len(names), to_send(names), tells_progress=True)
+    done, is_partial = gather(work, jobs, scheduler, lambda done, _: report(1 + done, steps))
+    return free, {names[number]: found for number, found in done.items()}, is_partial
 
 
-def _size_one(question: Question, free: FreeAnswer | None, names: list[str], number: int) -> Any:
-    return size(names[number], question, free)
+def _size_one(
+    question: Question, free: FreeAnswer | None, names: list[str], number: int, progress: Progress
+) -> Any:
+    return size(names[number], question, free, progress)
 
 
 def _require_rates(scenario: Scenario) -> None:
@@ -141,85 +150,54 @@ def _require_rates(scenario: Scenario) -> None:
         )
 
 
-def _outages(
-    scenario: Scenario, fail: str, samples: int, availability: float | str | None
-) -> list[Outage]:
-    if fail not in (*KINDS, NONE):
-        raise unknown("kind of failure", fail, (*KINDS, NONE))
-    if fail == RANDOM:
-        return [(), *draw_outages(scenario, samples, availability).counts]
-    return [()] if fail == NONE else [(), *every_outage(scenario, fail)]
-
-
-def _cases(
-    scenario: Scenario, matrices: list[Any], outages: list[Outage], written: float | str
-) -> Cases:
-    try:
+def _limit(written: float | str) -> float:
+    with placed("limit"):
         limit = parse_fraction(written)
-    except InputError as error:
-        raise error.at("limit") from None
     if limit < 0.01:
         raise InputError(f"limit: it must be from 1% to 100%, not {written}.")
-    if (count := len(matrices) * len(outages) * len(scenario.network.links)) > MOST_LOADS:
-        raise InputError(
-            f"{scenario.name}: its matrices, failures and links make {count:,} loads, and the "
-            f"limit is {MOST_LOADS:,}. Draw fewer failures with --fail {RANDOM} --samples N."
-        )
-    # Schemes that take a target utilisation read it from the headroom.
-    scenario = scenario.with_parameters({"control.headroom": 1 - limit})
-    return Cases(scenario, np.array(matrices), outages, limit)
+    return limit
 
 
-def _growth(growth: float | None) -> float | None:
-    if growth is not None and not 0 < growth <= MOST_GROWTH:
-        raise InputError(f"growth: give a factor above 0 and up to {MOST_GROWTH:g}, not {growth}.")
-    return growth
+def _settle_s(written: float | str) -> float:
+    with placed("settle"):
+        settle_s = parse_time(written) if isinstance(written, str) else written
+    if not 0 <= settle_s <= 3600:
+        raise InputError(f"settle: give a time up to an hour, such as 6s, not {written}.")
+    return settle_s
 
 
-def _module(module: float | str | None, growth: float | None) -> float | None:
-    if module is None:
-        return None
+def _target(
+    scenario: Scenario, limit: float, growth: float | None, module: float | str | None
+) -> Target | None:
     if growth is None:
-        raise InputError("module: it is for upgrades, which need a growth. Add --growth 1.5.")
-    try:
-        module_bps = parse_rate(module) if isinstance(module, str) else float(module)
-    except InputError as error:
-        raise error.at("module") from None
-    if not 1e3 <= module_bps < math.inf:
+        if module is not None:
+            raise InputError("module: it is for upgrades, which need a growth. Add --growth 1.5.")
+        return None
+    if not 0 < growth <= MOST_GROWTH:
+        raise InputError(f"growth: give a factor above 0 and up to {MOST_GROWTH:g}, not {growth}.")
+    with placed("module"):
+        module_bps = parse_rate(module) if isinstance(module, str) else module and float(module)
+    if module_bps is not None and not 1e3 <= module_bps < math.inf:
         raise InputError(f"module: give a capacity such as 100Gbps, not {module}.")
-    return module_bps
+    return Target(growth, limit, Circuits(scenario.network, module_bps))
 
 
-def _on_matrices(scenario: Scenario, starts_s: list[float]) -> list[str]:
-    if (count := len(scenario.demands.change_times_s())) == 1:
-        return []
-    times = ", ".join(format_span(start_s) for start_s in sorted(starts_s))
-    return [f"Of {count:,} matrices, the busiest count. They start at {times}."]
-
-
-def _on_cut_offs(cases: Cases, growth: float | None) -> list[str]:
-    """Return notes on the traffic that has no path, or refuse if that leaves no answer."""
+def _on_missing_paths(cases: Cases, growth: float | None) -> list[str]:
+    """Return a note on the traffic that never has a path, or refuse if that leaves no answer."""
     scenario = cases.scenario
-    peaks_bps = cases.matrices.max(axis=0)
-    stranded = cases.cut_off(INTACT) & (peaks_bps > 0)
-    if not cases.igp_loads_bps[:, INTACT].any():
+    demands = scenario.demands
+    is_sent = cases.matrices.any(axis=0)
+    if is_sent.any() and not cases.igp(INTACT).cut_off_bps.any():
+        return []
+    has_path = np.isfinite(shortest_delays_s(cases.network, demands, cases.up(INTACT)))
+    if not (is_sent & has_path).any():
         raise InputError(f"{scenario.name}: no demand has both a rate above zero and a path.")
-    notes = []
-    if stranded.any():
-        first = int(stranded.argmax())
-        ends = scenario.demands.sources[first], scenario.demands.targets[first]
-        lack = "there is no path from {} to {}".format(*scenario.network.names[list(ends)])
-        if growth:
-            raise InputError(
-                f"{scenario.name}: no upgrade of existing links can meet a growth of {growth:g}, "
-                f"because {lack}. Add a link, or remove the demand."
-            )
-        notes.append(f"Even with nothing failed, {lack}. All such demands are left out.")
-    if (count := np.count_nonzero(cut_bps := cases.cut_off_bps)) > 0:
-        worst = subject(cases.outages[int(cut_bps.argmax())])
-        notes.append(
-            f"Traffic is cut off in {counted(int(count), 'failure')}, at most "
-            f"{format_rate(cut_bps.max())} today ({worst}). It is left out there: only a new "
-            "link could carry it."
+    first = int((is_sent & ~has_path).argmax())
+    source, target = scenario.network.names[[demands.sources[first], demands.targets[first]]]
+    lack = f"there is no path from {source} to {target}"
+    if growth:
+        raise InputError(
+            f"{scenario.name}: no upgrade of existing links can meet a growth of {growth:g}, "
+            f"because {lack}. Add a link, or remove the demand."
         )
-    return notes
+    return [f"Even with nothing failed, {lack}. All such demands are left out."]

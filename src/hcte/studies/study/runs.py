@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -126,9 +127,10 @@ def run_plan(
     if progress:
         progress(len(done), len(numbers))
     _advise(plan, pending, jobs)
-    execute(work, jobs, scheduler, receive)
+    is_partial = execute(work, jobs, scheduler, receive)
     timing: dict[str, float] = {"computed": len(done) - resumed, "resumed": resumed}
-    return _outcome(plan, done, timing | {"wall_s": time.perf_counter() - started})
+    outcome = _outcome(plan, done, timing | {"wall_s": time.perf_counter() - started})
+    return replace(outcome, partial=is_partial)
 
 
 def _advise(plan: StudyPlan, pending: list[int], jobs: int | None) -> None:
@@ -181,7 +183,6 @@ def _outcome(plan: StudyPlan, done: dict[int, Row], timing: dict[str, float]) ->
     explained = [run for run in runs if "explanation" in run]
     news = [run for run in explained if find_scheme(run["scheme"]).role not in _EXPECTED_SHORT]
     shown = StudyResult.columns("outliers")
-    total = len(plan.trials) * len(plan.schemes)
     return StudyResult(
         name=plan.name,
         seed=plan.seed,
@@ -198,7 +199,6 @@ def _outcome(plan: StudyPlan, done: dict[int, Row], timing: dict[str, float]) ->
         timing=timing,
         notes=tuple(notes),
         assumptions=plan.assumptions,
-        partial=len(done) < total,
     )
 
 

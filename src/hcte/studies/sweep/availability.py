@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, placed
+from hcte.model.events import Outage, subject
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_fraction
-from hcte.studies.sweep.outages import MAX_OUTAGES, Outage, single_failures, subject
+from hcte.studies.sweep.outages import MAX_OUTAGES, single_failures
 
 # A scheme counts as available while it leaves less than this share of the traffic uncarried.
 _TOLERATED_LOSS = 1e-4
@@ -54,10 +55,8 @@ def draw_outages(scenario: Scenario, samples: int, default: float | str | None) 
     if not 1 <= samples <= MAX_OUTAGES:
         raise InputError(f"samples must be from 1 to {MAX_OUTAGES:,}, not {samples}.")
     events = single_failures(scenario, "links")
-    try:
+    with placed("availability"):
         usual = None if default is None else parse_fraction(default)
-    except InputError as error:
-        raise error.at("availability") from None
     down = np.empty(len(events))
     for place, event in enumerate(events):
         own = (scenario.network.links[n].availability for n in event.links(scenario.network))

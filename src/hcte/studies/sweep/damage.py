@@ -23,6 +23,7 @@ def state(network: Network, intact: Aftermath) -> dict[str, Any]:
         "carried_share": intact.carried_share,
         "uncarried_share": _uncarried_share(intact),
         "delay_s": weighted_mean(intact.delay_s, intact.throughput_bps),
+        "stranded_bps": intact.stranded_bps,
     }
 
 
@@ -76,7 +77,7 @@ def circuit(network: Network, number: int) -> int:
 
 @dataclass(frozen=True)
 class Worst:
-    """Each link's highest utilisation, and the first failure to cause it (-1 for none)."""
+    """Each link's highest utilisation, and the first outage to cause it."""
 
     utilization: Floats
     cause: Integers

@@ -4,22 +4,24 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import product
 from typing import Any
 
+from hcte.formats.load import Loadable
 from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError, unknown
-from hcte.model.network import Network
+from hcte.model.events import subject
 from hcte.model.result import Progress
-from hcte.model.scenario import Scenario
 from hcte.runs.run import configured
-from hcte.schemes.registry import SWEPT
-from hcte.studies.assess import require_traffic, scheme_names
+from hcte.runs.steady.cases import Cases
+from hcte.schemes.registry import IGP
+from hcte.studies.assess import scheme_names
 from hcte.studies.outcomes import Sweep
-from hcte.studies.sweep.availability import draw_outages
 from hcte.studies.sweep.batches import STAGES, Batch, BatchRunner, Findings
+from hcte.studies.sweep.cases import cases_of, within_limit
 from hcte.studies.sweep.damage import Worst, circuit, router_rows
-from hcte.studies.sweep.outages import RANDOM, Outage, every_outage, subject
-from hcte.studies.workers.executor import check_workers, execute
+from hcte.studies.sweep.outages import KINDS
+from hcte.studies.workers.executor import check_workers, gather
 from hcte.studies.workers.work import Failed, Work, to_send
 
 Row = dict[str, Any]
@@ -31,14 +33,17 @@ _CRITERIA = {
     "delay": ("added_delay_s", 9),
 }
 _BATCHES_A_SCHEME = 100
+_LAST = "last"
+_WORST = "worst"
 
 
 def failures(
-    scenario: Scenario,
+    scenario: Loadable,
     schemes: str | Iterable[str] | None = None,
     *,
     fail: str = "links",
     rank: str = "loss",
+    matrix: str | int = _LAST,
     samples: int = 1000,
     availability: float | str | None = None,
     seed: int | None = None,
@@ -53,10 +58,12 @@ def failures(
     `partial` set. docs/reference/studies.md describes the tables.
 
     Args:
-        scenario: Its traffic is the demands that send at its end. Its own events are left out.
+        scenario: Its own events are left out.
         schemes: Names, as a list or with commas between. By default ECMP and the scenario's own.
         fail: "links", "routers", "groups", "pairs" or "random".
         rank: Puts "loss", "utilization" or "delay" first; the other two break ties.
+        matrix: If the demands change: "last" for those at the scenario's end, a matrix's number
+            from 1, or "worst" for each failure's worst by the ranking.
         samples: How many random outages are drawn.
         availability: Of the links that have none of their own, such as "99.9%".
         seed: Replaces the scenario's.
@@ -66,81 +73,87 @@ def failures(
         progress: Called now and then with the work done, and the work in all.
 
     >>> import hcte
-    >>> sweep = hcte.failures(hcte.load_scenario("abilene"), "ecmp", jobs=1)
+    >>> sweep = hcte.failures("abilene", "ecmp", jobs=1)
     >>> len(sweep.failures)
     14
     """
     scenario = configured(scenario, engine="flow", seed=seed, duration=duration)
-    notes = ["The scenario's own events are left out."] if scenario.events else []
-    scenario = replace(scenario, events=())
-    if scenario.demands.series:
-        notes.append("The traffic is the matrix that is in force at the scenario's end.")
-        last_bps = scenario.demands.rates_at(scenario.duration_s)
-        scenario = replace(scenario, demands=scenario.demands.held_at(last_bps))
-    require_traffic(scenario)
     check_workers(jobs, scheduler)
-    names = scheme_names([SWEPT, scenario.scheme] if schemes is None else schemes)
+    names = scheme_names([IGP.name, scenario.scheme] if schemes is None else schemes)
     fail = fail.casefold()
     rank = rank.casefold()
+    if fail not in KINDS:
+        raise unknown("kind of failure", fail, KINDS)
     if rank not in _CRITERIA:
         raise unknown("ranking", rank, _CRITERIA)
-    draws = draw_outages(scenario, samples, availability) if fail == RANDOM else None
-    outages = list(draws.counts) if draws else every_outage(scenario, fail)
-    if not outages:
+    cases, draws, notes = cases_of(scenario, fail, samples, availability, duration)
+    cases = _of_matrix(cases, str(matrix).strip().casefold(), notes)
+    if not (outages := range(1, len(cases.outages))):
         raise InputError(f"{scenario.name}: there are no {fail} to fail. Add `links`.")
-    size = math.ceil(len(outages) / _BATCHES_A_SCHEME)
-    numbers = range(len(outages))
-    batches = [Batch(name, numbers[n : n + size]) for name in names for n in numbers[::size]]
-    runner = BatchRunner(scenario, outages, batches)
-    work = Work(runner, len(batches), to_send(names))
-    done = _gather(work, jobs, scheduler, progress)
-    if done and all(isinstance(found, Failed) and found.bad_input for found in done.values()):
-        raise InputError(done[min(done)].message)
+    matrices = range(len(cases.starts_s))
+    size = math.ceil(len(outages) * len(matrices) / _BATCHES_A_SCHEME)
+    parts = [outages[start : start + size] for start in range(0, len(outages), size)]
+    batches = [Batch(*each) for each in product(names, matrices, parts)]
+    work = Work(BatchRunner(cases, batches), len(batches), to_send(names))
+    done, is_partial = gather(work, jobs, scheduler, progress)
 
     tables: dict[str, list[Row]] = {"intact": [], "failures": [], "links": [], "availability": []}
     tables["routers"] = router_rows(scenario.network)
     for name in names:
         own = [(batches[n], done[n]) for n in sorted(done) if batches[n].scheme == name]
-        rows = [row for batch, found in own for row in _rows(batch, found, outages)]
-        tables["failures"] += _ranked(rows, rank)
+        rows = _ranked([row for batch, found in own for row in _rows(batch, found, cases)], rank)
+        tables["failures"] += rows
         notes += dict.fromkeys(f"{name}: Failed: {row['error']}" for row in rows if "error" in row)
         if findings := [found for _, found in own if isinstance(found, Findings)]:
-            tables["intact"].append({"scheme": name} | findings[0].intact)
-            tables["links"] += _links(name, scenario.network, findings, outages)
+            intact = max((found.intact for found in findings), key=lambda row: row["utilization"])
+            tables["intact"].append(intact)
+            tables["links"] += _links(name, cases, findings)
             notes += _notes(name, findings)
-            if draws and len(rows) == len(outages) and not any("error" in row for row in rows):
-                tables["availability"].append(
-                    {"scheme": name} | draws.estimate(findings[0].intact, rows)
-                )
+            if draws and not is_partial and not any("error" in row for row in rows):
+                tables["availability"].append({"scheme": name} | draws.estimate(intact, rows))
     return Sweep(
         name=scenario.name,
         failed=fail,
         notes=tuple(notes),
         assumptions=assumptions_of(scenario.network),
-        partial=len(done) < len(batches),
+        partial=is_partial,
         **{name: Sweep.table(name, rows) for name, rows in tables.items()},
     )
 
 
-def _gather(
-    work: Work, jobs: int | None, scheduler: str | None, progress: Progress | None
-) -> dict[int, Any]:
-    done = {}
+def _of_matrix(cases: Cases, chosen: str, notes: list[str]) -> Cases:
+    """Return the cases of the chosen matrix, or of all, and note which."""
+    starts_s = cases.starts_s
+    count = len(starts_s)
+    if chosen == _WORST:
+        cases, on_limit = within_limit(cases)
+        notes += on_limit
+        note = (
+            f"Each failure's figures are those of its worst matrix, among {len(cases.starts_s):,}."
+        )
+    else:
+        if chosen == _LAST:
+            cases = cases.at_end()
+        elif chosen in map(str, range(1, count + 1)):
+            cases = replace(cases, starts_s=starts_s[[int(chosen) - 1]])
+        else:
+            choices = f"{_LAST}, {_WORST}, or a number from 1 to {count:,}"
+            raise InputError(f"matrix: give {choices}, not {chosen!r:.60}.")
+        [start_s] = cases.starts_s
+        note = (
+            f"The traffic is matrix {starts_s.searchsorted(start_s) + 1:,} of {count:,}, from "
+            f"{cases.label(0).get('matrix')}. Another may be worse: see --matrix {_WORST}."
+        )
+    if count > 1:
+        notes.append(note)
+    return cases
 
-    def receive(number: int, found: Findings | Failed) -> None:
-        done[number] = found
-        if progress:
-            progress(len(done), work.count)
 
-    execute(work, jobs, scheduler, receive)
-    return done
-
-
-def _rows(batch: Batch, found: Findings | Failed, outages: list[Outage]) -> list[Row]:
+def _rows(batch: Batch, found: Findings | Failed, cases: Cases) -> list[Row]:
     if isinstance(found, Findings):
         return found.rows
     error = {"scheme": batch.scheme, "error": found.message}
-    return [error | {"failure": subject(outages[number])} for number in batch.failures]
+    return [error | {"failure": subject(cases.outages[outage])} for outage in batch.outages]
 
 
 def _notes(scheme: str, findings: list[Findings]) -> list[str]:
@@ -153,19 +166,23 @@ def _notes(scheme: str, findings: list[Findings]) -> list[str]:
 
 
 def _ranked(rows: list[Row], first: str) -> list[Row]:
+    """Return each failure's worst row, the worst first. An error in any matrix is not hidden."""
     criteria = [_CRITERIA[name] for name in dict.fromkeys([first, *_CRITERIA])]
 
     def harm(row: Row) -> list[float]:
         return ["error" not in row, *(round(row.get(key) or 0, n) for key, n in criteria)]
 
-    return [row | {"rank": n} for n, row in enumerate(sorted(rows, key=harm, reverse=True), 1)]
+    worst: dict[str, Row] = {}
+    for row in sorted(rows, key=harm, reverse=True):
+        if "error" in row or row["failure"] not in worst:
+            worst[row["failure"]] = row
+    return [row | {"rank": n} for n, row in enumerate(worst.values(), 1)]
 
 
-def _links(
-    scheme: str, network: Network, findings: list[Findings], outages: list[Outage]
-) -> Iterator[Row]:
-    intact = findings[0].intact_links
-    causes = [*map(subject, outages), ""]
+def _links(scheme: str, cases: Cases, findings: list[Findings]) -> Iterator[Row]:
+    network = cases.network
+    intact = reduce(Worst.then, (found.intact_links for found in findings))
+    causes = list(map(subject, cases.outages))
     stages = {
         stage: reduce(Worst.then, worst)
         for stage in STAGES

@@ -4,22 +4,18 @@ from itertools import combinations
 from math import comb
 
 from hcte.model.errors import InputError, unknown
-from hcte.model.events import Event, link_failures
+from hcte.model.events import Event, Outage, link_failures
 from hcte.model.scenario import Scenario
 
 RANDOM = "random"
+NONE = "none"
 KINDS = ("links", "routers", "groups", "pairs", RANDOM)
 MAX_OUTAGES = 100_000
 
-# What is down at the same time.
-Outage = tuple[Event, ...]
-
-
-def subject(outage: Outage) -> str:
-    return " and ".join(event.subject for event in outage)
-
 
 def every_outage(scenario: Scenario, kind: str) -> list[Outage]:
+    if kind == NONE:
+        return []
     if kind != "pairs":
         return [(event,) for event in single_failures(scenario, kind)]
     links = single_failures(scenario, "links")

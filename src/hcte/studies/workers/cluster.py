@@ -5,6 +5,7 @@ import logging
 import pickle
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import ExitStack, suppress
@@ -16,7 +17,7 @@ from distributed import Client, Future, KilledWorker, Security, WorkerPlugin, ge
 from hcte.model.errors import InputError
 from hcte.studies.workers.code import installed
 from hcte.studies.workers.local_cluster import local_cluster
-from hcte.studies.workers.work import Failed, Work, failed
+from hcte.studies.workers.work import Failed, Underway, Work, failed
 
 _CONNECT_S = 10
 _POLL_S = 0.25
@@ -64,7 +65,7 @@ def _do(shipment: str, number: int) -> Any:
             if theirs != ours:
                 raise ImportError(f"{worker.address} has {theirs}, and this machine {ours}")
         plugin.work = pickle.loads(plugin.pickled)
-    return plugin.work.do(number)
+    return plugin.work.do(number, lambda _, told: worker.log_event(shipment, [number, told.share]))
 
 
 def distribute(
@@ -113,6 +114,8 @@ def _results(
     """
     running: dict[futures.Future[Any], tuple[int, Future]] = {}
     submitted = 0
+    news: deque[tuple[int, float]] = deque()
+    client.subscribe_topic(name, lambda event: news.append(event[1]))
     warn_at = time.monotonic() + _PATIENCE_S
     while running or submitted < count:
         if tend:
@@ -129,6 +132,9 @@ def _results(
             submitted += 1
         if not running:
             time.sleep(_POLL_S / 5)
+        while news:
+            number, share = news.popleft()
+            yield number, Underway(share)
         for fetched in futures.wait(running, _POLL_S, futures.FIRST_COMPLETED).done:
             number, future = running.pop(fetched)
             yield number, _value(fetched, future)

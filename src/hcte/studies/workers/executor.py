@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from hcte.model.errors import InputError
-from hcte.studies.workers.work import Work
+from hcte.model.result import Progress
+from hcte.studies.workers.work import Failed, Underway, Work
 
 MAX_JOBS = 1024
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
@@ -27,22 +28,48 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
 
 def execute(
     work: Work, jobs: int | None, scheduler: str | None, receive: Callable[[int, Any], None]
-) -> None:
+) -> bool:
     """Start the pieces in order, and hand over each number with its value as soon as it is there.
 
-    Ctrl-C stops the workers and returns, so the caller keeps what it has received.
+    Ctrl-C stops the workers and returns True, so the caller keeps what it has received.
     """
-    with suppress(KeyboardInterrupt):
+    try:
         if scheduler is None:
             from dask.system import CPU_COUNT
 
             jobs = min(jobs or CPU_COUNT, work.count)
         if not work.count or (scheduler is None and jobs == 1):
             for number in range(work.count):
-                receive(number, work.do(number))
+                receive(number, work.do(number, receive))
         else:
             from hcte.studies.workers.cluster import distribute
 
             with closing(distribute(work, jobs, scheduler)) as results:
                 for number, value in results:
                     receive(number, value)
+    except KeyboardInterrupt:
+        return True
+    return False
+
+
+def gather(
+    work: Work, jobs: int | None, scheduler: str | None, progress: Progress | None
+) -> tuple[dict[int, Any], bool]:
+    """Return the values of the pieces that were done, and whether Ctrl-C came.
+
+    If all were refused as bad input, that is raised.
+    """
+    done: dict[int, Any] = {}
+    shares = [0.0] * work.count
+
+    def receive(number: int, value: Any) -> None:
+        if not isinstance(value, Underway):
+            done[number] = value
+        shares[number] = 1 if number in done else value.share
+        if progress:
+            progress(sum(shares), work.count)
+
+    is_interrupted = execute(work, jobs, scheduler, receive)
+    if done and all(isinstance(found, Failed) and found.bad_input for found in done.values()):
+        raise InputError(done[min(done)].message)
+    return done, is_interrupted

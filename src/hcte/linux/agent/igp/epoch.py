@@ -15,7 +15,7 @@ from hcte.linux.agent.igp.frr import Igp
 from hcte.linux.agent.igp.membership import AgentReport
 from hcte.linux.agent.igp.prefixes import Egresses
 from hcte.linux.agent.igp.splits import SavedSplits
-from hcte.linux.agent.igp.view import IgpLink, IgpView
+from hcte.linux.agent.igp.view import OVERLOADED, IgpLink, IgpView
 from hcte.linux.agent.lease import Lease
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.steering import Host, Steering
@@ -91,8 +91,9 @@ def compile_scheme(config: Config) -> None:
 
     The first use of a scheme takes up to a minute, for which no other agent should wait.
     """
-    view = IgpView("a", (IgpLink("a", "b", 1, True), IgpLink("b", "a", 1, True)), (), ())
-    site_of(config, view, view.routers, b"", {}).start_driver()
+    for metric in (1, OVERLOADED):  # routing has other kernels for a router that bars transit
+        view = IgpView("a", (IgpLink("a", "b", 1, True), IgpLink("b", "a", metric, True)), (), ())
+        site_of(config, view, view.routers, b"", {}).start_driver()
 
 
 def site_for_all(config: Config, folder: Path) -> Site:
@@ -210,7 +211,7 @@ class KernelEpoch:
         router = self._site.router
         for destination in steering.written_destinations & self._destinations:
             self._diverting.discard(destination)
-            if driver.is_diverted(destination, router):
+            if driver.hooks.is_diverted(destination, router):
                 self._diverting.add(destination)
         self._diverted_until_s |= dict.fromkeys(self._diverting, now_s + _LINGER_S)
         self.diverted = frozenset(

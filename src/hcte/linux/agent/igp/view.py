@@ -15,19 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from hcte.formats.linkstate.circuits import circuits_of
 from hcte.formats.linkstate.database import Database
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Neighbor
 from hcte.linux.interfaces import Prefix
-from hcte.model.arrays import Flags, Integers
+from hcte.model.arrays import Flags
 from hcte.model.errors import InputError
+from hcte.model.network import DRAINED_FROM, Link, Network, Router
+from hcte.routing.igp import EqualCost, equal_cost_routes
+from hcte.routing.metrics import own_metrics
 
-# From this on, a metric asks to avoid its link: OSPF's highest, and the highest that IS-IS uses.
-_DRAINED = {"OSPF": 0xFFFF, "IS-IS": 0xFFFFFE}
-# Added to the links out of an overloaded router, so that no path passes it if any other exists.
-_NO_TRANSIT = 2**36
+# Version 1 of the wire format marks an overloaded router by adding this to its links' metrics.
+OVERLOADED = 2**36
 
 
 class IgpLink(NamedTuple):
@@ -107,35 +107,31 @@ class IgpView:
         ]
 
     @cached_property
-    def _ends(self) -> tuple[Integers, Integers]:
-        number = {name: n for n, name in enumerate(self.routers)}
-        tails = np.array([number[link.source] for link in self.links], np.int64)
-        return tails, np.array([number[link.target] for link in self.links], np.int64)
+    def _network(self) -> Network:
+        transits = {link.source for link in self.links if link.metric < OVERLOADED}
+        routers = (Router(name, transit=name in transits) for name in self.routers)
+        links = (Link(k.source, k.target, metric=max(k.metric, 1)) for k in self.links)
+        return Network(tuple(routers), tuple(links))
 
     @cached_property
-    def _on_path(self) -> Flags:
-        """By destination and link: whether it is on a shortest path."""
-        tails, heads = self._ends
-        count = len(self.routers)
-        metrics = np.array([max(link.metric, 1) for link in self.links], np.float64)
-        least = np.full((count, count), np.inf)
-        np.minimum.at(least, (heads, tails), metrics)
-        to_go = csgraph.dijkstra(least)
-        return to_go[:, tails] == metrics + to_go[:, heads]
+    def _routes(self) -> EqualCost:
+        network = self._network
+        up = np.ones(len(self.links), np.bool_)
+        return equal_cost_routes(network, own_metrics(network), up, np.arange(len(self.routers)))
 
     def _upstream(self, routers: Flags, links: Flags | bool = False) -> Flags:
         """Return, by destination and router, whether it forwards to these routers or links."""
-        tails, heads = self._ends
+        tails = self._network.tails
         ones = np.ones(len(tails))
         shape = len(tails), len(self.routers)
         leaves = sparse.csr_array((ones, (np.arange(len(tails)), tails)), shape)
-        return (self._on_path & (routers[:, heads] | links)) @ leaves > 0
+        return (self._routes.allowed & (routers[:, self._network.heads] | links)) @ leaves > 0
 
     def steering(self, members: Collection[str]) -> Flags:
         """Return, by destination and router, whether that router steers it."""
         absent = np.array([name not in members for name in self.routers])
         unsteerable = np.array([not link.is_steerable for link in self.links], np.bool_)
-        excluded = absent | absent[:, None]
+        excluded = absent | absent[:, None] | np.isinf(self._routes.distance)
         while ((wider := excluded | self._upstream(excluded, unsteerable)) != excluded).any():
             excluded = wider
         return ~excluded
@@ -151,15 +147,17 @@ class IgpView:
         }
 
     def _reason(self, members: Collection[str], last: int, at: int, steers: Flags) -> str:
-        tails, heads = self._ends
+        network = self._network
         if self.routers[last] not in members:
             return "it runs no agent, or none that is reached through agents"
+        if np.isinf(self._routes.distance[last, at]):
+            return "every path passes an overloaded router"
         while self.routers[at] in members:
-            onward = np.flatnonzero(self._on_path[last] & (tails == at))
+            onward = np.flatnonzero(self._routes.allowed[last] & (network.tails == at))
             for link in (self.links[n] for n in onward):
                 if not link.is_steerable:
                     return f"the link {link.source}-{link.target} is shared, drained or restless"
-            at = next(heads[n] for n in onward if not steers[heads[n]])
+            at = next(head for head in network.heads[onward] if not steers[head])
         return f"a shortest path passes {self.routers[at]}, which runs no agent"
 
 
@@ -190,7 +188,7 @@ def view_of(database: Database, adjacent: list[Adjacent]) -> IgpView:
 
 def _links_of(database: Database) -> list[IgpLink]:
     circuits = circuits_of(database, [])
-    drained = _DRAINED[database.protocol]
+    drained = DRAINED_FROM[database.protocol]
     on_segment = Counter(c.forth.neighbor for c in circuits if c.forth.neighbor != c.second.key)
     # Point-to-multipoint OSPF lists a segment as links with one address, and adds a host route.
     ports = [(c.first, c.forth.local) for c in circuits] + [
@@ -211,7 +209,7 @@ def _links_of(database: Database) -> list[IgpLink]:
         IgpLink(
             near.name,
             far.name,
-            adjacency.metric + _NO_TRANSIT * near.is_overloaded,
+            adjacency.metric + (OVERLOADED if near.is_overloaded else 0),
             frozenset((near.name, far.name)) not in excluded,
         )
         for first, forth, second, back in circuits

@@ -6,15 +6,15 @@ TCP's equilibrium is that of the fluid model, found by Newton's method from the 
 import numpy as np
 from scipy import sparse
 
-from hcte.control.scheme import Shortcut
 from hcte.fluid.crossings import Crossings
 from hcte.fluid.newton import Problem, Signals, equilibrium
 from hcte.fluid.queues import queues_of
 from hcte.measuring.measurement import carried_share
-from hcte.model.aftermath import Aftermath
+from hcte.model.aftermath import Aftermath, Rerouting
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.result import Result
 from hcte.routing.ecmp_paths import path_matrix
+from hcte.routing.igp import reroutes_locally
 
 # Sums that are taken apart and put together again are off by less than this.
 _ROUNDING = 1e-9
@@ -24,13 +24,12 @@ _TOLERANCE = 1e-4
 _MOST_DEMANDS = 1_000_000
 
 
-def shortcut_for(intact: Result, metrics: Integers) -> Shortcut | None:
-    """Return a fast way to sweep failures, or None if the equilibrium needs more than Newton's
-    method.
-    """
+def rerouting_for(intact: Result, metrics: Integers) -> Rerouting | None:
+    """Return a fast way to sweep failures, or None where this one does not apply."""
     scenario = intact.scenario
     demands = intact.scenario.demands
     is_plain = scenario.parameters.packets.splitting == "packet" and not demands.constant.any()
+    is_plain &= reroutes_locally(scenario.network, metrics)
     if is_plain and np.isfinite(demands.rates_bps).all() and len(demands) <= _MOST_DEMANDS:
         return _Placement(intact, metrics).after
     return None

@@ -11,14 +11,13 @@ from hcte.control.tables import NO_LINK, Tables
 from hcte.fluid.model import FluidModel
 from hcte.fluid.steady import blank_tables, settled_result
 from hcte.jit import kernel, prepare
-from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.arrays import Flags, Integers
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations
-from hcte.routing.igp import EqualCost, equal_cost_routes
-from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.routing.igp import equal_cost_routes
+from hcte.routing.metrics import igp_or_delay, own_metrics
 from hcte.routing.nexthops import NextHopChoice
-from hcte.schemes.weights.ecmp.outages import shortcut_for
 
 
 class Even(Controller):
@@ -34,10 +33,6 @@ def equal_cost(scenario: Scenario) -> NextHopChoice:
     return NextHopChoice("ecmp", igp_or_delay(scenario.network))
 
 
-def own_metrics(scenario: Scenario) -> Integers:
-    return link_metrics(scenario.network, equal_cost(scenario).metric)
-
-
 def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
     """Solve ECMP for the demands and links of the scenario's end, by default on its own metrics.
 
@@ -46,17 +41,16 @@ def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
     network = scenario.network
     demands = scenario.demands
     if metrics is None:
-        metrics = own_metrics(scenario)
+        metrics = own_metrics(network)
     started = time.perf_counter()
     up = scenario.links_up_at(scenario.duration_s)
     destinations, _ = index_destinations(network, demands)
     tables, port_of_link = blank_tables(scenario, destinations, up)
     shares = np.zeros((len(destinations), len(network.links)), dtype=np.float32)
     forks = np.zeros(tables.entries.shape, dtype=np.bool_)
-    routes = equal_cost_routes(network, metrics, up, destinations)
-    lengths = np.where(up, metrics, np.nan)
-    prepare(_split_evenly, "the ECMP solver", tables, lengths, routes, shares, forks)
-    _split_evenly(tables, lengths, routes, shares, forks)
+    allowed = equal_cost_routes(network, metrics, up, destinations).allowed
+    prepare(_split_evenly, "the ECMP solver", tables, allowed, shares, forks)
+    _split_evenly(tables, allowed, shares, forks)
     traffic = FluidModel(scenario, tables, port_of_link)
     traffic.set_senders(demands.rates_at(scenario.duration_s))
     return settled_result(traffic, shares, forks, started)
@@ -64,26 +58,17 @@ def solve(scenario: Scenario, metrics: Integers | None = None) -> Result:
 
 @kernel()
 def _split_evenly(
-    tables: Tables, lengths: Floats, routes: EqualCost, shares: NDArray[np.float32], forks: Flags
+    tables: Tables, allowed: Flags, shares: NDArray[np.float32], forks: Flags
 ) -> None:
-    """Give equal shares to the links on shortest paths, and flag where they part ways."""
-    distance, allowed = routes
+    """Give equal shares to the next hops, and flag where they part ways."""
     ports = tables.ports
     shortest = np.empty(len(tables.ports), dtype=np.int64)
-    for destination in range(len(distance)):
-        for router in range(distance.shape[1]):
-            own = distance[destination, router]
+    for destination in range(len(forks)):
+        for router in range(forks.shape[1]):
             count = 0
-            if own == np.inf:
-                continue
             for port in range(tables.first_port[router], tables.first_port[router + 1]):
                 shortest[count] = port
-                link = ports[port].link
-                count += link != NO_LINK and (
-                    allowed[destination, link]
-                    if len(allowed)
-                    else lengths[link] + distance[destination, ports[port].neighbor] == own
-                )
+                count += ports[port].link != NO_LINK and allowed[destination, ports[port].link]
             for port in shortest[:count]:
                 tables.hops[destination, port].share = 1
                 tables.hops[destination, port].allowed = True
@@ -97,8 +82,6 @@ ECMP = Scheme(
     controller=Even,
     next_hops=equal_cost,
     solve=lambda scenario, progress, memory: solve(scenario),
-    shortcut=lambda intact, memory: shortcut_for(intact, own_metrics(intact.scenario)),
-    metrics_for=lambda scenario, goal: own_metrics(scenario),
     role=Role.BASELINE,
     family=Family.WEIGHTS,
     color="#882255",

@@ -9,7 +9,7 @@ import numpy as np
 
 from hcte.control.controller import Report
 from hcte.control.driver import with_report
-from hcte.control.scheme import Family, Goal, Memory, Scheme
+from hcte.control.scheme import Family, Memory, Scheme
 from hcte.control.table_controller import TableController
 from hcte.jit import prepare
 from hcte.model.arrays import Floats, Integers
@@ -20,9 +20,8 @@ from hcte.model.parameters.rivals import Tuning
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations, matrix_by_destination
-from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.routing.metrics import Goal, own_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
-from hcte.schemes.weights.ecmp.outages import shortcut_for
 from hcte.schemes.weights.tuned.robust import robust_weights
 from hcte.schemes.weights.tuned.weight_search import (
     DRAWS,
@@ -102,12 +101,12 @@ def _budget(scenario: Scenario) -> int:
 def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
     network = scenario.network
     rates = scenario.demands.rates_bps
-    own = link_metrics(network, igp_or_delay(network))
+    own = own_metrics(network)
     budget = _budget(scenario)
     if not len(rates) or not len(own):
         return own
     if ECMP_TUNED.options(scenario).fail == "links":
-        return _for_link_failures(scenario)
+        return _for_link_failures(scenario, progress)
     if np.isfinite(rates).all():
         return _search(scenario, rates, own, budget, lambda done: progress(done, budget))
     untuned = ecmp.solve(scenario).demands["throughput_bps"]
@@ -123,7 +122,7 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
     )
 
 
-def _for_link_failures(scenario: Scenario) -> Integers:
+def _for_link_failures(scenario: Scenario, progress: Progress) -> Integers:
     network = scenario.network
     if np.isinf(scenario.demands.rates_bps).any():
         raise InputError("tuning.fail: tuning for failures needs a `rate` for every demand.")
@@ -131,12 +130,12 @@ def _for_link_failures(scenario: Scenario) -> Integers:
     states = np.ones((len(failures) + 1, len(network.links)), np.bool_)
     for up, failure in zip(states[1:], failures, strict=True):
         up[failure.links(network)] = False
-    return _for_goal(scenario, Goal(states))
+    return tuned_metrics(scenario, Goal(scenario.demands.rates_bps[None], states), progress)
 
 
-def _for_goal(scenario: Scenario, goal: Goal) -> Integers:
+def tuned_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Integers:
     highest = ECMP_TUNED.options(scenario).max_weight
-    return robust_weights(scenario, goal, ecmp.own_metrics(scenario), _budget(scenario), highest)
+    return robust_weights(scenario, goal, _budget(scenario), highest, progress)
 
 
 def _search(
@@ -182,8 +181,6 @@ ECMP_TUNED: Scheme = Scheme(
     controller=Tuned,
     next_hops=ecmp.equal_cost,
     solve=solve,
-    shortcut=lambda intact, memory: shortcut_for(intact, memory["weights"][0]),
-    metrics_for=_for_goal,
     prefers_fluid=True,
     confinement=None,
     family=Family.WEIGHTS,

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 from hcte.control.controller import Report
 from hcte.control.driver import with_report
-from hcte.control.scheme import Goal, Memory, Role
+from hcte.control.scheme import Memory, Role
+from hcte.model.aftermath import Aftermath
 from hcte.model.arrays import Integers
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.metrics import igp_or_delay, link_metrics
+from hcte.routing.loads import Traffic
+from hcte.routing.metrics import Goal, igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.tuned.robust import best_of
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, known_traffic, listed_weights
@@ -36,9 +38,10 @@ def _weights(scenario: Scenario) -> tuple[Integers, Report]:
     """Choose by the busiest link, or for unlimited demands by the completion time."""
     intact = known_traffic(scenario)
 
-    def harm(metric: str) -> float:
-        summary = ecmp.solve(intact, link_metrics(intact.network, metric)).summary
-        return summary["max_offered_utilization"] or summary["completion_time_s"] or 0.0
+    def harm(metric: str) -> tuple[float, float]:
+        result = ecmp.solve(intact, link_metrics(intact.network, metric))
+        load = result.summary["max_offered_utilization"] or result.summary["completion_time_s"]
+        return Aftermath.of(result).stranded_bps, load or 0.0
 
     names = dict.fromkeys((igp_or_delay(intact.network), *_USUAL))
     best = min(names, key=harm) if len(intact.demands) else next(iter(names))
@@ -46,10 +49,11 @@ def _weights(scenario: Scenario) -> tuple[Integers, Report]:
     return metrics, Report({"metric": best, "weights": listed_weights(intact.network, metrics)})
 
 
-def _for_goal(scenario: Scenario, goal: Goal) -> Integers:
+def best_usual_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Integers:
     network = scenario.network
     usual = [link_metrics(network, name) for name in (igp_or_delay(network), *_USUAL)]
-    return best_of(scenario, goal, usual).weights
+    traffic = Traffic.of(network, scenario.demands, goal.matrices)
+    return best_of(network, traffic, goal, usual).weights
 
 
 ECMP_BEST = replace(
@@ -58,7 +62,6 @@ ECMP_BEST = replace(
     summary="ECMP by inverse capacity, hops, delay or the IGP's metrics, whichever is best",
     controller=Best,
     solve=_solve,
-    metrics_for=_for_goal,
     role=Role.BASELINE,
     color="#b2182b",
 )

@@ -49,7 +49,10 @@ class Setting(NamedTuple):
 def problem_of(
     network: Network, destinations: Integers, matrix: Floats, states: Flags | None = None
 ) -> WeightProblem:
-    """Return the problem for these sets of links that are up, by default the intact network."""
+    """Return the problem for these sets of links that are up, by default the intact network.
+
+    The matrix may be by state too.
+    """
     count = len(network.links)
     states = np.ones((1, count), np.bool_) if states is None else states
     entering = np.argsort(network.heads, kind="stable")
@@ -63,7 +66,9 @@ def problem_of(
         capacities=np.tile(network.capacities_bps, len(states)),
         first_load=np.repeat(np.arange(len(states)) * count, len(destinations)),
         destinations=np.tile(destinations, len(states)),
-        matrix=np.tile(matrix, (len(states), 1)),
+        matrix=np.array(
+            np.broadcast_to(matrix, (len(states), *matrix.shape[-2:])), order="C"
+        ).reshape(-1, matrix.shape[-1]),
         usable=usable.reshape(-1, count),
     )
 

@@ -2,27 +2,26 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from hcte.control.plane import ControlPlane
+from hcte.control.turns import TRACE, Turns
+from hcte.formats.load import Loadable
 from hcte.model.arrays import Floats, Integers
 from hcte.model.assumptions import assumptions_of
 from hcte.model.demands import Demand
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, placed
 from hcte.model.events import Event
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
 from hcte.routing.distances import matrix_by_destination
 from hcte.runs.run import configured
-from hcte.runs.settling import EndOfRun, settle
-from hcte.studies.assess import finished
+from hcte.runs.steady.states import EndOfRun, SteadyStates
 from hcte.studies.outcomes import FORMAT
-from hcte.studies.paths.turns import TRACE, Turns
 
 MOST_PATHS = 10_000
 NO_TRAFFIC = "No traffic takes this link."
@@ -51,7 +50,7 @@ class Paths:
 
 
 def paths(
-    scenario: Scenario,
+    scenario: Loadable,
     scheme: str | None = None,
     *,
     source: str | None = None,
@@ -84,7 +83,14 @@ def paths(
     """
     scenario = configured(scenario, scheme=scheme, engine="flow", seed=seed, duration=duration)
     scenario = _with_failures(scenario, fail)
-    return find_paths(scenario, source, target, link, most, partial(settle, progress=progress))
+    return find_paths(
+        scenario,
+        source,
+        target,
+        link,
+        most,
+        lambda asked: SteadyStates.of(asked).end_of_run(progress),
+    )
 
 
 def find_paths(
@@ -101,7 +107,6 @@ def find_paths(
         raise InputError(f"the number of paths must be from 1 to {MOST_PATHS:,}, not {most}.")
     scenario = scenario if link else _with_traffic_between(scenario, *ends)
     result, plane = run(scenario)
-    finished(result)
     rows = [] if link else list(islice(_paths_of(plane, *ends), most))
     demands = _demands_on(plane, *ends, result.demands["throughput_bps"]) if link else []
     other_share = 0.0 if link else 1 - sum(row["share"] for row in rows)
@@ -146,10 +151,8 @@ def _with_failures(scenario: Scenario, fail: Iterable[tuple[str, str]]) -> Scena
     failures = [Event(0.0, False, tuple(ends)) for ends in fail]
     failed = [set(event.routers) for event in failures]
     own = [event for event in scenario.events if set(event.routers) not in failed]
-    try:
+    with placed("fail"):
         return replace(scenario, events=(*failures, *own))
-    except InputError as error:
-        raise error.at("fail") from None
 
 
 def _with_traffic_between(scenario: Scenario, source: int, target: int) -> Scenario:

@@ -1,0 +1,132 @@
+"""The loads that fixed splits offer to each link, for many traffic matrices at once.
+
+Loads are linear in the traffic, so one pass through the routers serves all matrices.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hcte.jit import kernel
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.demands import Demands
+from hcte.model.network import Network
+from hcte.routing.distances import index_destinations, matrix_by_destination
+from hcte.routing.igp import equal_cost_routes, has_path, reroutes_locally
+
+# Sums that are taken apart and put together again are off by less than this share.
+_ROUNDING = 1e-12
+
+
+class Traffic(NamedTuple):
+    destinations: Integers
+    sent_bps: Floats  # by destination, source and matrix
+
+    @classmethod
+    def of(cls, network: Network, demands: Demands, matrices: Floats) -> "Traffic":
+        destinations, _ = index_destinations(network, demands)
+        each = [matrix_by_destination(network, demands, destinations, rates) for rates in matrices]
+        return cls(destinations, np.stack(each, axis=2))
+
+
+class IgpLoads(NamedTuple):
+    loads_bps: Floats  # by matrix and link
+    cut_off_bps: Floats  # by matrix: the traffic for which no scheme has a path
+    stranded_bps: Floats  # by matrix: that which has a path, but no route by the rules of areas
+
+
+class EcmpLoads:
+    """Places the traffic once, and after a failure only the destinations that used what failed."""
+
+    def __init__(self, network: Network, metrics: Integers, traffic: Traffic) -> None:
+        self._network = network
+        self._metrics = metrics
+        self._traffic = traffic
+        self._is_local = reroutes_locally(network, metrics)
+        up = np.ones(len(metrics), np.bool_)
+        distance, self._allowed = equal_cost_routes(network, metrics, up, traffic.destinations)
+        self._order = np.argsort(-distance, axis=1)
+        self._is_routeless = np.isinf(distance)
+        held_bps = traffic.sent_bps.copy()
+        self._intact_bps = _pass_on(network, self._allowed, self._order, held_bps)
+        self._is_used = self._allowed & (held_bps.sum(axis=2) > 0)[:, network.tails]
+
+    def after(self, up: Flags) -> IgpLoads:
+        """Return the loads with these links up, and the traffic that is left out of them."""
+        network = self._network
+        destinations, sent_bps = self._traffic
+        moved = np.arange(len(destinations))
+        loads_bps = np.zeros_like(self._intact_bps)
+        if self._is_local:
+            moved = np.flatnonzero(self._is_used[:, ~up].any(axis=1))
+            before = self._allowed[moved], self._order[moved], sent_bps[moved]
+            loads_bps = self._intact_bps - _pass_on(network, *before)
+            loads_bps[loads_bps < _ROUNDING * self._intact_bps] = 0
+        distance, allowed = equal_cost_routes(network, self._metrics, up, destinations[moved])
+        loads_bps += _pass_on(network, allowed, np.argsort(-distance, axis=1), sent_bps[moved])
+        is_routeless = self._is_routeless.copy()
+        is_routeless[moved] = np.isinf(distance)
+        is_stranded = np.zeros_like(is_routeless)
+        if network.has_areas and is_routeless.any():
+            is_stranded = is_routeless & has_path(network, up, destinations)
+        cut_off_bps = sent_bps[is_routeless & ~is_stranded].sum(axis=0)
+        return IgpLoads(loads_bps, cut_off_bps, sent_bps[is_stranded].sum(axis=0))
+
+
+def loads_on_splits(network: Network, weights: Floats, traffic: Traffic) -> tuple[Floats, Floats]:
+    """Return the loads by matrix and link, and how much of each matrix arrives.
+
+    Each router splits in proportion to the weights, which are by destination and link.
+    """
+    destinations, sent_bps = traffic
+    weights = np.where(network.tails == destinations[:, None], 0.0, weights)
+    toward, links = np.nonzero(weights)
+    hops_to_go = np.zeros(sent_bps.shape[:2])
+    for _ in network.routers:
+        known = hops_to_go.copy()
+        onward = known[toward, network.heads[links]]
+        np.maximum.at(hops_to_go, (toward, network.tails[links]), onward + 1)
+        if np.array_equal(hops_to_go, known):
+            break
+    held_bps = sent_bps.copy()
+    loads_bps = _pass_on(network, weights, np.argsort(-hops_to_go, axis=1), held_bps)
+    return loads_bps, held_bps[np.arange(len(destinations)), destinations].sum(axis=0)
+
+
+def _pass_on(
+    network: Network, weights: NDArray[Any], farthest_first: Integers, held_bps: Floats
+) -> Floats:
+    """Return the loads by matrix and link. `held_bps` then has all that each router has held."""
+    loads_bps = np.zeros((len(network.links), held_bps.shape[2]))
+    _split((*network.outgoing, network.heads), weights, farthest_first, held_bps, loads_bps)
+    return loads_bps.T
+
+
+@kernel()
+def _split(
+    graph: tuple[Integers, Integers, Integers],
+    weights: NDArray[Any],
+    farthest_first: Integers,
+    held_bps: Floats,
+    loads_bps: Floats,
+) -> None:
+    first, leaving, heads = graph
+    taken = np.empty(len(leaving) + 1, np.int64)
+    for destination in range(len(weights)):
+        own = weights[destination]
+        held = held_bps[destination]
+        for router in farthest_first[destination]:
+            ways = 0
+            total = 0.0
+            for port in range(first[router], first[router + 1]):
+                taken[ways] = leaving[port]
+                ways += own[leaving[port]] > 0
+            for way in range(ways):
+                total += own[taken[way]]
+            for way in range(ways):
+                link = taken[way]
+                for matrix in range(held.shape[1]):
+                    flow_bps = held[router, matrix] * own[link] / total
+                    loads_bps[link, matrix] += flow_bps
+                    held[heads[link], matrix] += flow_bps

@@ -1,0 +1,54 @@
+"""What is known of a built-in scheme's steady state without running it.
+
+Sweeps and plans save time by this. A scheme that is not listed is solved or simulated in each case.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hcte.control.scheme import Memory, Scheme
+from hcte.model.aftermath import Rerouting
+from hcte.model.arrays import Integers
+from hcte.model.result import Progress, Result
+from hcte.model.scenario import Scenario
+from hcte.routing.metrics import Goal, own_metrics
+from hcte.schemes.ideals import MINMAX
+from hcte.schemes.plus.scheme import HCTE_PLUS, rests_below
+from hcte.schemes.weights.ecmp.outages import rerouting_for
+from hcte.schemes.weights.ecmp.scheme import ECMP
+from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, tuned_metrics
+from hcte.schemes.weights.tuned.usual import ECMP_BEST, best_usual_metrics
+
+
+class Shortcuts(NamedTuple):
+    # It is ECMP on the network's own metrics while that keeps every link below this utilisation.
+    rests_below: Callable[[Scenario], float] = lambda scenario: 0.0
+    # Whatever the load, it is ECMP on the metrics that this chooses.
+    metrics_for: Callable[[Scenario, Goal, Progress], Integers] | None = None
+    # A faster way to its state after a failure, made from the intact solution.
+    rerouting: Callable[[Result, Memory], Rerouting | None] = lambda intact, memory: None
+    spreads_best: bool = False  # it reaches the least highest utilisation that any routing can
+    # From splits that congest no link, it moves traffic only to where there is room.
+    keeps_room: bool = False
+
+
+def _on_chosen_metrics(intact: Result, memory: Memory) -> Rerouting | None:
+    return rerouting_for(intact, memory["weights"][0])
+
+
+_SHORTCUTS = {
+    ECMP: Shortcuts(
+        rests_below=lambda scenario: math.inf,
+        metrics_for=lambda scenario, goal, progress: own_metrics(scenario.network),
+        rerouting=lambda intact, _: rerouting_for(intact, own_metrics(intact.scenario.network)),
+    ),
+    ECMP_BEST: Shortcuts(metrics_for=best_usual_metrics, rerouting=_on_chosen_metrics),
+    ECMP_TUNED: Shortcuts(metrics_for=tuned_metrics, rerouting=_on_chosen_metrics),
+    HCTE_PLUS: Shortcuts(rests_below=rests_below, keeps_room=True),
+    MINMAX: Shortcuts(spreads_best=True),
+}
+
+
+def shortcuts_of(scheme: Scheme) -> Shortcuts:
+    return _SHORTCUTS.get(scheme, Shortcuts())

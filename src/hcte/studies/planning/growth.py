@@ -1,0 +1,70 @@
+"""The largest growth of the traffic at which a scheme fits all of some cases."""
+
+from hcte.model.errors import InputError
+from hcte.runs.steady.cases import Case
+from hcte.runs.steady.proofs import Overload
+from hcte.runs.steady.states import SteadyStates
+from hcte.studies.planning.findings import RIPPLE, Growth
+
+# A growth that must be searched for is found to within this share.
+PRECISION = 0.005
+MOST_ROUNDS = 30
+# Of cases that differ by no more than this factor, the first is named.
+_TIE = 1 + 1e-12
+
+
+def proportional_growth(states: SteadyStates, order: list[Case], limit: float) -> Growth:
+    """Return the growth of a scheme whose loads are in proportion to the traffic."""
+    highest = 0.0
+    growth = Growth()
+    for case in order:
+        if not (found := states.overload(case, highest * _TIE)):
+            continue
+        if found.stranded_bps:
+            return Growth(0.0, case)
+        highest = float(found.utilization.max())
+        weights = found.utilization
+        if len(found.lengths):
+            # Under free routing many links are equally full, but only priced ones are in the way.
+            weights = weights * found.lengths * states.network.capacities_bps
+        growth = Growth(limit / highest, case, int(weights.argmax()), found.notes)
+    return growth
+
+
+def searched_growth(today: SteadyStates, order: list[Case], limit: float, bound: Growth) -> Growth:
+    """Return the largest growth found to fit, from a bound downward.
+
+    A case that fits is taken to fit any lower growth too.
+    """
+    growth = bound._replace(notes=())
+    states = today.at(growth.factor)
+    for case in dict.fromkeys([bound.case or order[0], *order]):
+        if found := states.overload(case, limit * RIPPLE):
+            if found.utilization.max() <= limit * RIPPLE:
+                return Growth(0.0, case)  # it strands traffic, which less of it does not mend
+            states, link = _search(states, case, limit, found)
+            growth = Growth(states.growth, case, link)
+    return growth
+
+
+def _search(
+    states: SteadyStates, case: Case, limit: float, overload: Overload
+) -> tuple[SteadyStates, int]:
+    """Return the states at the largest growth that fits a case, and the link in the way of more."""
+    too_high = states.growth
+    fitting: SteadyStates | None = None
+    for turn in range(MOST_ROUNDS):
+        if fitting is None:
+            factor = min(limit / overload.utilization.max(), 1 - PRECISION * 1.5**turn)
+            growth = too_high * max(factor, 0.5)
+        elif too_high * (1 - PRECISION) <= fitting.growth * (1 + 1e-9):
+            return fitting, int(overload.utilization.argmax())
+        else:
+            growth = (fitting.growth + too_high) / 2
+        states = states.at(growth)
+        if found := states.overload(case, limit * RIPPLE):
+            too_high = growth
+            overload = found
+        else:
+            fitting = states
+    raise InputError(f"{states.scheme.name} passes the limit even at a growth of {too_high:.3g}.")
