@@ -11,7 +11,7 @@ import numpy as np
 from hcte.control.controller import Report
 from hcte.control.needs import Needs
 from hcte.control.routers import Routers
-from hcte.control.scheme import Family, Memory, Role, Scheme
+from hcte.control.scheme import Family, Memory, Role, Scheme, as_configured
 from hcte.control.table_controller import TableController
 from hcte.fluid.steady import UNSETTLED, on_shares, settled_means
 from hcte.model.arrays import Flags, Floats
@@ -85,17 +85,13 @@ class MinMaxPlanner(Planner):
         return splits.arcs.by_link(splits.shares), gap, notes
 
 
-def _solve_minmax(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
-    result = _minmax_result(scenario.with_capacities_at(scenario.duration_s), memory)
-    return replace(result, scenario=scenario)
-
-
-def _minmax_result(scenario: Scenario, memory: Memory) -> Result:
+def _solve_minmax(given: Scenario, progress: Progress | None, memory: Memory) -> Result:
     """Route the demands that send at the end. If they overload even so, TCP shares the links."""
     from hcte.optimum.flows import Commodities, flow_result
     from hcte.optimum.minmax import least_highest_utilization
 
     started = time.perf_counter()
+    scenario = given.with_capacities_at(given.duration_s)
     traffic = Commodities.of(scenario)
     splits, _, gap, solver_notes = least_highest_utilization(traffic, memory)
     notes = list(solver_notes)
@@ -113,7 +109,7 @@ def _minmax_result(scenario: Scenario, memory: Memory) -> Result:
     if not fluid.settle()[1]:
         notes.append(UNSETTLED)
     settled = settled_means(fluid, shares, np.zeros(fluid.tables.entries.shape, np.bool_))
-    return flow_result(
+    result = flow_result(
         traffic,
         splits,
         settled.throughput_bps[traffic.demands],
@@ -122,18 +118,13 @@ def _minmax_result(scenario: Scenario, memory: Memory) -> Result:
         details={"optimality_gap": gap},
         notes=tuple(notes),
     )
+    return replace(result, scenario=given)
 
 
-def _solve_opt(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
+def _maximum(scenario: Scenario, choice: NextHopChoice | None, memory: Memory) -> Result:
     from hcte.optimum.restricted import maximize_within
 
-    return maximize_within(scenario, None, memory).result
-
-
-def _solve_opt_hbh(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
-    from hcte.optimum.restricted import maximize_within
-
-    return maximize_within(scenario, OPT_HBH.next_hops(scenario), memory).result
+    return maximize_within(scenario, choice, memory).result
 
 
 def _shortest(_: Scenario) -> NextHopChoice:
@@ -163,7 +154,7 @@ OPT_HBH = Scheme(
     summary="The greatest utility over the loop-free next hops",
     controller=RestrictedPlanner,
     needs=_NEEDS,
-    solve=_solve_opt_hbh,
+    solve=lambda scenario, progress, memory: _maximum(scenario, as_configured(scenario), memory),
     role=Role.BOUND,
     family=Family.IDEAL,
     color="#9aa1a9",
@@ -175,7 +166,7 @@ OPT = Scheme(
     controller=Planner,
     needs=_NEEDS,
     next_hops=_shortest,
-    solve=_solve_opt,
+    solve=lambda scenario, progress, memory: _maximum(scenario, None, memory),
     role=Role.REFERENCE,
     confinement=lambda scheme, scenario: None,
     family=Family.IDEAL,

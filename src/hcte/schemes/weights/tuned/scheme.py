@@ -41,6 +41,8 @@ _PATIENCE = 30  # evaluations a link without a gain, before the weights are shak
 # An unlimited demand has no rate to tune for, so these multiples of its untuned rate are tried.
 _GROWTHS = (1.5, 3.0, 6.0)
 
+_Choose = Callable[[Scenario, Progress | None], tuple[Integers, Report]]
+
 
 class Tuned(ecmp.Even, TableController):
     defaults = Tuning
@@ -51,14 +53,6 @@ class Tuned(ecmp.Even, TableController):
 
     def report(self) -> Report:
         return self._report
-
-
-def solve(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
-    if "weights" not in memory:
-        memory["weights"] = _weights(scenario, progress)
-    weights, report = memory["weights"]
-    result = ecmp.solve(scenario, metrics=weights)
-    return with_report(result, report)
 
 
 def known_traffic(scenario: Scenario) -> Scenario:
@@ -88,6 +82,16 @@ def _weights(scenario: Scenario, progress: Progress | None) -> tuple[Integers, R
     details = {"weights": listed_weights(intact.network, weights), "evaluations": _budget(intact)}
     note = "The weights are tuned for the first matrix, and then kept."
     return weights, Report(details, (note,) * bool(scenario.demands.series), {"tune_s": tune_s})
+
+
+def solve(
+    scenario: Scenario, progress: Progress | None, memory: Memory, choose: _Choose = _weights
+) -> Result:
+    """Solve ECMP on weights that are chosen once, and then remembered."""
+    if "weights" not in memory:
+        memory["weights"] = choose(scenario, progress)
+    weights, report = memory["weights"]
+    return with_report(ecmp.solve(scenario, weights), report)
 
 
 def _budget(scenario: Scenario) -> int:

@@ -1,19 +1,19 @@
 """`ecmp-best`: ECMP on the best of the metrics that an operator would set without a tool."""
 
 from dataclasses import replace
+from functools import partial
 
 from hcte.control.controller import Report
-from hcte.control.driver import with_report
-from hcte.control.scheme import Memory, Role
+from hcte.control.scheme import Role
 from hcte.model.aftermath import Aftermath
 from hcte.model.arrays import Integers
-from hcte.model.result import Progress, Result
+from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.routing.loads import Traffic
 from hcte.routing.metrics import Goal, igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.tuned.robust import best_of
-from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, known_traffic, listed_weights
+from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, known_traffic, listed_weights, solve
 
 _USUAL = ("invcap", "hops", "delay")
 
@@ -25,13 +25,6 @@ class Best(ecmp.Even):
 
     def report(self) -> Report:
         return self._report
-
-
-def _solve(scenario: Scenario, progress: Progress | None, memory: Memory) -> Result:
-    if "weights" not in memory:
-        memory["weights"] = _weights(scenario)
-    metrics, report = memory["weights"]
-    return with_report(ecmp.solve(scenario, metrics), report)
 
 
 def _weights(scenario: Scenario) -> tuple[Integers, Report]:
@@ -61,7 +54,7 @@ ECMP_BEST = replace(
     name="ecmp-best",
     summary="ECMP by inverse capacity, hops, delay or the IGP's metrics, whichever is best",
     controller=Best,
-    solve=_solve,
+    solve=partial(solve, choose=lambda scenario, progress: _weights(scenario)),
     role=Role.BASELINE,
     color="#b2182b",
 )
