@@ -6,7 +6,7 @@ from hcte.control.controller import Controller
 from hcte.control.routers import Routers
 from hcte.control.scheme import Scheme
 from hcte.model.parameters.options import Ranged
-from hcte.schemes.parts.next_hops import lowest, ranked
+from hcte.schemes.parts.next_hops import lowest
 from hcte.schemes.parts.target import target_utilization
 
 
@@ -30,8 +30,14 @@ class Homeostasis(Controller):
         self._threshold = target_utilization(routers, self.options, "threshold")
 
     def links_changed(self, now_s: float) -> None:
-        ranks = ranked(self.routers, self.options.next_hops)
-        self._ranks = np.select(ranks, range(len(ranks)), np.inf)
+        """Rank each router's cheapest next hop that is up, its second cheapest, and so on."""
+        routers = self.routers
+        costs = np.where(routers.next_hops & routers.up, routers.costs, np.inf)
+        self._ranks = np.full(costs.shape, np.inf)
+        for rank in range(self.options.next_hops):
+            is_next = lowest(routers.network, costs)
+            self._ranks[is_next] = rank
+            costs[is_next] = np.inf
 
     routes_changed = links_changed
 

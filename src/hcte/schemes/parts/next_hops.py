@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hcte.control.routers import Routers
 from hcte.model.arrays import Flags, Floats
 from hcte.model.network import Network
 
@@ -20,16 +19,6 @@ def lowest(network: Network, scores: Floats) -> Flags:
     chosen = np.empty_like(is_least)
     chosen[:, links] = is_least & (so_far - (so_far - is_least)[:, starts[group]] == 1)
     return chosen
-
-
-def ranked(routers: Routers, count: int) -> list[Flags]:
-    """Return each router's cheapest next hop that is up, its second cheapest, and so on."""
-    costs = np.where(routers.next_hops & routers.up, routers.costs, np.inf)
-    ranks = []
-    for _ in range(count):
-        ranks.append(lowest(routers.network, costs))
-        costs[ranks[-1]] = np.inf
-    return ranks
 
 
 def by_router(network: Network, values: Floats | Flags) -> Floats:

@@ -6,13 +6,14 @@ import numpy as np
 
 from hcte.control.controller import Controller, Report
 from hcte.control.routers import Routers
-from hcte.control.scheme import Family, Scheme
+from hcte.control.scheme import Family
 from hcte.model.errors import InputError
 from hcte.model.parameters.rivals import Mpls
 from hcte.routing.metrics import igp_or_delay
 from hcte.routing.nexthops import NextHopChoice
 from hcte.schemes.ingress.mpls.cspf import Tunnels
 from hcte.schemes.parts.target import target_utilization
+from hcte.schemes.parts.tunnelled import tunnelled
 
 MAX_ADJUSTMENTS = 10_000
 LISTED_TUNNELS = 1000
@@ -122,14 +123,12 @@ class AutoBandwidth(Controller):
         }
 
 
-MPLS = Scheme(
+MPLS = tunnelled(
     name="mpls",
     summary="Tunnels placed by CSPF, and resized by auto-bandwidth",
     controller=AutoBandwidth,
     next_hops=lambda scenario: NextHopChoice("shortest", igp_or_delay(scenario.network)),
     prefers_fluid=True,
-    confinement=None,
     family=Family.INGRESS,
     color="#332288",
-    uses_tunnels=True,
 )
