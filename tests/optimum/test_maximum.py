@@ -13,7 +13,7 @@ from hcte.model.demands import Demand
 from hcte.model.events import Event
 from hcte.optimum import maximum
 from hcte.optimum.flows import destinations
-from hcte.optimum.restricted import maximize_within
+from hcte.optimum.maximum import maximize_within
 from hcte.routing.nexthops import NextHopChoice
 from tests.networks import network_of, scenario_of, scenarios
 

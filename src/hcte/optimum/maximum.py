@@ -10,11 +10,13 @@ from hcte.model.arrays import Flags, Floats
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
-from hcte.optimum.flows import Commodities, Solution, flow_result
+from hcte.optimum.flows import Commodities, Solution, destinations, flow_result
 from hcte.optimum.least_delay import least_delay
 from hcte.optimum.shifting.optima import greatest_utility
 from hcte.optimum.splits import Splits
 from hcte.optimum.utility import best_rates
+from hcte.routing.metrics import link_metrics
+from hcte.routing.nexthops import NextHopChoice, next_hops
 
 MAX_GAP = 5e-4
 MAX_OVERLOAD = 1e-4
@@ -48,6 +50,24 @@ def maximize(scenario: Scenario, allowed: Flags | None, memory: dict[str, Any]) 
     allowed = np.ones_like(flows_bps, dtype=np.bool_) if allowed is None else allowed
     result = replace(result, scenario=scenario)
     return UtilityOptimum(result, flows_bps, traffic.arcs.by_link(splits.shares), allowed)
+
+
+def maximize_within(
+    scenario: Scenario, choice: NextHopChoice | None, memory: dict[str, Any]
+) -> UtilityOptimum:
+    """Maximise over these next hops, once routing has converged at the end, or over any links.
+
+    The rule that a packet never goes back to its previous hop needs no constraint. Going back forms
+    a cycle, cancelling a cycle costs nothing, and the flows returned have none.
+    """
+    if choice is None:
+        return maximize(scenario, None, memory)
+    network = scenario.network
+    up = scenario.links_up_at(scenario.duration_s)
+    metrics = link_metrics(network, choice.metric)
+    targets = destinations(scenario)
+    hops = next_hops(network, choice.method, metrics, up=up, destinations=targets)
+    return maximize(scenario, hops.allowed, memory)
 
 
 def _solved(traffic: Commodities, memory: dict[str, Any]) -> Solution:

@@ -122,7 +122,7 @@ def _solve_minmax(given: Scenario, progress: Progress | None, memory: Memory) ->
 
 
 def _maximum(scenario: Scenario, choice: NextHopChoice | None, memory: Memory) -> Result:
-    from hcte.optimum.restricted import maximize_within
+    from hcte.optimum.maximum import maximize_within
 
     return maximize_within(scenario, choice, memory).result
 

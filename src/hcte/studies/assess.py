@@ -9,8 +9,7 @@ from hcte.model.errors import InputError
 from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
-from hcte.optimum.maximum import UtilityOptimum
-from hcte.optimum.restricted import maximize_within
+from hcte.optimum.maximum import UtilityOptimum, maximize_within
 from hcte.routing.nexthops import NextHopChoice
 from hcte.runs.run import run_as_given
 from hcte.runs.throughout import solved_throughout
