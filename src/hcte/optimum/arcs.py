@@ -9,8 +9,6 @@ from scipy import sparse
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 
-Numbers = Integers
-
 
 @dataclass(frozen=True)
 class FlowArcs:
@@ -21,12 +19,12 @@ class FlowArcs:
     """
 
     network: Network
-    destinations: Numbers  # the router of each destination, ascending
-    toward: Numbers
-    links: Numbers
+    destinations: Integers  # the router of each destination, ascending
+    toward: Integers
+    links: Integers
 
     @classmethod
-    def of(cls, network: Network, destinations: Numbers, usable: Flags) -> "FlowArcs":
+    def of(cls, network: Network, destinations: Integers, usable: Flags) -> "FlowArcs":
         """Return the usable arcs that lead to their destination.
 
         `usable` is by link, or by destination and link.
@@ -45,15 +43,15 @@ class FlowArcs:
     def node_count(self) -> int:
         return len(self.destinations) * len(self.network.routers)
 
-    def nodes(self, routers: Numbers, targets: Numbers) -> Numbers:
+    def nodes(self, routers: Integers, targets: Integers) -> Integers:
         return np.searchsorted(self.destinations, targets) * len(self.network.routers) + routers
 
     @cached_property
-    def tails(self) -> Numbers:
+    def tails(self) -> Integers:
         return self.toward * len(self.network.routers) + self.network.tails[self.links]
 
     @cached_property
-    def heads(self) -> Numbers:
+    def heads(self) -> Integers:
         return self.toward * len(self.network.routers) + self.network.heads[self.links]
 
     @cached_property
@@ -76,14 +74,14 @@ class FlowArcs:
             if np.array_equal(best, previous):
                 return best
 
-    def reachable_from(self, sources: Numbers) -> "FlowArcs":
+    def reachable_from(self, sources: Integers) -> "FlowArcs":
         reached = np.zeros(self.node_count, dtype=np.bool_)
         reached[sources] = True
         while (frontier := reached[self.tails] & ~reached[self.heads]).any():
             reached[self.heads[frontier]] = True
         return self.select(reached[self.tails])
 
-    def conservation(self, sources: Numbers) -> sparse.csr_array:
+    def conservation(self, sources: Integers) -> sparse.csr_array:
         """Return the matrix that takes (flows by arc, rates by source) to each node's imbalance."""
         flows = incidence(self.tails, self.node_count) - incidence(self.heads, self.node_count)
         matrix = sparse.hstack([flows, -incidence(sources, self.node_count)], format="csr")
@@ -99,7 +97,7 @@ class FlowArcs:
         return table
 
 
-def incidence(rows: Numbers, row_count: int) -> sparse.csr_array:
+def incidence(rows: Integers, row_count: int) -> sparse.csr_array:
     """Return a matrix whose column j has a single one, in row `rows[j]`."""
     entries = (np.ones(len(rows)), (rows, np.arange(len(rows))))
     return sparse.csr_array(entries, shape=(row_count, len(rows)))

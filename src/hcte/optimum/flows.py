@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcte.measuring.measurement import Measurement, build_result
-from hcte.model.arrays import Flags, Floats
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
-from hcte.optimum.arcs import FlowArcs, Numbers
+from hcte.optimum.arcs import FlowArcs
 from hcte.optimum.splits import Splits
 from hcte.routing.igp import usable_links
 
@@ -34,8 +34,8 @@ class Commodities:
 
     scenario: Scenario
     arcs: FlowArcs  # only those that some demand can use
-    demands: Numbers  # their positions in the scenario
-    sources: Numbers  # the node of each
+    demands: Integers  # their positions in the scenario
+    sources: Integers  # the node of each
 
     @classmethod
     def of(cls, scenario: Scenario, allowed: Flags | None = None) -> "Commodities":
@@ -51,7 +51,7 @@ class Commodities:
         return cls(scenario, arcs.reachable_from(sources), np.flatnonzero(served), sources)
 
     @property
-    def toward(self) -> Numbers:
+    def toward(self) -> Integers:
         return self.sources // len(self.scenario.network.routers)
 
     @property
@@ -74,8 +74,13 @@ class Commodities:
     def flow_counts(self) -> Floats:
         return self.scenario.demands.flows[self.demands].astype(np.float64)
 
+    def utilization(self, splits: Splits, rates_bps: Floats) -> Floats:
+        """Return, by link, what these rates offer it over these splits, over its capacity."""
+        loads_bps = self.arcs.loads(splits.flows(self.sources, rates_bps))
+        return loads_bps / self.arcs.network.capacities_bps
 
-def destinations(scenario: Scenario) -> Numbers:
+
+def destinations(scenario: Scenario) -> Integers:
     return np.unique(scenario.demands.targets)
 
 
@@ -127,8 +132,7 @@ def flow_result(
         measured = replace(measured, **kept)
     offered = None
     if np.isfinite(traffic.caps_bps).all():
-        offered = arcs.loads(splits.flows(traffic.sources, traffic.caps_bps))
-        offered /= network.capacities_bps
+        offered = traffic.utilization(splits, traffic.caps_bps)
     usable = usable_links(network, scenario.links_up_at(scenario.duration_s), arcs.destinations)
     anywhere = FlowArcs.of(network, arcs.destinations, usable)
     shortest_s = anywhere.distances(network.delays_s)[arcs.nodes(demands.sources, demands.targets)]

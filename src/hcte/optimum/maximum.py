@@ -85,7 +85,7 @@ def _on_flows(traffic: Commodities, flows_bps: Floats) -> Solution | None:
     if not np.isfinite(traffic.caps_bps).all():
         return None
     splits = Splits.of(traffic.arcs, flows_bps)
-    fits = _highest_utilization(traffic, splits, traffic.caps_bps) <= 1 + 1e-9
+    fits = traffic.utilization(splits, traffic.caps_bps).max(initial=0) <= 1 + 1e-9
     return Solution(splits, traffic.caps_bps, 0.0) if fits else None
 
 
@@ -104,18 +104,13 @@ def _shared_out(traffic: Commodities) -> Solution | None:
             continue
         splits = Splits.of(traffic.arcs, found[0])
         rates_bps = found[1]
-        highest = _highest_utilization(traffic, splits, rates_bps)
+        highest = traffic.utilization(splits, rates_bps).max(initial=0)
         if highest > 1 + 1e-9:
             rates_bps = rates_bps / highest
         gap = np.abs([certificate.gap(rates_bps) for certificate in certificates]).max()
         if highest <= 1 + MAX_OVERLOAD and gap <= MAX_GAP:
             return Solution(splits, rates_bps, float(gap))
     return None
-
-
-def _highest_utilization(traffic: Commodities, splits: Splits, rates_bps: Floats) -> float:
-    loads_bps = traffic.arcs.loads(splits.flows(traffic.sources, rates_bps))
-    return float((loads_bps / traffic.arcs.network.capacities_bps).max(initial=0))
 
 
 def _unmet(traffic: Commodities, rates_bps: Floats) -> tuple[str, ...]:

@@ -61,7 +61,7 @@ def _best_splits(traffic: Commodities, rates_bps: Floats) -> Solution:
         filling_bps = rates_bps * factor * (1 - margin)
         if found := least_delay(traffic, filling_bps, filling_bps):
             splits = Splits.of(arcs, found[0])
-            highest = (arcs.loads(splits.flows(traffic.sources, rates_bps)) / capacities).max()
+            highest = traffic.utilization(splits, rates_bps).max()
             if (gap := abs(highest / least - 1)) <= MAX_GAP:
                 return Solution(splits, rates_bps, float(gap))
     raise _UnsolvedError

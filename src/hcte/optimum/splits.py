@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hcte.model.arrays import Flags, Floats
-from hcte.optimum.arcs import FlowArcs, Numbers
+from hcte.model.arrays import Flags, Floats, Integers
+from hcte.optimum.arcs import FlowArcs
 
 # A flow below this share of both its link's capacity and its router's traffic is solver noise.
 _NOISE = 1e-6
@@ -47,7 +47,7 @@ class Splits:
         entries = (self.shares[used], (arcs.tails[used], arcs.heads[used]))
         return sparse.csr_array(entries, shape=(arcs.node_count,) * 2)
 
-    def flows(self, sources: Numbers, rates_bps: Floats) -> Floats:
+    def flows(self, sources: Integers, rates_bps: Floats) -> Floats:
         """Return, by arc, the traffic that it carries when these nodes send these rates."""
         entering = np.bincount(sources, rates_bps, self.arcs.node_count).astype(np.float64)
         return _accumulate(self._forwarding.T, entering)[self.arcs.tails] * self.shares

@@ -123,10 +123,7 @@ def _loads(scenario: Scenario) -> Floats:
     scenario = scenario.with_capacities_at(scenario.duration_s)
     traffic = Commodities.of(scenario)
     splits, rates_bps, *_ = least_highest_utilization(traffic, {})
-    return (
-        traffic.arcs.loads(splits.flows(traffic.sources, rates_bps))
-        / scenario.network.capacities_bps
-    )
+    return traffic.utilization(splits, rates_bps)
 
 
 def _lasting(scenario: Scenario) -> Scenario:
