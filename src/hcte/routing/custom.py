@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hcte.model.arrays import Flags, Integers
-from hcte.model.errors import InputError
+from hcte.model.errors import InputError, placed
 from hcte.model.network import Network
 from hcte.routing.loops import find_dead_end, find_loop
 from hcte.routing.table import UNREACHABLE
@@ -25,17 +25,15 @@ def allowed_by_rule(
     """
     working = replace(network, links=tuple(compress(network.links, up)))
     allowed = np.zeros((len(destinations), len(network.links)), dtype=np.bool_)
+    label = getattr(rule, "__name__", "rule")
     for destination, target in enumerate(destinations.tolist()):
         name = network.names[target]
         # A graph for each call, because a rule may well change the one that it is given.
         pairs = rule(working.to_networkx(), name)
-        try:
+        with placed(f"next hops of {label} toward {name}"):
             allowed[destination, _links_of(network, pairs, up)] = True
             allowed[destination, network.tails == target] = False
             _check(network, target, allowed[destination], distance[destination] < UNREACHABLE)
-        except InputError as error:
-            label = getattr(rule, "__name__", "rule")
-            raise error.at(f"next hops of {label} toward {name}") from None
     return allowed
 
 

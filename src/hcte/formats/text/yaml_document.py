@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import yaml
 from pydantic import ValidationError
@@ -17,10 +17,9 @@ from pydantic import ValidationError
 from hcte.formats.text.decoding import PlacedError, at_line, in_file, on_line, read_text
 from hcte.model import limits
 from hcte.model.errors import InputError
-from hcte.model.parameters.section import Section, first_problem
+from hcte.model.parameters.section import Model, first_problem, key_of
 
 FORMAT = 1
-Model = TypeVar("Model", bound=Section)
 Step = str | int
 
 _NULLS = {"~", "null", "Null", "NULL"}
@@ -47,7 +46,7 @@ class Document:
         trail = ""
         for step in path:
             if isinstance(value, dict):
-                keys = [k for k in value if k == step] or [k for k in value if _fold(k) == step]
+                keys = [k for k in value if k == step] or [k for k in value if key_of(k) == step]
                 if not keys:
                     continue
                 step = keys[0]
@@ -90,16 +89,12 @@ class Document:
         """
         data = self.data
         for key in data if isinstance(data, dict) else ():
-            if _fold(key) == "format":
+            if key_of(key) == "format":
                 if str(data[key]) != str(FORMAT):
                     cause = f"this hcte reads format {FORMAT}, not {data[key]!s:.20}."
                     raise self.error([key], f"{cause} Upgrade hcte to read a newer file.")
                 return {**data, key: FORMAT}
         return data
-
-
-def _fold(key: object) -> str:
-    return str(key).strip().casefold().replace("-", "_").replace(" ", "_")
 
 
 def read_document(path: str | os.PathLike[str]) -> Document:
@@ -223,7 +218,7 @@ class _Builder:
                 raise at_line(line, f"the key {key!r:.60} is given twice. Remove one.")
             value = self._value(event := self._next(), depth)
             is_plain = isinstance(event, yaml.ScalarEvent) and not event.style
-            if is_plain and (not value or (value in _NULLS and _fold(key) not in self._name_keys)):
+            if is_plain and (not value or (value in _NULLS and key_of(key) not in self._name_keys)):
                 value = None
             mapping[key] = value
             lines[key] = line

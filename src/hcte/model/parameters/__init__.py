@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from hcte.model.errors import InputError
 from hcte.model.parameters.control import Control, Plus, Routing
@@ -12,7 +12,7 @@ from hcte.model.parameters.lab import Lab
 from hcte.model.parameters.optimum import Optimum
 from hcte.model.parameters.packet import Packets, Queue
 from hcte.model.parameters.rivals import Mpls, Tuning
-from hcte.model.parameters.section import Section, first_problem, key_in_files, key_of
+from hcte.model.parameters.section import Section, key_in_files, key_of, validated
 
 # By scheme and key, as written. A scenario thus opens whether or not its scheme is registered.
 Options = dict[str, dict[str, str | bool | int | float]]
@@ -60,11 +60,7 @@ class Parameters(Section):
                 _set_option(data.setdefault(section, {}), key, value)
             else:
                 data.setdefault(section, {})[key] = value
-        try:
-            return self.model_validate(data)
-        except ValidationError as error:
-            path, cause = first_problem(error)
-            raise InputError(cause).at(".".join(map(str, path))) from None
+        return validated(type(self), data)
 
 
 def _set_option(options: Options, dotted: str, value: Any) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field, ValidationError, create_model
+from pydantic import Field, create_model
 
 from hcte.model.errors import InputError
 from hcte.model.parameters import Parameters
@@ -12,9 +12,9 @@ from hcte.model.parameters.section import (
     Rate,
     Seconds,
     Section,
-    first_problem,
     key_in_files,
     key_of,
+    validated,
 )
 
 
@@ -48,11 +48,7 @@ def read_options(parameters: Parameters, scheme: str, defaults: Any) -> Any:
     for section, keys in aliases_of(model).items():
         unset = keys.difference(map(key_of, given))
         given = {key: v for key, v in stated.get(section, {}).items() if key in unset} | given
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        path, cause = first_problem(error)
-        raise InputError(cause).at(".".join(map(str, ("options", scheme, *path)))) from None
+    return validated(model, given, "options", scheme)
 
 
 def aliases_of(model: type[Section]) -> dict[str, set[str]]:

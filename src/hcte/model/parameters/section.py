@@ -1,7 +1,7 @@
 """The base of every validated mapping, the types of its quantities, and its errors."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -16,7 +16,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from hcte.model import units
-from hcte.model.errors import unknown
+from hcte.model.errors import InputError, unknown
 
 
 def _schema(description: str) -> WithJsonSchema:
@@ -91,6 +91,9 @@ class Section(BaseModel):
         return getattr(self, field) if field in self.model_fields_set else None
 
 
+Model = TypeVar("Model", bound=Section)
+
+
 def first_problem(error: ValidationError) -> tuple[tuple[str | int, ...], str]:
     """Return the path to the first invalid value, and a sentence on what is wrong with it."""
     problem = error.errors()[0]
@@ -105,3 +108,12 @@ def first_problem(error: ValidationError) -> tuple[tuple[str | int, ...], str]:
     if problem["type"] == "model_type":
         return path, f"expected keys and values, not {problem['input']!r:.60}."
     return path, f"{problem['msg'].replace('Input', 'the value', 1)}, not {problem['input']!r:.60}."
+
+
+def validated(model: type[Model], data: Any, *place: str) -> Model:
+    """Return the data as a section, or raise an error that starts with the value's dotted key."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        path, cause = first_problem(error)
+        raise InputError(cause).at(".".join(map(str, (*place, *path)))) from None
