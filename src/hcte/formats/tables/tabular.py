@@ -12,6 +12,7 @@ import numpy as np
 from hcte.formats.tables.headings import Heading, Vocabulary, by_role, folded, stated_unit
 from hcte.formats.tables.notation import Notation
 from hcte.formats.tables.sheets import HEAD_ROWS, UNCOMPUTED, Sheet
+from hcte.formats.text.decoding import collected
 from hcte.formats.text.quantities import KINDS, PLAIN, RATE, Units, is_bare, is_blank
 from hcte.model import limits
 from hcte.model.arrays import Floats
@@ -318,13 +319,9 @@ class HeadedRows:
         if all(map(str.isdecimal, cells)) and max(map(len, cells), default=0) < 30:
             return list(map(float, cells))
         read = quantity_reader("", None, Notation.of("\n".join(cells), self._sheet.delimiter), "")
-        values: list[float | None] = []
-        try:
-            # A counter of 64 bits may be larger than any rate.
-            values.extend(float(c) if c.isdecimal() and len(c) < 30 else read(c) for c in cells)
-        except InputError as error:
-            raise self.error_in(len(values), column, error) from None
-        return values
+        # A counter of 64 bits may be larger than any rate.
+        values = (float(c) if c.isdecimal() and len(c) < 30 else read(c) for c in cells)
+        return collected(values, lambda row, cause: self.error_in(row, column, cause))
 
     def rates_in(self, columns: list[int], units: Units) -> Iterator[Floats]:
         """Yield columns that hold nothing but rates, in the unit of the title."""
@@ -344,12 +341,8 @@ class HeadedRows:
     def values(
         self, role: str, read: Callable[[str], Value], cells: list[str] | None = None
     ) -> list[Value]:
-        values: list[Value] = []
-        try:
-            values.extend(map(read, self.texts(role) if cells is None else cells))
-        except InputError as error:
-            raise self.error(len(values), role, error) from None
-        return values
+        values = map(read, self.texts(role) if cells is None else cells)
+        return collected(values, lambda row, cause: self.error(row, role, cause))
 
     def error(self, row: int, role: str, cause: object) -> InputError:
         return self.error_in(row, self.roles[role][0], cause)

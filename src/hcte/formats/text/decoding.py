@@ -66,12 +66,17 @@ def read_each(
     read: Callable[[str], Value], texts: Iterable[str], lines: Sequence[int]
 ) -> list[Value]:
     """Return a column's values. Far cheaper than `on_line` around each, with the same errors."""
-    values: list[Value] = []
+    return collected(map(read, texts), lambda row, cause: at_line(lines[row], cause))
+
+
+def collected(values: Iterable[Value], error_at: Callable[[int, object], Exception]) -> list[Value]:
+    """Return the values that are being read. `error_at` places a failure by its position."""
+    done: list[Value] = []
     try:
-        values.extend(map(read, texts))
+        done.extend(values)
     except InputError as error:
-        raise at_line(lines[len(values)], error) from None
-    return values
+        raise error_at(len(done), error) from None
+    return done
 
 
 def read_bytes(path: Path) -> bytes:
