@@ -9,7 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, maximum_flow
+from scipy.sparse.csgraph import maximum_flow
 
 from hcte.model.arrays import Flags
 from hcte.model.errors import InputError
@@ -31,15 +31,12 @@ class EligiblePairs:
 
     def __init__(self, network: Network, among: Flags | bool = True) -> None:
         graph = _graph(network, np.ones(len(network.links)))
-        component = connected_components(graph, connection="strong")[1]
         neighbours = np.diff((graph + graph.T).tocsr().indptr)
-        groups: dict[int, list[str]] = {}
+        eligible = set(network.names[(neighbours > 1) & among & network.is_router])
         # By name, so that the order of a file's lines does not change what is drawn.
-        eligible = np.flatnonzero((neighbours > 1) & among & network.is_router)
-        for number in sorted(eligible, key=network.names.__getitem__):
-            groups.setdefault(component[number], []).append(network.names[number])
+        groups = (sorted(eligible.intersection(names)) for names in network.components)
+        self._groups = sorted(names for names in groups if names)
         self._name = network.name
-        self._groups = list(groups.values())
         self._starts = [0, *accumulate(len(names) * (len(names) - 1) for names in self._groups)]
         if not len(self):
             raise InputError(
