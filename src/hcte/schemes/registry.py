@@ -5,10 +5,14 @@ import warnings
 from collections.abc import Iterable
 from types import MappingProxyType
 
+import numpy as np
+
 from hcte.control.controller import Controller
 from hcte.control.scheme import Scheme
 from hcte.model.errors import InputError, unknown
+from hcte.model.scenario import Scenario
 from hcte.routing.custom import Rule
+from hcte.routing.metrics import igp_or_delay
 from hcte.schemes.central.cope import COPE
 from hcte.schemes.central.lcm import LCM
 from hcte.schemes.central.swan import SWAN
@@ -109,15 +113,16 @@ def described(name: str) -> Scheme:
     return SCHEMES.get(name) or Scheme(name=name, summary="")
 
 
-def compared(own: str, *, with_packets: bool, rate_limited: bool, has_metrics: bool) -> list[str]:
+def compared(scenario: Scenario, engine: str) -> list[str]:
     """Return the paper's rivals for packets, and a planner's for flows."""
-    if with_packets:
+    # A series is a planner's question on either engine.
+    if engine == "packet" and not scenario.demands.series:
         rivals = [SP, INVCAP, ECMP, PI]
-    elif rate_limited:
+    elif np.isfinite(scenario.demands.rates_bps).all():
         rivals = [SP, ECMP, ECMP_TUNED, MPLS, MINMAX]
     else:
         rivals = [SP, INVCAP, ECMP, MPLS, PI]
-    if not has_metrics:
+    if igp_or_delay(scenario.network) != "igp":
         rivals.insert(rivals.index(ECMP) + 1, ECMP_BEST)
-    schemes = (*rivals, HCTE, HCTE_PLUS, find_scheme(own), OPT_HBH, OPT)
+    schemes = (*rivals, HCTE, HCTE_PLUS, find_scheme(scenario.scheme), OPT_HBH, OPT)
     return list(dict.fromkeys(scheme.name for scheme in schemes))

@@ -3,14 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from hcte.formats.load import Loadable
 from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError
 from hcte.model.result import Progress, part_of
-from hcte.model.scenario import Scenario
-from hcte.routing.metrics import igp_or_delay
 from hcte.runs.run import advise, choose_engine, configured
 from hcte.schemes.registry import compared
 from hcte.studies.assess import (
@@ -59,7 +55,7 @@ def compare(
     asked = None if schemes is None else listed_names(schemes)
 
     def names_on(engine: str) -> list[str]:
-        return _suitable(scenario, engine) if asked is None else scheme_names(asked)
+        return compared(scenario, engine) if asked is None else scheme_names(asked)
 
     runs = simulated_count(scenario, names_on("packet"), "packet")
     engine = choose_engine(scenario, max(runs, 1))
@@ -116,19 +112,6 @@ def compare(
         notes=tuple(notes),
         assumptions=assumptions_of(scenario.network),
         partial=partial,
-    )
-
-
-def _suitable(scenario: Scenario, engine: str) -> list[str]:
-    rate_limited = bool(np.isfinite(scenario.demands.rates_bps).all())
-    # A series is a planner's question on either engine.
-    with_packets = engine == "packet" and not scenario.demands.series
-    has_metrics = igp_or_delay(scenario.network) == "igp"
-    return compared(
-        scenario.scheme,
-        with_packets=with_packets,
-        rate_limited=rate_limited,
-        has_metrics=has_metrics,
     )
 
 
