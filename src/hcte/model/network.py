@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.arrays import Flags, Floats, Integers, grouped
 from hcte.model.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -122,8 +122,7 @@ class Network:
     @cached_property
     def outgoing(self) -> tuple[Integers, Integers]:
         """(first, links): router u's links are links[first[u]:first[u + 1]], in their order."""
-        links = np.argsort(self.tails, kind="stable")
-        return np.searchsorted(self.tails[links], np.arange(len(self.routers) + 1)), links
+        return grouped(self.tails, len(self.routers))
 
     @cached_property
     def _parallel(self) -> dict[tuple[str, str], list[int]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcte.model.arrays import Flags, Integers
+from hcte.model.arrays import Flags, Integers, grouped
 from hcte.model.network import Network
 from hcte.routing.table import UNREACHABLE
 
@@ -27,8 +27,6 @@ def arcs_of(network: Network, metrics: Integers, links: Integers | Flags) -> tup
     tails, heads = np.divmod(keys, count)
     least = np.full(len(keys), UNREACHABLE)
     np.minimum.at(least, arc, metrics[links])
-    entering = np.argsort(heads, kind="stable")
-    bounds = np.arange(count + 1)
-    first = np.searchsorted(tails, bounds)
-    first_entering = np.searchsorted(heads[entering], bounds)
+    first = np.searchsorted(tails, np.arange(count + 1))
+    first_entering, entering = grouped(heads, count)
     return Arcs(tails, heads, least, first, entering, first_entering), arc

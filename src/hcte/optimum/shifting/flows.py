@@ -3,7 +3,7 @@
 import numpy as np
 
 from hcte.jit import prepare
-from hcte.model.arrays import Floats, Integers
+from hcte.model.arrays import Floats, grouped
 from hcte.optimum.flows import Commodities
 from hcte.optimum.shifting.bushes import renew
 from hcte.optimum.shifting.priced import PricedFlows, Snapshot
@@ -28,10 +28,8 @@ class Flows(PricedFlows):
         destination_count = len(arcs.destinations)
         routers = len(network.routers)
         count = len(network.links)
-        self._graph = PricedGraph(
-            self.links, *_grouped(network.tails, routers), *_grouped(network.heads, routers)
-        )
-        self._order, first_sender = _grouped(traffic.toward, destination_count)
+        self._graph = PricedGraph(self.links, *network.outgoing, *grouped(network.heads, routers))
+        first_sender, self._order = grouped(traffic.toward, destination_count)
         senders = records(ElasticDemand, len(self._order))
         senders["source"] = traffic.sources[self._order] % routers
         senders["flows"] = traffic.flow_counts[self._order]
@@ -88,9 +86,3 @@ class Flows(PricedFlows):
 
     def _shift(self, elastic: bool) -> None:
         shift(self._graph, self.bushes, self._labels, elastic, _PASSES)
-
-
-def _grouped(keys: Integers, count: int) -> tuple[Integers, Integers]:
-    """Return the order that sorts the keys, and where each of them begins in it."""
-    order = np.argsort(keys, kind="stable")
-    return order, np.searchsorted(keys[order], np.arange(count + 1))

@@ -50,10 +50,10 @@ class Label(Record):
 
 class PricedGraph(NamedTuple):
     links: Records[PricedLink]
-    leaving: Integers  # the links, sorted by tail
     first_leaving: Integers  # by router, and one more
-    entering: Integers
+    leaving: Integers  # the links, sorted by tail
     first_entering: Integers
+    entering: Integers
 
 
 class Bushes(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcte.jit import inlined, kernel, outlined
-from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.arrays import Flags, Floats, Integers, grouped
 from hcte.model.network import Network
 from hcte.routing.igp import usable_links
 from hcte.routing.table import UNREACHABLE
@@ -55,8 +55,7 @@ def problem_of(
     """
     count = len(network.links)
     states = np.ones((1, count), np.bool_) if states is None else states
-    entering = np.argsort(network.heads, kind="stable")
-    first_entering = np.searchsorted(network.heads[entering], np.arange(len(network.routers) + 1))
+    first_entering, entering = grouped(network.heads, len(network.routers))
     graph = network.tails, network.heads, *network.outgoing, first_entering, entering
     usable = np.empty((len(states), len(destinations), count), np.bool_)
     for state, up in enumerate(states):
