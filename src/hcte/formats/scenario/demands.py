@@ -1,10 +1,9 @@
 """A scenario's `demands`: a list, a matrix, a series of them, or a gravity model."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,74 +32,55 @@ from hcte.model.sizes import FIXED, PARETO, SizeLaw, mean_of
 from hcte.model.table import Table
 
 
-class ReadDemands(NamedTuple):
-    demands: Demands
-    notes: list[str]  # what was assumed
-    ports: Table | None  # where each port leads, if the demands were estimated from counters
+@dataclass
+class DemandReader:
+    file: ScenarioFile
+    document: Document
+    folder: Path
+    network: Network
+    topology: Source | None
+    units: Units
 
-
-def read_demands(
-    file: ScenarioFile, document: Document, folder: Path, network: Network, topology: Source | None
-) -> ReadDemands:
-    reader = _Reader(file, document, folder, network, topology)
-    if isinstance(file.demands, list):
-        demands = Demands.of(network, map(reader.listed, range(len(file.demands)), file.demands))
-    else:
-        source = file.demands or DemandSource()
-        if isinstance(source, str):
-            source = DemandSource(file=source)
-        demands = reader.many(source)
-    notes = list(dict.fromkeys(reader.notes))
-    return ReadDemands(demands.scaled(file.demand_factor), notes, reader.ports)
-
-
-class _Reader:
-    def __init__(
-        self,
-        file: ScenarioFile,
-        document: Document,
-        folder: Path,
-        network: Network,
-        topology: Source | None,
-    ) -> None:
-        self._file = file
-        self._document = document
-        self._folder = folder
-        self._network = network
-        self._topology = topology
-        self._units: Units = file.units.model_dump(exclude_none=True)
+    def __post_init__(self) -> None:
+        self.notes: list[str] = []  # what was assumed
+        self.ports: Table | None = None  # where each port leads, if counters gave the demands
         self._read_cdf = cache(size_cdf.read)
         self._has_used_interval = False
-        self.notes: list[str] = []
-        self.ports: Table | None = None
 
-    def listed(self, number: int, entry: DemandEntry) -> Demand:
+    def read(self) -> Demands:
+        given = self.file.demands
+        if isinstance(given, list):
+            demands = Demands.of(self.network, map(self._listed, range(len(given)), given))
+        else:
+            source = given or DemandSource()
+            demands = self._many(DemandSource(file=source) if isinstance(source, str) else source)
+        return demands.scaled(self.file.demand_factor)
+
+    def _listed(self, number: int, entry: DemandEntry) -> Demand:
         for key, name in (("from", entry.source), ("to", entry.target)):
-            try:
-                self._network.number(name)
-            except InputError as error:
-                raise self._document.error(("demands", number, key), error) from None
+            with self.document.at("demands", number, key):
+                self.network.number(name)
         demand = Demand(**{key: value for key, value in entry if key != "size"})
         if not entry.size:
             return demand
-        with self._document.at("demands", number, "size"):
+        with self.document.at("demands", number, "size"):
             size_bytes, law = self._size(entry.size)
         return demand._replace(size_bytes=size_bytes, size_law=law)
 
-    def many(self, source: DemandSource) -> Demands:
-        with self._document.at("demands"):
-            path = None if source.file is None else find_file(source.file, self._folder)
+    def _many(self, source: DemandSource) -> Demands:
+        with self.document.at("demands"):
+            path = None if source.file is None else find_file(source.file, self.folder)
             matrices = self._matrices(source, path)
             is_single = len(matrices.rates_bps) == 1 and not (path and path.is_dir())
             if source.interval_s and is_single and not self._has_used_interval:
                 raise InputError("`interval` is for a series of matrices. Remove it, or name one.")
-            demands = as_series(matrices, source.interval_s, self._file.duration_s, self.notes)
+            demands = as_series(matrices, source.interval_s, self.file.duration_s, self.notes)
             demands = _adjusted(demands, source)
         if not source.size:
             return demands
-        with self._document.at("demands", "size"):
+        with self.document.at("demands", "size"):
             demands = demands.with_size(*self._size(source.size))
-            demands.check(self._network)
+            demands.check(self.network)
         return demands
 
     def _size(self, size: Size) -> tuple[float, SizeLaw]:
@@ -108,21 +88,21 @@ class _Reader:
         if isinstance(law, str) and folded(law) in (PARETO, FIXED):
             return size.mean or 0.0, folded(law)
         if isinstance(law, str):
-            path = find_file(law, self._folder, (PARETO, FIXED))
+            path = find_file(law, self.folder, (PARETO, FIXED))
             with in_file(path):
                 law = self._read_cdf(path)
         return size.mean or mean_of(law), law
 
     def _matrices(self, source: DemandSource, path: Path | None) -> Matrices:
-        network = self._network
-        topology = self._topology
+        network = self.network
+        topology = self.topology
         if path:
             read = partial(self._from_file, order=self._order(source), layout=source.layout)
             return _from_folder(path, read) if path.is_dir() else read(path)
         if source.csv is not None:
             return self._inline(source.csv, source.layout)
         if source.counters is not None:
-            measured = read_counters(source, self._folder, network, self._units)
+            measured = read_counters(source, self.folder, network, self.units)
             estimate = estimate_from(measured, network)
             self.notes += estimate.notes
             self.ports = measured.ports
@@ -131,7 +111,7 @@ class _Reader:
                 single = demands.held_at(demands.rates_bps)
                 return Matrices(single, demands.series.rates_bps, estimate.times_s)
         elif source.gravity:
-            seed = self._file.seed if source.gravity.seed is None else source.gravity.seed
+            seed = self.file.seed if source.gravity.seed is None else source.gravity.seed
             demands = gravity(network, source.gravity.total_bps, seed)
         elif topology and isinstance(topology.content, Draft) and topology.content.demands:
             with in_file(topology.label):
@@ -144,19 +124,19 @@ class _Reader:
         """Return the routers' order for matrices without names: as they are listed, or else by
         name.
         """
-        names = self._network.names.tolist()
+        names = self.network.names.tolist()
         if source.order:
             if len(set(source.order)) < len(source.order):
                 raise InputError("`order` names a router twice. Remove one.")
-            return [names[self._network.number(name)] for name in source.order]
-        if len(self._file.routers) == len(names):
-            return [router.name for router in self._file.routers]
-        draft = self._topology and self._topology.content
-        listed = draft.lists_routers if isinstance(draft, Draft) else bool(self._file.topology)
+            return [names[self.network.number(name)] for name in source.order]
+        if len(self.file.routers) == len(names):
+            return [router.name for router in self.file.routers]
+        draft = self.topology and self.topology.content
+        listed = draft.lists_routers if isinstance(draft, Draft) else bool(self.file.topology)
         return names if listed else sorted(names, key=lambda n: recognise.natural_key(n.casefold()))
 
     def _matched(self, found: DemandList) -> Matrices:
-        matrices = found.on(self._network)
+        matrices = found.on(self.network)
         self._has_used_interval = found.is_of_bytes
         self.notes += found.notes
         return matrices
@@ -164,15 +144,15 @@ class _Reader:
     def _from_file(self, path: Path, order: list[str], layout: Layout) -> Matrices:
         with in_file(path):
             return self._matched(
-                recognise.read_demands(path, self._network, self._units, order, layout)
+                recognise.read_demands(path, self.network, self.units, order, layout)
             )
 
     def _inline(self, text: str, layout: Layout) -> Matrices:
-        line, _ = self._document.locate(("demands", "csv"))
-        with in_file(self._document.name):
+        line, _ = self.document.locate(("demands", "csv"))
+        with in_file(self.document.name):
             sheet = sheets.from_text(text, first_line=(line or 0) + 1)
             return self._matched(
-                demand_table.read([sheet.laid_out(layout)], self._network, self._units)
+                demand_table.read([sheet.laid_out(layout)], self.network, self.units)
             )
 
 

@@ -9,7 +9,7 @@ from hcte.formats.counters.prometheus import is_url
 from hcte.formats.drafts.draft import Draft
 from hcte.formats.drafts.gaps import complete
 from hcte.formats.drafts.matrices import length_s
-from hcte.formats.scenario.demands import read_demands
+from hcte.formats.scenario.demands import DemandReader
 from hcte.formats.scenario.network import edited
 from hcte.formats.scenario.schema import (
     Defaults,
@@ -128,9 +128,12 @@ class Reading:
         if demands_file is not None:
             given = DemandSource(file=str(demands_file.absolute()))
             file = file.model_copy(update={"demands": self._with_own_keys(given, "file")})
-        demands, notes, self.ports = read_demands(
-            file, self._document, self.source.folder, network, self._embedded
+        reader = DemandReader(
+            file, self._document, self.source.folder, network, self._embedded, self.units
         )
+        demands = reader.read()
+        notes = dict.fromkeys(reader.notes)
+        self.ports = reader.ports
         series = demands.series
         duration_s = file.duration_s
         if series and not series.fills_run and "duration_s" not in file.model_fields_set:
