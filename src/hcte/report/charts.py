@@ -82,8 +82,7 @@ def line_chart(
         curves["mark"]["point"] = True
     data = {"data": {"values": values}, "transform": [{"flatten": ["x", "y"]}]}
     layers = [data | {"layer": [curves]}, *_event_layers(events, end)]
-    if level is not None:
-        layers += _level_layers("y", Mark(level.value / unit, level.label))
+    layers += _level_layers("y", level, unit)
     return _chart(layers, 210) | {"usermeta": {"x": x_title, "y": title}}
 
 
@@ -154,12 +153,10 @@ def bar_chart(bars: Sequence[Bar], quantity: Quantity, level: Mark | None = None
         color = _colors("within", within, list(groups.values()), legend=True)
     text = {"type": "text", "align": "left", "dx": 5}
     halo = text | {"stroke": "white", "strokeWidth": 4, "aria": False}
-    data = {"data": {"values": values}}
     layers = [
-        data
-        | {"mark": {"type": "bar", "cornerRadiusEnd": 2}, "encoding": place | {"color": color}},
-        *(_level_layers("x", Mark(level.value / unit, level.label)) if level else ()),
-        *(data | {"mark": m, "encoding": place | beside} for m in (halo, text)),
+        _layer(values, {"type": "bar", "cornerRadiusEnd": 2}, place | {"color": color}),
+        *_level_layers("x", level, unit),
+        *(_layer(values, mark, place | beside) for mark in (halo, text)),
     ]
     return _chart(layers, len(set(names)) * max(28, 17 * len(groups) + 6))
 
@@ -189,13 +186,13 @@ def box_chart(boxes: Sequence[Box], quantity: Quantity, level: Mark | None = Non
     def layer(data: list[Spec], mark: Spec, start: str, end: str = "", **more: Any) -> Spec:
         place = {"y": _rows(names), "x": _measure(start, title) | axis}
         place |= {"x2": {"field": end}} if end else {}
-        return {"data": {"values": data}, "mark": mark, "encoding": place | more}
+        return _layer(data, mark, place | more)
 
     body = {"type": "bar", "size": 18, "fillOpacity": 0.55, "strokeWidth": 1.2}
     outline: Spec = {"stroke": color["color"], "tooltip": {"field": "told"}}
     shapes: Spec = {"shape": {"field": "shape", "type": "nominal", "scale": None}}
     layers = [
-        *(_level_layers("x", Mark(level.value / unit, level.label)) if level else ()),
+        *_level_layers("x", level, unit),
         layer(rows, {"type": "rule", "strokeWidth": 1.4}, "low", "q1", **color),
         layer(rows, {"type": "rule", "strokeWidth": 1.4}, "q3", "high", **color),
         layer(rows, body, "q1", "q3", **color, **outline),
@@ -214,6 +211,10 @@ def _chart(layers: list[Spec], height: int) -> Spec:
         "config": style.CHART_CONFIG,
         "layer": [layer for layer in layers if layer["data"]["values"]],
     }
+
+
+def _layer(values: list[Spec], mark: Spec, encoding: Spec) -> Spec:
+    return {"data": {"values": values}, "mark": mark, "encoding": encoding}
 
 
 def _measure(field: str, title: str) -> Spec:
@@ -266,27 +267,22 @@ def _event_layers(events: Sequence[Mark], end: float) -> list[Spec]:
     rule = {"type": "rule", "color": style.MUTED, "strokeDash": [3, 3]}
     label_mark = {"type": "text", "color": style.MUTED, "y": {"expr": "-9 - 13 * datum.row"}}
     x, centred = ({"field": field, "type": "quantitative"} for field in ("x", "centre"))
+    labelled = [row for row in rows if row["row"] is not None]
     return [
-        {"data": {"values": data}, "mark": mark, "encoding": encoding}
-        for data, mark, encoding in (
-            (rows, rule, {"x": x, "tooltip": {"field": "told"}}),
-            (
-                [r for r in rows if r["row"] is not None],
-                label_mark,
-                {"x": centred, "text": {"field": "text"}},
-            ),
-        )
+        _layer(rows, rule, {"x": x, "tooltip": {"field": "told"}}),
+        _layer(labelled, label_mark, {"x": centred, "text": {"field": "text"}}),
     ]
 
 
-def _level_layers(channel: str, level: Mark) -> list[Spec]:
-    data = {"data": {"values": [{"level": level.value, "text": level.label}]}}
+def _level_layers(channel: str, level: Mark | None, unit: float) -> list[Spec]:
+    if level is None:
+        return []
+    values = [{"level": level.value / unit, "text": level.label}]
     place = {channel: {"field": "level", "type": "quantitative"}}
     beside = {"y": -8} if channel == "x" else {"x": 4, "dy": -7, "align": "left"}
     return [
-        data
-        | {"mark": {"type": "rule", "color": style.INK, "strokeDash": [5, 3]}, "encoding": place},
-        data | {"mark": {"type": "text"} | beside, "encoding": place | {"text": {"field": "text"}}},
+        _layer(values, {"type": "rule", "color": style.INK, "strokeDash": [5, 3]}, place),
+        _layer(values, {"type": "text"} | beside, place | {"text": {"field": "text"}}),
     ]
 
 
