@@ -77,7 +77,7 @@ class Arrows:
         self._find_hops = next_hop_finder(result, destinations)
         self._pairs = neighbour_pairs(self._network)
 
-    def at(self, time_s: float, up: Flags, splits: Table, *, whole: bool) -> NDArray[np.uint8]:
+    def at(self, time_s: float, up: Flags, splits: Table, whole: bool) -> NDArray[np.uint8]:
         """Return the arrows for some splits.
 
         With `whole`, every entry that `splits` leaves out is on its cheapest next hop.

@@ -53,22 +53,14 @@ def frames_of(result: Result, among: int = 1) -> Frames:
     destinations, with_traffic = _destinations(result, among)
     most = min(_MOST_LOADS, _MOST_ARROWS // len(destinations)) // (max(links, 1) * among)
     times_s, utilization = _samples(result, max(most, 20))
-    ups = links_up(scenario, [*times_s, result.simulated_s])
+    moments_s = [*times_s, result.simulated_s]
+    ups = links_up(scenario, moments_s)
     finder = Arrows(result, destinations)
     splits = [_splits_at(result.series["splits"], time_s) for time_s in times_s]
     whole = [
         len(set(zip(s["router"], s["destination"], strict=True))) < SERIES_SPLITS for s in splits
     ]
-    arrows = [
-        finder.at(time_s, up, table, whole=complete)
-        for time_s, up, table, complete in zip(
-            [*times_s, result.simulated_s],
-            ups,
-            [*splits, result.splits],
-            [*whole, True],
-            strict=True,
-        )
-    ]
+    arrows = list(map(finder.at, moments_s, ups, [*splits, result.splits], [*whole, True]))
     return Frames(
         name=result.scheme,
         closing=closing_words(result),
