@@ -48,6 +48,12 @@ class Mark(NamedTuple):
     label: str
 
 
+def ranked_line(scheme: str, values: Floats) -> Line:
+    """Return a scheme's values over their ranks, the highest first."""
+    ranks = np.arange(1.0, len(values) + 1)
+    return Line(scheme, style.scheme_color(scheme), ranks, -np.sort(-values))
+
+
 def line_chart(
     lines: Sequence[Line],
     quantity: Quantity,

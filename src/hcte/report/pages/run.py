@@ -7,7 +7,7 @@ import numpy as np
 from hcte.model.result import Result
 from hcte.model.table import Table
 from hcte.report import words
-from hcte.report.charts import Bar, Line, bar_chart, line_chart
+from hcte.report.charts import Bar, bar_chart, line_chart, ranked_line
 from hcte.report.map.frames import closing_words, frames_of
 from hcte.report.page import Chart, Column, Figure, Listing, Map, Page, listing
 from hcte.report.pages import connections, day
@@ -118,13 +118,11 @@ def _descending(table: Table, column: str, most: int = 16) -> Table:
 
 def _steady_charts(result: Result) -> list[Chart]:
     color = scheme_color(result.scheme)
-
-    def bars(table: Table, column: str) -> list[Bar]:
-        rows = _descending(table, column, _MOST_BARS)
-        return [Bar(words.link(row["from"], row["to"]), color, row[column]) for row in rows]
-
-    ranked = -np.sort(-result.links["utilization"])
-    curve = Line(result.scheme, color, np.arange(1.0, len(ranked) + 1), ranked)
+    largest = _descending(result.demands, "throughput_bps", _MOST_BARS)
+    bars = [
+        Bar(words.link(row["from"], row["to"]), color, row["throughput_bps"]) for row in largest
+    ]
+    curve = ranked_line(result.scheme, result.links["utilization"])
     return [
         Chart(
             "utilization",
@@ -136,7 +134,7 @@ def _steady_charts(result: Result) -> list[Chart]:
             "demands",
             "Throughput by demand",
             "The largest demands.",
-            bar_chart(bars(result.demands, "throughput_bps"), words.THROUGHPUT),
+            bar_chart(bars, words.THROUGHPUT),
         ),
     ]
 

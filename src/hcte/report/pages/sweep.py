@@ -8,7 +8,7 @@ from hcte.model.network import Link, Network, Router
 from hcte.model.table import Table
 from hcte.model.units import format_nines
 from hcte.report import words
-from hcte.report.charts import Bar, Line, Mark, bar_chart, line_chart
+from hcte.report.charts import Bar, Mark, bar_chart, line_chart, ranked_line
 from hcte.report.map.frames import Frames, loads_of
 from hcte.report.page import Chart, Figure, Listing, Map, Page, listing
 from hcte.report.pages.comparison import notes_of
@@ -141,15 +141,7 @@ def _charts(by_scheme: dict[str, Rows], loss: str) -> list[Chart]:
         }
         if any(any(own.values()) for own in values.values()):
             worst = bar_chart(_worst_bars(values), quantity, level)
-            lines = [
-                Line(
-                    s,
-                    scheme_color(s),
-                    np.arange(1.0, len(v) + 1),
-                    -np.sort(-np.array([*v.values()])),
-                )
-                for s, v in values.items()
-            ]
+            lines = [ranked_line(s, np.array([*v.values()])) for s, v in values.items()]
             x_title = "Failures, worst first (count)"
             every = line_chart(lines, quantity, x_title=x_title, level=level, legend=True)
             caption = "Once routing and splits have settled."
