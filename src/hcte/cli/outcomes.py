@@ -9,7 +9,6 @@ import typer
 
 from hcte.cli import options
 from hcte.cli.output import INTERRUPTED, print_json, print_table, printable, shown, warn
-from hcte.model.units import format_rate
 
 if TYPE_CHECKING:
     from hcte.model.result import Result
@@ -56,10 +55,6 @@ def print_rows(title: str, columns: Columns, rows: Iterable[Mapping[str, Any]]) 
     )
     if rows:
         print_table(title, list(kept), cells, sum(style is None for _, style in kept.values()))
-
-
-def rate_or_zero(bps: float) -> str:
-    return format_rate(bps) if bps else "0"
 
 
 def print_paragraph(text: str) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from hcte.cli.output import format_loss, print_table, printable, shown
 from hcte.cli.phases import print_phases
 from hcte.cli.trace import print_trace
+from hcte.measuring.measurement import window_s
 from hcte.model.units import format_rate, format_span, format_time
 
 if TYPE_CHECKING:
@@ -78,8 +79,6 @@ def _print_figures(
 
 
 def _heading(result: "Result") -> str:
-    from hcte.measuring.measurement import window_s
-
     scenario = result.scenario
     parts = [f"{result.scheme} on {scenario.name or 'the scenario'}", f"engine {result.engine}"]
     if result.series:

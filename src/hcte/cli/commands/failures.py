@@ -9,6 +9,7 @@ from hcte.cli import options, outcomes
 from hcte.cli.output import progress_bar
 from hcte.model.units import format_added_delay, format_nines, format_rate, format_time
 from hcte.model.wording import counted
+from hcte.report import words
 
 if TYPE_CHECKING:
     from hcte.model.table import Table
@@ -28,7 +29,7 @@ _FAILURES: outcomes.Columns = {
     "busiest link": ("busiest_link", None),
     "not carried": ("uncarried_share", ".1%"),
     "less than intact": ("lost_share", "z.1%"),
-    "cut off": ("cut_off_bps", outcomes.rate_or_zero),
+    "cut off": ("cut_off_bps", words.rate),
     "utilization": ("utilization", ".1%"),
     "added delay": ("added_delay_s", format_added_delay),
 }
@@ -95,7 +96,7 @@ def _show(sweep: "Sweep", top: int) -> None:
         f"{loss} at repair": (f"repair_{sweep.loss_column}", "z.1%"),
         "utilization at repair": ("repair_utilization", ".1%"),
     }
-    stranded = {"stranded": ("stranded_bps", outcomes.rate_or_zero)} if sweep.strands else {}
+    stranded = {"stranded": ("stranded_bps", words.rate)} if sweep.strands else {}
     outcomes.print_rows(f"{sweep.name}: with nothing failed", {**_INTACT, **stranded}, sweep.intact)
     outcomes.print_rows("Availability, with 95% intervals", _AVAILABILITY, sweep.availability)
     for scheme in sweep.intact["scheme"]:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from hcte.cli import options, outcomes
-from hcte.cli.outcomes import rate_or_zero
 from hcte.cli.output import progress_bar
 from hcte.model.units import format_added_delay, format_lost, format_span
+from hcte.report import words
 
 if TYPE_CHECKING:
     from hcte.studies.planning.outcome import Plan
@@ -32,18 +32,18 @@ _REACTION: outcomes.Columns = {
 _STRANDED: outcomes.Columns = {
     "scheme": ("scheme", None),
     "failure": ("failure", None),
-    "stranded": ("stranded_bps", rate_or_zero),
+    "stranded": ("stranded_bps", words.rate),
 }
 _TOTALS: outcomes.Columns = {
     "scheme": ("scheme", None),
-    "added": ("added_bps", rate_or_zero),
-    "cost": ("cost", rate_or_zero),
+    "added": ("added_bps", words.rate),
+    "cost": ("cost", words.rate),
 }
 _UPGRADES: outcomes.Columns = {
     "from": ("from", None),
     "to": ("to", None),
     "circuit": ("circuit", ".0f"),
-    "added": ("added_bps", rate_or_zero),
+    "added": ("added_bps", words.rate),
 }
 _METRICS: outcomes.Columns = {
     "from": ("from", None),
@@ -104,7 +104,7 @@ def _show(found: "Plan", top: int) -> None:
     if found.least_cost is not None:
         title = f"Upgrades for a growth of {found.growth:g}"
         outcomes.print_rows(
-            f"{title}. None costs under {rate_or_zero(found.least_cost)}", _TOTALS, rows
+            f"{title}. None costs under {words.rate(found.least_cost)}", _TOTALS, rows
         )
     for scheme in (row["scheme"] for row in rows):
         for table, what, columns in (

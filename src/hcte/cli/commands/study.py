@@ -10,6 +10,7 @@ from typer import Argument, Option
 from hcte.cli import options, outcomes
 from hcte.cli.output import print_table, printable, progress_bar, shown, warn_of_assumptions
 from hcte.model.units import format_rate, format_time
+from hcte.report import words
 
 if TYPE_CHECKING:
     from hcte.studies.outcomes import StudyResult
@@ -45,7 +46,7 @@ _OVER_TIME: dict[str, Any] = {
     "settles, s": ("settling_s", ".0f"),
     "swing": ("swing", ".1%"),
     "settled": ("settled_runs", ".0f"),
-    "control a link": ("control_bps_a_link", outcomes.rate_or_zero),
+    "control a link": ("control_bps_a_link", words.rate),
     "looped": ("looped_packets", ",.0f"),
     "runs": ("runs", "d"),
 }
