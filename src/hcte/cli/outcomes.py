@@ -28,6 +28,16 @@ Scheduler = Annotated[
 
 
 @dataclass
+class Simulating:
+    """The options that runs and comparisons share. A command gets one for each field."""
+
+    engine: options.Engine = None
+    seed: options.Seed = None
+    duration: options.Duration = None
+    scale: options.Scale = None
+
+
+@dataclass
 class Sweeping:
     """The options that sweeps and plans share. A command gets one for each field."""
 

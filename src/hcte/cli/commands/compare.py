@@ -53,11 +53,8 @@ _PARTS_OF_A_SERIES = 8
 def compare(
     scenario: options.ScenarioName,
     schemes: outcomes.Schemes = None,
-    engine: options.Engine = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
-    scale: options.Scale = None,
     *,
+    simulating: outcomes.Simulating,
     setup: options.Setup,
     output: outcomes.Output,
 ) -> None:
@@ -67,9 +64,7 @@ def compare(
     loaded = setup.scenario(scenario)
     output.check()
     with progress_bar(loaded.name) as bar:
-        comparison = compare_schemes(
-            loaded, schemes, engine=engine, seed=seed, duration=duration, scale=scale, progress=bar
-        )
+        comparison = compare_schemes(loaded, schemes, progress=bar, **vars(simulating))
     output.conclude(comparison, _show)
 
 

@@ -11,10 +11,8 @@ from hcte.cli.output import progress_bar
 def run(
     scenario: options.ScenarioName,
     scheme: options.Scheme = None,
-    engine: options.Engine = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
-    scale: options.Scale = None,
+    *,
+    simulating: outcomes.Simulating,
     play: Annotated[
         bool, typer.Option("--play", help="Simulate the splits of a scheme that would be solved.")
     ] = False,
@@ -22,7 +20,6 @@ def run(
         tuple[str, str] | None,
         typer.Option(metavar="ROUTER DESTINATION", help="Show why that router splits as it does."),
     ] = None,
-    *,
     setup: options.Setup,
     output: outcomes.Output,
 ) -> None:
@@ -34,14 +31,6 @@ def run(
     output.check()
     with progress_bar(loaded.name) as progress:
         result = run_scheme(
-            loaded,
-            scheme,
-            engine=engine,
-            seed=seed,
-            duration=duration,
-            scale=scale,
-            play=play or None,
-            progress=progress,
-            trace=trace,
+            loaded, scheme, play=play or None, progress=progress, trace=trace, **vars(simulating)
         )
     output.conclude(result, print_result)
