@@ -33,6 +33,8 @@ _NEW_RULE = 32
 _NEW_NEXTHOP = 104
 _DELETE = 1
 _GET = 2
+ABOUT_ROUTES = (NEW_ROUTE, NEW_ROUTE + _DELETE)
+ABOUT_RULES = (_NEW_RULE, _NEW_RULE + _DELETE)
 _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _NEXTHOP = struct.Struct("=BxBxI")  # family, protocol, flags
 _MEMBER = struct.Struct("=IBBxx")  # id, and weight - 1 as its low and its high byte
@@ -230,21 +232,13 @@ def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
     return found
 
 
-def is_about_route(notice: int) -> bool:
-    return notice in (NEW_ROUTE, NEW_ROUTE + _DELETE)
-
-
-def is_about_rule(notice: int) -> bool:
-    return notice in (_NEW_RULE, _NEW_RULE + _DELETE)
-
-
 def protocol_of(notice: int, body: bytes) -> int | None:
     """Return the protocol of the object that a notice says was added, changed or deleted."""
-    if is_about_route(notice):
+    if notice in ABOUT_ROUTES:
         return _ROUTE.unpack_from(body)[2]
     if notice in (_NEW_NEXTHOP, _NEW_NEXTHOP + _DELETE):
         return _NEXTHOP.unpack_from(body)[1]
-    if is_about_rule(notice):
+    if notice in ABOUT_RULES:
         return attributes(body, _RULE.size).get(_FRA_PROTOCOL, b"\0")[0]
     return None
 

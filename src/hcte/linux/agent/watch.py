@@ -150,11 +150,11 @@ class KernelWatch:
                 continue
             notices = self._notices.notices()
             ours = [n for n in notices or () if objects.protocol_of(*n) in self._protocols]
-            if notices is None or any(objects.is_about_route(kind) for kind, _ in ours):
+            if notices is None or any(kind in objects.ABOUT_ROUTES for kind, _ in ours):
                 self.tampered_with_routes.set()
             if notices is None or ours:
                 self.tampered.set()
-            if notices is None or any(objects.is_about_rule(kind) for kind, _ in notices):
+            if notices is None or any(kind in objects.ABOUT_RULES for kind, _ in notices):
                 self._read_rules()
             with self._lock:
                 if notices is None:
@@ -176,7 +176,7 @@ class KernelWatch:
         for kind, body in notices:
             # A link that goes down takes its routes along unannounced.
             may_be_gone = kind == _NEW_LINK and bool(overlaps.within or overlaps.overruled)
-            if objects.is_about_route(kind):
+            if kind in objects.ABOUT_ROUTES:
                 seen = objects.sighting_of(body)
                 if seen.table != objects.MAIN or not self._around(seen):
                     continue

@@ -11,13 +11,12 @@ _REQUEST = struct.Struct("=BBBxI48x")
 _INFO = 2
 _ESTABLISHED = 1
 _LISTENING = 10
-_PORTS = struct.Struct("!4xHH")
+_LOCAL_PORT = struct.Struct("!4xH")
 _MESSAGE_BYTES = 72
 _RTT_AND_ACKED = struct.Struct("=68xI48xQ")
 
 
 class Connection(NamedTuple):
-    remote_port: int
     rtt_s: float
     acked_bytes: int
 
@@ -26,14 +25,14 @@ def read_connections(diagnostics: Netlink, version: int) -> dict[int, Connection
     """Read the established connections, by local port."""
     found = {}
     for body in _dump(diagnostics, version, _ESTABLISHED):
-        local, remote = _PORTS.unpack_from(body)
+        (local,) = _LOCAL_PORT.unpack_from(body)
         rtt_us, acked = _RTT_AND_ACKED.unpack_from(attributes(body, _MESSAGE_BYTES)[_INFO])
-        found[local] = Connection(remote, rtt_us / 1e6, acked)
+        found[local] = Connection(rtt_us / 1e6, acked)
     return found
 
 
 def read_listening_ports(diagnostics: Netlink, version: int) -> set[int]:
-    return {_PORTS.unpack_from(body)[0] for body in _dump(diagnostics, version, _LISTENING)}
+    return {_LOCAL_PORT.unpack_from(body)[0] for body in _dump(diagnostics, version, _LISTENING)}
 
 
 def _dump(diagnostics: Netlink, version: int, state: int) -> list[bytes]:

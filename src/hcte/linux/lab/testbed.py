@@ -30,7 +30,6 @@ class Testbed:
         scenario = plan.scenario
         # This also compiles the routing and the scheme, once for all agents.
         self._driver = find_scheme(scenario.scheme).start(scenario)
-        self._plane = self._driver.plane
         self.wiring = Wiring(stack.enter_context(namespaces()), plan)
         self.wiring.build()
         has_igp = scenario.parameters.lab.igp != "none"
@@ -39,7 +38,7 @@ class Testbed:
         for node in self.wiring.routers:
             self.agents.start(node)
         self.traffic = TrafficGenerator(self.wiring, plan, stack)
-        self._sampler = Sampler(scenario, self._plane, self.wiring, stack)
+        self._sampler = Sampler(scenario, self._driver.plane, self.wiring, stack)
 
     def play(self, stop: threading.Event, progress: Progress | None = None) -> Result:
         """Run the scenario in real time. If `stop` is set, return what there is."""

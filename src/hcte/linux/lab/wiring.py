@@ -149,14 +149,14 @@ class Wiring:
 
     def _router_settings(self, seed: int) -> dict[str, int]:
         family = f"ipv{self.version}"
-        settings = {
+        return {
             f"{family}/conf/all/forwarding": 1,
             f"{family}/fib_multipath_hash_policy": 3,
             f"{family}/fib_multipath_hash_fields": 0x37,
             "ipv4/nexthop_compat_mode": 0,
+            # With one seed, a router would send on together all the flows that the last one did.
+            "ipv4/fib_multipath_hash_seed": seed,
         }
-        # With one seed, a router would send on together all the flows that the last one did.
-        return settings | {"ipv4/fib_multipath_hash_seed": seed}
 
     def _configure(self, node: str, settings: dict[str, int]) -> None:
         settings = _EVERYWHERE | (_FOR_IPV6 if self.version == 6 else {}) | settings

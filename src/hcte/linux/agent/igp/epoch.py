@@ -135,7 +135,6 @@ class KernelEpoch:
         prefixes: tuple[Egresses, Collection[Prefix]],
     ) -> None:
         self._site = site
-        self._host = host
         self._splits = splits
         assert site.steering is not None
         self._destinations = set(np.flatnonzero(site.steering[:, site.router]).tolist()) - {
