@@ -13,7 +13,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -87,20 +87,17 @@ class Namespaces:
 @contextmanager
 def namespaces() -> Iterator[Namespaces]:
     folder = _LABS / f"hcte-{secrets.token_hex(3)}"
-    with _locked(_LABS, create=True):
-        folder.mkdir(mode=0o700)
-        lock = os.open(folder, os.O_RDONLY)
-        fcntl.flock(lock, fcntl.LOCK_EX)
-    made = Namespaces(folder)
-    try:
-        yield made
-    finally:
+    with ExitStack() as stack:
+        with _locked(_LABS, create=True):
+            folder.mkdir(mode=0o700)
+            stack.enter_context(_locked(folder))
+        made = Namespaces(folder)
         try:
+            yield made
+        finally:
             made.stop_processes()
             with _locked(_LABS):
                 _remove(folder)
-        finally:
-            os.close(lock)
 
 
 def clear_leftovers() -> int:
@@ -109,11 +106,8 @@ def clear_leftovers() -> int:
     with _locked(_LABS, create=True):
         for folder in _LABS.iterdir():
             if re.fullmatch("hcte-[0-9a-f]{6}", folder.name):
-                try:
-                    with _locked(folder, wait=False):
-                        removed += _remove(folder)
-                except BlockingIOError:
-                    continue
+                with suppress(BlockingIOError), _locked(folder, wait=False):
+                    removed += _remove(folder)
     return removed
 
 
