@@ -72,10 +72,13 @@ def listing(
     most: int = 15,
     file: str = "",
 ) -> list[Listing]:
-    """Return a table without the columns that are empty throughout; nothing if it has no rows."""
-    shown = list(islice(rows, most + 1))
-    caption = f"The first {most}. All are in {file}." if len(shown) > most else ""
-    shown = shown[:most]
+    """Return a table without the columns that are empty throughout; nothing if it has no rows.
+
+    It ends after `most` rows, if there is a `file` that has them all.
+    """
+    rest = iter(rows)
+    shown = list(islice(rest, most if file else None))
+    caption = f"The first {most}. All are in {file}." if next(rest, None) else ""
     headers = []
     cells = []
     for header, column in columns.items():

@@ -216,13 +216,11 @@ def _listings(comparison: Comparison) -> list[Listing]:
             "RTT": ("rtt_s", words.time),
             "Mean stretch": ("stretch_mean", words.times),
         },
-        most=len(comparison.schemes),
     )
     shortfalls = listing(
         "Why schemes fall short of the optimum",
         comparison.shortfalls,
         {"Scheme": "scheme", "Reason": "explanation"},
-        most=len(comparison.shortfalls),
     )
     forbidden = listing(
         "Next hops that the optimum uses and a scheme may not",
@@ -245,6 +243,5 @@ def _listings(comparison: Comparison) -> list[Listing]:
             "Carried": ("overall_carried_share", words.percent),
             **connections.COLUMNS,
         },
-        most=len(comparison.schemes),
     )
     return [*completions, *schemes, *shortfalls, *forbidden]

@@ -128,5 +128,4 @@ def table(rows: Sequence[Row]) -> list[Listing]:
             "Highest utilisation": ("peak_utilization", words.percent),
             "Mean stretch": ("overall_stretch_mean", words.times),
         },
-        most=len(rows),
     )

@@ -104,4 +104,4 @@ def _listing(name: str, rows: Rows) -> list[Any]:
         "Looped packets": ("looped_packets", words.whole),
         "Runs": ("runs", words.whole),
     }
-    return listing(f"{name.capitalize()}: all figures", rows, columns, most=len(rows))
+    return listing(f"{name.capitalize()}: all figures", rows, columns)
