@@ -115,7 +115,7 @@ def test_a_question_that_needs_other_next_hops_gets_them(question):
 
 def test_a_failure_is_answered_without_finding_the_intact_next_hops_again():
     _, _, intact = ask([])
-    before = answers._latest.end_of_run(None).plane.next_hops
+    before = answers._latest._routed[1]
     _, _, failed = ask([{"fail": [{"routers": ["A", "B"]}]}])
     assert answers._latest._routed[1] is before
     assert intact["figures"]["carried"] != failed["figures"]["carried"] == f"{10 / 12:.1%}"

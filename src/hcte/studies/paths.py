@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hcte.control.plane import ControlPlane
-from hcte.control.turns import TRACE, Turns
+from hcte.fluid.model import FluidModel
+from hcte.fluid.paths import crossing_shares, paths_of
 from hcte.formats.load import Loadable
-from hcte.model.arrays import Floats, Integers
+from hcte.model.arrays import Floats
 from hcte.model.assumptions import assumptions_of
 from hcte.model.demands import Demand
 from hcte.model.errors import InputError, placed
@@ -18,7 +18,6 @@ from hcte.model.events import Event
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
-from hcte.routing.distances import matrix_by_destination
 from hcte.runs.run import configured
 from hcte.runs.steady.states import EndOfRun, SteadyStates
 from hcte.studies.outcomes import FORMAT
@@ -28,6 +27,8 @@ NO_TRAFFIC = "No traffic takes this link."
 NO_PATH = "This pair has no path."
 # A pair without traffic gets this much, so that every scheme gives it a route.
 _PROBE_BPS = 1.0
+# A smaller share than this is left over from rounding.
+_TRACE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -106,19 +107,19 @@ def find_paths(
     if not 1 <= most <= MOST_PATHS:
         raise InputError(f"the number of paths must be from 1 to {MOST_PATHS:,}, not {most}.")
     scenario = scenario if link else _with_traffic_between(scenario, *ends)
-    result, plane = run(scenario)
-    rows = [] if link else list(islice(_paths_of(plane, *ends), most))
-    demands = _demands_on(plane, *ends, result.demands["throughput_bps"]) if link else []
+    result, traffic = run(scenario)
+    rows = [] if link else list(islice(_paths_between(traffic, *ends), most))
+    demands = _demands_on(traffic, link, result.demands["throughput_bps"]) if link else []
     other_share = 0.0 if link else 1 - sum(row["share"] for row in rows)
     notes = list(result.notes)
     if not (rows or demands):
         notes.append(NO_TRAFFIC if link else NO_PATH)
-    elif other_share > TRACE:
+    elif other_share > _TRACE:
         notes.append(f"{other_share:.2%} of the pair's traffic takes none of these paths.")
     return Paths(
         scheme=scenario.scheme,
         paths=_path_table(rows),
-        other_share=other_share if other_share > TRACE else 0.0,
+        other_share=other_share if other_share > _TRACE else 0.0,
         demands=Table.from_rows(demands, ("from", "to", "load_bps", "share")),
         notes=tuple(notes),
         assumptions=assumptions_of(scenario.network),
@@ -167,38 +168,10 @@ def _with_traffic_between(scenario: Scenario, source: int, target: int) -> Scena
     return scenario.with_demands([*demands.rows(network), probe])
 
 
-def _tunnels_of(plane: ControlPlane, destination: int, source: int) -> list[tuple[Integers, float]]:
-    """Return the links and the share of each tunnel that a pair's traffic takes."""
-    tables = plane.tables
-    entry = tables.entries[destination, source]
-    tunnels = tables.tunnels[entry["first_tunnel"] : entry["end_tunnel"]]
-    total = max(tunnels["share"].sum(), 1)
-    return [
-        (
-            tables.ports["link"][tables.tunnel_ports[t["first_port"] : t["end_port"]]],
-            t["share"] / total,
-        )
-        for t in tunnels
-    ]
-
-
-def _paths_of(plane: ControlPlane, source: int, target: int) -> Iterator[dict[str, Any]]:
-    network = plane.network
-    destination = int(np.searchsorted(plane.tables.destinations, target))
-    found: Iterable[tuple[Any, float, float]]
-    if tunnels := _tunnels_of(plane, destination, source):
-        sums: dict[tuple[int, ...], Floats] = {}  # by routers: the share, and that times the delay
-        for links, share in tunnels:
-            if share > TRACE and len(links) and plane.up[links].all():
-                routers = (source, *network.heads[links].tolist())
-                own = share * np.array([1, network.delays_s[links].sum()])
-                sums[routers] = sums.get(routers, 0) + own
-        merged = [(routers, share, delay_s / share) for routers, (share, delay_s) in sums.items()]
-        found = sorted(merged, key=lambda path: -path[1])
-    else:
-        found = Turns(plane).paths(destination, source)
-    for path, share, delay_s in found:
-        yield {"routers": network.names[list(path)].tolist(), "share": share, "delay_s": delay_s}
+def _paths_between(traffic: FluidModel, source: int, target: int) -> Iterator[dict[str, Any]]:
+    names = traffic.scenario.network.names
+    for routers, share, delay_s in paths_of(traffic, source, target):
+        yield {"routers": names[routers].tolist(), "share": share, "delay_s": delay_s}
 
 
 def _path_table(rows: list[dict[str, Any]]) -> Table:
@@ -208,30 +181,15 @@ def _path_table(rows: list[dict[str, Any]]) -> Table:
 
 
 def _demands_on(
-    plane: ControlPlane, tail: int, head: int, throughput_bps: Floats
+    traffic: FluidModel, link: tuple[str, str], throughput_bps: Floats
 ) -> list[dict[str, Any]]:
     """Return a row for each pair with traffic on the links between two routers, largest first."""
-    network = plane.network
-    demands = plane.scenario.demands
-    destinations = plane.tables.destinations
-    is_chosen = (network.tails == tail) & (network.heads == head)
-    sent_bps = matrix_by_destination(network, demands, destinations, throughput_bps)
-    turns = Turns(plane)
-    arc = turns.arc_of_link[is_chosen][0]
-    shares = np.array([turns.crossing(number, arc) for number in range(len(destinations))])
-    for key in np.unique(plane.tunnel_entries).tolist():
-        entry = divmod(key, len(network.routers))
-        own = _tunnels_of(plane, *entry)
-        shares[entry] = sum(
-            s for links, s in own if is_chosen[links].any() and plane.up[links].all()
-        )
-    rows = [
-        {
-            "from": network.names[source],
-            "to": network.names[destinations[destination]],
-            "load_bps": sent_bps[destination, source] * shares[destination, source],
-            "share": shares[destination, source],
-        }
-        for destination, source in np.argwhere((shares > TRACE) & (sent_bps > 0))
-    ]
-    return sorted(rows, key=lambda row: -row["load_bps"])
+    network = traffic.scenario.network
+    demands = traffic.scenario.demands
+    shares = crossing_shares(traffic, network.between(*link))
+    rows: dict[tuple[str, ...], dict[str, Any]] = {}
+    for number in np.flatnonzero((shares > _TRACE) & (throughput_bps > 0)):
+        source, target = network.names[[demands.sources[number], demands.targets[number]]]
+        new = {"from": source, "to": target, "load_bps": 0.0, "share": shares[number]}
+        rows.setdefault((source, target), new)["load_bps"] += throughput_bps[number] * new["share"]
+    return sorted(rows.values(), key=lambda row: -row["load_bps"])

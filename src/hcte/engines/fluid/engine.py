@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from hcte.control.driver import Driver
 from hcte.engines.fluid.phases import Phases
-from hcte.engines.fluid.simulation import FluidSimulation, Watcher
+from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.interrupt import deferred_interrupt
 from hcte.measuring.recorder import MAX_SAMPLES
 from hcte.model.result import Progress, Result, finished
@@ -18,11 +18,9 @@ from hcte.model.scenario import Scenario
 _WARMING_SAMPLES = 40
 
 
-def simulate(
-    driver: Driver, progress: Progress | None = None, watcher: Watcher | None = None
-) -> Result:
+def simulate(driver: Driver, progress: Progress | None = None) -> Result:
     """Run the controller's scenario. Ctrl-C ends it early, with `partial` set."""
-    return run(FluidSimulation(driver, watcher), driver.plane.scenario, progress)
+    return run(FluidSimulation(driver), driver.plane.scenario, progress)
 
 
 def warm_up(driver: Driver, duration_s: float) -> None:

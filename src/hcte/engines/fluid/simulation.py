@@ -159,6 +159,13 @@ class FluidSimulation:
         self.traffic.set_limits(self.plane.policed(self._rates_bps))
         return offered
 
+    def on_last_splits(self) -> FluidModel:
+        """Return the traffic, with its paths traced for the splits as they are now."""
+        self._follow_controller()
+        self.traffic.set_senders(self._rates_bps)  # even those that are policed to nothing
+        self.traffic.offer()
+        return self.traffic
+
     def _follow_controller(self) -> None:
         if self.plane.tables is not self.traffic.tables:
             self.traffic.use_tables(self.plane.tables)

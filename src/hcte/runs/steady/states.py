@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from hcte.control.driver import Driver
-from hcte.control.plane import ControlPlane
 from hcte.control.scheme import Memory, Scheme
-from hcte.engines.fluid.engine import simulate
+from hcte.engines.fluid.engine import run
 from hcte.engines.fluid.failure import FailureModel
 from hcte.engines.fluid.simulation import FluidSimulation, Watcher
+from hcte.fluid.model import FluidModel
 from hcte.model.aftermath import Aftermath, Rerouting
 from hcte.model.arrays import Floats
 from hcte.model.network import Network
@@ -47,7 +47,7 @@ class Stages(NamedTuple):
 
 class EndOfRun(NamedTuple):
     result: Result
-    plane: ControlPlane
+    traffic: FluidModel
 
 
 class _Solution(NamedTuple):
@@ -175,9 +175,9 @@ class SteadyStates:
     def end_of_run(self, progress: Progress | None, watcher: Watcher | None = None) -> EndOfRun:
         """Return the routers' own state at the scenario's end, which only a simulation gives."""
         if self._ended is None:
-            driver = self._start(self.cases.scenario, progress)
-            result = finished(simulate(driver, progress, watcher))
-            self._ended = EndOfRun(with_caveats(result), driver.plane)
+            simulation = FluidSimulation(self._start(self.cases.scenario, progress), watcher)
+            result = finished(run(simulation, self.cases.scenario, progress))
+            self._ended = EndOfRun(with_caveats(result), simulation.on_last_splits())
         return self._ended
 
     @cached_property
@@ -203,11 +203,9 @@ class SteadyStates:
         return Aftermath.of(finished(self.scheme.solve(self._scenario(case), None, dict(memory))))
 
     def _solution(self, matrix: int) -> _Solution:
-        return (
-            self._first_solution
-            if matrix == 0
-            else self._kept(self._solutions, matrix, self._solve_intact)
-        )
+        if matrix == 0:
+            return self._first_solution
+        return self._kept(self._solutions, matrix, self._solve_intact)
 
     @cached_property
     def _first_solution(self) -> _Solution:
@@ -228,9 +226,8 @@ class SteadyStates:
 
     def _kept(self, kept: dict[int, Kept], matrix: int, make: Callable[[int], Kept]) -> Kept:
         if matrix not in kept:
-            if (len(kept) + 1) * len(self.network.routers) * len(
-                self.network.links
-            ) > _KEPT_ENTRIES:
+            entries = len(self.network.routers) * len(self.network.links)
+            if (len(kept) + 1) * entries > _KEPT_ENTRIES:
                 kept.clear()
             kept[matrix] = make(matrix)
         return kept[matrix]
