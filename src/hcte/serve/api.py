@@ -120,7 +120,7 @@ class Api:
             raise InputError("another page has opened other files. Reload this one.")
         return body
 
-    async def _scenario(self, body: StateRequest, side: int = 0) -> Scenario:
+    async def _scenario(self, body: StateRequest, side: int) -> Scenario:
         scenario = await self._off_loop(self._workspace.scenario, body.changes)
         return await self._off_loop(partial(configured, scenario, scheme=body.schemes[side]))
 
@@ -159,12 +159,13 @@ class Api:
 
     async def _sweep(self, request: Request) -> Response:
         body = await self._body(request, StudyRequest)
-        scenario = await self._scenario(body)
-        return self._stream("study", partial(studies.sweep, scenario, body.schemes, body.fail))
+        applied = await self._off_loop(self._workspace.apply, body.changes)
+        job = partial(studies.sweep, applied.whole, applied.matrix, body.schemes, body.fail)
+        return self._stream("study", job)
 
     async def _plan(self, request: Request) -> Response:
         body = await self._body(request, StudyRequest)
-        scenario = await self._scenario(body)
+        scenario = (await self._off_loop(self._workspace.apply, body.changes)).whole
         goal = {"limit": body.limit, "growth": body.growth, "module": body.module}
         return self._stream("study", partial(studies.plan, scenario, body.schemes, body.fail, goal))
 

@@ -13,7 +13,7 @@ from hcte.model.errors import InputError
 from hcte.model.events import Event
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
-from hcte.model.units import format_rate, format_span
+from hcte.model.units import format_rate
 from hcte.routing.metrics import igp_or_delay
 
 MOST_CHANGES = 500
@@ -87,32 +87,37 @@ def shown_matrix(base: Scenario, changes: Iterable[PageChange]) -> int | None:
 
 
 def changed(base: Scenario, changes: list[PageChange]) -> Scenario:
-    """Return the scenario that the page shows, in which all that fails does so at the start."""
+    """Return the scenario with all its matrices, in which all that fails does so at the start."""
     network = base.with_capacities_at(base.duration_s).network
     parameters = base.parameters
     demands = base.demands
-    rates_bps = demands.rates_at(base.duration_s)
-    if demands.series:
-        rates_bps = demands.series.rates_bps[shown_matrix(base, changes)]
     for change in changes:
         if change.add:
             network = _with_link(network, change.add)
         if change.links:
             network = _with_figures(network, change.links)
         if change.demand_factor:
-            rates_bps = rates_bps * change.demand_factor
+            demands = demands.scaled(change.demand_factor)
         if change.headroom is not None:
             parameters = parameters.changed({"control.headroom": change.headroom})
     return replace(
         base,
         network=network,
-        demands=demands.held_at(rates_bps).select(rates_bps > 0),
+        demands=demands,
         events=tuple(dict.fromkeys(each.event for change in changes for each in change.fail)),
-        duration_s=base.settling_s,
         parameters=parameters,
         engine="flow",
         play=False,
     )
+
+
+def held(scenario: Scenario, matrix: int | None) -> Scenario:
+    """Return what the maps show: one matrix of a series, or else the traffic at the end."""
+    demands = scenario.demands
+    series = demands.series
+    rates_bps = series.rates_bps[matrix] if series else demands.rates_at(scenario.duration_s)
+    steady = demands.held_at(rates_bps).select(rates_bps > 0)
+    return replace(scenario, demands=steady, duration_s=scenario.settling_s)
 
 
 def _with_figures(network: Network, entries: tuple[LinkEntry, ...]) -> Network:
@@ -186,7 +191,7 @@ def in_words(base: Scenario, network: Network, change: PageChange) -> str:
     if change.headroom is not None:
         parts.append(f"Headroom {change.headroom}")
     if change.matrix is not None and (series := base.demands.series):
-        parts.append(f"The matrix at {format_span(series.starts_s[change.matrix])}")
+        parts.append(f"The matrix at {base.demands.matrix_name(series.starts_s[change.matrix])}")
     return "; ".join(parts)
 
 

@@ -24,9 +24,14 @@ _MOST_ROWS = 15
 Line = tuple[list[str], dict[str, Any] | None]
 
 
-def sweep(scenario: Scenario, schemes: tuple[str, ...], fail: str, reporter: Reporter) -> Message:
+def sweep(
+    scenario: Scenario, shown: int | None, schemes: tuple[str, ...], fail: str, reporter: Reporter
+) -> Message:
+    matrix = "last" if shown is None else shown + 1
     # One core is enough, and leaves the others to the maps.
-    found = failures(scenario, schemes, fail=fail, jobs=1, progress=reporter.progress)
+    found = failures(
+        scenario, schemes, fail=fail, matrix=matrix, jobs=1, progress=reporter.progress
+    )
     outages = _outages(scenario, fail)
     loss = "Not carried" if found.loss_column == "uncarried_share" else "Less than intact"
     tables = []
@@ -58,7 +63,7 @@ def plan(
     lines: list[Line] = [
         (
             [row["scheme"], row["failure"] or "none", f"{row['growth']:.3f}"],
-            _at_growth(found, row, outages.get(row["failure"], [])),
+            _at_growth(found, row, outages.get(row["failure"], [])) | _matrix(scenario, row),
         )
         for row in rows
     ]
@@ -93,6 +98,11 @@ def _at_growth(found: Plan, row: dict[str, Any], fail: list[dict[str, Any]]) -> 
         "headroom": _headroom(found),
         "fail": fail,
     }
+
+
+def _matrix(scenario: Scenario, row: dict[str, Any]) -> dict[str, int]:
+    series = scenario.demands.series
+    return {"matrix": int(series.starts_s.searchsorted(row["matrix_s"]))} if series else {}
 
 
 def _upgrades(scenario: Scenario, found: Plan, row: dict[str, Any]) -> dict[str, Any]:

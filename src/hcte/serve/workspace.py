@@ -22,10 +22,12 @@ from hcte.studies.sweep.damage import circuit
 _MOST_LAYOUTS = 4
 
 
-class _Applied(NamedTuple):
+class Applied(NamedTuple):
     written: list[Any]
     changes: list[page_changes.PageChange]
-    scenario: Scenario
+    whole: Scenario  # with every matrix
+    matrix: int | None  # the one that is shown, of a series
+    scenario: Scenario  # as it is shown
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Workspace:
     schemes: tuple[str, ...] = SIDE_BY_SIDE
     # By this, a page notices that another has opened other files.
     id: str = field(default_factory=lambda: secrets.token_hex(8))
-    _latest: _Applied | None = None
+    _latest: Applied | None = None
     _layouts: dict[int, tuple[Floats, int]] = field(default_factory=dict)
 
     @classmethod
@@ -47,20 +49,22 @@ class Workspace:
         return workspace
 
     def scenario(self, changes: list[Any]) -> Scenario:
-        return self._apply(changes).scenario
+        return self.apply(changes).scenario
 
-    def _apply(self, changes: list[Any]) -> _Applied:
+    def apply(self, changes: list[Any]) -> Applied:
         latest = self._latest
         if latest is None or latest.written != changes:
             read = page_changes.read_changes(changes)
-            latest = _Applied(changes, read, page_changes.changed(self.base, read))
+            matrix = page_changes.shown_matrix(self.base, read)
+            whole = page_changes.changed(self.base, read)
+            latest = Applied(changes, read, whole, matrix, page_changes.held(whole, matrix))
             require_traffic(latest.scenario)
             self._latest = latest
         return latest
 
     def accept(self, changes: list[Any], schemes: tuple[str, ...]) -> dict[str, Any]:
         """Check the changes and remember them. Return all that the page shows beside its maps."""
-        _, read, scenario = self._apply(changes)
+        _, read, _, matrix, scenario = self.apply(changes)
         network = scenario.network
         schemes = tuple(configured(scenario, scheme=name).scheme for name in schemes)
         series = self.base.demands.series
@@ -94,7 +98,7 @@ class Workspace:
             ],
             "headroom": f"{scenario.parameters.control.headroom * 100:.6g}%",
             "matrices": list(map(self.base.demands.matrix_name, series.starts_s)) if series else [],
-            "matrix": page_changes.shown_matrix(self.base, read),
+            "matrix": matrix,
         }
         self.changes = changes
         self.schemes = schemes
