@@ -229,3 +229,12 @@ def test_units_reach_ndnsim_and_repetita(samples, write):
     assert gbps(network) == both_ways(("A", "B", 2.48))
     in_ms = load_network(write("topology: repetita.graph\nunits: {delay: ms}\n", "s.yaml"))
     assert in_ms.delays_s == pytest.approx(1000 * load_network(samples / "repetita.graph").delays_s)
+
+
+def test_a_column_of_upgrade_costs_is_read_and_a_faulty_one_is_named(with_keys):
+    table = f"{HEAD},Upgrade cost\nA,B,10,1,2.5\nB,C,10,1,\n"
+    assert [link.upgrade_cost for link in with_keys(table, "").links] == [2.5, 2.5, None, None]
+    faulty = f"{HEAD},upgrade_cost\nA,B,10,1,-1\n"
+    assert "The costs of upgrades are ignored" in assumed(with_keys(faulty, ""))
+    with pytest.raises(hcte.InputError, match="line 2, cell E2: Price"):
+        with_keys(faulty.replace("upgrade_cost", "Price"), "columns: {upgrade_cost: Price}")

@@ -1,5 +1,7 @@
 import json
+import signal
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -8,7 +10,10 @@ from hypothesis import strategies as st
 
 import hcte
 from hcte import Demand, InputError
+from hcte.engines.fluid import engine as fluid_engine
 from hcte.model.events import Event, link_failures
+from hcte.schemes.parts.next_hops import lowest
+from hcte.schemes.registry import SCHEMES
 from hcte.schemes.weights.ecmp.scheme import solve as solve_ecmp
 from hcte.studies.planning import plan as planning
 from tests.leaks import leaked_simulations
@@ -121,6 +126,7 @@ def test_a_growth_and_a_saved_plan_hold_in_a_sweep(scheme, tmp_path):
     hcte.save(found, tmp_path / "plan")
     upgraded = hcte.load_scenario(tmp_path / "plan" / f"upgraded-{scheme}.yaml")
     assert upgraded.demands.rates_bps == pytest.approx([12.5e6])
+    assert "mpls" not in (tmp_path / "plan" / f"upgraded-{scheme}.yaml").read_text()
     added_bps = (upgraded.network.capacities_bps - THREE_WAYS.capacities_bps).sum() / 2
     assert added_bps == pytest.approx(found.schemes[0]["added_bps"])
     assert 0.75 < worst_in_a_sweep(upgraded) < 0.8 * 1.002
@@ -169,6 +175,7 @@ def test_metrics_that_cannot_be_beaten_stay():
     network = network_of(("A", "B", 10, 1))
     found = plan(scenario_of(network, Demand("A", "B", 1e6)).with_parameters(BRIEFLY), "ecmp-tuned")
     assert (found.schemes[0]["growth"], len(found.metrics)) == (10, 0)
+    assert any("no better metrics" in note for note in found.notes)
 
 
 @pytest.mark.parametrize(("fail", "growths"), [("none", [2, 4]), ("Routers", [2, 2.8])])
@@ -219,6 +226,7 @@ def test_a_search_that_runs_out_of_time_still_gives_a_plan_that_holds():
         (FIVE, {"module": "1Gbps"}, "which need a growth"),
         (FIVE, {"growth": 2, "module": "big"}, "module: "),
         (FIVE, {"fail": "link"}, "links"),
+        (FIVE, {"settle": "2h"}, "settle: give a time up to an hour"),
         (FIVE, {"fail": "groups"}, "no link is in a shared-risk group"),
         (
             scenario_of(
@@ -235,6 +243,12 @@ def test_bad_input(scenario, options, message):
         plan(scenario, "ecmp", **options)
 
 
+def test_a_list_of_choices_is_whole():
+    with pytest.raises(InputError) as refusal:
+        plan(FIVE, "zzzz")
+    assert all(name in str(refusal.value) for name in SCHEMES)
+
+
 def test_ctrl_c_keeps_the_schemes_that_are_done(monkeypatch, tmp_path):
     size = planning.size
 
@@ -247,6 +261,62 @@ def test_ctrl_c_keeps_the_schemes_that_are_done(monkeypatch, tmp_path):
     found = plan(FIVE, "ecmp,minmax", growth=2)
     assert (found.partial, list(found.schemes["scheme"])) == (True, ["ecmp"])
     assert hcte.save(found, tmp_path / "plan").is_file()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_is_kept_whichever_run_it_meets_at_its_very_end(monkeypatch, number):
+    notes = fluid_engine._notes
+    ended = count()
+
+    def signalling(phases):
+        if next(ended) == unlucky:
+            signal.raise_signal(number)
+        return notes(phases)
+
+    monkeypatch.setattr(fluid_engine, "_notes", signalling)
+    previous = signal.signal(number, signal.default_int_handler)
+    try:
+        unlucky = -1
+        assert not plan(FIVE, "hcte-plus", growth=3).partial
+        runs = next(ended)
+        assert runs > 3
+        for unlucky in range(runs):  # noqa: B007 (`signalling` reads it)
+            ended = count()
+            assert plan(FIVE, "hcte-plus", growth=3).partial
+    finally:
+        signal.signal(number, previous)
+
+
+def test_tuning_comes_last_and_shows_its_progress():
+    steps = []
+    found = plan(FIVE.with_parameters(BRIEFLY), None, progress=lambda done, _: steps.append(done))
+    assert list(found.schemes["scheme"]) == ["ecmp", "ecmp-tuned", "hcte-plus", "minmax"]
+    assert steps == sorted(steps)
+    underway = [done for done in steps if done % 1]
+    assert len(underway) > 10
+    assert min(underway) > 4  # the bound for free routing, and the three other schemes
+
+
+def test_an_upgrade_that_draws_traffic_to_another_link_is_followed_up():
+    """This scheme takes the widest way. Widening C's for one matrix draws the other's onto it."""
+
+    class Widest(hcte.Controller):
+        def routes_changed(self, now_s):
+            network = self.routers.network
+            [to_c], [to_d] = (network.between("A", way) for way in "CD")
+            is_by_c = network.capacities_bps[to_c] > network.capacities_bps[to_d]
+            shares = lowest(network, np.where(self.routers.next_hops, self.routers.costs, np.inf))
+            toward_b = list(self.routers.destinations).index(network.number("B"))
+            shares[toward_b, [to_c, to_d]] = is_by_c, not is_by_c
+            self.routers.set_shares(shares)
+
+    hcte.register_scheme("widest", controller=Widest)
+    network = network_of(("A", "C", 4, 1), ("C", "B", 1, 1), ("A", "D", 6, 1), ("D", "B", 6, 1))
+    demands = Demand("A", "B", 5e6, stop_s=20), Demand("A", "C", 6.5e6, start_s=20)
+    scenario = scenario_of(network, *demands, duration_s=40)
+    found = plan(scenario, "widest", fail="none", growth=1)
+    added_bps = {row["from"] + row["to"]: row["added_bps"] for row in found.upgrades}
+    assert added_bps == pytest.approx({"AC": 2.5e6, "CB": 4e6}, rel=0.02)
 
 
 def test_workers_give_the_same_plan():

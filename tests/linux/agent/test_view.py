@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hcte.formats.linkstate.database import AdvertisedLink, Advertisement, Database
 from hcte.linux.agent.igp.settling import Settling
-from hcte.linux.agent.igp.view import Adjacent, IgpLink, IgpView, view_of
+from hcte.linux.agent.igp.view import OVERLOADED, Adjacent, IgpLink, IgpView, view_of
 from hcte.model.errors import InputError
 
 
@@ -42,6 +42,22 @@ def test_a_destination_is_steered_unless_a_path_meets_a_router_without_an_agent(
         assert (target in reasons) == bool(absent)
         if absent and target in members:
             assert any(f"passes {router}," in reasons[target] for router in absent)
+
+
+@given(st.integers(0, 10**6))
+def test_paths_avoid_an_overloaded_router(seed):
+    choose = random.Random(seed)
+    graph = random_graph(choose)
+    overloaded, absent = choose.sample(sorted(set(graph) - {"r0"}), 2)
+    without_transit = networkx.restricted_view(graph.copy(), [], list(graph.edges(overloaded)))
+    for _, _, link in graph.edges(overloaded, data=True):
+        link["metric"] += OVERLOADED
+    reasons = view_on(graph, "r0").reasons(set(graph) - {absent})
+    for target in graph:
+        is_steered = networkx.has_path(without_transit, "r0", target) and all(
+            absent not in path for path in paths(without_transit, "r0", target)
+        )
+        assert (target not in reasons) == is_steered
 
 
 @given(st.integers(0, 10**6))

@@ -104,7 +104,7 @@ def _highest(values: Floats) -> list[int]:
 
 
 def _link_colors(busiest: list[int], dearest: list[int]) -> dict[int, str]:
-    """Return a link has the same colour in both charts, and no two in one chart share theirs."""
+    """Return colours by link: the same in both charts, and no two alike in one."""
     colors = dict(zip(busiest, SERIES, strict=False))
     taken = {colors.get(link) for link in dearest}
     spare = (color for color in reversed(SERIES) if color not in taken)

@@ -43,6 +43,7 @@ class FreeRouting:
 
     def _solve(self, case: Case, memory: Memory, enough: float) -> Overload:
         cases = self._cases
+        capacities_bps = self._network.capacities_bps
         scenario = cases.scenario_of(case, self._network)
         traffic = Commodities.of(scenario)
         if not len(traffic.demands):
@@ -52,12 +53,16 @@ class FreeRouting:
         solver = Solver(flows, scenario, memory)
         solver.spread(traffic.caps_bps, enough)
         paid = float(solver.paid()[0] @ traffic.caps_bps)
-        peaks_bps = flows.utilization * self._network.capacities_bps
+        peaks_bps = flows.utilization * capacities_bps
         if len(cases.matrices) > 1:
             shares = traffic.arcs.by_link(flows.splits().shares)
             peaks_bps = self._proofs.add_splits(case.outage, shares).max(axis=0)
         lengths = flows.prices * cases.up(case.outage)
-        return Overload(flows.utilization, 0.0, lengths, paid, peaks_bps, solver.notes)
+        utilization = flows.utilization
+        # The solver stops just short of the optimum, which ECMP may reach exactly.
+        if cases.igp_highest(case.outage, capacities_bps)[case.matrix] < utilization.max():
+            utilization = cases.igp(case.outage).loads_bps[case.matrix] / capacities_bps
+        return Overload(utilization, 0.0, lengths, paid, peaks_bps, solver.notes)
 
 
 def _has_detours(network: Network, up: Flags, loads_bps: Floats, room_bps: Floats) -> bool:
