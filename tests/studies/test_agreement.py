@@ -93,7 +93,8 @@ def stranded_bps(result):
 
 
 def fits(swept, limit):
-    return swept["utilization"] <= limit * 1.002 and not swept["stranded_bps"]
+    is_carried = swept["uncarried_share"] < 0.002 or swept.get("cut_off_bps")
+    return swept["utilization"] <= limit * 1.002 and is_carried and not swept["stranded_bps"]
 
 
 def percent(text):
@@ -150,7 +151,7 @@ def test_a_plan_a_sweep_paths_the_page_and_a_played_run_agree_in_every_case(sche
             is_calm = all(fits(by_igp[each], 0.9) for each in ("", name))
             if scheme == "hcte-plus" and not is_calm:
                 # It stops wherever the traffic fits, which depends on where it came from.
-                assert not growth or max(figures) <= 1.01
+                assert not growth or (max(figures) <= 1.01 and fits(swept[name], 1))
             else:
                 assert figures == pytest.approx([utilization] * 3, abs=2e-3)
             assert along_paths <= on_page + 0.01

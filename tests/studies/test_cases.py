@@ -156,3 +156,29 @@ def test_the_unit_of_cost_changes_no_plan():
         upgrades.append([(row["from"], row["to"], row["added_bps"]) for row in found.upgrades])
         assert found.least_cost == pytest.approx(cost * found.schemes[0]["added_bps"])
     assert upgrades[0] == upgrades[1]
+
+
+def test_a_need_of_exactly_so_many_modules_buys_no_more():
+    """On a ring each failure leaves one way, and C-D then needs 42 Mbit/s: 10 and 8 modules."""
+    ring = network_of(("A", "B", 20, 1), ("B", "C", 5, 2), ("C", "D", 10, 1), ("D", "A", 10, 1))
+    # These areas strand ECMP, whose exact plan could otherwise stand in.
+    links = zip(ring.links, "11221100", [1] * 4 + [3] * 4, strict=True)
+    links = (replace(k, metric=1, area=area, upgrade_cost=cost) for k, area, cost in links)
+    ring = replace(ring, links=tuple(links))
+    scenario = series_of([[7, 1, 7], [3, 3, 3], [1, 7, 1]], ring, ("AC", "AD", "BC"))
+    found = plan(scenario, "minmax", growth=3, module="4Mbps")
+    added = {row["from"] + row["to"]: row["added_bps"] / 1e6 for row in found.upgrades}
+    assert added == pytest.approx({"AB": 4, "BC": 40, "CD": 32, "DA": 36})
+
+
+def test_a_scheme_that_swings_and_loses_traffic_does_not_fit():
+    """Within 2% of the optimum hcte-plus swings here, and passes through splits that fit."""
+    links = [("A", "B", 10, 2), ("B", "C", 10, 2), ("C", "D", 5, 1), ("D", "A", 5, 1)]
+    network = network_of(*links, ("C", "A", 10, 1), ("D", "B", 10, 1))
+    metrics = np.repeat([2, 1, 1, 2, 2, 1], 2).tolist()
+    measured = (replace(k, metric=metric) for k, metric in zip(network.links, metrics, strict=True))
+    scenario = series_of([[7, 1, 1]], replace(network, links=tuple(measured)), ("CA", "AB", "AC"))
+    scenario = replace(scenario, duration_s=400)
+    growth = plan(scenario, "hcte-plus").schemes[0]["growth"]
+    grown = replace(scenario, demands=scenario.demands.scaled(growth))
+    assert hcte.failures(grown, "hcte-plus", jobs=1).failures["uncarried_share"].max() < 0.001

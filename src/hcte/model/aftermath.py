@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from hcte.model.arrays import Flags, Floats
 from hcte.model.result import Result
 
@@ -17,6 +19,7 @@ class Aftermath(NamedTuple):
     carried_share: float | None
     stranded_bps: float = 0.0  # of the demands that have a path, and yet get nothing through
     notes: tuple[str, ...] = ()  # besides that on the demands that are cut off
+    relapse: float = 0.0  # the share by which throughput fell below its best, late in a simulation
 
     @classmethod
     def of(cls, result: Result) -> "Aftermath":
@@ -32,7 +35,13 @@ class Aftermath(NamedTuple):
             result.summary["carried_share"],
             float(rates_bps[is_stranded].sum()),
             result.notes[int(demands["cut_off"].any()) :],
+            _relapse(result.series["total"]["throughput_bps"]) if result.series else 0.0,
         )
+
+
+def _relapse(throughput_bps: Floats) -> float:
+    falls_bps = np.maximum.accumulate(throughput_bps) - throughput_bps
+    return float(falls_bps[len(falls_bps) // 2 :].max() / (throughput_bps.max() or 1))
 
 
 # It takes the links that are up. Where it gives None, the scheme is solved anew.

@@ -32,8 +32,11 @@ from hcte.schemes.shortcuts import shortcuts_of
 if TYPE_CHECKING:
     from hcte.runs.steady.free import FreeRouting
 
-# Splits that leave this part of the level unused spare a case its run to equilibrium.
-_SPARE = 0.02
+# Splits that leave this part of the level unused spare a case its run to equilibrium. With less
+# room, hcte-plus can pass through splits that fit, and swing on.
+_SPARE = 0.03
+# A settled scheme's ripple may lose this part of the traffic.
+_MOST_LOST = 1e-3
 # Of routers times links, over the matrices whose intact states are kept. Each takes 300 bytes.
 _KEPT_ENTRIES = 500_000
 
@@ -133,8 +136,13 @@ class SteadyStates:
             return self._free.overload(case, level)
         if not (self._shortcuts.keeps_room and self._finds_room_soon(case, level)):
             state = self.after(case).settled
-            if state.utilization.max() > level or state.stranded_bps:
+            highest = state.utilization.max()
+            if highest > level or state.stranded_bps:
                 return Overload(state.utilization, state.stranded_bps)
+            # A scheme that swings may be under the level at the last moment, and yet lose traffic.
+            is_short = state.throughput_bps.sum() < self.due_bps(case) * (1 - _MOST_LOST)
+            if is_short or state.relapse > _MOST_LOST:
+                return Overload(state.utilization / highest * level * (1 + _SPARE / 2))
         self._proofs.add_smaller(case, level)
         return None
 

@@ -18,6 +18,8 @@ from hcte.studies.planning.circuits import Circuits
 MARGIN = GAP
 # Smaller coefficients than this part of the largest are left out, which makes the program sparse.
 _NEGLIGIBLE = 1e-6
+# What they leave out may be this part of a need, which must not buy a module.
+SLACK = 1e-5
 _MOST_NODES = 2000
 # If the traffic would fill more modules than this, a plan is found in any amounts and rounded up.
 _MOST_MODULES = 10_000
@@ -38,17 +40,17 @@ class Cuts:
         self._rows: list[Floats] = []  # by circuit
         self._installed: list[float] = []
         self._paid: list[float] = []
-        self._is_proved: list[bool] = []
+        self._is_narrow: list[bool] = []
 
-    def add(self, lengths: Floats, paid: float, *, is_proved: bool) -> None:
-        """Add an inequality. It `is_proved` if the capacities that were tried clearly break it."""
+    def add(self, lengths: Floats, paid: float, *, is_narrow: bool) -> None:
+        """Add an inequality. It `is_narrow` if modules that do not fit keep it, or nearly do."""
         circuits = self._circuits
         row = np.bincount(circuits.of_link, lengths, len(circuits))
         unit = row.max() * self._unit_bps
         self._rows.append(row / row.max())
         self._installed.append(float(lengths @ circuits.network.capacities_bps) / unit)
         self._paid.append(paid / self._limit / unit)
-        self._is_proved.append(is_proved)
+        self._is_narrow.append(is_narrow)
 
     def cheapest(self, growth: float, *, whole: bool) -> Floats:
         """Return the cheapest additions that keep the inequalities.
@@ -56,7 +58,7 @@ class Cuts:
         A margin could cost a whole module, so there only the inequalities that need one get it.
         """
         rows = np.array(self._rows)
-        margins = np.where(whole & np.array(self._is_proved), 0.0, MARGIN)
+        margins = np.where(self._is_narrow, MARGIN, -SLACK) if whole else MARGIN
         amounts = self._solve(rows * (rows > _NEGLIGIBLE), growth * (1 + margins), whole).x
         return np.asarray((np.rint(amounts) if whole else amounts).clip(0) * self._unit_bps)
 

@@ -10,14 +10,14 @@ from hcte.model.errors import InputError
 from hcte.runs.steady.cases import Case, Cases
 from hcte.runs.steady.states import SteadyStates
 from hcte.studies.planning.circuits import Circuits
-from hcte.studies.planning.cuts import MARGIN, Cuts
+from hcte.studies.planning.cuts import MARGIN, SLACK, Cuts
 from hcte.studies.planning.findings import RIPPLE
 from hcte.studies.planning.growth import MOST_ROUNDS, PRECISION
 
 # A linear program's solution may be off by this factor.
 _EXACTLY = 1 + 1e-6
 # An inequality must be broken by this factor, or the solver's tolerance may let it pass again.
-_CLEARLY = 1 + 1e-5
+_CLEARLY = 1 + 2 * SLACK
 
 
 class Target(NamedTuple):
@@ -69,16 +69,13 @@ def free_upgrades(states: SteadyStates, target: Target) -> FreePlan:
         for case in suspects:
             if case.outage in overloaded or not (found := states.overload(case, level)):
                 continue
-            is_proved = found.paid > level * float(found.lengths @ capacities_bps) * _CLEARLY
+            room = level * float(found.lengths @ capacities_bps)
+            is_narrow = is_whole and found.paid <= room * _CLEARLY
             # A need of exactly so many modules is within the solver's gap, but not a whole run's.
-            if (
-                is_whole
-                and not is_proved
-                and states.after(case).settled.utilization.max() <= level * _EXACTLY
-            ):
+            if is_narrow and states.after(case).settled.utilization.max() <= level * _EXACTLY:
                 continue
             overloaded[case.outage] = case
-            cuts.add(found.lengths, found.paid, is_proved=is_proved)
+            cuts.add(found.lengths, found.paid, is_narrow=is_narrow)
             needed_bps = np.maximum(needed_bps, found.peaks_bps / level * (1 + MARGIN))
         if suspects is everything:
             plans.append(circuits.to_reach(needed_bps))  # the routings that were found fit this
