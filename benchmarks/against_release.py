@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from statistics import median
 
@@ -77,7 +77,26 @@ def _first_run_seconds(engine: str, scheme: str) -> float:
         return time.perf_counter() - started
 
 
+def _command_seconds(command: str) -> float:
+    started = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "hcte", *command.split()], check=True, capture_output=True
+    )
+    return time.perf_counter() - started
+
+
+COMMANDS = (
+    "run backbone --scheme hcte-plus --engine flow",
+    "paths backbone --scheme hcte-plus --link Birch-c2 Alder-c2",
+    "failures backbone --schemes ecmp,hcte-plus -j 1",
+    "plan backbone",
+    "plan backbone --schemes ecmp,hcte-plus,minmax -j 1",
+    "plan backbone --schemes ecmp,hcte-plus,minmax -j 1 --growth 2 --module 100Gbps",
+    "plan backbone --schemes ecmp",
+    "plan backbone --schemes minmax",
+)
 CASES = {
+    **{f"hcte {command}": partial(_command_seconds, command) for command in COMMANDS},
     "ECMP sweep of rf1239, s": lambda: _sweep_seconds("rf1239_real_hard"),
     "packet chain, ns a hop": lambda: _nanoseconds_a_hop(CHAIN, "hcte"),
     "packet GEANT scaled, hcte": lambda: _nanoseconds_a_hop(GEANT, "hcte", **SCALED),

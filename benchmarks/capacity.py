@@ -38,37 +38,34 @@ def scenario_of(name: str) -> hcte.Scenario:
     return scenario.with_parameters({"packets.splitting": "flow"})
 
 
-def figures_of(scenario: hcte.Scenario) -> list[float]:
+def figures_of(scenario: hcte.Scenario) -> dict[str, float]:
     free = hcte.plan(scenario, "minmax", jobs=1).schemes[0]["growth"]
     found = hcte.plan(scenario, SCHEMES, growth=BEYOND * free)
     rows = {row["scheme"]: row for row in found.schemes}
-    ours = rows["hcte-plus"]
-    sent_bps = ours["growth"] * scenario.demands.rates_bps.sum()
-    return [
-        *(rows[scheme]["growth"] / free for scheme in SCHEMES[:3]),
-        *(rows[scheme]["cost"] / found.least_cost for scheme in SCHEMES[:3]),
-        ours["reaction_s"],
-        1e3 * ours["lost_bits"] / sent_bps,
-        1e3 * ours["added_delay_s"],
-    ]
+    figures = {f"growth, %: {name}": 100 * rows[name]["growth"] / free for name in SCHEMES[:3]}
+    figures |= {f"cost: {name}": rows[name]["cost"] / found.least_cost for name in SCHEMES[:3]}
+    for reaction in found.reactions():
+        name = reaction["scheme"]
+        sent_bps = rows[name.split()[0]]["growth"] * scenario.demands.rates_bps.sum()
+        figures[f"seconds: {name}"] = reaction["reaction_s"]
+        figures[f"ms of all traffic lost: {name}"] = 1e3 * reaction["lost_bits"] / sent_bps
+        if reaction["added_delay_s"] is not None:
+            figures[f"ms of delay added: {name}"] = 1e3 * reaction["added_delay_s"]
+    return figures
 
 
 def table() -> None:
-    styles = (*[".1%"] * 3, *[".2f"] * 3, ".0f", ".0f", "z.2f")
-    rows = {}
+    columns = {}
     for name in (*PLAIN, *TWO_PLANES):
         scenario = scenario_of(name)
-        rows[scenario.name] = figures_of(scenario)
-        print(scenario.name, *map(format, rows[scenario.name], styles), file=sys.stderr)
-    rows["median"] = [median(column) for column in zip(*rows.values(), strict=True)]
-    headings = (
-        "network",
-        *(f"growth: {scheme}" for scheme in SCHEMES[:3]),
-        *(f"cost: {scheme}" for scheme in SCHEMES[:3]),
-        *("seconds", "ms of all traffic lost", "ms of delay added"),
-    )
-    title = "Growth as a share of minmax's, cost over the lower bound, and hcte-plus's reaction"
-    print_table(title, headings, ([name, *map(format, row, styles)] for name, row in rows.items()))
+        columns[scenario.name] = figures_of(scenario)
+        print(scenario.name, file=sys.stderr)
+    rows = []
+    for figure in columns[scenario.name]:
+        values = [column[figure] for column in columns.values()]
+        rows.append([figure, *(f"{value:z.2f}" for value in (*values, median(values)))])
+    title = "Growth as a share of minmax's, cost over the lower bound, and the price of reacting"
+    print_table(title, ("", *columns, "median"), rows)
 
 
 def packets() -> None:

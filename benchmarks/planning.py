@@ -1,6 +1,6 @@
-"""The speed of sweeps under hcte-plus, and of growth and upgrades on a large network.
+"""The speed of sweeps under hcte-plus, and of plans for a week and for a large network.
 
-Usage: python -m benchmarks.planning [sweeps|netgraph|growth|upgrades ...]
+Usage: python -m benchmarks.planning [sweeps|week|netgraph|growth|upgrades ...]
 """
 
 import resource
@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,6 +23,7 @@ from benchmarks.matrices import DATA, load_matrix
 from benchmarks.placement import NetGraph, best_time_s
 from benchmarks.two_planes import at_peak
 from hcte.cli.output import print_table
+from hcte.model.demands import Series
 from hcte.routing.loads import EcmpLoads, Traffic
 from hcte.routing.metrics import link_metrics
 
@@ -62,6 +64,37 @@ def sweeps() -> list[list[str]]:
         )
         both = f"{ours_s:.1f} s / {ideal_s:.1f} s = {ours_s / ideal_s:.2f}"
         rows.append([f"sweep of {name}, hcte-plus over minmax", both])
+    return rows
+
+
+def week_of(scenario: hcte.Scenario, noise: float) -> hcte.Scenario:
+    """Return 168 hourly matrices. Sources peak up to six hours apart, and each rate has noise."""
+    random = np.random.default_rng(1)
+    demands = scenario.demands
+    hours = np.arange(168.0)
+    zones = random.uniform(-3, 3, len(scenario.network.routers))[demands.sources]
+    daily = 0.7 + 0.3 * np.cos(2 * np.pi * (hours[:, None] - 20 - zones) / 24)
+    rates_bps = demands.rates_bps * daily * random.lognormal(0, noise, daily.shape)
+    series = Series(3600 * hours, rates_bps)
+    return replace(scenario, demands=demands.following(series), duration_s=3600 * len(hours))
+
+
+def week() -> list[list[str]]:
+    backbone = hcte.load_scenario("backbone")
+    hcte.plan(at_peak(load_matrix("Geant2012"), 0.8), SCHEMES, jobs=1)  # compiles
+    rows = []
+    upgrading = {"growth": 2, "module": "100Gbps"}
+    for noise, goal in ((0.15, {}), (0.4, {}), (0.15, upgrading)):
+        whole = week_of(backbone, noise)
+        matrices = whole.demands.series.rates_bps
+        busiest = backbone.demands.held_at(matrices[matrices.sum(axis=1).argmax()])
+        (_, alone_s), (found, week_s) = (
+            timed(partial(hcte.plan, scenario, SCHEMES, jobs=1, **goal))
+            for scenario in (replace(backbone, demands=busiest), whole)
+        )
+        assert found.matrices_left_out == 0
+        what = f"{'upgrades' if goal else 'growth'}, noise {noise}: a week over its busiest matrix"
+        rows.append([what, f"{week_s:.1f} s / {alone_s:.1f} s = {week_s / alone_s:.1f}"])
     return rows
 
 
@@ -141,7 +174,7 @@ def upgrades() -> list[list[str]]:
     return rows
 
 
-PARTS = {part.__name__: part for part in (sweeps, netgraph, growth, upgrades)}
+PARTS = {part.__name__: part for part in (sweeps, week, netgraph, growth, upgrades)}
 
 if __name__ == "__main__":
     if not DATA.is_dir():

@@ -24,6 +24,13 @@ def scenario_of(network, *demands, **fields):
     return Scenario(network, Demands.of(network, demands), **fields)
 
 
+def split_backbone():
+    """Without A-B, area 0 is split, and only areas 1 and 2 join its ends."""
+    network = network_of(("A", "B", 10, 1), ("A", "C", 1, 1), ("C", "B", 1, 1))
+    links = (replace(k, metric=1, area=str(n // 2)) for n, k in enumerate(network.links))
+    return scenario_of(replace(network, links=tuple(links)), Demand("A", "B", 2e6, flows=20))
+
+
 @st.composite
 def networks(draw, max_routers=8, max_chords=12):
     """Connected, with ties and with zero-length, asymmetric and parallel links."""

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, note, settings
+from hypothesis import Phase, example, given, note, settings
 from hypothesis import strategies as st
 
 import hcte
@@ -18,12 +18,12 @@ from hcte.model.network import Link, Network, Router
 from hcte.serve import answers
 from hcte.serve.changes import failure_entries
 from hcte.serve.workspace import Workspace
-from tests.networks import scenario_of
+from tests.networks import scenario_of, split_backbone
 
 SCHEMES = ("ecmp", "hcte-plus", "minmax")
 FAILS_AT_S = 60.0
 # An example takes seconds, so shrinking one would take many minutes.
-UNSHRUNK = settings(max_examples=15, phases=[Phase.generate])
+UNSHRUNK = settings(max_examples=15, phases=[Phase.explicit, Phase.generate])
 
 
 @st.composite
@@ -129,6 +129,7 @@ def by_paths(shown):
 @pytest.mark.parametrize("scheme", SCHEMES)
 @UNSHRUNK
 @given(series_scenarios())
+@example(split_backbone())
 def test_a_plan_a_sweep_paths_the_page_and_a_played_run_agree_in_every_case(scheme, scenario):
     found, rows = plan(scenario)
     growth = rows[scheme]["growth"]

@@ -13,7 +13,7 @@ from hcte.runs.steady import free
 from hcte.serve import studies as page
 from hcte.serve.workspace import Workspace
 from hcte.studies.sweep import cases as asked
-from tests.networks import network_of, scenario_of
+from tests.networks import network_of, scenario_of, split_backbone
 
 TRIANGLE = network_of(("A", "B", 10, 1), ("B", "C", 10, 1), ("A", "C", 10, 1))
 PAIRS = ("AB", "BA", "AC", "CB")
@@ -93,6 +93,13 @@ def test_skipping_cases_changes_no_growth(monkeypatch):
     assert together == pytest.approx(np.min(alone, axis=0), rel=0.006)
 
 
+def test_a_matrix_that_is_easy_for_ecmp_and_the_optimum_counts_for_another_scheme():
+    """`sp` puts all 12 Mbit/s on one side of the square, where the others put half."""
+    square = network_of(*((a, b, 10, 1) for a, b in ("AB", "BD", "AC", "CD", "EA")))
+    found = plan(series_of([[9, 1], [1, 12]], square, ("EA", "AD")), "ecmp,sp", fail="none")
+    assert found.schemes["growth"] == pytest.approx([10 / 9, 10 / 12], rel=0.005)
+
+
 def test_matrices_are_named_by_their_files_dates(cli, tmp_path):
     rows = ["2025-03-03 10:00,A,B,2", "2025-03-04 10:00,A,B,8", "2025-03-05 10:00,A,B,1"]
     (tmp_path / "m.csv").write_text("\n".join(["time,from,to,rate (Gbps)", *rows]))
@@ -103,13 +110,6 @@ def test_matrices_are_named_by_their_files_dates(cli, tmp_path):
     assert (row["growth"], row["matrix"]) == (1.25, "2025-03-04 10:00")
     swept = cli("failures", "s.yaml", "--schemes", "ecmp", "--matrix", "2", "-j", "1", "--json")
     assert json.loads(swept.stdout)["intact"][0]["matrix"] == "2025-03-04 10:00"
-
-
-def split_backbone():
-    """Without A-B, area 0 is split, and only areas 1 and 2 join its ends."""
-    network = network_of(("A", "B", 10, 1), ("A", "C", 1, 1), ("C", "B", 1, 1))
-    links = (replace(k, metric=1, area=str(n // 2)) for n, k in enumerate(network.links))
-    return scenario_of(replace(network, links=tuple(links)), Demand("A", "B", 2e6, flows=20))
 
 
 def test_stranded_traffic_is_listed_and_never_fits(tmp_path):
