@@ -16,7 +16,7 @@ from hcte.runs.run import configured
 from hcte.schemes.registry import IGP, SCHEMES, SIDE_BY_SIDE
 from hcte.schemes.shortcuts import shortcuts_of
 from hcte.serve import changes as page_changes
-from hcte.studies.assess import require_traffic
+from hcte.studies.arguments import require_traffic
 from hcte.studies.sweep.damage import circuit
 
 _MOST_LAYOUTS = 4

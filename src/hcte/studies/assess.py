@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hcte.control.scheme import Role
-from hcte.model.errors import InputError
 from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
@@ -13,11 +12,9 @@ from hcte.optimum.maximum import UtilityOptimum, maximize_within
 from hcte.routing.nexthops import NextHopChoice
 from hcte.runs.run import run_as_given
 from hcte.runs.throughout import solved_throughout
-from hcte.schemes.registry import SCHEMES, find_scheme
+from hcte.schemes.registry import find_scheme
 from hcte.studies import shortfall
 from hcte.studies.outcomes import RELATIVE, figures_of
-
-ALL = "all"
 
 
 @dataclass(frozen=True)
@@ -58,39 +55,12 @@ class Assessor:
         return self._optima[confinement]
 
 
-def listed_names(schemes: str | Iterable[str]) -> list[str]:
-    written = schemes.split(",") if isinstance(schemes, str) else schemes
-    return list(dict.fromkeys(name.strip().casefold() for name in written if name.strip()))
-
-
-def names_all(schemes: str | Iterable[str]) -> bool:
-    return ALL not in SCHEMES and listed_names(schemes) == [ALL]
-
-
-def scheme_names(schemes: str | Iterable[str]) -> list[str]:
-    """Return known names without repeats, from a list or from text with commas, or all of them."""
-    if names_all(names := listed_names(schemes)):
-        return list(SCHEMES)
-    if not names:
-        raise InputError("no scheme is named. Give some, such as sp,hcte,opt.")
-    for name in names:
-        find_scheme(name)
-    return names
-
-
 def simulated_count(scenario: Scenario, names: Iterable[str], engine: str) -> int:
     """Return how many of these schemes would be simulated on the engine, and not solved."""
     on_engine = replace(scenario, engine=engine)
     return sum(
         find_scheme(name).engine_for(on_engine, lambda _: engine) == engine for name in names
     )
-
-
-def require_traffic(scenario: Scenario) -> None:
-    if not len(scenario.demands):
-        raise InputError(f"{scenario.name or 'the scenario'}: there is no traffic. Add `demands`.")
-    # Reading these refuses a network that lacks them, once instead of in every run.
-    _ = scenario.network.capacities_bps, scenario.network.delays_s
 
 
 def _ratios(result: Result, best: Result) -> dict[str, float | None]:

@@ -9,15 +9,8 @@ from hcte.model.errors import InputError
 from hcte.model.result import Progress, part_of
 from hcte.runs.run import advise, choose_engine, configured
 from hcte.schemes.registry import compared
-from hcte.studies.assess import (
-    Assessment,
-    Assessor,
-    listed_names,
-    names_all,
-    require_traffic,
-    scheme_names,
-    simulated_count,
-)
+from hcte.studies.arguments import listed_names, names_all, require_traffic, scheme_names
+from hcte.studies.assess import Assessment, Assessor, simulated_count
 from hcte.studies.outcomes import Comparison
 
 

@@ -5,9 +5,10 @@ For any link lengths, traffic pays at least its shortest paths. So a case fits o
     sum over links that are up of  length * limit * capacity  >=  growth * what the traffic pays.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from hcte.model.arrays import Floats
 from hcte.optimum.shifting.stages import GAP
@@ -70,7 +71,9 @@ class Cuts:
         bound = solution.mip_dual_bound if self.counts_modules else solution.fun
         return max(float(bound), 0.0) * self._unit_bps * self._unit_cost
 
-    def _solve(self, rows: Floats, growth: Floats | float, whole: bool) -> OptimizeResult:
+    def _solve(self, rows: Floats, growth: Floats | float, whole: bool) -> Any:
+        from scipy.optimize import Bounds, LinearConstraint, milp  # which takes long to import
+
         installed = np.array(self._installed)
         lacking = growth * np.array(self._paid) - installed
         if whole:

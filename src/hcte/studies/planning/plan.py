@@ -20,7 +20,7 @@ from hcte.runs.run import configured
 from hcte.runs.steady.cases import INTACT, Cases
 from hcte.schemes.registry import IGP, PLANNED, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
-from hcte.studies.assess import scheme_names
+from hcte.studies.arguments import scheme_names
 from hcte.studies.planning.circuits import Circuits
 from hcte.studies.planning.outcome import Plan, plan_of
 from hcte.studies.planning.sizing import FreeAnswer, Question, answer_freely, size

@@ -19,7 +19,7 @@ from hcte.model.parameters import Parameters
 from hcte.model.scenario import Scenario
 from hcte.runs.run import check_options, choose_engine
 from hcte.schemes.plugins import load_entry_points
-from hcte.studies.assess import listed_names, names_all, require_traffic, scheme_names
+from hcte.studies.arguments import listed_names, names_all, require_traffic, scheme_names
 from hcte.studies.study import sampling
 from hcte.studies.study.sampling import Pair
 from hcte.studies.study.study_file import MAX_RUNS, NetworkEntry, StudyFile, StudySource, open_study

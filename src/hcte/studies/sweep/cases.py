@@ -10,7 +10,7 @@ from hcte.model.errors import InputError, unknown
 from hcte.model.scenario import Scenario
 from hcte.runs.run import configured
 from hcte.runs.steady.cases import Cases
-from hcte.studies.assess import require_traffic
+from hcte.studies.arguments import require_traffic
 from hcte.studies.sweep.availability import Draws, draw_outages
 from hcte.studies.sweep.outages import KINDS, NONE, RANDOM, every_outage
 

@@ -15,7 +15,7 @@ from hcte.model.result import Progress
 from hcte.runs.run import configured
 from hcte.runs.steady.cases import Cases
 from hcte.schemes.registry import IGP
-from hcte.studies.assess import scheme_names
+from hcte.studies.arguments import scheme_names
 from hcte.studies.outcomes import Sweep
 from hcte.studies.sweep.batches import STAGES, Batch, BatchRunner, Findings
 from hcte.studies.sweep.cases import cases_of, within_limit

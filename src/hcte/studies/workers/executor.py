@@ -34,10 +34,12 @@ def execute(
     Ctrl-C stops the workers and returns True, so the caller keeps what it has received.
     """
     try:
-        if scheduler is None:
-            from dask.system import CPU_COUNT
+        if scheduler is None and not jobs and work.count > 1:
+            from dask.system import CPU_COUNT  # which takes long to import
 
-            jobs = min(jobs or CPU_COUNT, work.count)
+            jobs = CPU_COUNT
+        if scheduler is None:
+            jobs = min(jobs or 1, work.count)
         if not work.count or (scheduler is None and jobs == 1):
             for number in range(work.count):
                 receive(number, work.do(number, receive))
