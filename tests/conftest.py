@@ -82,6 +82,7 @@ def cli(tmp_path):
             chdir(tmp_path),
             patch.object(sys, "argv", ["hcte", *map(str, arguments)]),
             patch.object(logging.root, "handlers", []),  # so that the command adds its own
+            patch.object(sys, "unraisablehook"),  # which the command sets for good
             redirect_stdout(StringIO()) as printed,
             redirect_stderr(StringIO()) as said,
             pytest.raises(SystemExit) as ended,

@@ -1,7 +1,9 @@
 """Compiled code: its cache, and that the same source runs as plain Python."""
 
+import ctypes
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -149,3 +151,12 @@ def test_only_old_compiled_code_is_pruned(tmp_path, folder_in):
         os.utime(folder, (time.time() - days * 86400,) * 2)
     folder_in(tmp_path)
     assert [(tmp_path / (letter * 16)).exists() for letter in "abc"] == [False, True, True]
+
+
+def test_ctrl_c_is_kept_while_llvm_loads_a_kernel(monkeypatch):
+    def load_in_a_callback(*_):
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+
+    monkeypatch.setattr(jit.FunctionCache, "load_overload", load_in_a_callback)
+    with pytest.raises(KeyboardInterrupt):
+        jit._ForgivingCache(sources).load_overload(None, None)

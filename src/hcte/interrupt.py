@@ -1,17 +1,30 @@
 """Ctrl-C as a request to stop, for work that must end at a clean point."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# At once, the signal would come within the hook that repeats it, and be dropped again.
+_REPEAT_S = 0.01
+
 
 def terminate_like_ctrl_c() -> None:
-    """Make SIGTERM act like Ctrl-C.
+    """Make SIGTERM act like Ctrl-C, and let neither be lost.
 
     For a program of our own: batch systems end a job with SIGTERM, and it keeps what it has.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _interrupt_again
+
+
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Repeat a Ctrl-C that came in a finalizer or a callback, where Python drops exceptions."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(_REPEAT_S, signal.raise_signal, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 @contextmanager

@@ -24,6 +24,8 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
+from hcte.interrupt import deferred_interrupt
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent
@@ -90,12 +92,17 @@ class _ForgivingCache(FunctionCache):
     """A cache that never fails its caller: the disk may be full, or a file cut short."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling damaged bytes may raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
+        loaded = None
+        # LLVM calls back into Python, where a KeyboardInterrupt would be dropped.
+        with deferred_interrupt() as interrupt:
+            try:
+                loaded = super().load_overload(signature, context)
+            except Exception:  # unpickling damaged bytes may raise anything
+                with suppress(OSError):
+                    self.flush()
+        if interrupt.is_set():
+            raise KeyboardInterrupt
+        return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):

@@ -67,6 +67,27 @@ def test_a_long_run_warns_and_ctrl_c_saves_what_there_is(process, tmp_path):
     assert json.loads((tmp_path / "out" / "result.json").read_text())["partial"]
 
 
+def test_a_signal_that_comes_in_a_finalizer_is_not_lost(process):
+    script = """
+import signal, time
+from hcte.interrupt import terminate_like_ctrl_c
+
+class Unlucky:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+terminate_like_ctrl_c()
+try:
+    Unlucky()
+    for _ in range(1000):
+        time.sleep(0.01)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    finished = process(program=("-c", script))
+    assert (finished.stdout, finished.stderr) == ("stopped\n", "")
+
+
 def test_help_loads_nothing_heavy():
     script = "import sys; from hcte.cli.app import build; build(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
