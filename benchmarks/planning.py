@@ -4,21 +4,17 @@ Usage: python -m benchmarks.planning [sweeps|week|netgraph|growth|upgrades ...]
 """
 
 import resource
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
 import hcte
-from benchmarks import against_release
 from benchmarks.matrices import DATA, load_matrix
 from benchmarks.placement import NetGraph, best_time_s
 from benchmarks.two_planes import at_peak
@@ -28,23 +24,7 @@ from hcte.routing.loads import EcmpLoads, Traffic
 from hcte.routing.metrics import link_metrics
 
 LARGE = "rf1239_real_hard"
-RELEASE = "e8c5449"
 SCHEMES = "ecmp,hcte-plus,minmax"
-# It is given a time, and prints the share of the sweep that it has done by then, on all cores.
-_RELEASES_SWEEP = f"""
-import sys, time, hcte
-def load(name):
-    files = {{"topology": f"{{name}}.graph", "demands": f"{{name}}.0000.demands"}}
-    return hcte.load_scenario({{key: f"{DATA}/{{file}}" for key, file in files.items()}})
-if __name__ == "__main__":
-    hcte.failures(load("rf3967_real_hard"), "minmax")  # compiles
-    scenario, end_s = load("{LARGE}"), time.perf_counter() + float(sys.argv[1])
-    def progress(done, total):
-        if done == total or time.perf_counter() > end_s:
-            print(done / total)
-            raise KeyboardInterrupt
-    hcte.failures(scenario, "minmax", progress=progress)
-"""
 
 
 def timed(work: Callable[[], object]) -> tuple[object, float]:
@@ -148,17 +128,9 @@ def growth() -> list[list[str]]:
     scenario = load_matrix(LARGE)
     found, ours_s = timed(lambda: hcte.plan(scenario, SCHEMES, jobs=1))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(
-            ["git", "archive", RELEASE, "src"], cwd=against_release.ROOT
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        (program := Path(folder, "src", "sweep.py")).write_text(_RELEASES_SWEEP)
-        share = float(subprocess.check_output([sys.executable, program, str(ours_s)]))
     return [
         *([f"growth of {row['scheme']}", f"{row['growth']:.4f}"] for row in found.schemes),
         ["all three", f"{ours_s:.0f} s"],
-        [f"done of {RELEASE}'s sweep of minmax in that time", f"{share:.0%}"],
         ["peak memory", f"{peak_gb:.2f} GB"],
     ]
 
