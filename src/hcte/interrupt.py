@@ -4,10 +4,13 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 
 # At once, the signal would come within the hook that repeats it, and be dropped again.
 _REPEAT_S = 0.01
+# Within the `hcte` command: what is closed when it ends, for whatever reason.
+running_command: ContextVar[ExitStack | None] = ContextVar("running_command")
 
 
 def terminate_like_ctrl_c() -> None:

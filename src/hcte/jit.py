@@ -14,16 +14,18 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
+from hcte.compiling.linking import HelperCompiler
 from hcte.interrupt import deferred_interrupt
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +33,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent
 # The module and the names of an import, which may be indented, or wrapped in brackets.
 _IMPORT = re.compile(rb"(?m)^ *(?:from|import) hcte\.([\w.]+)(?: import (\([^)]*\)|.*))?")
-_HELPER_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_HELPER_OPTIONS = _OPTIONS | {"pipeline_class": HelperCompiler}
 _KEPT_DAYS = 30
 _TYPES: dict[Any, Any] = {}
 _log = logging.getLogger("hcte")
@@ -73,7 +76,7 @@ def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the machine code on disk."""
 
     def decorate(function: Function) -> Function:
-        options = _HELPER_OPTIONS | {"_nrt": allocates}
+        options = _OPTIONS | {"_nrt": allocates}
         compiled = numba.njit(nogil=True, **options)(function)
         folder = _cache_folder(Path(function.__code__.co_filename))
         if folder and not numba.config.DISABLE_JIT:
@@ -83,9 +86,35 @@ def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
                 compiled._cache = _ForgivingCache(function)
             finally:
                 numba.config.CACHE_DIR = previous
+            compiled.compile = partial(_compile_once, compiled, compiled.compile)
         return cast(Function, compiled)
 
     return decorate
+
+
+def _compile_once(compiled: Any, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+    """Wait for any other process that is compiling this kernel, and then load its code."""
+    with ExitStack() as held:
+        held.enter_context(global_compiler_lock)
+        if not (compiled.signatures or is_saved(compiled)):
+            from filelock import FileLock
+
+            with suppress(OSError):  # without a lock, the work is only done twice
+                held.enter_context(FileLock(f"{_saved_as(compiled)}.lock"))
+        return compile_or_load(signature)
+
+
+def is_saved(compiled: Any) -> bool | None:
+    """Return whether the cache has code for a kernel, or None if there is no cache."""
+    if numba.config.DISABLE_JIT or not compiled.stats.cache_path:
+        return None
+    stem = _saved_as(compiled)
+    return any(stem.parent.glob(f"{stem.name}-*.nbc"))
+
+
+def _saved_as(compiled: Any) -> Path:
+    module = compiled.__module__.rpartition(".")[2]
+    return Path(compiled.stats.cache_path, f"{module}.{compiled.__name__}")
 
 
 class _ForgivingCache(FunctionCache):
@@ -113,8 +142,7 @@ def prepare(compiled: Any, what: str | None, *arguments: Any) -> None:
     """Load or compile a kernel for these arguments, and name it if it has to be compiled."""
     if numba.config.DISABLE_JIT or compiled.signatures:
         return
-    saved = Path(compiled.stats.cache_path or "").glob(f"*.{compiled.__name__}-*.nbc")
-    if what and not any(saved):
+    if what and not is_saved(compiled):
         _log.warning("Compiling %s. This happens once.", what)
     signature = tuple(numba.typeof(argument) for argument in arguments)
     # LLVM is deaf to Ctrl-C for seconds on end, so this thread only waits. If compiling fails
@@ -202,7 +230,9 @@ def _prune(base: Path) -> None:
         with suppress(OSError):
             unused = folder.lstat().st_mtime < time.time() - _KEPT_DAYS * 86400
             files = (path for path in folder.rglob("*") if not path.is_dir())
-            if unused and all(re.search(r"\.nb[ic](\.tmp\.\w+)?$", path.name) for path in files):
+            if unused and all(
+                re.search(r"\.(lock|nb[ic](\.tmp\.\w+)?)$", path.name) for path in files
+            ):
                 shutil.rmtree(folder)
 
 

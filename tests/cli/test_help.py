@@ -26,5 +26,5 @@ def test_a_shell_can_complete_commands_and_options():
         command = [sys.executable, "-m", "hcte"]
         return subprocess.check_output(command, env=os.environ | asking, text=True).split()
 
-    assert completed("hcte co") == ["compare", "convert"]
+    assert completed("hcte co") == ["compare", "compile", "convert"]
     assert completed("hcte run abilene --lo") == ["--load"]

@@ -9,6 +9,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
 from dataclasses import is_dataclass
 from importlib import import_module
 from typing import Annotated, Any
@@ -16,8 +17,12 @@ from typing import Annotated, Any
 import typer
 
 from hcte.cli import commands
-from hcte.interrupt import terminate_like_ctrl_c
+from hcte.cli.output import StandardError, signs_of_life
+from hcte.interrupt import running_command, terminate_like_ctrl_c
 from hcte.model.errors import InputError
+
+# These run until they are stopped, and say for themselves what they do.
+_LASTING = ("agent", "serve")
 
 
 def build() -> typer.Typer:
@@ -32,7 +37,8 @@ def build() -> typer.Typer:
     for _, name, _ in pkgutil.iter_modules(commands.__path__):
         command = getattr(import_module(f"{commands.__name__}.{name}"), name)
         # A summary that is given is wrapped in `--help`, and one that is derived is cut off.
-        app.command(name, help=command.__doc__, short_help=command.__doc__)(_flattened(command))
+        flat = _flattened(command, is_watched=name not in _LASTING)
+        app.command(name, help=command.__doc__, short_help=command.__doc__)(flat)
     return app
 
 
@@ -52,7 +58,7 @@ def _common_options(
     pass
 
 
-def _flattened(command: Callable[..., None]) -> Callable[..., None]:
+def _flattened(command: Callable[..., None], *, is_watched: bool) -> Callable[..., None]:
     """Return the command with the fields of each dataclass that it takes as options of its own."""
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
@@ -61,7 +67,8 @@ def _flattened(command: Callable[..., None]) -> Callable[..., None]:
     def flat(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(*map(given.pop, fields[name]))
-        command(**given)
+        with signs_of_life() if is_watched else nullcontext():
+            command(**given)
 
     parameters = (each for name in own for each in fields.get(name, {name: own[name]}).values())
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
@@ -71,13 +78,15 @@ def _flattened(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def main() -> None:
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, handlers=[StandardError()])
     terminate_like_ctrl_c()
     _collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        build()(prog_name="hcte")
+        with ExitStack() as closing:
+            closing.callback(running_command.reset, running_command.set(closing))
+            build()(prog_name="hcte")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,18 +1,27 @@
 """Tables and JSON on standard output, progress on standard error."""
 
 import json
+import logging
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from hcte.model.units import format_small_share
 
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
 # The exit code after Ctrl-C, as shells give it.
 INTERRUPTED = 130
-_PROGRESS_LINE_S = 30
+# The longest silences, in a log and on a terminal, and how often they are looked for.
+_PROGRESS_LINE_S = 25
+_TERMINAL_SILENCE_S = 4
+_BAR_DELAY_S = 1
+_WATCH_S = 0.25
 
 
 def print_json(document: Any) -> None:
@@ -68,39 +77,84 @@ def warn_of_assumptions(assumptions: Iterable[str]) -> None:
         print(f"assumption: {printable(assumption)}", file=sys.stderr)
 
 
+class _Waiting:
+    """What the user is told while a command has nothing else to say."""
+
+    def __init__(self) -> None:
+        self.started_s = self.said_s = time.monotonic()
+        self.state = "still working"
+        self.bar: Progress | None = None
+
+    def say(self, after_s: float) -> None:
+        """Start the bar or print a line, if there has been none for so long."""
+        if (now_s := time.monotonic()) < self.said_s + after_s:
+            return
+        self.said_s = now_s
+        if bar := self.bar:
+            bar.start()
+        else:
+            print(f"{self.state} after {now_s - self.started_s:.0f} s", file=sys.stderr, flush=True)
+
+
+_waiting = _Waiting()
+_saying = threading.Lock()
+
+
+@contextmanager
+def signs_of_life() -> Iterator[None]:
+    """Break any long silence of a command, whatever it is busy with."""
+    global _waiting
+    _waiting = _Waiting()
+    silence_s = _TERMINAL_SILENCE_S if sys.stderr.isatty() else _PROGRESS_LINE_S
+    has_ended = threading.Event()
+
+    def watch() -> None:
+        while not has_ended.wait(_WATCH_S):
+            with _saying:
+                _waiting.say(_BAR_DELAY_S if _waiting.bar else silence_s)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     """Yield a callback for (done, total), which draws a bar, or without a terminal prints lines."""
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if not console.is_terminal:
-        yield _progress_lines(printable(label))
-        return
-    bar = Progress(console=console, transient=True)
-    task = bar.add_task(escape(printable(label)), total=None)
+    label = printable(label)
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task(escape(label), total=None)
+    _waiting.bar = bar if console.is_terminal else None
 
     def update(done: float, total: float) -> None:
-        # Started late, so that what is said before the work begins stands above the bar.
-        bar.start()
         bar.update(task, completed=done, total=total)
+        if total:
+            _waiting.state = f"{label}: {done / total:.0%} done"
+            with _saying:
+                _waiting.say(0 if console.is_terminal else _PROGRESS_LINE_S)
 
     try:
         yield update
     finally:
-        bar.stop()
+        with _saying:
+            if _waiting.bar:
+                bar.stop()
+                _waiting.said_s = time.monotonic()
+            _waiting.bar = None
+            _waiting.state = "still working"
 
 
-def _progress_lines(label: str) -> Callable[[float, float], None]:
-    started_s = printed_s = time.monotonic()
+class StandardError(logging.StreamHandler[TextIO]):
+    """Logs to whatever standard error is now, so that a message stands above the bar."""
 
-    def update(done: float, total: float) -> None:
-        nonlocal printed_s
-        if total and time.monotonic() >= printed_s + _PROGRESS_LINE_S:
-            printed_s = time.monotonic()
-            line = f"{label}: {done / total:.0%} done after {printed_s - started_s:.0f} s"
-            print(line, file=sys.stderr, flush=True)
-
-    return update
+    def emit(self, record: logging.LogRecord) -> None:
+        self.stream = sys.stderr
+        super().emit(record)

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.compiling.parts import items_of
+from hcte.compiling.references import by_reference
 from hcte.control.forwarding import has_alternative, is_usable, primary
 from hcte.control.tables import NO_PORT, NOBODY, Tables, hops_of, ports_of
-from hcte.jit import inlined, inlined_view, outlined
+from hcte.jit import inlined, inlined_view
 from hcte.model.arrays import Flags
 from hcte.records import Grid, Int32, Record, Records, grid, records
 
@@ -117,12 +119,17 @@ def graph_of(graphs: ForwardingGraphs, destination: int) -> ForwardingGraph:
     )
 
 
-@outlined
+@inlined_view
+def arcs_of(graph: ForwardingGraph, node: Node | Visit) -> Records[Arc]:
+    return items_of(graph.arcs, node.first_arc, node.end_arc - node.first_arc)
+
+
+@inlined
 def follow_shares(
     graphs: ForwardingGraphs, tables: Tables, destination: int, search: Search
 ) -> None:
     """Bring one destination's graph up to date. Its order stands while the same hops are in use."""
-    graph = graph_of(graphs, destination)
+    graph = by_reference(graph_of(graphs, destination))
     changed = False
     for router in range(tables.entries.shape[1]):
         entry = tables.entries[destination, router]
@@ -147,14 +154,14 @@ def _weigh(graph: ForwardingGraph, tables: Tables, destination: int) -> None:
         arc.share = tables.hops[destination, arc.port].share
     for node in graph.nodes[FIRST_NODE : graph.extent.nodes]:
         total = 0
-        for arc in graph.arcs[node.first_arc : node.end_arc]:
+        for arc in arcs_of(graph, node):
             total += arc.share if arc.neighbor != node.previous else 0
         node.scale = 1 / total if total else 0.0
 
 
 @inlined
 def _trace(graphs: ForwardingGraphs, tables: Tables, destination: int, search: Search) -> None:
-    graph = graph_of(graphs, destination)
+    graph = by_reference(graph_of(graphs, destination))
     routers = tables.entries.shape[1]
     extent = graph.extent
     extent.nodes = FIRST_NODE
@@ -196,7 +203,7 @@ def _search_from(
     while depth:
         visit = search.stack[depth - 1]
         deeper = False
-        for arc in graph.arcs[visit.first_arc : visit.end_arc]:
+        for arc in arcs_of(graph, visit):
             if arc.target != UNSEEN or arc.neighbor == visit.previous:
                 continue
             key = _key(graph, tables, destination, search, arc.neighbor, visit.router)
@@ -210,9 +217,10 @@ def _search_from(
                 break
             # Traffic that would close a loop is lost there, as its packets would be.
             arc.target = LOOPED if target == _OPEN else target
-            hops = hops_of(tables, destination, arc.neighbor)
-            ports = ports_of(tables, arc.neighbor)
-            arc.can_divert = has_alternative(hops, ports, visit.router)
+            if len(tables.probes):  # only routers that probe are shown marks
+                hops = hops_of(tables, destination, arc.neighbor)
+                ports = ports_of(tables, arc.neighbor)
+                arc.can_divert = has_alternative(hops, ports, visit.router)
         if not deeper:
             node = _add_node(graph, visit.router, visit.previous, visit.first_arc, visit.end_arc)
             search.node_of_key[visit.key] = node
@@ -249,7 +257,7 @@ def _open(search: Search, depth: int, key: int, router: int, previous: int) -> N
 @inlined
 def _fall_back(graph: ForwardingGraph, tables: Tables, destination: int, visit: Visit) -> None:
     """Use the cheapest other next hop, where all shares lead back to the previous one."""
-    for arc in graph.arcs[visit.first_arc : visit.end_arc]:
+    for arc in arcs_of(graph, visit):
         if arc.neighbor != visit.previous:
             return
     router = visit.router

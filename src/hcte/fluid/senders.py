@@ -1,5 +1,6 @@
 """One destination's traffic: what it meets, how its senders answer, and where it goes."""
 
+from hcte.compiling.references import by_reference
 from hcte.control.forwarding import note_mark
 from hcte.control.tables import NOBODY, Tables
 from hcte.fluid.branches import Branching, branching_of, part_into_branches
@@ -9,6 +10,7 @@ from hcte.fluid.graph import (
     LOOPED,
     ForwardingGraph,
     Search,
+    arcs_of,
     follow_shares,
     graph_of,
 )
@@ -29,6 +31,8 @@ def send(
     fluid: Fluid, tables: Tables, step: Step, marking: bool, first_batch: int, end_batch: int
 ) -> None:
     """Let every sender answer the links as they are, and add up the loads that result."""
+    fluid = by_reference(fluid)
+    tables = by_reference(tables)
     batches = fluid.batches
     for batch in range(first_batch, end_batch):
         search = Search(
@@ -42,15 +46,18 @@ def send(
         branching = branching_of(batches.branchings, batch)
         _clear(batches.loads[batch])
         for destination in range(batch, len(tables.destinations), len(batches.loads)):
-            follow_shares(fluid.graphs, tables, destination, search)
+            follow_shares(fluid.graphs, tables, destination, by_reference(search))
             graph = graph_of(fluid.graphs, destination)
             if len(branching.first):
                 part_into_branches(graph, fluid.links, branching)
                 graph = branching.graph
-            _look_ahead(graph, fluid.links, means)
+            _look_ahead(by_reference(graph), fluid.links, means)
             _clear(inflows[: graph.extent.nodes])
-            _enter(fluid, tables, destination, branching, means, inflows, step, marking)
-            _flow_on(fluid, tables, destination, graph, means, inflows, batches.loads[batch], step)
+            _enter(
+                fluid, tables, destination, by_reference(branching), means, inflows, step, marking
+            )
+            loads = batches.loads[batch]
+            _flow_on(fluid, tables, destination, by_reference(graph), means, inflows, loads, step)
 
 
 @inlined
@@ -63,7 +70,7 @@ def _look_ahead(
         node = graph.nodes[number]
         signal = 0.0 if node.scale else 1.0
         unhandled = arriving = rtt_s = delay_s = packet_s = 0.0
-        for arc in graph.arcs[node.first_arc : node.end_arc]:
+        for arc in arcs_of(graph, node):
             if arc.neighbor != node.previous:
                 link = links[arc.port]
                 beyond = means[arc.target]
@@ -176,7 +183,7 @@ def _flow_on(
         inflow = inflows[number]
         rate = inflow.elastic + inflow.constant
         tables.entries[destination, node.router].traffic_bps += rate * step.packet_bits
-        for arc in graph.arcs[node.first_arc : node.end_arc]:
+        for arc in arcs_of(graph, node):
             if arc.neighbor == node.previous:
                 continue
             link = fluid.links[arc.port]

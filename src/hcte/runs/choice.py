@@ -10,6 +10,8 @@ from hcte.control.driver import Driver
 from hcte.engines.fluid import engine as fluid
 from hcte.engines.packet import engine as packet
 from hcte.engines.packet.build import check_limits
+from hcte.engines.packet.loop import advance
+from hcte.fluid.senders import send
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import distances, index_destinations
@@ -17,6 +19,7 @@ from hcte.routing.distances import distances, index_destinations
 
 class Engine(NamedTuple):
     simulate: Callable[[Driver, Progress | None], Result]
+    kernel: object  # its largest
     check: Callable[[Scenario], None] = lambda _: None  # refuses what is past its limits
 
 
@@ -27,7 +30,10 @@ def _simulate_packets(driver: Driver, progress: Progress | None) -> Result:
     return packet.simulate(driver, progress)
 
 
-ENGINES = {"packet": Engine(_simulate_packets, check_limits), "flow": Engine(fluid.simulate)}
+ENGINES = {
+    "packet": Engine(_simulate_packets, advance, check_limits),
+    "flow": Engine(fluid.simulate, send),
+}
 
 # These figures only decide which engine to take, and when to warn. On a large network, one core
 # moves about this many packets over a link in a second.

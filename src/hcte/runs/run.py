@@ -12,6 +12,7 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
 from hcte.routing.distances import index_destinations
+from hcte.runs.ahead import expect
 from hcte.runs.caveats import with_caveats
 from hcte.runs.choice import ENGINES, advice, choose_engine
 from hcte.runs.throughout import solved_throughout
@@ -116,6 +117,7 @@ def run(
         # A scheme that prefers the fluid engine has not been denied its packets.
         is_content = found.prefers_fluid and not scenario.play
         advise(replace(scenario, engine=chosen) if is_content else scenario, chosen)
+    expect("flow" if chosen == "solver" else chosen, [])
     result = run_as_given(scenario, progress, traced)
     if engine and result.engine == "solver":
         note = f"{result.scheme} is solved, whatever the engine. --play simulates its splits."

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
+from starlette.background import BackgroundTask
 from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
@@ -21,8 +22,10 @@ from hcte.formats.text.json_text import parse_json
 from hcte.formats.text.yaml_document import Document
 from hcte.model.errors import InputError
 from hcte.model.scenario import Scenario
+from hcte.runs.ahead import THE_REST, Helpers, lacks_code
 from hcte.runs.run import configured
 from hcte.runs.steady.states import SteadyStates
+from hcte.schemes.registry import PLANNED
 from hcte.serve import answers, studies
 from hcte.serve.lanes import Lane
 from hcte.serve.reading import FileChoices, read_files
@@ -79,10 +82,14 @@ class Api:
         self._turns = asyncio.Semaphore(2)
         self._lanes["solve 0"].start()
         self._lanes["settle 1"].start()
+        self._helpers: Helpers | None = None
+        self._is_first_start = lacks_code("flow")
 
     def close(self) -> None:
         for lane in self._lanes.values():
             lane.close()
+        if self._helpers:
+            self._helpers.close()
         self._uploads.close()
 
     @property
@@ -149,7 +156,14 @@ class Api:
         body = await self._body(request, RunRequest)
         scenario = await self._scenario(body, body.side)
         kind = "solve" if SteadyStates.of(scenario).is_solved else "settle"
-        return self._stream(f"{kind} {body.side}", partial(answers.answer, scenario))
+        response = self._stream(f"{kind} {body.side}", partial(answers.answer, scenario))
+        response.background = BackgroundTask(self._compile_the_rest)
+        return response
+
+    async def _compile_the_rest(self) -> None:
+        """Use the time in which the user looks at the first answer."""
+        if self._is_first_start and not (self._helpers or lacks_code("flow")):
+            self._helpers = Helpers([*PLANNED, THE_REST], 1, _NICENESS["study"])
 
     async def _paths(self, request: Request) -> Response:
         body = await self._body(request, PathsRequest)

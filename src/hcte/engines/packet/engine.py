@@ -62,9 +62,9 @@ class PacketSimulation:
         self._random = np.random.default_rng([scenario.seed, 2])
         sized = scenario.demands.sized.any()
         self._connections = Connections(scenario, self._lasting_flows) if sized else None
+        self._meter = measure.PacketSampler(scenario, self.world)
         prepare(advance, "the packet engine", self.world, 0, 0)
         self._advance = Direct().entry(advance, self.world, 0, 0)
-        self._meter = measure.PacketSampler(scenario, self.world)
         self._change(Change(0.0))
 
     def run(self, interrupted: Event, progress: Progress) -> bool:

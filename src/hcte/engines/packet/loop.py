@@ -6,12 +6,13 @@ links are too short to hold a batch, a tournament of all channels gives the even
 give the same result, and `ordering.py` chooses the faster.
 """
 
+from hcte.compiling.prefetch import prefetch, prefetch_whole
+from hcte.compiling.references import by_reference
 from hcte.control.tables import NOBODY
 from hcte.engines.packet import tournament
 from hcte.engines.packet.heap import postpone_first
 from hcte.engines.packet.links import transmit
 from hcte.engines.packet.pool import drop, extend_path, is_running_low
-from hcte.engines.packet.prefetch import prefetch, prefetch_whole
 from hcte.engines.packet.records import (
     ACK,
     CHOOSE,
@@ -52,6 +53,7 @@ MOST_AT_ONCE = 64
 @kernel(allocates=False)
 def advance(world: World, until_ps: int, budget: int) -> int:
     """Act on what Python has changed, and simulate up to a time. Return the reason to return."""
+    world = by_reference(world)
     run = world.run[0]
     if is_running_low(world):
         return PAUSED

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hcte.compiling.references import by_reference
 from hcte.control.forwarding import is_on_cheapest
 from hcte.control.tables import NO_LINK, WHOLE, hops_of, ports_of
 from hcte.engines.packet.records import (
@@ -121,6 +122,7 @@ def _collect(
 @kernel(allocates=False)
 def _take_sample(world: World, sample: Sample, since_ps: int, now_ps: int) -> None:
     """Fill in the means since the last sample, and start the counts again."""
+    world = by_reference(world)
     tables = world.tables
     span_ps = now_ps - since_ps
     for port_number in range(len(tables.ports)):

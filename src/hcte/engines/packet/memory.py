@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from hcte.compiling.prefetch import CACHE_LINE_BYTES
 from hcte.engines.packet.pool import is_running_low
-from hcte.engines.packet.prefetch import CACHE_LINE_BYTES
 from hcte.engines.packet.records import NEVER, History, World
 from hcte.records import records
 

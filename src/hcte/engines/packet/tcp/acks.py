@@ -1,6 +1,6 @@
 """What an ACK tells a sender: a round-trip time, a mark, and what has arrived."""
 
-from hcte.engines.packet.prefetch import prefetch
+from hcte.compiling.prefetch import prefetch
 from hcte.engines.packet.records import ACKED, NEVER, Packet, TcpFlow, World
 from hcte.engines.packet.tcp import cubic, rack, timeouts
 from hcte.jit import inlined

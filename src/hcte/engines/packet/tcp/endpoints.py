@@ -1,5 +1,6 @@
 """Senders and receivers, which sit in their routers."""
 
+from hcte.compiling.prefetch import prefetch, prefetch_whole
 from hcte.engines.packet.heap import move_earlier, postpone_first
 from hcte.engines.packet.pool import (
     append_segment,
@@ -8,7 +9,7 @@ from hcte.engines.packet.pool import (
     new_packet,
     new_segment,
 )
-from hcte.engines.packet.prefetch import leave_hint, prefetch, prefetch_whole
+from hcte.engines.packet.prefetch import leave_hint
 from hcte.engines.packet.records import (
     ACK,
     ACKED,

@@ -4,8 +4,8 @@ A segment is lost if one that was sent after it has arrived, and it is overdue b
 reordering window. An ACK stands for a full SACK: it covers all that had arrived when it was sent.
 """
 
+from hcte.compiling.prefetch import prefetch
 from hcte.engines.packet.pool import append_segment, free_segment
-from hcte.engines.packet.prefetch import prefetch
 from hcte.engines.packet.records import ACKED, LOST, NEVER, OUT, Segment, TcpFlow, World, wide
 from hcte.engines.packet.tcp import cubic
 from hcte.jit import inlined

@@ -1,0 +1,1 @@
+"""What `jit.py` adds to Numba, so that kernels compile sooner."""
