@@ -7,6 +7,8 @@ from hypothesis import given
 import hcte
 from hcte.model.demands import Demand
 from hcte.model.events import Event
+from hcte.routing.distances import distances
+from hcte.routing.table import UNREACHABLE
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.tuned import scheme as tuned
 from hcte.schemes.weights.tuned.weight_search import (
@@ -36,6 +38,8 @@ def test_incremental_evaluation_equals_routing_afresh(network):
     before = congestion_cost(problem.capacities, now.loads)
     descend(problem, now, trial, 6, random.random((200, DRAWS)))
     assert now.loads == pytest.approx(setting_of(problem, now.weights).loads, abs=1e-3)
+    independent = distances(network, now.weights, ones > 0, np.arange(count)).T
+    assert np.array_equal(np.where(now.distance < UNREACHABLE, now.distance, np.inf), independent)
     assert congestion_cost(problem.capacities, now.loads) <= before * (1 + 1e-9)
     assert 1 <= now.weights.min() <= now.weights.max() <= 6
 

@@ -4,13 +4,14 @@ It keeps their cost, their two kinds of move, and their incremental evaluation. 
 first move that is no worse, in place of the best of a sample.
 """
 
-from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hcte.compiling.references import by_reference
 from hcte.jit import inlined, kernel, outlined
-from hcte.model.arrays import Flags, Floats, Integers, grouped
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import Network
 from hcte.routing.igp import usable_links
 from hcte.routing.table import UNREACHABLE
@@ -19,17 +20,19 @@ DRAWS = 5  # random numbers that one move uses
 # Their cost of a link is convex in its utilisation: each pair is where a slope starts, and it.
 _SLOPES = ((0.0, 1.0), (1 / 3, 3.0), (2 / 3, 10.0), (0.9, 70.0), (1.0, 500.0), (1.1, 5000.0))
 STEEPEST_FROM = _SLOPES[-1][0]
+_EVERY_ROUTER = -1
+
+# Compiled code would check each signed index for a count from the end, which takes a third longer.
+Indices = NDArray[np.uint32]
 
 
 class WeightProblem(NamedTuple):
     """In each state of the network, such as a failure, every destination and link counts anew."""
 
     tails: Integers
-    heads: Integers
-    first: Integers
-    outgoing: Integers
-    first_entering: Integers
-    entering: Integers
+    heads: Indices
+    first: Indices
+    outgoing: Indices
     capacities: Floats  # by state and link, in one row
     first_load: Integers  # by destination: where its state begins in that row
     destinations: Integers
@@ -42,6 +45,7 @@ class Setting(NamedTuple):
 
     weights: Integers
     distance: Integers  # by destination and router
+    order: Indices  # by destination: the routers, from the nearest to the farthest
     flows: Floats  # by destination and link
     loads: Floats  # like the capacities
 
@@ -55,13 +59,15 @@ def problem_of(
     """
     count = len(network.links)
     states = np.ones((1, count), np.bool_) if states is None else states
-    first_entering, entering = grouped(network.heads, len(network.routers))
-    graph = network.tails, network.heads, *network.outgoing, first_entering, entering
+    first, outgoing = network.outgoing
     usable = np.empty((len(states), len(destinations), count), np.bool_)
     for state, up in enumerate(states):
         usable[state] = usable_links(network, up, destinations)
     return WeightProblem(
-        *graph,
+        tails=network.tails,
+        heads=network.heads.astype(np.uint32),
+        first=first.astype(np.uint32),
+        outgoing=outgoing.astype(np.uint32),
         capacities=np.tile(network.capacities_bps, len(states)),
         first_load=np.repeat(np.arange(len(states)) * count, len(destinations)),
         destinations=np.tile(destinations, len(states)),
@@ -74,11 +80,13 @@ def problem_of(
 
 def setting_of(problem: WeightProblem, weights: Integers) -> Setting:
     distance = np.empty(problem.matrix.shape, dtype=np.int64)
+    order = np.tile(np.arange(problem.matrix.shape[1], dtype=np.uint32), (len(distance), 1))
     flows = np.empty((len(problem.destinations), len(weights)))
-    for destination in range(len(flows)):
-        _route(problem, weights, destination, distance[destination], flows[destination])
+    setting = Setting(weights.copy(), distance, order, flows, np.empty_like(problem.capacities))
+    _route(problem, setting, np.arange(len(flows)), _EVERY_ROUTER)
     by_state = flows.reshape(len(problem.capacities) // len(weights), -1, len(weights))
-    return Setting(weights.copy(), distance, flows, by_state.sum(axis=1).ravel())
+    setting.loads[:] = by_state.sum(axis=1).ravel()
+    return setting
 
 
 def usual_weights(own: Integers, capacities: Floats, highest: int) -> list[Integers]:
@@ -114,13 +122,10 @@ def descend(
         router = _propose(problem, now, trial.weights, highest, draw)
         count = _find_affected(problem, now, trial.weights, router, affected)
         for destination in affected[:count]:
-            _route(
-                problem,
-                trial.weights,
-                destination,
-                trial.distance[destination],
-                trial.flows[destination],
-            )
+            _copy(now.distance[destination], trial.distance[destination])
+            _copy(now.order[destination], trial.order[destination])
+        _route(problem, trial, affected[:count], router)
+        for destination in affected[:count]:
             loads = trial.loads[problem.first_load[destination] :]
             for link in range(len(trial.weights)):
                 loads[link] += trial.flows[destination, link] - now.flows[destination, link]
@@ -132,6 +137,7 @@ def descend(
             _copy(trial.loads, now.loads)
             for destination in affected[:count]:
                 _copy(trial.distance[destination], now.distance[destination])
+                _copy(trial.order[destination], now.order[destination])
                 _copy(trial.flows[destination], now.flows[destination])
 
 
@@ -233,39 +239,84 @@ def _find_affected(
 
 
 @kernel()
-def _route(
-    problem: WeightProblem, weights: Integers, destination: int, distance: Integers, flows: Floats
+def _route(problem: WeightProblem, setting: Setting, destinations: Integers, changed: int) -> None:
+    """Bring some destinations' routing up to date, after one router's weights have changed."""
+    held = np.empty(problem.matrix.shape[1])
+    shortest = np.empty(len(setting.weights), dtype=np.uint32)
+    problem = by_reference(problem)
+    setting = by_reference(setting)
+    for destination in destinations:
+        _mend_distances(problem, setting, destination, changed)
+        _place(problem, setting, destination, held, shortest)
+
+
+@inlined
+def _mend_distances(
+    problem: WeightProblem, setting: Setting, destination: int, changed: int
 ) -> None:
-    """Run Dijkstra's method, and then place the traffic from the farthest router inward."""
+    """Run Bellman and Ford's method in the routers' last order, which is nearly right still.
+
+    Routers nearer than the changed one keep their paths, unless it overtakes them.
+    """
+    distance = setting.distance[destination]
+    order = setting.order[destination]
     usable = problem.usable[destination]
-    distance[:] = UNREACHABLE
-    flows[:] = 0
-    order = np.empty(len(distance), dtype=np.int64)
-    count = 0
+    start = 0
+    while changed != _EVERY_ROUTER and order[start] != changed:
+        start += 1
+    for rank in range(start, len(order)):
+        distance[order[rank]] = UNREACHABLE
     distance[problem.destinations[destination]] = 0
-    heap = [(0, problem.destinations[destination])]
-    while heap:
-        reached, router = heappop(heap)
-        if reached == distance[router]:
-            order[count] = router
-            count += 1
-            for position in range(
-                problem.first_entering[router], problem.first_entering[router + 1]
-            ):
-                link = problem.entering[position]
-                if usable[link] and reached + weights[link] < distance[problem.tails[link]]:
-                    distance[problem.tails[link]] = reached + weights[link]
-                    heappush(heap, (reached + weights[link], problem.tails[link]))
-    traffic = problem.matrix[destination].copy()
-    shortest = np.empty(len(flows), dtype=np.int64)
-    for rank in range(count - 1, 0, -1):
+    has_improved = True
+    while has_improved:
+        has_improved = False
+        for rank in range(start, len(order)):
+            router = order[rank]
+            least = distance[router]
+            for position in range(problem.first[router], problem.first[router + 1]):
+                link = problem.outgoing[position]
+                onward = setting.weights[link] + distance[problem.heads[link]]
+                least = min(least, onward if usable[link] else UNREACHABLE)
+            has_improved |= least < distance[router]
+            distance[router] = least
+        if has_improved:
+            start = _sort(order, distance, start)
+
+
+@inlined
+def _sort(order: Indices, distance: Integers, start: int) -> int:
+    """Sort by distance, then by number. Return the first place that may hold another router."""
+    first_moved = start
+    for rank in range(start, len(order)):
         router = order[rank]
+        place = rank
+        while place and (distance[router], router) < (distance[order[place - 1]], order[place - 1]):
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = router
+        first_moved = min(first_moved, place)
+    return first_moved
+
+
+@inlined
+def _place(
+    problem: WeightProblem, setting: Setting, destination: int, held: Floats, shortest: Indices
+) -> None:
+    """Place the traffic from the farthest router inward. The last two arguments are scratch."""
+    distance = setting.distance[destination]
+    flows = setting.flows[destination]
+    usable = problem.usable[destination]
+    for link in range(len(flows)):
+        flows[link] = 0
+    _copy(problem.matrix[destination], held)
+    for rank in range(len(distance) - 1, 0, -1):
+        router = setting.order[destination, rank]
         ways = 0
         for position in range(problem.first[router], problem.first[router + 1]):
             link = shortest[ways] = problem.outgoing[position]
             ways += usable[link] & (
-                weights[link] + distance[problem.heads[link]] == distance[router]
+                setting.weights[link] + distance[problem.heads[link]] == distance[router]
             )
         for way in range(ways):
-            flows[shortest[way]] = traffic[router] / ways
-            traffic[problem.heads[shortest[way]]] += traffic[router] / ways
+            flows[shortest[way]] = held[router] / ways
+            held[problem.heads[shortest[way]]] += held[router] / ways
