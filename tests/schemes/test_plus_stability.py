@@ -1,5 +1,6 @@
 """The steps of hcte-plus: how they follow the delays, and that they do not swing."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import hcte
 from hcte import Demand
 from hcte.schemes.plus.constants import CONSTANTS
 from hcte.schemes.plus.law import stable_gain
+from hcte.schemes.plus.scheme import HCTE_PLUS
 from tests.networks import network_of, scenario_of
 
 
@@ -45,6 +47,37 @@ def test_shares_come_to_rest_however_far_away_the_bottleneck_is(hops, gain, head
     links = result.series["links"].to_frame().query("time_s > 90 and to == 'T'")
     assert links.groupby("link").utilization.agg(np.ptp).max() < 0.001
     assert result.summary["carried_share"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("hops", [8, 25])
+def test_marks_do_not_drive_traffic_back_and_forth_between_far_bottlenecks(hops):
+    """The two paths have room for 200 Mbit/s. A move that overfills the free one starts a swing."""
+    scenario = scenario_of(two_chains(hops), Demand("S", "T", 170e6, 50), duration_s=150)
+    played = scenario.with_parameters({"flow.stop_at_equilibrium": False})
+    links = hcte.run(played, "hcte-plus", engine="flow").series["links"].to_frame()
+    assert links.query("time_s > 120").utilization.max() < 0.98
+
+
+def test_a_plan_does_not_count_on_an_equilibrium_that_the_routers_swing_around():
+    scenario = scenario_of(two_chains(14), Demand("S", "T", 100e6, 50), duration_s=200)
+    growth = hcte.plan(scenario, "hcte-plus", fail="none", jobs=1).schemes[0]["growth"]
+    grown = replace(scenario, demands=scenario.demands.scaled(growth))
+    assert growth > 1.7
+    assert hcte.run(grown, "hcte-plus", engine="flow").summary["carried_share"] > 0.999
+
+
+def test_a_full_link_keeps_its_marks_through_a_dip_and_forgets_them_with_room():
+    driver = HCTE_PLUS.start(scenario_of(two_chains(2), Demand("S", "T", 1e6)))
+    ports, meters = driver.plane.tables.ports, driver.controller.memory.meters
+
+    def marks_after(*loads):
+        meters["marks_per_s"], meters["utilization"], meters["room_s"] = 10, 1, 0
+        for ports["load"] in loads:
+            driver.controller.tick(0.0)
+        return meters["marks_per_s"].max()
+
+    assert marks_after(*[0.8] * 5, *[1] * 5) == pytest.approx(10 * np.exp(-2 * 1 / 20))
+    assert marks_after(*[0.8] * 60) < 0.1
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_skipping_cases_changes_no_growth(monkeypatch):
     matrices = np.random.default_rng(3).uniform(0.5, 6, (12, len(PAIRS)))
     schemes = "ecmp,hcte-plus,minmax"
     together = plan(series_of(matrices, ring), schemes).schemes["growth"]
-    monkeypatch.setattr(free, "_has_detours", lambda *_: False)
+    monkeypatch.setattr(free, "has_detours", lambda *_: False)
     alone = [plan(series_of([each], ring), schemes).schemes["growth"] for each in matrices]
     assert together == pytest.approx(np.min(alone, axis=0), rel=0.006)
 

@@ -21,6 +21,9 @@ NetworkName = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
+Play = Annotated[
+    bool, Option("--play", help="Simulate what would be solved or taken from its equilibrium.")
+]
 Scheme = Annotated[str | None, Option(help="Such as hcte, hcte-plus, sp, ecmp or opt.")]
 Engine = Annotated[
     str | None, Option(help="packet, or flow for the fluid engine. Default: the one that suits.")

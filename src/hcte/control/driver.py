@@ -59,11 +59,13 @@ class Driver:
         self._origin_s = self.plane.modelled_bytes = 0.0
         self.plane.switched_s = -1.0
         self.plane.most_threads = 1
+        if self.plane.is_in_lockstep:
+            self.plane.set_lockstep(False)
         self.plane.tables.entries["changed"] = True
 
-    def react(self, now_s: float) -> None:
-        if self.ranked:
-            self.ranked.react(self.warmed_s + now_s)
+    def react(self, now_s: float) -> bool:
+        """Give the controller a turn between ticks. Return whether it has sent anything."""
+        return bool(self.ranked and self.ranked.react(self.warmed_s + now_s))
 
     def next_tick_s(self, now_s: float) -> float:
         passed = math.floor(max(now_s - self._origin_s, 0) / self.interval_s + TICK_SLACK)

@@ -11,6 +11,7 @@ from hcte.control.messages import empty_messages
 from hcte.control.needs import Needs
 from hcte.control.shares import repair_all, scale_shares
 from hcte.control.tables import (
+    NO_LINK,
     WHOLE,
     Probe,
     Tables,
@@ -69,6 +70,7 @@ class ControlPlane:
             probes=grid(Probe, destination_count * needs.probes, port_count)
         )
         self.messages = empty_messages(message, destination_count, port_count)
+        self.is_in_lockstep = False
         self.message_bytes = needs.message_bytes or (dtype_of(message).itemsize if message else 0)
         self.tunnel_entries = np.zeros(0, np.int64)  # by tunnel: destination * routers + source
         self.up = np.ones(len(self.network.links), dtype=np.bool_)
@@ -85,6 +87,7 @@ class ControlPlane:
         self.switched_s = -1.0
         self.switched = np.zeros(destination_count, np.bool_)
         self.call = Direct()
+        self._find_message_ports()
         self._list_next_hops(intact_hops or self.compute_next_hops(self.up))
 
     @property
@@ -101,7 +104,29 @@ class ControlPlane:
         affected = np.unique(self.network.tails[up != self.up])
         self.up = up
         self.tables.ports["up"][self.port_of_link] = up
+        self._find_message_ports()
         return self.everywhere._replace(routers=affected)
+
+    def _find_message_ports(self) -> None:
+        """Note the ports by which messages can leave. A twin shares the fate of its link."""
+        ports = self.tables.ports
+        is_twin = ports["link"] == NO_LINK
+        self.carries_messages: Flags = ports["up"] | (is_twin & ports["up"][ports["back"]])
+        counts_before = np.append(0, self.carries_messages.cumsum())
+        self._message_ports = np.diff(counts_before[self.tables.first_port])  # by router
+
+    def set_lockstep(self, is_in_lockstep: bool) -> None:
+        """Leave the messages to a controller that `passes_messages`, or give it mailboxes again."""
+        self.is_in_lockstep = is_in_lockstep
+        destination_count, port_count = self.tables.hops.shape
+        boxed = 0 if is_in_lockstep else destination_count
+        self.messages = empty_messages(self.message, boxed, port_count)
+
+    def count_broadcasts(self, sent: Flags) -> None:
+        """Count a message to every neighbour, from each entry that is set."""
+        counts = sent.sum(axis=0)
+        sizes = counts * self.message_bytes + (counts > 0) * self.needs.header_bytes
+        self.modelled_bytes += float(sizes @ self._message_ports)
 
     def set_capacities(self, capacities_bps: Floats) -> None:
         """Give the links these real rates. The metrics stay as they are."""

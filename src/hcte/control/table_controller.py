@@ -14,7 +14,7 @@ class TableController(Controller):
     """A controller that is compiled or solved, and reaches past the public arrays."""
 
     response_s = math.inf  # within this time it answers any change that it is going to answer
-    finds_its_own_detours = False  # of routing's next hops it reads only the cheapest
+    passes_messages = False  # among routers in lockstep, it needs no runtime to carry them
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
@@ -22,6 +22,10 @@ class TableController(Controller):
 
     def demands_changed(self, now_s: float) -> None:
         """React to demands that have started or stopped, if the scheme needs `demand_changes`."""
+
+    def hurried_tick(self, now_s: float, count: int) -> None:
+        """Step toward the equilibrium as fast as exact loads allow, after so many such steps."""
+        raise NotImplementedError
 
     def fit_round_trip(self, round_trip_s: float) -> None:
         """Adapt the timing to what an agent has measured, if the scheme needs `round_trips`."""
@@ -81,8 +85,8 @@ class RankedController(TableController, ABC):
         """Adapt these entries to the links that are up, and to routing's next hops."""
 
     @abstractmethod
-    def react(self, now_s: float) -> None:
-        """Read the messages that have come since links changed. Answers leave at once."""
+    def react(self, now_s: float) -> bool:
+        """Read the messages since links changed, and answer at once. Return whether any did."""
 
     @abstractmethod
     def exclude_ports(self, ports: slice, excluded: Flags) -> None:

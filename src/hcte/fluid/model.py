@@ -184,11 +184,14 @@ class FluidModel:
             step,
         )
 
-    def offer(self) -> Floats:
-        """Measure a second in which all demand is sent and nothing queues. Return links' loads."""
+    def offer(self, *, retraces: bool = True) -> Floats:
+        """Measure a second in which all demand is sent and nothing queues. Return links' loads.
+
+        The paths must be traced anew if the senders or the links have changed.
+        """
         links = self.fluid.links
         ports = self.tables.ports
-        self.fluid.graphs.extents["is_current"] = False
+        self.fluid.graphs.extents["is_current"] &= not retraces
         links["passing"] = ports["up"]
         links["alarm"] = 0.0
         set_signals(links, *np.zeros((2, len(links))))

@@ -14,7 +14,7 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import Goal, own_metrics
 from hcte.schemes.ideals import MINMAX
-from hcte.schemes.plus.scheme import HCTE_PLUS, rests_below
+from hcte.schemes.plus.scheme import HCTE_PLUS, has_usual_law, rests_below
 from hcte.schemes.weights.ecmp.outages import rerouting_for
 from hcte.schemes.weights.ecmp.scheme import ECMP
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, tuned_metrics
@@ -29,8 +29,10 @@ class Shortcuts(NamedTuple):
     # A faster way to its state after a failure, made from the intact solution.
     rerouting: Callable[[Result, Memory], Rerouting | None] = lambda intact, memory: None
     spreads_best: bool = False  # it reaches the least highest utilisation that any routing can
-    # From splits that congest no link, it moves traffic only to where there is room.
-    keeps_room: bool = False
+    # Of routing's next hops it reads only the cheapest.
+    finds_its_own_detours: Callable[[Scenario], bool] = lambda scenario: False
+    # Its controller has a `hurried_tick`, and its equilibrium is near the best routing's.
+    hurries: Callable[[Scenario], bool] = lambda scenario: False
 
 
 def _on_chosen_metrics(intact: Result, memory: Memory) -> Rerouting | None:
@@ -45,7 +47,11 @@ _SHORTCUTS = {
     ),
     ECMP_BEST: Shortcuts(metrics_for=best_usual_metrics, rerouting=_on_chosen_metrics),
     ECMP_TUNED: Shortcuts(metrics_for=tuned_metrics, rerouting=_on_chosen_metrics),
-    HCTE_PLUS: Shortcuts(rests_below=rests_below, keeps_room=True),
+    HCTE_PLUS: Shortcuts(
+        rests_below=rests_below,
+        finds_its_own_detours=lambda scenario: HCTE_PLUS.options(scenario).any_neighbor,
+        hurries=has_usual_law,
+    ),
     MINMAX: Shortcuts(spreads_best=True),
 }
 

@@ -1,5 +1,6 @@
 """`hcte failures`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,6 +65,7 @@ def failures(
         str, Option(help="Of a series: last, a number, or worst for each failure's worst.")
     ] = "last",
     top: Annotated[int, Option(min=1, help="Rows to print in each table.")] = 10,
+    play: options.Play = False,
     *,
     sweeping: outcomes.Sweeping,
     setup: options.Setup,
@@ -73,6 +75,7 @@ def failures(
     from hcte.studies.sweep.failures import failures as sweep_failures
 
     loaded = setup.scenario(scenario)
+    loaded = replace(loaded, play=play or loaded.play)
     output.check()
     with progress_bar(loaded.name) as progress:
         sweep = sweep_failures(

@@ -1,5 +1,6 @@
 """`hcte paths`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -41,6 +42,7 @@ def paths(
     top: Annotated[int, Option(min=1, help="The most paths to give, or demands to print.")] = 20,
     seed: options.Seed = None,
     duration: options.Duration = None,
+    play: options.Play = False,
     *,
     setup: options.Setup,
     as_json: options.Json = False,
@@ -49,6 +51,7 @@ def paths(
     from hcte.studies.paths import paths as find_paths
 
     loaded = setup.scenario(scenario)
+    loaded = replace(loaded, play=play or loaded.play)
     with progress_bar(loaded.name) as progress:
         found = find_paths(
             loaded,

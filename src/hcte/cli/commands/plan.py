@@ -1,5 +1,6 @@
 """`hcte plan`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -71,6 +72,7 @@ def plan(
         str | None, Option(metavar="TIME", help="The agents' own, if it is not their default.")
     ] = None,
     top: Annotated[int, Option(min=1, help="Upgrades and metrics to print for each scheme.")] = 10,
+    play: options.Play = False,
     *,
     sweeping: outcomes.Sweeping,
     setup: options.Setup,
@@ -80,6 +82,7 @@ def plan(
     from hcte.studies.planning.plan import plan as make_plan
 
     loaded = setup.scenario(scenario)
+    loaded = replace(loaded, play=play or loaded.play)
     output.check()
     with progress_bar(loaded.name) as progress:
         found = make_plan(

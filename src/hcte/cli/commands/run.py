@@ -13,9 +13,7 @@ def run(
     scheme: options.Scheme = None,
     *,
     simulating: outcomes.Simulating,
-    play: Annotated[
-        bool, typer.Option("--play", help="Simulate the splits of a scheme that would be solved.")
-    ] = False,
+    play: options.Play = False,
     trace: Annotated[
         tuple[str, str] | None,
         typer.Option(metavar="ROUTER DESTINATION", help="Show why that router splits as it does."),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hcte.control.forwarding import is_usable, primary, repair
-from hcte.control.tables import NO_LINK, NO_PORT, NOBODY, WHOLE, Tables, hops_of, ports_of
+from hcte.control.tables import NO_PORT, NOBODY, WHOLE, Tables, hops_of, ports_of
 from hcte.fluid.records import FluidLink
 from hcte.jit import inlined, kernel
 from hcte.model.arrays import Flags, Integers
@@ -37,6 +37,7 @@ def serve(
     tables: Tables,
     links: Records[FluidLink],
     delivery: Delivery,
+    is_open: Flags,  # by port: it carries messages
     pending: NDArray[np.float32],
     first_destination: int,
     end_destination: int,
@@ -47,7 +48,7 @@ def serve(
     """
     for destination in range(first_destination, end_destination):
         if len(delivery.posted):
-            _carry_messages(tables, delivery, destination)
+            _carry_messages(is_open, delivery, destination)
         if len(tables.probes):
             for router in range(tables.entries.shape[1]):
                 entry = tables.entries[destination, router]
@@ -60,14 +61,10 @@ def serve(
 
 
 @inlined
-def _carry_messages(tables: Tables, delivery: Delivery, destination: int) -> None:
+def _carry_messages(is_open: Flags, delivery: Delivery, destination: int) -> None:
     count = 0
-    for port_number in range(len(tables.ports)):
-        port = tables.ports[port_number]
-        # A twin shares the fate of its link.
-        sent = delivery.posted[destination, port_number] and (
-            port.up or (port.link == NO_LINK and tables.ports[port.back].up)
-        )
+    for port_number in range(len(is_open)):
+        sent = delivery.posted[destination, port_number] and is_open[port_number]
         delivery.posted[destination, port_number] = False
         delivery.arrived[destination, port_number] = sent
         count += sent

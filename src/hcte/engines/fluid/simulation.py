@@ -1,6 +1,5 @@
 """A network in the fluid engine: its traffic, its controller and their clock."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,6 @@ from hcte.engines.fluid.subflows import couple
 from hcte.engines.fluid.totals import SpanSums
 from hcte.engines.timeline import REACTION_S
 from hcte.fluid.model import FluidModel
-from hcte.jit import prepare
 from hcte.model.arrays import Floats
 from hcte.records import copy_with_records
 
@@ -47,6 +45,8 @@ class FluidSimulation:
         self.now_s = 0.0
         # The work of one step, in records touched.
         self.size = tables.hops.size + len(plane.scenario.demands)
+        if driver.hooks.passes_messages:
+            plane.set_lockstep(True)
         self._delivery = Delivery(
             posted=plane.messages.posted,
             arrived=plane.messages.arrived,
@@ -56,9 +56,6 @@ class FluidSimulation:
             probes_lost=np.zeros(traffic.fluid.marks_due.shape, np.float32),
         )
         self._headers = 0
-        if math.isfinite(driver.interval_s):
-            fluid = traffic.fluid
-            prepare(serve, None, tables, fluid.links, self._delivery, fluid.pending, 0, 0)
 
     def copy(self) -> "FluidSimulation":
         plane = self.plane
@@ -128,10 +125,19 @@ class FluidSimulation:
             couple(self.plane, self.traffic.fluid.links)
         self._serve()
 
+    @property
+    def arriving_bps(self) -> float:
+        """The traffic that got through when it was last offered."""
+        return float(self.traffic.by_demand("delivered").sum())
+
+    def hurried_tick(self, count: int) -> None:
+        """Have the controller answer the traffic that was last offered. See `hurry.py`."""
+        self.now_s += self.driver.interval_s
+        self.driver.hooks.hurried_tick(self.now_s, count)
+
     def react(self) -> bool:
         """Give the controller a turn between ticks. Return whether it has sent anything."""
-        self.driver.react(self.now_s)
-        sends = bool(self.plane.messages.posted.any())
+        sends = self.driver.react(self.now_s)
         self._serve()
         return sends
 
@@ -139,8 +145,11 @@ class FluidSimulation:
         plane = self.plane
         self._follow_controller()
         fluid = self.traffic.fluid
-        plane.for_all_destinations(serve, plane.tables, fluid.links, self._delivery, fluid.pending)
-        if self.driver.plane.message:
+        has_mail = len(plane.messages.posted) > 0
+        if has_mail or len(plane.tables.probes) or len(fluid.pending):
+            given = plane.tables, fluid.links, self._delivery, plane.carries_messages, fluid.pending
+            plane.for_all_destinations(serve, *given)
+        if has_mail:
             outbox, posted, inbox, arrived = plane.messages
             plane.messages = Messages(inbox, posted, outbox, arrived)
             self._headers += int(np.count_nonzero(self._delivery.has_spoken))

@@ -27,6 +27,7 @@ class Cases:
     starts_s: Floats  # by matrix: when it comes into force in the scenario
     outages: list[Outage]  # the first is empty. Each takes the place of the scenario's events
     settling_s: float  # how long a scheme may take to settle
+    may_hurry: bool = True
     _igp_loads: dict[int, IgpLoads] = field(default_factory=dict, init=False)
 
     @classmethod

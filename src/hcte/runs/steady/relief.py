@@ -9,8 +9,8 @@ from hcte.engines.timeline import Change, tell
 from hcte.model.arrays import Flags, Floats
 from hcte.model.scenario import Scenario
 
-# News of a failure has spread by then, and a scheme that finds room quickly has found it.
-SOON_S = 20.0
+# News of a failure has spread by then.
+_SOON_S = 20.0
 _SAMPLES = 40
 _TICKS_A_LOOK = 2
 # The fluid model sums rates in single precision.
@@ -34,7 +34,7 @@ def relieve(
     If links fail in it, it runs at least until routing has reconverged.
     """
     # Without ticks nothing moves between changes, so a brief run needs no look between them.
-    is_still = simulation.driver.interval_s == math.inf and scenario.duration_s <= SOON_S
+    is_still = simulation.driver.interval_s == math.inf and scenario.duration_s <= _SOON_S
     samples = 1 if is_still else _SAMPLES
     phases = Phases(simulation, scenario, samples, _TICKS_A_LOOK)
     least_s = scenario.parameters.routing.reconvergence_s if scenario.events else 0.0
@@ -48,8 +48,8 @@ def relieve(
         if not found and (fits or time_s == end_s):
             offered = simulation.offered_utilization()
             assert offered is not None
-            arriving_bps = simulation.traffic.by_demand("delivered").sum()
-            fits = bool(offered.max() <= level and arriving_bps >= due_bps * (1 - _ROUNDING))
+            has_arrived = simulation.arriving_bps >= due_bps * (1 - _ROUNDING)
+            fits = bool(offered.max() <= level and has_arrived)
             if (fits and time_s > least_s) or time_s == end_s:
                 lost_bits = due_bps * time_s - phases.delivered_bits
                 if lost_bits <= _ROUNDING * phases.delivered_bits:
@@ -67,6 +67,6 @@ def relieve(
 def reconverge_at_once(simulation: FluidSimulation, up: Flags) -> None:
     """Fail links, and let all news of that spread while the traffic stands still."""
     tell(simulation.driver, Change(0.0, up, reconverges=True), simulation.now_s)
-    end_s = simulation.now_s + SOON_S
+    end_s = simulation.now_s + _SOON_S
     while simulation.now_s < end_s and simulation.react():
         simulation.now_s += simulation.news_hop_s

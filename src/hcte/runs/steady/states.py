@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from hcte.control.driver import Driver
 from hcte.control.scheme import Memory, Scheme
 from hcte.engines.fluid.engine import run
-from hcte.engines.fluid.failure import FailureModel
+from hcte.engines.fluid.failure import FailureModel, settles_hurriedly
+from hcte.engines.fluid.hurry import held_result
 from hcte.engines.fluid.simulation import FluidSimulation, Watcher
 from hcte.fluid.model import FluidModel
 from hcte.model.aftermath import Aftermath, Rerouting
@@ -20,24 +21,30 @@ from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations
 from hcte.routing.metrics import link_metrics
-from hcte.routing.nexthops import next_hops
+from hcte.routing.nexthops import downward_hops, next_hops
 from hcte.routing.table import NextHops
 from hcte.runs.caveats import with_caveats
 from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.proofs import Overload, Proofs
-from hcte.runs.steady.relief import SOON_S, Relief, reconverge_at_once, relieve
+from hcte.runs.steady.relief import Relief, reconverge_at_once, relieve
+from hcte.runs.steady.trials import SPARE, Trials
 from hcte.schemes.registry import IGP, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
 
 if TYPE_CHECKING:
     from hcte.runs.steady.free import FreeRouting
 
-# Splits that leave this part of the level unused spare a case its run to equilibrium. With less
-# room, hcte-plus can pass through splits that fit, and swing on.
-_SPARE = 0.03
+# With less time than this, a played run may end before the equilibrium that a hurry finds.
+_LEAST_HURRIED_S = 100.0
+# A hurried state stands for a played one if it leaves this much room on every link.
+_MOST_HURRIED_UTILIZATION = 0.98
+# In destinations times links. A small network is played in a moment, and its few large flows are
+# the likeliest to swing, which a hurry does not show. A large one takes many seconds.
+_SMALL_ENTRIES = 2_000
+_LARGE_ENTRIES = 100_000
 # A settled scheme's ripple may lose this part of the traffic.
 _MOST_LOST = 1e-3
-# Of routers times links, over the matrices whose intact states are kept. Each takes 300 bytes.
+# Of destinations times links, over the matrices whose intact states are kept. Each takes 300 bytes.
 _KEPT_ENTRIES = 500_000
 
 Kept = TypeVar("Kept")
@@ -62,8 +69,8 @@ class _Solution(NamedTuple):
 class SteadyStates:
     """One scheme's state in each case, at one growth of the traffic and on one set of capacities.
 
-    Depending on the scheme and the case, a state is solved, simulated, or taken from ECMP. An
-    `earlier` object for the same scheme hands on what still holds of its work.
+    Depending on the scheme and the case, a state is solved, hurried, played, or taken from ECMP.
+    An `earlier` object for the same scheme hands on what still holds of its work.
     """
 
     def __init__(
@@ -83,6 +90,14 @@ class SteadyStates:
         self.is_solved = scheme.solve is not None and not scenario.play
         may_rest = not scenario.play and np.isfinite(scenario.demands.rates_bps).all()
         self.rests_below = self._shortcuts.rests_below(scenario) if may_rest else 0.0
+        has_time = cases.settling_s >= _LEAST_HURRIED_S
+        may_hurry = may_rest and cases.may_hurry and has_time
+        self.hurries = bool(may_hurry and self._shortcuts.hurries(scenario))
+        self._entries = len(np.unique(scenario.demands.targets)) * len(self.network.links)
+        is_small = self._entries < _SMALL_ENTRIES
+        self._hurried_up_to = _MOST_HURRIED_UTILIZATION * (self.hurries and not is_small)
+        # It then takes hurried answers at their word, unless it is told to play a case.
+        self.trusts_hurry = self.hurries and self._entries > _LARGE_ENTRIES
         is_best = self._shortcuts.spreads_best
         self._proofs = Proofs(cases, self.network, growth, self.rests_below, is_best=is_best)
         self._free_memory: Memory = earlier._free_memory if earlier else {}
@@ -90,7 +105,7 @@ class SteadyStates:
         # Both are by matrix.
         self._solutions: dict[int, _Solution] = {}
         self._models: dict[int, FailureModel] = {}
-        self._trial: tuple[int, FluidSimulation] | None = None  # the latest, and its outage
+        self._trials: Trials | None = None
         self._ended: EndOfRun | None = None
 
     @classmethod
@@ -118,14 +133,19 @@ class SteadyStates:
         outage = self.cases.outages[case.outage]
         if self.rests_below > 0 and self._proofs.rests(case.outage)[case.matrix]:
             return Stages(self._on_igp.after(case).settled, Aftermath.of(model.repair(outage)))
-        repaired, settled = model.fail(outage)
-        return Stages(Aftermath.of(settled), Aftermath.of(repaired))
+        settled = model.fail(outage, self._hurried_up_to)
+        return Stages(Aftermath.of(settled), Aftermath.of(model.repair(outage)))
 
-    def overload(self, case: Case, level: float) -> Overload | None:
+    def overload(self, case: Case, level: float, *, plays: bool = False) -> Overload | None:
         """Return how a case fails to fit, or None if all arrives with no link offered over `level`.
 
         Unless the scheme's loads are in proportion to the traffic, the level must be its target.
+        With `plays`, no hurried answer counts.
         """
+        if plays and self.hurries:
+            self._trials = None  # the played run needs their memory
+            is_resting = self._proofs.rests(case.outage)[case.matrix]
+            return None if is_resting else self._run(case, level)
         if self._proofs.fits(case, level):
             return None
         if self.scheme is IGP:
@@ -134,16 +154,40 @@ class SteadyStates:
             return Overload(utilization, stranded_bps[case.matrix] * self.growth)
         if self._shortcuts.spreads_best:
             return self._free.overload(case, level)
-        if not (self._shortcuts.keeps_room and self._finds_room_soon(case, level)):
+        found = self._tried(case, level) if self.hurries else self._run(case, level)
+        if not found:
+            self._proofs.add_smaller(case, level)
+        return found
+
+    def _tried(self, case: Case, level: float) -> Overload | None:
+        if self._trials is None:
+            intact = self._simulation(self._scenario(case._replace(outage=INTACT)))
+            self._trials = Trials(self.cases, self.growth, self._proofs, intact)
+        if self.trusts_hurry and self._trials.has_wide_detours(case, level):
+            return None
+        utilization = self._trials.attempt(case, level)
+        if self._proofs.fits(case, level):
+            return None
+        if self.trusts_hurry and utilization is not None:
+            return Overload(utilization) if utilization.max() > level else None
+        return self._run(case, level)
+
+    def _run(self, case: Case, level: float) -> Overload | None:
+        """Solve or play a case to its end."""
+        if not self._hurried_up_to:
             state = self.after(case).settled
-            highest = state.utilization.max()
-            if highest > level or state.stranded_bps:
-                return Overload(state.utilization, state.stranded_bps)
-            # A scheme that swings may be under the level at the last moment, and yet lose traffic.
-            is_short = state.throughput_bps.sum() < self.due_bps(case) * (1 - _MOST_LOST)
-            if is_short or state.relapse > _MOST_LOST:
-                return Overload(state.utilization / highest * level * (1 + _SPARE / 2))
-        self._proofs.add_smaller(case, level)
+        elif case.outage == INTACT:
+            state = Aftermath.of(self._settle_intact(case.matrix, 0.0).intact)
+        else:
+            outage = self.cases.outages[case.outage]
+            state = Aftermath.of(self._model(case.matrix).fail(outage))
+        highest = state.utilization.max()
+        if highest > level or state.stranded_bps:
+            return Overload(state.utilization, state.stranded_bps)
+        # A scheme that swings may be under the level at the last moment, and yet lose traffic.
+        is_short = state.throughput_bps.sum() < self.due_bps(case) * (1 - _MOST_LOST)
+        if is_short or state.relapse > _MOST_LOST:
+            return Overload(state.utilization / highest * level * (1 + SPARE / 2))
         return None
 
     def reaction(self, case: Case, level: float, most_s: float | None = None) -> Relief:
@@ -182,11 +226,27 @@ class SteadyStates:
 
     def end_of_run(self, progress: Progress | None, watcher: Watcher | None = None) -> EndOfRun:
         """Return the routers' own state at the scenario's end, which only a simulation gives."""
+        self._ended = self._ended or self._hurried_to_end(progress)
         if self._ended is None:
             simulation = FluidSimulation(self._start(self.cases.scenario, progress), watcher)
             result = finished(run(simulation, self.cases.scenario, progress))
             self._ended = EndOfRun(with_caveats(result), simulation.on_last_splits())
         return self._ended
+
+    def _hurried_to_end(self, progress: Progress | None) -> EndOfRun | None:
+        """Return the hurried state, if a played one takes long and has no history to differ by."""
+        scenario = self.cases.scenario
+        is_steady = not scenario.demands.series and len(scenario.change_times_s()) == 1
+        is_steady &= not any(event.changes_capacity for event in scenario.events)
+        if not (self.trusts_hurry and is_steady):
+            return None
+        simulation = self._simulation(scenario)
+        simulation.set_rates(scenario.demands.rates_from(0.0))
+        look = partial(progress, 0.0, 1.0) if progress else lambda: None
+        if not settles_hurriedly(simulation, scenario, self._hurried_up_to, look):
+            return None
+        result = with_caveats(held_result(simulation, scenario))
+        return EndOfRun(result, simulation.on_last_splits())
 
     @cached_property
     def _on_igp(self) -> "SteadyStates":
@@ -227,25 +287,31 @@ class SteadyStates:
         return _Solution(intact, memory, self._shortcuts.rerouting(intact, memory))
 
     def _model(self, matrix: int) -> FailureModel:
-        return self._kept(self._models, matrix, self._settle_intact)
+        settle = partial(self._settle_intact, hurried_up_to=self._hurried_up_to)
+        return self._kept(self._models, matrix, settle)
 
-    def _settle_intact(self, matrix: int) -> FailureModel:
-        return FailureModel(self._simulation(self._scenario(Case(matrix, INTACT))))
+    def _settle_intact(self, matrix: int, hurried_up_to: float) -> FailureModel:
+        scenario = self._scenario(Case(matrix, INTACT))
+        return FailureModel(partial(self._simulation, scenario), hurried_up_to)
 
     def _kept(self, kept: dict[int, Kept], matrix: int, make: Callable[[int], Kept]) -> Kept:
         if matrix not in kept:
-            entries = len(self.network.routers) * len(self.network.links)
-            if (len(kept) + 1) * entries > _KEPT_ENTRIES:
+            if (len(kept) + 1) * self._entries > _KEPT_ENTRIES:
                 kept.clear()
             kept[matrix] = make(matrix)
         return kept[matrix]
 
+    @cached_property
+    def _needs_only_shortest_paths(self) -> bool:
+        """Whether LFID can be spared. The same shortest paths are then found far sooner."""
+        scenario = self.cases.scenario
+        is_plain = not (self.network.is_restricted or self.network.has_areas)
+        is_free = self._shortcuts.finds_its_own_detours(scenario)
+        return is_plain and is_free and self.scheme.next_hops(scenario).method == "lfid"
+
     def _simulation(self, scenario: Scenario) -> FluidSimulation:
         driver = self._start(scenario)
-        plane = driver.plane
-        is_plain = not (self.network.is_restricted or self.network.has_areas)
-        if driver.hooks.finds_its_own_detours and is_plain and plane.method == "lfid":
-            plane.lists_only_downward = True  # the same shortest paths, found far sooner
+        driver.plane.lists_only_downward = self._needs_only_shortest_paths
         return FluidSimulation(driver)
 
     def _start(self, scenario: Scenario, progress: Progress | None = None) -> Driver:
@@ -253,30 +319,12 @@ class SteadyStates:
         network = scenario.network
         method, metric = self.scheme.next_hops(scenario)
         destinations, _ = index_destinations(network, scenario.demands)
-        inputs = network, method, metric, destinations.tolist()
+        inputs = network, method, metric, destinations.tolist(), self._needs_only_shortest_paths
         if self._routed is None or self._routed[0] != inputs:
             metrics = link_metrics(network, metric)
-            self._routed = inputs, next_hops(network, method, metrics, destinations=destinations)
+            if self._needs_only_shortest_paths:
+                found = downward_hops(network, metrics, self.cases.up(INTACT), destinations)
+            else:
+                found = next_hops(network, method, metrics, destinations=destinations)
+            self._routed = inputs, found
         return self.scheme.start(scenario, progress=progress, intact_hops=self._routed[1])
-
-    def _finds_room_soon(self, case: Case, level: float) -> bool:
-        """Return whether the scheme soon finds splits that carry a case with room to spare.
-
-        One simulation meets all matrices of an outage in turn, and its splits are tried on all.
-        """
-        if case.outage == INTACT and not self._models:
-            return False  # a trial would start from this very state
-        proofs = self._proofs
-        if self._trial is None or self._trial[0] != case.outage:
-            self._trial = None  # on a large network, two are too many
-            simulation = self._model(next(iter(self._models), case.matrix)).settled.copy()
-            reconverge_at_once(simulation, self.cases.up(case.outage))
-            self._trial = case.outage, simulation
-            proofs.add_splits(case.outage, simulation.plane.shares(), _SPARE)
-        simulation = self._trial[1]
-        if not proofs.fits(case, level):
-            steady = self._scenario(case._replace(outage=INTACT))
-            brief = replace(steady, duration_s=min(steady.duration_s, SOON_S))
-            relieve(simulation, brief, self.due_bps(case), level * (1 - _SPARE))
-            proofs.add_splits(case.outage, simulation.plane.shares(), _SPARE)
-        return proofs.fits(case, level)

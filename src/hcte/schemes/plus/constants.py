@@ -28,8 +28,8 @@ class Constants(NamedTuple):
     most_detour_score: float = 0.8
     # A path without a price has more room than its score can show, so it is filled by larger steps.
     free_path_factor: float = 3.0
-    # A hop's urgency grows by this part with each step that takes traffic from it.
-    urgency_rise: float = 0.1
+    # Smaller gaps in score move nothing, or shares would creep on for minutes. It is 0.1% of load.
+    least_gap: float = 0.04
     # TCP needs at least a round trip to answer a step, and queues add to that.
     round_trips_a_step: float = 1.5
     # A pause in the congestion or the traffic must last this long to count as its end, and so must

@@ -87,6 +87,7 @@ def choose(route: Route, settings: Settings) -> tuple[int, int]:
             wanted_score = score
         if route.hops[n].share > 0:
             worst_score = max(worst_score, score_to_take(route, n, settings))
+    worst_score -= settings.constants.least_gap
     is_worth_it = best == NO_PORT or wanted_score < min(best_score, worst_score)
     return best, wanted if is_worth_it else NO_PORT
 
@@ -107,7 +108,7 @@ def shift(route: Route, best: int, is_idle: bool, settings: Settings) -> bool:
     for n in range(len(hops)):
         peer = peers[n]
         share = hops[n].share
-        gap = score_to_take(route, n, settings) - best_score
+        gap = score_to_take(route, n, settings) - best_score - settings.constants.least_gap
         if share == 0 or not 0 < gap < math.inf:
             peer.urgency = peer.persistence = 1.0
             continue
@@ -132,7 +133,8 @@ def _part_to_move(route: Route, n: int, best: int, gap: float, settings: Setting
     A path's score rises by `steepness` times the relative rise of its load. That gives the rate
     which would close the gap if nobody else moved. Others may move too, so the router takes
     responsibility only for its own part of the path's load, times the hop's urgency. Traffic that
-    returns to the IGP's path moves more than it must: it also fills the room there.
+    returns to the IGP's path moves more than it must: it also fills the room there. No move
+    asks much more of a free path than its room.
     """
     constants = settings.constants
     peer = route.peers[n]
@@ -151,13 +153,20 @@ def _part_to_move(route: Route, n: int, best: int, gap: float, settings: Setting
     load_bps = utilization * bottleneck_bps(route, n)
     narrower_load_bps = min(load_bps, utilization * bottleneck_bps(route, best))
     closing_bps = -math.expm1(-gap / constants.steepness) * narrower_load_bps
+    free_bps = room_bps(route, best, settings)
     if route.hops[best].share < route.peers[best].resting_share:
-        closing_bps += room_bps(route, best, settings)
+        closing_bps += free_bps
+    if free_bps > 0:
+        # Marks open a gap that would overfill the free path, whose marks then drive it all back.
+        beyond_knee_bps = constants.margin / 2 * bottleneck_bps(route, best)
+        closing_bps = min(closing_bps, free_bps + beyond_knee_bps)
     responsibility = peer.urgency * traffic_bps * route.hops[n].share / WHOLE / load_bps
+    hops = 1 if settings.hurries else max(hops_through(peer), hops_through(route.peers[best]))
     if settings.adaptive_step and responsibility < 1:
-        peer.urgency *= 1 + constants.urgency_rise
-    hops = max(hops_through(peer), hops_through(route.peers[best]))
-    gain = min(settings.gain * min(1.0, responsibility), stable_gain(hops))
+        # Urgency that outgrows the answer to it makes far routers swing. The answer comes from the
+        # bottleneck, which lies halfway on average.
+        peer.urgency *= 1 + 1 / max(settings.timing.answer_steps, hops / 2)
+    gain = min(settings.gain, stable_gain(hops)) * min(1.0, responsibility)
     return gain * closing_bps / traffic_bps
 
 

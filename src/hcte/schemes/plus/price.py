@@ -34,7 +34,10 @@ def price_links(
     for n in range(len(ports)):
         port = ports[n]
         meter = meters[n]
-        window_s = timing.mark_window_s if meter.utilization > knee else constants.forgetting_s
+        meter.room_s = 0.0 if meter.utilization > knee else meter.room_s + elapsed_s
+        # TCP's sawtooth takes a full link below the knee for moments, which is no room.
+        has_room = meter.room_s >= timing.answer_steps * timing.interval_s
+        window_s = constants.forgetting_s if has_room else timing.mark_window_s
         marks = window_s * max(meter.marks_per_s, port.marks_per_s)
         if marks > constants.enough_marks:
             window_s = max(window_s * constants.enough_marks / marks, timing.load_window_s)
@@ -43,8 +46,13 @@ def price_links(
             meter.utilization, port.load, elapsed_s, timing.load_window_s
         )
         # Beyond full, the load is TCP's noise, and marks tell how far.
-        fill = min(min(meter.utilization, 1.0) / (1 - settings.headroom), _MOST_FILL)
-        port.alarm = settings.headroom > 0 and fill > 1
+        utilization = min(meter.utilization, 1.0)
+        if settings.hurries:
+            # There is no TCP then, so the load that is offered tells all.
+            meter.marks_per_s = 0.0
+            meter.utilization = utilization = port.load
+        fill = min(utilization / (1 - settings.headroom), _MOST_FILL)
+        port.alarm = (settings.headroom > 0 or settings.hurries) and fill > 1
         is_congested = port.alarm or meter.marks_per_s >= settings.price_floor
         fullness = (fill / knee) ** constants.steepness
         price = 1.0

@@ -3,7 +3,11 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hcte.control.tables import Entry, NextHop, Port
+from hcte.model.arrays import Flags
 from hcte.records import Float32, Grid, Int32, Record, Records, Uint8, Uint16
 from hcte.schemes.plus.constants import Constants
 
@@ -53,11 +57,16 @@ class RouteState(Record):
     mode: Uint8
     steps_left: Uint8  # in that mode
     steps_waited: Uint8  # for which a neighbour has sat just below its held rank
+    calm_steps: Uint8  # that are left: see `calm.py`
     action: Uint8
+    is_behind: bool  # it has passed over adverts on the board
     is_steered: bool  # prices have taken it off the resting shares
-    has_news: bool  # of a failure, which cannot wait for the next step
+    has_news: bool  # to act on before the next step, or else to advertise
     must_forward_request: bool
     target: Int32  # the hop that its action was about
+    # While it is calm: the range of its hops in use.
+    first_used: Uint16
+    end_used: Uint16
 
 
 class Peer(Record):
@@ -82,14 +91,26 @@ class PortMeter(Record):
 
     marks_per_s: float
     utilization: float
+    room_s: float  # for which that has been below the knee
     advertised_price: float  # the port's price, and a trace of its load: see `price.py`
     congested: bool
+    hears: bool  # the neighbour's adverts can arrive
+
+
+class Board(NamedTuple):
+    """Every router's latest advert."""
+
+    adverts: Grid[Advert]  # like entries
+    is_new: Flags  # like entries: it is from the latest turn
+    uses: Flags  # like hops: the advert's `uses_you` for that neighbour
 
 
 class Memory(NamedTuple):
     own: Grid[RouteState]  # like entries
     peers: Grid[Peer]  # like hops
     meters: Records[PortMeter]  # like ports
+    board: Board
+    outward: NDArray[np.int32]  # by destination: all routers, by their distance, for a hurry
 
 
 class Route(NamedTuple):
@@ -111,6 +132,7 @@ class Timing(NamedTuple):
     load_window_s: float
     mark_window_s: float
     persistence_rise: float  # in one step
+    answer_steps: int  # in which a link's averaged load has followed a move
     balancing_steps: int
     returning_steps: int
 
@@ -130,3 +152,5 @@ class Settings(NamedTuple):
     headroom: float
     timing: Timing
     constants: Constants
+    target_price: float  # of a link at its target, without marks
+    hurries: bool  # toward the equilibrium, and without waiting for loads or adverts

@@ -3,22 +3,22 @@
 import math
 
 from hcte.control.forwarding import repair
-from hcte.control.tables import NO_PORT, WHOLE, NextHop
+from hcte.control.tables import NO_PORT, WHOLE
 from hcte.jit import inlined
 from hcte.schemes.plus import law, modes
+from hcte.schemes.plus.calm import calm_down
 from hcte.schemes.plus.ranks import advance_seqno, is_feasible, raise_rank
 from hcte.schemes.plus.records import Action, Advert, Mode, Peer, Route, RouteState, Settings
 from hcte.schemes.plus.resting import find_resting_shares, is_at_rest, take_resting_shares
 
 
 @inlined
-def write_advert(advert: Advert, own: RouteState, heat: int, hop: NextHop) -> None:
+def write_advert(advert: Advert, own: RouteState) -> None:
     advert.rank = own.rank
     advert.price = own.price
     advert.path_metric = own.path_metric
     advert.bottleneck_bps = own.bottleneck_bps
-    advert.heat = heat
-    advert.uses_you = hop.share > 0
+    advert.heat = modes.encode_heat(own)
 
 
 @inlined
@@ -45,8 +45,16 @@ def step_at_destination(route: Route, settings: Settings) -> None:
 
 
 @inlined
-def step(route: Route, now_s: float, settings: Settings) -> None:
-    """Update the mode, the shares, the rank and the figures to advertise."""
+def calm_step(in_use: Route, now_s: float, settings: Settings) -> None:
+    """Update the mode, the rank and the figures to advertise. See `calm.py`."""
+    in_use.own.calm_steps -= 1
+    _begin_step(in_use, now_s, settings)
+    raise_rank(in_use, NO_PORT, now_s)
+    _update_advertised(in_use, settings)
+
+
+@inlined
+def _begin_step(route: Route, now_s: float, settings: Settings) -> None:
     own = route.own
     timing = settings.timing
     modes.count_step(own, timing)
@@ -55,6 +63,14 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
         _note_use(route, now_s + timing.drain_s)
     _renew_mode(route, settings)
     own.action = Action.KEPT
+
+
+@inlined
+def step(route: Route, now_s: float, settings: Settings) -> None:
+    """Update the mode, the shares, the rank and the figures to advertise."""
+    own = route.own
+    timing = settings.timing
+    _begin_step(route, now_s, settings)
     if own.mode == Mode.RESTING:
         return
     is_idle = route.entry.traffic_bps == 0 and now_s >= own.idle_from_s
@@ -76,6 +92,7 @@ def step(route: Route, now_s: float, settings: Settings) -> None:
     _drop_dead_ends(route, best)
     raise_rank(route, wanted, now_s)
     _update_advertised(route, settings)
+    calm_down(route, now_s, settings)
 
 
 @inlined
@@ -111,6 +128,7 @@ def links_changed(route: Route, now_s: float, settings: Settings) -> None:
 @inlined
 def _repair(route: Route, now_s: float, settings: Settings) -> None:
     own = route.own
+    own.calm_steps = 0
     _note_use(route, now_s + settings.timing.drain_s)
     law.score_hops(route, own.mode == Mode.BALANCING, settings)
     _follow_igp(route)

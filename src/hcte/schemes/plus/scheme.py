@@ -6,63 +6,71 @@ from typing import Any
 import numpy as np
 
 from hcte.control.controller import Report
-from hcte.control.messages import Messages
 from hcte.control.needs import Needs
 from hcte.control.plane import Scope
 from hcte.control.routers import Routers
 from hcte.control.scheme import Role, Scheme
 from hcte.control.table_controller import RankedController, Ranks
-from hcte.control.tables import WHOLE, Tables
-from hcte.jit import inlined, inlined_view, kernel, prepare
-from hcte.model.arrays import Flags, Integers
+from hcte.control.tables import WHOLE
+from hcte.jit import prepare
+from hcte.model.arrays import Flags
 from hcte.model.parameters.control import PlusOptions
 from hcte.model.scenario import Scenario
 from hcte.records import grid, records
 from hcte.routing.metrics import igp_or_delay
 from hcte.routing.nexthops import NextHopChoice
 from hcte.routing.table import UNREACHABLE
-from hcte.schemes.plus import constants, modes, rules
+from hcte.schemes.plus import constants, modes
 from hcte.schemes.plus.price import price_links
 from hcte.schemes.plus.records import (
     Advert,
+    Board,
     Memory,
     Mode,
     Peer,
     PortMeter,
-    Route,
     RouteState,
     Settings,
 )
 from hcte.schemes.plus.resting import is_at_rest
-from hcte.schemes.plus.timing import Reach, reach_of, stability_warnings, timing_of
+from hcte.schemes.plus.timing import Reach, hurried, reach_of, stability_warnings, timing_of
 from hcte.schemes.plus.trace import Decision, Trace, decision_of
+from hcte.schemes.plus.turns import react_all, repair_all, route_of, step_all
 
 # A link's load shows in its price, and that reaches every router, within so many ticks.
 _RESPONSE_TICKS = 20
 # Shares that are read back from a kernel may be off by this much.
 _KERNEL_ROUNDING = WHOLE // 256
+# A rank below any that a router can have.
+_UNHEARD = -(2**61)
 
 
 class HctePlus(RankedController):
     message = Advert
     defaults = PlusOptions
+    passes_messages = True
 
     def __init__(self, routers: Routers) -> None:
         super().__init__(routers)
         plane = self.plane
         tables = plane.tables
         self._fit(reach_of(plane))
-        self.finds_its_own_detours = self.settings.any_neighbor
         self._trace: Trace | None = None
         self.memory = memory = Memory(
             grid(RouteState, *tables.entries.shape),
             grid(Peer, *tables.hops.shape),
             records(PortMeter, len(tables.ports)),
+            Board(
+                grid(Advert, *tables.entries.shape),
+                np.zeros(tables.entries.shape, np.bool_),
+                np.zeros(tables.hops.shape, np.bool_),
+            ),
+            np.zeros(tables.entries.shape, np.int32),
         )
         state = tables, memory, plane.messages, 0.0, self.settings
-        prepare(_step, "hcte-plus", *state, plane.managed, 0, 0)
-        prepare(_links_changed, None, *state, plane.everywhere)
-        prepare(_react, None, *state, plane.managed, 0, 0)
+        prepare(step_all, "hcte-plus", *state, plane.managed, 0, 0)
+        prepare(repair_all, None, *state, plane.everywhere)
+        prepare(react_all, None, *state, plane.managed, 0, 0)
         prepare(price_links, None, tables.ports, memory.meters, 0.0, self.settings)
 
     def _fit(self, reach: Reach) -> None:
@@ -70,6 +78,8 @@ class HctePlus(RankedController):
         given: dict[str, Any] = dict(self.options) | {
             "timing": timing,
             "constants": constants.CONSTANTS,
+            "target_price": (1 - constants.CONSTANTS.margin) ** -constants.CONSTANTS.steepness - 1,
+            "hurries": False,
         }
         self.settings = Settings(*(given[name] for name in Settings._fields))
         self.reach = reach
@@ -97,6 +107,7 @@ class HctePlus(RankedController):
         own["path_metric"] = np.where(reaches, distance / unit, math.inf)
         own["bottleneck_bps"] = math.inf
         own["turned_s"] = -1.0
+        self.memory.board.adverts["rank"] = _UNHEARD
         for field in ("rank", "path_metric", "bottleneck_bps"):
             peers[field] = own[field][:, plane.tables.ports["neighbor"]]
         peers["link_metric"][:, plane.port_of_link] = plane.metrics / unit
@@ -107,24 +118,38 @@ class HctePlus(RankedController):
             own[field] = 0
 
     def tick(self, now_s: float) -> None:
+        self._step(now_s, self.settings)
+
+    def hurried_tick(self, now_s: float, count: int) -> None:
+        if count == 0:
+            self.memory.outward[:] = self.plane.next_hops.distance.argsort(axis=1, kind="stable")
+        self._step(now_s, hurried(self.settings, count))
+
+    def _step(self, now_s: float, settings: Settings) -> None:
         plane = self.plane
-        settings = self.settings
         tables = plane.tables
         plane.call(price_links, tables.ports, self.memory.meters, plane.elapsed_s, settings)
         plane.for_all_destinations(
-            _step, tables, self.memory, plane.messages, now_s, settings, plane.managed
+            step_all, tables, self.memory, plane.messages, now_s, settings, plane.managed
         )
+        self._count_adverts()
         self._add_to_trace(now_s)
+
+    def _count_adverts(self) -> None:
+        if self.plane.is_in_lockstep:
+            self.plane.count_broadcasts(self.memory.board.is_new)
 
     def exclude_ports(self, ports: slice, excluded: Flags) -> None:
         self.memory.peers["path_metric"][:, ports][excluded] = math.inf
-        self.memory.peers["rank"][:, ports][excluded] = -(2**61)
+        self.memory.peers["rank"][:, ports][excluded] = _UNHEARD
 
-    def react(self, now_s: float) -> None:
+    def react(self, now_s: float) -> bool:
         plane = self.plane
         state = plane.tables, self.memory, plane.messages, now_s, self.settings
-        plane.for_all_destinations(_react, *state, plane.managed)
+        plane.for_all_destinations(react_all, *state, plane.managed)
+        self._count_adverts()
         self._add_to_trace(now_s)
+        return bool(self.memory.board.is_new.any())
 
     def _follow_igp_rules(self) -> None:
         """Make barred links infinitely long, and the IGP's paths the shortest in any area."""
@@ -141,7 +166,8 @@ class HctePlus(RankedController):
         plane = self.plane
         if plane.network.is_restricted or plane.network.has_areas:
             self._follow_igp_rules()
-        _links_changed(plane.tables, self.memory, plane.messages, now_s, self.settings, scope)
+        self.memory.meters["hears"] = plane.carries_messages[plane.tables.ports["back"]]
+        repair_all(plane.tables, self.memory, plane.messages, now_s, self.settings, scope)
         self._add_to_trace(now_s)
 
     @property
@@ -162,17 +188,17 @@ class HctePlus(RankedController):
         return 0.0 if (highest.any(axis=1) & ~is_renewed.any(axis=1)).any() else math.inf
 
     def resume(self, destination: int, router: int) -> None:
-        route = _plain_route(self.plane.tables, self.memory, destination, router)
+        route = route_of(self.plane.tables, self.memory, destination, router)
         missing = route.peers["resting_share"] - route.hops["share"]
         if missing.max() > _KERNEL_ROUNDING:
             route.own.is_steered = True
             modes.enter(route.own, Mode.BALANCING, self.settings.timing.balancing_steps)
 
     def is_diverted(self, destination: int, router: int) -> bool:
-        return not is_at_rest(_plain_route(self.plane.tables, self.memory, destination, router))
+        return not is_at_rest(route_of(self.plane.tables, self.memory, destination, router))
 
     def explain(self, destination: int, router: int) -> Decision:
-        route = _plain_route(self.plane.tables, self.memory, destination, router)
+        route = route_of(self.plane.tables, self.memory, destination, router)
         return decision_of(route, self.plane, self.settings)
 
     def start_trace(self, destination: int, router: int) -> None:
@@ -187,102 +213,6 @@ class HctePlus(RankedController):
         details, notes, _ = self._trace.report(self.plane) if self._trace else Report()
         warnings = stability_warnings(self.options, self.reach)
         return Report({"interval_s": self.interval_s, **details}, (*warnings, *notes))
-
-
-@kernel(allocates=False)
-def _step(
-    tables: Tables,
-    memory: Memory,
-    messages: Messages,
-    now_s: float,
-    settings: Settings,
-    routers: Integers,
-    first_destination: int,
-    end_destination: int,
-) -> None:
-    for destination in range(first_destination, end_destination):
-        for router in routers:
-            route = _route(tables, memory, destination, router)
-            _read_messages(route, messages, destination, settings)
-            if router == tables.destinations[destination]:
-                rules.step_at_destination(route, settings)
-            else:
-                rules.step(route, now_s, settings)
-            if route.own.mode != Mode.RESTING:
-                _advertise(route, messages, destination, tables.first_port[router])
-
-
-@kernel(allocates=False)
-def _react(
-    tables: Tables,
-    memory: Memory,
-    messages: Messages,
-    now_s: float,
-    settings: Settings,
-    routers: Integers,
-    first_destination: int,
-    end_destination: int,
-) -> None:
-    for destination in range(first_destination, end_destination):
-        for router in routers:
-            route = _route(tables, memory, destination, router)
-            is_destination = router == tables.destinations[destination]
-            _read_messages(route, messages, destination, settings)
-            if route.own.has_news and rules.react(route, is_destination, now_s, settings):
-                _advertise(route, messages, destination, tables.first_port[router])
-
-
-@kernel(allocates=False)
-def _links_changed(
-    tables: Tables,
-    memory: Memory,
-    messages: Messages,
-    now_s: float,
-    settings: Settings,
-    scope: Scope,
-) -> None:
-    for destination in range(scope.first_destination, scope.end_destination):
-        for router in scope.routers:
-            route = _route(tables, memory, destination, router)
-            _read_messages(route, messages, destination, settings)
-            modes.wake(route.own, settings.timing)
-            if router != tables.destinations[destination]:
-                rules.links_changed(route, now_s, settings)
-
-
-def _plain_route(tables: Tables, memory: Memory, destination: int, router: int) -> Route:
-    first = tables.first_port[router]
-    end = tables.first_port[router + 1]
-    return Route(
-        tables.entries[destination, router],
-        memory.own[destination, router],
-        tables.hops[destination, first:end],
-        tables.ports[first:end],
-        memory.peers[destination, first:end],
-        memory.meters[first:end],
-    )
-
-
-_route = inlined_view(_plain_route)
-
-
-@inlined
-def _advertise(route: Route, messages: Messages, destination: int, first_port: int) -> None:
-    heat = modes.encode_heat(route.own)
-    for n in range(len(route.hops)):
-        rules.write_advert(
-            messages.outbox[destination, first_port + n], route.own, heat, route.hops[n]
-        )
-        messages.posted[destination, first_port + n] = True
-
-
-@inlined
-def _read_messages(route: Route, messages: Messages, destination: int, settings: Settings) -> None:
-    for n in range(len(route.ports)):
-        sender = route.ports[n].back
-        if messages.arrived[destination, sender]:
-            messages.arrived[destination, sender] = False
-            rules.receive(route.own, route.peers[n], messages.inbox[destination, sender], settings)
 
 
 def _by_the_igp(scenario: Scenario) -> NextHopChoice:
@@ -303,6 +233,12 @@ def rests_below(scenario: Scenario) -> float:
         return 0.0
     target: float = 1 - HCTE_PLUS.options(scenario).headroom
     return target - constants.CONSTANTS.margin
+
+
+def has_usual_law(scenario: Scenario) -> bool:
+    """Return whether no stated setting could keep the routers from their usual equilibrium."""
+    changed = HCTE_PLUS.options(scenario).model_dump(exclude_defaults=True)
+    return changed.keys() <= {"headroom", "delay_weight"}
 
 
 HCTE_PLUS: Scheme = Scheme(

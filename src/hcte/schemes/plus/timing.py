@@ -13,7 +13,11 @@ from hcte.model.wording import counted
 from hcte.schemes.plus.constants import Constants
 from hcte.schemes.plus.law import stable_gain
 from hcte.schemes.plus.modes import MOST_BALANCING_STEPS, MOST_RETURNING_STEPS
-from hcte.schemes.plus.records import Timing
+from hcte.schemes.plus.records import Settings, Timing
+
+# These only set how fast a hurry finds the equilibrium, and not where that lies.
+_FIRST_ANSWER_STEPS = 2
+_STEPS_A_SLOWING = 12
 
 
 class Reach(NamedTuple):
@@ -60,9 +64,21 @@ def timing_of(plus: Plus, reach: Reach, constants: Constants) -> Timing:
         load_window_s=constants.load_window_s * stretch,
         mark_window_s=constants.mark_window_s * stretch,
         persistence_rise=usual.interval_s / constants.hold_s,
+        answer_steps=round(2 * constants.load_window_s / usual.interval_s),
         balancing_steps=min(max(hold_steps, least_steps), MOST_BALANCING_STEPS),
         returning_steps=min(least_steps, MOST_RETURNING_STEPS),
     )
+
+
+def hurried(settings: Settings, count: int) -> Settings:
+    """Return the settings for the step after so many hurried ones.
+
+    With no news under way, steps may be far larger. They grow more gently as time goes on, so that
+    the routers come to rest.
+    """
+    answer_steps = _FIRST_ANSWER_STEPS + count // _STEPS_A_SLOWING
+    timing = settings.timing._replace(drain_s=0.0, answer_steps=answer_steps)
+    return settings._replace(hurries=True, gain=stable_gain(2), timing=timing)
 
 
 def stability_warnings(plus: Plus, reach: Reach) -> Iterator[str]:

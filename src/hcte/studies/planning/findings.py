@@ -35,3 +35,4 @@ class Sizing:
     # By purpose, "growth" or "upgrades": the network with other metrics, if the scheme sets any.
     retuned: dict[str, Network] = field(default_factory=dict)
     is_ecmp: bool = False  # on these metrics, or else on the network's own
+    is_hurried: bool = False  # only the case that bounds it was played

@@ -31,7 +31,9 @@ def proportional_growth(states: SteadyStates, order: list[Case], limit: float) -
     return growth
 
 
-def searched_growth(today: SteadyStates, order: list[Case], limit: float, bound: Growth) -> Growth:
+def searched_growth(
+    today: SteadyStates, order: list[Case], limit: float, bound: Growth, *, plays: bool = False
+) -> Growth:
     """Return the largest growth found to fit, from a bound downward.
 
     A case that fits is taken to fit any lower growth too.
@@ -39,16 +41,29 @@ def searched_growth(today: SteadyStates, order: list[Case], limit: float, bound:
     growth = bound._replace(notes=())
     states = today.at(growth.factor)
     for case in dict.fromkeys([bound.case or order[0], *order]):
-        if found := states.overload(case, limit * RIPPLE):
+        if found := states.overload(case, limit * RIPPLE, plays=plays):
             if found.utilization.max() <= limit * RIPPLE:
                 return Growth(0.0, case)  # it strands traffic, which less of it does not mend
-            states, link = _search(states, case, limit, found)
+            states, link = _search(states, case, limit, found, plays)
             growth = Growth(states.growth, case, link)
     return growth
 
 
+def confirmed_growth(today: SteadyStates, order: list[Case], limit: float, found: Growth) -> Growth:
+    """Play the case that bounds a growth, which may so far only have been hurried.
+
+    If that fits less, the routers swing here. Then all cases are played, where there is time.
+    """
+    if not (today.hurries and found.case and found.factor > 0):
+        return found
+    played = searched_growth(today, [found.case], limit, found, plays=True)
+    if played.factor == found.factor or today.trusts_hurry or played.factor == 0:
+        return played
+    return searched_growth(today, order, limit, played, plays=True)
+
+
 def _search(
-    states: SteadyStates, case: Case, limit: float, overload: Overload
+    states: SteadyStates, case: Case, limit: float, overload: Overload, plays: bool
 ) -> tuple[SteadyStates, int]:
     """Return the states at the largest growth that fits a case, and the link in the way of more."""
     too_high = states.growth
@@ -62,7 +77,7 @@ def _search(
         else:
             growth = (fitting.growth + too_high) / 2
         states = states.at(growth)
-        if found := states.overload(case, limit * RIPPLE):
+        if found := states.overload(case, limit * RIPPLE, plays=plays):
             too_high = growth
             overload = found
         else:

@@ -160,6 +160,11 @@ def _remarks(name: str, network: Network, found: Sizing, stranded: list[Row]) ->
             f"({stranded[0]['failure'] or 'with nothing failed'}). So no growth fits, and no "
             "upgrade helps. Check the IGP's areas."
         )
+    if found.is_hurried:
+        yield (
+            "On so large a network, only the case that bounds the plan was played. In the others "
+            "its equilibrium was computed. --play plays them all."
+        )
     if found.is_ecmp and name != IGP.name and not found.retuned:
         yield "It found no better metrics than today's, so its figures are ECMP's."
     if found.retuned and network.has_areas:

@@ -16,6 +16,7 @@ from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_fraction, parse_rate, parse_time
 from hcte.routing.distances import shortest_delays_s
+from hcte.runs.ahead import core_count, expect
 from hcte.runs.run import configured
 from hcte.runs.steady.cases import INTACT, Cases
 from hcte.schemes.registry import IGP, PLANNED, find_scheme
@@ -77,17 +78,19 @@ def plan(
     >>> bool(ecmp < minmax)
     True
     """
-    scenario = replace(configured(scenario, engine="flow", seed=seed), play=False)
+    given = configured(scenario, engine="flow", seed=seed)
+    scenario = replace(given, play=False)  # a plan needs the solutions of those that have any
     _require_rates(scenario)
     check_workers(jobs, scheduler)
     names = scheme_names(PLANNED if schemes is None else schemes)
+    expect("flow", names)
     fail = fail.casefold()
     limit = _limit(limit)
     # Schemes that take a target utilisation read it from the headroom.
     scenario = scenario.with_parameters({"control.headroom": 1 - limit})
     every, _, notes = cases_of(scenario, fail, samples, availability, duration)
     target = _target(scenario, limit, growth, module)
-    cases, on_matrices = within_limit(every)
+    cases, on_matrices = within_limit(replace(every, may_hurry=not given.play))
     notes += on_matrices + _on_missing_paths(cases, growth)
     question = Question(
         cases, limit, target, _settle_s(AGENT_SETTLE_S if settle is None else settle)
@@ -125,8 +128,10 @@ def _answer(
         report(1, steps)
     except KeyboardInterrupt:
         return None, {}, True
-    # Tuning takes the longest, so a plan that is stopped has all the rest.
-    names = sorted(names, key=lambda name: is_ecmp[name] and name != IGP.name)
+    # Tuning takes the longest. Several workers start with it. One worker ends with it, so that a
+    # plan that is stopped has all the rest.
+    is_alone = (jobs or core_count()) == 1
+    names = sorted(names, key=lambda name: (is_ecmp[name] and name != IGP.name) == is_alone)
     sizing = partial(_size_one, question, free, names)
     work = Work(sizing, len(names), to_send(names), tells_progress=True)
     done, is_partial = gather(work, jobs, scheduler, lambda done, _: report(1 + done, steps))

@@ -14,7 +14,7 @@ from hcte.runs.steady.states import SteadyStates
 from hcte.schemes.registry import FREE_ROUTING, IGP, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
 from hcte.studies.planning.findings import Growth, Sizing
-from hcte.studies.planning.growth import proportional_growth, searched_growth
+from hcte.studies.planning.growth import confirmed_growth, proportional_growth, searched_growth
 from hcte.studies.planning.reaction import price_of_reacting
 from hcte.studies.planning.upgrades import (
     FreePlan,
@@ -182,7 +182,13 @@ def _search(states: SteadyStates, question: Question, free: FreeAnswer) -> Sizin
     stranded_bps = _stranded_bps(states.at(free.growth.factor), limit)
     if growth.factor > 0:
         growth = searched_growth(states, order, limit, growth)
-    found = Sizing(growth, intact_growth, stranded_bps)
+    growth = confirmed_growth(states, order, limit, growth)
+    if len(cases.outages) == 1:
+        intact_growth = growth
+    elif not states.trusts_hurry:
+        intact_growth = confirmed_growth(states, intact, limit, intact_growth)
+        growth = min(growth, intact_growth, key=lambda growth: growth.factor)
+    found = Sizing(growth, intact_growth, stranded_bps, is_hurried=states.trusts_hurry)
     if free.plan and (target := question.target) and growth.factor > 0:
         cost = target.circuits.cost
         found.added_bps = raised_upgrades(states, target, free.plan.added_bps)

@@ -98,10 +98,15 @@ def raised_upgrades(states: SteadyStates, target: Target, added_bps: Floats) -> 
     growth, limit, circuits = target
     everything = states.cases.worst_first(circuits.capacities_bps(added_bps))
     suspects = everything
+    tightest = everything[0]
     for turn in range(MOST_ROUNDS):
         capacities_bps = circuits.capacities_bps(added_bps)
         states = states.at(growth, capacities_bps)
         overloads = {c: found for c in suspects if (found := states.overload(c, limit * RIPPLE))}
+        tightest = next(iter(overloads), tightest)
+        is_last = not overloads and suspects is everything and states.hurries
+        if is_last and (found := states.overload(tightest, limit * RIPPLE, plays=True)):
+            overloads = {tightest: found}
         # More capacity for one case can draw traffic that overloads another.
         if not overloads and suspects is everything:
             return added_bps

@@ -12,6 +12,7 @@ from hcte.model.assumptions import assumptions_of
 from hcte.model.errors import InputError, unknown
 from hcte.model.events import subject
 from hcte.model.result import Progress
+from hcte.runs.ahead import expect
 from hcte.runs.run import configured
 from hcte.runs.steady.cases import Cases
 from hcte.schemes.registry import IGP
@@ -80,6 +81,7 @@ def failures(
     scenario = configured(scenario, engine="flow", seed=seed, duration=duration)
     check_workers(jobs, scheduler)
     names = scheme_names([IGP.name, scenario.scheme] if schemes is None else schemes)
+    expect("flow", names)
     fail = fail.casefold()
     rank = rank.casefold()
     if fail not in KINDS:
