@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 SPEED = (
-    *("packets", "startup", "placement", "flow_scale", "day"),
+    *("packets", "startup", "waiting", "settled", "placement", "flow_scale", "day"),
     *("optimum", "planning", "page", "reading", "counters", "workers", "agent", "full_table"),
 )
 

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from statistics import median
@@ -68,15 +69,6 @@ def _day() -> hcte.Scenario:
     return scenario
 
 
-def _first_run_seconds(engine: str, scheme: str) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        command = f"-m hcte run abilene --duration 1s --engine {engine} --scheme {scheme}".split()
-        started = time.perf_counter()
-        environment = os.environ | {"HCTE_CACHE_DIR": cache}
-        subprocess.run([sys.executable, *command], env=environment, check=True, capture_output=True)
-        return time.perf_counter() - started
-
-
 def _command_seconds(command: str) -> float:
     started = time.perf_counter()
     subprocess.run(
@@ -108,8 +100,6 @@ CASES = {
     "flow rf1239, hcte": lambda: _flow_seconds("rf1239_real_hard", "hcte"),
     "flow rf1239, ecmp": lambda: _ecmp_seconds("rf1239_real_hard"),
     "flow GEANT day, hcte-plus": _day_seconds,
-    "first packet run, s": lambda: _first_run_seconds("packet", "hcte"),
-    "first flow run": lambda: _first_run_seconds("flow", "hcte"),
 }
 
 
@@ -154,13 +144,19 @@ def compare(earlier: Path, cases: list[str]) -> Iterator[tuple[str, ...]]:
         yield case, f"{before:.3g}", f"{after:.3g}", f"{median(ratios):.2f}", spread
 
 
-def main(commit: str = RELEASE, *starts: str) -> None:
-    cases = [case for case in CASES if not starts or case.startswith(starts)]
-    cases = [case for case in cases if DATA.is_dir() or not case.startswith(("flow", "ECMP"))]
+@contextmanager
+def source_of(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        rows = list(compare(Path(folder, "src"), cases))
+        yield Path(folder, "src")
+
+
+def main(commit: str = RELEASE, *starts: str) -> None:
+    cases = [case for case in CASES if not starts or case.startswith(starts)]
+    cases = [case for case in cases if DATA.is_dir() or not case.startswith(("flow", "ECMP"))]
+    with source_of(commit) as earlier:
+        rows = list(compare(earlier, cases))
     print_table("Time taken; less is better", ("case", commit, "now", "ratio", "range"), rows)
 
 

@@ -138,11 +138,17 @@ def growth() -> list[list[str]]:
 def upgrades() -> list[list[str]]:
     scenario = load_matrix(LARGE)
     rows = []
-    for schemes in ("ecmp,minmax", "hcte-plus"):
-        plan = partial(hcte.plan, scenario, schemes, growth=1, module="10Gbps", jobs=1)
-        found, seconds = timed(plan)
+    for schemes, module in (
+        ("ecmp,minmax", "10Gbps"),
+        ("hcte-plus", "10Gbps"),
+        ("hcte-plus", None),
+    ):
+        found, seconds = timed(
+            partial(hcte.plan, scenario, schemes, growth=1, module=module, jobs=1)
+        )
         costs = ", ".join(f"{cost / found.least_cost:.2f}" for cost in found.schemes["cost"])
-        rows.append([f"upgrades of {schemes}, over the bound", f"{costs} in {seconds:.0f} s"])
+        what = f"upgrades of {schemes} in {module or 'any amounts'}, over the bound"
+        rows.append([what, f"{costs} in {seconds:.0f} s"])
     return rows
 
 

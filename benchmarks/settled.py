@@ -1,0 +1,77 @@
+"""The settled answer of hcte-plus against played runs, and how far rounding moves each.
+
+The ten networks had no part in tuning the law or the hurry. Each has the traffic at which the best
+routing loads its busiest link as `LOADS` say, intact and in the five failures worst for ECMP.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import hcte
+from benchmarks.capacity import PLAIN, TWO_PLANES, scenario_of
+from hcte.cli.output import print_table
+from hcte.model.aftermath import Aftermath
+from hcte.model.events import link_failures
+from hcte.runs.steady.cases import INTACT, Case, Cases
+from hcte.runs.steady.states import SteadyStates
+from hcte.schemes.registry import find_scheme
+
+LOADS = (0.6, 0.9)
+FAILURES = 5
+NUDGE = 1 + 1e-15
+
+
+def _figures(state: Aftermath) -> tuple[float, float]:
+    return min(state.utilization.max(), 1), state.carried_share
+
+
+def settled(cases: Cases, chosen: list[Case], growth: float) -> np.ndarray:
+    states = SteadyStates(cases, find_scheme("hcte-plus"), growth)
+    return np.array([_figures(states.after(case).settled) for case in chosen])
+
+
+def played(cases: Cases, chosen: list[Case], growth: float) -> np.ndarray:
+    """As `hcte run` plays it: from the IGP's shares, with the failure after 200 s."""
+    figures = []
+    for case in chosen:
+        scenario = cases.scenario_of(case, cases.network, growth)
+        events = tuple(replace(event, at_s=200.0) for event in scenario.events)
+        scenario = replace(scenario, events=events, duration_s=600.0)
+        summary = hcte.run(scenario, "hcte-plus", engine="flow", play=True).summary
+        figures.append((summary["max_utilization"], summary["carried_share"]))
+    return np.array(figures)
+
+
+def differences(scenario: hcte.Scenario) -> np.ndarray:
+    """Return, by case, how far the busiest link and the traffic carried differ in three pairs."""
+    cases = replace(
+        Cases.of(scenario), outages=[(), *((e,) for e in link_failures(scenario.network))]
+    )
+    order = cases.worst_first(scenario.network.capacities_bps)
+    chosen = [Case(0, INTACT), *[case for case in order if case.outage != INTACT][:FAILURES]]
+    least = hcte.run(scenario, "minmax").summary["max_offered_utilization"]
+    rows = []
+    for load in LOADS:
+        fast, fast_nudged, slow, slow_nudged = (
+            answer(cases, chosen, load / least * nudge)
+            for answer in (settled, played)
+            for nudge in (1, NUDGE)
+        )
+        rows.append(np.abs(np.hstack([fast / slow, fast_nudged / fast, slow_nudged / slow]) - 1))
+    return np.vstack(rows)
+
+
+def main(*names: str) -> None:
+    rows = []
+    for name in names or (*PLAIN, *TWO_PLANES):
+        scenario = scenario_of(name)
+        rows.append([scenario.name, *(f"{d:.3%}" for d in differences(scenario).max(axis=0))])
+    pairs = "settled against played", "settled, nudged", "played, nudged"
+    headings = [heading for pair in pairs for heading in (f"{pair}: busiest", "carried")]
+    print_table("The largest difference among each network's cases", ("network", *headings), rows)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
