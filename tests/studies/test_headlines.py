@@ -37,8 +37,8 @@ def test_five_pairs_on_geant_meet_the_papers_figures_and_the_engines_agree():
 def test_the_readmes_table_on_its_smallest_network():
     schemes = "ecmp-best", "texcp", "hcte-plus", "minmax"
     ecmp, texcp, plus, minmax = on_network("topohub:gabriel/15/0", 1, schemes)
-    # ECMP has room here, and nothing that adapts is faster.
-    assert ecmp.time_s < plus.time_s < 1.1 * ecmp.time_s
+    # ECMP has room here, so adapting gains next to nothing, and must cost little.
+    assert 0.99 * ecmp.time_s < plus.time_s < 1.04 * ecmp.time_s
     assert plus.time_s < 1.05 * texcp.time_s < 1.05 * minmax.time_s
     assert (plus.carried > 0.95, plus.moved < 0.01) == (True, True)
 
