@@ -91,7 +91,7 @@ def stability_warnings(plus: Plus, reach: Reach) -> Iterator[str]:
         )
     if plus.gain > max(Plus().gain, highest := stable_gain(max(reach.hops, 1))):
         yield (
-            f"plus.gain is {plus.gain:.0%}, but paths of {counted(reach.hops, 'port')} are stable "
+            f"plus.gain is {plus.gain:.0%}, but paths of {counted(reach.hops, 'hop')} are stable "
             f"only up to {highest:.1%}. Routers keep to that limit, which is 50% over their hops "
             "to the destination. Near it, shares may swing with TCP's noise."
         )
