@@ -18,6 +18,7 @@ from hcte.fluid import model
 from hcte.matrices.gravity import gravity
 from hcte.model.events import Event
 from hcte.runs.steady.cases import INTACT, Case, Cases
+from hcte.schemes.plus.scheme import HctePlus
 from hcte.schemes.registry import find_scheme
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from tests.invariants import check_invariants
@@ -161,6 +162,17 @@ def test_holding_an_equilibrium_changes_little(scheme):
     figures = {key: value for key, value in computed.summary.items() if value is not None}
     assert {key: held.summary[key] for key in figures} == pytest.approx(figures, rel=0.03)
     assert not held.notes
+
+
+def test_countdowns_that_move_nothing_do_not_keep_a_run_going(monkeypatch):
+    scenario = geant_matrix(duration_s=400)
+    computed = run(scenario, "hcte-plus", flow__stop_at_equilibrium=False)
+    # Among hundreds of destinations, some mode is always running out.
+    monkeypatch.setattr(HctePlus, "idle_until_s", 0.0)
+    held = run(scenario, "hcte-plus")
+    assert held.details["equilibrium_s"] + 48 <= held.details["computed_s"] < 200
+    for key in ("carried_share", "max_utilization"):
+        assert held.summary[key] == pytest.approx(computed.summary[key], rel=1e-3)
 
 
 def test_slow_drift_is_no_equilibrium():

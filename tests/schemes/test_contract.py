@@ -220,7 +220,8 @@ def test_an_interval_may_change_at_any_tick(engine):
 def test_a_controller_may_name_its_attributes_freely_and_skip_super(engine):
     class Careless(hcte.Controller):
         interval_s = 1
-        labels = reacts = ranks = needs = uses_probes = least_pending = response_s = "mine"
+        labels = reacts = ranks = needs = uses_probes = least_pending = "mine"
+        response_s = countdown_s = "mine"
 
         def start(self):
             self.routers = self.plane = self.report = self.links_changed = {}

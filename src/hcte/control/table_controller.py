@@ -14,6 +14,7 @@ class TableController(Controller):
     """A controller that is compiled or solved, and reaches past the public arrays."""
 
     response_s = math.inf  # within this time it answers any change that it is going to answer
+    countdown_s = math.inf  # once the loads have stood still for so long, its timers move none
     passes_messages = False  # among routers in lockstep, it needs no runtime to carry them
 
     def __init__(self, routers: Routers) -> None:

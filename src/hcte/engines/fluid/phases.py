@@ -124,6 +124,9 @@ class Phases:
         while self._time_s < end_s and driver.interval_s == interval_s and not self._stopped():
             until_s = min(end_s, self._sample_ends[-1])
             idle_until_s = self._idle_until_s()
+            if watch.found and self._time_s >= watch.found.since_s + driver.hooks.countdown_s:
+                # On a large network some timer is always running, so that wait must have an end.
+                idle_until_s = math.inf
             # Holding stops short, so that a whole interval is measured before the tick that is due.
             held_until_s = min(until_s, idle_until_s - 2 * interval_s)
             if settings.stop_at_equilibrium and watch.found and held_until_s > self._time_s:

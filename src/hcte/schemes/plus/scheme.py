@@ -39,6 +39,8 @@ from hcte.schemes.plus.turns import react_all, repair_all, route_of, step_all
 
 # A link's load shows in its price, and that reaches every router, within so many ticks.
 _RESPONSE_TICKS = 20
+# A link with room has forgotten the heaviest marks after so many of its windows.
+_FORGETTING_WINDOWS = 20
 # Shares that are read back from a kernel may be off by this much.
 _KERNEL_ROUNDING = WHOLE // 256
 # A rank below any that a router can have.
@@ -85,6 +87,8 @@ class HctePlus(RankedController):
         self.reach = reach
         self.interval_s = timing.interval_s
         self.response_s = _RESPONSE_TICKS * timing.interval_s
+        modes_s = (timing.balancing_steps + timing.returning_steps) * timing.interval_s
+        self.countdown_s = _FORGETTING_WINDOWS * constants.CONSTANTS.forgetting_s + modes_s
 
     def fit_round_trip(self, round_trip_s: float) -> None:
         self._fit(self.reach._replace(round_trip_s=round_trip_s))
