@@ -25,7 +25,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
-from hcte.compiling.linking import HelperCompiler
+from hcte.compiling.linking import HelperCompiler, KernelCompiler
 from hcte.interrupt import deferred_interrupt
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -76,7 +76,7 @@ def kernel(*, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the machine code on disk."""
 
     def decorate(function: Function) -> Function:
-        options = _OPTIONS | {"_nrt": allocates}
+        options = _OPTIONS | {"_nrt": allocates, "pipeline_class": KernelCompiler}
         compiled = numba.njit(nogil=True, **options)(function)
         folder = _cache_folder(Path(function.__code__.co_filename))
         if folder and not numba.config.DISABLE_JIT:
