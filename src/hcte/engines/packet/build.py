@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hcte.control.driver import Driver
 from hcte.control.messages import as_words
 from hcte.control.plane import ControlPlane
 from hcte.control.tables import NO_PORT, NOBODY
@@ -57,15 +56,14 @@ def check_limits(scenario: Scenario) -> None:
             )
 
 
-def build_world(driver: Driver) -> World:
-    plane = driver.plane
+def build_world(plane: ControlPlane) -> World:
     scenario = plane.scenario
     tables = plane.tables
     messages = plane.messages
     random = np.random.default_rng(scenario.seed)
-    constants = _constants(driver)
+    constants = _constants(plane)
     channels, channel_of_port = _channels(plane)
-    flows = lasting_flows(driver, random)
+    flows = lasting_flows(plane, random)
     routers = _routers(channels, len(scenario.network.routers), random)
     destination_count = len(tables.destinations)
     routes = grid(kinds.CachedRoute, destination_count + 1, len(channels))
@@ -132,8 +130,7 @@ def follow_capacities(world: World, scenario: Scenario) -> None:
     queues["target_ps"] = {"codel": codel_target_ps, "rem": rem_target_ps}.get(settings.aqm, NEVER)
 
 
-def _constants(driver: Driver) -> RunConstants:
-    plane = driver.plane
+def _constants(plane: ControlPlane) -> RunConstants:
     queue = plane.scenario.parameters.queue
     packets = plane.scenario.parameters.packets
     return RunConstants(
@@ -148,10 +145,10 @@ def _constants(driver: Driver) -> RunConstants:
         splitting=("packet", "flow", "flowlet").index(packets.splitting),
         flowlet_gap_ps=int(to_ps(packets.flowlet_gap_s)),
         control_loss=packets.control_loss,
-        least_pending=driver.needs.least_pending,
-        sets_prices=driver.needs.prices,
-        header_bytes=driver.needs.header_bytes,
-        message_bytes=driver.plane.message_bytes,
+        least_pending=plane.needs.least_pending,
+        sets_prices=plane.needs.prices,
+        header_bytes=plane.needs.header_bytes,
+        message_bytes=plane.message_bytes,
         # A tick can send no more than the controller has room to ask for.
         reserve=MOST_AT_ONCE + plane.tables.probes.size + plane.messages.posted.size,
     )

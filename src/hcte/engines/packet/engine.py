@@ -51,7 +51,7 @@ class PacketSimulation:
         self.plane = driver.plane
         self.driver = driver
         self.scenario = scenario = self.plane.scenario
-        self.world = build_world(driver)
+        self.world = build_world(self.plane)
         self._reaction_s = math.inf
         self._reacts_until_s = 0.0
         self._ordering = Ordering()

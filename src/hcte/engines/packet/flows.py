@@ -5,7 +5,6 @@ The lasting flows come first. Sized connections take turns in the records after 
 
 import numpy as np
 
-from hcte.control.driver import Driver
 from hcte.control.plane import ControlPlane
 from hcte.engines.packet.ordering import heaps_of, with_agenda
 from hcte.engines.packet.records import NEVER, TcpFlow, World, to_ps
@@ -44,18 +43,18 @@ def new_flows(
     return flows
 
 
-def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlow]:
+def lasting_flows(plane: ControlPlane, random: np.random.Generator) -> Records[TcpFlow]:
     """Return the flows of all demands that have no size.
 
     A connection's subflows lie side by side.
     """
-    scenario = driver.plane.scenario
-    tables = driver.plane.tables
+    scenario = plane.scenario
+    tables = plane.tables
     demands = scenario.demands
     sending = np.flatnonzero((demands.rates_bps > 0) & ~demands.sized)
     sending = sending[np.argsort(demands.sources[sending], kind="stable")]
     demand = np.repeat(sending, demands.flows[sending])
-    coupled = driver.needs.subflows & ~demands.constant
+    coupled = plane.needs.subflows & ~demands.constant
     counts = np.ones(len(demands), int)
     if coupled.any():
         entries = np.searchsorted(tables.destinations, demands.targets), demands.sources
@@ -67,7 +66,7 @@ def lasting_flows(driver: Driver, random: np.random.Generator) -> Records[TcpFlo
     flows["stop_ps"] = to_ps(demands.stops_s[demand])
     flows["subflow"] = np.arange(len(flows)) - firsts
     flows["increase"] = coupled[demand]
-    gaps_s = _gaps_s(scenario, each_rate_bps(driver.plane, flows, 0.0) / counts[demand])
+    gaps_s = _gaps_s(scenario, each_rate_bps(plane, flows, 0.0) / counts[demand])
     flows["gap_ps"] = _gaps_ps(gaps_s)
     waits_s = _waits_s(scenario, gaps_s, random.random(len(flows)))
     flows["wake_ps"] = flows["next_send_ps"] = to_ps(demands.starts_s[demand] + waits_s)
