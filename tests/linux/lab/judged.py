@@ -122,7 +122,8 @@ def read_network(spaces, protocol, folders):
 
 def our_hops(network, numbers, failed):
     tails, heads = numbers[network.tails].tolist(), numbers[network.heads].tolist()
-    up = np.array([tuple(sorted(ends)) not in failed for ends in zip(tails, heads, strict=True)])
+    pairs = (tuple(sorted(ends)) for ends in zip(tails, heads, strict=True))
+    up = np.array([pair not in failed for pair in pairs], bool)  # a young database has no links
     found = next_hops(network, "ecmp", link_metrics(network, "igp"), up=up)
     return {(int(numbers[t]), tails[n], heads[n]) for t, n in np.argwhere(found.allowed)}
 
