@@ -1,5 +1,6 @@
 """The files in examples/linux that an operator installs."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -36,10 +37,13 @@ def name_of(requirement):
     return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
 
 
-def test_the_agents_requirements_are_the_projects_and_cover_its_imports():
+def test_the_agents_requirements_are_the_projects_and_cover_its_imports(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert set(REQUIREMENTS) < set(project)
-    imported = subprocess.check_output([sys.executable, "-c", IMPORTS], text=True).split()
+    fresh = os.environ | {"HCTE_CACHE_DIR": str(tmp_path)}  # compiling has imports of its own
+    imported = subprocess.check_output(
+        [sys.executable, "-c", IMPORTS], text=True, env=fresh
+    ).split()
     listed = set(map(name_of, REQUIREMENTS))
     assert set(map(name_of, imported)) & set(map(name_of, project)) <= listed
 
