@@ -20,7 +20,8 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest $(WORKERS)
+	$(BIN)/pytest $(WORKERS) -m "not quiet"
+	$(BIN)/pytest -m quiet
 
 # All that needs no packet engine, root or browser.
 quick: $(VENV)/.installed-dev
@@ -34,7 +35,7 @@ bench: $(VENV)/.installed-bench
 oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	$(VENV)-oldest/bin/pip install $(LAZILY) --editable '.[dev]' $$($(PYTHON) tests/oldest.py)
-	$(VENV)-oldest/bin/pytest $(WORKERS) $(TESTS)
+	$(VENV)-oldest/bin/pytest $(WORKERS) -m "not quiet" $(TESTS)
 
 $(BIN)/python:
 	@echo "Making a virtual environment in $(VENV)."

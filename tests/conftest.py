@@ -94,7 +94,7 @@ def cli(tmp_path):
     return run
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def root():
     """Skips, with the reason, where the lab cannot run."""
     try:
@@ -105,8 +105,11 @@ def root():
             spaces.add(["trial"])
     except (InputError, OSError) as error:
         pytest.skip(str(error))
+    usual = os.nice(0)
     with suppress(PermissionError):
         os.nice(-10)  # a lab cannot wait for the processor, and the other tests can
+    yield
+    os.setpriority(os.PRIO_PROCESS, 0, usual)
 
 
 @pytest.fixture(scope="module")

@@ -169,6 +169,7 @@ def test_an_agent_with_another_scheme_is_named_and_holds_nobody_up(kite):
             assert sent_bps(kite.spaces, "r3", KITE.between("D", "B"), span_s=1) < 1e5
 
 
+@pytest.mark.quiet
 def test_a_flapping_link_does_not_stop_steering_elsewhere(kite):
     def flapping():
         try:

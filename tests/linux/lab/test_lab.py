@@ -50,6 +50,7 @@ def utilization(result, source, target, start_s, end_s):
     return links["utilization"][during & (links["from"] == source) & (links["to"] == target)]
 
 
+@pytest.mark.quiet
 def test_hcte_splits_repairs_and_returns():
     scenario = scenario_of(
         SQUARE,
@@ -86,6 +87,7 @@ def test_hcte_splits_repairs_and_returns():
     assert (wiring.NO_DELAY in result.notes) != result.details["link_delay"]
 
 
+@pytest.mark.quiet
 def test_plus_keeps_headroom_that_cannot_be_had_in_proportion():
     scenario = scenario_of(UNEQUAL, Demand("A", "B", 9.6e6), scheme="hcte-plus", duration_s=600)
     plan = plan_for(scenario.with_parameters({"control.headroom": "90%"}), False)
@@ -112,6 +114,7 @@ def test_plus_repairs_without_waiting_for_routing():
     assert lost_s < 1
 
 
+@pytest.mark.quiet
 def test_plus_moves_traffic_off_a_link_that_loses_capacity_and_back():
     scenario = scenario_of(UNEQUAL, Demand("A", "B", 6e6, constant=True), scheme="hcte-plus")
     plan = plan_for(replace(scenario, duration_s=600), False)

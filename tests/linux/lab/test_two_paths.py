@@ -85,6 +85,7 @@ def with_packets(direct):
     raise AssertionError(f"no seed puts {direct} flows on the direct link")
 
 
+@pytest.mark.quiet
 def test_the_packet_engine_agrees_with_linux_on_two_paths():
     direct, real = on_linux()
     simulated = with_packets(direct)
