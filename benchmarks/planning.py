@@ -20,7 +20,8 @@ from benchmarks.placement import NetGraph, best_time_s
 from benchmarks.two_planes import at_peak
 from hcte.cli.output import print_table
 from hcte.model.demands import Series
-from hcte.routing.loads import EcmpLoads, Traffic
+from hcte.routing.exits import Legs
+from hcte.routing.loads import EcmpLoads, Forecast
 from hcte.routing.metrics import link_metrics
 
 LARGE = "rf1239_real_hard"
@@ -89,7 +90,7 @@ def netgraph() -> list[list[str]]:
     demands = scenario.demands
     ours_s = best_time_s(
         lambda: EcmpLoads(
-            network, metrics, Traffic.of(network, demands, demands.rates_bps[None])
+            network, metrics, Forecast(Legs(network, demands), demands.rates_bps[None])
         ).after(up)
     )
     theirs_s = best_time_s(rival.place)

@@ -210,13 +210,17 @@ def test_failures_start_from_the_settled_network():
     failures = FailureModel(lambda: FluidSimulation(find_scheme("hcte").start(steady)))
     assert failures.intact.summary["throughput_bps"] == pytest.approx(400e6, rel=0.03)
     link, router = (Event(0, False, ("ATL", "IN")),), (Event(0, False, ("IN",)),)
-    repaired, settled = failures.repair(link), failures.fail(link)
+
+    def fail(outage):
+        return failures.fail(replace(steady, events=outage))
+
+    repaired, settled = failures.repair(link), fail(link)
     # KC still sends three quarters toward ATL, whose only way on carries 100 Mbit/s.
     assert repaired.summary["throughput_bps"] == pytest.approx(100e6 / 0.75, rel=0.03)
     assert settled.summary["throughput_bps"] == pytest.approx(200e6, rel=0.03)
     assert (~repaired.links["up"]).sum() == (~settled.links["up"]).sum() == 2
-    assert all(stage(router).demands[1]["cut_off"] for stage in (failures.repair, failures.fail))
-    assert failures.fail(link).summary == settled.summary
+    assert all(stage(router).demands[1]["cut_off"] for stage in (failures.repair, fail))
+    assert fail(link).summary == settled.summary
 
 
 @pytest.mark.parametrize("name", ["Abilene", "Geant2001", "Geant2012"])

@@ -41,6 +41,13 @@ class Simulating:
 class Sweeping:
     """The options that sweeps and plans share. A command gets one for each field."""
 
+    down: Annotated[
+        list[str] | None,
+        typer.Option(metavar="X|A,B", help="A router or link out of service. It may be repeated."),
+    ] = None
+    surge: Annotated[
+        str | None, typer.Option(help="Any one router or exit may have this much more, like 30%.")
+    ] = None
     samples: Annotated[int, typer.Option(help="How many random outages to draw.")] = 1000
     availability: Annotated[
         str | None, typer.Option(help="Of links without their own, such as 99.9%.")

@@ -6,10 +6,13 @@ from math import log
 
 import numpy as np
 
+from hcte.control.tables import Port
 from hcte.fluid.crossings import crossings_of
-from hcte.fluid.graph import ARRIVED, FIRST_NODE
+from hcte.fluid.graph import ARRIVED, FIRST_NODE, LOOPED, ForwardingGraphs
 from hcte.fluid.model import FluidModel
+from hcte.jit import kernel
 from hcte.model.arrays import Floats
+from hcte.records import Records
 
 # By node: the share of a pair's traffic that has come there, and that times its delay.
 Arrivals = dict[int, Floats]
@@ -24,6 +27,40 @@ def crossing_shares(traffic: FluidModel, links: list[int]) -> Floats:
     return shares
 
 
+def longest_delays_s(traffic: FluidModel, least_share: float) -> Floats:
+    """Return, by demand, the one-way delay of its slowest path, or -inf if it has none.
+
+    Next hops with less than this share of a router's traffic are left out.
+    """
+    graphs = traffic.fluid.graphs
+    longest_s = np.empty(graphs.nodes.shape)
+    _find_longest(graphs, traffic.tables.ports, least_share, longest_s)
+    demands = traffic.scenario.demands
+    toward = np.searchsorted(traffic.tables.destinations, demands.targets[traffic.sending])
+    starts = graphs.starts[toward, demands.sources[traffic.sending]]
+    delays_s = np.full(len(demands), -np.inf)
+    delays_s[traffic.sending] = longest_s[toward, starts]
+    return delays_s
+
+
+@kernel(allocates=False)
+def _find_longest(
+    graphs: ForwardingGraphs, ports: Records[Port], least_share: float, longest_s: Floats
+) -> None:
+    for destination in range(len(longest_s)):
+        own_s = longest_s[destination]
+        own_s[ARRIVED] = 0.0
+        own_s[LOOPED] = -np.inf
+        for number in range(FIRST_NODE, graphs.extents[destination].nodes):
+            node = graphs.nodes[destination, number]
+            own_s[number] = -np.inf
+            for position in range(node.first_arc, node.end_arc):
+                arc = graphs.arcs[destination, position]
+                is_taken = arc.neighbor != node.previous and ports[arc.port].up
+                if is_taken and arc.share * node.scale >= least_share:
+                    own_s[number] = max(own_s[number], ports[arc.port].delay_s + own_s[arc.target])
+
+
 def paths_of(
     traffic: FluidModel, source: int, target: int
 ) -> Iterator[tuple[list[int], float, float]]:
@@ -31,6 +68,9 @@ def paths_of(
 
     The pair must be sending. Ways over parallel links are one path.
     """
+    if source == target:
+        yield [source], 1.0, 0.0
+        return
     destination = int(np.searchsorted(traffic.tables.destinations, target))
     graphs = traffic.fluid.graphs
     ports = traffic.tables.ports

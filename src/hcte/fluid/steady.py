@@ -14,7 +14,9 @@ from hcte.measuring.measurement import Measurement, build_result
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.result import Result
 from hcte.model.scenario import Scenario
-from hcte.routing.distances import shortest_delays_s
+from hcte.routing.distances import index_destinations, shortest_delays_s
+from hcte.routing.igp import equal_cost_routes
+from hcte.routing.metrics import own_metrics
 from hcte.routing.table import NextHops
 
 UNSETTLED = "The sharing of overloaded links is approximate: it did not converge."
@@ -51,6 +53,18 @@ def on_shares(
         repair_all(tables)
     traffic = FluidModel(scenario, tables, port_of_link)
     traffic.set_senders(np.where(np.isin(scenario.demands.targets, destinations), rates_bps, 0))
+    return traffic
+
+
+def traffic_on_igp(scenario: Scenario) -> FluidModel:
+    """Return the traffic of a scenario's end, traced along the routes of its IGP."""
+    network = scenario.network
+    up = scenario.links_up_at(scenario.duration_s)
+    destinations, _ = index_destinations(network, scenario.demands)
+    allowed = equal_cost_routes(network, own_metrics(network), up, destinations).allowed
+    rates_bps = scenario.demands.rates_at(scenario.duration_s)
+    traffic = on_shares(scenario, destinations, allowed.astype(np.float64), up, rates_bps)
+    traffic.offer()
     return traffic
 
 

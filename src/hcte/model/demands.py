@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.errors import InputError
-from hcte.model.network import Network
+from hcte.model.network import SEVERAL_EXITS, Network
 from hcte.model.sizes import MOST_MEAN_BYTES, PARETO, SizeLaw, check_law
 from hcte.model.units import format_span
 
@@ -20,8 +20,8 @@ class Demand(NamedTuple):
     """Traffic from one router to another.
 
     Attributes:
-        source: The name of the router at which it enters.
-        target: The name of the router at which it leaves.
+        source: The name of the router or the exit at which it enters.
+        target: The name of the router or the exit at which it leaves.
         rate_bps: The most that all its flows send together, in wire bits.
         flows: Its number of TCP connections.
         start_s: When it starts to send.
@@ -94,7 +94,7 @@ _COLUMNS: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demands:
-    """The fields of `Demand` as arrays, with routers by number.
+    """The fields of `Demand` as arrays, with routers and exits by their numbers in `Network.ends`.
 
     With a series, all demands last for the whole run, and `rates_bps` has each one's highest rate.
     """
@@ -113,7 +113,7 @@ class Demands:
     @classmethod
     def of(cls, network: Network, demands: Iterable[Demand]) -> "Demands":
         sources, targets, *rest = list(zip(*demands, strict=True)) or [()] * len(Demand._fields)
-        ends = [[network.number(name) for name in names] for names in (sources, targets)]
+        ends = [list(map(network.end_number, names)) for names in (sources, targets)]
         columns: Any = map(np.fromiter, ends + rest, _COLUMNS.values())
         return cls(*columns)
 
@@ -145,7 +145,7 @@ class Demands:
         return [getattr(self, name) for name in _COLUMNS]
 
     def rows(self, network: Network) -> Iterator[Demand]:
-        names = network.names
+        names = network.ends
         rest = (column.tolist() for column in self._columns()[2:])
         return map(Demand, names[self.sources], names[self.targets], *rest)
 
@@ -228,8 +228,14 @@ class Demands:
         sized = self.sized
         for law in set(self.size_laws[sized]):
             check_law(law)
+        is_shared = network.exit_numbers == SEVERAL_EXITS
         for wrong, cause in (
             (self.sources == self.targets, "it must join two different routers"),
+            (
+                is_shared[self.sources] | is_shared[self.targets],
+                "it names a router of several exits, so it could move to either. Name the exit, "
+                "or keep that router in one",
+            ),
             (~(self.rates_bps >= 0), "its rate must not be negative"),
             (self.flows < 1, "it needs at least one flow"),
             (~(self.starts_s >= 0), "its start must not be negative"),
@@ -241,5 +247,5 @@ class Demands:
         ):
             if wrong.any():
                 first = int(wrong.argmax())
-                source, target = network.names[[self.sources[first], self.targets[first]]]
+                source, target = network.ends[[self.sources[first], self.targets[first]]]
                 raise InputError(f"demand {first + 1} ({source} to {target}): {cause}.")

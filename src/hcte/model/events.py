@@ -28,10 +28,12 @@ class Event:
     # The links' new capacity: a part of what the network gives each, or a rate.
     capacity_share: float | None = None
     capacity_bps: float | None = None
+    # If one member of a bundle fails: what each of its links loses. The last member stays.
+    lost_bps: tuple[float, ...] = ()
 
     @property
     def changes_capacity(self) -> bool:
-        return self.capacity_share is not None or self.capacity_bps is not None
+        return bool(self.lost_bps) or (self.capacity_share, self.capacity_bps) != (None, None)
 
     @property
     def subject(self) -> str:
@@ -39,7 +41,8 @@ class Event:
             return f"group {self.group}"
         if len(self.routers) == 1:
             return f"router {self.routers[0]}"
-        return f"link {'-'.join(self.routers)}" + (f" #{self.circuit}" if self.circuit else "")
+        link = f"link {'-'.join(self.routers)}" + (f" #{self.circuit}" if self.circuit else "")
+        return f"a member of {link}" if self.lost_bps else link
 
     def links(self, network: Network) -> list[int]:
         """Return the directed links that this event concerns."""
@@ -112,6 +115,8 @@ def capacity_states(network: Network, events: Iterable[Event]) -> list[tuple[flo
             links = event.links(network)
             own_bps = network.capacities_bps[links]
             new_bps = event.capacity_bps or own_bps * (event.capacity_share or 0.0)
+            if event.lost_bps:
+                new_bps = left_bps(own_bps, np.array(event.lost_bps))
             if np.any(new_bps > own_bps):
                 raise InputError(
                     f"the {event.subject} has only {format_rate(own_bps.min())}, and an event "
@@ -120,6 +125,11 @@ def capacity_states(network: Network, events: Iterable[Event]) -> list[tuple[flo
             capacities_bps[links] = new_bps
         states.append((at_s, capacities_bps))
     return states
+
+
+def left_bps(capacities_bps: Floats, lost_bps: Floats) -> Floats:
+    """Return the capacities without a member. A link of one member has none to spare."""
+    return np.where(capacities_bps > lost_bps, capacities_bps - lost_bps, capacities_bps)
 
 
 def _by_time(events: Iterable[Event]) -> Iterator[tuple[float, Iterator[Event]]]:

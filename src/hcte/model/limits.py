@@ -17,6 +17,11 @@ SIZE_POINTS = 10_000
 EVENTS = 10_000
 FLOWS = 1_000_000
 UPGRADE_COST = 1_000_000_000
+PRICE = 10**15  # of a module or a candidate
+MEMBERS = 10_000  # of a bundle
+EXITS = 1000
+EXIT_MEMBERS = 1000
+CANDIDATES = 200
 # Keys, values or elements in one file of YAML, GML, JSON or XML.
 VALUES = 10_000_000
 CELLS = 40_000_000

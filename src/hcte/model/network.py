@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import IPv4Address
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,8 @@ BOTH_LEVELS = "L1L2"
 # The metrics by which operators take a link out of service: OSPF's highest, and IS-IS's two.
 UNUSABLE_METRIC = 2**24 - 1
 DRAINED_FROM = {"OSPF": 2**16 - 1, "IS-IS": UNUSABLE_METRIC - 1}
+NO_EXIT = -1
+SEVERAL_EXITS = -2
 _DRAINING_METRICS = (*DRAINED_FROM.values(), UNUSABLE_METRIC)
 
 
@@ -66,7 +69,26 @@ class Link:
     area: str | None = None  # OSPF's area, or IS-IS's L1, L2 or L1L2
     l1_metric: float | None = None  # if it is in both levels, and has another metric in level 1
     address: str | None = field(default=None, compare=False)  # of its source's interface
-    upgrade_cost: float | None = None  # of each bit/s that a plan adds. None counts as 1
+    upgrade_cost: float | None = None  # of each bit/s that a plan adds
+    module_cost: float | None = None  # of each module that a plan adds
+    members: int | None = None  # of its bundle, which share its capacity equally
+
+
+@dataclass(frozen=True, slots=True)
+class Exit:
+    """Routers that lead to the same place, such as the internet, and stand in for each other."""
+
+    name: str
+    members: tuple[str, ...]
+    shares: tuple[float, ...]  # in which its traffic enters. Only their ratios matter
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A link that a plan may build, alike in both directions. It has no capacity yet."""
+
+    link: Link
+    cost: float = 0.0  # of building it, before any capacity is bought
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +102,9 @@ class Network:
         links: Each has a `source`, a `target`, `capacity_bps`, `delay_s`, and perhaps a `metric`.
         name: For tables and reports.
         assumptions: A sentence for each thing that its file left open.
+        exits: Each has a `name`, which demands may give in place of a router's, and `members`.
+        candidates: The links that a plan may build.
+        currency: Of all prices.
 
     >>> import hcte
     >>> network = hcte.load_network("abilene")
@@ -91,6 +116,9 @@ class Network:
     links: tuple[Link, ...]
     name: str = field(default="", compare=False)
     assumptions: tuple[str, ...] = field(default=(), compare=False)
+    exits: tuple[Exit, ...] = ()
+    candidates: tuple[Candidate, ...] = ()
+    currency: str | None = None
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.routers)} routers, {len(self.links)} links>"
@@ -108,6 +136,32 @@ class Network:
         if name not in self._numbers:
             raise unknown("router", name, self._numbers)
         return self._numbers[name]
+
+    @cached_property
+    def ends(self) -> NDArray[np.object_]:
+        """The names of all places where a demand may start or end: the routers, then the exits."""
+        return np.array([*self.names, *(each.name for each in self.exits)], dtype=object)
+
+    def end_number(self, name: str) -> int:
+        """Return the position of a router or an exit among `ends`."""
+        if name in self._numbers or not self.exits:
+            return self.number(name)
+        if name not in (ends := self.ends.tolist()):
+            raise unknown("router or exit", name, ends)
+        return int(ends.index(name))
+
+    @cached_property
+    def exit_numbers(self) -> Integers:
+        """By end: the exit that it is, or is a member of. Otherwise NO_EXIT or SEVERAL_EXITS."""
+        numbers = np.full(len(self.ends), NO_EXIT)
+        for number, each in enumerate(self.exits):
+            own = [*map(self.number, each.members), len(self.routers) + number]
+            numbers[own] = np.where(numbers[own] == NO_EXIT, number, SEVERAL_EXITS)
+        return numbers
+
+    @cached_property
+    def without_exits(self) -> "Network":
+        return replace(self, exits=()) if self.exits else self
 
     @cached_property
     def tails(self) -> Integers:
@@ -224,6 +278,10 @@ class Network:
     def with_capacities(self, capacities_bps: Floats) -> "Network":
         pairs = zip(self.links, capacities_bps.tolist(), strict=True)
         return replace(self, links=tuple(replace(link, capacity_bps=bps) for link, bps in pairs))
+
+    def with_only(self, links: Flags) -> "Network":
+        """Return a copy with all routers, and only these links."""
+        return self if links.all() else replace(self, links=tuple(compress(self.links, links)))
 
     def with_defaults(
         self, capacity_bps: float | None = None, delay_s: float | None = None

@@ -70,11 +70,11 @@ def parse_size(value: object) -> float:
     return _parse(value, _SIZE_UNITS, "size", "100kB or 1MB")
 
 
-def parse_fraction(value: object) -> float:
+def parse_fraction(value: object, most: float = 1.0) -> float:
     """Return a fraction, from ``10%`` or ``0.1``."""
     fraction = _parse(value, {"%": (-2, 1), "": (0, 1)}, "fraction", "10% or 0.1")
-    if fraction > 1:
-        raise InputError(f"{value!r} is more than 100%. Write it like 10% or 0.1.")
+    if fraction > most:
+        raise InputError(f"{value!r} is more than {most:.0%}. Write it like 10% or 0.1.")
     return fraction
 
 

@@ -42,10 +42,6 @@ def link(source: str, target: str) -> str:
     return f"{label(source, 30)} \N{RIGHTWARDS ARROW} {label(target, 30)}"
 
 
-def joined(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
 def distinct(labels: Iterable[str]) -> list[str]:
     """Number the repeats, such as parallel links, which a chart would otherwise merge."""
     found: dict[str, None] = {}

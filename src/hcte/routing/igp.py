@@ -43,14 +43,17 @@ def usable_links(network: Network, up: Flags, destinations: Integers) -> Flags:
 
 
 def equal_cost_routes(
-    network: Network, metrics: Integers, up: Flags, destinations: Integers
+    network: Network, metrics: Integers, up: Flags, destinations: Integers, *, as_own: bool = False
 ) -> EqualCost:
-    """Return the routes of ECMP. Areas and levels count only with the network's own metrics."""
+    """Return the routes of ECMP.
+
+    Areas and levels count only with the network's own metrics, or with others that stand `as_own`.
+    """
     start = at_destinations(network, destinations)
     if not (network.is_restricted or network.has_areas):
         distance = relax(network, metrics, up, start).T.copy()
         return EqualCost(distance, on_shortest_paths(network, metrics, up, distance))
-    is_own = _are_own_metrics(network, metrics)
+    is_own = as_own or _are_own_metrics(network, metrics)
     usable = (_without_transit if is_own else usable_links)(network, up, destinations)
     table = _RoutingTables(network, np.broadcast_to(usable, (len(destinations), len(up))), start.T)
     if not (is_own and network.has_areas):

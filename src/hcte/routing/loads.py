@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from hcte.jit import kernel
 from hcte.model.arrays import Flags, Floats, Integers
-from hcte.model.demands import Demands
 from hcte.model.network import Network
-from hcte.routing.distances import index_destinations, matrix_by_destination
-from hcte.routing.igp import equal_cost_routes, has_path, reroutes_locally
+from hcte.routing.exits import Legs
+from hcte.routing.igp import EqualCost, equal_cost_routes, has_path, reroutes_locally
 
 # Sums that are taken apart and put together again are off by less than this share.
 _ROUNDING = 1e-12
@@ -23,55 +22,90 @@ class Traffic(NamedTuple):
     destinations: Integers
     sent_bps: Floats  # by destination, source and matrix
 
-    @classmethod
-    def of(cls, network: Network, demands: Demands, matrices: Floats) -> "Traffic":
-        destinations, _ = index_destinations(network, demands)
-        each = [matrix_by_destination(network, demands, destinations, rates) for rates in matrices]
-        return cls(destinations, np.stack(each, axis=2))
+
+class Forecast:
+    """Matrices of a scenario's demands, which give the traffic wherever its exits put it."""
+
+    def __init__(self, legs: Legs, matrices: Floats) -> None:
+        self.legs = legs
+        self.matrices = matrices
+        toward, sources = legs.places
+        places = toward * len(legs.network.routers) + sources
+        self._order = places.argsort(kind="stable")
+        self._places, self._firsts = np.unique(places[self._order], return_index=True)
+
+    def traffic(self, shares: Floats, matrices: slice = slice(None)) -> Traffic:
+        """Return the traffic of these matrices if each leg has this share of its demand."""
+        legs = self.legs
+        rates_bps = legs.rates_bps(self.matrices[matrices], shares).T[self._order]
+        shape = len(legs.destinations), len(legs.network.routers), rates_bps.shape[1]
+        sent_bps = np.zeros((shape[0] * shape[1], shape[2]))
+        sent_bps[self._places] = np.add.reduceat(rates_bps, self._firsts)
+        return Traffic(legs.destinations, sent_bps.reshape(shape))
 
 
 class IgpLoads(NamedTuple):
     loads_bps: Floats  # by matrix and link
+    sent_bps: Floats  # by matrix: all but the traffic that enters at the router where it leaves
     cut_off_bps: Floats  # by matrix: the traffic for which no scheme has a path
     stranded_bps: Floats  # by matrix: that which has a path, but no route by the rules of areas
 
 
 class EcmpLoads:
-    """Places the traffic once, and after a failure only the destinations that used what failed."""
+    """Places the traffic once, and after a failure only the destinations that used what failed.
 
-    def __init__(self, network: Network, metrics: Integers, traffic: Traffic) -> None:
+    With exits, any failure may move traffic to other destinations, so all is placed anew.
+    """
+
+    def __init__(self, network: Network, metrics: Integers, forecast: Forecast) -> None:
         self._network = network
         self._metrics = metrics
-        self._traffic = traffic
-        self._is_local = reroutes_locally(network, metrics)
+        self._forecast = forecast
+        self._is_local = not network.exits and reroutes_locally(network, metrics)
         up = np.ones(len(metrics), np.bool_)
-        distance, self._allowed = equal_cost_routes(network, metrics, up, traffic.destinations)
-        self._order = np.argsort(-distance, axis=1)
-        self._is_routeless = np.isinf(distance)
+        self._routes = self._routes_toward(up, forecast.legs.destinations)
+        self._traffic = traffic = forecast.traffic(forecast.legs.shares(up, self._routes.distance))
+        self._sent_bps = traffic.sent_bps.sum(axis=(0, 1))
+        self._order = np.argsort(-self._routes.distance, axis=1)
         held_bps = traffic.sent_bps.copy()
-        self._intact_bps = _pass_on(network, self._allowed, self._order, held_bps)
-        self._is_used = self._allowed & (held_bps.sum(axis=2) > 0)[:, network.tails]
+        self._intact_bps = _pass_on(network, self._routes.allowed, self._order, held_bps)
+        self._is_used = self._routes.allowed & (held_bps.sum(axis=2) > 0)[:, network.tails]
 
     def after(self, up: Flags) -> IgpLoads:
         """Return the loads with these links up, and the traffic that is left out of them."""
         network = self._network
         destinations, sent_bps = self._traffic
+        total_bps = self._sent_bps
         moved = np.arange(len(destinations))
         loads_bps = np.zeros_like(self._intact_bps)
         if self._is_local:
             moved = np.flatnonzero(self._is_used[:, ~up].any(axis=1))
-            before = self._allowed[moved], self._order[moved], sent_bps[moved]
+            before = self._routes.allowed[moved], self._order[moved], sent_bps[moved]
             loads_bps = self._intact_bps - _pass_on(network, *before)
             loads_bps[loads_bps < _ROUNDING * self._intact_bps] = 0
-        distance, allowed = equal_cost_routes(network, self._metrics, up, destinations[moved])
-        loads_bps += _pass_on(network, allowed, np.argsort(-distance, axis=1), sent_bps[moved])
-        is_routeless = self._is_routeless.copy()
-        is_routeless[moved] = np.isinf(distance)
+        routes = self._routes_toward(up, destinations[moved])
+        if network.exits:
+            _, sent_bps = self._forecast.traffic(self._forecast.legs.shares(up, routes.distance))
+            total_bps = sent_bps.sum(axis=(0, 1))
+        loads_bps += loads_on_routes(network, routes, sent_bps[moved])
+        is_routeless = np.isinf(self._routes.distance)
+        is_routeless[moved] = np.isinf(routes.distance)
         is_stranded = np.zeros_like(is_routeless)
         if network.has_areas and is_routeless.any():
             is_stranded = is_routeless & has_path(network, up, destinations)
         cut_off_bps = sent_bps[is_routeless & ~is_stranded].sum(axis=0)
-        return IgpLoads(loads_bps, cut_off_bps, sent_bps[is_stranded].sum(axis=0))
+        return IgpLoads(loads_bps, total_bps, cut_off_bps, sent_bps[is_stranded].sum(axis=0))
+
+    def _routes_toward(self, up: Flags, destinations: Integers) -> EqualCost:
+        return equal_cost_routes(self._network, self._metrics, up, destinations)
+
+
+def loads_on_routes(network: Network, routes: EqualCost, held_bps: Floats) -> Floats:
+    """Return ECMP's loads by matrix and link.
+
+    `held_bps` is what is sent, by destination, router and matrix. What passes is added to it.
+    """
+    return _pass_on(network, routes.allowed, np.argsort(-routes.distance, axis=1), held_bps)
 
 
 def loads_on_splits(network: Network, weights: Floats, traffic: Traffic) -> tuple[Floats, Floats]:

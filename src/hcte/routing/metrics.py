@@ -1,12 +1,12 @@
 """Link metrics: positive integers, so that equal costs compare equal."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from hcte.model.arrays import Flags, Floats, Integers
+from hcte.model.arrays import Floats, Integers
 from hcte.model.errors import InputError, unknown
-from hcte.model.network import Network
+from hcte.model.network import DRAINED_FROM, Network
 
 COST_UNITS = {
     "delay": "ns",
@@ -19,14 +19,6 @@ COST_UNITS = {
 _LARGEST = 2.0**40
 # Divisible by every number up to 16, so that the usual ratios of capacities are exact.
 _INVCAP_STEPS = 720_720
-
-
-class Goal(NamedTuple):
-    """What link metrics are chosen for: the least worst utilisation, or the cheapest upgrades."""
-
-    matrices: Floats  # by matrix and demand
-    states: Flags  # by state and link: whether the link is up
-    upgrade_costs: Floats | None = None  # by link: of each bit/s by which its load is too high
 
 
 def link_metrics(network: Network, metric: str) -> Integers:
@@ -70,6 +62,30 @@ def igp_or_delay(network: Network) -> str:
 
 def own_metrics(network: Network) -> Integers:
     return link_metrics(network, igp_or_delay(network))
+
+
+def with_metrics_in_force(network: Network) -> Network:
+    """Give the links of a network that routes by delay their delays as metrics, in microseconds."""
+    if igp_or_delay(network) == "igp":
+        return network
+    delays_us = (network.delays_s * 1e6).round(3).tolist()
+    links = (replace(link, metric=us) for link, us in zip(network.links, delays_us, strict=True))
+    return replace(network, links=tuple(links))
+
+
+def as_one_area(network: Network, metrics: Integers) -> Network:
+    """Return the network as one area with these metrics. Links that are drained stay so."""
+    unit = 1
+    while network.last_resorts.any() and metrics.sum() / unit >= DRAINED_FROM["OSPF"]:
+        unit *= 10  # no path may cost as much as a drained link
+    links = [
+        replace(link, metric=link.metric if is_drained else metric, area=None, l1_metric=None)
+        for link, metric, is_drained in zip(
+            network.links, (metrics / unit).tolist(), network.last_resorts, strict=True
+        )
+    ]
+    routers = [replace(router, area=None) for router in network.routers]
+    return replace(network, links=tuple(links), routers=tuple(routers))
 
 
 def _file_metrics(network: Network) -> Floats:

@@ -15,6 +15,7 @@ from hcte.fluid.senders import send
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import distances, index_destinations
+from hcte.routing.exits import resolved
 
 
 class Engine(NamedTuple):
@@ -87,6 +88,7 @@ def advice(scenario: Scenario, engine: str, runs: float = 1) -> str | None:
 
 
 def _fluid_cost_s(scenario: Scenario) -> float:
+    scenario = resolved(scenario)
     destinations, _ = index_destinations(scenario.network, scenario.demands)
     records = len(destinations) * len(scenario.network.links) + len(scenario.demands)
     ticks = scenario.duration_s / scenario.parameters.plus.interval_s
@@ -95,6 +97,7 @@ def _fluid_cost_s(scenario: Scenario) -> float:
 
 def _packet_cost_s(scenario: Scenario) -> tuple[float, float]:
     """Return rough times for the traffic, which shrinks with the scale, and for control."""
+    scenario = resolved(scenario)
     network = scenario.network
     demands = scenario.demands
     capacities_bps = network.capacities_bps

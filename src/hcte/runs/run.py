@@ -7,6 +7,7 @@ from functools import cache
 
 from hcte.formats.load import Loadable, load_scenario
 from hcte.model.errors import InputError, placed, unknown
+from hcte.model.events import Event
 from hcte.model.parameters.section import key_of
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
@@ -15,6 +16,7 @@ from hcte.routing.distances import index_destinations
 from hcte.runs.ahead import expect
 from hcte.runs.caveats import with_caveats
 from hcte.runs.choice import ENGINES, advice, choose_engine
+from hcte.runs.playable import playable
 from hcte.runs.throughout import solved_throughout
 from hcte.schemes.plugins import load_entry_points
 from hcte.schemes.registry import SCHEMES, find_scheme
@@ -44,6 +46,9 @@ def configured(
     with placed(place):
         find_scheme(scheme)
     check_options(scenario)
+    with placed(f"{scenario.name or 'the scenario'}: tuning.frozen"):
+        for ends in scenario.parameters.tuning.frozen:
+            Event(0.0, False, ends).links(scenario.network)
     engine = engine or scenario.engine
     if engine is not None and (engine := engine.casefold()) not in ENGINES:
         raise unknown("engine", engine, ENGINES)
@@ -110,6 +115,7 @@ def run(
     )
     if not len(scenario.demands):
         raise InputError(f"{scenario.name}: there is no traffic to run. Add `demands`.")
+    scenario = playable(scenario, progress)
     traced = None if trace is None else _traced_entry(scenario, trace)
     scenario = scenario if play is None else replace(scenario, play=play)
     found = find_scheme(scenario.scheme)
@@ -149,6 +155,7 @@ def run_as_given(
     scenario: Scenario, progress: Progress | None = None, traced: tuple[int, int] | None = None
 ) -> Result:
     """Solve or simulate a scenario that has been checked."""
+    scenario = playable(scenario, progress)
     scheme = find_scheme(scenario.scheme)
     engine = scheme.engine_for(scenario, choose_engine)
     if scheme.solve and engine == "solver":

@@ -9,23 +9,26 @@ from typing import NamedTuple
 
 from hcte.control.scheme import Memory, Scheme
 from hcte.model.aftermath import Rerouting
-from hcte.model.arrays import Integers
+from hcte.model.network import Network
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
-from hcte.routing.metrics import Goal, own_metrics
+from hcte.routing.metrics import own_metrics
 from hcte.schemes.ideals import MINMAX
 from hcte.schemes.plus.scheme import HCTE_PLUS, has_usual_law, rests_below
 from hcte.schemes.weights.ecmp.outages import rerouting_for
 from hcte.schemes.weights.ecmp.scheme import ECMP
-from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, tuned_metrics
-from hcte.schemes.weights.tuned.usual import ECMP_BEST, best_usual_metrics
+from hcte.schemes.weights.tuned.goal import Goal
+from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, tuned_beforehand, with_tuned_metrics
+from hcte.schemes.weights.tuned.usual import ECMP_BEST, with_best_usual_metrics
 
 
 class Shortcuts(NamedTuple):
     # It is ECMP on the network's own metrics while that keeps every link below this utilisation.
     rests_below: Callable[[Scenario], float] = lambda scenario: 0.0
-    # Whatever the load, it is ECMP on the metrics that this chooses.
-    metrics_for: Callable[[Scenario, Goal, Progress], Integers] | None = None
+    # Whatever the load, it is ECMP on the network that this gives, whose metrics may differ.
+    retuned: Callable[[Scenario, Goal, Progress], Network] | None = None
+    # The scenario on which it is run, if it must first make its metrics the network's own.
+    prepared: Callable[[Scenario, Progress | None], Scenario] = lambda scenario, progress: scenario
     # A faster way to its state after a failure, made from the intact solution.
     rerouting: Callable[[Result, Memory], Rerouting | None] = lambda intact, memory: None
     spreads_best: bool = False  # it reaches the least highest utilisation that any routing can
@@ -42,11 +45,13 @@ def _on_chosen_metrics(intact: Result, memory: Memory) -> Rerouting | None:
 _SHORTCUTS = {
     ECMP: Shortcuts(
         rests_below=lambda scenario: math.inf,
-        metrics_for=lambda scenario, goal, progress: own_metrics(scenario.network),
+        retuned=lambda scenario, goal, progress: scenario.network,
         rerouting=lambda intact, _: rerouting_for(intact, own_metrics(intact.scenario.network)),
     ),
-    ECMP_BEST: Shortcuts(metrics_for=best_usual_metrics, rerouting=_on_chosen_metrics),
-    ECMP_TUNED: Shortcuts(metrics_for=tuned_metrics, rerouting=_on_chosen_metrics),
+    ECMP_BEST: Shortcuts(retuned=with_best_usual_metrics, rerouting=_on_chosen_metrics),
+    ECMP_TUNED: Shortcuts(
+        retuned=with_tuned_metrics, prepared=tuned_beforehand, rerouting=_on_chosen_metrics
+    ),
     HCTE_PLUS: Shortcuts(
         rests_below=rests_below,
         finds_its_own_detours=lambda scenario: HCTE_PLUS.options(scenario).any_neighbor,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from hcte.formats.scenario.network import edited
+from hcte.formats.scenario.network import edited, lacks_of
 from hcte.formats.scenario.schema import Circuit, FileEntry, LinkEntry, Name, Positive, ScenarioFile
 from hcte.formats.text.yaml_document import Document
 from hcte.model.errors import InputError
@@ -14,7 +14,7 @@ from hcte.model.events import Event
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
-from hcte.routing.metrics import igp_or_delay
+from hcte.routing.metrics import with_metrics_in_force
 
 MOST_CHANGES = 500
 MOST_FACTOR = 1e6
@@ -36,6 +36,7 @@ class PageChange(FileEntry):
     fail: tuple[FailureEntry, ...] = ()
     links: tuple[LinkEntry, ...] = ()  # that exist
     add: LinkEntry | None = None
+    built: tuple[LinkEntry, ...] = ()  # the new links of a plan
     demand_factor: Annotated[Positive, Field(le=MOST_FACTOR)] | None = None
     headroom: Annotated[str, BeforeValidator(str)] | None = None
     matrix: Annotated[int, Field(ge=0)] | None = None
@@ -96,6 +97,8 @@ def changed(base: Scenario, changes: list[PageChange]) -> Scenario:
             network = _with_link(network, change.add)
         if change.links:
             network = _with_figures(network, change.links)
+        if change.built:
+            network = replace(_edited(network, change.built), candidates=())
         if change.demand_factor:
             demands = demands.scaled(change.demand_factor)
         if change.headroom is not None:
@@ -129,15 +132,6 @@ def _with_figures(network: Network, entries: tuple[LinkEntry, ...]) -> Network:
     return _edited(network, entries)
 
 
-def with_metrics_in_force(network: Network) -> Network:
-    """Give the links of a network that routes by delay their delays as metrics, in microseconds."""
-    if igp_or_delay(network) == "igp":
-        return network
-    delays_us = (network.delays_s * 1e6).round(3).tolist()
-    links = (replace(link, metric=us) for link, us in zip(network.links, delays_us, strict=True))
-    return replace(network, links=tuple(links))
-
-
 def _with_link(network: Network, entry: LinkEntry) -> Network:
     ends = entry.directions[0]
     if len({network.number(name) for name in ends}) < 2:
@@ -145,14 +139,8 @@ def _with_link(network: Network, entry: LinkEntry) -> Network:
     circuit = len(network.between(*ends)) + 1
     grown = _edited(network, [entry.model_copy(update={"circuit": circuit})])
     new = grown.links[-1]
-    # Without one of the last two, the whole network would be routed without them.
-    needs = {
-        "a capacity, such as 100Gbps": new.capacity_bps is None,
-        "a delay, such as 5ms": new.delay_s is None,
-        "a metric": new.metric is None and igp_or_delay(network) == "igp",
-        "an area": new.area is None and network.has_areas,
-    }
-    if lacking := [what for what, is_lacking in needs.items() if is_lacking]:
+    lacking = [] if new.capacity_bps else ["a capacity, such as 100Gbps"]
+    if lacking := lacking + lacks_of(new, network):
         raise InputError(f"the new link needs {', and '.join(lacking)}.")
     return grown
 
@@ -168,7 +156,7 @@ def _links_of(network: Network, entry: LinkEntry) -> list[int]:
 def links_concerned(network: Network, change: PageChange) -> list[int]:
     """Return the directed links that a change fails, alters or adds, in the changed network."""
     failed = (link for each in change.fail for link in each.event.links(network))
-    entries = (*change.links, *filter(None, [change.add]))
+    entries = (*change.links, *change.built, *filter(None, [change.add]))
     return sorted({*failed, *(link for entry in entries for link in _links_of(network, entry))})
 
 

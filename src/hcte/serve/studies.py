@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from hcte.formats.scenario.writer import link_figures
 from hcte.model.events import subject
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
@@ -16,7 +17,7 @@ from hcte.studies.planning.outcome import Plan
 from hcte.studies.planning.plan import plan as make_plan
 from hcte.studies.sweep.damage import circuit
 from hcte.studies.sweep.failures import failures
-from hcte.studies.sweep.outages import every_outage
+from hcte.studies.sweep.outages import Failing
 
 _MOST_ROWS = 15
 
@@ -75,7 +76,8 @@ def plan(
 
 
 def _outages(scenario: Scenario, fail: str) -> dict[str, list[dict[str, Any]]]:
-    return {subject(outage): failure_entries(outage) for outage in every_outage(scenario, fail)}
+    outages = Failing((fail,)).outages(scenario.network)
+    return {subject(outage): failure_entries(outage) for outage in outages}
 
 
 def _table(title: str, headings: list[str], lines: Iterable[Line]) -> dict[str, Any]:
@@ -111,7 +113,7 @@ def _upgrades(scenario: Scenario, found: Plan, row: dict[str, Any]) -> dict[str,
         "title": f"The upgrades of {scheme}, and traffic times {found.growth:g}",
         "demand_factor": found.growth,
         "headroom": _headroom(found),
-        "links": _differences(scenario.network, found.scenarios[scheme].network),
+        **_differences(scenario.network, found.scenarios[scheme].network),
     }
     own = [each for each in found.upgrades if each["scheme"] == scheme]
     total = f"All {words.count(len(own), 'upgrade')}" if own else "No upgrade"
@@ -123,15 +125,26 @@ def _upgrades(scenario: Scenario, found: Plan, row: dict[str, Any]) -> dict[str,
     return _table(f"{scheme}: upgrades for {found.growth:g} times", ["Link", "Added"], lines)
 
 
-def _differences(before: Network, after: Network) -> list[dict[str, Any]]:
-    return [
+def _differences(before: Network, after: Network) -> dict[str, Any]:
+    """Return the links that a plan changes, and those that it builds."""
+    links = [
         {
             "from": new.source,
             "to": new.target,
             "circuit": circuit(before, number),
             "capacity": exact_rate(after.capacities_bps[number].item()),
+            "members": new.members,
             "metric": None if new.metric == old.metric else new.metric,
         }
-        for number, (old, new) in enumerate(zip(before.links, after.links, strict=True))
+        for number, (old, new) in enumerate(zip(before.links, after.links, strict=False))
         if old != new
     ]
+    new = range(len(before.links), len(after.links))
+    return {"links": links, "built": [_entry(after, number) for number in new]}
+
+
+def _entry(network: Network, number: int) -> dict[str, Any]:
+    link = network.links[number]
+    capacity = exact_rate(network.capacities_bps[number].item())
+    ends = {"from": link.source, "to": link.target, "circuit": circuit(network, number)}
+    return ends | {"capacity": capacity, "members": link.members} | link_figures(link)

@@ -12,6 +12,7 @@ from hcte.model.units import exact_rate, format_time
 from hcte.model.wording import counted
 from hcte.report.map.drawing import bare_map_spec
 from hcte.report.map.layout import lay_out
+from hcte.routing.metrics import with_metrics_in_force
 from hcte.runs.run import configured
 from hcte.schemes.registry import IGP, SCHEMES, SIDE_BY_SIDE
 from hcte.schemes.shortcuts import shortcuts_of
@@ -116,7 +117,7 @@ class Workspace:
         layout = self._layouts.get(width) or lay_out(self.base.network, width)
         self._layouts = dict([*self._layouts.items(), (width, layout)][-_MOST_LAYOUTS:])
         points, height = layout
-        in_force = page_changes.with_metrics_in_force(network)
+        in_force = with_metrics_in_force(network)
         return {
             "spec": bare_map_spec(network, points, width, height),
             "routers": network.names.tolist(),

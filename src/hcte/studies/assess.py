@@ -9,6 +9,7 @@ from hcte.model.parameters.optimum import first_stop
 from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
 from hcte.optimum.maximum import UtilityOptimum, maximize_within
+from hcte.routing.exits import resolved
 from hcte.routing.nexthops import NextHopChoice
 from hcte.runs.run import run_as_given
 from hcte.runs.throughout import solved_throughout
@@ -29,7 +30,8 @@ class Assessor:
     """Runs schemes on one scenario, and solves each optimum that they need only once."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self._written = scenario
+        self.scenario = resolved(scenario)
         self._optima: dict[NextHopChoice | None, UtilityOptimum] = {}
 
     def assess(self, name: str, progress: Progress | None = None) -> Assessment:
@@ -40,7 +42,7 @@ class Assessor:
             last = replace(self._optimum(confinement).result, scenario=scenario)
             result = solved_throughout(last, scheme.solve, progress)
         else:
-            result = finished(run_as_given(scenario, progress))
+            result = finished(run_as_given(replace(self._written, scheme=name), progress))
         best = self._optimum(None)
         why = None
         # A shortfall is that of the closing window, which tells little of a series.

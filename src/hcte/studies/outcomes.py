@@ -15,6 +15,7 @@ from hcte.measuring.measurement import CONNECTION_FIGURES
 from hcte.model.errors import InputError
 from hcte.model.result import INTERVALS, OVERALL, Displayed, Result
 from hcte.model.table import Table, plain
+from hcte.model.wording import joined
 from hcte.studies.dynamics import DYNAMICS, dynamics_of
 
 FORMAT = 1
@@ -55,18 +56,21 @@ SHORTFALL = (
 ROUTER_COLUMNS = ("name", "latitude", "longitude", "x", "y")
 
 # Keys and columns that an earlier release did not save.
-_LISTS_ADDED_LATER = ("assumptions", "intervals", "availability", "routers", "trials", "stranded")
-_KEYS_ADDED_LATER: dict[str, Any] = {"matrices_left_out": None} | {
-    key: [] for key in _LISTS_ADDED_LATER
+_KEYS_ADDED_LATER: dict[str, Any] = {
+    **dict.fromkeys(("matrices_left_out", "intact_limit", "fallback_limit", "surge", "currency")),
+    **{key: [] for key in ("assumptions", "intervals", "availability", "routers", "trials")},
+    **{key: [] for key in ("stranded", "down", "delays", "checks")},
 }
 _ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
 _ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS)
 _ADDED_LATER += (*TRIAL_SPREADS, "settled_runs", "matrix", "matrix_s", "stranded_bps")
 _ADDED_LATER += ("agent_reaction_failure", "agent_reaction_s", "agent_lost_bits")
+_ADDED_LATER += ("fallback_utilization", "fallback_worst_utilization", "modules", "build_cost")
+_ADDED_LATER += ("delayed_pair", "pair_added_delay_s")
 # The columns of text that a row may lack.
 _TEXT = (
     *("engine", "error", "forbidden", "failure", "reaction_failure", "agent_reaction_failure"),
-    *("busiest_link", "repair_busiest_link", "repair_cause", "matrix"),
+    *("busiest_link", "repair_busiest_link", "repair_cause", "matrix", "delayed_pair"),
 )
 
 
@@ -143,9 +147,12 @@ class Outcome(Displayed):
         return Table.from_rows((blank | dict(row) for row in rows), columns)
 
 
-def failures_in_words(kind: str) -> str:
-    several = {"pairs": "pairs of links", "random": "random links"}
-    return several.get(kind, f"single {kind}")
+def failures_in_words(kinds: str) -> str:
+    others = {"pairs": "pairs of links", "random": "random links", "members": "members of bundles"}
+    listed = kinds.split(",")
+    parts = [kind for kind in listed if kind not in others]
+    parts[:1] = [f"single {kind}" for kind in parts[:1]]
+    return joined(parts + [others[kind] for kind in listed if kind in others])
 
 
 def _has_figures(table: Table, column: str) -> bool:
@@ -258,7 +265,7 @@ DAMAGE = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Outcome):
-    """The failures of one kind.
+    """The failures of one kind, or of several.
 
     Columns that start with `repair_` are for the moment after local repair, and are missing for
     schemes without it. The others are for the new equilibrium.
@@ -266,7 +273,7 @@ class Sweep(Outcome):
 
     kind = "sweep"
 
-    failed: str  # "links", "routers", "groups", "pairs" or "random"
+    failed: str  # the kinds, with commas between, such as "links,routers"
     # One row a scheme, with nothing failed.
     intact: Table = table_field(
         *("scheme", "throughput_bps", "carried_share", "uncarried_share"),
@@ -275,7 +282,7 @@ class Sweep(Outcome):
     # One row a scheme and failure, worst first within each scheme; `rank` counts from 1.
     failures: Table = table_field(
         *("scheme", "rank", "failure", *DAMAGE, *(f"repair_{key}" for key in DAMAGE)),
-        *("stranded_bps", "matrix", "matrix_s", "error"),
+        *("stranded_bps", "delayed_pair", "pair_added_delay_s", "matrix", "matrix_s", "error"),
     )
     # One row a scheme and directed link, most loaded first: its worst case, and the failure that
     # is the `cause` (empty if none is worse than the intact network).
@@ -303,6 +310,13 @@ class Sweep(Outcome):
         return bool(
             (self.failures["stranded_bps"] > 0).any() or (self.intact["stranded_bps"] > 0).any()
         )
+
+    def most_delayed(self) -> list[dict[str, Any]]:
+        """Return, for each scheme, the failure in which some pair gains the most delay."""
+        rows = [row for row in self.failures if row["delayed_pair"]]
+        rows.sort(key=lambda row: row["pair_added_delay_s"])
+        by_scheme = {row["scheme"]: row for row in rows}
+        return [by_scheme[scheme] for scheme in self.intact["scheme"] if scheme in by_scheme]
 
     @property
     def loss_column(self) -> str:

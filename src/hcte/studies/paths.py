@@ -1,7 +1,9 @@
 """The paths of a pair, or the demands on a link, once a scheme has settled."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from heapq import merge
 from itertools import islice
 from typing import Any
 
@@ -12,12 +14,13 @@ from hcte.fluid.paths import crossing_shares, paths_of
 from hcte.formats.load import Loadable
 from hcte.model.arrays import Floats
 from hcte.model.assumptions import assumptions_of
-from hcte.model.demands import Demand
+from hcte.model.demands import Demand, Demands
 from hcte.model.errors import InputError, placed
 from hcte.model.events import Event
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.table import Table, plain
+from hcte.routing.exits import Legs
 from hcte.runs.run import configured
 from hcte.runs.steady.states import EndOfRun, SteadyStates
 from hcte.studies.outcomes import FORMAT
@@ -57,7 +60,7 @@ def paths(
     source: str | None = None,
     target: str | None = None,
     link: tuple[str, str] | None = None,
-    fail: Iterable[tuple[str, str]] = (),
+    fail: Iterable[tuple[str, ...]] = (),
     most: int = 20,
     seed: int | None = None,
     duration: float | str | None = None,
@@ -69,9 +72,10 @@ def paths(
         scenario: Its events happen as in any run.
         scheme: By default the scenario's.
         source: With `target`, the pair whose paths are wanted. It need not have a demand.
+            Either may be an exit.
         target: Where the paths end.
         link: Two routers. The demands are those from the first to the second, on all circuits.
-        fail: The two routers of each link that is down throughout.
+        fail: What is down throughout: the two routers of a link, or one router.
         most: How many paths to give. They are the largest.
         seed: Replaces the scenario's.
         duration: Replaces the scenario's, in seconds or as text such as "5min".
@@ -108,7 +112,7 @@ def find_paths(
         raise InputError(f"the number of paths must be from 1 to {MOST_PATHS:,}, not {most}.")
     scenario = scenario if link else _with_traffic_between(scenario, *ends)
     result, traffic = run(scenario)
-    rows = [] if link else list(islice(_paths_between(traffic, *ends), most))
+    rows = [] if link else list(islice(_paths_of_legs(scenario, traffic, *ends), most))
     demands = _demands_on(traffic, link, result.demands["throughput_bps"]) if link else []
     other_share = 0.0 if link else 1 - sum(row["share"] for row in rows)
     notes = list(result.notes)
@@ -145,10 +149,10 @@ def _checked_ends(
         return ends
     if link or source is None or target is None or source == target:
         raise InputError("name either two routers, with --from and --to, or a link, with --link.")
-    return network.number(source), network.number(target)
+    return network.end_number(source), network.end_number(target)
 
 
-def _with_failures(scenario: Scenario, fail: Iterable[tuple[str, str]]) -> Scenario:
+def _with_failures(scenario: Scenario, fail: Iterable[tuple[str, ...]]) -> Scenario:
     failures = [Event(0.0, False, tuple(ends)) for ends in fail]
     failed = [set(event.routers) for event in failures]
     own = [event for event in scenario.events if set(event.routers) not in failed]
@@ -164,14 +168,32 @@ def _with_traffic_between(scenario: Scenario, source: int, target: int) -> Scena
     if demands.series:
         demands = demands.held_at(demands.rates_at(scenario.duration_s))
     network = scenario.network
-    probe = Demand(network.names[source], network.names[target], _PROBE_BPS)
+    probe = Demand(network.ends[source], network.ends[target], _PROBE_BPS)
     return scenario.with_demands([*demands.rows(network), probe])
 
 
-def _paths_between(traffic: FluidModel, source: int, target: int) -> Iterator[dict[str, Any]]:
+def _paths_of_legs(
+    scenario: Scenario, traffic: FluidModel, source: int, target: int
+) -> Iterator[dict[str, Any]]:
+    """Yield the paths of a pair, the largest first, from and to wherever its exits put it."""
+    # The scheme may have changed the metrics, and with them the nearest exit.
+    network = replace(traffic.scenario.network, exits=scenario.network.exits)
+    legs = Legs(network, Demands.between(np.array([source]), [target]))
+    wait_s = scenario.parameters.routing.reconvergence_s
+    shares = legs.shares(scenario.links_up_at(max(scenario.duration_s - wait_s, math.ulp(0))))
+    each = [
+        _paths_between(traffic, legs.sources[leg], legs.targets[leg], shares[leg])
+        for leg in np.flatnonzero(shares)
+    ]
+    return merge(*each, key=lambda row: -round(row["share"], 9))
+
+
+def _paths_between(
+    traffic: FluidModel, source: int, target: int, part: float
+) -> Iterator[dict[str, Any]]:
     names = traffic.scenario.network.names
     for routers, share, delay_s in paths_of(traffic, source, target):
-        yield {"routers": names[routers].tolist(), "share": share, "delay_s": delay_s}
+        yield {"routers": names[routers].tolist(), "share": share * part, "delay_s": delay_s}
 
 
 def _path_table(rows: list[dict[str, Any]]) -> Table:

@@ -34,6 +34,12 @@ _FAILURES: outcomes.Columns = {
     "utilization": ("utilization", ".1%"),
     "added delay": ("added_delay_s", format_added_delay),
 }
+_DELAYS: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "pair": ("delayed_pair", None),
+    "failure": ("failure", None),
+    "mean added": ("pair_added_delay_s", format_added_delay),
+}
 _AVAILABILITY: outcomes.Columns = {
     "scheme": ("scheme", None),
     "time with all carried": ("availability", format_nines),
@@ -58,7 +64,7 @@ def failures(
     scenario: options.ScenarioName,
     schemes: outcomes.Schemes = None,
     fail: Annotated[
-        str, Option(help="links, routers, (shared-risk) groups, pairs or random.")
+        str, Option(help="Any of links,routers,groups,members,pairs,random.")
     ] = "links",
     rank: Annotated[str, Option(help="By loss, utilization or delay.")] = "loss",
     matrix: Annotated[
@@ -109,3 +115,4 @@ def _show(sweep: "Sweep", top: int) -> None:
         outcomes.print_rows(
             f"{scheme}: links at their worst", _LINKS, rows(sweep.links, scheme)[:top]
         )
+    outcomes.print_rows("The pair that gains the most delay", _DELAYS, sweep.most_delayed())

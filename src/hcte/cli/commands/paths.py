@@ -1,17 +1,13 @@
 """`hcte paths`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from hcte.cli import options, outcomes
 from hcte.cli.output import print_json, progress_bar, warn
-from hcte.model.errors import InputError
 from hcte.model.units import format_rate, format_time
-
-if TYPE_CHECKING:
-    from hcte.model.network import Network
 
 _PATHS: outcomes.Columns = {
     "path": ("path", None),
@@ -37,7 +33,7 @@ def paths(
         tuple[str, str] | None, Option(metavar="A B", help="The demands on the link from A to B.")
     ] = None,
     fail: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Fail this link first. It may be repeated.")
+        list[str] | None, Option(metavar="X|A,B", help="Fail a router or link. It may be repeated.")
     ] = None,
     top: Annotated[int, Option(min=1, help="The most paths to give, or demands to print.")] = 20,
     seed: options.Seed = None,
@@ -49,6 +45,7 @@ def paths(
 ) -> None:
     """Show the paths of a pair, or the demands on a link."""
     from hcte.studies.paths import paths as find_paths
+    from hcte.studies.sweep.maintenance import routers_named
 
     loaded = setup.scenario(scenario)
     loaded = replace(loaded, play=play or loaded.play)
@@ -59,7 +56,7 @@ def paths(
             source=source,
             target=target,
             link=link,
-            fail=[_ends(loaded.network, written) for written in fail or ()],
+            fail=[routers_named(loaded.network, written) for written in fail or ()],
             most=top,
             seed=seed,
             duration=duration,
@@ -75,12 +72,3 @@ def paths(
         rows = (row | {"path": " > ".join(row["routers"])} for row in found.paths)
         outcomes.print_rows(f"{found.scheme}: from {source} to {target}", _PATHS, rows)
     warn(found.notes)
-
-
-def _ends(network: "Network", written: str) -> tuple[str, str]:
-    """Return the routers of a link. Their names may have commas too."""
-    cuts = [place for place, sign in enumerate(written) if sign == ","]
-    if not cuts:
-        raise InputError(f"--fail {written}: name the link's routers with a comma between: A,B.")
-    pairs = [(written[:place].strip(), written[place + 1 :].strip()) for place in cuts]
-    return next((pair for pair in pairs if set(pair) <= set(network.names)), pairs[0])

@@ -35,15 +35,33 @@ _STRANDED: outcomes.Columns = {
     "failure": ("failure", None),
     "stranded": ("stranded_bps", words.rate),
 }
-_TOTALS: outcomes.Columns = {
+_FALLBACK: outcomes.Columns = {
     "scheme": ("scheme", None),
-    "added": ("added_bps", words.rate),
-    "cost": ("cost", words.rate),
+    "intact": ("fallback_utilization", ".1%"),
+    "worst failure": ("fallback_worst_utilization", ".1%"),
+}
+_DELAYS: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "from": ("from", None),
+    "to": ("to", None),
+    "failure": ("failure", None),
+    "today": ("before_s", words.time),
+    "up to": ("delay_s", words.time),
+    "traffic that is slower": ("share", ".0%"),
+}
+_CHECKS: outcomes.Columns = {
+    "scheme": ("scheme", None),
+    "over the limit": ("over", None),
+    "worst matrix": ("matrix", None),
+    "failure": ("failure", None),
+    "utilization": ("utilization", ".1%"),
 }
 _UPGRADES: outcomes.Columns = {
     "from": ("from", None),
     "to": ("to", None),
+    "link": ("link", None),
     "circuit": ("circuit", ".0f"),
+    "modules": ("modules", ".0f"),
     "added": ("added_bps", words.rate),
 }
 _METRICS: outcomes.Columns = {
@@ -59,9 +77,18 @@ def plan(
     scenario: options.ScenarioName,
     schemes: outcomes.Schemes = None,
     fail: Annotated[
-        str, Option(help="links, routers, (shared-risk) groups, pairs, random or none.")
+        str, Option(help="Any of links,routers,groups,members,pairs,random; or none.")
     ] = "links",
     limit: Annotated[str, Option(help="The highest utilisation that is allowed.")] = "100%",
+    intact_limit: Annotated[
+        str | None, Option(help="A lower limit with nothing failed, such as 70%.")
+    ] = None,
+    fallback_limit: Annotated[
+        str | None, Option(help="The limit for the intact network under the IGP alone.")
+    ] = None,
+    check: Annotated[
+        str | None, Option(metavar="FILE", help="Judge each plan on these other matrices.")
+    ] = None,
     growth: Annotated[
         float | None, Option(help="Find the upgrades for this factor on all traffic.")
     ] = None,
@@ -90,6 +117,9 @@ def plan(
             schemes,
             fail=fail,
             limit=limit,
+            intact_limit=intact_limit,
+            fallback_limit=fallback_limit,
+            check=check,
             growth=growth,
             module=module,
             settle=settle,
@@ -104,16 +134,21 @@ def _show(found: "Plan", top: int) -> None:
     outcomes.print_rows(f"{found.name}: the growth that fits {found.condition}", _GROWTH, rows)
     outcomes.print_rows("Traffic with a path and no route", _STRANDED, list(found.stranded)[:top])
     outcomes.print_rows("The price of reacting, at that growth", _REACTION, found.reactions())
+    cost: outcomes.Columns = {"cost": ("cost", found.money)} if found.has_prices else {}
     if found.least_cost is not None:
-        title = f"Upgrades for a growth of {found.growth:g}"
-        outcomes.print_rows(
-            f"{title}. None costs under {words.rate(found.least_cost)}", _TOTALS, rows
-        )
+        title = ". ".join(filter(None, (f"Upgrades for a growth of {found.growth:g}", found.bound)))
+        totals: outcomes.Columns = {"scheme": ("scheme", None), "added": ("added_bps", words.rate)}
+        outcomes.print_rows(title, {**totals, **cost}, rows)
+    where = "after those upgrades" if found.growth else "at that growth"
+    outcomes.print_rows(f"The busiest link under the IGP alone, {where}", _FALLBACK, rows)
+    outcomes.print_rows(f"The pair that gains the most delay, {where}", _DELAYS, found.delays)
+    grown = f", times {found.growth:g}" if found.growth else ""
+    outcomes.print_rows(f"On the other matrices{grown}", _CHECKS, found.worst_checks())
     for scheme in (row["scheme"] for row in rows):
         for table, what, columns in (
-            (found.upgrades, "upgrades", _UPGRADES),
+            (found.purchases(), "upgrades", {**_UPGRADES, **cost}),
             (found.metrics, "metrics to change", _METRICS),
         ):
-            own = list(table.select(table["scheme"] == scheme))
+            own = [row for row in table if row["scheme"] == scheme]
             part = f", the first {top} of {len(own):,}" if len(own) > top else ""
             outcomes.print_rows(f"{scheme}: {what}{part}", columns, own[:top])

@@ -1,5 +1,6 @@
 """What failures do to a network that has settled."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -8,6 +9,8 @@ from hcte.engines.fluid.engine import run
 from hcte.engines.fluid.hurry import held_result, hurry
 from hcte.engines.fluid.simulation import FluidSimulation
 from hcte.engines.timeline import Change, tell
+from hcte.fluid.model import FluidModel
+from hcte.model.arrays import Floats
 from hcte.model.events import Outage
 from hcte.model.result import Result, finished
 from hcte.model.scenario import Scenario
@@ -27,7 +30,6 @@ class FailureModel:
         self.settled = start()
         self._scenario = scenario = self.settled.plane.scenario
         if hurried_up_to:
-            self.settled.set_rates(scenario.demands.rates_from(0.0))
             if settles_hurriedly(self.settled, scenario, hurried_up_to):
                 return
             del self.settled  # on a large network, two are too many
@@ -39,22 +41,38 @@ class FailureModel:
         return held_result(self.settled, self._scenario)
 
     def repair(self, outage: Outage) -> Result:
-        """Return the network just after local repair."""
+        """Return the network just after local repair. No traffic has moved to another exit yet."""
         simulation = self.settled.copy()
         scenario = replace(self._scenario, events=outage)
         up = scenario.links_up_at(scenario.duration_s)
         tell(simulation.driver, Change(0.0, up), simulation.now_s)
+        simulation.set_capacities(_last_capacities_bps(scenario))
         return held_result(simulation, scenario)
 
-    def fail(self, outage: Outage, hurried_up_to: float = 0.0) -> Result:
-        """Return the network in its new equilibrium."""
-        scenario = replace(self._scenario, events=outage)
+    def fail(self, onset: Scenario, hurried_up_to: float = 0.0) -> Result:
+        """Return the new equilibrium in a scenario that starts with an outage."""
         if hurried_up_to:
-            simulation = self.settled.copy()
-            if settles_hurriedly(simulation, scenario, hurried_up_to):
-                return held_result(simulation, scenario)
+            simulation = self.meeting(onset)
+            if settles_hurriedly(simulation, onset, hurried_up_to):
+                return held_result(simulation, onset)
             del simulation
-        return _play(self.settled.copy(), scenario)
+        return _play(self.meeting(onset), onset)
+
+    def traffic_after(self, onset: Scenario, *, hurries: bool) -> FluidModel:
+        """Return the traffic on the splits of the new equilibrium."""
+        simulation = self.meeting(onset)
+        if not (hurries and settles_hurriedly(simulation, onset, math.inf)):
+            _play(simulation := self.meeting(onset), onset)
+        return simulation.on_last_splits()
+
+    def meeting(self, onset: Scenario) -> FluidSimulation:
+        """Return a copy of the settled simulation, for a scenario that starts with an outage."""
+        simulation = self.settled.copy()
+        if onset.demands.series:
+            # A scheme that is told the traffic must see it at the exits to which it moves.
+            moved = onset.demands.held_at(onset.demands.series.rates_bps[-1])
+            simulation.plane.scenario = replace(self._scenario, demands=moved)
+        return simulation
 
 
 def settles_hurriedly(
@@ -64,8 +82,14 @@ def settles_hurriedly(
     look: Callable[[], None] = lambda: None,
 ) -> bool:
     """Hurry to the scenario's end, and return whether no link is then above this utilisation."""
+    simulation.set_rates(scenario.demands.rates_at(scenario.duration_s))
+    simulation.set_capacities(_last_capacities_bps(scenario))
     utilization = hurry(simulation, scenario.links_up_at(scenario.duration_s), look=look)
     return utilization is not None and bool(utilization.max() <= highest)
+
+
+def _last_capacities_bps(scenario: Scenario) -> Floats:
+    return scenario.with_capacities_at(scenario.duration_s).network.capacities_bps
 
 
 def _play(simulation: FluidSimulation, scenario: Scenario) -> Result:

@@ -10,7 +10,7 @@ from hcte.control.tables import PROBE_BYTES
 from hcte.engines.fluid.services import Delivery, serve
 from hcte.engines.fluid.subflows import couple
 from hcte.engines.fluid.totals import SpanSums
-from hcte.engines.timeline import REACTION_S
+from hcte.engines.timeline import REACTION_S, Change, tell
 from hcte.fluid.model import FluidModel
 from hcte.model.arrays import Floats
 from hcte.records import copy_with_records
@@ -74,6 +74,12 @@ class FluidSimulation:
     def set_rates(self, rates_bps: Floats) -> None:
         self._rates_bps = rates_bps
         self.traffic.set_senders(self.plane.policed(rates_bps))
+
+    def set_capacities(self, capacities_bps: Floats) -> None:
+        """Give the links other capacities from now on, unless they have these."""
+        if not np.array_equal(capacities_bps, self.plane.network.capacities_bps):
+            tell(self.driver, Change(0.0, capacities_bps=capacities_bps), self.now_s)
+            self.traffic.follow_capacities()
 
     def settle(self, stopped: Callable[[], bool] = bool) -> bool:
         """Bring TCP to its equilibrium, and return whether one was found.

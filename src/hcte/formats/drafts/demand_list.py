@@ -71,10 +71,10 @@ class DemandList:
 
     def _numbers(self, labels: Sequence[str], network: Network) -> Integers:
         numbers = {}
-        routers = RouterNames.of(network)
+        routers = RouterNames.of(network, with_exits=True)
         for label in dict.fromkeys(labels):
             try:
-                numbers[label] = network.number(routers.find(label) or clean_name(label))
+                numbers[label] = network.end_number(routers.find(label) or clean_name(label))
             except InputError as error:
                 raise LineError(f"{self.place(labels.index(label))}: {error}") from None
         return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))

@@ -25,6 +25,7 @@ class Draft:
     routers: dict[Hashable, Router] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    currency: str | None = None
     # If the file has only links, the order of its routers is an accident.
     lists_routers: bool = True
     # Read only when asked for, so that a fault in the demands leaves the network usable.

@@ -38,7 +38,9 @@ def complete(draft: Draft) -> Network:
             f"{some(guessed)}."
         )
     links = with_distance_delays(routers, links, notes)
-    return Network(tuple(routers.values()), tuple(links), draft.name, tuple(notes))
+    return Network(
+        tuple(routers.values()), tuple(links), draft.name, tuple(notes), currency=draft.currency
+    )
 
 
 def _without_empty(links: list[Link], notes: list[str]) -> list[Link]:

@@ -28,12 +28,12 @@ class RouterNames:
         self._short = _unique((short, name) for key, name in own for short in _shortened(key))
 
     @classmethod
-    def of(cls, network: Network) -> "RouterNames":
+    def of(cls, network: Network, *, with_exits: bool = False) -> "RouterNames":
         aliases = [(link.address, link.source) for link in network.links if link.address]
         for router in network.routers:
             loopbacks = (prefix[:-3] for prefix in router.prefixes if prefix.endswith("/32"))
             aliases += [(alias, router.name) for alias in (*router.ids, *loopbacks)]
-        return cls(network.names, aliases)
+        return cls(network.ends if with_exits else network.names, aliases)
 
     def find(self, label: str) -> str | None:
         name = clean_name(label[: limits.NAME_LENGTH])

@@ -9,7 +9,8 @@ from hcte.model.errors import InputError, unknown
 from hcte.model.network import Link, Network
 from hcte.model.wording import some
 
-_FIGURES = ("capacity_bps", "delay_s", "risk_groups", "availability")
+_FIGURES: tuple[str, ...] = ("capacity_bps", "delay_s", "risk_groups", "availability")
+_FIGURES += ("upgrade_cost", "module_cost", "members")
 
 
 def supplement(draft: Draft, table: Draft) -> None:
@@ -40,6 +41,7 @@ def supplement(draft: Draft, table: Draft) -> None:
         for number, row in zip(links, own * len(links), strict=False):
             draft.links[number] = _with_figures(draft.links[number], row, _FIGURES)
     draft.notes += table.notes
+    draft.currency = table.currency
     if absent:
         draft.notes.append(f"The table's rows for {some(absent)} match no link, and are ignored.")
 

@@ -31,7 +31,7 @@ def named_sheet(sheets: list[Sheet]) -> Sheet | None:
 
 def read(sheets: list[Sheet], network: Network, units: Units) -> DemandList:
     named = named_sheet(sheets)
-    routers = RouterNames.of(network)
+    routers = RouterNames.of(network, with_exits=True)
     for sheet in [named] if named else sheets:
         header = matrix_header(sheet, routers)
         records = (

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from hcte.formats.drafts.draft import Draft, opposite
 from hcte.formats.drafts.states import States, are_states, is_state
 from hcte.formats.readers.graph import link_delay, parse_availability
 from hcte.formats.readers.link_doubts import adopt_identifier, check_repeats
+from hcte.formats.readers.link_prices import read_prices
 from hcte.formats.tables.headings import DEMAND_WORDS, Layout, by_role, folded
 from hcte.formats.tables.tabular import HeadedRows
 from hcte.formats.text.quantities import Units, is_blank, parse_plain
@@ -96,7 +96,8 @@ def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int
     members = _members(records, draft.notes)
     heading = records.roles["availability"][1].text if "availability" in records.roles else ""
     availabilities = records.values("availability", lambda cell: parse_availability(cell, heading))
-    costs = _upgrade_costs(records, draft.notes)
+    counts = _member_counts(records)
+    prices = read_prices(records, draft)
     bundles, circuits = map(records.texts, ("bundle", "circuit"))
     groups = list(zip(records.texts("groups"), *map(records.column, more_groups), strict=True))
     rows = []
@@ -116,7 +117,9 @@ def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int
             figures["metric"],
             risk_groups(groups[n]),
             availabilities[n],
-            upgrade_cost=costs[n],
+            upgrade_cost=prices.per_bps[n],
+            module_cost=prices.per_module[n],
+            members=counts[n],
         )
         other = {key: figures[role] for role, key in _REVERSED.items() if figures[role] is not None}
         back = replace(opposite(link), **other) if other else None  # type: ignore[arg-type]
@@ -125,27 +128,25 @@ def _rows(records: HeadedRows, draft: Draft, units: Units, more_groups: list[int
     draft.notes += [f"{what}, on {counted(n, 'link')}." for what, n in assumed.items() if what]
     if "bundle_capacity" in records.roles:
         # Each member's row then repeats the whole bundle.
-        firsts = {(r.link.source, r.link.target, r.bundle or n): r for n, r in enumerate(rows)}
-        return list(firsts.values())
+        keys = [(row.link.source, row.link.target, row.bundle or n) for n, row in enumerate(rows)]
+        repeats = Counter(keys)
+        lasts = dict(zip(keys, rows, strict=True))
+        return [_of_members(row, repeats[key]) for key, row in lasts.items()]
     return rows
 
 
-def _upgrade_costs(records: HeadedRows, notes: list[str]) -> Sequence[float | None]:
-    """Return each row's cost. A faulty column is refused only if the scenario asks for it."""
-    if "upgrade_cost" in records.roles:
-        column, _ = records.roles["upgrade_cost"]
-        try:
-            costs = records.numbers(column)
-            for row, cost in enumerate(costs):
-                if cost is not None and not 0 < cost <= limits.UPGRADE_COST:
-                    cause = f"it must be above 0 and at most {limits.UPGRADE_COST:,}."
-                    raise records.error_in(row, column, cause)
-            return costs
-        except InputError as error:
-            if records.is_named(column, "upgrade_cost"):
-                raise
-            notes.append(f"The costs of upgrades are ignored: {error}")
-    return [None] * len(records)
+def _of_members(row: _Row, count: int) -> _Row:
+    if count == 1 or row.link.members:
+        return row
+    back = row.back and replace(row.back, members=count)
+    return row._replace(link=replace(row.link, members=count), back=back)
+
+
+def _member_counts(records: HeadedRows) -> list[int | None]:
+    """Return, by row, the members of its bundle, if it gives a count."""
+    cells = (cell.strip() for cell in records.texts("members"))
+    matches = (re.fullmatch(r"([1-9]\d{0,3})([.,]0)?", cell) for cell in cells)
+    return [int(match[1]) if match else None for match in matches]
 
 
 def _members(records: HeadedRows, notes: list[str]) -> list[float]:
@@ -190,7 +191,12 @@ def _merged(members: list[_Row]) -> _Row:
         capacities_bps = [link.capacity_bps for link in links]
         groups = tuple(dict.fromkeys(group for link in links for group in link.risk_groups))
         total_bps = None if None in capacities_bps else sum(filter(None, capacities_bps))
-        return replace(links[0], capacity_bps=total_bps, risk_groups=groups)
+        count = sum(link.members or 1 for link in links)
+        if total_bps:
+            # If the members differ, each counts as the largest, whose loss is the worst.
+            largest_bps = max((link.capacity_bps or 0) / (link.members or 1) for link in links)
+            count = int(round(total_bps / largest_bps, 6))
+        return replace(links[0], capacity_bps=total_bps, risk_groups=groups, members=count)
 
     backs = [row.back or opposite(row.link) for row in members]
     back = merged(backs) if any(row.back for row in members) else None

@@ -59,7 +59,7 @@ class DemandReader:
     def _listed(self, number: int, entry: DemandEntry) -> Demand:
         for key, name in (("from", entry.source), ("to", entry.target)):
             with self.document.at("demands", number, key):
-                self.network.number(name)
+                self.network.end_number(name)
         demand = Demand(**{key: value for key, value in entry if key != "size"})
         if not entry.size:
             return demand

@@ -1,4 +1,4 @@
-"""A scenario's `routers` and `links`, laid over its topology."""
+"""A scenario's `routers`, `links`, `exits` and `candidates`, laid over its topology."""
 
 from dataclasses import replace
 from difflib import get_close_matches
@@ -6,11 +6,18 @@ from typing import Any
 
 from hcte.formats.drafts.gaps import faster_than_light, with_distance_delays
 from hcte.formats.drafts.geography import delay_over
-from hcte.formats.scenario.schema import LinkEntry, RouterEntry, ScenarioFile
+from hcte.formats.drafts.router_names import RouterNames
+from hcte.formats.scenario.schema import (
+    CandidateEntry,
+    LinkEntry,
+    LinkFigures,
+    RouterEntry,
+    ScenarioFile,
+)
 from hcte.formats.text.yaml_document import Document
 from hcte.model import limits
 from hcte.model.errors import InputError
-from hcte.model.network import Link, Network, Router
+from hcte.model.network import Candidate, Exit, Link, Network, Router
 from hcte.model.wording import counted, some
 
 Pair = tuple[str, str]
@@ -24,7 +31,73 @@ def edited(topology: Network, file: ScenarioFile, document: Document) -> Network
     for number, link in enumerate(file.links):
         with document.at("links", number):
             editor.apply(link)
-    return editor.network()
+    network = editor.network()
+    exits = {each.name: each for each in network.exits}
+    for name, shares in file.exits.items():
+        with document.at("exits", name):
+            exits[name] = _exit(network, name, shares)
+    candidates = list(network.candidates)
+    for number, candidate in enumerate(file.candidates):
+        with document.at("candidates", number):
+            candidates.append(_candidate(network, candidate))
+    if network.currency and (file.currency or network.currency) != network.currency:
+        cause = f"the topology's prices are in {network.currency}. Keep to one currency."
+        raise document.error(("currency",), cause)
+    if usual := file.defaults.module_cost:
+        network = replace(network, links=tuple(_priced(link, usual) for link in network.links))
+        candidates = [replace(each, link=_priced(each.link, usual)) for each in candidates]
+    return replace(
+        network,
+        exits=tuple(exits.values()),
+        candidates=tuple(candidates),
+        currency=file.currency or network.currency,
+    )
+
+
+def _priced(link: Link, module_cost: float) -> Link:
+    return link if link.upgrade_cost or link.module_cost else replace(link, module_cost=module_cost)
+
+
+def _exit(network: Network, name: str, shares: dict[str, float]) -> Exit:
+    if name.casefold() in map(str.casefold, network.names):
+        raise InputError(f"{name!r} is the name of a router. Give the exit another.")
+    routers = RouterNames.of(network)
+    members = [network.names[network.number(routers.find(each) or each)] for each in shares]
+    if len(set(members)) < len(members):
+        raise InputError("it names one router twice. Remove one.")
+    return Exit(name, tuple(members), tuple(shares.values()))
+
+
+def _candidate(network: Network, entry: CandidateEntry) -> Candidate:
+    routers = {name: network.routers[network.number(name)] for name in entry.between}
+    if len(routers) < 2:
+        raise InputError(f"it starts and ends at {entry.between[0]}. Name two different routers.")
+    [link] = with_distance_delays(routers, [Link(*entry.between, **_changes(entry))], [])
+    _check_price(link)
+    if lacking := lacks_of(link, network):
+        raise InputError(f"the new link needs {', and '.join(lacking)}.")
+    # One without an area would make the whole network flat.
+    area = link.area or (network.links[0].area if network.links else None)
+    return Candidate(replace(link, area=area), entry.cost)
+
+
+def lacks_of(new: Link, network: Network) -> list[str]:
+    """Return what a new link needs. Without a metric or an area, no link's would count."""
+    has_metrics = bool(network.links) and all(k.metric is not None for k in network.links)
+    needs = {
+        "a delay, such as 5ms": new.delay_s is None,
+        "a metric": new.metric is None and has_metrics,
+        "an area": new.area is None and network.has_areas,
+    }
+    return [what for what, is_lacking in needs.items() if is_lacking]
+
+
+def _check_price(link: Link) -> None:
+    if link.upgrade_cost and link.module_cost:
+        raise InputError(
+            f"the link {link.source}-{link.target} has prices of two kinds: `upgrade_cost` for a "
+            "bit/s, and `module_cost` for a module. Keep one."
+        )
 
 
 class _Editor:
@@ -61,6 +134,7 @@ class _Editor:
             for number in self._chosen(pair, entry):
                 link = self._links[number]
                 self._links[number] = replace(link, **changes, address=address or link.address)
+                _check_price(self._links[number])
                 if "delay_s" in changes:
                     self._given_delay.add(number)
             if entry.between:
@@ -101,7 +175,12 @@ class _Editor:
             raise InputError(
                 "some links have an area of OSPF, and some a level of IS-IS. Keep to one."
             )
-        return Network(tuple(routers.values()), tuple(links), self._topology.name, tuple(notes))
+        return replace(
+            self._topology,
+            routers=tuple(routers.values()),
+            links=tuple(links),
+            assumptions=tuple(notes),
+        )
 
     def _new_routers(self) -> list[str]:
         """Return a note on the routers that `links` adds.
@@ -118,12 +197,12 @@ class _Editor:
         return [f"`links` adds {counted(len(new), 'router')} to the topology: {some(new)}.{doubt}"]
 
 
-def _changes(entry: LinkEntry) -> dict[str, Any]:
+def _changes(entry: LinkFigures) -> dict[str, Any]:
     keys = (
         *("capacity_bps", "delay_s", "metric", "risk_groups"),
-        *("availability", "upgrade_cost", "area", "l1_metric"),
+        *("availability", "upgrade_cost", "module_cost", "members", "area", "l1_metric"),
     )
-    changes = {key: value for key in keys if (value := getattr(entry, key)) is not None}
+    changes = {key: value for key in keys if (value := getattr(entry, key, None)) is not None}
     if entry.length is not None:
         changes.setdefault("delay_s", delay_over(entry.length))
     return changes

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -48,7 +49,10 @@ def _name(value: object) -> str:
 
 def _capacity(value: object) -> float:
     if not (capacity := RATE.read(str(value))):
-        raise InputError("a capacity must be more than zero. To take a link down, use an event.")
+        raise InputError(
+            "a capacity must be more than zero. To take a link down, use an event in a run, or "
+            "--down A,B in a sweep or a plan."
+        )
     return capacity
 
 
@@ -79,6 +83,7 @@ DemandRate = Annotated[
 Length = Annotated[float, BeforeValidator(parse_length), _text("Such as 350km")]
 Plain = Annotated[float, BeforeValidator(parse_plain)]
 Signed = Annotated[float, BeforeValidator(parse_signed)]
+ModuleCost = Annotated[Plain, Field(gt=0, le=limits.PRICE)]
 Flows = Annotated[int, Field(ge=1, le=limits.FLOWS)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Circuit = Annotated[int, Field(ge=1, le=limits.LINKS)]
@@ -109,6 +114,12 @@ class Defaults(FileEntry):
 
     capacity_bps: Capacity | None = None
     delay_s: Seconds | None = None
+
+
+class ScenarioDefaults(Defaults):
+    """For links that would otherwise have none."""
+
+    module_cost: ModuleCost | None = None
 
 
 class BareUnits(FileEntry):
@@ -156,7 +167,33 @@ class RouterEntry(FileEntry):
         return self
 
 
-class LinkEntry(FileEntry):
+class LinkFigures(FileEntry):
+    """What a link and a candidate have in common."""
+
+    delay_s: Seconds | None = None
+    length: Length | None = None
+    """Gives the delay, at 0.6 c, if that is left out."""
+    metric: Plain | None = None
+    """The IGP metric."""
+    risk_groups: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
+    """Links of one group can fail together."""
+    upgrade_cost: Annotated[Plain, Field(gt=0, le=limits.UPGRADE_COST)] | None = None
+    """The price of each bit/s that `hcte plan` adds to the link."""
+    module_cost: ModuleCost | None = None
+    """The price of each module that `hcte plan` adds to the link."""
+    area: Area | None = None
+    """OSPF's area, or IS-IS's L1, L2 or L1L2."""
+
+
+class CandidateEntry(LinkFigures):
+    """A link that `hcte plan` may build."""
+
+    between: Annotated[tuple[Name, Name], BeforeValidator(_two)]
+    cost: Annotated[Plain, Field(le=limits.PRICE)] = 0.0
+    """The price of building it, before any capacity is bought."""
+
+
+class LinkEntry(LinkFigures):
     """Changes a link of the topology, or adds one with its routers."""
 
     between: Annotated[tuple[Name, Name], BeforeValidator(_two)] | None = None
@@ -167,19 +204,10 @@ class LinkEntry(FileEntry):
     circuit: Circuit | None = None
     """One of several parallel links, counted from 1. The next free number adds one."""
     capacity_bps: Capacity | None = None
-    delay_s: Seconds | None = None
-    length: Length | None = None
-    """Gives the delay, at 0.6 c, if that is left out."""
-    metric: Plain | None = None
-    """The IGP metric."""
-    risk_groups: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
-    """Links of one group can fail together."""
+    members: Annotated[int, Field(ge=1, le=limits.MEMBERS)] | None = None
+    """It is a bundle of so many equal members. `capacity` is that of them all."""
     availability: Fraction | None = None
     """The share of the time for which it is up, for random failures."""
-    upgrade_cost: Annotated[Plain, Field(gt=0, le=limits.UPGRADE_COST)] | None = None
-    """What `hcte plan` counts for each bit/s that it adds to the link. Left out: 1."""
-    area: Area | None = None
-    """OSPF's area, or IS-IS's L1, L2 or L1L2."""
     l1_metric: Plain | None = None
     """Its metric in level 1, if it is in both levels and that differs."""
     addresses: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
@@ -245,7 +273,7 @@ SizeField = Annotated[Size, BeforeValidator(_spelt_out, json_schema_input_type=S
 
 
 class DemandEntry(FileEntry):
-    """Traffic from one router to another."""
+    """Traffic from one router or exit to another."""
 
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
@@ -434,6 +462,27 @@ DemandsField = Annotated[
 ]
 
 
+def _with_shares(members: object) -> object:
+    """Give the members of an exit equal shares, if they are only listed."""
+    if isinstance(members, dict):
+        return members
+    names = list(map(_name, members if isinstance(members, list | tuple) else [members]))
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"the router {repeated[0]!r} is listed twice. Remove one.")
+    return dict.fromkeys(names, 1)
+
+
+def _share(value: object) -> float:
+    return parse_fraction(value) if str(value).endswith("%") else parse_plain(value)
+
+
+ExitMembers = Annotated[
+    dict[Name, Annotated[float, BeforeValidator(_share), Field(gt=0), _text("Such as 2 or 40%")]],
+    Field(min_length=1, max_length=limits.EXIT_MEMBERS),
+    BeforeValidator(_with_shares, json_schema_input_type=list[str] | dict[str, float | str]),
+]
+
+
 class ScenarioFile(FileEntry, Parameters):
     """A scenario for hcte: a network, its traffic, what happens to it, and how to run it."""
 
@@ -451,10 +500,17 @@ class ScenarioFile(FileEntry, Parameters):
     """Its rows between the same routers are the members of one link."""
     instance: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
     """The instance of the IGP to read, if a database holds several. Left out: the largest."""
-    defaults: Defaults = Field(default_factory=Defaults)
+    defaults: ScenarioDefaults = Field(default_factory=ScenarioDefaults)
     units: BareUnits = Field(default_factory=BareUnits)
     routers: list[RouterEntry] = Field(default_factory=list)
     links: list[LinkEntry] = Field(default_factory=list)
+    exits: Annotated[dict[Name, ExitMembers], Field(max_length=limits.EXITS)] = Field(
+        default_factory=dict
+    )
+    """By name: routers that stand in for each other, perhaps with the shares that enter there."""
+    candidates: list[CandidateEntry] = Field(default_factory=list)
+    currency: Name | None = None
+    """Of all prices, such as EUR."""
     demands: DemandsField | None = None
     """A list, a file or folder, or a mapping. Left out: those in the topology's file."""
     demand_factor: Positive = 1.0
@@ -470,7 +526,7 @@ class ScenarioFile(FileEntry, Parameters):
     """Simulate traffic over the splits of a scheme that would otherwise be solved."""
     seed: Seed = 1
 
-    @field_validator("routers", "links", "demands", "events", mode="before")
+    @field_validator("routers", "links", "candidates", "demands", "events", mode="before")
     @classmethod
     def _within_limits(cls, entries: Any, info: ValidationInfo) -> Any:
         what = str(info.field_name)

@@ -18,7 +18,7 @@ from hcte.formats.text.decoding import clean_name
 from hcte.formats.text.yaml_document import FORMAT
 from hcte.model.demands import Demand
 from hcte.model.events import Event
-from hcte.model.network import Network, Router
+from hcte.model.network import Candidate, Link, Network, Router
 from hcte.model.scenario import Scenario
 from hcte.model.sizes import SizeLaw
 from hcte.model.units import exact_rate, exact_size, exact_time
@@ -46,6 +46,9 @@ def scenario_text(scenario: Scenario, *, all_parameters: bool = True) -> str:
         "engine": scenario.engine,
         "play": scenario.play or None,
         "seed": scenario.seed,
+        "currency": network.currency,
+        "exits": {k.name: dict(zip(k.members, k.shares, strict=True)) for k in network.exits}
+        or None,
     }
     sections = scenario.parameters.as_written(with_defaults=all_parameters)
     lines = [
@@ -55,6 +58,7 @@ def scenario_text(scenario: Scenario, *, all_parameters: bool = True) -> str:
         *_list("events", [_event(event) for event in scenario.events]),
         *_list("routers", list(map(_router, network.routers))),
         *_list("links", list(_links(network))),
+        *_list("candidates", list(map(_candidate, network.candidates))),
         *_demands(scenario),
     ]
     return "\n".join(lines) + "\n"
@@ -111,15 +115,28 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
             **({"between": forth} if both_ways else {"from": link.source, "to": link.target}),
             "circuit": circuits[forth] if len(network.between(*forth)) > 1 else None,
             "capacity": None if link.capacity_bps is None else exact_rate(link.capacity_bps),
-            "delay": None if link.delay_s is None else exact_time(link.delay_s),
-            "metric": link.metric,
-            "risk_groups": link.risk_groups or None,
+            "members": link.members,
+            **link_figures(link),
             "availability": link.availability,
-            "upgrade_cost": link.upgrade_cost,
-            "area": link.area,
             "l1_metric": link.l1_metric,
             "addresses": [k.address for k in ends] if all(k.address for k in ends) else None,
         }
+
+
+def _candidate(candidate: Candidate) -> dict[str, Any]:
+    link = candidate.link
+    return {"between": (link.source, link.target), **link_figures(link), "cost": candidate.cost}
+
+
+def link_figures(link: Link) -> dict[str, Any]:
+    return {
+        "delay": None if link.delay_s is None else exact_time(link.delay_s),
+        "metric": link.metric,
+        "risk_groups": link.risk_groups or None,
+        "upgrade_cost": link.upgrade_cost,
+        "module_cost": link.module_cost,
+        "area": link.area,
+    }
 
 
 def _event(event: Event) -> dict[str, Any]:
@@ -171,7 +188,7 @@ def _demand_csv(scenario: Scenario) -> str:
     demands = scenario.demands
     usual = Demand("", "")
     # The tab keeps a name from being read as a comment.
-    names = np.array([re.sub("^#", "\t#", name) for name in scenario.network.names], object)
+    names = np.array([re.sub("^#", "\t#", name) for name in scenario.network.ends], object)
     columns: dict[str, Any] = {"from": names[demands.sources], "to": names[demands.targets]}
     if not demands.series:
         columns["rate (bps)"] = demands.rates_bps

@@ -63,6 +63,8 @@ _METRIC, _METRIC_BACK = _with_directions(
         "metric igp cost weight metrik"
     )
 )
+# A currency's sign, or its code from ISO 4217.
+CURRENCY = re.compile(r"[$\u20ac\u00a3\u00a5]|(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])")
 _BUNDLES = ("bundle", "lag", "aggregate", "aggregated", "trunk", "portchannel")
 LINK_WORDS: Vocabulary = {
     **_ENDS,
@@ -96,6 +98,13 @@ LINK_COLUMNS: Vocabulary = {
     "bundle": [a + b for a in (*_BUNDLES, "ae") for b in ("", "id", "name")],
     "circuit": ["circuitid", "circuit", "cid", "circuitname", "circuitnumber", "circuitref"],
     "upgrade_cost": ["upgradecost"],
+    "module_cost": [
+        name
+        for unit in ("module", "member", "port")
+        for price in ("cost", "price")
+        for name in (unit + price, f"{price}per{unit}")
+    ],
+    "currency": ["currency"],
     "state": [],  # `states.py` finds these by themselves, as there may be several
 }
 DEMAND_WORDS: Vocabulary = {
@@ -189,6 +198,7 @@ def heading(text: str, vocabulary: Vocabulary) -> Heading | None:
         name = folded(re.sub(r"(?i)[ _]in[ _]?$", "", words))
         for role, names in vocabulary.items():
             is_unit = role in KINDS and KINDS[role].is_unit(unit)
+            is_unit |= role == "module_cost" and bool(CURRENCY.fullmatch(unit.upper()))
             if role.endswith("metric") and re.search("[$\u20ac\u00a3]|EUR|USD|GBP", text):
                 continue
             if name in names and (is_unit or not attempt):

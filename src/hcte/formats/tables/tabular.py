@@ -313,9 +313,9 @@ class HeadedRows:
         notation = Notation.of("\n".join(self.column(column)), self._sheet.delimiter)
         return self.quantities("rate", units, notation)
 
-    def numbers(self, column: int) -> list[float | None]:
-        """Return a column of plain numbers or percentages, as they stand."""
-        cells = [cell.strip().removesuffix("%").strip() for cell in self.column(column)]
+    def numbers(self, column: int, cells: list[str] | None = None) -> list[float | None]:
+        """Return a column of plain numbers or percentages, or these cells in place of its own."""
+        cells = [cell.strip().removesuffix("%").strip() for cell in cells or self.column(column)]
         if all(map(str.isdecimal, cells)) and max(map(len, cells), default=0) < 30:
             return list(map(float, cells))
         read = quantity_reader("", None, Notation.of("\n".join(cells), self._sheet.delimiter), "")

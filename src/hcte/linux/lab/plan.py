@@ -18,6 +18,7 @@ from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.model.units import format_rate
+from hcte.routing.exits import resolved
 
 # An agent takes about 170 MB, and a path must fit the usual TTL.
 MAX_ROUTERS = 60
@@ -57,6 +58,7 @@ class LabPlan:
 
 def plan_for(scenario: Scenario, choose_scale: bool) -> LabPlan:
     notes = []
+    scenario = resolved(scenario)
     if series := scenario.demands.series:
         scenario = replace(scenario, demands=_in_turns(scenario.demands, series))
         notes.append("Each matrix has demands of its own here, whose connections start afresh.")

@@ -2,9 +2,19 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from hcte.model.errors import InputError
 from hcte.model.parameters.section import AnyCase, Fraction, Seconds, Section
+
+
+def _pair(names: object) -> tuple[str, ...]:
+    if not isinstance(names, list | tuple) or len(names) != 2:
+        raise InputError(f"expected links in brackets, like [[A, B]], not {names!r:.60}.")
+    return tuple(map(str, names))
+
+
+Pair = Annotated[tuple[str, str], BeforeValidator(_pair)]
 
 
 class Tuning(Section):
@@ -13,9 +23,19 @@ class Tuning(Section):
     evaluations: Annotated[int, Field(ge=0, le=10**9)] | None = None
     """How many weight settings to try. By default 50,000, and fewer on large networks."""
     max_weight: Annotated[int, Field(ge=2, le=65535)] = 20
-    """Weights run from 1 to this."""
+    """Weights run from 1 to this, unless the search starts from today's metrics."""
     fail: Annotated[Literal["none", "links"], AnyCase] = "none"
     """With `links`, it lowers the highest utilisation under any single link failure."""
+    max_changes: Annotated[int, Field(ge=0)] | None = None
+    """The most metrics to change. Each direction counts, unless they are `symmetric`."""
+    symmetric: bool = False
+    """A link that is changed gets one metric for both directions."""
+    frozen: tuple[Pair, ...] = ()
+    """The links whose metrics must stay, each as its two routers."""
+
+    @property
+    def is_restrained(self) -> bool:
+        return self.max_changes is not None or self.symmetric or bool(self.frozen)
 
 
 class Mpls(Section):

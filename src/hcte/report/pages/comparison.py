@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any
 
 from hcte.control.scheme import Role
+from hcte.model.wording import joined
 from hcte.report import words
 from hcte.report.charts import Bar, Mark, bar_chart, line_chart
 from hcte.report.map.frames import frames_of
@@ -143,7 +144,7 @@ def _answer(rows: list[Row]) -> str:
 
 
 def _named(schemes: list[str]) -> str:
-    return words.joined(schemes) if len(schemes) <= _MOST_NAMED else f"{len(schemes)} schemes"
+    return joined(schemes) if len(schemes) <= _MOST_NAMED else f"{len(schemes)} schemes"
 
 
 def _figure(row: Row) -> Figure:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hcte.model.units import format_lost
+from hcte.model.wording import joined
 from hcte.report import words
 from hcte.report.charts import Bar, Line, Mark, bar_chart, line_chart
 from hcte.report.map.frames import Frames, loads_of
@@ -16,7 +17,6 @@ from hcte.schemes.registry import described
 from hcte.studies.planning.outcome import Plan
 
 _GROWTH = words.Quantity("Growth", words.times, (("times today's traffic", 1.0),))
-_COST = words.THROUGHPUT.called("Cost")
 
 Rows = list[dict[str, Any]]
 
@@ -45,19 +45,18 @@ def _answer(plan: Plan, rows: Rows) -> str:
         best = max(real, key=lambda row: row["growth"])
         compared = [rows[0], best] if best is not rows[0] else [best]
         parts = [f"{words.times(row['growth'])} with {row['scheme']}" for row in compared]
-        return f"The network carries today's traffic {words.joined(parts)}, {plan.condition}."
+        return f"The network carries today's traffic {joined(parts)}, {plan.condition}."
     best = min(real, key=lambda row: np.inf if row["cost"] is None else row["cost"])
     compared = [rows[0], best] if best is not rows[0] else [best]
-    parts = [f"{_purchase(row['added_bps'])} with {row['scheme']}" for row in compared]
-    return (
-        f"For {words.times(plan.growth)} today's traffic, the network needs {words.joined(parts)}."
-    )
+    parts = [f"{_purchase(plan, row)} with {row['scheme']}" for row in compared]
+    return f"For {words.times(plan.growth)} today's traffic, the network needs {joined(parts)}."
 
 
-def _purchase(added_bps: float | None) -> str:
-    if added_bps is None:
+def _purchase(plan: Plan, row: dict[str, Any]) -> str:
+    if (added_bps := row["added_bps"]) is None:
         return "other routes for stranded traffic"
-    return f"{words.rate(added_bps)} more" if added_bps else "no upgrade"
+    price = f" for {plan.money(row['cost'])}" if plan.currency else ""
+    return f"{words.rate(added_bps)} more{price}" if added_bps else "no upgrade"
 
 
 def _figures(plan: Plan, rows: Rows) -> list[Figure]:
@@ -71,6 +70,9 @@ def _figures(plan: Plan, rows: Rows) -> list[Figure]:
             remark = f"{value} fits without upgrades" if row["growth"] else "it strands traffic"
             label = f"{scheme}: capacity to add"
             value = words.rate(row["added_bps"])
+            if plan.currency:
+                label = f"{scheme}: cost"
+                value = plan.money(row["cost"])
         figures.append(Figure(label, value, remark, scheme_color(scheme)))
     return figures
 
@@ -78,7 +80,13 @@ def _figures(plan: Plan, rows: Rows) -> list[Figure]:
 def _map(plan: Plan) -> Map | None:
     if not len(plan.upgrades):
         return None
-    network, links = network_of_tables(plan.links, plan.routers)
+    rows = {(row["from"], row["to"], row["circuit"]): row for row in plan.links}
+    for row in plan.upgrades:
+        for a, b in ((row["from"], row["to"]), (row["to"], row["from"])):
+            if row["build_cost"] is not None:
+                new = {"from": a, "to": b, "circuit": row["circuit"], "capacity_bps": 1.0}
+                rows[a, b, row["circuit"]] = new
+    network, links = network_of_tables(Plan.table("links", rows.values()), plan.routers)
     layers = []
     for scheme in dict.fromkeys(plan.upgrades["scheme"]):
         added = {}
@@ -88,7 +96,10 @@ def _map(plan: Plan) -> Map | None:
         added_bps = np.array([added.get(link, 0.0) for link in links])
         shares = added_bps / (network.capacities_bps + added_bps)
         layers.append(Frames(scheme, "", loads_of(shares[None])))
-    caption = "The share of each link's new capacity that must be added. 50% doubles a link."
+    caption = (
+        "The share of each link's new capacity that must be added. 50% doubles a link, and a new "
+        "link has 100%."
+    )
     return Map(network, layers, caption, "Share added")
 
 
@@ -101,21 +112,22 @@ def _charts(plan: Plan, rows: Rows) -> list[Chart]:
         names = plan.costs["scheme"]
         curves = {name: plan.costs.select(names == name) for name in dict.fromkeys(names)}
         lines = [Line(s, scheme_color(s), own["growth"], own["cost"]) for s, own in curves.items()]
-        spec = line_chart(lines, _COST, x_title="Growth (times today's traffic)", legend=True)
+        cost = words.THROUGHPUT.called("Capacity to add")
+        if plan.has_prices:
+            cost = words.Quantity("Cost", plan.money, ((plan.currency or "as priced", 1.0),))
+        spec = line_chart(lines, cost, x_title="Growth (times today's traffic)", legend=True)
         caption = (
-            "The cost is the capacity added, times each link's upgrade cost. A scheme that must "
-            "be run has only the two ends of its line, and free routing's is a lower bound."
+            "A scheme that must be run has only the two ends of its line, and free routing's is a "
+            "lower bound."
         )
         charts.append(Chart("cost", "Cost against growth", caption, spec))
     return charts
 
 
 def _listings(plan: Plan, rows: Rows) -> list[Listing]:
-    bound = (
-        "" if plan.least_cost is None else f". No plan costs under {words.rate(plan.least_cost)}"
-    )
+    cost: dict[str, Any] = {"Cost": ("cost", plan.money)} if plan.has_prices else {}
     listings = listing(
-        f"Growth and its cost{bound}",
+        ". ".join(filter(None, ("Growth and its cost", plan.bound))),
         rows,
         {
             "Scheme": "scheme",
@@ -125,10 +137,11 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
             "Busiest link": "busiest_link",
             "Matrix": "matrix",
             "Capacity to add": ("added_bps", words.rate),
-            "Cost": ("cost", words.rate),
+            **cost,
         },
         file="plan-schemes.csv",
     )
+    listings += _margins(plan, rows)
     listings += listing(
         "The price of reacting, at the scheme's own growth",
         plan.reactions(),
@@ -148,11 +161,13 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
         file="plan-stranded.csv",
     )
     link: dict[str, Any] = {"From": "from", "To": "to", "Circuit": ("circuit", words.whole)}
+    bought: dict[str, Any] = {"Link": "link", "Modules": ("modules", words.whole)}
+    bought |= {"Capacity to add": ("added_bps", words.rate), **cost}
     for scheme in (row["scheme"] for row in rows):
         listings += listing(
             f"Upgrades with {scheme}",
-            plan.upgrades.select(plan.upgrades["scheme"] == scheme),
-            link | {"Capacity to add": ("added_bps", words.rate), "Cost": ("cost", words.rate)},
+            [row for row in plan.purchases() if row["scheme"] == scheme],
+            link | bought,
             file="plan-upgrades.csv",
         )
         listings += listing(
@@ -172,4 +187,44 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
         plan.cut_off,
         {"Failure": "failure", "Cut off today": ("cut_off_bps", words.rate)},
         file="plan-cut_off.csv",
+    )
+
+
+def _margins(plan: Plan, rows: Rows) -> list[Listing]:
+    where = "after the upgrades" if plan.growth else "at the scheme's own growth"
+    listings = listing(
+        f"The busiest link under the IGP alone, {where}",
+        [row for row in rows if row["fallback_utilization"] is not None],
+        {
+            "Scheme": "scheme",
+            "With nothing failed": ("fallback_utilization", words.percent),
+            "In the worst failure": ("fallback_worst_utilization", words.percent),
+        },
+        file="plan-schemes.csv",
+    )
+    listings += listing(
+        f"The pair that gains the most delay, {where}",
+        plan.delays,
+        {
+            "Scheme": "scheme",
+            "From": "from",
+            "To": "to",
+            "Failure": "failure",
+            "Today": ("before_s", words.time),
+            "Up to": ("delay_s", words.time),
+            "Traffic that is slower": ("share", words.percent),
+        },
+        file="plan-delays.csv",
+    )
+    return listings + listing(
+        "On traffic that had no part in the plan",
+        plan.worst_checks(),
+        {
+            "Scheme": "scheme",
+            "Matrices over the limit": "over",
+            "Worst matrix": "matrix",
+            "Failure": "failure",
+            "Busiest link": ("utilization", words.percent),
+        },
+        file="plan-checks.csv",
     )

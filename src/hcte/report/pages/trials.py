@@ -3,6 +3,7 @@
 from typing import Any
 
 from hcte.control.scheme import Role
+from hcte.model.wording import joined
 from hcte.report import words
 from hcte.report.charts import Bar, Mark, bar_chart
 from hcte.report.page import Chart, Page, listing
@@ -66,7 +67,7 @@ def _answer(name: str, rows: Rows) -> str:
     if not real:
         return ""
     best = min(row[column] for row in real)
-    leaders = words.joined([row["scheme"] for row in real if row[column] <= best + _TIE])
+    leaders = joined([row["scheme"] for row in real if row[column] <= best + _TIE])
     return f"Best in {name}: {leaders} ({quantity.name.lower()} {quantity.show(best)})."
 
 

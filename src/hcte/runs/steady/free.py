@@ -13,9 +13,12 @@ from hcte.runs.steady.proofs import Overload, Proofs
 
 
 class FreeRouting:
-    """Routes today's traffic on one set of capacities, with no more care than is needed."""
+    """Routes the traffic on one set of capacities, with no more care than is needed."""
 
-    def __init__(self, cases: Cases, network: Network, proofs: Proofs, memory: Memory) -> None:
+    def __init__(
+        self, cases: Cases, network: Network, growth: float, proofs: Proofs, memory: Memory
+    ) -> None:
+        self._growth = growth
         self._cases = cases
         self._network = network
         self._proofs = proofs
@@ -29,8 +32,12 @@ class FreeRouting:
             self._first = intact, self._solve(intact, self._memory, 0.0)
         solved, found = self._first
         if case != solved:
-            room_bps = level * self._network.capacities_bps
-            if has_detours(self._network, self._cases.up(case.outage), found.peaks_bps, room_bps):
+            cases = self._cases
+            room_bps = level * cases.left_bps(case.outage, self._network.capacities_bps)
+            stays = not cases.moves_exits(case.outage)
+            if stays and has_detours(
+                self._network, cases.up(case.outage), found.peaks_bps, room_bps
+            ):
                 self._proofs.add(case.outage, level)
                 return None
             found = self._solve(case, dict(self._memory), level)
@@ -39,7 +46,7 @@ class FreeRouting:
     def _solve(self, case: Case, memory: Memory, enough: float) -> Overload:
         cases = self._cases
         capacities_bps = self._network.capacities_bps
-        scenario = cases.scenario_of(case, self._network)
+        scenario = cases.scenario_of(case, self._network, self._growth)
         traffic = Commodities.of(scenario)
         if not len(traffic.demands):
             nothing = np.zeros(len(self._network.links))
@@ -48,13 +55,14 @@ class FreeRouting:
         solver = Solver(flows, scenario, memory)
         solver.spread(traffic.caps_bps, enough)
         paid = float(solver.paid()[0] @ traffic.caps_bps)
-        peaks_bps = flows.utilization * capacities_bps
+        peaks_bps = flows.utilization * scenario.network.capacities_bps
         if len(cases.matrices) > 1:
             shares = traffic.arcs.by_link(flows.splits().shares)
-            peaks_bps = self._proofs.add_splits(case.outage, shares).max(axis=0)
+            peaks_bps = self._growth * self._proofs.add_splits(case.outage, shares).max(axis=0)
         lengths = flows.prices * cases.up(case.outage)
         utilization = flows.utilization
         # The solver stops just short of the optimum, which ECMP may reach exactly.
-        if cases.igp_highest(case.outage, capacities_bps)[case.matrix] < utilization.max():
-            utilization = cases.igp(case.outage).loads_bps[case.matrix] / capacities_bps
+        by_igp = self._growth * cases.igp_highest(case.outage, capacities_bps)[case.matrix]
+        if by_igp < utilization.max():
+            utilization = self._growth * cases.igp_utilization(case, capacities_bps)
         return Overload(utilization, 0.0, lengths, paid, peaks_bps, solver.notes)

@@ -55,11 +55,11 @@ class Proofs:
         They count only with a part of the level to `spare`, and if all that has a path arrives.
         """
         cases = self._cases
-        loads_bps, arrived_bps = loads_on_splits(
-            self._network, shares * cases.up(outage), cases.traffic
-        )
+        weights = shares * cases.up(outage)
+        loads_bps, arrived_bps = loads_on_splits(self._network, weights, cases.traffic(outage))
         loads_bps[arrived_bps < cases.due_bps(outage) * (1 - _ROUNDING)] = np.inf
-        highest = self._growth * (loads_bps / self._network.capacities_bps).max(axis=1)
+        left_bps = cases.left_bps(outage, self._network.capacities_bps)
+        highest = self._growth * (loads_bps / left_bps).max(axis=1)
         self.add(outage, highest / (1 - spare))
         return loads_bps
 

@@ -14,6 +14,7 @@ from hcte.engines.fluid.failure import FailureModel, settles_hurriedly
 from hcte.engines.fluid.hurry import held_result
 from hcte.engines.fluid.simulation import FluidSimulation, Watcher
 from hcte.fluid.model import FluidModel
+from hcte.fluid.steady import traffic_on_igp
 from hcte.model.aftermath import Aftermath, Rerouting
 from hcte.model.arrays import Floats
 from hcte.model.network import Network
@@ -24,6 +25,7 @@ from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import downward_hops, next_hops
 from hcte.routing.table import NextHops
 from hcte.runs.caveats import with_caveats
+from hcte.runs.playable import playable
 from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.proofs import Overload, Proofs
 from hcte.runs.steady.relief import Relief, reconverge_at_once, relieve
@@ -93,7 +95,7 @@ class SteadyStates:
         has_time = cases.settling_s >= _LEAST_HURRIED_S
         may_hurry = may_rest and cases.may_hurry and has_time
         self.hurries = bool(may_hurry and self._shortcuts.hurries(scenario))
-        self._entries = len(np.unique(scenario.demands.targets)) * len(self.network.links)
+        self._entries = len(cases.legs.destinations) * len(self.network.links)
         is_small = self._entries < _SMALL_ENTRIES
         self._hurried_up_to = _MOST_HURRIED_UTILIZATION * (self.hurries and not is_small)
         # It then takes hurried answers at their word, unless it is told to play a case.
@@ -107,13 +109,17 @@ class SteadyStates:
         self._models: dict[int, FailureModel] = {}
         self._trials: Trials | None = None
         self._ended: EndOfRun | None = None
+        self._asked: Scenario | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, earlier: "SteadyStates | None" = None) -> "SteadyStates":
         """Return the states of a scenario's own scheme, which are `earlier` if nothing differs."""
-        if earlier and earlier.cases.scenario == scenario:
+        if earlier and earlier._asked == scenario:
             return earlier
-        return cls(Cases.of(scenario).at_end(), find_scheme(scenario.scheme), earlier=earlier)
+        cases = Cases.of(playable(scenario)).at_end()
+        states = cls(cases, find_scheme(scenario.scheme), earlier=earlier)
+        states._asked = scenario
+        return states
 
     def at(self, growth: float, capacities_bps: Floats | None = None) -> "SteadyStates":
         """Return the same scheme's states at another growth, perhaps on an upgraded network."""
@@ -133,8 +139,14 @@ class SteadyStates:
         outage = self.cases.outages[case.outage]
         if self.rests_below > 0 and self._proofs.rests(case.outage)[case.matrix]:
             return Stages(self._on_igp.after(case).settled, Aftermath.of(model.repair(outage)))
-        settled = model.fail(outage, self._hurried_up_to)
+        settled = model.fail(self._onset(case), self._hurried_up_to)
         return Stages(Aftermath.of(settled), Aftermath.of(model.repair(outage)))
+
+    def traffic(self, case: Case) -> FluidModel:
+        """Return the traffic on the splits at which the scheme settles, to follow its paths."""
+        if self.scheme is IGP or self._proofs.rests(case.outage)[case.matrix]:
+            return traffic_on_igp(self._scenario(case))
+        return self._model(case.matrix).traffic_after(self._onset(case), hurries=self.hurries)
 
     def overload(self, case: Case, level: float, *, plays: bool = False) -> Overload | None:
         """Return how a case fails to fit, or None if all arrives with no link offered over `level`.
@@ -149,9 +161,9 @@ class SteadyStates:
         if self._proofs.fits(case, level):
             return None
         if self.scheme is IGP:
-            loads_bps, _, stranded_bps = self.cases.igp(case.outage)
-            utilization = loads_bps[case.matrix] * self.growth / self.network.capacities_bps
-            return Overload(utilization, stranded_bps[case.matrix] * self.growth)
+            utilization = self.cases.igp_utilization(case, self.network.capacities_bps)
+            stranded_bps = self.cases.igp(case.outage).stranded_bps[case.matrix]
+            return Overload(utilization * self.growth, stranded_bps * self.growth)
         if self._shortcuts.spreads_best:
             return self._free.overload(case, level)
         found = self._tried(case, level) if self.hurries else self._run(case, level)
@@ -179,8 +191,7 @@ class SteadyStates:
         elif case.outage == INTACT:
             state = Aftermath.of(self._settle_intact(case.matrix, 0.0).intact)
         else:
-            outage = self.cases.outages[case.outage]
-            state = Aftermath.of(self._model(case.matrix).fail(outage))
+            state = Aftermath.of(self._model(case.matrix).fail(self._onset(case)))
         highest = state.utilization.max()
         if highest > level or state.stranded_bps:
             return Overload(state.utilization, state.stranded_bps)
@@ -192,9 +203,9 @@ class SteadyStates:
 
     def reaction(self, case: Case, level: float, most_s: float | None = None) -> Relief:
         """Play the outage from the scheme's intact state, until the traffic fits again."""
-        scenario = self._scenario(case)
+        scenario = self._onset(case)
         scenario = replace(scenario, duration_s=most_s or scenario.duration_s)
-        simulation = self._model(case.matrix).settled.copy()
+        simulation = self._model(case.matrix).meeting(scenario)
         return relieve(simulation, scenario, self.due_bps(case), level)
 
     def reaction_beside_igp(self, case: Case, level: float, settle_s: float) -> Relief:
@@ -206,7 +217,7 @@ class SteadyStates:
         waiting = self._on_igp.reaction(case, level, max(settle_s, reconvergence_s))
         if waiting.fits:
             return waiting
-        scenario = self._scenario(case._replace(outage=INTACT))
+        scenario = replace(self._scenario(case), events=())
         simulation = self._simulation(scenario)
         reconverge_at_once(simulation, self.cases.up(case.outage))
         steering = relieve(simulation, scenario, self.due_bps(case), level)
@@ -241,7 +252,6 @@ class SteadyStates:
         if not (self.trusts_hurry and is_steady):
             return None
         simulation = self._simulation(scenario)
-        simulation.set_rates(scenario.demands.rates_from(0.0))
         look = partial(progress, 0.0, 1.0) if progress else lambda: None
         if not settles_hurriedly(simulation, scenario, self._hurried_up_to, look):
             return None
@@ -256,17 +266,23 @@ class SteadyStates:
     def _free(self) -> "FreeRouting":
         from hcte.runs.steady.free import FreeRouting  # the solvers take long to import
 
-        assert self.growth == 1, "free routing scales with the traffic, so ask for a lower level"
-        return FreeRouting(self.cases, self.network, self._proofs, self._free_memory)
+        return FreeRouting(self.cases, self.network, self.growth, self._proofs, self._free_memory)
 
     def _scenario(self, case: Case) -> Scenario:
         scenario = self.cases.scenario_of(case, self.network, self.growth)
         return replace(scenario, scheme=self.scheme.name)
 
+    def _onset(self, case: Case) -> Scenario:
+        scenario = self.cases.onset_of(case, self.network, self.growth)
+        return replace(scenario, scheme=self.scheme.name)
+
     def _solve(self, case: Case) -> Aftermath:
         assert self.scheme.solve
         _, memory, rerouting = self._solution(case.matrix)
-        if rerouting and (state := rerouting(self.cases.up(case.outage))):
+        only_links_fail = not (
+            case.outage in self.cases.lost_bps or self.cases.moves_exits(case.outage)
+        )
+        if rerouting and only_links_fail and (state := rerouting(self.cases.up(case.outage))):
             return state
         return Aftermath.of(finished(self.scheme.solve(self._scenario(case), None, dict(memory))))
 

@@ -41,7 +41,8 @@ class Trials:
             self._simulations = {INTACT: self._simulations[INTACT]}
             self._simulations[case.outage] = self._simulations[INTACT].copy()
         simulation = self._simulations[case.outage]
-        simulation.set_rates(self._cases.matrices[case.matrix] * self._growth)
+        simulation.set_rates(self._cases.rates_bps(case) * self._growth)
+        simulation.set_capacities(self._cases.left_bps(case.outage, self._network.capacities_bps))
         due_bps = self._growth * self._cases.due_bps(case.outage)[case.matrix] * (1 - _ROUNDING)
 
         def has_room(utilization: Floats) -> bool:
@@ -55,10 +56,10 @@ class Trials:
 
     def has_wide_detours(self, case: Case, level: float) -> bool:
         """Return whether the failed links' loads fit around them, on the scheme's intact splits."""
-        if case.outage == INTACT or self._network.has_areas:
+        if case.outage == INTACT or self._network.has_areas or self._cases.moves_exits(case.outage):
             return False
         loads_bps = self._growth * self._settle_intact(case, level)[case.matrix]
-        level_bps = level * self._network.capacities_bps
+        level_bps = level * self._cases.left_bps(case.outage, self._network.capacities_bps)
         room_bps = loads_bps.clip(level_bps * (1 - _DETOUR_SPARE), level_bps * (1 - SPARE))
         return has_detours(self._network, self._cases.up(case.outage), loads_bps, room_bps)
 

@@ -1,10 +1,14 @@
 """The largest growth of the traffic at which a scheme fits all of some cases."""
 
+import math
+
 from hcte.model.errors import InputError
-from hcte.runs.steady.cases import Case
+from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.proofs import Overload
 from hcte.runs.steady.states import SteadyStates
+from hcte.schemes.registry import IGP
 from hcte.studies.planning.findings import RIPPLE, Growth
+from hcte.studies.planning.target import Limits
 
 # A growth that must be searched for is found to within this share.
 PRECISION = 0.005
@@ -13,16 +17,17 @@ MOST_ROUNDS = 30
 _TIE = 1 + 1e-12
 
 
-def proportional_growth(states: SteadyStates, order: list[Case], limit: float) -> Growth:
+def proportional_growth(states: SteadyStates, order: list[Case], limits: Limits) -> Growth:
     """Return the growth of a scheme whose loads are in proportion to the traffic."""
-    highest = 0.0
     growth = Growth()
     for case in order:
-        if not (found := states.overload(case, highest * _TIE)):
+        limit = limits.of(case.outage)
+        if not (found := states.overload(case, limit / growth.factor * _TIE)):
             continue
         if found.stranded_bps:
             return Growth(0.0, case)
-        highest = float(found.utilization.max())
+        if not (highest := float(found.utilization.max())):
+            continue
         weights = found.utilization
         if len(found.lengths):
             # Under free routing many links are equally full, but only priced ones are in the way.
@@ -31,8 +36,18 @@ def proportional_growth(states: SteadyStates, order: list[Case], limit: float) -
     return growth
 
 
+def fallback_growth(cases: Cases, limits: Limits) -> Growth:
+    """Return the growth up to which the IGP alone carries the intact network."""
+    if limits.fallback == math.inf:
+        return Growth()
+    intact = [Case(matrix, INTACT) for matrix in range(len(cases.origins))]
+    return proportional_growth(
+        SteadyStates(cases, IGP), intact, limits._replace(intact=limits.fallback)
+    )
+
+
 def searched_growth(
-    today: SteadyStates, order: list[Case], limit: float, bound: Growth, *, plays: bool = False
+    today: SteadyStates, order: list[Case], limits: Limits, bound: Growth, *, plays: bool = False
 ) -> Growth:
     """Return the largest growth found to fit, from a bound downward.
 
@@ -41,6 +56,7 @@ def searched_growth(
     growth = bound._replace(notes=())
     states = today.at(growth.factor)
     for case in dict.fromkeys([bound.case or order[0], *order]):
+        limit = limits.of(case.outage)
         if found := states.overload(case, limit * RIPPLE, plays=plays):
             if found.utilization.max() <= limit * RIPPLE:
                 return Growth(0.0, case)  # it strands traffic, which less of it does not mend
@@ -49,17 +65,19 @@ def searched_growth(
     return growth
 
 
-def confirmed_growth(today: SteadyStates, order: list[Case], limit: float, found: Growth) -> Growth:
+def confirmed_growth(
+    today: SteadyStates, order: list[Case], limits: Limits, found: Growth
+) -> Growth:
     """Play the case that bounds a growth, which may so far only have been hurried.
 
     If that fits less, the routers swing here. Then all cases are played, where there is time.
     """
     if not (today.hurries and found.case and found.factor > 0):
         return found
-    played = searched_growth(today, [found.case], limit, found, plays=True)
+    played = searched_growth(today, [found.case], limits, found, plays=True)
     if played.factor == found.factor or today.trusts_hurry or played.factor == 0:
         return played
-    return searched_growth(today, order, limit, played, plays=True)
+    return searched_growth(today, order, limits, played, plays=True)
 
 
 def _search(

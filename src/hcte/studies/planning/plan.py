@@ -10,35 +10,46 @@ import numpy as np
 
 from hcte.formats.load import Loadable
 from hcte.model.assumptions import assumptions_of
+from hcte.model.demands import Demands
 from hcte.model.errors import InputError, placed
 from hcte.model.parameters.control import AGENT_SETTLE_S
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_fraction, parse_rate, parse_time
-from hcte.routing.distances import shortest_delays_s
+from hcte.routing.igp import has_path
 from hcte.runs.ahead import core_count, expect
 from hcte.runs.run import configured
 from hcte.runs.steady.cases import INTACT, Cases
 from hcte.schemes.registry import IGP, PLANNED, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
 from hcte.studies.arguments import scheme_names
+from hcte.studies.planning.checks import Unseen, unseen_demands
 from hcte.studies.planning.circuits import Circuits
-from hcte.studies.planning.outcome import Plan, plan_of
+from hcte.studies.planning.outcome import Plan
 from hcte.studies.planning.sizing import FreeAnswer, Question, answer_freely, size
-from hcte.studies.planning.upgrades import Target
-from hcte.studies.sweep.cases import cases_of, within_limit
+from hcte.studies.planning.tables import plan_of
+from hcte.studies.planning.target import Limits, Target
+from hcte.studies.sweep.cases import cases_of, surge_of, within_limit
+from hcte.studies.sweep.maintenance import Equipment, Maintenance
+from hcte.studies.sweep.outages import KINDS, NONE, Failing, kinds_of
 from hcte.studies.workers.executor import check_workers, gather
 from hcte.studies.workers.work import Work, to_send
 
 MOST_GROWTH = 1000.0
+MOST_FALLBACK = 10.0
 
 
 def plan(
     scenario: Loadable,
     schemes: str | Iterable[str] | None = None,
     *,
-    fail: str = "links",
+    fail: str | Iterable[str] = "links",
+    down: Equipment = None,
     limit: float | str = 1.0,
+    intact_limit: float | str | None = None,
+    fallback_limit: float | str | None = None,
+    surge: float | str | None = None,
+    check: Unseen | None = None,
     growth: float | None = None,
     module: float | str | None = None,
     samples: int = 1000,
@@ -59,8 +70,13 @@ def plan(
         scenario: Every demand needs a rate. Its own events are left out.
         schemes: Names, as a list or with commas between. By default ecmp, ecmp-tuned, hcte-plus
             and minmax.
-        fail: "links", "routers", "groups", "pairs", "random" or "none".
+        fail: Any of "links", "routers", "groups", "members", "pairs" and "random"; or "none".
+        down: Routers and links that are out of service throughout, such as ["X", ("A", "B")].
         limit: The highest utilisation that a link may be offered, such as 0.8 or "80%".
+        intact_limit: A lower limit for the network with nothing failed.
+        fallback_limit: The limit for the intact network under the IGP alone.
+        surge: Any one router or exit may send and receive this much more, such as "30%".
+        check: Other matrices, as a file, a folder or a scenario, on which each plan is judged.
         growth: The factor on all demands for which upgrades are wanted.
         module: Capacity is added in whole multiples of this, in bit/s or as text like "100Gbps".
         samples: How many random outages are drawn.
@@ -84,17 +100,19 @@ def plan(
     check_workers(jobs, scheduler)
     names = scheme_names(PLANNED if schemes is None else schemes)
     expect("flow", names)
-    fail = fail.casefold()
-    limit = _limit(limit)
-    # Schemes that take a target utilisation read it from the headroom.
-    scenario = scenario.with_parameters({"control.headroom": 1 - limit})
-    every, _, notes = cases_of(scenario, fail, samples, availability, duration)
-    target = _target(scenario, limit, growth, module)
-    cases, on_matrices = within_limit(replace(every, may_hurry=not given.play))
-    notes += on_matrices + _on_missing_paths(cases, growth)
-    question = Question(
-        cases, limit, target, _settle_s(AGENT_SETTLE_S if settle is None else settle)
-    )
+    kinds = kinds_of(fail, (*KINDS, NONE))
+    limits = _limits(limit, intact_limit, fallback_limit)
+    # A router has one target utilisation, whatever has failed, and reads it from the headroom.
+    scenario = scenario.with_parameters({"control.headroom": 1 - limits.intact})
+    asked = cases_of(scenario, kinds, down, samples, availability, duration)
+    every = replace(asked.cases, may_hurry=not given.play).with_surges(surge_of(surge))
+    cases, on_matrices = within_limit(every)
+    target = _target(cases, asked.failing, limits, growth, module)
+    notes = asked.notes + on_matrices + _on_missing_paths(cases, target)
+    _check_fallback(cases, limits)
+    settle_s = _settle_s(AGENT_SETTLE_S if settle is None else settle)
+    unseen = None if check is None else _unseen(asked.maintenance, check)
+    question = Question(cases, limits, target, settle_s, unseen)
     free, done, is_partial = _answer(
         question, names, jobs, scheduler, progress or (lambda *_: None)
     )
@@ -102,10 +120,11 @@ def plan(
         question,
         free,
         {name: done[name] for name in names if name in done},
+        asked.maintenance,
         notes,
         name=scenario.name,
-        failed=fail,
-        matrices_left_out=len(every.starts_s) - len(cases.starts_s),
+        failed=",".join(kinds),
+        matrices_left_out=len(every.origins) - len(cases.origins),
         assumptions=assumptions_of(scenario.network),
         partial=is_partial,
     )
@@ -119,7 +138,7 @@ def _answer(
     The third value says whether Ctrl-C came.
     """
     free = None
-    is_ecmp = {name: shortcuts_of(find_scheme(name)).metrics_for is not None for name in names}
+    is_ecmp = {name: shortcuts_of(find_scheme(name)).retuned is not None for name in names}
     steps = len(names) + 1
     try:
         report(0, steps)
@@ -148,19 +167,37 @@ def _require_rates(scenario: Scenario) -> None:
     demands = scenario.demands
     if (unlimited := np.isinf(demands.rates_bps)).any():
         first = int(unlimited.argmax())
-        source, target = scenario.network.names[[demands.sources[first], demands.targets[first]]]
+        source, target = scenario.network.ends[[demands.sources[first], demands.targets[first]]]
         raise InputError(
             f"{scenario.name}: demand {first + 1} ({source} to {target}) is unlimited, so it "
             "cannot grow. Give every demand a `rate`."
         )
 
 
-def _limit(written: float | str) -> float:
-    with placed("limit"):
-        limit = parse_fraction(written)
+def _limits(limit: float | str, intact: float | str | None, fallback: float | str | None) -> Limits:
+    failed = _limit("limit", limit)
+    limits = Limits(failed, failed if intact is None else _limit("intact limit", intact))
+    if limits.intact > failed:
+        raise InputError(f"intact limit: it must not be above the limit of {failed:.0%}.")
+    if fallback is None:
+        return limits
+    return limits._replace(fallback=_limit("fallback limit", fallback, MOST_FALLBACK))
+
+
+def _limit(name: str, written: float | str, most: float = 1.0) -> float:
+    with placed(name):
+        limit = parse_fraction(written, most)
     if limit < 0.01:
-        raise InputError(f"limit: it must be from 1% to 100%, not {written}.")
+        raise InputError(f"{name}: it must be from 1% to {most:.0%}, not {written}.")
     return limit
+
+
+def _unseen(maintenance: Maintenance, source: Unseen) -> Demands:
+    scenario = maintenance.given
+    with placed("check"):
+        return maintenance.applied(
+            replace(scenario, demands=unseen_demands(scenario, source))
+        ).demands
 
 
 def _settle_s(written: float | str) -> float:
@@ -172,7 +209,7 @@ def _settle_s(written: float | str) -> float:
 
 
 def _target(
-    scenario: Scenario, limit: float, growth: float | None, module: float | str | None
+    cases: Cases, failing: Failing, limits: Limits, growth: float | None, module: float | str | None
 ) -> Target | None:
     if growth is None:
         if module is not None:
@@ -184,25 +221,44 @@ def _target(
         module_bps = parse_rate(module) if isinstance(module, str) else module and float(module)
     if module_bps is not None and not 1e3 <= module_bps < math.inf:
         raise InputError(f"module: give a capacity such as 100Gbps, not {module}.")
-    return Target(growth, limit, Circuits(scenario.network, module_bps))
+    with placed(cases.scenario.name):
+        return Target(cases, failing, growth, limits, Circuits.of(cases.network, module_bps))
 
 
-def _on_missing_paths(cases: Cases, growth: float | None) -> list[str]:
+def _on_missing_paths(cases: Cases, target: Target | None) -> list[str]:
     """Return a note on the traffic that never has a path, or refuse if that leaves no answer."""
-    scenario = cases.scenario
-    demands = scenario.demands
-    is_sent = cases.matrices.any(axis=0)
-    if is_sent.any() and not cases.igp(INTACT).cut_off_bps.any():
+    name = cases.scenario.name
+    if not cases.due_bps(INTACT).any():
+        raise InputError(f"{name}: no demand has both a rate above zero and a path.")
+    if not (lack := _missing_path(cases)):
         return []
-    has_path = np.isfinite(shortest_delays_s(cases.network, demands, cases.up(INTACT)))
-    if not (is_sent & has_path).any():
-        raise InputError(f"{scenario.name}: no demand has both a rate above zero and a path.")
-    first = int((is_sent & ~has_path).argmax())
-    source, target = scenario.network.names[[demands.sources[first], demands.targets[first]]]
-    lack = f"there is no path from {source} to {target}"
-    if growth:
+    if target is None:
+        return [f"Even with nothing failed, {lack}. All such demands are left out."]
+    if lasting := _missing_path(target.cases):
         raise InputError(
-            f"{scenario.name}: no upgrade of existing links can meet a growth of {growth:g}, "
-            f"because {lack}. Add a link, or remove the demand."
+            f"{name}: no upgrade of existing links can meet a growth of {target.growth:g}, "
+            f"because {lasting}. Add a link or a candidate, or remove the demand."
         )
-    return [f"Even with nothing failed, {lack}. All such demands are left out."]
+    return [f"Today, {lack}. Such demands count for the upgrades, but not for the growth."]
+
+
+def _missing_path(cases: Cases) -> str:
+    if not cases.igp(INTACT).cut_off_bps.any():
+        return ""
+    legs = cases.legs
+    is_sent = legs.rates_bps(cases.matrices, cases.shares(INTACT)).any(axis=0)
+    is_missing = (
+        is_sent & ~has_path(cases.network, cases.up(INTACT), legs.destinations)[legs.places]
+    )
+    first = legs.of_demand[~legs.is_local][is_missing.argmax()]
+    demands = cases.scenario.demands
+    source, target = cases.network.ends[[demands.sources[first], demands.targets[first]]]
+    return f"there is no path from {source} to {target}"
+
+
+def _check_fallback(cases: Cases, limits: Limits) -> None:
+    if limits.fallback < math.inf and cases.igp(INTACT).stranded_bps.any():
+        raise InputError(
+            f"{cases.scenario.name}: no upgrade can meet the fallback limit, because the IGP "
+            "strands traffic even with nothing failed. Check its areas."
+        )

@@ -38,7 +38,9 @@ def price_of_reacting(
     else:
         case, relief = _dearest({case: states.reaction(case, level) for case in played})
     by_igp_bps = states.growth * today.igp(case.outage).loads_bps[case.matrix]
-    added_bps = relief.utilization * network.capacities_bps - by_igp_bps
+    added_bps = (
+        relief.utilization * today.left_bps(case.outage, network.capacities_bps) - by_igp_bps
+    )
     row = _columns("", today, case, relief)
     row["added_delay_s"] = round(added_bps @ network.delays_s / states.due_bps(case), 9) + 0.0
     if settle_s is not None:

@@ -1,38 +1,47 @@
 """The growth and the upgrades of one scheme, each by the method that suits the scheme."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hcte.control.scheme import Scheme
-from hcte.model.arrays import Floats, Integers
-from hcte.model.network import DRAINED_FROM, Network
+from hcte.model.demands import Demands
+from hcte.model.network import Network
 from hcte.model.result import Progress, part_of
-from hcte.routing.metrics import Goal, own_metrics
 from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.states import SteadyStates
 from hcte.schemes.registry import FREE_ROUTING, IGP, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
+from hcte.schemes.weights.tuned.goal import Goal, Market
+from hcte.studies.planning.checks import checked
+from hcte.studies.planning.delays import add_most_delayed
+from hcte.studies.planning.fallback import add_fallback
 from hcte.studies.planning.findings import Growth, Sizing
-from hcte.studies.planning.growth import confirmed_growth, proportional_growth, searched_growth
-from hcte.studies.planning.reaction import price_of_reacting
-from hcte.studies.planning.upgrades import (
-    FreePlan,
-    Target,
-    free_upgrades,
-    igp_upgrades,
-    raised_upgrades,
+from hcte.studies.planning.free_upgrades import FreePlan, free_upgrades
+from hcte.studies.planning.growth import (
+    confirmed_growth,
+    fallback_growth,
+    proportional_growth,
+    searched_growth,
 )
+from hcte.studies.planning.reaction import price_of_reacting
+from hcte.studies.planning.target import Limits, Target, cheapest
+from hcte.studies.planning.upgrades import igp_upgrades, raised_upgrades
 
 _CURVE_POINTS = 9
+_HURRIED = (
+    "On so large a network, only the case that bounds the plan was played. In the others its "
+    "equilibrium was computed. --play plays them all."
+)
 
 
 @dataclass(frozen=True)
 class Question:
     cases: Cases
-    limit: float
+    limits: Limits
     target: Target | None  # if upgrades are wanted
     settle_s: float  # of the agents
+    unseen: Demands | None  # the traffic on which finished plans are checked
 
 
 @dataclass(frozen=True)
@@ -46,18 +55,20 @@ class FreeAnswer:
 
 def answer_freely(question: Question) -> FreeAnswer:
     cases = question.cases
-    growths = _proportional_growths(SteadyStates(cases, FREE_ROUTING), question.limit)
-    plan = question.target and free_upgrades(SteadyStates(cases, FREE_ROUTING), question.target)
-    return FreeAnswer(*growths, plan)
+    growths = _proportional_growths(SteadyStates(cases, FREE_ROUTING), question.limits)
+    by_igp = fallback_growth(cases, question.limits)
+    growth, intact_growth = (_least(growth, by_igp) for growth in growths)
+    plan = free_upgrades(question.target) if question.target else None
+    return FreeAnswer(growth, intact_growth, plan)
 
 
 def size(name: str, question: Question, free: FreeAnswer | None, progress: Progress) -> Sizing:
-    """Answer for one scheme. Only ECMP, on whatever metrics, does without the free answer."""
+    """Answer for one scheme. Only ECMP's growth, on whatever metrics, needs no free answer."""
     scheme = find_scheme(name)
     shortcuts = shortcuts_of(scheme)
     states = SteadyStates(question.cases, scheme)
-    if shortcuts.metrics_for:
-        found, states = _size_ecmp(scheme, question, progress)
+    if shortcuts.retuned:
+        found, states = _size_ecmp(scheme, question, free, progress)
     else:
         assert free
         found = (
@@ -68,14 +79,23 @@ def size(name: str, question: Question, free: FreeAnswer | None, progress: Progr
     growth = found.growth
     if growth.case and growth.factor > 0:
         has_agent = scheme.runs_on_linux and states.rests_below > 0
-        found.reaction = price_of_reacting(
-            states.at(growth.factor),
-            question.cases,
-            growth.case,
-            question.limit,
-            question.settle_s if has_agent else None,
-        )
+        planned = states.at(growth.factor)
+        settle_s = question.settle_s if has_agent else None
+        limit = question.limits.failed
+        found.columns |= price_of_reacting(planned, question.cases, growth.case, limit, settle_s)
+        if found.upgrades:
+            planned = found.upgrades.states(states.scheme)
+        add_fallback(found, planned)
+        if not scheme.role.is_ideal:
+            add_most_delayed(found, planned, question.cases)
+        if question.unseen:
+            factor = question.target.growth if question.target else 1.0
+            found.rows["checks"] = checked(planned, question.unseen.scaled(factor), limit)
     return found
+
+
+def _least(*growths: Growth) -> Growth:
+    return min(growths, key=lambda growth: growth.factor)
 
 
 def _orders(cases: Cases) -> tuple[list[Case], list[Case]]:
@@ -84,120 +104,105 @@ def _orders(cases: Cases) -> tuple[list[Case], list[Case]]:
     return order, [case for case in order if case.outage == INTACT]
 
 
-def _proportional_growths(states: SteadyStates, limit: float) -> tuple[Growth, Growth]:
+def _proportional_growths(states: SteadyStates, limits: Limits) -> tuple[Growth, Growth]:
     order, intact = _orders(states.cases)
-    return proportional_growth(states, order, limit), proportional_growth(states, intact, limit)
+    return proportional_growth(states, order, limits), proportional_growth(states, intact, limits)
 
 
-def _stranded_bps(states: SteadyStates, limit: float) -> dict[int, float]:
+def _stranded_bps(states: SteadyStates, limits: Limits) -> dict[int, float]:
     """Return, by outage, the most traffic that the scheme strands where the IGP does."""
     stranded_bps = {}
     for outage in range(len(states.cases.outages)):
         by_igp_bps = states.cases.igp(outage).stranded_bps
         if by_igp_bps.any():
-            found = states.overload(Case(int(by_igp_bps.argmax()), outage), limit)
+            found = states.overload(Case(int(by_igp_bps.argmax()), outage), limits.of(outage))
             if found and found.stranded_bps:
                 stranded_bps[outage] = found.stranded_bps / states.growth
     return stranded_bps
 
 
 def _size_ecmp(
-    scheme: Scheme, question: Question, progress: Progress
+    scheme: Scheme, question: Question, free: FreeAnswer | None, progress: Progress
 ) -> tuple[Sizing, SteadyStates]:
     """Also return the states on the metrics that are chosen for growth."""
     target = question.target
-    stages = 2 if target else 1
-    tuned = {"growth": _tuned(scheme, question, part_of(progress, 0, stages))}
-    states = SteadyStates(tuned["growth"], IGP)
-    growths = _proportional_growths(states, question.limit)
-    found = Sizing(*growths, _stranded_bps(states, question.limit), is_ecmp=True)
-    if target and not found.stranded_bps:
-
-        def cost(cases: Cases, growth: float = target.growth) -> float:
-            return target.circuits.cost(igp_upgrades(cases, target._replace(growth=growth)))
-
-        costs = target.circuits.costs_by_link
-        for_cost = _tuned(scheme, question, part_of(progress, 1, stages), target.growth, costs)
-        tuned["upgrades"] = min(for_cost, tuned["growth"], key=cost)
-        found.added_bps = igp_upgrades(tuned["upgrades"], target)
+    limits = question.limits.for_igp
+    plan = free and free.plan
+    starts = [plan.upgrades.target, plan.by_igp.target] if plan else []
+    starts = list({start.circuits.candidates: start for start in starts}.values())
+    stages = 1 + len(starts)
+    network = _retuned(scheme, question.cases, limits, None, part_of(progress, 0, stages))
+    states = SteadyStates(question.cases.on(network), IGP)
+    growths = _proportional_growths(states, limits)
+    found = Sizing(*growths, _stranded_bps(states, limits), is_ecmp=True)
+    if network is not question.cases.network:
+        found.retuned["growth"] = network
+    if target and plan and not found.stranded_bps:
+        tried = [
+            start.on(_retuned(scheme, start.cases, limits, start, part_of(progress, stage, stages)))
+            for stage, start in enumerate(starts, 1)
+        ]
+        bare = target.building(frozenset())
+        tried.append(bare.on(network) if found.retuned else bare)
+        found.upgrades = cheapest(*map(igp_upgrades, tried))
         for point in _curve(found.growth, target.growth):
-            found.costs[point] = min(cost(cases, point) for cases in tuned.values())
-    found.retuned = {
-        purpose: cases.network for purpose, cases in tuned.items() if cases is not question.cases
-    }
+            found.costs[point] = min(igp_upgrades(each, point).cost for each in tried)
+        final = found.upgrades.target.circuits
+        if final.network.links != target.circuits.only(final.candidates).network.links:
+            found.retuned["upgrades"] = final.network
     return found, states
 
 
-def _tuned(
-    scheme: Scheme,
-    question: Question,
-    progress: Progress,
-    growth: float = 1.0,
-    upgrade_costs: Floats | None = None,
-) -> Cases:
-    """Return the cases on a network whose own metrics are those that the scheme would set."""
-    cases = question.cases
-    metrics_for = shortcuts_of(scheme).metrics_for
-    assert metrics_for
-    states = np.array([cases.up(outage) for outage in range(len(cases.outages))])
-    goal = Goal(cases.matrices * (growth / question.limit), states, upgrade_costs)
-    metrics = metrics_for(cases.scenario, goal, progress)
-    if np.array_equal(metrics, own_metrics(cases.network)):
-        return cases
-    network = _retuned(cases.network, metrics)
-    return replace(cases, scenario=replace(cases.scenario, network=network))
-
-
-def _retuned(network: Network, metrics: Integers) -> Network:
-    """Return the network as one area with these metrics. Links that are drained stay so."""
-    unit = 1
-    while network.last_resorts.any() and metrics.sum() / unit >= DRAINED_FROM["OSPF"]:
-        unit *= 10  # no path may cost as much as a drained link
-    links = [
-        replace(link, metric=link.metric if is_drained else metric, area=None, l1_metric=None)
-        for link, metric, is_drained in zip(
-            network.links, (metrics / unit).tolist(), network.last_resorts, strict=True
-        )
-    ]
-    routers = [replace(router, area=None) for router in network.routers]
-    return replace(network, links=tuple(links), routers=tuple(routers))
+def _retuned(
+    scheme: Scheme, cases: Cases, limits: Limits, target: Target | None, progress: Progress
+) -> Network:
+    """Return the network with the metrics that the scheme would set, for growth or for a target."""
+    retuned = shortcuts_of(scheme).retuned
+    assert retuned
+    outages = range(len(cases.outages))
+    levels = np.array([limits.of(outage) for outage in outages])
+    goal = Goal(cases.forecast, np.array(list(map(cases.up, outages))), levels, cases.lost_bps)
+    if target:
+        circuits = target.circuits
+        market = Market(circuits.installed_bps, circuits.costs_by_link, circuits.cost_to_reach)
+        goal = goal._replace(limits=levels / target.growth, market=market)
+    return retuned(cases.scenario, goal, progress)
 
 
 def _size_free(question: Question, free: FreeAnswer) -> Sizing:
     found = Sizing(free.growth, free.intact_growth)
     if free.plan and (target := question.target):
-        found.added_bps = free.plan.added_bps
+        found.upgrades = free.plan.upgrades
         found.costs = {g: free.plan.cuts.least_cost(g) for g in _curve(free.growth, target.growth)}
-        found.costs[target.growth] = target.circuits.cost(found.added_bps)
+        found.costs[target.growth] = found.upgrades.cost
     return found
 
 
 def _search(states: SteadyStates, question: Question, free: FreeAnswer) -> Sizing:
     """Answer for a scheme that must be run, starting from the answer for free routing."""
     cases = question.cases
-    limit = question.limit
+    limits = question.limits
     order, intact = _orders(cases)
-    intact_growth = searched_growth(states, intact, limit, free.intact_growth)
-    growth = min(free.growth, intact_growth, key=lambda growth: growth.factor)
-    stranded_bps = _stranded_bps(states.at(free.growth.factor), limit)
+    intact_growth = searched_growth(states, intact, limits, free.intact_growth)
+    growth = _least(free.growth, intact_growth)
+    stranded_bps = _stranded_bps(states.at(free.growth.factor), limits)
     if growth.factor > 0:
-        growth = searched_growth(states, order, limit, growth)
-    growth = confirmed_growth(states, order, limit, growth)
+        growth = searched_growth(states, order, limits, growth)
+    growth = confirmed_growth(states, order, limits, growth)
     if len(cases.outages) == 1:
         intact_growth = growth
     elif not states.trusts_hurry:
-        intact_growth = confirmed_growth(states, intact, limit, intact_growth)
-        growth = min(growth, intact_growth, key=lambda growth: growth.factor)
-    found = Sizing(growth, intact_growth, stranded_bps, is_hurried=states.trusts_hurry)
+        intact_growth = confirmed_growth(states, intact, limits, intact_growth)
+        growth = _least(growth, intact_growth)
+    found = Sizing(growth, intact_growth, stranded_bps, notes=[_HURRIED] * states.trusts_hurry)
     if free.plan and (target := question.target) and growth.factor > 0:
-        cost = target.circuits.cost
-        found.added_bps = raised_upgrades(states, target, free.plan.added_bps)
-        by_igp_bps = igp_upgrades(cases, target)
-        if states.rests_below and cost(by_igp_bps) < cost(found.added_bps):
-            other_bps = raised_upgrades(states, target, by_igp_bps)
-            found.added_bps = min(found.added_bps, other_bps, key=cost)
+        found.upgrades = raised_upgrades(states.scheme, free.plan.upgrades)
+        if states.rests_below and free.plan.by_igp.cost < found.upgrades.cost:
+            found.upgrades = cheapest(
+                found.upgrades, raised_upgrades(states.scheme, free.plan.by_igp)
+            )
         found.costs = dict.fromkeys(_curve(growth, target.growth)[:1], 0.0)
-        found.costs[target.growth] = cost(found.added_bps)
+        found.costs[target.growth] = found.upgrades.cost
     return found
 
 

@@ -1,122 +1,87 @@
-"""The capacity that must be added for a growth: under ECMP, under free routing, and otherwise."""
+"""The capacity that must be added for a growth under ECMP, and under a scheme that is run."""
 
-import time
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
-from hcte.model.arrays import Floats
+from hcte.control.scheme import Scheme
 from hcte.model.errors import InputError
-from hcte.runs.steady.cases import Case, Cases
-from hcte.runs.steady.states import SteadyStates
-from hcte.studies.planning.circuits import Circuits
-from hcte.studies.planning.cuts import MARGIN, SLACK, Cuts
+from hcte.runs.steady.cases import INTACT, Case
+from hcte.studies.planning.circuits import Built
 from hcte.studies.planning.findings import RIPPLE
 from hcte.studies.planning.growth import MOST_ROUNDS, PRECISION
-
-# A linear program's solution may be off by this factor.
-_EXACTLY = 1 + 1e-6
-# An inequality must be broken by this factor, or the solver's tolerance may let it pass again.
-_CLEARLY = 1 + 2 * SLACK
+from hcte.studies.planning.target import Target, Upgrades, cheapest
 
 
-class Target(NamedTuple):
-    """What upgrades must achieve, and what can be bought."""
-
-    growth: float
-    limit: float
-    circuits: Circuits
-
-
-class FreePlan(NamedTuple):
-    added_bps: Floats  # by circuit
-    cuts: Cuts
-    notes: tuple[str, ...] = ()
-
-
-def igp_upgrades(cases: Cases, target: Target) -> Floats:
-    """Return the least additions for ECMP. They are infinite if it strands traffic."""
+def igp_upgrades(target: Target, growth: float | None = None) -> Upgrades:
+    """Return the least additions for ECMP, if all of the target's candidates are there."""
+    cases = target.cases
+    circuits = target.circuits
+    limits = target.limits.for_igp
     placed = [cases.igp(outage) for outage in range(len(cases.outages))]
-    if any(each.stranded_bps.any() for each in placed):
-        return np.full(len(target.circuits), np.inf)
-    peaks_bps = np.max([each.loads_bps.max(axis=0) for each in placed], axis=0)
-    return target.circuits.to_reach(peaks_bps * target.growth / target.limit)
+    if placed[INTACT].cut_off_bps.any() or any(each.stranded_bps.any() for each in placed):
+        return Upgrades(target, np.full(len(circuits), np.inf))
+    peaks_bps = np.array([each.loads_bps.max(axis=0) for each in placed])
+    levels = np.array([limits.of(outage) for outage in range(len(placed))])
+    needed_bps = peaks_bps * (growth or target.growth) / levels[:, None]
+    # Whether a link has a member to lose depends on what all other cases buy for it.
+    capacities_bps = circuits.capacities_bps(circuits.to_reach(needed_bps.max(axis=0)))
+    for outage, lost_bps in cases.lost_bps.items():
+        needed_bps[outage] += lost_bps * (capacities_bps > lost_bps)
+    return Upgrades.of(target, circuits.to_reach(needed_bps.max(axis=0)))
 
 
-def free_upgrades(states: SteadyStates, target: Target) -> FreePlan:
-    """Return the cheapest additions that were found, and the inequalities that prove a bound.
+def igp_upgrades_with_new_links(target: Target, starts: Iterable[Built]) -> Upgrades:
+    """Return ECMP's cheapest plan found, by adding and dropping one candidate at a time.
 
-    Each case that does not fit gives an inequality that its capacities break. The cheapest
-    additions that keep all inequalities so far are tried next, until every case fits.
+    A new link also draws traffic, and can make things worse. So each set is judged by its loads.
     """
-    growth, limit, circuits = target
-    cases = states.cases
-    cuts = Cuts(circuits, limit, growth * cases.matrices.sum(axis=1).max())
-    limit_s = cases.scenario.parameters.optimum.time_limit_s
-    deadline_s = time.monotonic() + limit_s
-    level = limit / growth
-    added_bps = np.zeros(len(circuits))
-    plans = []  # that fit all cases
-    by_igp_bps = igp_upgrades(cases, target)
-    everything = cases.worst_first(cases.network.capacities_bps)
-    suspects = everything
-    is_whole = False  # modules count only once their relaxation has gathered its inequalities
-    notes: tuple[str, ...] = ()
-    while not notes:
-        needed_bps = capacities_bps = circuits.capacities_bps(added_bps)
-        states = states.at(1.0, capacities_bps)
-        overloaded: dict[int, Case] = {}  # by outage, whose other matrices wait for a later round
-        for case in suspects:
-            if case.outage in overloaded or not (found := states.overload(case, level)):
-                continue
-            room = level * float(found.lengths @ capacities_bps)
-            is_narrow = is_whole and found.paid <= room * _CLEARLY
-            # A need of exactly so many modules is within the solver's gap, but not a whole run's.
-            if is_narrow and states.after(case).settled.utilization.max() <= level * _EXACTLY:
-                continue
-            overloaded[case.outage] = case
-            cuts.add(found.lengths, found.paid, is_narrow=is_narrow)
-            needed_bps = np.maximum(needed_bps, found.peaks_bps / level * (1 + MARGIN))
-        if suspects is everything:
-            plans.append(circuits.to_reach(needed_bps))  # the routings that were found fit this
-            if not overloaded and (is_whole or not (cuts.counts_modules and added_bps.any())):
+    plans: dict[Built, Upgrades] = {}
+
+    def cost(built: Built) -> float:
+        if built not in plans:
+            plans[built] = igp_upgrades(target.building(built))
+        return plans[built].cost
+
+    for built in (frozenset[int](), *starts):
+        while True:
+            near = [built, *(built ^ {number} for number in sorted(target.circuits.candidates))]
+            if (best := min(near, key=cost)) == built:
                 break
-            is_whole |= not overloaded
-        if time.monotonic() > deadline_s and min(map(circuits.cost, [*plans, by_igp_bps])) < np.inf:
-            notes = (
-                f"The search for the cheapest upgrades stopped at its time limit of {limit_s:g} s. "
-                "Raise optimum.time_limit for a plan nearer to the lower bound.",
-            )
-        elif overloaded or suspects is everything:
-            added_bps = cuts.cheapest(growth, whole=is_whole)
-        suspects = list(overloaded.values()) or everything
-    return FreePlan(min(*plans, by_igp_bps, key=circuits.cost), cuts, notes)
+            built = best
+    return cheapest(*plans.values())
 
 
-def raised_upgrades(states: SteadyStates, target: Target, added_bps: Floats) -> Floats:
-    """Return these additions, raised wherever the scheme passes the limit, until all cases fit."""
-    growth, limit, circuits = target
-    everything = states.cases.worst_first(circuits.capacities_bps(added_bps))
+def raised_upgrades(scheme: Scheme, plan: Upgrades, chosen: list[Case] | None = None) -> Upgrades:
+    """Return a plan, raised wherever the scheme passes a limit, until all or these cases fit."""
+    cases = plan.target.cases
+    limits = plan.target.limits
+    everything = chosen or cases.worst_first(plan.capacities_bps)
     suspects = everything
     tightest = everything[0]
+    states = None
     for turn in range(MOST_ROUNDS):
-        capacities_bps = circuits.capacities_bps(added_bps)
-        states = states.at(growth, capacities_bps)
-        overloads = {c: found for c in suspects if (found := states.overload(c, limit * RIPPLE))}
+        states = plan.states(scheme, states)
+        levels = {case: limits.of(case.outage) * RIPPLE for case in (*suspects, tightest)}
+        overloads = {c: found for c in suspects if (found := states.overload(c, levels[c]))}
         tightest = next(iter(overloads), tightest)
         is_last = not overloads and suspects is everything and states.hurries
-        if is_last and (found := states.overload(tightest, limit * RIPPLE, plays=True)):
+        if is_last and (found := states.overload(tightest, levels[tightest], plays=True)):
             overloads = {tightest: found}
         # More capacity for one case can draw traffic that overloads another.
         if not overloads and suspects is everything:
-            return added_bps
+            return plan
         suspects = list(overloads) or everything
-        if overloads:
-            excess = np.max([found.utilization for found in overloads.values()], axis=0) / limit
+        needed_bps = capacities_bps = plan.capacities_bps
+        for case, found in overloads.items():
+            excess = found.utilization / limits.of(case.outage)
             # The extra grows, because a scheme may answer more capacity with more traffic.
             raised = np.where(excess > 1, excess * (1 + PRECISION * 1.2**turn), 1)
-            added_bps = circuits.to_reach(capacities_bps * raised)
+            more_bps = cases.left_bps(case.outage, capacities_bps) * (raised - 1)
+            needed_bps = np.maximum(needed_bps, capacities_bps + more_bps)
+        if overloads:
+            plan = plan._replace(added_bps=plan.target.circuits.to_reach(needed_bps))
     raise InputError(
-        f"{states.scheme.name} still does not fit after {MOST_ROUNDS} rounds of upgrades. "
+        f"{scheme.name} still does not fit after {MOST_ROUNDS} rounds of upgrades. "
         "A longer --duration gives it more time to settle."
     )

@@ -17,6 +17,7 @@ from hcte.model.errors import InputError
 from hcte.model.network import Network
 from hcte.model.parameters import Parameters
 from hcte.model.scenario import Scenario
+from hcte.routing.exits import resolved
 from hcte.runs.run import check_options, choose_engine
 from hcte.schemes.plugins import load_entry_points
 from hcte.studies.arguments import listed_names, names_all, require_traffic, scheme_names
@@ -248,7 +249,7 @@ class _Planner:
         elif not len(base.demands):
             raise InputError(f"{base.name} has no demands. Give `pairs`, or name a scenario.")
         require_traffic(base)
-        traffic_bps = sampling.traffic_bound_bps(base)
+        traffic_bps = sampling.traffic_bound_bps(resolved(base))
         target_bps = file.scale_to_bps
         fallback = sampling.scale_for(traffic_bps, target_bps) if target_bps else base.scale
         scale = entry.scale or file.scale or fallback

@@ -93,7 +93,7 @@ def fingerprint(plan: StudyPlan) -> str:
     for labels, scenario, _ in plan.trials:
         if scenario.network is not network:
             network = scenario.network
-            digest.update(repr((network.names.tolist(), network.links)).encode())
+            digest.update(repr((network.names.tolist(), network.links, network.exits)).encode())
         settings = (scenario.events, scenario.duration_s, scenario.engine, scenario.play)
         parameters = scenario.parameters.as_written(with_defaults=True)
         digest.update(repr((labels, settings, parameters)).encode())

@@ -17,6 +17,7 @@ from hcte.model.events import Event
 from hcte.model.scenario import Scenario
 from hcte.optimum.flows import Commodities
 from hcte.optimum.minmax import least_highest_utilization
+from hcte.routing.exits import resolved
 from hcte.routing.metrics import igp_or_delay
 from hcte.schemes.registry import BASELINE
 from hcte.studies.study.sampling import EligiblePairs
@@ -120,7 +121,7 @@ def _day(base: Scenario, ends: Flags, seed: int) -> Scenario:
 
 def _loads(scenario: Scenario) -> Floats:
     """Return, by link, its utilisation under minmax at the scenario's end."""
-    scenario = scenario.with_capacities_at(scenario.duration_s)
+    scenario = resolved(scenario).with_capacities_at(scenario.duration_s)
     traffic = Commodities.of(scenario)
     splits, rates_bps, *_ = least_highest_utilization(traffic, {})
     return traffic.utilization(splits, rates_bps)
@@ -159,7 +160,7 @@ def with_usual_metrics(scenario: Scenario) -> Scenario:
     solve = BASELINE.solve
     if igp_or_delay(scenario.network) == "igp" or not solve:
         return scenario
-    weights = solve(scenario, None, {}).details["weights"]
+    weights = solve(resolved(scenario), None, {}).details["weights"]
     links = zip(scenario.network.links, weights, strict=True)
     measured = tuple(replace(link, metric=row["metric"]) for link, row in links)
     return replace(scenario, network=replace(scenario.network, links=measured))

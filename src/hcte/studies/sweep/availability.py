@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import betaincinv
 
 from hcte.model.errors import InputError, placed
-from hcte.model.events import Outage, subject
+from hcte.model.events import Outage, link_failures, subject
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_fraction
-from hcte.studies.sweep.outages import MAX_OUTAGES, single_failures
+from hcte.studies.sweep.outages import MAX_OUTAGES
 
 # A scheme counts as available while it leaves less than this share of the traffic uncarried.
 _TOLERATED_LOSS = 1e-4
@@ -54,7 +54,7 @@ def draw_outages(scenario: Scenario, samples: int, default: float | str | None) 
     """
     if not 1 <= samples <= MAX_OUTAGES:
         raise InputError(f"samples must be from 1 to {MAX_OUTAGES:,}, not {samples}.")
-    events = single_failures(scenario, "links")
+    events = link_failures(scenario.network)
     with placed("availability"):
         usual = None if default is None else parse_fraction(default)
     down = np.empty(len(events))

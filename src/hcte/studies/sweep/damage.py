@@ -5,15 +5,52 @@ from typing import Any
 
 import numpy as np
 
-from hcte.measuring.measurement import weighted_mean
+from hcte.measuring.measurement import carried_share, weighted_mean
 from hcte.model.aftermath import Aftermath
 from hcte.model.arrays import Floats, Integers
 from hcte.model.network import Network
+from hcte.model.scenario import Scenario
+from hcte.runs.steady.cases import Case, Cases
 
 # A change below this share of a link is rounding.
 _ROUNDING = 1e-9
 # Two equilibria of the same traffic differ by up to this share of it.
 _TOLERANCE = 1e-5
+# Two sums of the same delays differ by less.
+LEAST_DELAY_S = 1e-7
+
+
+def by_demand(cases: Cases, case: Case, found: Aftermath) -> Aftermath:
+    """Return a state by the scenario's own demands, from one by the legs that exits give them."""
+    if not cases.network.exits:
+        return found
+    legs = cases.legs
+    rates_bps = cases.matrices[case.matrix]
+    shares = cases.shares(case.outage)
+    routed = legs.of_demand[~legs.is_local]
+
+    def summed(by_routed_leg: np.ndarray) -> Floats:
+        return np.bincount(routed, by_routed_leg, len(rates_bps)).astype(np.float64)
+
+    local_bps = np.nan_to_num(rates_bps, posinf=0.0) * legs.by_demand(shares * legs.is_local)
+    throughput_bps = summed(found.throughput_bps) + local_bps
+    delayed_bits = summed(np.nan_to_num(found.delay_s) * found.throughput_bps)
+    return found._replace(
+        throughput_bps=throughput_bps,
+        delay_s=delayed_bits / np.where(throughput_bps > 0, throughput_bps, np.nan),
+        cut_off=summed(found.cut_off) > 0,
+        carried_share=carried_share(throughput_bps.sum(), rates_bps.sum()),
+    )
+
+
+def most_delayed(scenario: Scenario, intact: Aftermath, failed: Aftermath) -> dict[str, Any]:
+    """Return the pair whose mean delay rises the most, if any does."""
+    added_s = np.nan_to_num(failed.delay_s - intact.delay_s)
+    if added_s[worst := added_s.argmax()] < LEAST_DELAY_S:
+        return {"pair_added_delay_s": 0.0}
+    demands = scenario.demands
+    source, target = scenario.network.ends[[demands.sources[worst], demands.targets[worst]]]
+    return {"delayed_pair": f"{source} to {target}", "pair_added_delay_s": added_s[worst]}
 
 
 def state(network: Network, intact: Aftermath) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -19,9 +18,10 @@ from hcte.schemes.registry import IGP
 from hcte.studies.arguments import scheme_names
 from hcte.studies.outcomes import Sweep
 from hcte.studies.sweep.batches import STAGES, Batch, BatchRunner, Findings
-from hcte.studies.sweep.cases import cases_of, within_limit
+from hcte.studies.sweep.cases import cases_of, surge_of, within_limit
 from hcte.studies.sweep.damage import Worst, circuit, router_rows
-from hcte.studies.sweep.outages import KINDS
+from hcte.studies.sweep.maintenance import Equipment
+from hcte.studies.sweep.outages import KINDS, kinds_of
 from hcte.studies.workers.executor import check_workers, gather
 from hcte.studies.workers.work import Failed, Work, to_send
 
@@ -42,7 +42,9 @@ def failures(
     scenario: Loadable,
     schemes: str | Iterable[str] | None = None,
     *,
-    fail: str = "links",
+    fail: str | Iterable[str] = "links",
+    down: Equipment = None,
+    surge: float | str | None = None,
     rank: str = "loss",
     matrix: str | int = _LAST,
     samples: int = 1000,
@@ -61,7 +63,9 @@ def failures(
     Args:
         scenario: Its own events are left out.
         schemes: Names, as a list or with commas between. By default ECMP and the scenario's own.
-        fail: "links", "routers", "groups", "pairs" or "random".
+        fail: Any of "links", "routers", "groups", "members", "pairs" and "random".
+        down: Routers and links that are out of service throughout, such as ["X", ("A", "B")].
+        surge: Also try this much more traffic, such as "30%", at each router and exit in turn.
         rank: Puts "loss", "utilization" or "delay" first; the other two break ties.
         matrix: If the demands change: "last" for those at the scenario's end, a matrix's number
             from 1, or "worst" for each failure's worst by the ranking.
@@ -82,17 +86,15 @@ def failures(
     check_workers(jobs, scheduler)
     names = scheme_names([IGP.name, scenario.scheme] if schemes is None else schemes)
     expect("flow", names)
-    fail = fail.casefold()
+    kinds = kinds_of(fail, KINDS)
     rank = rank.casefold()
-    if fail not in KINDS:
-        raise unknown("kind of failure", fail, KINDS)
     if rank not in _CRITERIA:
         raise unknown("ranking", rank, _CRITERIA)
-    cases, draws, notes = cases_of(scenario, fail, samples, availability, duration)
-    cases = _of_matrix(cases, str(matrix).strip().casefold(), notes)
+    cases, _, _, draws, notes = cases_of(scenario, kinds, down, samples, availability, duration)
+    cases = _of_matrix(cases, str(matrix).strip().casefold(), surge_of(surge), notes)
     if not (outages := range(1, len(cases.outages))):
-        raise InputError(f"{scenario.name}: there are no {fail} to fail. Add `links`.")
-    matrices = range(len(cases.starts_s))
+        raise InputError(f"{scenario.name}: there are no {kinds[0]} to fail. Add `links`.")
+    matrices = range(len(cases.origins))
     size = math.ceil(len(outages) * len(matrices) / _BATCHES_A_SCHEME)
     parts = [outages[start : start + size] for start in range(0, len(outages), size)]
     batches = [Batch(*each) for each in product(names, matrices, parts)]
@@ -115,7 +117,7 @@ def failures(
                 tables["availability"].append({"scheme": name} | draws.estimate(intact, rows))
     return Sweep(
         name=scenario.name,
-        failed=fail,
+        failed=",".join(kinds),
         notes=tuple(notes),
         assumptions=assumptions_of(scenario.network),
         partial=is_partial,
@@ -123,31 +125,29 @@ def failures(
     )
 
 
-def _of_matrix(cases: Cases, chosen: str, notes: list[str]) -> Cases:
+def _of_matrix(cases: Cases, chosen: str, surge: float, notes: list[str]) -> Cases:
     """Return the cases of the chosen matrix, or of all, and note which."""
-    starts_s = cases.starts_s
-    count = len(starts_s)
-    if chosen == _WORST:
-        cases, on_limit = within_limit(cases)
-        notes += on_limit
-        note = (
-            f"Each failure's figures are those of its worst matrix, among {len(cases.starts_s):,}."
-        )
-    else:
-        if chosen == _LAST:
-            cases = cases.at_end()
-        elif chosen in map(str, range(1, count + 1)):
-            cases = replace(cases, starts_s=starts_s[[int(chosen) - 1]])
-        else:
-            choices = f"{_LAST}, {_WORST}, or a number from 1 to {count:,}"
-            raise InputError(f"matrix: give {choices}, not {chosen!r:.60}.")
-        [start_s] = cases.starts_s
-        note = (
-            f"The traffic is matrix {starts_s.searchsorted(start_s) + 1:,} of {count:,}, from "
+    origins = cases.origins
+    count = len(origins)
+    if chosen == _LAST:
+        cases = cases.at_end()
+    elif chosen in map(str, range(1, count + 1)):
+        cases = cases.of_matrices([int(chosen) - 1])
+    elif chosen != _WORST:
+        choices = f"{_LAST}, {_WORST}, or a number from 1 to {count:,}"
+        raise InputError(f"matrix: give {choices}, not {chosen!r:.60}.")
+    if len(cases.origins) < count:
+        notes.append(
+            f"The traffic is matrix {origins.index(cases.origins[0]) + 1:,} of {count:,}, from "
             f"{cases.label(0).get('matrix')}. Another may be worse: see --matrix {_WORST}."
         )
-    if count > 1:
-        notes.append(note)
+    if chosen == _WORST or surge:
+        cases, on_limit = within_limit(cases.with_surges(surge))
+        notes += on_limit
+    if len(cases.origins) > 1:
+        notes.append(
+            f"Each failure's figures are those of its worst matrix, among {len(cases.origins):,}."
+        )
     return cases
 
 

@@ -20,8 +20,12 @@ from hcte.model.parameters.rivals import Tuning
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations, matrix_by_destination
-from hcte.routing.metrics import Goal, own_metrics
+from hcte.routing.exits import Legs
+from hcte.routing.loads import Forecast
+from hcte.routing.metrics import as_one_area, own_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
+from hcte.schemes.weights.tuned.few_changes import with_few_changes
+from hcte.schemes.weights.tuned.goal import Goal
 from hcte.schemes.weights.tuned.robust import robust_weights
 from hcte.schemes.weights.tuned.weight_search import (
     DRAWS,
@@ -97,7 +101,7 @@ def solve(
 def _budget(scenario: Scenario) -> int:
     if (evaluations := ECMP_TUNED.options(scenario).evaluations) is not None:
         return evaluations
-    size = len(index_destinations(scenario.network, scenario.demands)[0])
+    size = len(np.unique(scenario.demands.targets))
     affordable = _DEFAULT_WORK / max(size * len(scenario.network.links), 1)
     return int(np.clip(affordable, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS))
 
@@ -107,11 +111,15 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
     rates = scenario.demands.rates_bps
     own = own_metrics(network)
     budget = _budget(scenario)
-    if not len(rates) or not len(own):
+    if not (len(rates) and len(own) and budget):
         return own
-    if ECMP_TUNED.options(scenario).fail == "links":
-        return _for_link_failures(scenario, progress)
-    if np.isfinite(rates).all():
+    tuning = ECMP_TUNED.options(scenario)
+    if np.isinf(rates).any():
+        _require_rates(tuning)
+    elif tuning.fail == "links":
+        goal = _goal_of_a_run(scenario, rates)
+        return robust_weights(scenario, goal, budget, tuning.max_weight, progress)
+    else:
         return _search(scenario, rates, own, budget, lambda done: progress(done, budget))
     untuned = ecmp.solve(scenario).demands["throughput_bps"]
     candidates = [own]
@@ -126,20 +134,57 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
     )
 
 
-def _for_link_failures(scenario: Scenario, progress: Progress) -> Integers:
+def _goal_of_a_run(scenario: Scenario, rates_bps: Floats) -> Goal:
     network = scenario.network
-    if np.isinf(scenario.demands.rates_bps).any():
-        raise InputError("tuning.fail: tuning for failures needs a `rate` for every demand.")
-    failures = link_failures(network)
+    failures = link_failures(network) if ECMP_TUNED.options(scenario).fail == "links" else []
     states = np.ones((len(failures) + 1, len(network.links)), np.bool_)
     for up, failure in zip(states[1:], failures, strict=True):
         up[failure.links(network)] = False
-    return tuned_metrics(scenario, Goal(scenario.demands.rates_bps[None], states), progress)
+    forecast = Forecast(Legs(network, scenario.demands), rates_bps[None])
+    return Goal(forecast, states, np.ones(len(states)), {})
 
 
-def tuned_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Integers:
-    highest = ECMP_TUNED.options(scenario).max_weight
-    return robust_weights(scenario, goal, _budget(scenario), highest, progress)
+def with_tuned_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Network:
+    """Return the network with the best metrics found for a goal, or itself if none beat its own."""
+    network = scenario.network
+    tuning = ECMP_TUNED.options(scenario)
+    if tuning.is_restrained or network.has_areas:
+        return with_few_changes(scenario, goal, tuning, _budget(scenario), progress)
+    weights = robust_weights(scenario, goal, _budget(scenario), tuning.max_weight, progress)
+    return (
+        network if np.array_equal(weights, own_metrics(network)) else as_one_area(network, weights)
+    )
+
+
+def tuned_beforehand(scenario: Scenario, progress: Progress | None) -> Scenario:
+    """Return the scenario with its tuned metrics as the network's own, where that matters.
+
+    Areas and the choice of exits follow only a network's own metrics.
+    """
+    network = scenario.network
+    tuning = ECMP_TUNED.options(scenario)
+    intact = known_traffic(scenario)
+    is_needed = tuning.is_restrained or network.has_areas or network.exits
+    if not (is_needed and len(intact.demands) and _budget(intact)):
+        return scenario
+    rates_bps = intact.demands.rates_bps
+    if np.isinf(rates_bps).any():
+        _require_rates(tuning)
+        rates_bps = np.where(np.isinf(rates_bps), _even_share_bps(intact), rates_bps)
+    goal = _goal_of_a_run(intact, rates_bps)
+    tuned = with_tuned_metrics(intact, goal, progress or (lambda done, total: None))
+    return replace(scenario, network=tuned).with_parameters({"tuning.evaluations": 0})
+
+
+def _even_share_bps(scenario: Scenario) -> Floats:
+    """Return a rate for each unlimited demand, so that together they would fill a usual link."""
+    flows = scenario.demands.flows * np.isinf(scenario.demands.rates_bps)
+    return np.asarray(np.median(scenario.network.capacities_bps) * flows / flows.sum())
+
+
+def _require_rates(tuning: Tuning) -> None:
+    if tuning.fail == "links":
+        raise InputError("tuning.fail: tuning for failures needs a `rate` for every demand.")
 
 
 def _search(

@@ -7,12 +7,12 @@ from hcte.control.controller import Report
 from hcte.control.scheme import Role
 from hcte.model.aftermath import Aftermath
 from hcte.model.arrays import Integers
+from hcte.model.network import Network
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
-from hcte.routing.loads import Traffic
-from hcte.routing.metrics import Goal, igp_or_delay, link_metrics
+from hcte.routing.metrics import as_one_area, igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
-from hcte.schemes.weights.tuned.robust import best_of
+from hcte.schemes.weights.tuned.goal import Goal, best_of, rating_of
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, known_traffic, listed_weights, solve
 
 _USUAL = ("invcap", "hops", "delay")
@@ -42,11 +42,11 @@ def _weights(scenario: Scenario) -> tuple[Integers, Report]:
     return metrics, Report({"metric": best, "weights": listed_weights(intact.network, metrics)})
 
 
-def best_usual_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Integers:
+def with_best_usual_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Network:
     network = scenario.network
     usual = [link_metrics(network, name) for name in (igp_or_delay(network), *_USUAL)]
-    traffic = Traffic.of(network, scenario.demands, goal.matrices)
-    return best_of(network, traffic, goal, usual).weights
+    best = best_of(*(rating_of(network, goal, metrics) for metrics in usual)).weights
+    return network if best is usual[0] else as_one_area(network, best)
 
 
 ECMP_BEST = replace(

@@ -1,0 +1,73 @@
+"""The prices in a table of links, and their currency."""
+
+import re
+from typing import NamedTuple
+
+from hcte.formats.drafts.draft import Draft
+from hcte.formats.tables.headings import CURRENCY
+from hcte.formats.tables.tabular import HeadedRows
+from hcte.formats.text.quantities import is_blank
+from hcte.model import limits
+from hcte.model.errors import InputError
+
+_CODES = {"\N{EURO SIGN}": "EUR", "\N{POUND SIGN}": "GBP"}
+
+
+class Prices(NamedTuple):
+    """Both are by row."""
+
+    per_bps: list[float | None]
+    per_module: list[float | None]
+
+
+def read_prices(records: HeadedRows, draft: Draft) -> Prices:
+    """Return the rows' prices, and give the draft their currency."""
+    prices = Prices(
+        _prices(records, "upgrade_cost", limits.UPGRADE_COST, draft.notes),
+        _prices(records, "module_cost", limits.PRICE, draft.notes),
+    )
+    for row, both in enumerate(zip(*prices, strict=True)):
+        if all(both):
+            cause = "the link has prices of two kinds, for a bit/s and for a module. Keep one."
+            raise records.error(row, "module_cost", cause)
+    draft.currency = _currency(records)
+    return prices
+
+
+def _prices(records: HeadedRows, role: str, most: int, notes: list[str]) -> list[float | None]:
+    if role not in records.roles:
+        return [None] * len(records)
+    column, _ = records.roles[role]
+    try:
+        cells = records.column(column)
+        prices = records.numbers(column, [c if is_blank(c) else CURRENCY.sub("", c) for c in cells])
+        for row, price in enumerate(prices):
+            if price is not None and not 0 < price <= most:
+                raise records.error_in(row, column, f"it must be above 0 and at most {most:,}.")
+    except InputError as error:
+        if records.is_named(column, role):
+            raise
+        # Only a plan needs prices, so a faulty column must not bar all other uses of the file.
+        notes.append(f"The costs of upgrades are ignored: {error}")
+        return [None] * len(records)
+    return prices
+
+
+def _currency(records: HeadedRows) -> str | None:
+    """Return the one currency that a column, the heading of the prices or their cells name."""
+    named = [("currency", n, cell.strip()) for n, cell in enumerate(records.texts("currency"))]
+    if "module_cost" in records.roles:
+        heading = records.roles["module_cost"][1].text.upper().replace("PER", "")
+        if re.search(rf"(?i)\b(k|m|thousands?|millions?)\b|k\W*({CURRENCY.pattern})", heading):
+            raise records.error(0, "module_cost", "give whole prices, and not thousands of them.")
+        for row, cell in enumerate(records.texts("module_cost")):
+            text = heading if is_blank(cell) else f"{heading} {cell}"
+            named += [("module_cost", row, found) for found in CURRENCY.findall(text)]
+    first = None
+    for role, row, written in named:
+        if not is_blank(written):
+            code = _CODES.get(written, written.upper())
+            if (first := first or code) != code:
+                cause = f"prices are in both {first} and {code}. Keep to one currency."
+                raise records.error(row, role, cause)
+    return first
