@@ -1,77 +1,86 @@
-"""Growth and upgrades on ten networks that had no part in tuning, and two of them with packets.
+"""Growth and upgrades on networks that had no part in tuning, and two of them with packets.
 
-Usage: python -m benchmarks.capacity [table|packets]
+Usage: python -m benchmarks.capacity [table|measured|packets]
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from statistics import median
 
 import numpy as np
 
 import hcte
-from benchmarks import held_out, two_planes
+from benchmarks.few_changes import RULES
+from benchmarks.operated import HELD_OUT, MEASURED, operated
 from hcte.cli.output import print_table
-from hcte.matrices.gravity import gravity
 from hcte.model.events import link_failures
-from hcte.studies.study.sampling import with_drawn_capacities
 
-SCHEMES = ("ecmp", "ecmp-tuned", "hcte-plus", "minmax")
-SEED = 1
 # Upgrades are for this many times the traffic that free routing fits today.
 BEYOND = 1.5
-PLAIN = held_out.NETWORKS[::2]
-TWO_PLANES = two_planes.NETWORKS[::2]
 # With packets, capacities are scaled so that all traffic is this much.
 PACKET_BPS = 1.5e9
 
 
-def scenario_of(name: str) -> hcte.Scenario:
-    """Return a network with a gravity matrix. One without two planes draws its capacities."""
-    if name in TWO_PLANES:
-        scenario = two_planes.two_plane_scenario(name, SEED)
-        return replace(scenario, name=f"{name.partition('/')[2]}, two planes")
-    network = with_drawn_capacities(hcte.load_network(name), (10e9, 40e9, 100e9), SEED)
-    demands = gravity(network, 100e9, SEED)
-    demands = replace(demands, flows=np.full(len(demands), 1000))
-    scenario = hcte.Scenario(network, demands, name=name.partition("/")[2])
-    return scenario.with_parameters({"packets.splitting": "flow"})
-
-
-def figures_of(scenario: hcte.Scenario) -> dict[str, float]:
-    free = hcte.plan(scenario, "minmax", jobs=1).schemes[0]["growth"]
-    found = hcte.plan(scenario, SCHEMES, growth=BEYOND * free)
-    rows = {row["scheme"]: row for row in found.schemes}
-    figures = {f"growth, %: {name}": 100 * rows[name]["growth"] / free for name in SCHEMES[:3]}
-    figures |= {f"cost: {name}": rows[name]["cost"] / found.least_cost for name in SCHEMES[:3]}
-    for reaction in found.reactions():
-        name = reaction["scheme"]
-        sent_bps = rows[name.split()[0]]["growth"] * scenario.demands.rates_bps.sum()
-        figures[f"seconds: {name}"] = reaction["reaction_s"]
-        figures[f"ms of all traffic lost: {name}"] = 1e3 * reaction["lost_bits"] / sent_bps
-        if reaction["added_delay_s"] is not None:
-            figures[f"ms of delay added: {name}"] = 1e3 * reaction["added_delay_s"]
+def figures_of(name: str) -> dict[str, float]:
+    forecast, actual = operated(name)
+    free = hcte.plan(forecast, "minmax", jobs=1).schemes[0]["growth"]
+    adaptive = hcte.plan(actual, "hcte-plus,minmax", jobs=1).schemes["growth"]
+    figures = {}
+    for label, scheme, scenario in (
+        ("today", "ecmp", forecast),
+        ("ten", "ecmp-tuned", forecast.with_parameters(RULES)),
+        ("all", "ecmp-tuned", forecast),
+        ("plus", "hcte-plus", forecast),
+    ):
+        found = hcte.plan(scenario, scheme, growth=BEYOND * free, jobs=1)
+        [row] = found.schemes
+        on_actual = adaptive[0] if scheme == "hcte-plus" else _fixed_growth(actual, found)
+        figures[f"growth, %: {label}"] = 100 * row["growth"] / free
+        figures[f"growth on other traffic, %: {label}"] = 100 * on_actual / adaptive[1]
+        figures[f"cost: {label}"] = row["cost"] / found.least_cost
+        figures[f"IGP alone, intact, %: {label}"] = 100 * row["fallback_utilization"]
+        sent_bps = row["growth"] * _most_sent_bps(forecast)
+        for reaction, beside in zip(found.reactions(), ("", " beside FRR"), strict=False):
+            figures[f"seconds: {label}{beside}"] = reaction["reaction_s"]
+            figures[f"ms of all traffic lost: {label}{beside}"] = (
+                1e3 * reaction["lost_bits"] / sent_bps
+            )
+    print(name, file=sys.stderr)
     return figures
 
 
-def table() -> None:
-    columns = {}
-    for name in (*PLAIN, *TWO_PLANES):
-        scenario = scenario_of(name)
-        columns[scenario.name] = figures_of(scenario)
-        print(scenario.name, file=sys.stderr)
+def _most_sent_bps(scenario: hcte.Scenario) -> float:
+    return hcte.inspect(scenario).demand_bps
+
+
+def _fixed_growth(actual: hcte.Scenario, found: hcte.Plan) -> float:
+    """The growth of other traffic, on the metrics that were tuned for the forecast's."""
+    network = actual.network
+    links = list(network.links)
+    for row in found.metrics.select(found.metrics["purpose"] == "growth"):
+        number = network.between(row["from"], row["to"])[row["circuit"] - 1]
+        links[number] = replace(links[number], metric=row["metric"])
+    retuned = replace(actual, network=replace(network, links=tuple(links)))
+    return hcte.plan(retuned, "ecmp", jobs=1).schemes[0]["growth"]
+
+
+def table(names: tuple[str, ...]) -> None:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+        columns = list(workers.map(figures_of, names))
     rows = []
-    for figure in columns[scenario.name]:
-        values = [column[figure] for column in columns.values()]
+    for figure in sorted(columns[0], key=lambda figure: figure.partition(":")[0]):
+        values = [column[figure] for column in columns]
         rows.append([figure, *(f"{value:z.2f}" for value in (*values, median(values)))])
     title = "Growth as a share of minmax's, cost over the lower bound, and the price of reacting"
-    print_table(title, ("", *columns, "median"), rows)
+    print_table(title, ("", *(name.split("/", 1)[-1] for name in names), "median"), rows)
 
 
 def packets() -> None:
     rows = []
-    for name in (PLAIN[1], TWO_PLANES[-1]):
-        scenario = scenario_of(name)
+    for name in (HELD_OUT[3], HELD_OUT[-1]):
+        scenario = operated(name).forecast
         planned = hcte.plan(scenario, "hcte-plus", jobs=1).schemes[0]
         demands = scenario.demands.scaled(planned["growth"])
         scale = PACKET_BPS / demands.rates_bps.sum()
@@ -97,5 +106,6 @@ def packets() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("table", "packets"):
-        {"table": table, "packets": packets}[part]()
+    parts = {"table": lambda: table(HELD_OUT), "measured": lambda: table(MEASURED)}
+    for part in sys.argv[1:] or (*parts, "packets"):
+        parts.get(part, packets)()

@@ -69,7 +69,7 @@ def test_workers_give_the_same_sweep_and_own_events_are_left_out():
     scenario = replace(SCENARIO, events=(Event(1, False, ("c",)),))
     alone = hcte.failures(SCENARIO, "ecmp,opt", rank="delay", jobs=1).to_dict()
     spread = hcte.failures(scenario, "ecmp,opt", rank="delay", jobs=2).to_dict()
-    assert spread["notes"].pop(0) == "The scenario's own events are left out."
+    assert spread["notes"].pop(0).startswith("The scenario's own events are left out. To keep")
     assert spread == alone
 
 

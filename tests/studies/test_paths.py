@@ -93,4 +93,7 @@ def test_the_command(cli):
     asked = "paths backbone --scheme ecmp --link Birch-c2 Alder-c2 --json"
     loads_bps = [row["load_bps"] for row in json.loads(cli(*asked.split()).stdout)["demands"]]
     assert loads_bps == sorted(loads_bps, reverse=True) != []
-    assert "with a comma between" in cli(*asked.split(), "--fail", "Alder-c1").stderr
+    assert (
+        "unknown router 'Alder-c1 Birch-c1'"
+        in cli(*asked.split(), "--fail", "Alder-c1 Birch-c1").stderr
+    )

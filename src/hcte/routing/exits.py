@@ -124,6 +124,16 @@ class Legs:
         totals = self.by_demand(weights)[self.of_demand]
         return np.asarray(weights / np.where(totals > 0, totals, 1))
 
+    @cached_property
+    def seeks_nearest(self) -> Flags:
+        """By leg: whether it is taken only because its target is the nearest member of an exit."""
+        return np.asarray(self.targets != self._named[1])
+
+    @cached_property
+    def target_exits(self) -> Integers:
+        """By leg: the exit that its demand's target is, or is a member of."""
+        return self.network.exit_numbers[self._named[1]]
+
     def by_demand(self, by_leg: Floats) -> Floats:
         """Return each demand's sum over its legs."""
         return np.bincount(self.of_demand, by_leg, len(self._demands)).astype(np.float64)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hcte.jit import kernel
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.network import BACKBONE, BOTH_LEVELS, LEVEL_1, LEVEL_2, Network
-from hcte.routing.metrics import igp_or_delay, link_metrics, scaled_metrics
+from hcte.routing.metrics import igp_or_delay, link_metrics, own_metrics, scaled_metrics
 from hcte.routing.relaxing import at_destinations, relax
 
 # The kinds of route, from the most preferred: within an area, over the backbone, and toward it.
@@ -43,26 +43,47 @@ def usable_links(network: Network, up: Flags, destinations: Integers) -> Flags:
 
 
 def equal_cost_routes(
-    network: Network, metrics: Integers, up: Flags, destinations: Integers, *, as_own: bool = False
+    network: Network, metrics: Integers, up: Flags, destinations: Integers
 ) -> EqualCost:
-    """Return the routes of ECMP.
-
-    Areas and levels count only with the network's own metrics, or with others that stand `as_own`.
-    """
-    start = at_destinations(network, destinations)
+    """Return the routes of ECMP. Areas and levels count only with the network's own metrics."""
     if not (network.is_restricted or network.has_areas):
-        distance = relax(network, metrics, up, start).T.copy()
+        distance = relax(network, metrics, up, at_destinations(network, destinations)).T.copy()
         return EqualCost(distance, on_shortest_paths(network, metrics, up, distance))
-    is_own = as_own or _are_own_metrics(network, metrics)
+    return _converged(network, metrics, up, destinations).routes(metrics)
+
+
+class RouteChoices(NamedTuple):
+    """What metrics decide between, once areas have had their say, by destination and link."""
+
+    links: Flags
+    ends_at_border: Flags  # its router seeks the nearest way into level 2, whatever lies beyond
+
+
+def route_choices(network: Network, up: Flags, destinations: Integers) -> RouteChoices:
+    table = _converged(network, own_metrics(network), up, destinations)
+    is_outward = (table.kinds == _OUTWARD) & _has_levels(network)
+    leaves = is_outward[:, network.tails] & ~is_outward[:, network.heads]
+    return RouteChoices(table.eligible, table.eligible & leaves)
+
+
+def _converged(
+    network: Network, metrics: Integers, up: Flags, destinations: Integers
+) -> "_RoutingTables":
+    start = at_destinations(network, destinations)
+    is_own = _are_own_metrics(network, metrics)
     usable = (_without_transit if is_own else usable_links)(network, up, destinations)
     table = _RoutingTables(network, np.broadcast_to(usable, (len(destinations), len(up))), start.T)
     if not (is_own and network.has_areas):
         table.learn(_WITHIN, metrics, up, start.T)
-    elif network.links[0].area in (LEVEL_1, LEVEL_2, BOTH_LEVELS):
+    elif _has_levels(network):
         _learn_levels(table, metrics, up, destinations)
     else:
         _learn_areas(table, metrics, up, destinations)
-    return table.routes(metrics)
+    return table
+
+
+def _has_levels(network: Network) -> bool:
+    return network.links[0].area in (LEVEL_1, LEVEL_2, BOTH_LEVELS)
 
 
 def on_shortest_paths(
@@ -109,6 +130,7 @@ class _RoutingTables:
         self.kinds = np.where(origins == 0, _WITHIN, _NONE)
         self._usable = usable
         self._allowed = np.zeros(usable.shape, np.bool_)
+        self.eligible = np.zeros(usable.shape, np.bool_)  # on some route of the best kind
 
     def learn(
         self,
@@ -123,6 +145,8 @@ class _RoutingTables:
         costs = relax(network, metrics, self._usable & links, advertised.T.copy()).T
         is_offered = learners & np.isfinite(costs) & (kind <= self.kinds)
         is_better = is_offered & ((kind < self.kinds) | (costs < self.costs))
+        self.eligible &= ~(is_offered & (kind < self.kinds))[:, network.tails]
+        self.eligible |= is_offered[:, network.tails] & self._usable & links
         self.costs[is_better] = costs[is_better]
         self.kinds[is_better] = kind
         self._allowed &= ~is_better[:, network.tails]

@@ -87,7 +87,9 @@ class EcmpLoads:
         if network.exits:
             _, sent_bps = self._forecast.traffic(self._forecast.legs.shares(up, routes.distance))
             total_bps = sent_bps.sum(axis=(0, 1))
-        loads_bps += loads_on_routes(network, routes, sent_bps[moved])
+        loads_bps += _pass_on(
+            network, routes.allowed, np.argsort(-routes.distance, axis=1), sent_bps[moved]
+        )
         is_routeless = np.isinf(self._routes.distance)
         is_routeless[moved] = np.isinf(routes.distance)
         is_stranded = np.zeros_like(is_routeless)
@@ -98,14 +100,6 @@ class EcmpLoads:
 
     def _routes_toward(self, up: Flags, destinations: Integers) -> EqualCost:
         return equal_cost_routes(self._network, self._metrics, up, destinations)
-
-
-def loads_on_routes(network: Network, routes: EqualCost, held_bps: Floats) -> Floats:
-    """Return ECMP's loads by matrix and link.
-
-    `held_bps` is what is sent, by destination, router and matrix. What passes is added to it.
-    """
-    return _pass_on(network, routes.allowed, np.argsort(-routes.distance, axis=1), held_bps)
 
 
 def loads_on_splits(network: Network, weights: Floats, traffic: Traffic) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from hcte.model import limits
 from hcte.model.errors import InputError
 
 _CODES = {"\N{EURO SIGN}": "EUR", "\N{POUND SIGN}": "GBP"}
+_MULTIPLE = re.compile(r"\b([KM]([A-Z]{3})?|THOUSANDS?|MILLIONS?|000S?)\b")
 
 
 class Prices(NamedTuple):
@@ -58,7 +59,7 @@ def _currency(records: HeadedRows) -> str | None:
     named = [("currency", n, cell.strip()) for n, cell in enumerate(records.texts("currency"))]
     if "module_cost" in records.roles:
         heading = records.roles["module_cost"][1].text.upper().replace("PER", "")
-        if re.search(rf"(?i)\b(k|m|thousands?|millions?)\b|k\W*({CURRENCY.pattern})", heading):
+        if _MULTIPLE.search(heading):
             raise records.error(0, "module_cost", "give whole prices, and not thousands of them.")
         for row, cell in enumerate(records.texts("module_cost")):
             text = heading if is_blank(cell) else f"{heading} {cell}"

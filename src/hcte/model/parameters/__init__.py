@@ -16,9 +16,9 @@ from hcte.model.parameters.section import Section, key_in_files, key_of, validat
 
 # By scheme and key, as written. A scenario thus opens whether or not its scheme is registered.
 Options = dict[str, dict[str, str | bool | int | float]]
-# By section: the fields that hcte-plus fits to the network unless they are stated. So stating one
+# By section: the fields that a scheme fits to the network unless they are stated. So stating one
 # means something even at its default.
-_FITTED = {"routing": ("metric",), "plus": ("interval_s", "drain_s")}
+_FITTED = {"routing": ("metric",), "plus": ("interval_s", "drain_s"), "tuning": ("max_weight",)}
 
 
 class Parameters(Section):

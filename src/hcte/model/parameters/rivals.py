@@ -23,7 +23,7 @@ class Tuning(Section):
     evaluations: Annotated[int, Field(ge=0, le=10**9)] | None = None
     """How many weight settings to try. By default 50,000, and fewer on large networks."""
     max_weight: Annotated[int, Field(ge=2, le=65535)] = 20
-    """Weights run from 1 to this, unless the search starts from today's metrics."""
+    """Weights that are all set anew run from 1 to this. A plan minds it only if it is given."""
     fail: Annotated[Literal["none", "links"], AnyCase] = "none"
     """With `links`, it lowers the highest utilisation under any single link failure."""
     max_changes: Annotated[int, Field(ge=0)] | None = None

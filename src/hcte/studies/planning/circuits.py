@@ -91,7 +91,9 @@ class Circuits:
         return np.asarray(self.costs[self.of_link] / np.bincount(self.of_link)[self.of_link])
 
     def cost(self, added_bps: Floats) -> float:
-        return float(self.costs @ added_bps + self.build_costs @ (added_bps > 0))
+        cost = float(self.costs @ added_bps + self.build_costs @ (added_bps > 0))
+        # A module's price has gone by way of that of a bit/s, which leaves a trace of rounding.
+        return float(f"{cost:.14g}") if self.module_bps else cost
 
     def cost_to_reach(self, needed_bps: Floats) -> float:
         return self.cost(self.to_reach(needed_bps))

@@ -78,7 +78,9 @@ class Plan(Outcome):
     def has_prices(self) -> bool:
         """Whether a cost says more than the capacity that is added."""
         upgrades = self.upgrades
-        return bool(self.currency) or not np.array_equal(upgrades["cost"], upgrades["added_bps"])
+        return bool(self.currency) or not np.allclose(
+            *(upgrades[key].astype(float) for key in ("cost", "added_bps")), atol=0
+        )
 
     def money(self, cost: float | None) -> str:
         """Return a cost in words."""

@@ -164,7 +164,12 @@ def _retuned(
     goal = Goal(cases.forecast, np.array(list(map(cases.up, outages))), levels, cases.lost_bps)
     if target:
         circuits = target.circuits
-        market = Market(circuits.installed_bps, circuits.costs_by_link, circuits.cost_to_reach)
+        market = Market(
+            circuits.installed_bps,
+            circuits.costs_by_link,
+            circuits.module_bps,
+            circuits.cost_to_reach,
+        )
         goal = goal._replace(limits=levels / target.growth, market=market)
     return retuned(cases.scenario, goal, progress)
 

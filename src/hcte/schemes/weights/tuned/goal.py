@@ -16,6 +16,7 @@ class Market(NamedTuple):
 
     installed_bps: Floats  # by link. A candidate has none
     costs: Floats  # by link: its part of the price of a bit/s in both directions
+    module_bps: float | None
     price_of: Callable[[Floats], float]  # of each link's need, with modules and new links
 
 
@@ -31,6 +32,12 @@ class Goal(NamedTuple):
     lost_bps: dict[int, Floats]  # by state, if a member of a bundle fails: what each link loses
     market: Market | None = None
 
+    def only(self, states: list[int]) -> "Goal":
+        lost_bps = {n: self.lost_bps[k] for n, k in enumerate(states) if k in self.lost_bps}
+        return self._replace(
+            states=self.states[states], limits=self.limits[states], lost_bps=lost_bps
+        )
+
     def needed_bps(self, network: Network, state: int, loads_bps: Floats) -> Floats:
         """Return the capacity with which each link would be just at its limit."""
         needed_bps: Floats = loads_bps / self.limits[state]
@@ -39,18 +46,12 @@ class Goal(NamedTuple):
         own_bps = network.capacities_bps
         if self.market is None:
             return needed_bps * own_bps / left_bps(own_bps, lost_bps)
-        return needed_bps + lost_bps * (np.maximum(own_bps, needed_bps) > lost_bps)
+        return needed_bps + lost_bps * (own_bps > lost_bps)
 
     def harm(self, network: Network, needed_bps: Floats) -> float:
         """Return what is to be lowered, without the digits that rounding decides."""
         highest = (needed_bps / network.capacities_bps).max()
         return float(f"{self.market.price_of(needed_bps) if self.market else highest:.9g}")
-
-    def lacking_bps(self, network: Network, needed_bps: Floats) -> Floats:
-        """Return what each link lacks in the direction that lacks more."""
-        assert self.market
-        lacking_bps = (needed_bps - self.market.installed_bps).clip(0)
-        return np.maximum(lacking_bps, lacking_bps[network.reverses] * network.paired)
 
 
 class Rating(NamedTuple):

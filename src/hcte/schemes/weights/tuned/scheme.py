@@ -22,24 +22,22 @@ from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations, matrix_by_destination
 from hcte.routing.exits import Legs
 from hcte.routing.loads import Forecast
-from hcte.routing.metrics import as_one_area, own_metrics
+from hcte.routing.metrics import own_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
-from hcte.schemes.weights.tuned.few_changes import with_few_changes
 from hcte.schemes.weights.tuned.goal import Goal
-from hcte.schemes.weights.tuned.robust import robust_weights
+from hcte.schemes.weights.tuned.placing import Setting, problem_of, setting_of
+from hcte.schemes.weights.tuned.robust import with_robust_metrics
 from hcte.schemes.weights.tuned.weight_search import (
     DRAWS,
-    Setting,
     congestion_cost,
     descend,
-    problem_of,
-    setting_of,
     usual_weights,
 )
 
 _MOST_EVALUATIONS = 50_000
 _FEWEST_EVALUATIONS = 2_000
 _DEFAULT_WORK = 2e9  # evaluations times destinations times links
+_ROBUST_WORK = 3e8  # which a search for failures may spend on more evaluations, on a small network
 _SLICE_WORK = 2e7  # between looks at the progress bar and Ctrl-C
 _PATIENCE = 30  # evaluations a link without a gain, before the weights are shaken
 # An unlimited demand has no rate to tune for, so these multiples of its untuned rate are tried.
@@ -98,12 +96,12 @@ def solve(
     return with_report(ecmp.solve(scenario, weights), report)
 
 
-def _budget(scenario: Scenario) -> int:
+def _budget(scenario: Scenario, *, is_robust: bool = False) -> int:
     if (evaluations := ECMP_TUNED.options(scenario).evaluations) is not None:
         return evaluations
-    size = len(np.unique(scenario.demands.targets))
-    affordable = _DEFAULT_WORK / max(size * len(scenario.network.links), 1)
-    return int(np.clip(affordable, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS))
+    size = max(len(np.unique(scenario.demands.targets)) * len(scenario.network.links), 1)
+    usual = np.clip(_DEFAULT_WORK / size, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS)
+    return int(np.clip(_ROBUST_WORK / size, usual, 3 * usual) if is_robust else usual)
 
 
 def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
@@ -118,7 +116,7 @@ def _choose_weights(scenario: Scenario, progress: Progress) -> Integers:
         _require_rates(tuning)
     elif tuning.fail == "links":
         goal = _goal_of_a_run(scenario, rates)
-        return robust_weights(scenario, goal, budget, tuning.max_weight, progress)
+        return own_metrics(with_robust_metrics(scenario, goal, budget, progress, tuning.max_weight))
     else:
         return _search(scenario, rates, own, budget, lambda done: progress(done, budget))
     untuned = ecmp.solve(scenario).demands["throughput_bps"]
@@ -146,14 +144,8 @@ def _goal_of_a_run(scenario: Scenario, rates_bps: Floats) -> Goal:
 
 def with_tuned_metrics(scenario: Scenario, goal: Goal, progress: Progress) -> Network:
     """Return the network with the best metrics found for a goal, or itself if none beat its own."""
-    network = scenario.network
-    tuning = ECMP_TUNED.options(scenario)
-    if tuning.is_restrained or network.has_areas:
-        return with_few_changes(scenario, goal, tuning, _budget(scenario), progress)
-    weights = robust_weights(scenario, goal, _budget(scenario), tuning.max_weight, progress)
-    return (
-        network if np.array_equal(weights, own_metrics(network)) else as_one_area(network, weights)
-    )
+    highest = ECMP_TUNED.options(scenario).stated("max_weight")
+    return with_robust_metrics(scenario, goal, _budget(scenario, is_robust=True), progress, highest)
 
 
 def tuned_beforehand(scenario: Scenario, progress: Progress | None) -> Scenario:
@@ -172,7 +164,10 @@ def tuned_beforehand(scenario: Scenario, progress: Progress | None) -> Scenario:
         _require_rates(tuning)
         rates_bps = np.where(np.isinf(rates_bps), _even_share_bps(intact), rates_bps)
     goal = _goal_of_a_run(intact, rates_bps)
-    tuned = with_tuned_metrics(intact, goal, progress or (lambda done, total: None))
+    report = progress or (lambda done, total: None)
+    tuned = with_robust_metrics(
+        intact, goal, _budget(intact, is_robust=True), report, tuning.max_weight
+    )
     return replace(scenario, network=tuned).with_parameters({"tuning.evaluations": 0})
 
 
