@@ -16,6 +16,7 @@ from benchmarks.few_changes import RULES
 from benchmarks.operated import HELD_OUT, MEASURED, operated
 from hcte.cli.output import print_table
 from hcte.model.events import link_failures
+from hcte.studies.planning.outcome import Plan
 
 # Upgrades are for this many times the traffic that free routing fits today.
 BEYOND = 1.5
@@ -55,7 +56,7 @@ def _most_sent_bps(scenario: hcte.Scenario) -> float:
     return hcte.inspect(scenario).demand_bps
 
 
-def _fixed_growth(actual: hcte.Scenario, found: hcte.Plan) -> float:
+def _fixed_growth(actual: hcte.Scenario, found: Plan) -> float:
     """The growth of other traffic, on the metrics that were tuned for the forecast's."""
     network = actual.network
     links = list(network.links)

@@ -10,17 +10,33 @@ from dataclasses import replace
 import numpy as np
 
 import hcte
-from benchmarks.capacity import PLAIN, TWO_PLANES, scenario_of
+from benchmarks import held_out, two_planes
+from benchmarks.operated import SEED, TWO_PLANES
 from hcte.cli.output import print_table
+from hcte.matrices.gravity import gravity
 from hcte.model.aftermath import Aftermath
 from hcte.model.events import link_failures
 from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.states import SteadyStates
 from hcte.schemes.registry import find_scheme
+from hcte.studies.study.sampling import with_drawn_capacities
 
+PLAIN = held_out.NETWORKS[::2]
 LOADS = (0.6, 0.9)
 FAILURES = 5
 NUDGE = 1 + 1e-15
+
+
+def scenario_of(name: str) -> hcte.Scenario:
+    """Return a network with a gravity matrix. One without two planes draws its capacities."""
+    if name in TWO_PLANES:
+        scenario = two_planes.two_plane_scenario(name, SEED)
+        return replace(scenario, name=f"{name.partition('/')[2]}, two planes")
+    network = with_drawn_capacities(hcte.load_network(name), (10e9, 40e9, 100e9), SEED)
+    demands = gravity(network, 100e9, SEED)
+    demands = replace(demands, flows=np.full(len(demands), 1000))
+    scenario = hcte.Scenario(network, demands, name=name.partition("/")[2])
+    return scenario.with_parameters({"packets.splitting": "flow"})
 
 
 def _figures(state: Aftermath) -> tuple[float, float]:

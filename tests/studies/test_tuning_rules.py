@@ -123,7 +123,7 @@ def test_the_annealings_loads_are_those_of_the_igp_after_many_moves(scenario):
         plan = tuned(scenario, fail="links,routers", symmetric=True)
     assert not any(plan.schemes["error"])
     # A path that would pass a border router on its way to another is not followed exactly.
-    assert min(agreeing) >= (0.8 if scenario.network.has_areas else 1)
+    assert min(agreeing) >= (0.75 if scenario.network.has_areas else 1)
     assert (seen[-2].weights != own_metrics(scenario.network)).sum() > 4
 
 

@@ -77,10 +77,9 @@ class Plan(Outcome):
     @property
     def has_prices(self) -> bool:
         """Whether a cost says more than the capacity that is added."""
-        upgrades = self.upgrades
-        return bool(self.currency) or not np.allclose(
-            *(upgrades[key].astype(float) for key in ("cost", "added_bps")), atol=0
-        )
+        costs = self.upgrades["cost"].astype(np.float64)
+        added_bps = self.upgrades["added_bps"].astype(np.float64)
+        return bool(self.currency) or not np.allclose(costs, added_bps, atol=0)
 
     def money(self, cost: float | None) -> str:
         """Return a cost in words."""
