@@ -108,11 +108,21 @@ class Scheme:
         intact_hops: NextHops | None = None,
     ) -> Driver:
         """Start the controller, by default for the scenario's destinations."""
+        plane = self.plane_for(scenario, destinations, managed, progress, intact_hops)
+        return Driver(self.controller, plane)
+
+    def plane_for(
+        self,
+        scenario: Scenario,
+        destinations: Integers | None = None,
+        managed: Integers | None = None,
+        progress: Progress | None = None,
+        intact_hops: NextHops | None = None,
+    ) -> ControlPlane:
         if destinations is None:
             destinations, _ = index_destinations(scenario.network, scenario.demands)
         declared = self.needs, self.controller.message, self.options(scenario)
         choice = self.next_hops(scenario)
-        plane = ControlPlane(
+        return ControlPlane(
             scenario, choice, *declared, destinations, managed, progress, intact_hops
         )
-        return Driver(self.controller, plane)

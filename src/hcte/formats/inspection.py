@@ -38,6 +38,8 @@ class Inspection:
     matrices: int = 0  # in a series
     duration_s: float = 0.0
     segments: int = 0  # shared ones, which `nodes` leaves out
+    exits: int = 0
+    candidates: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(asdict(self)))
@@ -63,6 +65,8 @@ def inspection_of(scenario: Scenario) -> Inspection:
         matrices=len(scenario.demands.series or ()),
         duration_s=scenario.duration_s,
         segments=int((~network.is_router).sum()),
+        exits=len(network.exits),
+        candidates=len(network.candidates),
     )
 
 
@@ -91,6 +95,8 @@ def inspection_in_words(found: Inspection) -> list[tuple[str, str]]:
         ("Total capacity", format_rate(found.capacity_bps) if found.capacity_bps else "unknown"),
         ("Delay", _range(found.delay_range_s, format_time, found.links_without_delay)),
     ]
+    rows += [("Exits", f"{found.exits:,}")] * bool(found.exits)
+    rows += [("Candidates", f"{found.candidates:,}")] * bool(found.candidates)
     if found.demands:
         total = f", with rates that sum to {format_rate(found.demand_bps)} at the peak"
         rows.append(("Demands", f"{found.demands:,}{total if found.demand_bps else ''}"))

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hcte.control.plane import ControlPlane
 from hcte.engines.packet.build import build_world
 from hcte.formats.load import load_scenario
 from hcte.jit import prepare
@@ -29,28 +28,17 @@ def rehearse(part: str) -> None:
     if part in ENGINES:
         # With a rate, the packet engine would need the fluid model for the offered load.
         scenario = _triangle(has_rate=part != "packet")
+        hops = _direct_hops(scenario)
         if part == "packet":
-            _compile_the_event_loop(scenario)
-        ENGINES[part].simulate(IGP.start(scenario, intact_hops=_direct_hops(scenario)), None)
+            # A first run waits longest for the event loop, so it comes before even a controller.
+            world = build_world(IGP.plane_for(scenario, intact_hops=hops))
+            prepare(ENGINES[part].kernel, None, world, 0, 0)
+        ENGINES[part].simulate(IGP.start(scenario, intact_hops=hops), None)
     elif part == THE_REST:
         _rehearse_the_rest()
     else:
         failing = _triangle(events=[{"at": "1s", "fail": ["A", "B"]}])
         run_as_given(replace(failing, scheme=part))
-
-
-def _compile_the_event_loop(triangle: Scenario) -> None:
-    """A first run waits longest for this, so it comes before even a controller is compiled."""
-    plane = ControlPlane(
-        triangle,
-        IGP.next_hops(triangle),
-        IGP.needs,
-        message=None,
-        options=None,
-        destinations=triangle.demands.targets,
-        intact_hops=_direct_hops(triangle),
-    )
-    prepare(ENGINES["packet"].kernel, None, build_world(plane), 0, 0)
 
 
 def _rehearse_the_rest() -> None:

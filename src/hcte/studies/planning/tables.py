@@ -18,6 +18,7 @@ from hcte.schemes.registry import IGP
 from hcte.studies.planning.findings import Sizing
 from hcte.studies.planning.outcome import Plan, Row
 from hcte.studies.planning.sizing import FreeAnswer, Question
+from hcte.studies.planning.target import Upgrades
 from hcte.studies.sweep.damage import circuit, link_name, router_rows
 from hcte.studies.sweep.maintenance import Maintenance
 from hcte.studies.workers.work import Failed
@@ -54,7 +55,7 @@ def plan_of(
         )
         own: dict[str, Iterable[Row]] = {
             "schemes": [_summary(question, found)],
-            "upgrades": _upgrades(found),
+            "upgrades": _upgrades(found.upgrades) if found.upgrades else (),
             "costs": costs,
             "metrics": _changed_metrics(question, found),
             "stranded": stranded,
@@ -130,22 +131,12 @@ def _remarks(name: str, network: Network, found: Sizing, stranded: list[Row]) ->
     if network.has_areas and not all(each.has_areas for each in found.retuned.values()):
         yield "Its metrics are for a network of one area, and not for today's areas."
     if found.upgrades:
-        circuits = found.upgrades.target.circuits
-        links = np.flatnonzero(
-            (circuits.is_unpriced & (found.upgrades.added_bps > 0))[circuits.of_link]
+        is_unpriced = found.upgrades.target.circuits.is_unpriced
+        bought = _upgrades(
+            found.upgrades._replace(added_bps=found.upgrades.added_bps * is_unpriced)
         )
-        ends = dict.fromkeys(
-            "-".join(
-                sorted(
-                    circuits.network.names[
-                        [circuits.network.tails[link], circuits.network.heads[link]]
-                    ]
-                )
-            )
-            for link in links
-        )
-        if ends:
-            yield f"Links without a price count at the highest of the others: {some(list(ends))}."
+        if ends := [f"{row['from']}-{row['to']}" for row in bought]:
+            yield f"Links without a price count at the highest of the others: {some(ends)}."
 
 
 def _summary(question: Question, found: Sizing) -> Row:
@@ -166,11 +157,9 @@ def _summary(question: Question, found: Sizing) -> Row:
     return row
 
 
-def _upgrades(found: Sizing) -> Iterator[Row]:
-    if not found.upgrades:
-        return
-    circuits = found.upgrades.target.circuits
-    added_bps = found.upgrades.added_bps
+def _upgrades(plan: Upgrades) -> Iterator[Row]:
+    circuits = plan.target.circuits
+    added_bps = plan.added_bps
     for number in (-added_bps).argsort(kind="stable")[: np.count_nonzero(added_bps)]:
         yield _ends(circuits.network, int((circuits.of_link == number).argmax())) | {
             "added_bps": added_bps[number],

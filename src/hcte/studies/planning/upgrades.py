@@ -28,7 +28,9 @@ def igp_upgrades(target: Target, growth: float | None = None) -> Upgrades:
     capacities_bps = circuits.capacities_bps(circuits.to_reach(needed_bps.max(axis=0)))
     for outage, lost_bps in cases.lost_bps.items():
         needed_bps[outage] += lost_bps * (capacities_bps > lost_bps)
-    return Upgrades.of(target, circuits.to_reach(needed_bps.max(axis=0)))
+    plan = Upgrades.of(target, circuits.to_reach(needed_bps.max(axis=0)))
+    # An idle candidate is not built. With areas, even that can move traffic.
+    return plan if plan.target is target else igp_upgrades(plan.target, growth)
 
 
 def igp_upgrades_with_new_links(target: Target, starts: Iterable[Built]) -> Upgrades:
