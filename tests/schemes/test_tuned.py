@@ -11,13 +11,8 @@ from hcte.routing.distances import distances
 from hcte.routing.table import UNREACHABLE
 from hcte.schemes.weights.ecmp import scheme as ecmp
 from hcte.schemes.weights.tuned import scheme as tuned
-from hcte.schemes.weights.tuned.weight_search import (
-    DRAWS,
-    congestion_cost,
-    descend,
-    problem_of,
-    setting_of,
-)
+from hcte.schemes.weights.tuned.placing import problem_of, setting_of
+from hcte.schemes.weights.tuned.weight_search import DRAWS, congestion_cost, descend
 from tests.networks import network_of, networks, scenario_of
 from tests.schemes.repetita import load_repetita
 

@@ -12,12 +12,12 @@ from hcte.model.aftermath import Rerouting
 from hcte.model.network import Network
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
+from hcte.routing.goal import Goal
 from hcte.routing.metrics import own_metrics
 from hcte.schemes.ideals import MINMAX
 from hcte.schemes.plus.scheme import HCTE_PLUS, has_usual_law, rests_below
 from hcte.schemes.weights.ecmp.outages import rerouting_for
 from hcte.schemes.weights.ecmp.scheme import ECMP
-from hcte.schemes.weights.tuned.goal import Goal
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, tuned_beforehand, with_tuned_metrics
 from hcte.schemes.weights.tuned.usual import ECMP_BEST, with_best_usual_metrics
 

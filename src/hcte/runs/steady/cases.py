@@ -25,7 +25,7 @@ class Case(NamedTuple):
     outage: int
 
 
-class Matrix(NamedTuple):
+class Origin(NamedTuple):
     start_s: float  # when it comes into force in the scenario
     surging: str = ""  # the router or exit that sends and receives more than is forecast
 
@@ -33,7 +33,7 @@ class Matrix(NamedTuple):
 @dataclass(frozen=True)
 class Cases:
     scenario: Scenario
-    origins: list[Matrix]  # by matrix: where its rates come from
+    origins: list[Origin]  # by matrix: where its rates come from
     outages: list[Outage]  # the first is empty. Each takes the place of the scenario's events
     settling_s: float  # how long a scheme may take to settle
     may_hurry: bool = True
@@ -44,7 +44,7 @@ class Cases:
     @classmethod
     def of(cls, scenario: Scenario) -> "Cases":
         """Return every matrix of the scenario, even one that starts after its end, intact."""
-        origins = list(map(Matrix, scenario.demands.change_times_s().tolist()))
+        origins = list(map(Origin, scenario.demands.change_times_s().tolist()))
         return cls(scenario, origins, [()], scenario.settling_s)
 
     def at_end(self) -> "Cases":

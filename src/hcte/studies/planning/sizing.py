@@ -1,6 +1,6 @@
 """The growth and the upgrades of one scheme, each by the method that suits the scheme."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from hcte.control.scheme import Scheme
 from hcte.model.demands import Demands
 from hcte.model.network import Network
 from hcte.model.result import Progress, part_of
+from hcte.routing.goal import Goal, Market
 from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.states import SteadyStates
 from hcte.schemes.registry import FREE_ROUTING, IGP, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
-from hcte.schemes.weights.tuned.goal import Goal, Market
 from hcte.studies.planning.checks import checked
 from hcte.studies.planning.delays import add_most_delayed
 from hcte.studies.planning.fallback import add_fallback
@@ -25,10 +25,13 @@ from hcte.studies.planning.growth import (
     searched_growth,
 )
 from hcte.studies.planning.reaction import price_of_reacting
-from hcte.studies.planning.target import Limits, Target, cheapest
+from hcte.studies.planning.target import Limits, Target, Upgrades, cheapest
 from hcte.studies.planning.upgrades import igp_upgrades, raised_upgrades
 
 _CURVE_POINTS = 9
+# A plan that costs this many times free routing's is tried again, from one with this much room.
+_WORTH_RETRYING = 1.05
+_ROOM = 1.02
 _HURRIED = (
     "On so large a network, only the case that bounds the plan was played. In the others its "
     "equilibrium was computed. --play plays them all."
@@ -201,14 +204,25 @@ def _search(states: SteadyStates, question: Question, free: FreeAnswer) -> Sizin
         growth = _least(growth, intact_growth)
     found = Sizing(growth, intact_growth, stranded_bps, notes=[_HURRIED] * states.trusts_hurry)
     if free.plan and (target := question.target) and growth.factor > 0:
-        found.upgrades = raised_upgrades(states.scheme, free.plan.upgrades)
-        if states.rests_below and free.plan.by_igp.cost < found.upgrades.cost:
-            found.upgrades = cheapest(
-                found.upgrades, raised_upgrades(states.scheme, free.plan.by_igp)
-            )
+        found.upgrades = _run_upgrades(states, target, free.plan)
         found.costs = dict.fromkeys(_curve(growth, target.growth)[:1], 0.0)
         found.costs[target.growth] = found.upgrades.cost
     return found
+
+
+def _run_upgrades(states: SteadyStates, target: Target, free: FreePlan) -> Upgrades:
+    """Return the cheapest of some plans, each raised until the scheme fits."""
+    plan = raised_upgrades(states.scheme, free.upgrades)
+    if target.circuits.module_bps and plan.cost > free.upgrades.cost * _WORTH_RETRYING:
+        # A scheme that just misses a tight plan fills many links alike, and each gets a module.
+        roomier = free_upgrades(replace(target, growth=target.growth * _ROOM)).upgrades
+        if roomier.cost < plan.cost:
+            plan = cheapest(
+                plan, raised_upgrades(states.scheme, Upgrades.of(target, roomier.added_bps))
+            )
+    if states.rests_below and free.by_igp.cost < plan.cost:
+        plan = cheapest(plan, raised_upgrades(states.scheme, free.by_igp))
+    return plan
 
 
 def _curve(fitting: Growth, growth: float) -> list[float]:

@@ -48,8 +48,8 @@ links:
   - {between: [Jarrah-c1, Larch-c1], members: 1, module_cost: 14750}
   - {between: [Jarrah-c2, Larch-c2], members: 1, module_cost: 14750}
 candidates:
-  - {between: [Birch-c1, Cedar-c1], metric: 29, cost: 30000, module_cost: 13250, risk_groups: Birch-Cedar}
-  - {between: [Birch-c2, Cedar-c2], metric: 29, cost: 30000, module_cost: 13250, risk_groups: Birch-Cedar}
-  - {between: [Hazel-c1, Jarrah-c1], metric: 37, cost: 40000, module_cost: 15250, risk_groups: Hazel-Jarrah}
-  - {between: [Hazel-c2, Jarrah-c2], metric: 37, cost: 40000, module_cost: 15250, risk_groups: Hazel-Jarrah}
+  - {between: [Elm-c1, Fir-c1], metric: 25, cost: 20000, module_cost: 12250, risk_groups: Elm-Fir}
+  - {between: [Elm-c2, Fir-c2], metric: 25, cost: 20000, module_cost: 12250, risk_groups: Elm-Fir}
+  - {between: [Birch-c1, Cedar-c1], metric: 27, cost: 20000, module_cost: 12750, risk_groups: Birch-Cedar}
+  - {between: [Birch-c2, Cedar-c2], metric: 27, cost: 20000, module_cost: 12750, risk_groups: Birch-Cedar}
 packets: {splitting: flow}

@@ -48,7 +48,7 @@ class Stakes(NamedTuple):
     module: float  # zero for any amounts
 
 
-class Exits(NamedTuple):
+class ExitTraffic(NamedTuple):
     fixed: Floats  # by row and router: the traffic that does not seek the nearest member
     seeking: Floats  # by case, exit and router: that which does
     is_member: Flags  # by exit and destination
@@ -76,7 +76,7 @@ def anneal(
     walk: Walk,
     knobs: Knobs,
     stakes: Stakes,
-    exits: Exits,
+    exits: ExitTraffic,
     heat: float,
     penalty: float,
     draws: Floats,
@@ -157,7 +157,7 @@ def _passes(
     now: Setting,
     walk: Walk,
     stakes: Stakes,
-    exits: Exits,
+    exits: ExitTraffic,
     score: float,
     bound: float,
     must_gain: bool,
@@ -190,7 +190,12 @@ def _passes(
 
 @inlined
 def _route_case(
-    problem: WeightProblem, now: Setting, walk: Walk, exits: Exits, case: int, turned: Integers
+    problem: WeightProblem,
+    now: Setting,
+    walk: Walk,
+    exits: ExitTraffic,
+    case: int,
+    turned: Integers,
 ) -> None:
     trial = walk.trial
     count = len(now.weights)
@@ -231,7 +236,7 @@ def _mend(problem: WeightProblem, now: Setting, trial: Setting, row: int, turned
 
 
 @inlined
-def _choose_exits(problem: WeightProblem, trial: Setting, exits: Exits, case: int) -> None:
+def _choose_exits(problem: WeightProblem, trial: Setting, exits: ExitTraffic, case: int) -> None:
     """Send the traffic that seeks an exit to its nearest members."""
     rows = len(exits.is_any_member)
     first = case * rows

@@ -14,7 +14,7 @@ DRAWS = 9  # random numbers that one move uses
 NO_LINK = -1
 # The chances of looking one router further, and of a change that follows no plan.
 _ONWARD = 0.45
-_BLIND = 0.1
+_BLIND = 0.3
 
 
 @outlined

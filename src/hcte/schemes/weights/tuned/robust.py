@@ -5,6 +5,8 @@ of OSPF/IS-IS weights", 2003). Its best metrics are then rated in all cases, by 
 plans use, which may show further cases to mind.
 """
 
+import math
+
 import numpy as np
 
 from hcte.jit import prepare
@@ -12,21 +14,20 @@ from hcte.model.arrays import Floats, Integers
 from hcte.model.network import Network
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
+from hcte.routing.goal import Goal, Rating, best_of, rating_of
 from hcte.routing.igp import equal_cost_routes
 from hcte.routing.metrics import as_one_area, own_metrics
-from hcte.schemes.weights.tuned.annealing import DRAWS, Exits, Stakes, Walk, anneal
-from hcte.schemes.weights.tuned.goal import Goal, Rating, best_of, rating_of
+from hcte.schemes.weights.tuned.annealing import DRAWS, ExitTraffic, Stakes, Walk, anneal
 from hcte.schemes.weights.tuned.knobs import Knobs, knobs_of, with_metrics, with_metrics_to_tune
 from hcte.schemes.weights.tuned.placing import WeightProblem, in_areas, problem_of, setting_of
 from hcte.schemes.weights.tuned.weight_search import usual_weights
 
 _MOST_ROUNDS = 40
-_FEWEST_ROUNDS = 8
-_COOLINGS = 2
-# The heat falls from one part of the score to another. To trade one change for a better one, a
-# search with a limited number must climb higher.
-_HEATS = (0.015, 0.0015)
-_LIMITED_HEATS = (0.03, 0.005)
+_FEWEST_ROUNDS = 16
+# The heat falls from one part of the score to another, and then again from the best metrics so far.
+# To trade one change for a better one, a search with a limited number must stay hotter.
+_HOT = (0.03, 0.005)
+_MILD = (0.01, 0.001)
 # A link's worst case is minded if the link is this near to the highest, or to needing an upgrade.
 _NEAR = 0.9
 _REMEMBERED_CASES = 48
@@ -61,14 +62,15 @@ def with_robust_metrics(
     else:
         start = _best_start(start, goal, today, highest)
     search = _Search(start, goal, knobs_of(start, tuning, highest), scenario.seed)
-    rounds = int(np.clip(budget // 1000, _FEWEST_ROUNDS, _MOST_ROUNDS)) // _COOLINGS
-    heats = np.geomspace(*(_HEATS if tuning.max_changes is None else _LIMITED_HEATS), rounds)
-    for turn, heat in enumerate(np.tile(heats, _COOLINGS).tolist()):
-        if turn % rounds == 0:
+    rounds = int(np.clip(budget // 1000, _FEWEST_ROUNDS, _MOST_ROUNDS)) // 2
+    second = _MILD if tuning.max_changes is None else _HOT
+    heats = [*np.geomspace(*_HOT, rounds).tolist(), *np.geomspace(*second, rounds).tolist()]
+    for turn, heat in enumerate(heats):
+        if turn == rounds:
             search.start_again()
         if search.knobs.most and search.knobs.is_free.any() and search.best.harm > 0:
-            search.anneal(heat, -(-budget // (rounds * _COOLINGS)))
-        progress(turn + 1, rounds * _COOLINGS)
+            search.anneal(heat, math.ceil(budget / len(heats)))
+        progress(turn + 1, len(heats))
     return with_metrics(start, search.pruned()) if search.best.harm < today.harm else network
 
 
@@ -152,7 +154,7 @@ class _Search:
         self._cases = list(dict.fromkeys(found + self._cases))[:most]
         return rating
 
-    def _problem(self, network: Network) -> tuple[WeightProblem, Exits]:
+    def _problem(self, network: Network) -> tuple[WeightProblem, ExitTraffic]:
         """Return the cases that are minded, with the traffic where these metrics send it."""
         forecast = self._goal.forecast
         legs = forecast.legs
@@ -174,7 +176,7 @@ class _Search:
         if network.has_areas or network.is_restricted:
             problem = in_areas(problem, network, states)
         fixed_bps = sent_bps[1].reshape(problem.matrix.shape)
-        return problem, Exits(fixed_bps, seeking_bps, is_member, is_member.sum(axis=0) > 0)
+        return problem, ExitTraffic(fixed_bps, seeking_bps, is_member, is_member.sum(axis=0) > 0)
 
     def _shares(self, network: Network, state: int) -> Floats:
         legs = self._goal.forecast.legs

@@ -21,10 +21,10 @@ from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.routing.distances import index_destinations, matrix_by_destination
 from hcte.routing.exits import Legs
+from hcte.routing.goal import Goal
 from hcte.routing.loads import Forecast
 from hcte.routing.metrics import own_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
-from hcte.schemes.weights.tuned.goal import Goal
 from hcte.schemes.weights.tuned.placing import Setting, problem_of, setting_of
 from hcte.schemes.weights.tuned.robust import with_robust_metrics
 from hcte.schemes.weights.tuned.weight_search import (

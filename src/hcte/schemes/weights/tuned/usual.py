@@ -10,9 +10,9 @@ from hcte.model.arrays import Integers
 from hcte.model.network import Network
 from hcte.model.result import Progress
 from hcte.model.scenario import Scenario
+from hcte.routing.goal import Goal, best_of, rating_of
 from hcte.routing.metrics import as_one_area, igp_or_delay, link_metrics
 from hcte.schemes.weights.ecmp import scheme as ecmp
-from hcte.schemes.weights.tuned.goal import Goal, best_of, rating_of
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, known_traffic, listed_weights, solve
 
 _USUAL = ("invcap", "hops", "delay")
