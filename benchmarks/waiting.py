@@ -37,6 +37,8 @@ def _growth(scenario: hcte.Scenario) -> None:
 # With the number of turns. The growth takes the release many minutes.
 ON_RF1239 = {"played": (_played, 3), "settled": (_settled, 3), "growth": (_growth, 1)}
 FIRST_RUNS = {"first run": "run abilene", "first plan": "plan backbone"}
+# The release cannot plan for this, so it is set against the release's default plan.
+POLICY = "plan backbone-priced --fail links,routers,groups --surge 30%"
 
 
 def time_on_rf1239(case: str) -> None:
@@ -78,11 +80,20 @@ def _cold(case: str, source: Path) -> tuple[float, float]:
         return time.perf_counter() - started, peak_mb
 
 
+def _policy(case: str, source: Path) -> tuple[float, float]:
+    command = POLICY if source == ROOT / "src" else FIRST_RUNS["first plan"]
+    started = time.perf_counter()
+    _, peak_mb = _process(source, "-m", "hcte", *command.split())
+    return time.perf_counter() - started, peak_mb
+
+
 def main(*cases: str) -> None:
     rows = []
     with source_of(RELEASE) as earlier:
-        for case in cases or (*FIRST_RUNS, *(ON_RF1239 if DATA.is_dir() else ())):
-            measure = partial(_cold if case in FIRST_RUNS else _warm, case)
+        for case in cases or (*FIRST_RUNS, "policy", *(ON_RF1239 if DATA.is_dir() else ())):
+            measure = partial(
+                _cold if case in FIRST_RUNS else _warm if case in ON_RF1239 else _policy, case
+            )
             count = ON_RF1239[case][1] if case in ON_RF1239 else 2
             turns = [(measure(earlier), measure(ROOT / "src")) for _ in range(count)]
             # Other load on the machine only ever slows a run down.

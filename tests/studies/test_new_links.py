@@ -1,5 +1,6 @@
 """Prices, and links that a plan may build."""
 
+import re
 from dataclasses import replace
 from itertools import combinations
 from unittest import mock
@@ -151,6 +152,7 @@ def test_a_faulty_price_or_candidate_is_named(more, module, said):
         "from,to,capacity (Gbps),members,module_cost,currency\nA,B,400,4,13500,eur\n",
         "From;To;Capacity (Gbps);Members;Module cost (EUR)\nA;B;400;4;13.500,00\n",
         "from,to,port speed,members,Price per module\nA,B,100G,4,\N{EURO SIGN}13500\n",
+        'from,to,capacity,members,module cost\nA,B,400Gbps,4,"EUR 13,500"\n',
         "from,to,capacity,bundle,module cost EUR\n" + "A,B,100Gbps,ae1,13500\n" * 4,
     ],
 )
@@ -165,11 +167,22 @@ def test_a_list_of_links_gives_members_prices_and_their_currency(tmp_path, text)
     ("text", "said"),
     [
         ("module cost,currency\nA,B,1,EUR\nB,C,2,USD\n", "line 3.*in both EUR and USD"),
-        ("module cost,upgrade cost\nA,B,1,1\n", "line 2.*prices of two kinds"),
         ("module cost (kEUR),delay\nA,B,13.5,1ms\n", "whole prices, and not thousands"),
     ],
 )
-def test_a_list_with_doubtful_prices_is_refused(tmp_path, text, said):
+def test_doubtful_prices_are_ignored_with_a_warning_unless_their_column_is_named(
+    tmp_path, text, said
+):
     (tmp_path / "links.csv").write_text(f"from,to,{text}")
+    network = hcte.load_network(tmp_path / "links.csv")
+    assert not any(link.module_cost for link in network.links)
+    assert any(re.search(f"ignored: .*{said}", note) for note in network.assumptions)
+    columns = {"module_cost": text.partition(",")[0]}
     with pytest.raises(hcte.InputError, match=said):
+        hcte.load_network({"topology": str(tmp_path / "links.csv"), "columns": columns})
+
+
+def test_a_list_with_prices_of_two_kinds_on_one_link_is_refused(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,module cost,upgrade cost\nA,B,1,\nB,C,1,1\n")
+    with pytest.raises(hcte.InputError, match=r"line 3.*prices of two kinds"):
         hcte.load_network(tmp_path / "links.csv")

@@ -83,6 +83,7 @@ def test_every_saved_plan_survives_a_sweep_under_its_whole_policy(
     policy = {"fail": kinds, "down": down, "surge": surge, "jobs": 1}
     gone = {n for each in down for n in plain.links_of(scenario.network, *np.ravel(each))}
     assume(plain.rewritten(scenario, gone))
+    assume(not any([*each.members] == down for each in scenario.network.exits))
     plan = hcte.plan(scenario, growth=2.5, module=MODULE_BPS, **policy, **limits)
     path = tmp_path_factory.mktemp("plan") / "saved.yaml"
     rows = rows_of(plan)
@@ -100,6 +101,18 @@ def test_every_saved_plan_survives_a_sweep_under_its_whole_policy(
         by_igp = hcte.failures(saved, "ecmp", **policy)
         assert row["fallback_utilization"] == pytest.approx(by_igp.intact[0]["utilization"], 1e-5)
         assert row["fallback_utilization"] <= limits.get("fallback_limit", np.inf) * (1 + 1e-9)
+
+
+def test_a_router_that_is_down_hands_its_traffic_to_an_exit_or_else_has_none():
+    def planned(members, *targets):
+        demands = [{"from": "A", "to": target, "rate": "4Mbps"} for target in ("B", *targets)]
+        scenario = triangle(demands=demands, exits={"internet": members})
+        return hcte.plan(scenario, "ecmp", fail="none", down="C", growth=1, jobs=1).schemes[0]
+
+    assert planned(["B", "C"], "C")["growth"] == pytest.approx(10 / 8)
+    assert planned(["C"], "C")["growth"] == pytest.approx(10 / 4)
+    with pytest.raises(hcte.InputError, match=r"no upgrade .* no path from A to internet"):
+        planned(["C"], "internet")
 
 
 def test_the_loss_of_a_member_leaves_routing_as_it_is():

@@ -123,10 +123,7 @@ class Phases:
         has_waited = False  # for the controller, though the means stood still
         while self._time_s < end_s and driver.interval_s == interval_s and not self._stopped():
             until_s = min(end_s, self._sample_ends[-1])
-            idle_until_s = self._idle_until_s()
-            if watch.found and self._time_s >= watch.found.since_s + driver.hooks.countdown_s:
-                # On a large network some timer is always running, so that wait must have an end.
-                idle_until_s = math.inf
+            idle_until_s = self._awaited_until_s(watch)
             # Holding stops short, so that a whole interval is measured before the tick that is due.
             held_until_s = min(until_s, idle_until_s - 2 * interval_s)
             if settings.stop_at_equilibrium and watch.found and held_until_s > self._time_s:
@@ -143,6 +140,13 @@ class Phases:
                     watch = EquilibriumWatch(settings.tolerance, driver, self._time_s)
         self.equilibrium_s = round(watch.found.since_s, 6) if watch.found else None
         self.drift = watch.drift
+
+    def _awaited_until_s(self, watch: EquilibriumWatch) -> float:
+        """Return when the controller next acts, or infinity once it has been waited for enough."""
+        countdown_s = self.simulation.driver.hooks.countdown_s
+        # On a large network some timer is always running, so that wait must have an end.
+        is_over = watch.found and self._time_s >= watch.found.since_s + countdown_s
+        return math.inf if is_over else self._idle_until_s()
 
     def _idle_until_s(self) -> float:
         return self.simulation.driver.controller.idle_until_s - self._origin_s

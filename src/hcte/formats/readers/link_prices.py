@@ -11,6 +11,8 @@ from hcte.model import limits
 from hcte.model.errors import InputError
 
 _CODES = {"\N{EURO SIGN}": "EUR", "\N{POUND SIGN}": "GBP"}
+# No price of a module has three decimals.
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _MULTIPLE = re.compile(r"\b([KM]([A-Z]{3})?|THOUSANDS?|MILLIONS?|000S?)\b")
 
 
@@ -23,34 +25,38 @@ class Prices(NamedTuple):
 
 def read_prices(records: HeadedRows, draft: Draft) -> Prices:
     """Return the rows' prices, and give the draft their currency."""
-    prices = Prices(
-        _prices(records, "upgrade_cost", limits.UPGRADE_COST, draft.notes),
-        _prices(records, "module_cost", limits.PRICE, draft.notes),
-    )
+    try:
+        prices = Prices(
+            _prices(records, "upgrade_cost", limits.UPGRADE_COST),
+            _prices(records, "module_cost", limits.PRICE),
+        )
+        draft.currency = _currency(records) if any(map(any, prices)) else None
+    except InputError as error:
+        roles = records.roles.keys() & {"upgrade_cost", "module_cost", "currency"}
+        if any(records.is_named(records.roles[role][0], role) for role in roles):
+            raise
+        # Only a plan needs prices, so a faulty column must not bar all other uses of the file.
+        draft.notes.append(f"The costs of upgrades are ignored: {error}")
+        return Prices([None] * len(records), [None] * len(records))
     for row, both in enumerate(zip(*prices, strict=True)):
         if all(both):
             cause = "the link has prices of two kinds, for a bit/s and for a module. Keep one."
             raise records.error(row, "module_cost", cause)
-    draft.currency = _currency(records)
     return prices
 
 
-def _prices(records: HeadedRows, role: str, most: int, notes: list[str]) -> list[float | None]:
+def _prices(records: HeadedRows, role: str, most: int) -> list[float | None]:
     if role not in records.roles:
         return [None] * len(records)
     column, _ = records.roles[role]
-    try:
-        cells = records.column(column)
-        prices = records.numbers(column, [c if is_blank(c) else CURRENCY.sub("", c) for c in cells])
-        for row, price in enumerate(prices):
-            if price is not None and not 0 < price <= most:
-                raise records.error_in(row, column, f"it must be above 0 and at most {most:,}.")
-    except InputError as error:
-        if records.is_named(column, role):
-            raise
-        # Only a plan needs prices, so a faulty column must not bar all other uses of the file.
-        notes.append(f"The costs of upgrades are ignored: {error}")
-        return [None] * len(records)
+    cells = records.column(column)
+    if role == "module_cost":
+        cells = [cell if is_blank(cell) else CURRENCY.sub("", cell).strip() for cell in cells]
+        cells = [cell.replace(",", "") if _THOUSANDS.fullmatch(cell) else cell for cell in cells]
+    prices = records.numbers(column, cells)
+    for row, price in enumerate(prices):
+        if price is not None and not 0 < price <= most:
+            raise records.error_in(row, column, f"it must be above 0 and at most {most:,}.")
     return prices
 
 

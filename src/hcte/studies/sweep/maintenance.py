@@ -8,7 +8,7 @@ import numpy as np
 from hcte.model.arrays import Flags
 from hcte.model.errors import InputError, placed
 from hcte.model.events import Event, Outage, link_states, subject
-from hcte.model.network import NO_EXIT, Network
+from hcte.model.network import Network
 from hcte.model.scenario import Scenario
 from hcte.routing.metrics import igp_or_delay, with_metrics_in_force
 
@@ -62,9 +62,10 @@ class Maintenance:
             for each in network.candidates
             if not any({*k.routers} <= {each.link.source, each.link.target} for k in self.events)
         )
-        is_gone = np.zeros(len(network.ends), np.bool_)
-        is_gone[[network.number(k.routers[0]) for k in self.events if len(k.routers) == 1]] = True
-        is_gone &= network.exit_numbers == NO_EXIT
+        routers = {event.routers[0] for event in self.events if len(event.routers) == 1}
+        lasting = (each for each in network.exits if not routers.issuperset(each.members))
+        taken_over = {member for each in lasting for member in each.members}
+        is_gone = np.array([name in routers - taken_over for name in network.ends])
         demands = scenario.demands
         demands = demands.select(~(is_gone[demands.sources] | is_gone[demands.targets]))
         if not (len(demands) and self.up.any()):
