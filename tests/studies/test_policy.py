@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import hcte
@@ -40,6 +40,7 @@ def triangle(**more):
         {"between": ["A", "C"], "capacity": "10Mbps", "delay": "2ms"},
         {"between": ["C", "B"], "capacity": "10Mbps", "delay": "3ms"},
     ]
+    links = [link | {"metric": number + 1} for number, link in enumerate(links)]
     demands = [{"from": "A", "to": "B", "rate": "8Mbps", "flows": 20}]
     return hcte.load_scenario({"links": links, "demands": demands} | more)
 
@@ -75,6 +76,7 @@ def test_growth_and_fallback_equal_a_plain_sweep_and_a_plain_program(
 
 @few(14)
 @given(owned_scenarios(candidates=2), KINDS, DOWN, LIMITS, SURGES, st.booleans())
+@example(triangle(), ["members"], (), {"limit": 0.9}, 0.3, False)
 def test_every_saved_plan_survives_a_sweep_under_its_whole_policy(
     tmp_path_factory, scenario, kinds, down, limits, surge, has_rules
 ):
