@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcte.model import limits
 from hcte.model.arrays import Flags, Floats, Integers
 from hcte.model.demands import Series
 from hcte.model.events import Outage, left_bps, link_states
@@ -70,6 +71,7 @@ class Cases:
         ends = np.union1d(demands.sources, demands.targets)
         exits = network.exit_numbers[ends]
         names = ["", *network.ends[np.union1d(ends, len(network.routers) + exits[exits >= 0])]]
+        limits.check(len(self.origins) * len(names), limits.MATRICES, "matrices with their surges")
         origins = [each._replace(surging=name) for each in self.origins for name in names]
         return replace(self, origins=origins, surge=surge)
 

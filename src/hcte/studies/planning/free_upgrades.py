@@ -103,9 +103,14 @@ class _Search:
     def _run(self, least_bps: Floats, limit_s: float) -> Upgrades:
         deadline_s = time.monotonic() + limit_s
         now = Upgrades.of(self._target, least_bps)
-        plans = [igp_upgrades(now.target)]  # that fit all cases
+        by_igp = igp_upgrades(now.target)
+        best: Upgrades | None = None  # of the plans that fit all cases
         suspects: list[Case] = []  # none stands for all
-        while time.monotonic() <= deadline_s or cheapest(*plans).cost == math.inf or len(plans) < 2:
+        while (
+            best is None
+            or time.monotonic() <= deadline_s
+            or cheapest(best, by_igp).cost == math.inf
+        ):
             if _is_split(now.target.cases):
                 self._add_cut_for_paths(now.target)
                 now = Upgrades.of(self._target, self.cuts.cheapest(whole=self._is_whole))
@@ -113,10 +118,11 @@ class _Search:
             overloaded, needed_bps = self._check(now, suspects or self._all_cases(now))
             if not suspects:
                 # The routings that were found fit this.
-                plans.append(now._replace(added_bps=now.target.circuits.to_reach(needed_bps)))
+                fitting = now._replace(added_bps=now.target.circuits.to_reach(needed_bps))
+                best = cheapest(best or fitting, fitting)
                 is_relaxed = self.cuts.counts_modules and now.added_bps.any() and not self._is_whole
                 if not (overloaded or is_relaxed):
-                    return cheapest(*plans[1:], plans[0])
+                    return cheapest(best, by_igp)
                 self._is_whole |= not overloaded
             if overloaded or not suspects:
                 before = now.target.cases
@@ -127,7 +133,7 @@ class _Search:
             f"The search for the cheapest upgrades stopped at its time limit of {limit_s:g} s. "
             "Raise optimum.time_limit for a plan nearer to the lower bound.",
         )
-        return cheapest(*plans[1:], plans[0])
+        return cheapest(best, by_igp)
 
     def _all_cases(self, now: Upgrades) -> list[Case]:
         cases = now.target.cases

@@ -15,6 +15,9 @@ from hcte.runs.steady.states import SteadyStates
 from hcte.studies.planning.circuits import Built, Circuits
 from hcte.studies.sweep.outages import Failing
 
+# Each set of new links keeps ECMP's loads in all its cases, which can take much memory.
+_KEPT_SETS = 2
+
 
 class Limits(NamedTuple):
     """The highest utilisations that are allowed."""
@@ -54,6 +57,8 @@ class Target:
         if built == self.circuits.candidates:
             return self
         if built not in self._narrowed:
+            for earlier in list(self._narrowed)[:-_KEPT_SETS]:
+                del self._narrowed[earlier]
             self._narrowed[built] = replace(self, circuits=self.circuits.only(built))
         return self._narrowed[built]
 

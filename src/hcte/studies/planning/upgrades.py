@@ -10,7 +10,7 @@ from hcte.runs.steady.cases import INTACT, Case
 from hcte.studies.planning.circuits import Built
 from hcte.studies.planning.findings import RIPPLE
 from hcte.studies.planning.growth import MOST_ROUNDS, PRECISION
-from hcte.studies.planning.target import Target, Upgrades, cheapest
+from hcte.studies.planning.target import Target, Upgrades
 
 
 def igp_upgrades(target: Target, growth: float | None = None) -> Upgrades:
@@ -38,12 +38,12 @@ def igp_upgrades_with_new_links(target: Target, starts: Iterable[Built]) -> Upgr
 
     A new link also draws traffic, and can make things worse. So each set is judged by its loads.
     """
-    plans: dict[Built, Upgrades] = {}
+    costs: dict[Built, float] = {}
 
     def cost(built: Built) -> float:
-        if built not in plans:
-            plans[built] = igp_upgrades(target.building(built))
-        return plans[built].cost
+        if built not in costs:
+            costs[built] = igp_upgrades(target.building(built)).cost
+        return costs[built]
 
     for built in (frozenset[int](), *starts):
         while True:
@@ -51,7 +51,7 @@ def igp_upgrades_with_new_links(target: Target, starts: Iterable[Built]) -> Upgr
             if (best := min(near, key=cost)) == built:
                 break
             built = best
-    return cheapest(*plans.values())
+    return igp_upgrades(target.building(min(costs, key=cost)))
 
 
 def raised_upgrades(scheme: Scheme, plan: Upgrades, chosen: list[Case] | None = None) -> Upgrades:

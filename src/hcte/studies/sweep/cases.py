@@ -79,8 +79,7 @@ def within_limit(cases: Cases) -> tuple[Cases, list[str]]:
     Those are kept in which some failure loads a link the most under ECMP.
     """
     count = len(cases.origins)
-    what = "matrices with surges" if cases.surge else "times at which the demands change"
-    limits.check(count, limits.MATRICES, what)
+    limits.check(count, limits.MATRICES, "times at which the demands change")
     most = most_matrices(cases)
     if count <= most:
         return cases, []

@@ -22,8 +22,9 @@ from hcte.schemes.weights.tuned.knobs import Knobs, knobs_of, with_metrics, with
 from hcte.schemes.weights.tuned.placing import WeightProblem, in_areas, problem_of, setting_of
 from hcte.schemes.weights.tuned.weight_search import usual_weights
 
-_MOST_ROUNDS = 40
+_USUAL_ROUNDS = 40
 _FEWEST_ROUNDS = 16
+_MOST_MOVES = 5000  # of a round, which is deaf to Ctrl-C
 # The heat falls from one part of the score to another, and then again from the best metrics so far.
 # To trade one change for a better one, a search with a limited number must stay hotter.
 _HOT = (0.03, 0.005)
@@ -62,7 +63,8 @@ def with_robust_metrics(
     else:
         start = _best_start(start, goal, today, highest)
     search = _Search(start, goal, knobs_of(start, tuning, highest), scenario.seed)
-    rounds = int(np.clip(budget // 1000, _FEWEST_ROUNDS, _MOST_ROUNDS)) // 2
+    rounds = int(np.clip(budget // 1000, _FEWEST_ROUNDS, _USUAL_ROUNDS))
+    rounds = max(rounds, budget // _MOST_MOVES) // 2
     second = _MILD if tuning.max_changes is None else _HOT
     heats = [*np.geomspace(*_HOT, rounds).tolist(), *np.geomspace(*second, rounds).tolist()]
     for turn, heat in enumerate(heats):
