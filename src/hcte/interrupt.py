@@ -3,12 +3,13 @@
 import signal
 import sys
 import threading
+import time
+import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
-# At once, the signal would come within the hook that repeats it, and be dropped again.
-_REPEAT_S = 0.01
+_POLL_S = 0.01
 # Within the `hcte` command: what is closed when it ends, for whatever reason.
 running_command: ContextVar[ExitStack | None] = ContextVar("running_command")
 
@@ -25,9 +26,18 @@ def terminate_like_ctrl_c() -> None:
 def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
     """Repeat a Ctrl-C that came in a finalizer or a callback, where Python drops exceptions."""
     if unraisable.exc_type is KeyboardInterrupt:
-        threading.Timer(_REPEAT_S, signal.raise_signal, [signal.SIGTERM]).start()
+        threading.Thread(target=_signal_after_the_hook, args=[threading.get_ident()]).start()
     else:
         sys.__unraisablehook__(unraisable)
+
+
+def _signal_after_the_hook(thread: int) -> None:
+    """Wait until a thread has left the hook, within which the signal would be dropped again."""
+    while (top := sys._current_frames().get(thread)) and any(
+        frame.f_code is _interrupt_again.__code__ for frame, _ in traceback.walk_stack(top)
+    ):
+        time.sleep(_POLL_S)
+    signal.raise_signal(signal.SIGTERM)
 
 
 @contextmanager

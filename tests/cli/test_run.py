@@ -67,10 +67,15 @@ def test_a_long_run_warns_and_ctrl_c_saves_what_there_is(process, tmp_path):
     assert json.loads((tmp_path / "out" / "result.json").read_text())["partial"]
 
 
-def test_a_signal_that_comes_in_a_finalizer_is_not_lost(process):
-    script = """
-import signal, time
+@pytest.mark.parametrize("stall_s", [0, 0.2])
+def test_a_signal_that_comes_in_a_finalizer_is_not_lost(process, stall_s):
+    """On a busy machine, a thread may stall just after it has started another."""
+    script = f"""
+import signal, threading, time
 from hcte.interrupt import terminate_like_ctrl_c
+
+start = threading.Thread.start
+threading.Thread.start = lambda thread: (start(thread), time.sleep({stall_s}))
 
 class Unlucky:
     def __del__(self):

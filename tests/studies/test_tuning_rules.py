@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import hcte
 from hcte.routing.loads import EcmpLoads
-from hcte.routing.metrics import own_metrics
+from hcte.routing.metrics import as_one_area, own_metrics
 from hcte.schemes.weights.tuned import robust
 from hcte.schemes.weights.tuned.knobs import with_metrics
 from tests.studies import plain_policy as plain
@@ -96,13 +96,23 @@ def test_areas_stay_and_count(areas):
     assert run.links["offered_utilization"] == pytest.approx(same)
 
 
-@pytest.mark.parametrize(
-    "scenario",
-    [hcte.load_scenario("backbone-priced"), in_areas("0", "1", "2"), in_areas("L2", "L1L2", "L1")],
-)
-def test_the_annealings_loads_are_those_of_the_igp_after_many_moves(scenario):
+def with_one_border_each(*areas):
+    """Three meshes in a row, each an area. Two of them share one router."""
+    random = np.random.default_rng(1)
+    links = [
+        {"between": [f"r{a}", f"r{b}"], "area": area, "metric": int(random.integers(10, 30))}
+        for first, area in zip((4, 0, 8), areas, strict=True)
+        for a, b in combinations(range(first, first + 5), 2)
+    ]
+    defaults = {"capacity": "10Gbps", "delay": "1ms"}
+    demands = {"gravity": {"total": "30Gbps"}}
+    return hcte.load_scenario({"links": links, "defaults": defaults, "demands": demands})
+
+
+def agreement_after_each_round(scenario):
+    """The shares of the IGP's loads that the annealing has right, and that one flat area has."""
     seen = []
-    agreeing = []
+    shares = []
     real = robust._Search.anneal
 
     def watched(search, heat, moves):
@@ -111,9 +121,12 @@ def test_the_annealings_loads_are_those_of_the_igp_after_many_moves(scenario):
             real(search, heat, moves)
         now = seen[-2]
         network = with_metrics(search.network, now.weights)
-        placed = EcmpLoads(network, own_metrics(network), search._goal.forecast)
-        loads_bps = [placed.after(search._goal.states[s]).loads_bps[matrix] for s, matrix in cases]
-        agreeing.append(np.isclose(now.loads, np.ravel(loads_bps), atol=1e3).mean())
+        exact_bps, flat_bps = (
+            np.ravel([placed.after(search._goal.states[s]).loads_bps[m] for s, m in cases])
+            for own in (network, as_one_area(network, now.weights))
+            for placed in [EcmpLoads(own, own_metrics(own), search._goal.forecast)]
+        )
+        shares.append([np.isclose(k, exact_bps, atol=1e3).mean() for k in (now.loads, flat_bps)])
 
     def noting(*given, setting_of=robust.setting_of):
         seen.append(setting_of(*given))
@@ -122,9 +135,28 @@ def test_the_annealings_loads_are_those_of_the_igp_after_many_moves(scenario):
     with mock.patch.object(robust._Search, "anneal", watched):
         plan = tuned(scenario, fail="links,routers", symmetric=True)
     assert not any(plan.schemes["error"])
-    # A path that would pass a border router on its way to another is not followed exactly.
-    assert min(agreeing) >= (0.75 if scenario.network.has_areas else 1)
     assert (seen[-2].weights != own_metrics(scenario.network)).sum() > 4
+    return np.transpose(shares)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        hcte.load_scenario("backbone-priced"),
+        with_one_border_each("0", "1", "2"),
+        with_one_border_each("L2", "L1", "L1"),
+    ],
+)
+def test_the_annealings_loads_are_those_of_the_igp_after_many_moves(scenario):
+    annealed, _ = agreement_after_each_round(scenario)
+    assert annealed.min() == 1
+
+
+@pytest.mark.parametrize("areas", [("0", "1", "2"), ("L2", "L1L2", "L1")])
+def test_with_several_borders_they_are_nearer_than_those_of_one_area(areas):
+    """A path that would pass a border router on its way to another is not followed exactly."""
+    annealed, flat = agreement_after_each_round(in_areas(*areas))
+    assert annealed.mean() > flat.mean(), (annealed.mean(), flat.mean())
 
 
 def test_a_network_that_routes_by_delay_lists_only_what_changes():
