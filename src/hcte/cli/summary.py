@@ -58,6 +58,7 @@ def print_result(result: "Result") -> None:
     _print_demands(result.demands.select(sending | (result.demands["throughput_bps"] > 0)))
     _print_links(result.links)
     _print_splits(result.splits)
+    _print_steered(result.details.get("steered_routes", []))
     counters = result.counters
     if counters["packet_hops"]:
         print(
@@ -130,3 +131,18 @@ def _print_splits(splits: "Table") -> None:
     title = "Splits" if len(entries) <= _MOST_ROWS else f"{_MOST_ROWS} of {len(entries):,} splits"
     rows = [(*entry, ", ".join(shares)) for entry, shares in list(entries.items())[:_MOST_ROWS]]
     print_table(title, ("router", "toward", "shares"), rows, text_columns=3)
+
+
+def _print_steered(routes: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            route["router"],
+            route["destination"],
+            ", ".join(f"{hop['via']} {hop['weight']}" for hop in route["next_hops"]),
+            route["why"],
+        )
+        for route in routes[:_MOST_ROWS]
+    ]
+    part = f", the first {_MOST_ROWS} of {len(routes):,}" if len(routes) > _MOST_ROWS else ""
+    if rows:
+        print_table(f"Installed routes{part}", ("router", "toward", "weights", "why"), rows, 4)

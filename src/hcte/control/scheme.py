@@ -1,7 +1,7 @@
 """A scheme as a value: all that runtimes, studies and reports may know of one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
@@ -80,6 +80,8 @@ class Scheme:
     uses_tunnels: bool = False
     may_loop: bool = False  # for a moment, by design. Such traffic is lost, and counted
     runs_on_linux: bool = False
+    # Parameters that a plan has chosen for it, by dotted key. They replace the scenario's.
+    settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def options(self, scenario: Scenario) -> Any:
         """Return the values that a scenario gives to the controller's `defaults`."""

@@ -121,7 +121,7 @@ def estimate_from(
     for number, sample_bps in enumerate(samples_bps):
         is_known = ~np.isnan(sample_bps)
         counters = dict(compress(zip(ends, sample_bps.tolist(), strict=True), is_known))
-        sending, receiving = (_masses(network, counters, inward) for inward in (True, False))
+        sending, receiving = (masses(network, counters, inward) for inward in (True, False))
         known = crossings if is_known.all() else crossings[:, np.flatnonzero(is_known)]
         own = fitted(known, sample_bps[is_known], leaning * sending[sources] * receiving[targets])
         rates_bps[number] = np.where(own < _NEGLIGIBLE * own.mean(), 0, own)
@@ -191,7 +191,7 @@ def _fit(ends: list[tuple[str, str]], measured_bps: Floats, estimated_bps: Float
     )
 
 
-def _masses(network: Network, counters: dict[tuple[str, str], float], inward: bool) -> Floats:
+def masses(network: Network, counters: dict[tuple[str, str], float], inward: bool) -> Floats:
     """Return, by router, what enters the network there, or what leaves it.
 
     Without a total, it is in proportion to the geometric mean of the router's links' counters,

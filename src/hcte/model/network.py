@@ -189,6 +189,10 @@ class Network:
         """Return the links from one router to another. The nth of each direction form circuit n."""
         return self._parallel.get((source, target), [])
 
+    def circuit(self, link: int) -> int:
+        """Return a link's place among those between the same routers, from 1."""
+        return self.between(self.links[link].source, self.links[link].target).index(link) + 1
+
     def circuit_count(self, one: str, other: str) -> int:
         """Return how many circuits join two routers, in whichever direction has more."""
         return max(len(self.between(one, other)), len(self.between(other, one)))

@@ -59,6 +59,7 @@ def line_chart(
     quantity: Quantity,
     *,
     x_title: str = OVER_TIME,
+    x_is_count: bool = False,
     events: Sequence[Mark] = (),
     level: Mark | None = None,
     log: bool = False,
@@ -74,6 +75,8 @@ def line_chart(
     x = _measure("x", x_title) | {"scale": {"domain": [0, end], "nice": False}}
     if x_title == OVER_TIME and end >= 2 * _HOUR_S:
         x |= _in_hours(end)
+    if x_is_count:
+        x["axis"] = {"format": "d", "tickMinStep": 1}
     y = _measure("y", title)
     if log:
         y |= _logarithmic(np.concatenate([line.y for line in lines]) / unit)

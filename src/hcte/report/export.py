@@ -73,7 +73,7 @@ def chart_files(
 
 
 def _maps(drawn: Map, destination: str | None, at: float | str | None) -> dict[str, str]:
-    spec = map_spec(drawn.network, drawn.measure)
+    spec = map_spec(drawn.network, drawn.measure, drawn.steered)
     router = -1 if destination is None else drawn.network.number(destination)
     at_s = parse_time(at) if isinstance(at, str) else at
     if at_s is not None:

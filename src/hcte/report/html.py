@@ -45,7 +45,7 @@ def drawing_libraries() -> str:
 
 def _map_data(drawn: Map) -> dict[str, Any]:
     return {
-        "spec": map_spec(drawn.network, drawn.measure),
+        "spec": map_spec(drawn.network, drawn.measure, drawn.steered),
         "routers": drawn.network.names.tolist(),
         "layers": [_layer(frames) for frames in drawn.layers],
     }

@@ -30,7 +30,8 @@ class Map(NamedTuple):
     network: Network
     layers: Sequence[Frames]  # one for each scheme
     caption: str
-    measure: str = "Utilisation"  # what the links' colours stand for
+    measure: str = "Utilisation"  # what the links' colours stand for, if anything
+    steered: Sequence[str] = ()  # routers
 
 
 class Cell(NamedTuple):

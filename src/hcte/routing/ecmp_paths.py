@@ -19,6 +19,14 @@ def path_matrix(
     """
     destinations, toward = np.unique(targets, return_inverse=True)
     distance, allowed = equal_cost_routes(network, metrics, up, destinations)
+    return paths_along(network, allowed, distance, sources, toward)
+
+
+def paths_along(
+    network: Network, weights: Flags | Floats, distance: Floats, sources: Integers, toward: Integers
+) -> sparse.csr_array:
+    """Return the same for any weights, by destination and link, along which the distance falls."""
+    by_link = weights.astype(np.float32, order="C")
     first, leaving = network.outgoing
     graph = first, leaving, network.heads[leaving]
     starts = np.zeros(len(sources) + 1, np.int32)
@@ -26,9 +34,10 @@ def path_matrix(
     while True:
         links = np.empty(room, np.int32)
         parts = np.empty(room)
-        if _walk(graph, distance, allowed, sources, toward, starts, links, parts):
+        if _walk(graph, distance, by_link, sources, toward, starts, links, parts):
             used = slice(starts[-1])
-            return sparse.csr_array((parts[used], links[used], starts), (len(sources), len(up)))
+            shape = len(sources), len(leaving)
+            return sparse.csr_array((parts[used], links[used], starts), shape)
         room *= 3
 
 
@@ -36,7 +45,7 @@ def path_matrix(
 def _walk(
     graph: tuple[Integers, Integers, Integers],
     distance: Floats,
-    allowed: Flags,
+    weights: NDArray[np.float32],
     sources: Integers,
     toward: Integers,
     starts: NDArray[np.int32],
@@ -47,12 +56,13 @@ def _walk(
     first, leaving, heads = graph
     holding = np.empty(len(first), np.int64)
     held = np.zeros(len(first))
-    shortest = np.empty(len(leaving) + 1, np.int64)
+    taken = np.empty(len(leaving) + 1, np.int64)
     size = 0
     for demand in range(len(sources)):
         if size + len(leaving) > len(links):
             return False
         to_go = distance[toward[demand]]
+        own = weights[toward[demand]]
         count = 1
         holding[0] = sources[demand]
         held[sources[demand]] = 1.0
@@ -67,16 +77,19 @@ def _walk(
             part = held[router]
             held[router] = 0.0
             ways = 0
+            total = 0.0
             for port in range(first[router], first[router + 1]):
-                shortest[ways] = port
-                ways += allowed[toward[demand], leaving[port]]
-            for port in shortest[:ways]:
+                taken[ways] = port
+                ways += own[leaving[port]] > 0
+                total += own[leaving[port]]
+            for port in taken[:ways]:
+                passed = part * own[leaving[port]] / total
                 links[size] = leaving[port]
-                parts[size] = part / ways
+                parts[size] = passed
                 size = size + 1
                 if held[heads[port]] == 0:
                     holding[count] = heads[port]
                     count = count + 1
-                held[heads[port]] += part / ways
+                held[heads[port]] += passed
         starts[demand + 1] = size
     return True

@@ -109,17 +109,29 @@ def loads_on_splits(network: Network, weights: Floats, traffic: Traffic) -> tupl
     """
     destinations, sent_bps = traffic
     weights = np.where(network.tails == destinations[:, None], 0.0, weights)
-    toward, links = np.nonzero(weights)
-    hops_to_go = np.zeros(sent_bps.shape[:2])
-    for _ in network.routers:
-        known = hops_to_go.copy()
-        onward = known[toward, network.heads[links]]
-        np.maximum.at(hops_to_go, (toward, network.tails[links]), onward + 1)
-        if np.array_equal(hops_to_go, known):
-            break
     held_bps = sent_bps.copy()
-    loads_bps = _pass_on(network, weights, np.argsort(-hops_to_go, axis=1), held_bps)
+    farthest_first = np.argsort(-hops_to_go(network, weights), axis=1)
+    loads_bps = _pass_on(network, weights, farthest_first, held_bps)
     return loads_bps, held_bps[np.arange(len(destinations)), destinations].sum(axis=0)
+
+
+def hops_to_go(network: Network, weights: Floats, counts: Flags | None = None) -> Floats:
+    """Return, by destination and router, the most hops on any path along the weights.
+
+    With `counts`, by destination and router, only the hops to those routers count.
+    """
+    count = len(network.routers)
+    toward, links = np.nonzero(weights)
+    tails = toward * count + network.tails[links]
+    heads = toward * count + network.heads[links]
+    steps = 1 if counts is None else counts.ravel()[heads]
+    found = np.zeros(len(weights) * count)
+    for _ in network.routers:
+        known = found.copy()
+        np.maximum.at(found, tails, known[heads] + steps)
+        if np.array_equal(found, known):
+            break
+    return found.reshape(-1, count)
 
 
 def _pass_on(

@@ -12,6 +12,7 @@ from hcte.model.parameters.section import key_of
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
 from hcte.model.units import parse_time
+from hcte.remote.rules import Rules
 from hcte.routing.distances import index_destinations
 from hcte.runs.ahead import expect
 from hcte.runs.caveats import with_caveats
@@ -49,6 +50,8 @@ def configured(
     with placed(f"{scenario.name or 'the scenario'}: tuning.frozen"):
         for ends in scenario.parameters.tuning.frozen:
             Event(0.0, False, ends).links(scenario.network)
+    with placed(scenario.name or "the scenario"):
+        Rules.of(scenario.network, scenario.parameters)  # it checks the names of routers
     engine = engine or scenario.engine
     if engine is not None and (engine := engine.casefold()) not in ENGINES:
         raise unknown("engine", engine, ENGINES)

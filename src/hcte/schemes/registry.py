@@ -30,6 +30,7 @@ from hcte.schemes.ingress.mpls.scheme import MPLS
 from hcte.schemes.ingress.sr import SR
 from hcte.schemes.ingress.texcp import TEXCP
 from hcte.schemes.plus.scheme import HCTE_PLUS
+from hcte.schemes.remote import HCTE_REMOTE
 from hcte.schemes.weights.arpanet import ARPANET
 from hcte.schemes.weights.ecmp.scheme import ECMP
 from hcte.schemes.weights.exponential import DEFT, PEFT
@@ -39,7 +40,7 @@ from hcte.schemes.weights.tuned.usual import ECMP_BEST
 
 _ALL = (
     *(SP, INVCAP, ECMP, ECMP_BEST, ECMP_TUNED, DEFT, PEFT, ARPANET),
-    *(PI, HOMEOSTASIS, TTE, HALO, HCTE, HCTE_PLUS),
+    *(PI, HOMEOSTASIS, TTE, HALO, HCTE, HCTE_PLUS, HCTE_REMOTE),
     *(MPLS, TEXCP, MATE, DATE, SR),
     *(LCM, SWAN, COPE, MPTCP),
     *(MINMAX, OPT_HBH, OPT),
@@ -56,6 +57,7 @@ STUDIED = (SP.name, HCTE.name, OPT_HBH.name, OPT.name)
 IGP = ECMP
 FREE_ROUTING = MINMAX
 PLANNED = (ECMP.name, ECMP_TUNED.name, HCTE_PLUS.name, MINMAX.name)
+STEERED = HCTE_REMOTE
 SIDE_BY_SIDE = (ECMP.name, HCTE_PLUS.name)
 # It chooses the metrics of a network that has none.
 BASELINE = ECMP_BEST

@@ -12,10 +12,12 @@ from hcte.model.aftermath import Rerouting
 from hcte.model.network import Network
 from hcte.model.result import Progress, Result
 from hcte.model.scenario import Scenario
+from hcte.remote.rules import Rules
 from hcte.routing.goal import Goal
 from hcte.routing.metrics import own_metrics
 from hcte.schemes.ideals import MINMAX
 from hcte.schemes.plus.scheme import HCTE_PLUS, has_usual_law, rests_below
+from hcte.schemes.remote import HCTE_REMOTE
 from hcte.schemes.weights.ecmp.outages import rerouting_for
 from hcte.schemes.weights.ecmp.scheme import ECMP
 from hcte.schemes.weights.tuned.scheme import ECMP_TUNED, tuned_beforehand, with_tuned_metrics
@@ -36,6 +38,7 @@ class Shortcuts(NamedTuple):
     finds_its_own_detours: Callable[[Scenario], bool] = lambda scenario: False
     # Its controller has a `hurried_tick`, and its equilibrium is near the best routing's.
     hurries: Callable[[Scenario], bool] = lambda scenario: False
+    steers: bool = False  # it settles near the decision of `hcte.remote` on the true traffic
 
 
 def _on_chosen_metrics(intact: Result, memory: Memory) -> Rerouting | None:
@@ -56,6 +59,10 @@ _SHORTCUTS = {
         rests_below=rests_below,
         finds_its_own_detours=lambda scenario: HCTE_PLUS.options(scenario).any_neighbor,
         hurries=has_usual_law,
+    ),
+    HCTE_REMOTE: Shortcuts(
+        rests_below=lambda scenario: Rules.of(scenario.network, scenario.parameters).trigger,
+        steers=True,
     ),
     MINMAX: Shortcuts(spreads_best=True),
 }

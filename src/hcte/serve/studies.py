@@ -15,7 +15,6 @@ from hcte.serve.changes import failure_entries
 from hcte.serve.worker import Message, Reporter
 from hcte.studies.planning.outcome import Plan
 from hcte.studies.planning.plan import plan as make_plan
-from hcte.studies.sweep.damage import circuit
 from hcte.studies.sweep.failures import failures
 from hcte.studies.sweep.outages import Failing
 
@@ -131,7 +130,7 @@ def _differences(before: Network, after: Network) -> dict[str, Any]:
         {
             "from": new.source,
             "to": new.target,
-            "circuit": circuit(before, number),
+            "circuit": before.circuit(number),
             "capacity": exact_rate(after.capacities_bps[number].item()),
             "members": new.members,
             "metric": None if new.metric == old.metric else new.metric,
@@ -146,5 +145,5 @@ def _differences(before: Network, after: Network) -> dict[str, Any]:
 def _entry(network: Network, number: int) -> dict[str, Any]:
     link = network.links[number]
     capacity = exact_rate(network.capacities_bps[number].item())
-    ends = {"from": link.source, "to": link.target, "circuit": circuit(network, number)}
+    ends = {"from": link.source, "to": link.target, "circuit": network.circuit(number)}
     return ends | {"capacity": capacity, "members": link.members} | link_figures(link)

@@ -18,7 +18,6 @@ from hcte.schemes.registry import IGP, SCHEMES, SIDE_BY_SIDE
 from hcte.schemes.shortcuts import shortcuts_of
 from hcte.serve import changes as page_changes
 from hcte.studies.arguments import require_traffic
-from hcte.studies.sweep.damage import circuit
 
 _MOST_LAYOUTS = 4
 
@@ -132,7 +131,7 @@ def _link_rows(network: Network) -> list[dict[str, Any]]:
         {
             "from": link.source,
             "to": link.target,
-            "circuit": circuit(network, number),
+            "circuit": network.circuit(number),
             "capacity": exact_rate(network.capacities_bps[number].item()),
             "delay": format_time(network.delays_s[number]),
             "metric": link.metric,

@@ -59,7 +59,7 @@ ROUTER_COLUMNS = ("name", "latitude", "longitude", "x", "y")
 _KEYS_ADDED_LATER: dict[str, Any] = {
     **dict.fromkeys(("matrices_left_out", "intact_limit", "fallback_limit", "surge", "currency")),
     **{key: [] for key in ("assumptions", "intervals", "availability", "routers", "trials")},
-    **{key: [] for key in ("stranded", "down", "delays", "checks")},
+    **{key: [] for key in ("stranded", "down", "delays", "checks", "rollout")},
 }
 _ADDED_LATER: tuple[str, ...] = ("looped_packets", "uncarried_share", "repair_uncarried_share")
 _ADDED_LATER += (*WHOLE_RUN.values(), *CONNECTION_FIGURES, *DYNAMICS)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from hcte.cli import options, outcomes
-from hcte.cli.output import progress_bar
+from hcte.cli.output import printable, progress_bar
 from hcte.model.units import format_added_delay, format_lost, format_span
+from hcte.model.wording import joined
 from hcte.report import words
 
 if TYPE_CHECKING:
@@ -56,6 +57,11 @@ _CHECKS: outcomes.Columns = {
     "failure": ("failure", None),
     "utilization": ("utilization", ".1%"),
 }
+_ROLLOUT: outcomes.Columns = {
+    "routers": ("change", None),
+    "count": ("count", ".0f"),
+    "growth": ("growth", ".3f"),
+}
 _UPGRADES: outcomes.Columns = {
     "from": ("from", None),
     "to": ("to", None),
@@ -95,6 +101,9 @@ def plan(
     module: Annotated[
         str | None, Option(metavar="RATE", help="Add capacity in multiples of this.")
     ] = None,
+    steering: Annotated[
+        int | None, Option(metavar="N", help="Choose at most N routers for hcte-remote.")
+    ] = None,
     settle: Annotated[
         str | None, Option(metavar="TIME", help="The agents' own, if it is not their default.")
     ] = None,
@@ -122,6 +131,7 @@ def plan(
             check=check,
             growth=growth,
             module=module,
+            steering=steering,
             settle=settle,
             progress=progress,
             **vars(sweeping),
@@ -132,6 +142,9 @@ def plan(
 def _show(found: "Plan", top: int) -> None:
     rows = [row for row in found.schemes if not row["error"]]
     outcomes.print_rows(f"{found.name}: the growth that fits {found.condition}", _GROWTH, rows)
+    outcomes.print_rows("The growth with a few steered routers", _ROLLOUT, found.stages())
+    if found.steered:
+        print(printable(f"Steer {joined(found.steered)}."))
     outcomes.print_rows("Traffic with a path and no route", _STRANDED, list(found.stranded)[:top])
     outcomes.print_rows("The price of reacting, at that growth", _REACTION, found.reactions())
     cost: outcomes.Columns = {"cost": ("cost", found.money)} if found.has_prices else {}

@@ -11,6 +11,7 @@ from hcte.model.parameters.flow import Flow
 from hcte.model.parameters.lab import Lab
 from hcte.model.parameters.optimum import Optimum
 from hcte.model.parameters.packet import Packets, Queue
+from hcte.model.parameters.remote import Remote
 from hcte.model.parameters.rivals import Mpls, Tuning
 from hcte.model.parameters.section import Section, key_in_files, key_of, validated
 
@@ -25,6 +26,7 @@ class Parameters(Section):
     routing: Routing = Field(default_factory=Routing)
     control: Control = Field(default_factory=Control)
     plus: Plus = Field(default_factory=Plus)
+    remote: Remote = Field(default_factory=Remote)
     queue: Queue = Field(default_factory=Queue)
     packets: Packets = Field(default_factory=Packets)
     flow: Flow = Field(default_factory=Flow)

@@ -1,6 +1,7 @@
 """The map as a Vega specification. The page's script sets its signals; an export fixes them."""
 
 import json
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -20,10 +21,11 @@ _CHARACTER_WIDTH = 6.6
 _LINE_HEIGHT = 15
 
 
-def map_spec(network: Network, measure: str) -> dict[str, Any]:
-    """Return a report's map with nothing on it yet."""
+def map_spec(network: Network, measure: str, steered: Sequence[str] = ()) -> dict[str, Any]:
+    """Return a report's map with nothing on it yet, but for the routers that are steered."""
     points, height = lay_out(network)
-    return _spec(network, measure, points, WIDTH, height) | {"height": height + _LEGEND_HEIGHT}
+    spec = _spec(network, measure, points, WIDTH, height) | {"height": height + _LEGEND_HEIGHT}
+    return with_signals(spec, steered=list(map(network.number, steered)), hasRamp=bool(measure))
 
 
 def bare_map_spec(network: Network, points: Floats, width: int, height: int) -> dict[str, Any]:

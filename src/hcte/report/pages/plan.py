@@ -27,7 +27,7 @@ def plan_page(plan: Plan) -> Page:
         kind="Capacity plan",
         title=f"Growth and upgrades of {plan.name or 'a network'}",
         facts=[plan.condition, words.count(len(rows), "scheme")],
-        answer=_answer(plan, rows),
+        answer=_answer(plan, rows) + _where_to_start(plan),
         figures=_figures(plan, rows),
         notes=notes_of(plan),
         map=_map(plan),
@@ -50,6 +50,15 @@ def _answer(plan: Plan, rows: Rows) -> str:
     compared = [rows[0], best] if best is not rows[0] else [best]
     parts = [f"{_purchase(plan, row)} with {row['scheme']}" for row in compared]
     return f"For {words.times(plan.growth)} today's traffic, the network needs {joined(parts)}."
+
+
+def _where_to_start(plan: Plan) -> str:
+    if not plan.steered:
+        return ""
+    last = plan.rollout[len(plan.rollout) - 1]
+    routers = words.count(len(plan.steered), "router")
+    growth = words.times(last["growth"])
+    return f" With {routers} steered by {last['scheme']}, {growth} today's traffic fits."
 
 
 def _purchase(plan: Plan, row: dict[str, Any]) -> str:
@@ -78,7 +87,7 @@ def _figures(plan: Plan, rows: Rows) -> list[Figure]:
 
 
 def _map(plan: Plan) -> Map | None:
-    if not len(plan.upgrades):
+    if not (len(plan.upgrades) or plan.steered):
         return None
     rows = {(row["from"], row["to"], row["circuit"]): row for row in plan.links}
     for row in plan.upgrades:
@@ -100,7 +109,11 @@ def _map(plan: Plan) -> Map | None:
         "The share of each link's new capacity that must be added. 50% doubles a link, and a new "
         "link has 100%."
     )
-    return Map(network, layers, caption, "Share added")
+    marked = " Diamonds are the routers to steer." if plan.steered else ""
+    if not layers:
+        bare = Frames("", "", loads_of(np.zeros((1, len(links)))))
+        return Map(network, [bare], marked.strip(), "", plan.steered)
+    return Map(network, layers, caption + marked, "Share added", plan.steered)
 
 
 def _charts(plan: Plan, rows: Rows) -> list[Chart]:
@@ -108,6 +121,8 @@ def _charts(plan: Plan, rows: Rows) -> list[Chart]:
     caption = f"The most that fits without upgrades, {plan.condition}."
     spec = bar_chart(bars, _GROWTH, Mark(1, "today"))
     charts = [Chart("growth", "Growth by scheme", caption, spec)]
+    if len(plan.rollout) > 1:
+        charts.append(_rollout_chart(plan, rows))
     if plan.costs["cost"].any():
         names = plan.costs["scheme"]
         curves = {name: plan.costs.select(names == name) for name in dict.fromkeys(names)}
@@ -122,6 +137,22 @@ def _charts(plan: Plan, rows: Rows) -> list[Chart]:
         )
         charts.append(Chart("cost", "Cost against growth", caption, spec))
     return charts
+
+
+def _rollout_chart(plan: Plan, rows: Rows) -> Chart:
+    """Return the growth by the number of steered routers, beside each other scheme's."""
+    rollout = plan.rollout
+    steering = rollout[0]["scheme"]
+    counts = rollout["count"].astype(np.float64)
+    lines = [
+        Line(name, scheme_color(name), counts, np.full(len(counts), row["growth"]))
+        for row in rows
+        if (name := row["scheme"]) != steering
+    ]
+    lines.append(Line(steering, scheme_color(steering), counts, rollout["growth"]))
+    spec = line_chart(lines, _GROWTH, x_title="Steered routers", x_is_count=True, legend=True)
+    caption = "Each count has the best routers that were found for it. With none, it is ECMP."
+    return Chart("rollout", "Growth against the number of steered routers", caption, spec)
 
 
 def _listings(plan: Plan, rows: Rows) -> list[Listing]:
@@ -140,6 +171,11 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
             **cost,
         },
         file="plan-schemes.csv",
+    )
+    listings += listing(
+        "Where to start: the routers to steer",
+        plan.stages(),
+        {"Count": ("count", words.whole), "Routers": "change", "Growth": ("growth", words.times)},
     )
     listings += _margins(plan, rows)
     listings += listing(

@@ -20,6 +20,7 @@ from hcte.model.arrays import Floats
 from hcte.model.network import Network
 from hcte.model.result import Progress, Result, finished
 from hcte.model.scenario import Scenario
+from hcte.remote.rules import Rules
 from hcte.routing.distances import index_destinations
 from hcte.routing.metrics import link_metrics
 from hcte.routing.nexthops import downward_hops, next_hops
@@ -29,6 +30,7 @@ from hcte.runs.playable import playable
 from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.proofs import Overload, Proofs
 from hcte.runs.steady.relief import Relief, reconverge_at_once, relieve
+from hcte.runs.steady.steered import SETTLING_PERIODS, SteeredRouting
 from hcte.runs.steady.trials import SPARE, Trials
 from hcte.schemes.registry import IGP, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
@@ -89,6 +91,13 @@ class SteadyStates:
         self.network = network or cases.network
         self._shortcuts = shortcuts_of(scheme)
         scenario = cases.scenario
+        if scheme.settings:
+            scenario = scenario.with_parameters(scheme.settings)
+        self._parameters = scenario.parameters
+        self.settling_s = cases.settling_s
+        if self._shortcuts.steers:
+            least_s = SETTLING_PERIODS * scenario.parameters.remote.period_s
+            self.settling_s = max(self.settling_s, least_s)
         self.is_solved = scheme.solve is not None and not scenario.play
         may_rest = not scenario.play and np.isfinite(scenario.demands.rates_bps).all()
         self.rests_below = self._shortcuts.rests_below(scenario) if may_rest else 0.0
@@ -102,6 +111,12 @@ class SteadyStates:
         self.trusts_hurry = self.hurries and self._entries > _LARGE_ENTRIES
         is_best = self._shortcuts.spreads_best
         self._proofs = Proofs(cases, self.network, growth, self.rests_below, is_best=is_best)
+        self._steered: SteeredRouting | None = None
+        if self._shortcuts.steers and may_rest:
+            rules = Rules.of(self.network, scenario.parameters)
+            self._steered = SteeredRouting(cases, self.network, growth, rules)
+        # Its quick answers are checked by playing the cases that matter most.
+        self.is_confirmed_by_play = self.hurries or self._steered is not None
         self._free_memory: Memory = earlier._free_memory if earlier else {}
         self._routed: tuple[object, NextHops] | None = earlier._routed if earlier else None
         # Both are by matrix.
@@ -127,6 +142,8 @@ class SteadyStates:
         return SteadyStates(self.cases, self.scheme, growth, network, self)
 
     def intact(self, matrix: int) -> Result:
+        if self._steered:
+            return self._steered.result(Case(matrix, INTACT), self._scenario(Case(matrix, INTACT)))
         return (self._solution(matrix) if self.is_solved else self._model(matrix)).intact
 
     def after(self, case: Case) -> Stages:
@@ -135,6 +152,8 @@ class SteadyStates:
             return Stages(Aftermath.of(self.intact(case.matrix)))
         if self.is_solved:
             return Stages(self._solve(case))
+        if self._steered:
+            return Stages(Aftermath.of(self._steered.result(case, self._scenario(case))))
         model = self._model(case.matrix)
         outage = self.cases.outages[case.outage]
         if self.rests_below > 0 and self._proofs.rests(case.outage)[case.matrix]:
@@ -146,15 +165,17 @@ class SteadyStates:
         """Return the traffic on the splits at which the scheme settles, to follow its paths."""
         if self.scheme is IGP or self._proofs.rests(case.outage)[case.matrix]:
             return traffic_on_igp(self._scenario(case))
+        if self._steered:
+            return self._steered.traffic(case, self._scenario(case))
         return self._model(case.matrix).traffic_after(self._onset(case), hurries=self.hurries)
 
     def overload(self, case: Case, level: float, *, plays: bool = False) -> Overload | None:
         """Return how a case fails to fit, or None if all arrives with no link offered over `level`.
 
         Unless the scheme's loads are in proportion to the traffic, the level must be its target.
-        With `plays`, no hurried answer counts.
+        With `plays`, no quick answer counts.
         """
-        if plays and self.hurries:
+        if plays and self.is_confirmed_by_play:
             self._trials = None  # the played run needs their memory
             is_resting = self._proofs.rests(case.outage)[case.matrix]
             return None if is_resting else self._run(case, level)
@@ -166,6 +187,8 @@ class SteadyStates:
             return Overload(utilization * self.growth, stranded_bps * self.growth)
         if self._shortcuts.spreads_best:
             return self._free.overload(case, level)
+        if self._steered:
+            return self._steered.overload(case, level, self._proofs)
         found = self._tried(case, level) if self.hurries else self._run(case, level)
         if not found:
             self._proofs.add_smaller(case, level)
@@ -186,7 +209,7 @@ class SteadyStates:
 
     def _run(self, case: Case, level: float) -> Overload | None:
         """Solve or play a case to its end."""
-        if not self._hurried_up_to:
+        if not (self._hurried_up_to or self._steered):
             state = self.after(case).settled
         elif case.outage == INTACT:
             state = Aftermath.of(self._settle_intact(case.matrix, 0.0).intact)
@@ -269,12 +292,16 @@ class SteadyStates:
         return FreeRouting(self.cases, self.network, self.growth, self._proofs, self._free_memory)
 
     def _scenario(self, case: Case) -> Scenario:
-        scenario = self.cases.scenario_of(case, self.network, self.growth)
-        return replace(scenario, scheme=self.scheme.name)
+        return self._own(self.cases.scenario_of(case, self.network, self.growth))
 
     def _onset(self, case: Case) -> Scenario:
-        scenario = self.cases.onset_of(case, self.network, self.growth)
-        return replace(scenario, scheme=self.scheme.name)
+        return self._own(self.cases.onset_of(case, self.network, self.growth))
+
+    def _own(self, scenario: Scenario) -> Scenario:
+        name = self.scheme.name
+        return replace(
+            scenario, scheme=name, parameters=self._parameters, duration_s=self.settling_s
+        )
 
     def _solve(self, case: Case) -> Aftermath:
         assert self.scheme.solve

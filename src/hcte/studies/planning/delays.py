@@ -64,7 +64,7 @@ def _chosen(planned: SteadyStates) -> list[Case]:
     cases = planned.cases
     order = cases.worst_first(planned.network.capacities_bps)[:: len(cases.origins)]
     work = len(order) * len(cases.legs.destinations) * len(planned.network.links)
-    is_quick = (planned.scheme is IGP or planned.hurries) and work <= _MOST_WORK
+    is_quick = (planned.scheme is IGP or planned.is_confirmed_by_play) and work <= _MOST_WORK
     return order if is_quick else order[:_FEWEST_OUTAGES]
 
 

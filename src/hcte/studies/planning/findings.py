@@ -1,6 +1,7 @@
 """What planning finds out about one scheme."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -34,6 +35,9 @@ class Sizing:
     # By purpose, "growth" or "upgrades": the network with other metrics, if the scheme sets any.
     retuned: dict[str, Network] = field(default_factory=dict)
     is_ecmp: bool = False  # on these metrics, or else on the network's own
+    # What its saved scenario needs: the parameters that were chosen for it, and time to settle.
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    settling_s: float = 0.0
     columns: dict[str, Any] = field(default_factory=dict)  # further ones for its row in `schemes`
     rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by further table
     notes: list[str] = field(default_factory=list)

@@ -13,6 +13,8 @@ from hcte.studies.planning.target import Limits
 # A growth that must be searched for is found to within this share.
 PRECISION = 0.005
 MOST_ROUNDS = 30
+# Besides the failure that bounds a growth, so many of ECMP's worst are played.
+PLAYED_FAILURES = 5
 # Of cases that differ by no more than this factor, the first is named.
 _TIE = 1 + 1e-12
 
@@ -78,6 +80,21 @@ def confirmed_growth(
     if played.factor == found.factor or today.trusts_hurry or played.factor == 0:
         return played
     return searched_growth(today, order, limits, played, plays=True)
+
+
+def steered_growth(today: SteadyStates, order: list[Case], limits: Limits) -> Growth:
+    """Return the growth of a few steered routers, once the cases that matter most are played.
+
+    Those are the one that bounds the settled answer, and the worst for ECMP.
+    """
+    cases = today.cases
+    bounds = proportional_growth(today, order, limits), fallback_growth(cases, limits)
+    found = min(bounds, key=lambda growth: growth.factor)
+    by_igp = proportional_growth(SteadyStates(cases, IGP), order, limits.for_igp)
+    if found.factor <= by_igp.factor * _TIE:
+        return found
+    played = order[:: len(cases.origins)][: PLAYED_FAILURES + 1] if cases.may_hurry else order
+    return searched_growth(today, played, limits, found, plays=True)
 
 
 def _search(

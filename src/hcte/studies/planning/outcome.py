@@ -53,6 +53,7 @@ class Plan(Outcome):
     stranded: Table = table_field("scheme", "failure", "stranded_bps")
     delays: Table = table_field("scheme", "from", "to", "failure", "before_s", "delay_s", "share")
     checks: Table = table_field("scheme", "matrix", "matrix_s", "utilization", "failure")
+    rollout: Table = table_field("scheme", "count", "routers", "growth")
     # For the map.
     links: Table = table_field("from", "to", "circuit", "capacity_bps")
     routers: Table = table_field(*ROUTER_COLUMNS)
@@ -100,6 +101,24 @@ class Plan(Outcome):
     def purchases(self) -> list[Row]:
         """Return the rows of `upgrades`, with a word for the links that are new."""
         return [row | {"link": "" if row["build_cost"] is None else "new"} for row in self.upgrades]
+
+    @property
+    def steered(self) -> list[str]:
+        """The routers that were chosen for steering."""
+        return list(self.rollout[len(self.rollout) - 1]["routers"]) if len(self.rollout) else []
+
+    def stages(self) -> Iterator[Row]:
+        """Yield each row of `rollout` with other routers than the last, and the change in words."""
+        before: list[str] | None = None
+        for row in self.rollout:
+            routers = list(row["routers"])
+            if before is None:
+                yield row | {"change": "none"}
+            elif routers != before:
+                added = ", ".join(name for name in routers if name not in before)
+                dropped = ", ".join(name for name in before if name not in routers)
+                yield row | {"change": f"+ {added}" + (f", without {dropped}" if dropped else "")}
+            before = routers
 
     def worst_checks(self) -> Iterator[Row]:
         """Yield each scheme's worst row of `checks`, with a count of those over the limit."""

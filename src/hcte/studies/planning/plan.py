@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from hcte.routing.igp import has_path
 from hcte.runs.ahead import core_count, expect
 from hcte.runs.run import configured
 from hcte.runs.steady.cases import INTACT, Cases
-from hcte.schemes.registry import IGP, PLANNED, find_scheme
+from hcte.schemes.registry import IGP, PLANNED, STEERED, find_scheme
 from hcte.schemes.shortcuts import shortcuts_of
 from hcte.studies.arguments import scheme_names
 from hcte.studies.planning.checks import Unseen, unseen_demands
@@ -52,6 +53,7 @@ def plan(
     check: Unseen | None = None,
     growth: float | None = None,
     module: float | str | None = None,
+    steering: int | None = None,
     samples: int = 1000,
     availability: float | str | None = None,
     seed: int | None = None,
@@ -79,6 +81,7 @@ def plan(
         check: Other matrices, as a file, a folder or a scenario, on which each plan is judged.
         growth: The factor on all demands for which upgrades are wanted.
         module: Capacity is added in whole multiples of this, in bit/s or as text like "100Gbps".
+        steering: Choose at most so many routers for hcte-remote, which joins the default schemes.
         samples: How many random outages are drawn.
         availability: Of the links that have none of their own, for random outages.
         seed: Replaces the scenario's.
@@ -98,7 +101,7 @@ def plan(
     scenario = replace(given, play=False)  # a plan needs the solutions of those that have any
     _require_rates(scenario)
     check_workers(jobs, scheduler)
-    names = scheme_names(PLANNED if schemes is None else schemes)
+    names = _names(schemes, steering)
     expect("flow", names)
     kinds = kinds_of(fail, (*KINDS, NONE))
     limits = _limits(limit, intact_limit, fallback_limit)
@@ -112,7 +115,7 @@ def plan(
     _check_fallback(cases, limits)
     settle_s = _settle_s(AGENT_SETTLE_S if settle is None else settle)
     unseen = None if check is None else _unseen(asked.maintenance, check)
-    question = Question(cases, limits, target, settle_s, unseen)
+    question = Question(cases, limits, target, settle_s, unseen, steering)
     free, done, is_partial = _answer(
         question, names, jobs, scheduler, progress or (lambda *_: None)
     )
@@ -161,6 +164,19 @@ def _size_one(
     question: Question, free: FreeAnswer | None, names: list[str], number: int, progress: Progress
 ) -> Any:
     return size(names[number], question, free, progress)
+
+
+def _names(schemes: str | Iterable[str] | None, steering: int | None) -> list[str]:
+    if steering is None:
+        return scheme_names(PLANNED if schemes is None else schemes)
+    if isinstance(steering, bool) or not isinstance(steering, Integral) or steering < 0:
+        raise InputError(f"steering: give a number of routers, such as 5, not {steering!r:.60}.")
+    names = scheme_names([*PLANNED[:-1], STEERED.name, PLANNED[-1]] if schemes is None else schemes)
+    if not any(shortcuts_of(find_scheme(name)).steers for name in names):
+        raise InputError(
+            f"steering: it chooses the routers of {STEERED.name}. Add it to --schemes."
+        )
+    return names
 
 
 def _require_rates(scenario: Scenario) -> None:

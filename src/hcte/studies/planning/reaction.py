@@ -7,9 +7,8 @@ from hcte.runs.steady.cases import INTACT, Case, Cases
 from hcte.runs.steady.relief import Relief
 from hcte.runs.steady.states import SteadyStates
 from hcte.studies.planning.findings import RIPPLE
+from hcte.studies.planning.growth import PLAYED_FAILURES
 
-# The price is taken in the failure that bounds the growth, and in so many of ECMP's worst.
-_FAILURES = 5
 _MOMENT_S = 0.1
 
 
@@ -25,7 +24,7 @@ def price_of_reacting(
     for case in today.worst_first(network.capacities_bps):
         if case.outage != INTACT:
             worst.setdefault(case.outage, case)
-    chosen = dict.fromkeys([bounding, *list(worst.values())[:_FAILURES]])
+    chosen = dict.fromkeys([bounding, *list(worst.values())[:PLAYED_FAILURES]])
     played = [case for case in chosen if case.outage != INTACT and states.due_bps(case) > 0]
     if not played:
         return {}

@@ -23,8 +23,10 @@ from hcte.studies.planning.growth import (
     fallback_growth,
     proportional_growth,
     searched_growth,
+    steered_growth,
 )
 from hcte.studies.planning.reaction import price_of_reacting
+from hcte.studies.planning.rollout import Stage, choose_routers, rollout_rows, steering
 from hcte.studies.planning.target import Limits, Target, Upgrades, cheapest
 from hcte.studies.planning.upgrades import igp_upgrades, raised_upgrades
 
@@ -45,6 +47,7 @@ class Question:
     target: Target | None  # if upgrades are wanted
     settle_s: float  # of the agents
     unseen: Demands | None  # the traffic on which finished plans are checked
+    steering: int | None  # the most routers to choose for steering
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,9 @@ def size(name: str, question: Question, free: FreeAnswer | None, progress: Progr
     states = SteadyStates(question.cases, scheme)
     if shortcuts.retuned:
         found, states = _size_ecmp(scheme, question, free, progress)
+    elif shortcuts.steers:
+        assert free
+        found, states = _size_steered(scheme, question, free, progress)
     else:
         assert free
         found = (
@@ -203,11 +209,39 @@ def _search(states: SteadyStates, question: Question, free: FreeAnswer) -> Sizin
         intact_growth = confirmed_growth(states, intact, limits, intact_growth)
         growth = _least(growth, intact_growth)
     found = Sizing(growth, intact_growth, stranded_bps, notes=[_HURRIED] * states.trusts_hurry)
-    if free.plan and (target := question.target) and growth.factor > 0:
-        found.upgrades = _run_upgrades(states, target, free.plan)
-        found.costs = dict.fromkeys(_curve(growth, target.growth)[:1], 0.0)
-        found.costs[target.growth] = found.upgrades.cost
+    _add_run_upgrades(found, states, question, free)
     return found
+
+
+def _size_steered(
+    scheme: Scheme, question: Question, free: FreeAnswer, progress: Progress
+) -> tuple[Sizing, SteadyStates]:
+    """Also return the states with the routers that are chosen."""
+    cases = question.cases
+    limits = question.limits
+    order, intact = _orders(cases)
+    rollout: list[Stage] = []
+    if question.steering is not None:
+        rollout = choose_routers(cases, scheme, limits, question.steering, free.growth, progress)
+        scheme = steering(scheme, cases.network, rollout[-1].routers)
+    states = SteadyStates(cases, scheme)
+    growth = steered_growth(states, order, limits)
+    intact_growth = growth if order == intact else steered_growth(states, intact, limits)
+    found = Sizing(_least(growth, intact_growth), intact_growth, _stranded_bps(states, limits))
+    found.settings = scheme.settings
+    found.settling_s = states.settling_s
+    found.rows["rollout"] = rollout_rows(cases.network, rollout, found.growth)
+    _add_run_upgrades(found, states, question, free)
+    return found, states
+
+
+def _add_run_upgrades(
+    found: Sizing, states: SteadyStates, question: Question, free: FreeAnswer
+) -> None:
+    if free.plan and (target := question.target) and found.growth.factor > 0:
+        found.upgrades = _run_upgrades(states, target, free.plan)
+        found.costs = dict.fromkeys(_curve(found.growth, target.growth)[:1], 0.0)
+        found.costs[target.growth] = found.upgrades.cost
 
 
 def _run_upgrades(states: SteadyStates, target: Target, free: FreePlan) -> Upgrades:

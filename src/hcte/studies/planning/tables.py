@@ -19,11 +19,11 @@ from hcte.studies.planning.findings import Sizing
 from hcte.studies.planning.outcome import Plan, Row
 from hcte.studies.planning.sizing import FreeAnswer, Question
 from hcte.studies.planning.target import Upgrades
-from hcte.studies.sweep.damage import circuit, link_name, router_rows
+from hcte.studies.sweep.damage import link_name, router_rows
 from hcte.studies.sweep.maintenance import Maintenance
 from hcte.studies.workers.work import Failed
 
-_BY_SCHEME = ("schemes", "upgrades", "costs", "metrics", "stranded", "delays", "checks")
+_BY_SCHEME = ("schemes", "upgrades", "costs", "metrics", "stranded", "delays", "checks", "rollout")
 
 
 def plan_of(
@@ -63,8 +63,8 @@ def plan_of(
         for table, rows in (own | found.rows).items():
             tables[table] += [{"scheme": name} | row for row in rows]
         notes += [f"{name}: {note}" for note in _remarks(name, network, found, stranded)]
-        if found.upgrades:
-            scenarios[name] = _upgraded(name, found, maintenance)
+        if found.upgrades or found.settings:
+            scenarios[name] = _planned(name, found, cases, maintenance)
     tables["links"] = [
         _ends(network, number) | {"capacity_bps": link.capacity_bps}
         for number, link in enumerate(network.links)
@@ -183,19 +183,23 @@ def _changed_metrics(question: Question, found: Sizing) -> Iterator[Row]:
 
 def _ends(network: Network, number: int) -> Row:
     link = network.links[number]
-    return {"from": link.source, "to": link.target, "circuit": circuit(network, number)}
+    return {"from": link.source, "to": link.target, "circuit": network.circuit(number)}
 
 
-def _upgraded(name: str, found: Sizing, maintenance: Maintenance) -> Scenario:
+def _planned(name: str, found: Sizing, today: Cases, maintenance: Maintenance) -> Scenario:
     """Return the scenario that a plan stands for. Tuned metrics become the network's own."""
-    assert found.upgrades
-    target, added_bps = found.upgrades
     scenario = maintenance.given
+    if found.settings:
+        scenario = scenario.with_parameters(found.settings)
+    if found.upgrades:
+        target, added_bps = found.upgrades
+        network = maintenance.restored(replace(target.circuits.upgraded(added_bps), candidates=()))
+        scenario = replace(
+            scenario, network=network, demands=scenario.demands.scaled(target.growth)
+        )
     return replace(
         scenario,
-        network=maintenance.restored(replace(target.circuits.upgraded(added_bps), candidates=())),
-        demands=scenario.demands.scaled(target.growth),
         events=maintenance.events,
-        duration_s=max(scenario.duration_s, target.today.settling_s),
+        duration_s=max(scenario.duration_s, today.settling_s, found.settling_s),
         scheme=IGP.name if found.is_ecmp else name,
     )

@@ -67,7 +67,7 @@ def raised_upgrades(scheme: Scheme, plan: Upgrades, chosen: list[Case] | None = 
         levels = {case: limits.of(case.outage) * RIPPLE for case in (*suspects, tightest)}
         overloads = {c: found for c in suspects if (found := states.overload(c, levels[c]))}
         tightest = next(iter(overloads), tightest)
-        is_last = not overloads and suspects is everything and states.hurries
+        is_last = not overloads and suspects is everything and states.is_confirmed_by_play
         if is_last and (found := states.overload(tightest, levels[tightest], plays=True)):
             overloads = {tightest: found}
         # More capacity for one case can draw traffic that overloads another.

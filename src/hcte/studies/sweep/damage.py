@@ -94,7 +94,7 @@ def _busiest(network: Network, by_link: Floats) -> dict[str, Any]:
 def link_name(network: Network, number: int) -> str:
     link = network.links[number]
     parallel = len(network.between(link.source, link.target)) > 1
-    suffix = f" #{circuit(network, number)}" if parallel else ""
+    suffix = f" #{network.circuit(number)}" if parallel else ""
     return f"{link.source} to {link.target}{suffix}"
 
 
@@ -105,11 +105,6 @@ def router_rows(network: Network) -> list[dict[str, Any]]:
         | dict(zip("xy", router.position or (None, None), strict=True))
         for router in network.routers
     ]
-
-
-def circuit(network: Network, number: int) -> int:
-    link = network.links[number]
-    return network.between(link.source, link.target).index(number) + 1
 
 
 @dataclass(frozen=True)

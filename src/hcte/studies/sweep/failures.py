@@ -19,7 +19,7 @@ from hcte.studies.arguments import scheme_names
 from hcte.studies.outcomes import Sweep
 from hcte.studies.sweep.batches import STAGES, Batch, BatchRunner, Findings
 from hcte.studies.sweep.cases import cases_of, surge_of, within_limit
-from hcte.studies.sweep.damage import Worst, circuit, router_rows
+from hcte.studies.sweep.damage import Worst, router_rows
 from hcte.studies.sweep.maintenance import Equipment
 from hcte.studies.sweep.outages import KINDS, kinds_of
 from hcte.studies.workers.executor import check_workers, gather
@@ -196,7 +196,7 @@ def _links(scheme: str, cases: Cases, findings: list[Findings]) -> Iterator[Row]
             "scheme": scheme,
             "from": link.source,
             "to": link.target,
-            "circuit": circuit(network, number),
+            "circuit": network.circuit(number),
             "capacity_bps": link.capacity_bps,
             "intact_utilization": intact.utilization[number],
         }
