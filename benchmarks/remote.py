@@ -101,9 +101,11 @@ def settled_peak(scenario: hcte.Scenario) -> float:
     return next(r["utilization"] for r in sweep if r["failure"] == scenario.events[0].subject)
 
 
-def _played(setting: tuple[str, float]) -> list[str]:
+def _played(setting: tuple[str, float, float]) -> list[str]:
+    name, limit, part = setting
     excesses, late = [], []
-    for scenario in hardest_cases(*setting):
+    for hardest in hardest_cases(name, limit):
+        scenario = replace(hardest, demands=hardest.demands.scaled(part))
         settled = settled_peak(scenario)
         noisy = scenario.with_parameters({"remote.noise": "1%"})
         for seed in SEEDS:
@@ -115,7 +117,7 @@ def _played(setting: tuple[str, float]) -> list[str]:
             times_s = [change["time_s"] for change in later.details["weight_changes"]]
             late.append(max(times_s) - FAILS_AT_S)
     return [
-        *(setting[0], f"{setting[1]:.0%}", str(len(late))),
+        *(name, f"{limit:.0%}", f"{part:.0%}", str(len(late))),
         *(
             f"{median(excesses):+.1%}",
             f"{max(excesses):+.1%}",
@@ -126,10 +128,11 @@ def _played(setting: tuple[str, float]) -> list[str]:
 
 
 def played() -> None:
-    settings = [(name, limit) for name in MEASURED for limit in (1.0, 0.8)]
+    settings = [(name, *load) for name in MEASURED for load in ((1, 1), (1, 0.9), (0.8, 1))]
     headers = (
         "network",
         "limit",
+        "of the growth",
         "runs",
         "median",
         "worst",

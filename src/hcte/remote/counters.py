@@ -19,6 +19,7 @@ _LEAST_CHANGE = 1e-3
 # The noise is the median of so many periods' figures. Anything above the most is change.
 _NOISE_PERIODS = 15
 _MOST_NOISE = 0.05
+_USUAL_NOISE = 0.01  # until two readings can be compared
 # The median of the difference between two readings, in standard deviations of one.
 _MEDIAN_DIFFERENCE = 0.954
 
@@ -39,7 +40,7 @@ class CounterMeans:
     @property
     def noise(self) -> float:
         """The standard deviation of a reading, as a part of it."""
-        return min(median_low(self._noises), _MOST_NOISE) if self._noises else 0.0
+        return min(median_low(self._noises), _MOST_NOISE) if self._noises else _USUAL_NOISE
 
     def is_full(self, capacities_bps: Floats) -> Flags:
         return self.means_bps >= (FULL - self.noise) * capacities_bps

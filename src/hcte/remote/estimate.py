@@ -17,8 +17,11 @@ from hcte.routing.loads import hops_to_go
 if TYPE_CHECKING:
     from scipy import sparse
 
-# The counters of so many weightings are kept, since each shows the traffic from another side.
-_MOST_EVIDENCE = 4
+# The counters of several weightings are kept, since each shows the traffic from another side. Each
+# is fitted again in every decision, so a network with many pairs keeps fewer.
+_LEAST_EVIDENCE = 2
+_MOST_EVIDENCE = 10
+_PAIRS_TO_FIT = 25_000
 # No pair falls below this part of its first guess, or it could never rise again.
 _LEAST_RATE = 1e-4
 # A pair below this part of the mean one is not worth a route.
@@ -79,10 +82,12 @@ class RunningEstimate:
     """Fits its last estimate to the counters, so every change of routes teaches it more."""
 
     def __init__(self, routes: IgpRoutes) -> None:
-        limits.check(routes.resting.causes.size, limits.DEMANDS, "pairs of routers")
-        self._rates_bps = np.zeros(routes.resting.causes.size)
-        self._guesses = np.zeros(len(routes.up))  # by link: the excess that was last guessed
-        self._evidence: deque[_Evidence] = deque(maxlen=_MOST_EVIDENCE)
+        pairs = routes.resting.causes.size
+        limits.check(pairs, limits.DEMANDS, "pairs of routers")
+        self._rates_bps = np.zeros(pairs)
+        self._guesses = np.zeros(len(routes.up))  # by link: the excess that was last believed
+        kept = min(max(_PAIRS_TO_FIT // pairs, _LEAST_EVIDENCE), _MOST_EVIDENCE)
+        self._evidence: deque[_Evidence] = deque(maxlen=kept)
 
     def add(self, routes: IgpRoutes, weighting: Weighting, counters: CounterMeans) -> None:
         """Note the counters of these shares. They are fitted only once an estimate is needed."""
@@ -125,7 +130,7 @@ class RunningEstimate:
                 guess = np.maximum(1 - expected, _GUESS_GROWTH * self._guesses[links])
                 is_surprise = expected < 1 - _NEARLY_FULL - noise
                 guesses[links] = np.where(is_surprise, guess.clip(least_guess, _MOST_GUESS), 0)
-                excess = np.maximum(expected - 1, guesses[links])
+                guesses[links] = excess = np.maximum(expected - 1, guesses[links])
             self._rates_bps *= 1 + (crossings * excess).max(axis=1).toarray().ravel()
         self._guesses = guesses
         latest.is_fitted = True

@@ -15,7 +15,7 @@ from hcte.remote.rules import Caution, Rules
 # A counter is stale once so many periods have passed since the end of its last reading.
 STALE_PERIODS = 3
 # While a link stays full, the same counters are thought over so often, with ever less excess.
-_LOOKS_AT_A_FULL_LINK = 4
+_LOOKS_AT_A_FULL_LINK = 3
 # The excess that a full link is first taken to hide, and the part of that left after a correction.
 _FIRST_GUESS = 0.25
 _GUESS_KEPT = 0.4
@@ -69,7 +69,8 @@ class Steerer:
     def installed(self, weighting: Weighting, now_s: float) -> None:
         self.weighting = weighting
         self._changed_s = now_s
-        self._looks = 0  # that the present counters are still worth
+        self._has_news = False
+        self._looks = 0  # that are left for a link that stays full
         self._counters.restart()
 
     def observe(self, reading: CounterReading) -> None:
@@ -78,14 +79,18 @@ class Steerer:
         if reading.start_s < self._changed_s:
             return
         counters = self._counters
+        capacities_bps = self.routes.network.capacities_bps
         has_new_links = (np.isnan(counters.means_bps) & ~np.isnan(reading.rates_bps)).any()
         counters.add(reading.rates_bps)
         self._estimate.add(self.routes, self.weighting, counters)
         if counters.has_moved:
             self._corrections = 0
         if counters.has_moved or has_new_links:
-            is_full = counters.is_full(self.routes.network.capacities_bps)
-            self._looks = _LOOKS_AT_A_FULL_LINK if is_full.any() else 1
+            self._has_news = True
+            self._looks = _LOOKS_AT_A_FULL_LINK
+        elif self._looks and counters.is_full(capacities_bps).any():
+            self._has_news = True
+            self._looks -= 1
 
     def decide(self, now_s: float) -> list[Weighting]:
         """Return the steps to the weighting that should be in force, if that is another."""
@@ -102,9 +107,9 @@ class Steerer:
             return routes.resting
         measured = self._counters.means_bps / routes.network.capacities_bps
         is_busy = (measured > self.rules.trigger).any()
-        if not (self._looks and is_counted.any() and (is_steering or is_busy)):
+        if not (self._has_news and is_counted.any() and (is_steering or is_busy)):
             return self.weighting
-        self._looks -= 1
+        self._has_news = False
         least_guess = _FIRST_GUESS * _GUESS_KEPT**self._corrections
         sent_bps = self._estimate.sent_bps(least_guess, self._counters.noise)
         resting = self.rules.predict(routes, sent_bps, None, is_counted)

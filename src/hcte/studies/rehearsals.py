@@ -50,7 +50,7 @@ def _rehearse_the_rest() -> None:
     scenario = _triangle(duration="400s")  # in a shorter time, no scheme would hurry
     for method in METHODS:
         routes(scenario.network, method)
-    plan(scenario, growth=1, jobs=1)
+    plan(scenario, growth=1, steering=1, jobs=1)
     failures(scenario, jobs=1)
     run_as_given(replace(_triangle(areas=("0", "0", "1")), scheme=IGP.name))
     register_scheme("rehearsed", splitting=lambda hops: [hop.share for hop in hops])
