@@ -5,13 +5,13 @@ import sys
 
 SPEED = (
     *("packets", "startup", "waiting", "settled", "placement", "flow_scale", "day"),
-    *("optimum", "planning", "page", "reading", "counters", "workers", "agent", "full_table"),
+    *("optimum", "planning", "remote speed", "page", "reading", "counters", "workers", "agent", "full_table"),
 )
 
 failed = []
 for name in sys.argv[1:] or SPEED:
     print(f"\n== {name}", flush=True)
     # A process each, so that none inherits another's memory or threads.
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
+    if subprocess.run([sys.executable, "-m", *f"benchmarks.{name}".split()]).returncode:
         failed.append(name)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hcte
+from benchmarks.remote import FAILS_AT_S, hardest_cases, settled_peak
 from hcte import Demand
 from hcte.matrices.gravity import gravity
 from hcte.model.events import Event
@@ -201,3 +202,13 @@ def test_the_command_shows_the_weights_and_their_reason(cli, tmp_path):
     )
     said = cli("run", "net.yaml", "--scheme", "hcte-remote", "--engine", "flow").stdout
     assert "2 1, 3 1  Under the IGP alone, the link from 1 to 2 would be offered 120%." in said
+
+
+@pytest.mark.usefixtures("shared")
+def test_it_settles_within_six_periods_on_abilenes_measured_traffic():
+    for scenario in hardest_cases("Abilene 2004", 0.8)[::3]:
+        noisy = scenario.with_parameters({"remote.noise": "1%"})
+        result = hcte.run(noisy, "hcte-remote", engine="flow", duration=700)
+        assert FAILS_AT_S < max(times_s(result)) <= FAILS_AT_S + 60
+        peak = result.summary["max_offered_utilization"]
+        assert peak == pytest.approx(settled_peak(scenario), rel=0.03)
