@@ -5,7 +5,8 @@ import sys
 
 SPEED = (
     *("packets", "startup", "waiting", "settled", "placement", "flow_scale", "day"),
-    *("optimum", "planning", "remote speed", "page", "reading", "counters", "workers", "agent", "full_table"),
+    *("optimum", "planning", "remote speed", "page", "reading", "counters", "workers"),
+    *("agent", "full_table"),
 )
 
 failed = []

@@ -149,7 +149,7 @@ def _packets(setting: tuple[str, float]) -> list[str]:
     demands = scenario.demands
     scale = PACKET_BPS / demands.rates_bps.sum()
     # A connection for each 100 kbit/s that is simulated, since a thousand would have no window.
-    flows = np.ceil(demands.rates_bps * scale / 1e5).astype(np.int64)
+    flows = np.ceil(demands.rates_bps * scale / 1e5).astype(np.int64).clip(1)
     hashed = replace(scenario, demands=replace(demands, flows=flows), scale=scale, engine="packet")
     hashed = hashed.with_parameters({"remote.noise": "1%"})
     soon, later, by_ecmp = (
@@ -175,37 +175,34 @@ def packets() -> None:
 
 
 def _reacting(name: str) -> list[tuple[float, float]]:
-    """All schemes meet the same traffic, which is 90% of what fits with a fifth of the routers."""
+    """All schemes meet 90% of what fits with a fifth of the routers, unless ECMP carries that."""
     forecast = replace(operated(name).forecast, engine="flow")
     plan = hcte.plan(forecast, SCHEME, steering=len(forecast.network.routers) // 5, jobs=1)
     growth = 0.9 * plan.schemes[0]["growth"]
+    if growth <= plan.rollout[0]["growth"]:
+        return []
     forecast = forecast.with_parameters({"remote.routers": plan.steered, "control.headroom": 0.02})
     rivals = [(SCHEME, {"remote.period": f"{period_s}s"}) for period_s in (1, 10, 30)]
     found = []
-    for scheme, settings in (*rivals, ("hcte-plus", {}), ("lcm", {}), ("ecmp", {})):
+    for scheme, settings in (*rivals, ("hcte-plus", {}), ("lcm", {})):
         cases = cases_of(forecast.with_parameters(settings), ("links",), None, 1, None, None).cases
         states = SteadyStates(cases, find_scheme(scheme), growth)
         worst = cases.worst_first(cases.network.capacities_bps)[0]
         row = price_of_reacting(states, cases, worst, 1.0, None)
-        fits = row["reaction_s"] < states.settling_s
-        found.append(
-            (row["reaction_s"] if fits else math.inf, row["lost_bits"] / states.due_bps(worst))
-        )
+        seconds = row["reaction_s"] if row["reaction_s"] < states.settling_s else math.inf
+        found.append((seconds, row["lost_bits"] / states.due_bps(worst)))
     return found
 
 
 def reacting() -> None:
     names = (*HELD_OUT, *MEASURED)
-    figures = dict(zip(names, _in_parallel(_reacting, names), strict=True))
-    headers = "1 s", "10 s", "30 s", "hcte-plus", "lcm", "ecmp"
-    # Elsewhere ECMP itself fits again, so no scheme has to react.
-    needed = [own for own in figures.values() if own[-1][0] == math.inf]
-    figures |= {
-        f"median of {len(needed)}": np.median(needed, axis=0),
-        "worst": np.max(needed, axis=0),
-    }
+    found = zip(names, _in_parallel(_reacting, names), strict=True)
+    figures = {name: own for name, own in found if own}
+    each = list(figures.values())
+    figures |= {"median": np.median(each, axis=0), "worst": np.max(each, axis=0)}
     rows = [[name, *(f"{s:.3g}, {lost:.2f}" for s, lost in own)] for name, own in figures.items()]
-    print_table("Seconds until it fits, and seconds of all traffic lost", ("", *headers), rows)
+    headers = "", "1 s", "10 s", "30 s", "hcte-plus", "lcm"
+    print_table("Seconds until it fits, and seconds of all traffic lost", headers, rows)
 
 
 def _timed(function, *arguments) -> float:

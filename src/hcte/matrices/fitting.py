@@ -20,11 +20,15 @@ _MOST_INNER_STEPS = 200
 _MOST_LOG_STEP = 3.0
 
 
-def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> Floats:
+def fitted(
+    crossings: sparse.csr_array, counters_bps: Floats, prior: Floats, tolerance: float = 0.0
+) -> Floats:
     """Return the rates that fit the counters, and are otherwise nearest to the prior.
 
     `crossings` is the part of each demand that each counter counts, by demand and counter.
+    Counters that are noisy need only be met within a `tolerance`, as a part of each.
     """
+    tolerance = max(tolerance, _TOLERANCE)
     unit_bps = counters_bps.mean()
     by_counter = crossings.T.tocsr()
     wanted = np.maximum(counters_bps / unit_bps, _NOTHING)
@@ -34,7 +38,7 @@ def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> 
     multipliers = np.zeros(len(wanted))
     for _ in range(_MOST_STEPS):
         excess = by_counter @ rates + slack * multipliers - wanted
-        if np.abs(excess / np.maximum(wanted, _SLACK)).max() < _TOLERANCE:
+        if np.abs(excess / np.maximum(wanted, _SLACK)).max() < tolerance:
             break
         # Newton's step on the dual, by conjugate gradients.
         curvature = LinearOperator(
@@ -43,7 +47,7 @@ def fitted(crossings: sparse.csr_array, counters_bps: Floats, prior: Floats) -> 
             dtype=float,
         )
         scales = sparse.diags_array(1 / (squares @ rates + slack))
-        step = cg(curvature, -excess, rtol=1e-3, maxiter=_MOST_INNER_STEPS, M=scales)[0]
+        step = cg(curvature, -excess, rtol=10 * tolerance, maxiter=_MOST_INNER_STEPS, M=scales)[0]
         change = crossings @ step
         size = min(1.0, _MOST_LOG_STEP / max(change.max(), _SLACK))
         # Halve it until the dual falls.

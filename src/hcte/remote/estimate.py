@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _LEAST_EVIDENCE = 2
 _MOST_EVIDENCE = 10
 _PAIRS_TO_FIT = 25_000
+# The counters are met within this part of their noise.
+_WITHIN_NOISE = 0.2
 # No pair falls below this part of its first guess, or it could never rise again.
 _LEAST_RATE = 1e-4
 # A pair below this part of the mean one is not worth a route.
@@ -53,7 +55,7 @@ class _Evidence:
         toward, sources = np.divmod(np.arange(self.weighting.causes.size), len(network.routers))
         return paths_along(network, shares, hops_to_go(network, shares), sources, toward)
 
-    def fitted(self, rates_bps: Floats) -> Floats:
+    def fitted(self, rates_bps: Floats, noise: float) -> Floats:
         """Return the rates that are nearest to these, and would give the counters."""
         from hcte.matrices.fitting import fitted
 
@@ -62,7 +64,7 @@ class _Evidence:
         if not (self.means_bps[known].any() and crossings.nnz):
             return np.zeros_like(rates_bps)
         prior = rates_bps + _LEAST_RATE * (rates_bps.sum() or 1) * self._gravity(known)
-        return fitted(crossings, self.means_bps[known], prior)
+        return fitted(crossings, self.means_bps[known], prior, _WITHIN_NOISE * noise)
 
     def _gravity(self, links: np.ndarray) -> Floats:
         """Return the first guess at each pair's part of all traffic."""
@@ -116,8 +118,8 @@ class RunningEstimate:
         expected_bps = self._rates_bps
         for evidence in earlier:
             if not evidence.is_full.any():
-                expected_bps = evidence.fitted(expected_bps)
-        self._rates_bps = latest.fitted(expected_bps)
+                expected_bps = evidence.fitted(expected_bps, noise)
+        self._rates_bps = latest.fitted(expected_bps, noise)
         links = np.flatnonzero(latest.is_full)
         guesses = np.zeros(len(self._guesses))
         if len(links):

@@ -1,6 +1,7 @@
 """One router's change of shares for one destination: its effect on the links, and making it."""
 
 from hcte.jit import inlined, outlined
+from hcte.model.arrays import Integers
 from hcte.remote.records import RESTING, Fabric, Routed, Scratch
 
 LOOPS = -1
@@ -150,9 +151,11 @@ def find_effect(fabric: Fabric, routed: Routed, scratch: Scratch, entry: tuple[i
     loops = False
     for onward in routed.order[destination]:
         change = held[onward]
+        if change == 0:
+            continue
         held[onward] = 0.0
         # What is left where two paths meet again is rounding. Nothing cancels on a way back.
-        if change == 0 or -TINY < change < 0:
+        if -TINY < change < 0:
             continue
         loops |= onward == router
         for port in range(fabric.first[onward], fabric.first[onward + 1]):
@@ -189,18 +192,30 @@ def adopt(
     """Take the proposal, whose effect has been found."""
     destination, router = entry
     for n in range(count):
-        routed.utilization[scratch.touched[n]] += scratch.rises[n]
+        link = scratch.touched[n]
+        routed.utilization[link] += scratch.rises[n]
+        scratch.through[fabric.heads[link]] += scratch.rises[n] * fabric.capacities[link]
     is_resting = True
-    has_new_hop = False
+    is_sorted = True
     for port in range(fabric.first[router], fabric.first[router + 1]):
         link = fabric.leaving[port]
-        has_new_hop |= routed.shares[destination, link] == 0 < scratch.proposal[link]
+        if routed.shares[destination, link] == 0 < scratch.proposal[link]:
+            is_sorted &= _comes_first(routed.order[destination], router, fabric.heads[link])
         is_resting &= abs(scratch.proposal[link] - routed.resting[destination, link]) < TINY
         routed.shares[destination, link] = scratch.proposal[link]
     if is_resting:
         routed.causes[destination, router] = RESTING
     elif routed.causes[destination, router] == RESTING:
         routed.causes[destination, router] = cause
-    if has_new_hop:
+    if not is_sorted:
         sort_routers(fabric, routed, scratch, destination)
-    pass_traffic(fabric, routed, scratch, destination)
+
+
+@inlined
+def _comes_first(order: Integers, router: int, other: int) -> bool:
+    for each in order:
+        if each == other:
+            return False
+        if each == router:
+            break
+    return True
