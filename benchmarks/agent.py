@@ -82,24 +82,22 @@ class StandIn:
         return 2 + math.sin(time.monotonic() / 3 + row + 2.1 * self.number)
 
     def step(self, step: int) -> None:
-        rows, sent = range(DESTINATIONS), {wire.REPLY: []}
+        rows, sent = range(DESTINATIONS), wire.Message.of()
         rank = 2**40 + step * SEQNO_STRIDE
         for message in self.channel.receive():
-            for flags, self.digest in message.get(wire.HELLO, ()):
+            for flags, self.digest in message.hellos:
                 if flags & wire.WANTS_RANKS:
-                    sent[wire.RANKS] = [(row, rank, 0) for row in rows]
-            for row, token, _ in message.get(wire.PROBE, ()):
-                sent[wire.REPLY].append((token, self.price(row)))
-            self.probes += len(message.get(wire.PROBE, ())) + len(message.get(wire.ADVERT, ()))
+                    sent.ranks[:] = [(row, rank, 0) for row in rows]
+            sent.replies.extend((token, self.price(row)) for row, token, _ in message.probes)
+            self.probes += len(message.probes) + len(message.adverts)
         if step % 2:
-            sent[wire.HELLO] = [(wire.READY, self.digest)]
+            sent.hellos.append((wire.READY, self.digest))
         if self.advertises:
-            sent[wire.ADVERT] = [(n, rank, self.price(n), 2e6, 1e5, BALANCING, False) for n in rows]
+            sent.adverts.extend((n, rank, self.price(n), 2e6, 1e5, BALANCING, False) for n in rows)
         elif step % 2:
-            sent[wire.VIEW] = [
-                (self.digest, n, 2**64 - 1) for n in rows[:: wire.DESTINATIONS_PER_VIEW]
-            ]
-            sent[wire.MARK] = [(row,) for row in rows]
+            firsts = rows[:: wire.DESTINATIONS_PER_VIEW]
+            sent.views.extend((self.digest, n, 2**64 - 1) for n in firsts)
+            sent.marks.extend((row,) for row in rows)
         self.channel.send(wire.encode(sent))
 
 

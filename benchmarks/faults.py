@@ -5,10 +5,13 @@ mends it. It draws its choices from `dice`, so that two labs can have the same f
 """
 
 import json
+import re
 import signal
+import subprocess
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from itertools import cycle
+from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -48,6 +51,14 @@ class Lab:
 
     def ip(self, router: str, *commands: str) -> None:
         self.spaces.batch(self.node(router), "ip", commands)
+
+    def nft(self, router: str, *words: str, check: bool = True) -> str:
+        command = ["ip", "netns", "exec", self.spaces.name(self.node(router)), "nft", *words]
+        return subprocess.run(command, capture_output=True, text=True, check=check).stdout
+
+    def sysctl(self, router: str, name: str, value: int) -> None:
+        path = Path("/proc/sys/net", name)
+        self.spaces.call(self.node(router), lambda: path.write_text(str(value)))
 
     def configure(self, router: str, *lines: str, daemon: str = "") -> None:
         folder = self.testbed.frr[self.node(router)].folder
@@ -216,6 +227,39 @@ def deleted_objects(lab: Lab, router: str, dice: Random) -> Fault:
     yield from _until_closed(lambda: None)
 
 
+def reloaded_firewall(lab: Lab, router: str, dice: Random) -> Fault:
+    """A ruleset that was saved while one LAN was left to the IGP, with or without a flush."""
+    lan = lab.wiring.host_prefix(dice.choice(lab.targets))
+    table = "table inet hcte_agent"
+    saved = lab.nft(router, "list", *table.split(), check=False)
+    saved = re.sub(rf"{re.escape(lan)} : goto row\d+", "192.0.2.0/24 : accept", saved)
+    flush = dice.choice([f"{table}\ndelete {table}\n", ""])
+    with suppress(OSError):  # the agent is adding its table just now
+        lab.spaces.batch(lab.node(router), "nft", [flush + saved])
+    yield from _until_closed(lambda: None)
+
+
+def strict_rp_filter(lab: Lab, router: str, dice: Random) -> Fault:
+    lab.sysctl(router, "ipv4/conf/all/rp_filter", 1)
+    yield from _until_closed(lambda: lab.sysctl(router, "ipv4/conf/all/rp_filter", 0))
+
+
+def with_rule(lab: Lab, router: str, hook: str, rule: str, family: str = "inet") -> Fault:
+    """Another program's table of nftables, with one rule."""
+    table = f"table {family} other"
+    node = lab.node(router)
+    lab.spaces.batch(
+        node, "nft", [f"{table} {{ chain one {{ type filter hook {hook}; {rule}; }}; }}"]
+    )
+    yield from _until_closed(lambda: lab.spaces.batch(node, "nft", [f"delete {table}"]))
+
+
+def dropped_detours(lab: Lab, router: str, dice: Random) -> Fault:
+    """A firewall drops the data that arrives off the reverse path, which no setting shows."""
+    hook = "prerouting priority -300"
+    yield from with_rule(lab, router, hook, "udp dport 9 fib saddr . iif oif missing drop")
+
+
 # Faults of one group would get in each other's way.
 GROUPS = [
     [frozen_agent, killed_agent, restarted_agent, other_scheme],
@@ -223,4 +267,5 @@ GROUPS = [
     [failed_link, flapping_link],
     [flapping_prefix, static_route],
     [lost_messages, deleted_objects],
+    [reloaded_firewall, strict_rp_filter, dropped_detours],
 ]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.lab import lab_can_run
 from hcte.cli.output import print_table
-from hcte.linux.agent.objects import MAIN, Gateway, KernelRoute, NextHopGroup
+from hcte.linux.agent.kernel.objects import MAIN, Gateway, KernelRoute, NextHopGroup
 from hcte.linux.lab.namespaces import Namespaces, namespaces
 from hcte.linux.netlink import Netlink
 

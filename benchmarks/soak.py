@@ -6,6 +6,7 @@ of its own, which differ between the labs, so those are only shown. It needs roo
 Usage: python -m benchmarks.soak [FAULTS [SEED [isis | ospf [SCHEME]]]]
 """
 
+import signal
 import sys
 import threading
 import time
@@ -122,6 +123,11 @@ def _wait_for_steering(lab: Lab) -> float:
     while True:
         time.sleep(0.5)
         states = [lab.status(router) for router in names]
+        for router, state in zip(names, states, strict=True):
+            # It would stay out for a minute. An operator who has mended the cause need not wait.
+            if "A detour" in state["igp"].get("waiting", ""):
+                lab.signal_agent(router, signal.SIGTERM)
+                lab.start_agent(router)
         if all(s["settled"] and s["igp"]["agents"] == len(names) for s in states) and any(
             state["igp"]["leased"] for state in states
         ):

@@ -110,6 +110,32 @@ def test_only_the_schemes_know_which_scheme_runs():
     assert not wrong
 
 
+def reached_from(module, found):
+    if module not in found:
+        found.add(module)
+        for other in IMPORTS[module]:
+            reached_from(other, found)
+    return found
+
+
+def test_only_the_linux_implementation_knows_netlink_and_nftables():
+    """Not even by way of another module. The lab builds Linux routers, so it may."""
+    speakers = {"linux.netlink", "linux.counters", "linux.links", "linux.programs"}
+    # These choose the implementation, or lead to one that does.
+    allowed = (
+        "linux.agent.kernel",
+        "linux.agent.daemon",
+        "linux.agent.dry_run",
+        "linux.lab",
+        "cli",
+    )
+    others = [name for name in IMPORTS if not name.startswith(allowed) and name not in speakers]
+    assert "linux.agent.steering" in others
+    assert [name for name in others if reached_from(name, set()) & speakers] == []
+    by_name = [path for path in MODULES if re.search(r'"nft"|AF_NETLINK', path.read_text())]
+    assert not {module_name(path) for path in by_name} & set(others)
+
+
 def test_nothing_is_imported_by_name_but_from_the_top():
     """That would hide a call upward from the checks above."""
     by_name = [module_name(path) for path in MODULES if "import_module" in path.read_text()]

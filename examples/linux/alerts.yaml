@@ -19,6 +19,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} keeps falling back to the IGP. Its log gives each cause."
+      - alert: HcteDetourLosesTraffic
+        expr: increase(hcte_lossy_detours_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A detour lost traffic at {{ $labels.instance }}. `hcte agent status` says on which link."
       - alert: HcteWarns
         expr: hcte_warnings > 0
         for: 15m

@@ -1,5 +1,6 @@
 # An agent beside FRR. The file is the same on every router.
 format: 1
+mode: watch  # or steer
 igp: isis  # or ospf
 frr: /run/frr  # where its daemons have their sockets
 scheme: hcte-plus

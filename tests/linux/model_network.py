@@ -7,9 +7,10 @@ from concurrent.futures import Future
 from graphlib import TopologicalSorter
 from itertools import count
 
-from hcte.linux.agent.layout import KernelLayout
+from hcte.linux.agent.forwarding import Inherited
+from hcte.linux.agent.kernel.layout import COARSEST_WEIGHT, KernelLayout
 from hcte.linux.agent.router import AgentRouter
-from hcte.linux.agent.wire import LINKS, Decoder, encode
+from hcte.linux.agent.wire import Decoder, encode
 from tests.linux.sites import site_for
 
 STEP_S = 0.02
@@ -41,7 +42,8 @@ class ModelNetwork:
     def start(self, router):
         agent = self.agents[router] = AgentRouter(self.sites[router], AtOnce())
         kernel = self.kernels[router]
-        agent.start({row: list(w[0]) for row, w in kernel.items() if w[0]}, self.now_s)
+        splits = {row: list(w[0]) for row, w in kernel.items() if w[0]}
+        agent.start(Inherited(splits, COARSEST_WEIGHT), self.now_s)
         self.tick_s[router] = self.now_s + self.random.random() / 10
         # Sessions keep what was sent to or by an earlier life from being believed.
         ends = (self.network.tails, self.network.heads)
@@ -116,14 +118,11 @@ class ModelNetwork:
         agent.signalling.tick(self.now_s, state.interval_s)
 
     def _write(self, router, state):
-        for row in state.changed:
-            route, kernel = state.routes[row], self.kernels[router]
-            if route.view is not None and not route.is_own:
-                weights = self.layouts[router].weights(route, state)
-                if weights != kernel.get(row):
-                    kernel[row] = weights
-                    self._check_for_loops(row)
-        state.changed.clear()
+        kernel = self.kernels[router]
+        for row, shares in state.take_changes().items():
+            if (weights := self.layouts[router].weights(shares)) != kernel.get(row):
+                kernel[row] = weights
+                self._check_for_loops(row)
 
     def _check_for_loops(self, destination):
         following = {
@@ -135,7 +134,7 @@ class ModelNetwork:
     def _send(self, router, state):
         for link, adjacency in zip(self.sites[router].links, state.adjacencies, strict=True):
             if link in self.censored:
-                adjacency.outbox.pop(LINKS, None)
+                adjacency.outbox.links.clear()
             for body in encode(adjacency.outbox):
                 if self.random.random() >= self.loss:
                     due_s = self.now_s + self.random.random() * self.jitter_s
@@ -143,4 +142,4 @@ class ModelNetwork:
                     heapq.heappush(
                         self.in_flight, (self.arrival_s[link], next(self.order), link, body)
                     )
-            adjacency.outbox.clear()
+        state.clear_outboxes()

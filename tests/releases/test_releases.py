@@ -145,5 +145,6 @@ def test_datagrams_are_the_same_bytes(monkeypatch):
     datagram = bytes.fromhex(known["hex"])
     body = Session(b"k" * 16, b"abcd", 1, 0).open(datagram)
     message = wire.Decoder(routers=4, destination_count=4).decode(body)
-    assert repr(message) == known["message"]
+    by_kind = {kind: list(map(tuple, own)) for kind, own in enumerate(message, 1) if own}
+    assert repr(by_kind) == known["message"]
     assert Session(b"k" * 16, b"abcd", 0, 1).seal(*wire.encode(message), b"\x07" * 8) == datagram

@@ -42,8 +42,8 @@ class TableController(Controller):
         """Return whether an entry's shares differ from those that it has without congestion."""
         return self.plane.is_diverted(destination, router)
 
-    def resume(self, destination: int, router: int) -> None:
-        """Take up the shares that an agent has restored after a restart or in a new epoch."""
+    def resume(self, destination: int, router: int, rounding: float) -> None:
+        """Take up the shares that an agent has restored, each of which may be off by `rounding`."""
 
 
 class Ranks(NamedTuple):

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from hcte.linux.agent import preflight
-from hcte.linux.interfaces import read_interfaces, read_queues
+from hcte.linux.agent.kernel import preflight
+from hcte.linux.agent.kernel.objects import sighting_of
+from hcte.linux.counters import flowtables
+from hcte.linux.links import read_interfaces, read_queues
 from hcte.linux.netlink import Netlink, attribute
 from hcte.model.errors import InputError
 from tests.linux.sites import site_for
@@ -76,6 +78,39 @@ def test_a_link_in_a_vrf_is_refused():
     preflight.check_interfaces(site, read_interfaces(answering([(0, link("l0", "bond"))])))
     with pytest.raises(InputError, match="l0 is in a VRF"):
         preflight.check_interfaces(site, read_interfaces(answering([(0, link("l0", "vrf"))])))
+
+
+def test_a_flowtable_and_a_vrf_are_obstacles():
+    named = attribute(constant("netfilter/nf_tables.h", "NFTA_FLOWTABLE_NAME"), "fast")
+    netlink = answering([(0, bytes(4) + named)])
+    assert "The flowtable fast" in preflight.obstacle_of([], {}, flowtables(netlink))
+    asked = struct.unpack_from("=4xH", netlink.kernel.recv(100))[0]
+    assert asked & 0xFF == constant("netfilter/nf_tables.h", "NFT_MSG_GETFLOWTABLE")
+    interfaces = read_interfaces(answering([(0, link("l0", "vrf"))]))
+    assert "l0 is in a VRF" in preflight.obstacle_of({"l0"}, interfaces, [])
+    assert preflight.obstacle_of({"l1"}, interfaces, []) == ""
+
+
+def test_a_route_with_a_label_or_in_a_chip_is_no_plain_one():
+    def route(flags=0, more=b""):
+        table = attribute(constant("rtnetlink.h", "RTA_TABLE"), 254)
+        return sighting_of(struct.pack("=BB3xBBBI", 2, 0, 188, 0, 1, flags) + table + more)
+
+    def paths(*each):
+        body = b"".join(struct.pack("=HB5x", 8 + len(more), flags) + more for flags, more in each)
+        return attribute(constant("rtnetlink.h", "RTA_MULTIPATH"), body)
+
+    label = attribute(constant("rtnetlink.h", "RTA_ENCAP"), attribute(1, 16))
+    in_chip = constant("rtnetlink.h", "RTNH_F_OFFLOAD")
+    assert route().is_plain
+    assert route(more=paths((0, b""), (0, b""))).is_plain
+    assert not any(
+        each.is_plain
+        for each in (
+            *(route(more=label), route(more=paths((0, b""), (0, label)))),
+            *(route(constant("rtnetlink.h", "RTM_F_OFFLOAD")), route(more=paths((in_chip, b"")))),
+        )
+    )
 
 
 def test_an_interrupted_dump_is_asked_for_again():

@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hcte.linux.agent.config import Kernel
+from hcte.linux.agent.host import Policy
 from hcte.linux.agent.igp import bgp, prefixes
 from hcte.linux.agent.igp.bgp import exits_of
 from hcte.linux.agent.igp.prefixes import Agreement, PrefixListing, coarsened
 from hcte.linux.agent.igp.view import IgpView
-from hcte.linux.agent.objects import ForeignRule
-from hcte.linux.agent.policy import Policy, policy_of
+from hcte.linux.agent.kernel.objects import ForeignRule
+from hcte.linux.agent.kernel.policy import policy_of
 
 LOOPBACKS = (("192.0.2.2/32", "B"), ("192.0.2.3/32", "C"))
 ANYCAST = (("192.0.2.9/32", "B"), ("192.0.2.9/32", "C"))
@@ -75,6 +76,7 @@ def test_coarsened_objections_fit_a_report_and_cover_all(spans):
     ("rule", "expected"),
     [
         (ForeignRule(32766), Policy()),
+        (ForeignRule(32765, table=255), Policy()),
         (ForeignRule(1000, is_local=True), Policy()),
         (ForeignRule(100, interface="customer"), Policy()),
         (ForeignRule(100, source=LAN), Policy(sources={LAN})),

@@ -50,7 +50,7 @@ def test_a_bond_that_loses_a_member_is_congested_though_its_shaper_is_not():
     (port,) = records(Port, 1)
     port.capacity_bps, port.packets_per_s = 12e6, 1000
     gauge, seen = Gauge(port, 0.005), []
-    for second, gauge.members_bps in enumerate([12e6, 12e6, 6e6, 12e6]):
-        gauge.update(Qdisc("tbf", 1_125_000 * second, shaped_bps=12e6), 1.0)
+    for second, members_bps in enumerate([12e6, 12e6, 6e6, 12e6]):
+        gauge.update(Qdisc("tbf", 1_125_000 * second, shaped_bps=12e6), 1.0, members_bps)
         seen.append((port.load, port.marks_per_s))
     assert seen[1:] == [pytest.approx(each) for each in ((0.75, 0), (1.5, 250), (0.75, 0))]

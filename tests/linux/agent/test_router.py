@@ -13,8 +13,8 @@ import hcte
 from hcte import Demand
 from hcte.formats.load import load_network
 from hcte.linux.agent.guard import Guard
-from hcte.linux.agent.layout import KernelLayout
-from hcte.linux.agent.wire import RANKS
+from hcte.linux.agent.state import State
+from hcte.linux.agent.wire import Message, RankRecall
 from hcte.schemes import registry
 from hcte.schemes.plus.records import Mode
 from tests.linux.model_network import ModelNetwork
@@ -140,7 +140,7 @@ def test_a_restarted_agent_takes_the_rank_that_it_is_reminded_of(router):
     before = model.agents[router].state.driver.controller.ranks.own[2, router]
     model.start(router)
     agent = model.agents[router]
-    agent.receive(0, {RANKS: [(2, 0, before)]}, model.now_s)
+    agent.receive(0, Message.of(ranks=[RankRecall(2, 0, before)]), model.now_s)
     assert not agent.in_charge
     assert agent.state.driver.controller.ranks.own[2, router] == before > 0
 
@@ -274,11 +274,7 @@ def test_an_agent_that_restarts_into_an_older_view_closes_no_loop(monkeypatch):
         assert_on_shortest_paths(model)
 
     restart()
-    weights = KernelLayout.weights
-    monkeypatch.setattr(
-        KernelLayout,
-        "weights",
-        lambda own, route, state: weights(own, replace(route, doubted=()), state),
-    )
+    shares = State.shares
+    monkeypatch.setattr(State, "shares", lambda own, route: shares(own, replace(route, doubted=())))
     with pytest.raises(ValueError, match="cycle"):
         restart()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hcte.linux.agent import wire
 from hcte.linux.agent.session import Session, Unproven, named_ends
-from hcte.linux.agent.wire import Decoder, Rejected, encode
+from hcte.linux.agent.wire import Decoder, Message, Rejected, encode
 
 KEY = b"k" * 32
 
@@ -36,7 +36,7 @@ def assert_all_refused(receiver, datagrams):
 
 
 def test_the_bytes_are_as_documented():
-    (body,) = encode({wire.PROBE: [(3, 7, 64)], wire.MARK: [(1,), (2,)]})
+    (body,) = encode(Message.of(probes=[(3, 7, 64)], marks=[(1,), (2,)]))
     assert body.hex() == "04 0001 0003 00000007 40 06 0002 0001 0002".replace(" ", "")
     datagram = session(1).seal(body)
     assert datagram[:11] == b"HT\1topo\0\0\0\1"
@@ -87,41 +87,42 @@ def test_any_cut_or_flipped_byte_is_refused():
 @given(st.integers(0, 400), st.integers(0, 400))
 def test_records_survive_being_split_over_datagrams(adverts, probes):
     message = {
-        wire.ADVERT: [(n, -n, n / 3, 1.0, math.inf, 120, True) for n in range(adverts)],
-        wire.PROBE: [(n, n, 9) for n in range(probes)],
+        "adverts": [(n, -n, n / 3, 1.0, math.inf, 120, True) for n in range(adverts)],
+        "probes": [(n, n, 9) for n in range(probes)],
     }
     received = {kind: [] for kind in message}
-    for body in encode(message):
+    for body in encode(Message.of(**message)):
         assert len(body) <= wire.MAX_BODY
-        for kind, records in Decoder(400, 400).decode(body).items():
-            received[kind] += records
+        for kind in received:
+            received[kind] += getattr(Decoder(400, 400).decode(body), kind)
     assert received == message
 
 
 @pytest.mark.parametrize(
     "message",
     [
-        {wire.MARK: [(4,)]},
-        {wire.LINKS: [(4, 1, 0)]},
-        {wire.REPLY: [(1, math.nan)]},
-        {wire.ADVERT: [(0, 1, -1.0, 1.0, 1.0, 0, False)]},
-        {wire.ADVERT: [(0, 1, 1.0, 1.0, 0.0, 0, False)]},
-        {wire.RANKS: [(0, 0, 2**62)]},
+        {"marks": [(4,)]},
+        {"tallies": [(4, 1, True)]},
+        {"links": [(4, 1, 0)]},
+        {"replies": [(1, math.nan)]},
+        {"adverts": [(0, 1, -1.0, 1.0, 1.0, 0, False)]},
+        {"adverts": [(0, 1, 1.0, 1.0, 0.0, 0, False)]},
+        {"ranks": [(0, 0, 2**62)]},
     ],
 )
 def test_values_out_of_range_are_malformed(message):
     with pytest.raises(Rejected, match="malformed"):
-        Decoder(4, 4).decode(*encode(message))
+        Decoder(4, 4).decode(*encode(Message.of(**message)))
 
 
-@given(st.integers(0, 9), st.integers(0, 3), st.binary(max_size=60))
+@given(st.integers(0, 10), st.integers(0, 3), st.binary(max_size=60))
 def test_a_body_is_taken_whole_or_refused(kind, count, rest):
     body = struct.pack("!BH", kind, count) + rest
     try:
         message = Decoder(2**16, 2**16).decode(body)
     except Rejected:
         return
-    assert len(message[kind]) == count
+    assert len(message[kind - 1]) == count
 
 
 @pytest.mark.parametrize("ends", [(0, 0), named_ends("A", "B")])

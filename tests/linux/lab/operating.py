@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from hcte.linux.interfaces import read_interfaces, read_queues
+from hcte.linux.links import read_interfaces, read_queues
 from hcte.linux.netlink import Netlink
 
 

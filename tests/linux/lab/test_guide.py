@@ -79,6 +79,12 @@ def test_the_deployment(tmp_path):
                 agent = router.start_the_unit()
                 (router.spaces.folder / "key").write_text(router.run("cat /etc/hcte/key"))
                 testbed.agents.start("r1")
+            elif service.startswith("restart"):
+                assert "20100" not in router.run("ip rule")
+                agent.send_signal(signal.SIGTERM)
+                assert agent.wait(120) == 0
+                (router.spaces.folder / "unit.log").unlink()  # the host was not prepared yet
+                agent = router.start_the_unit()
             elif service.startswith("disable"):
                 assert "20100" in router.run("ip rule")
                 agent.send_signal(signal.SIGTERM)
@@ -86,4 +92,5 @@ def test_the_deployment(tmp_path):
         assert "20100" not in router.run("ip rule")
         assert "warning" not in router.spaces.folder.joinpath("unit.log").read_text().lower()
         [settings] = (body for _, language, body in BLOCKS if language == "yaml")
-        assert all(line in router.run("cat /etc/hcte/agent.yaml") for line in settings.splitlines())
+        shipped = (ROOT / "examples/linux/frr-agent.yaml").read_text()
+        assert all(line in shipped for line in settings.splitlines())

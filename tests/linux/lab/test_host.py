@@ -9,11 +9,12 @@ from contextlib import closing
 
 import pytest
 
-from hcte.linux.agent import preflight
+from hcte.linux.agent.igp.frr import obstacle_in_zebra
+from hcte.linux.agent.kernel import preflight
 from hcte.linux.agent.status import read_status
-from hcte.linux.interfaces import read_interfaces, read_queues
 from hcte.linux.lab.frr import Frr
 from hcte.linux.lab.namespaces import namespaces
+from hcte.linux.links import read_interfaces, read_queues
 from hcte.linux.netlink import Netlink
 from hcte.model.errors import InputError
 from tests.linux.lab.operating import eventually, run_on
@@ -148,6 +149,13 @@ def test_an_agent_leaves_others_routes_alone_and_restores_its_own(pair):
     agent.send_signal(signal.SIGTERM)
     assert agent.wait(120) == 0
     assert "id 9000" not in pair.run("ip nexthop")  # zebra would put back those that it knows
+
+
+@pytest.mark.parametrize("module", ["", "fpm", "dplane_fpm_nl"])
+def test_a_zebra_that_programs_a_chip_is_an_obstacle(pair, module):
+    frr = Frr(pair.spaces, "A")
+    frr.start("zebra", "", *(["-M", module] if module else []))
+    assert ("so a chip may forward" in obstacle_in_zebra(frr.folder)) == bool(module)
 
 
 def test_a_slow_kernel_does_not_silence_an_agent(pair):

@@ -6,13 +6,13 @@ from contextlib import closing
 import pytest
 
 from hcte.control.tables import WHOLE
-from hcte.linux.agent.claim import Claim
-from hcte.linux.agent.fib import Fib
-from hcte.linux.agent.layout import KernelLayout
+from hcte.linux.agent.kernel.claim import Claim
+from hcte.linux.agent.kernel.fib import Fib
+from hcte.linux.agent.kernel.layout import KernelLayout
+from hcte.linux.agent.kernel.traffic import ruleset
 from hcte.linux.agent.state import State
-from hcte.linux.agent.traffic import ruleset
-from hcte.linux.interfaces import read_interfaces
 from hcte.linux.lab.namespaces import namespaces
+from hcte.linux.links import read_interfaces
 from hcte.linux.netlink import Netlink
 from hcte.model.errors import InputError
 from tests.linux.sites import site_for
@@ -44,8 +44,9 @@ class Kernel:
             route.view, route.trusted = b"view", {0, 1}
         hops = self.state.routes[1].hops
         hops[0].share, hops[1].share = WHOLE // 4, WHOLE * 3 // 4
-        self.fib.refresh(read_interfaces(self.netlink), self.state, routes=False)
-        self.fib.write(self.state)
+        self.state.changed.update(range(len(self.state.routes)))
+        self.fib.refresh(read_interfaces(self.netlink), routes=False)
+        self.fib.write(self.state.take_changes())
 
 
 @pytest.fixture

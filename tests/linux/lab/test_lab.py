@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 
 from hcte.linux.agent.session import Session
-from hcte.linux.agent.wire import LINKS, encode
+from hcte.linux.agent.wire import Message, encode
 from hcte.linux.lab import wiring
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.run import clean, lab
@@ -213,7 +213,9 @@ def check_bad_messages_change_nothing(operator):
         return operator.status()["neighbors"][0]["rejected"]
 
     before, counted, genuine = operator.forwarding(), rejected(), operator.record_from_b()
-    forged = Session(b"not the key", genuine[3:7], 1, 0).seal(*encode({LINKS: [(1, 99, 3)]}))
+    forged = Session(b"not the key", genuine[3:7], 1, 0).seal(
+        *encode(Message.of(links=[(1, 99, 3)]))
+    )
     noise = [Random(n).randbytes(n * 70) for n in range(20)]
     operator.send_from_b([genuine, forged, genuine[:-1], genuine[:20], *noise])
     expected = {"replay": 1, "key": 2, "malformed": 21}

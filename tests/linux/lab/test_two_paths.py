@@ -10,11 +10,11 @@ import pytest
 
 import hcte
 from hcte import Demand
-from hcte.linux.interfaces import read_interfaces, read_queues
 from hcte.linux.lab.namespaces import namespaces
 from hcte.linux.lab.plan import plan_for
 from hcte.linux.lab.traffic import TrafficGenerator
 from hcte.linux.lab.wiring import Wiring
+from hcte.linux.links import read_interfaces, read_queues
 from hcte.linux.netlink import Netlink
 from tests.networks import network_of, scenario_of
 

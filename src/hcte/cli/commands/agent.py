@@ -11,6 +11,8 @@ from hcte.cli.output import print_json, print_table, printable
 from hcte.model.errors import InputError, unknown
 from hcte.model.wording import some
 
+_MOST_OCCASIONS = 20
+
 
 def agent(
     config: Annotated[
@@ -81,17 +83,19 @@ def _print_status(status: dict[str, Any]) -> None:
     from hcte.model.units import format_rate
 
     down = ", ".join("-".join(ends) for ends in status["links_down"]) or "none"
-    typer.echo(
-        printable(
-            f"{status['router'] or 'It'} has run {status['scheme']} "
-            f"for {status['uptime_s']:.0f} s. "
-            f"Routes are {'settled' if status['settled'] else 'changing'}. Links down: {down}."
-        )
-    )
+    doing = f"has run {status['scheme']}"
+    state = f"Routes are {'settled' if status['settled'] else 'changing'}. Links down: {down}."
+    if watch := status.get("watch"):
+        doing = f"has watched for {status['scheme']}"
+        state = watch["waiting"] or "It changes no route."
+    router = status["router"] or "It"
+    typer.echo(printable(f"{router} {doing} for {status['uptime_s']:.0f} s. {state}"))
     for warning in status.get("warnings", ()):
         typer.echo(printable(f"warning: {warning}"))
     if "igp" in status:
         _print_igp(status["igp"])
+    if watch:
+        _print_occasions(watch["occasions"])
     print_table(
         "Neighbours",
         ("router", "interface", "state", "load", "price", "received", "rejected"),
@@ -122,6 +126,30 @@ def _print_status(status: dict[str, Any]) -> None:
     )
 
 
+def _print_occasions(occasions: list[dict[str, Any]]) -> None:
+    from hcte.model.units import format_rate
+
+    if not occasions:
+        typer.echo("It would not have acted yet.")
+        return
+    print_table(
+        "When it would have acted",
+        ("from", "toward", "for destinations", "lasting", "offered", "had to move at least"),
+        (
+            (
+                each["start"],
+                f"{each['neighbor']} on {each['interface']}",
+                some([row["destination"] for row in each["destinations"]]) or "none that it steers",
+                f"{each['duration_s']:.0f} s",
+                f"{each['utilization']:.0%}",
+                format_rate(each["excess_bps"]),
+            )
+            for each in occasions[-_MOST_OCCASIONS:]
+        ),
+        text_columns=3,
+    )
+
+
 def _print_igp(igp: dict[str, Any]) -> None:
     bgp = igp["bgp"]
     lines = [
@@ -136,6 +164,8 @@ def _print_igp(igp: dict[str, Any]) -> None:
         lines.append(f"Fallbacks to the IGP: {fallbacks}. The last: {igp['last_fallback']}")
     if restless := ["-".join(ends) for ends in igp.get("restless_links", ())]:
         lines.append(f"Links that keep changing, and are not steered over: {some(restless)}.")
+    if narrow := ["-".join(ends) for ends in igp.get("narrow_links", ())]:
+        lines.append(f"Links with a smaller MTU, which are not steered over: {some(narrow)}.")
     if objections := [
         f"{o['kind']} {o['prefix']} ({o['router']})" for o in igp.get("objections", ())
     ]:

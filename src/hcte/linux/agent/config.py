@@ -65,7 +65,7 @@ def _one_bit(written: Any) -> int:
     except ValueError:
         mark = 0
     if not 0 < mark < 2**32 or mark.bit_count() != 1:
-        raise InputError(f"{written!r:.40} is not one bit of a mark. Write it like 0x2000.")
+        raise InputError(f"{written!r:.40} is not one bit of a mark. Write it like 0x20000000.")
     return mark
 
 
@@ -111,8 +111,8 @@ class Kernel(Section):
     first_nexthop_id: Annotated[int, Field(ge=1, le=2**31)] = 900_000_000
     """FRR's zebra undoes changes to next hops, unless their ids have bit 28 or 29 set."""
     rule_priority: Annotated[int, Field(ge=1, le=32764)] = 20100
-    mark: Annotated[int, BeforeValidator(_one_bit)] = 0x2000
-    """The bit of the packets' mark that the lease sets."""
+    mark: Annotated[int, BeforeValidator(_one_bit)] = 0x20000000
+    """The bit of the packets' mark that the lease sets. Containers' networks use lower ones."""
 
 
 class Metrics(Section):
@@ -123,6 +123,7 @@ class Metrics(Section):
 class Config(Section):
     format: Annotated[int, Field(ge=1), AfterValidator(_readable_format)] = FORMAT
     scheme: Annotated[str, AnyCase, AfterValidator(checked_scheme)] = DEFAULT_SCHEME
+    mode: Annotated[Literal["steer", "watch"], AnyCase] = "steer"
     key_file: str
     # Either the network is learned from FRR,
     igp: Annotated[Literal["isis", "ospf"], BeforeValidator(_protocol)] | None = None
@@ -170,6 +171,8 @@ class Config(Section):
                 raise InputError(f"with `igp`, the network is learned from FRR. Remove `{key}`.")
             if not self.igp and not (getattr(self, key) or key in self.model_fields_set):
                 raise InputError(f"`{key}` is missing. Give it, or `igp` to learn it from FRR.")
+        if not self.igp and self.mode == "watch":
+            raise InputError("`mode: watch` needs `igp`, whose routes it watches. Add that.")
         if not self.igp and self.capacities:
             raise InputError("`capacities` goes with `igp`. Give each neighbour its `capacity`.")
         if self.igp and not _HIDDEN_IDS.start <= self.kernel.first_nexthop_id <= _HIDDEN_IDS.stop:

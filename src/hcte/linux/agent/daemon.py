@@ -11,17 +11,16 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from hcte.linux import programs
 from hcte.linux.agent import status
-from hcte.linux.agent.claim import Claim
 from hcte.linux.agent.config import Config
+from hcte.linux.agent.forwarding import Assignment
+from hcte.linux.agent.host import Host, Overlaps
 from hcte.linux.agent.igp.follower import Follower
+from hcte.linux.agent.igp.observer import Observer
+from hcte.linux.agent.kernel.host import KernelHost, flush_kernel, require_kernel
 from hcte.linux.agent.site import Site, load_site, read_config, read_key
-from hcte.linux.agent.steering import Host, Steering
-from hcte.linux.agent.traffic import TrafficCounters
-from hcte.linux.agent.watch import KernelWatch, Overlaps
+from hcte.linux.agent.steering import Steering
 from hcte.linux.agent.watchdog import Watchdog
-from hcte.linux.netlink import Netlink
 
 _log = logging.getLogger("hcte.agent")
 
@@ -29,9 +28,9 @@ _log = logging.getLogger("hcte.agent")
 class Configured:
     """An agent whose network is given by its file. It has the methods of a `Follower`."""
 
-    def __init__(self, site: Site, host: Host, stack: ExitStack) -> None:
-        self._steering = Steering(site, host, stack)
-        self._watch = host.watch
+    def __init__(self, site: Site, key: bytes, host: Host, stack: ExitStack) -> None:
+        self._steering = Steering(site, key, host, stack)
+        self._watch = host.routes
         self.status = self._steering.status
         self.watched = [self._steering.selector]
         self._overlaps: Overlaps | None = None
@@ -52,7 +51,7 @@ class Configured:
             self._overlaps = overlaps
             left = overlaps.overruled
             prefixes = [[p for p in own if p not in left] for own in self._steering.site.prefixes]
-            self._steering.assignment = prefixes, overlaps.within | left
+            self._steering.assignment = Assignment(prefixes, overlaps.within | left)
 
     def leave(self) -> None:
         self._steering.say_goodbye()
@@ -64,26 +63,28 @@ def run_agent(path: Path) -> None:
     config = read_config(path)
     site = None if config.igp else load_site(path)
     key = read_key(path.parent / config.key_file)
-    programs.require("the agent", ["nft"], ["CAP_NET_ADMIN"])
+    require_kernel("the agent")
     # Held while working, so that other threads see a whole state.
     working = threading.Lock()
     started_s = time.monotonic()
     with ExitStack() as stack:
         listener = stack.enter_context(status.listen())
-        netlink = stack.enter_context(closing(Netlink()))
-        watch = stack.enter_context(closing(KernelWatch(config, netlink)))
-        host = Host(key, netlink, Claim(config, netlink), watch)
-        agent = (
-            Configured(site, host, stack)
-            if site
-            else Follower(config, path.parent / config.frr, host, stack)
-        )
+        host = KernelHost(config, stack)
+        agent: Configured | Follower | Observer
+        if site:
+            agent = Configured(site, key, host, stack)
+        elif config.mode == "watch":
+            agent = Observer(config, path.parent / config.frr, host, stack)
+        else:
+            host.claim.read({}, exclusive=True)
+            agent = Follower(config, path.parent / config.frr, key, host, stack)
 
         def document() -> dict[str, Any]:
             with working:
                 return {
                     "format": status.FORMAT,
                     "scheme": config.scheme,
+                    "mode": config.mode,
                     "pid": os.getpid(),
                     "uptime_s": time.monotonic() - started_s,
                     "cpu_s": time.process_time(),
@@ -96,25 +97,17 @@ def run_agent(path: Path) -> None:
             stack.enter_context(serve_metrics(config.metrics, document))
         status.serve(listener, document)
         stop = _socket_for_signals(stack)
+        if config.igp:
+            host.remove_all()  # only an agent without an IGP takes over from an earlier one
         agent.start()
-        _run(agent, host.watch, stop, working, stack.enter_context(closing(Watchdog())))
-        host.claim.clear()
-        TrafficCounters.remove()
+        _run(agent, host, stop, working, stack.enter_context(closing(Watchdog())))
+        host.remove_all()
     _log.info("Stopped, and removed the agent's routes.")
 
 
 def flush(path: Path | None) -> int:
     """Remove all that an agent has left, and count it. A file gives its own numbers."""
-    config = read_config(path) if path else Config(key_file="", igp="ospf")
-    programs.require("flushing", ["nft"], ["CAP_NET_ADMIN"])
-    TrafficCounters.remove()
-    with closing(Netlink()) as netlink:
-        # The routes have another protocol beside an IGP than without one.
-        claims = [Claim(config.model_copy(update={"igp": igp}), netlink) for igp in (None, "ospf")]
-        left = {item for claim in claims for item in claim.read({})}
-        for claim in claims:
-            claim.clear()
-    return len(left)
+    return flush_kernel(read_config(path) if path else Config(key_file="", igp="ospf"))
 
 
 def _socket_for_signals(stack: ExitStack) -> socket.socket:
@@ -126,8 +119,8 @@ def _socket_for_signals(stack: ExitStack) -> socket.socket:
 
 
 def _run(
-    agent: Configured | Follower,
-    watch: KernelWatch,
+    agent: Configured | Follower | Observer,
+    host: KernelHost,
     stop: socket.socket,
     working: "threading.Lock",
     watchdog: Watchdog,
@@ -142,5 +135,5 @@ def _run(
                 agent.leave()
             if not agent.has_left:
                 wake_s = agent.work()
-        watch.check()
+        host.routes.check()
         watchdog.feed()

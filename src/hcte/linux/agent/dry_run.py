@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from hcte.linux.agent.claim import protocol_for
 from hcte.linux.agent.igp.epoch import site_for_all
-from hcte.linux.agent.layout import KernelLayout
-from hcte.linux.agent.objects import KernelObject
+from hcte.linux.agent.kernel.claim import protocol_for
+from hcte.linux.agent.kernel.layout import KernelLayout
+from hcte.linux.agent.kernel.objects import KernelObject
+from hcte.linux.agent.kernel.traffic import ruleset
 from hcte.linux.agent.site import load_site, read_config
 from hcte.linux.agent.state import State
-from hcte.linux.agent.traffic import ruleset
 
 
 def dry_run(path: Path) -> str:
@@ -16,6 +16,8 @@ def dry_run(path: Path) -> str:
     config = read_config(path)
     site = site_for_all(config, path.parent / config.frr) if config.igp else load_site(path)
     layout = KernelLayout(site)
+    if config.mode == "watch":
+        return _loading(layout)
     state = State(site, site.start_driver())
     objects: list[KernelObject] = [*layout.throws(), *[layout.black_hole()] * layout.is_pinned]
     for port in range(len(site.links)):
@@ -23,9 +25,13 @@ def dry_run(path: Path) -> str:
     for route in state.routes:
         if prefixes := layout.prefixes[route.destination]:
             route.trusted.update(range(len(route.hops)))
-            weights = layout.weights(route, state)
+            weights = layout.weights(state.shares(route))
             objects += layout.groups(route.destination, weights)
             objects += layout.routes(route.destination, weights, prefixes)
     objects += layout.rules()
     commands = "".join(f"{item} protocol {protocol_for(item, config)}\n" for item in objects)
-    return f"{commands}nft -f - <<'END'\n{ruleset(layout)}END\n"
+    return commands + _loading(layout)
+
+
+def _loading(layout: KernelLayout) -> str:
+    return f"nft -f - <<'END'\n{ruleset(layout)}END\n"

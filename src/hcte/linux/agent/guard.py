@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from hcte.control.tables import NO_PORT
 from hcte.linux.agent.state import AgentRoute, State
-from hcte.linux.agent.wire import DESTINATIONS_PER_VIEW, HELLO, READY, VIEW, Message
+from hcte.linux.agent.wire import DESTINATIONS_PER_VIEW, READY, Message, ViewNotice
 
 
 class View(NamedTuple):
@@ -59,13 +59,13 @@ class Guard:
         for first in range(0, len(routes), DESTINATIONS_PER_VIEW):
             part = routes[first : first + DESTINATIONS_PER_VIEW]
             switched = sum((route.view == digest) << n for n, route in enumerate(part))
-            self.state.adjacencies[port].outbox[VIEW].append((digest, first, switched))
+            self.state.adjacencies[port].outbox.views.append(ViewNotice(digest, first, switched))
 
     def receive(self, port: int, message: Message, now_s: float) -> None:
         # One that is not ready may have restarted, and what it announced before is then void.
-        if any(not flags & READY for flags, _ in message.get(HELLO, ())):
+        if any(not hello.flags & READY for hello in message.hellos):
             self._announced[port].clear()
-        announced = {first: (digest, switched) for digest, first, switched in message.get(VIEW, ())}
+        announced = {first: (digest, switched) for digest, first, switched in message.views}
         if not announced.items() <= self._announced[port].items():
             self._announced[port].update(announced)
             self._follow_neighbors(now_s)
@@ -110,7 +110,7 @@ class Guard:
                         self.state.changed.add(route.destination)
         if switched:
             for n in range(len(self.state.adjacencies)):
-                self.state.adjacencies[n].outbox.pop(VIEW, None)
+                self.state.adjacencies[n].outbox.views.clear()
                 self.greet(n)
 
     def _switch(self, route: AgentRoute, view: View, now_s: float) -> None:

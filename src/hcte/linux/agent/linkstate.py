@@ -4,11 +4,9 @@ import hashlib
 
 import numpy as np
 
+from hcte.linux.agent.wire import LinkReport
 from hcte.model.arrays import Flags
 from hcte.model.network import Network
-
-# A router, its sequence number, and a bit for each of its hops that is down.
-LinkReport = tuple[int, int, int]
 
 
 class LinkStates:
@@ -23,7 +21,7 @@ class LinkStates:
         self.digest = self._digest()
 
     def reports(self) -> list[LinkReport]:
-        return [(router, *report) for router, report in sorted(self._latest.items())]
+        return [LinkReport(router, *report) for router, report in sorted(self._latest.items())]
 
     def merge(self, reports: list[LinkReport]) -> list[LinkReport]:
         """Keep the reports that are news, and return them."""
@@ -31,7 +29,7 @@ class LinkStates:
         for router, sequence, down in reports:
             if (sequence, down) > self._latest.get(router, (0, 0)):
                 self._latest[router] = sequence, down
-                news.append((router, sequence, down))
+                news.append(LinkReport(router, sequence, down))
         if news:
             self.digest = self._digest()
         return news
@@ -41,7 +39,7 @@ class LinkStates:
         incarnation.
         """
         sequence, held = self._latest.get(router, (0, 0))
-        return self.merge([(router, sequence + 1, down)]) if held != down else []
+        return self.merge([LinkReport(router, sequence + 1, down)]) if held != down else []
 
     def links_up(self) -> Flags:
         """Return which links are up. A link is up unless either end says otherwise."""

@@ -35,8 +35,31 @@ class _Status(Collector):
         if igp := status.get("igp"):
             yield Counter("hcte_fallbacks", "Times that all was left to the IGP", igp["fallbacks"])
             yield Gauge("hcte_leased_destinations", "Not left to the IGP now", len(igp["leased"]))
+            yield Counter("hcte_lossy_detours", "Detours given up here", igp["lossy_detours"])
+        yield Gauge("hcte_watching", "The agent only watches", "watch" in status)
+        if watch := status.get("watch"):
+            yield from _watch_metrics(watch)
         yield from _link_metrics(status["neighbors"])
         yield from _route_metrics(status["routes"])
+
+
+def _watch_metrics(watch: dict[str, Any]) -> Iterator[Metric]:
+    seconds = Counter("hcte_would_act_seconds", "Time in which it would have acted", labels=_LINK)
+    bits = Counter("hcte_excess_bits", "The least that it would have had to move", labels=_LINK)
+    for link in watch["links"]:
+        labels = [link["neighbor"], link["interface"]]
+        seconds.add_metric(labels, link["would_act_s"])
+        bits.add_metric(labels, link["excess_bits"])
+    movable = Gauge(
+        "hcte_would_act_bits_per_second",
+        "A destination's traffic on a link on which it would act now",
+        labels=["destination", *_LINK],
+    )
+    for link in watch["now"]:
+        for each in link["destinations"]:
+            labels = [each["destination"], link["neighbor"], link["interface"]]
+            movable.add_metric(labels, each["traffic_bps"])
+    yield from (seconds, bits, movable)
 
 
 def _link_metrics(neighbors: list[dict[str, Any]]) -> Iterator[Metric]:
@@ -49,7 +72,8 @@ def _link_metrics(neighbors: list[dict[str, Any]]) -> Iterator[Metric]:
     up = Gauge("hcte_neighbor_up", "The link works and its agent answers", labels=_LINK)
     rejected = Counter("hcte_rejected_datagrams", "Datagrams dropped", labels=[*_LINK, "reason"])
     for labels, neighbor in links:
-        up.add_metric(labels, neighbor["state"] == "up")
+        if neighbor["state"] != "watched":
+            up.add_metric(labels, neighbor["state"] == "up")
         for reason, count in neighbor["rejected"].items():
             rejected.add_metric([*labels, reason], count)
     yield from (up, rejected)

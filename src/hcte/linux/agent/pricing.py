@@ -28,16 +28,15 @@ class Gauge:
         self._target_s = target_s
         self._most_bps = most_bps
         self._first_bps = float(port.capacity_bps)
-        self.members_bps: float | None = None  # of a bond: the speed of those that are up
         self._last: Qdisc | None = None
 
-    def update(self, queue: Qdisc, elapsed_s: float) -> None:
-        """Take a reading, and write it into the port."""
+    def update(self, queue: Qdisc, elapsed_s: float, members_bps: float | None = None) -> None:
+        """Take a reading, and write it into the port. A bond has its working members' speed."""
         last = self._last
         self._last = queue
         port = self._port
         shaped_bps = min(queue.shaped_bps, self._most_bps) if queue.shaped_bps else self._first_bps
-        if (capacity_bps := min(shaped_bps, self.members_bps or math.inf)) != port.capacity_bps:
+        if (capacity_bps := min(shaped_bps, members_bps or math.inf)) != port.capacity_bps:
             set_rate(port, capacity_bps)
         if last is None or queue.sent_bytes < last.sent_bytes:  # the qdisc is new
             last = queue._replace(backlog_bytes=0)

@@ -9,7 +9,7 @@ ready may be forwarding by a higher rank from before a restart, so its packets a
 
 from hcte.linux.agent.guard import Guard, View
 from hcte.linux.agent.state import State
-from hcte.linux.agent.wire import ADVERT, HELLO, RANKS, WANTS_RANKS, Message
+from hcte.linux.agent.wire import WANTS_RANKS, Message, RankRecall
 
 
 class Ranking(Guard):
@@ -46,21 +46,21 @@ class Ranking(Guard):
         ranks = self._ranks
         router = self.state.site.router
         network_port = self.state.own_ports.start + port
-        for destination, rank, echo in message.get(RANKS, ()):
+        for destination, rank, echo in message.ranks:
             self._unanswered[port].discard(destination)
             ranks.hear(destination, network_port, rank)
             if ranks.recall(destination, router, echo) and self._in_charge:
                 self.state.tell_links_changed(destination, now_s)
         self._admit(port)
         # The controller reads its messages only at its tick, but a neighbour may ask at any time.
-        for destination, rank, *_ in message.get(ADVERT, ()):
-            ranks.hear(destination, network_port, rank)
-        if any(flags & WANTS_RANKS for flags, _ in message.get(HELLO, ())):
+        for advert in message.adverts:
+            ranks.hear(advert.destination, network_port, advert.rank)
+        if any(hello.flags & WANTS_RANKS for hello in message.hellos):
             told = zip(
                 ranks.own[:, router].tolist(), ranks.heard[:, network_port].tolist(), strict=True
             )
             outbox = self.state.adjacencies[port].outbox
-            outbox[RANKS] = [(destination, *both) for destination, both in enumerate(told)]
+            outbox.ranks[:] = [RankRecall(number, *both) for number, both in enumerate(told)]
 
     def links_changed(self, now_s: float) -> None:
         super().links_changed(now_s)

@@ -8,13 +8,14 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 from hcte.control.tables import NO_PORT, WHOLE
+from hcte.linux.agent.forwarding import Inherited, Split
 from hcte.linux.agent.guard import Guard, View
-from hcte.linux.agent.linkstate import LinkReport, LinkStates
+from hcte.linux.agent.linkstate import LinkStates
 from hcte.linux.agent.ranking import Ranking
 from hcte.linux.agent.signalling import Signalling
 from hcte.linux.agent.site import Site
-from hcte.linux.agent.state import AgentAdjacency, Split, State
-from hcte.linux.agent.wire import ADVERT, HELLO, LEAVING, LINKS, READY, WANTS_RANKS, Message
+from hcte.linux.agent.state import AgentAdjacency, State
+from hcte.linux.agent.wire import LEAVING, READY, WANTS_RANKS, Hello, LinkReport, Message
 from hcte.model.arrays import Flags, Integers
 from hcte.routing.table import NextHops
 
@@ -25,7 +26,7 @@ _log = logging.getLogger("hcte.agent")
 class AgentRouter:
     """One router's decisions.
 
-    After each call, write `state.changed` to the kernel, and only then send the outboxes.
+    After each call, install `state.take_changes()`, and only then send the outboxes.
     """
 
     def __init__(self, site: Site, worker: Executor) -> None:
@@ -41,10 +42,10 @@ class AgentRouter:
         self._hello_s = -math.inf
         self._computing: Future[View] | None = None
 
-    def start(self, inherited: Mapping[int, Split], now_s: float) -> None:
-        """Begin, with the shares that an earlier incarnation left in the kernel."""
+    def start(self, inherited: Inherited, now_s: float) -> None:
+        """Begin, with the shares that an earlier incarnation left in the forwarding plane."""
         self._take_over_s = now_s + self.site.config.dead_after_s
-        self._set_shares(inherited)
+        self._set_shares(*inherited)
 
     def start_together(self, now_s: float) -> None:
         """Begin on the shortest paths, as all other agents are about to. Nobody is waited for."""
@@ -66,7 +67,7 @@ class AgentRouter:
         for destination in earlier:
             self.state.tell_links_changed(destination, now_s)
 
-    def _set_shares(self, splits: Mapping[int, Split]) -> None:
+    def _set_shares(self, splits: Mapping[int, Split], rounding: float = 0.0) -> None:
         for destination, split in splits.items():
             hops = self.state.routes[destination].hops
             weights = dict(split)
@@ -74,12 +75,11 @@ class AgentRouter:
             for n, hop in enumerate(hops):
                 hop.share = weights.get(n, 0) * WHOLE // total
             hops[split[0][0]].share += WHOLE - sum(hop.share for hop in hops)
-            self.state.driver.hooks.resume(destination, self.site.router)
+            self.state.driver.hooks.resume(destination, self.site.router, rounding)
 
     def leave(self) -> None:
         for adjacency in self.state.adjacencies:
-            adjacency.outbox.clear()
-        self.state.tell_all(HELLO, [(LEAVING, self.link_states.digest)])
+            adjacency.outbox = Message.of(hellos=[Hello(LEAVING, self.link_states.digest)])
 
     def set_carrier(self, port: int, has_carrier: bool, now_s: float) -> None:
         adjacency = self.state.adjacencies[port]
@@ -90,14 +90,14 @@ class AgentRouter:
             self.state.changed.update(range(len(self.state.routes)))
 
     def receive(self, port: int, message: Message, now_s: float) -> None:
-        self._flood(self.link_states.merge(message.get(LINKS, [])), now_s)
-        for flags, digest in message.get(HELLO, ()):
+        self._flood(self.link_states.merge(message.links), now_s)
+        for flags, digest in message.hellos:
             self._receive_hello(port, flags, digest, now_s)
-        if ADVERT in message:
-            routes = self.state.routes
-            message[ADVERT] = [
-                told for told in message[ADVERT] if port not in routes[told[0]].excluded
-            ]
+        routes = self.state.routes
+        adverts = [
+            each for each in message.adverts if port not in routes[each.destination].excluded
+        ]
+        message = message._replace(adverts=adverts)
         self.guard.receive(port, message, now_s)
         self.signalling.receive(port, message, now_s)
 
@@ -147,11 +147,13 @@ class AgentRouter:
 
     def _say_hello(self, now_s: float) -> None:
         for n, adjacency in enumerate(self.state.adjacencies):
-            flags = WANTS_RANKS if self.guard.lacks_ranks(n) else READY * self.in_charge
+            flags = READY if self.in_charge else 0
+            if self.guard.lacks_ranks(n):
+                flags = WANTS_RANKS
             # Ready only toward a neighbour that is heard, so that a one-way link is down for both.
             if not self._hears(adjacency, now_s):
                 flags &= ~READY
-            adjacency.outbox[HELLO] = [(flags, self.link_states.digest)]
+            adjacency.outbox.hellos[:] = [Hello(flags, self.link_states.digest)]
             self.guard.greet(n)
 
     def _hears(self, adjacency: AgentAdjacency, now_s: float) -> bool:
@@ -173,7 +175,7 @@ class AgentRouter:
             adjacency.synchronised = True
         else:
             # Flooding is not acknowledged; this makes up for what was lost.
-            adjacency.outbox[LINKS] = [*self.link_states.reports()]
+            adjacency.outbox.links[:] = self.link_states.reports()
 
     def _judge_neighbors(self, now_s: float, level_of_up: int = logging.INFO) -> None:
         changed = False
@@ -189,7 +191,8 @@ class AgentRouter:
 
     def _flood(self, news: list[LinkReport], now_s: float) -> None:
         if news:
-            self.state.tell_all(LINKS, [*news])
+            for adjacency in self.state.adjacencies:
+                adjacency.outbox.links.extend(news)
             due_s = now_s + self.site.config.routing.reconvergence_s
             self._recompute_s = min(self._recompute_s, due_s)
 

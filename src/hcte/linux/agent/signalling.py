@@ -9,7 +9,7 @@ from hcte.control.forwarding import has_alternative, note_mark, primary
 from hcte.control.tables import NO_PORT, NOBODY
 from hcte.linux.agent.round_trips import Survey
 from hcte.linux.agent.state import AgentRoute, State
-from hcte.linux.agent.wire import ADVERT, MARK, PROBE, REPLY, Message
+from hcte.linux.agent.wire import AdvertRecord, MarkNotice, Message, ProbeReply, ProbeRequest
 
 _MAX_HOPS = 64
 _OWN = -1
@@ -70,16 +70,16 @@ class Signalling:
         if self._driver.plane.message:
             messages = self._plane.messages
             sender = self._state.ports[port].back
-            for destination, *fields in message.get(ADVERT, ()):
+            for destination, *fields in message.adverts:
                 messages.inbox[destination, sender] = tuple(fields)
                 messages.arrived[destination, sender] = True
                 self._has_messages = True
         if self._driver.needs.probes:
-            self._marked.update((destination, port) for (destination,) in message.get(MARK, ()))
+            self._marked.update((mark.destination, port) for mark in message.marks)
         if self._driver.needs.probes or self._survey:
-            for destination, token, hops_left in message.get(PROBE, ()):
+            for destination, token, hops_left in message.probes:
                 self._pass_probe(self._state.routes[destination], port, token, hops_left)
-            for token, price in message.get(REPLY, ()):
+            for token, price in message.replies:
                 self._pass_reply(port, token, price, now_s)
 
     def _send_messages(self) -> None:
@@ -96,10 +96,7 @@ class Signalling:
                 np.asarray(messages.outbox[:, port][destinations]).tolist(),
                 strict=True,
             )
-            if len(destinations):
-                adjacency.outbox[ADVERT] += [
-                    (destination, *fields) for destination, fields in letters
-                ]
+            adjacency.outbox.adverts.extend(AdvertRecord(to, *fields) for to, fields in letters)
         messages.posted[:, own] = messages.arrived[:, self._state.ports["back"]] = False
 
     def _hand_marks(self) -> None:
@@ -122,7 +119,7 @@ class Signalling:
                 if has_alternative(route.hops, state.ports, previous):
                     note_mark(route.entry, previous)
                 elif previous != NOBODY:
-                    state.adjacencies[inlet - 1].outbox[MARK].append((route.destination,))
+                    state.adjacencies[inlet - 1].outbox.marks.append(MarkNotice(route.destination))
 
     def _forget_old_probes(self, now_s: float) -> None:
         if now_s >= self._forget_s:
@@ -152,7 +149,8 @@ class Signalling:
     ) -> None:
         self._token = (self._token + 1) % 2**32
         self._probes[self._token] = destination, port, port_in, answer
-        self._state.adjacencies[port].outbox[PROBE].append((destination, self._token, hops_left))
+        probe = ProbeRequest(destination, self._token, hops_left)
+        self._state.adjacencies[port].outbox.probes.append(probe)
 
     def _pass_probe(self, route: AgentRoute, port_in: int, token: int, hops_left: int) -> None:
         sender = self._state.adjacencies[port_in]
@@ -160,7 +158,7 @@ class Signalling:
         if route.view and hops_left:
             onward = primary(route.hops, self._state.ports, sender.neighbor)
         if onward == NO_PORT:
-            sender.outbox[REPLY].append((token, 0.0 if route.is_own else math.inf))
+            sender.outbox.replies.append(ProbeReply(token, 0.0 if route.is_own else math.inf))
         else:
             self._send_probe(route.destination, onward, port_in, token, hops_left - 1)
 
@@ -172,7 +170,7 @@ class Signalling:
         destination, _, port_in, answer = sent
         price += state.ports[port].price
         if port_in != _OWN:
-            state.adjacencies[port_in].outbox[REPLY].append((answer, price))
+            state.adjacencies[port_in].outbox.replies.append(ProbeReply(answer, price))
         elif self._survey:
             self._survey.note_reply(destination, answer, now_s)
         elif (

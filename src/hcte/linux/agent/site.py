@@ -26,6 +26,8 @@ from hcte.model.scenario import Scenario
 from hcte.routing.metrics import link_metrics
 from hcte.schemes.registry import find_scheme
 
+# What agents can do together. From 1 on, they audit detours and spare the routers' own protocols.
+REVISION = 1
 _KEY_BYTES = range(16, 1025)
 _log = logging.getLogger("hcte.agent")
 
@@ -49,6 +51,12 @@ class Site:
     epoch: bytes = b""
     steering: Flags | None = None
     unsteered_sources: tuple[Prefix, ...] = ()  # some router's policy rules route by them
+    revision: int = REVISION  # the least among the agents of the epoch
+
+    @property
+    def is_audited(self) -> bool:
+        """Whether a detour that loses traffic is given up. That needs an IGP to fall back to."""
+        return bool(self.config.igp and self.config.mode == "steer" and self.revision >= 1)
 
     @cached_property
     def scenario(self) -> Scenario:

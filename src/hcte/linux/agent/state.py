@@ -1,9 +1,7 @@
 """What one agent remembers of its neighbours and its destinations."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +9,11 @@ from hcte.control.driver import Driver
 from hcte.control.forwarding import is_usable
 from hcte.control.plane import Scope
 from hcte.control.tables import NOBODY, WHOLE, Entry, NextHop
+from hcte.linux.agent.forwarding import Shares, Split
 from hcte.linux.agent.pricing import set_rate
 from hcte.linux.agent.site import Site
 from hcte.linux.agent.wire import Message
 from hcte.records import Records
-
-# Hops and their shares, of which only the ratios matter.
-Split = list[tuple[int, int]]
 
 
 @dataclass(slots=True)
@@ -33,7 +29,7 @@ class AgentAdjacency:
     has_left: bool = False  # took its routes away
     synchronised: bool = False  # has held the same link states as we, since we started
     admitted: bool = True  # its packets may be passed on
-    outbox: Message = field(default_factory=lambda: defaultdict(list))
+    outbox: Message = field(default_factory=Message.of)
 
     @property
     def condition(self) -> str:
@@ -103,9 +99,37 @@ class State:
         own_s = self.driver.controller.interval_s
         return own_s if math.isfinite(own_s) else self.site.config.control.probe_interval_s
 
-    def tell_all(self, kind: int, records: list[tuple[Any, ...]]) -> None:
+    def clear_outboxes(self) -> None:
         for adjacency in self.adjacencies:
-            adjacency.outbox[kind] += records
+            if any(adjacency.outbox):
+                adjacency.outbox = Message.of()
+
+    def take_changes(self) -> dict[int, Shares]:
+        """Return the shares to install, by destination. One without a view is left as found."""
+        routes = [self.routes[destination] for destination in self.changed]
+        self.changed.clear()
+        return {
+            r.destination: self.shares(r) for r in routes if r.view is not None and not r.is_own
+        }
+
+    def shares(self, route: AgentRoute) -> Shares:
+        """Return a destination's splits. None sends a neighbour's packets back to it."""
+        adjacencies = self.adjacencies
+        shares = {0: self.split(route, NOBODY)}
+        used = [adjacencies[n].neighbor for n, _ in shares[0]]
+        for port, adjacency in enumerate(adjacencies):
+            if not adjacency.admitted:
+                shares[port + 1] = []
+            elif port in route.doubted:
+                # Only a hop to the destination itself is sure not to lead back.
+                last = self.site.destinations[route.destination]
+                others = self.split(route, adjacency.neighbor)
+                shares[port + 1] = [(n, k) for n, k in others if adjacencies[n].neighbor == last]
+            elif adjacency.neighbor in used:
+                others = self.split(route, adjacency.neighbor)
+                # Ranks keep a next hop from sending here, so its inlet is not worth a whole split.
+                shares[port + 1] = others[:1] if self.driver.ranked else others
+        return shares
 
     def scope(self, destination: int) -> Scope:
         return Scope(self.driver.plane.managed, destination, destination + 1)

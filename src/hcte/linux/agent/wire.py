@@ -2,10 +2,9 @@
 
 import math
 import struct
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-HELLO, VIEW, LINKS, PROBE, REPLY, MARK, ADVERT, RANKS = range(1, 9)
 # The flags of a hello.
 READY = 1
 WANTS_RANKS = 2
@@ -14,20 +13,93 @@ LEAVING = 4
 MAX_BODY = 1150
 DESTINATIONS_PER_VIEW = 64
 
-# Lists of records, by kind.
-Message = dict[int, list[tuple[Any, ...]]]
+
+class Hello(NamedTuple):
+    flags: int
+    digest: bytes  # of the link states held
+
+
+class ViewNotice(NamedTuple):
+    digest: bytes
+    destination: int  # the first of those that it covers
+    switched: int  # a bit for each that forwards by this view
+
+
+class LinkReport(NamedTuple):
+    router: int
+    sequence: int
+    down: int  # a bit for each of its ports that is down
+
+
+class ProbeRequest(NamedTuple):
+    destination: int
+    token: int
+    hops_left: int
+
+
+class ProbeReply(NamedTuple):
+    token: int
+    price: float
+
+
+class MarkNotice(NamedTuple):
+    destination: int
+
+
+class AdvertRecord(NamedTuple):
+    """A destination, and then the fields of hcte-plus's advert."""
+
+    destination: int
+    rank: int
+    price: float
+    length: float
+    width_bps: float
+    heat: int
+    uses_you: bool
+
+
+class RankRecall(NamedTuple):
+    destination: int
+    own: int
+    yours: int  # as last heard
+
+
+class Tally(NamedTuple):
+    destination: int
+    sent_bytes: int  # only its rises count, each of which has surely left by this link
+    is_detour: bool
+
+
+class Message(NamedTuple):
+    """Records by kind. On the wire, a kind is its position here, from 1."""
+
+    hellos: list[Hello]
+    views: list[ViewNotice]
+    links: list[LinkReport]
+    probes: list[ProbeRequest]
+    replies: list[ProbeReply]
+    marks: list[MarkNotice]
+    adverts: list[AdvertRecord]
+    ranks: list[RankRecall]
+    tallies: list[Tally]
+
+    @classmethod
+    def of(cls, **records: list[Any]) -> "Message":
+        return cls(**{kind: [] for kind in cls._fields} | records)
+
 
 _SECTION = struct.Struct("!BH")
-_RECORDS = {
-    HELLO: struct.Struct("!B8s"),  # flags, digest of the link states held
-    VIEW: struct.Struct("!8sHQ"),  # digest, first destination, destinations that forward by it
-    LINKS: struct.Struct("!HQQ"),  # router, sequence number, hops that are down
-    PROBE: struct.Struct("!HIB"),  # destination, token, hops left
-    REPLY: struct.Struct("!Id"),  # token, price
-    MARK: struct.Struct("!H"),  # destination
-    ADVERT: struct.Struct("!HqdffH?"),  # destination, then the fields of hcte-plus's Advert
-    RANKS: struct.Struct("!Hqq"),  # destination, the sender's rank, the receiver's as last heard
-}
+_KINDS: list[tuple[Any, struct.Struct]] = [
+    (Hello, struct.Struct("!B8s")),
+    (ViewNotice, struct.Struct("!8sHQ")),
+    (LinkReport, struct.Struct("!HQQ")),
+    (ProbeRequest, struct.Struct("!HIB")),
+    (ProbeReply, struct.Struct("!Id")),
+    (MarkNotice, struct.Struct("!H")),
+    (AdvertRecord, struct.Struct("!HqdffH?")),
+    (RankRecall, struct.Struct("!Hqq")),
+    (Tally, struct.Struct("!Hq?")),
+]
 _MAX_RANK = 2**62
 
 
@@ -38,8 +110,8 @@ class Rejected(Exception):
 def encode(message: Message) -> Iterator[bytes]:
     """Encode records in as few bodies as hold them."""
     body = b""
-    for kind, records in sorted(message.items()):
-        layout = _RECORDS[kind]
+    sections: tuple[list[Any], ...] = message
+    for kind, (records, (_, layout)) in enumerate(zip(sections, _KINDS, strict=True), 1):
         start = 0
         while start < len(records):
             room = (MAX_BODY - len(body) - _SECTION.size) // layout.size
@@ -58,40 +130,46 @@ class Decoder:
     """Checks a whole body before any of it is used."""
 
     def __init__(self, routers: int, destination_count: int) -> None:
-        self._is_valid: dict[int, Callable[..., bool]] = {
-            HELLO: lambda flags, digest: True,
-            VIEW: lambda digest, destination, switched: destination < destination_count,
-            LINKS: lambda router, sequence, down: router < routers and sequence < 2**63,
-            PROBE: lambda destination, token, hops_left: destination < destination_count,
-            REPLY: lambda token, price: price >= 0,
-            MARK: lambda destination: destination < destination_count,
-            ADVERT: lambda destination, rank, price, length, width_bps, heat, uses_you: (
-                destination < destination_count
-                and abs(rank) < _MAX_RANK
-                and 0 <= price < math.inf
-                and length >= 0
-                and width_bps > 0
-            ),
-            RANKS: lambda destination, own, yours: (
-                destination < destination_count and max(abs(own), abs(yours)) < _MAX_RANK
-            ),
-        }
+        self._routers = routers
+        self._destination_count = destination_count
 
     def decode(self, body: bytes) -> Message:
-        message: Message = {}
+        sections: dict[str, list[Any]] = {}
         start = 0
         while start < len(body):
             if start + _SECTION.size > len(body):
                 raise Rejected("malformed")
             kind, count = _SECTION.unpack_from(body, start)
-            if kind not in _RECORDS or kind in message:
+            if not 0 < kind <= len(_KINDS) or Message._fields[kind - 1] in sections:
                 raise Rejected("malformed")
+            record, layout = _KINDS[kind - 1]
             first = start + _SECTION.size
-            start = first + count * _RECORDS[kind].size
+            start = first + count * layout.size
             if start > len(body):
                 raise Rejected("malformed")
-            message[kind] = list(_RECORDS[kind].iter_unpack(body[first:start]))
-            is_valid = self._is_valid[kind]
-            if not all(is_valid(*record) for record in message[kind]):
-                raise Rejected("malformed")
+            records = map(record._make, layout.iter_unpack(body[first:start]))
+            sections[Message._fields[kind - 1]] = list(records)
+        message = Message.of(**sections)
+        if not self._is_valid(message):
+            raise Rejected("malformed")
         return message
+
+    def _is_valid(self, message: Message) -> bool:
+        by_destination: tuple[Any, ...] = (
+            *(*message.views, *message.probes, *message.marks),
+            *(*message.adverts, *message.ranks, *message.tallies),
+        )
+        return (
+            all(each.destination < self._destination_count for each in by_destination)
+            and all(k.router < self._routers and k.sequence < 2**63 for k in message.links)
+            and all(reply.price >= 0 for reply in message.replies)
+            and all(map(_is_valid_advert, message.adverts))
+            and all(max(abs(each.own), abs(each.yours)) < _MAX_RANK for each in message.ranks)
+        )
+
+
+def _is_valid_advert(advert: AdvertRecord) -> bool:
+    is_priced = 0 <= advert.price < math.inf
+    return (
+        is_priced and abs(advert.rank) < _MAX_RANK and advert.length >= 0 and advert.width_bps > 0
+    )

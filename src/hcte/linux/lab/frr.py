@@ -76,7 +76,7 @@ class Frr:
         self.folder.mkdir()
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
-    def start(self, daemon: str, config: str | None = None) -> None:
+    def start(self, daemon: str, config: str | None = None, *options: str) -> None:
         """Start zebra first. Without a config, a daemon has its earlier one."""
         file = self.folder / f"{daemon}.conf"
         socket = self.folder / f"{daemon}.vty"
@@ -91,7 +91,9 @@ class Frr:
         arguments += ["-s", "90000000"] if daemon == "zebra" else []
         program = str(shutil.which(daemon, path=_PLACES))
         log = f"{self._node}-{daemon}"
-        process = self.processes[daemon] = self._spaces.start(self._node, log, program, *arguments)
+        process = self.processes[daemon] = self._spaces.start(
+            self._node, log, program, *arguments, *options
+        )
         deadline_s = time.monotonic() + _STARTING_S
         while not socket.exists():
             if process.poll() is not None or time.monotonic() > deadline_s:

@@ -7,10 +7,11 @@ import numpy as np
 
 from hcte.control.plane import ControlPlane
 from hcte.fluid.steady import delays_s, on_shares
-from hcte.linux.interfaces import Qdisc, read_interfaces, read_queues
+from hcte.linux.interfaces import Qdisc
 from hcte.linux.lab.agents import Agents, Status
 from hcte.linux.lab.traffic import TrafficGenerator
 from hcte.linux.lab.wiring import Wiring
+from hcte.linux.links import read_interfaces, read_queues
 from hcte.linux.netlink import Netlink
 from hcte.measuring.completion import FlowRates
 from hcte.measuring.measurement import Measurement

@@ -41,8 +41,6 @@ from hcte.schemes.plus.turns import react_all, repair_all, route_of, step_all
 _RESPONSE_TICKS = 20
 # A link with room has forgotten the heaviest marks after so many of its windows.
 _FORGETTING_WINDOWS = 20
-# Shares that are read back from a kernel may be off by this much.
-_KERNEL_ROUNDING = WHOLE // 256
 # A rank below any that a router can have.
 _UNHEARD = -(2**61)
 
@@ -191,10 +189,10 @@ class HctePlus(RankedController):
         is_renewed = (own["mode"] == highest) & (own["steps_left"] >= full)
         return 0.0 if (highest.any(axis=1) & ~is_renewed.any(axis=1)).any() else math.inf
 
-    def resume(self, destination: int, router: int) -> None:
+    def resume(self, destination: int, router: int, rounding: float) -> None:
         route = route_of(self.plane.tables, self.memory, destination, router)
         missing = route.peers["resting_share"] - route.hops["share"]
-        if missing.max() > _KERNEL_ROUNDING:
+        if missing.max() > rounding * WHOLE + len(missing):  # and by one for each division
             route.own.is_steered = True
             modes.enter(route.own, Mode.BALANCING, self.settings.timing.balancing_steps)
 

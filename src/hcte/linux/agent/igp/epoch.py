@@ -1,9 +1,9 @@
-"""One spell of steering beside an IGP: its site, and its objects in the kernel."""
+"""One spell of steering beside an IGP: its site, and its routes and their lease."""
 
 import math
 import time
 from collections.abc import Collection
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hcte.linux.agent.config import Config
+from hcte.linux.agent.forwarding import Assignment
+from hcte.linux.agent.host import Host
 from hcte.linux.agent.igp.frr import Igp
 from hcte.linux.agent.igp.membership import AgentReport
 from hcte.linux.agent.igp.prefixes import Egresses
 from hcte.linux.agent.igp.splits import SavedSplits
 from hcte.linux.agent.igp.view import OVERLOADED, IgpLink, IgpView
-from hcte.linux.agent.lease import Lease
 from hcte.linux.agent.site import Site
-from hcte.linux.agent.steering import Host, Steering
-from hcte.linux.interfaces import Prefix, Qdisc, read_interfaces, read_queues, read_speed_bps
+from hcte.linux.agent.steering import Steering
+from hcte.linux.interfaces import Prefix
 from hcte.model.errors import InputError
 from hcte.model.network import Link, Network, Router
 from hcte.model.wording import some
@@ -39,6 +40,7 @@ class Doubt(NamedTuple):
     reason: str
     silent: tuple[str, ...] = ()  # neighbours
     is_refusal: bool = False  # of the kernel
+    is_loss: bool = False  # of traffic on a detour
 
 
 def site_of(
@@ -106,20 +108,18 @@ def site_for_all(config: Config, folder: Path) -> Site:
 
 
 def capacities_bps(config: Config, view: IgpView, host: Host) -> dict[str, float]:
-    interfaces = read_interfaces(host.netlink)
-    queues = read_queues(host.netlink)
     found = {}
-    for name in {own.interface for own in view.adjacent} & interfaces.keys():
-        shaped_bps = queues.get(interfaces[name].ifindex, Qdisc()).shaped_bps
-        rate_bps = config.capacities.get(name) or shaped_bps or read_speed_bps(name)
-        if not (rate_bps := rate_bps or config.defaults.capacity_bps):
+    for name, speed_bps in host.speeds_bps({own.interface for own in view.adjacent}).items():
+        if not (
+            rate_bps := config.capacities.get(name) or speed_bps or config.defaults.capacity_bps
+        ):
             raise InputError(f"the speed of {name} is unknown. Give it under `capacities`.")
         found[name] = rate_bps
     return found
 
 
-class KernelEpoch:
-    """One epoch's routes in the kernel.
+class LeasedEpoch:
+    """One epoch's routes in the forwarding plane.
 
     Its tables are all filled at once, but a destination forwards only while it has a lease.
 
@@ -130,6 +130,7 @@ class KernelEpoch:
     def __init__(
         self,
         site: Site,
+        key: bytes,
         host: Host,
         splits: SavedSplits,
         prefixes: tuple[Egresses, Collection[Prefix]],
@@ -142,16 +143,15 @@ class KernelEpoch:
         }
         self.steered = {str(site.network.names[destination]) for destination in self._destinations}
         self.diverted: frozenset[int] = frozenset()  # by this router, now or a moment ago
-        self._diverting: set[int] = set()
+        self._leased: frozenset[int] = frozenset()
         self._diverted_until_s: dict[int, float] = {}
         self._prefixes: tuple[object, object] = None, None
         self._renewed_s = math.inf
         self.steering: Steering | None = None  # None for an agent without another beside it
         with ExitStack() as stack:
-            stack.callback(host.claim.clear)
-            self._lease = stack.enter_context(closing(Lease(site.config.dead_after_s)))
+            stack.callback(host.clear)
             if site.links:
-                self.steering = Steering(site, host, stack)
+                self.steering = Steering(site, key, host, stack)
                 self.follow(*prefixes)
                 self.steering.start(together=True)
                 self.steering.work()
@@ -163,9 +163,7 @@ class KernelEpoch:
 
     @property
     def leased(self) -> list[str]:
-        return sorted(
-            self._site.network.names[destination] for destination in self._lease.destinations
-        )
+        return sorted(self._site.network.names[destination] for destination in self._leased)
 
     def follow(self, egresses: Egresses, left_alone: Collection[Prefix]) -> None:
         if self.steering is None:
@@ -173,10 +171,11 @@ class KernelEpoch:
         if egresses is not self._prefixes[0] or left_alone is not self._prefixes[1]:
             self._prefixes = egresses, left_alone
             by_egress: dict[str, list[Prefix]] = {name: [] for name in self.steered}
+            by_egress[self._site.config.router] = []  # to count what is delivered here
             for prefix, egress in egresses.items():
                 by_egress.get(egress, []).append(prefix)
             prefixes = [by_egress.get(name, []) for name in self._site.network.names]
-            self.steering.assignment = prefixes, left_alone
+            self.steering.assignment = Assignment(prefixes, left_alone)
 
     def resume(self) -> None:
         if self.steering is not None:
@@ -195,24 +194,19 @@ class KernelEpoch:
         config = self._site.config
         self._note_diversions(steering, now_s)
         destinations = self.diverted.union(*(peer.diverted for peer in peers)) & self._destinations
-        is_due = (
-            destinations != self._lease.destinations
-            or now_s >= self._renewed_s + config.keepalive_s / 2
-        )
+        is_due = destinations != self._leased or now_s >= self._renewed_s + config.keepalive_s / 2
         # A lease that has run out must not come back: the neighbours have given this agent up.
         is_valid = steering.is_written and now_s < self._renewed_s + config.dead_after_s
-        if is_due and is_valid and self._lease.hold(destinations):
-            self._renewed_s = now_s
+        if is_due and is_valid:
+            self._leased = frozenset()
+            if steering.plane.renew(destinations):
+                self._leased = destinations
+                self._renewed_s = now_s
         return wake_s
 
     def _note_diversions(self, steering: Steering, now_s: float) -> None:
-        driver = steering.router.state.driver
-        router = self._site.router
-        for destination in steering.written_destinations & self._destinations:
-            self._diverting.discard(destination)
-            if driver.hooks.is_diverted(destination, router):
-                self._diverting.add(destination)
-        self._diverted_until_s |= dict.fromkeys(self._diverting, now_s + _LINGER_S)
+        diverting = steering.diverting & self._destinations
+        self._diverted_until_s |= dict.fromkeys(diverting, now_s + _LINGER_S)
         self.diverted = frozenset(
             destination for destination, s in self._diverted_until_s.items() if now_s < s
         )
@@ -223,6 +217,8 @@ class KernelEpoch:
         lease_s = self._site.config.dead_after_s
         if steering.refusal and now_s > steering.refused_s + lease_s / 2:
             return Doubt(f"{steering.refusal}.", is_refusal=True)
+        if steering.audit.verdict:
+            return Doubt(steering.audit.verdict, is_loss=True)
         if now_s >= self._renewed_s + lease_s:
             return Doubt(f"The agent could not renew its lease for {lease_s:g} s.")
         if not steering.is_held and (silent := steering.router.silent_neighbors(now_s)):
@@ -230,9 +226,10 @@ class KernelEpoch:
         return None
 
     def revoke(self) -> None:
-        self._lease.hold(())
-        if self.steering is not None and not self.steering.is_held:
-            self._splits.save(self.steering.router, self._diverting)
+        if (steering := self.steering) is not None:
+            steering.plane.withdraw()
+            if not steering.is_held:
+                self._splits.save(steering.router, steering.diverting & self._destinations)
 
     def close(self) -> None:
         self._stack.close()

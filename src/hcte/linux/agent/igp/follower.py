@@ -1,6 +1,7 @@
 """An agent that learns its network from FRR, steers where that is safe, and else stays out."""
 
 import logging
+import math
 import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -8,62 +9,77 @@ from pathlib import Path
 from typing import Any
 
 from hcte.linux.agent.config import Config
-from hcte.linux.agent.igp.bgp import Bgp, Exits
-from hcte.linux.agent.igp.epoch import KernelEpoch, capacities_bps, compile_scheme, site_of
+from hcte.linux.agent.host import Host
+from hcte.linux.agent.igp.epoch import LeasedEpoch, capacities_bps, compile_scheme, site_of
 from hcte.linux.agent.igp.flooder import KERNEL_PATIENCE_S, Flooder
-from hcte.linux.agent.igp.frr import Igp
 from hcte.linux.agent.igp.membership import AgentReport, Membership
-from hcte.linux.agent.igp.poller import Poller
+from hcte.linux.agent.igp.narrow import narrow_links, usual_mtu
 from hcte.linux.agent.igp.prefixes import Agreement, Prefixes
+from hcte.linux.agent.igp.readings import FrrReadings
 from hcte.linux.agent.igp.settling import Settling
 from hcte.linux.agent.igp.splits import SavedSplits
 from hcte.linux.agent.igp.transition import EpochTransition
 from hcte.linux.agent.igp.view import IgpView, RestlessLink
-from hcte.linux.agent.policy import Policy, policy_of
-from hcte.linux.agent.steering import Host
-from hcte.linux.agent.traffic import TrafficCounters
+from hcte.linux.agent.site import REVISION
 from hcte.model.errors import InputError
 from hcte.model.wording import some
 
 _STEP_S = 0.1
-# An older reading of the IGP is not steered by. bgpd's changes also show in the kernel's notices.
-_IGP_DEADLINE_S = 2.0
-_BGP_DEADLINE_S = 30.0
-# Each failure to open an epoch interrupts the other agents, so the pause doubles.
-_FIRST_RETRY_S = 2.0
-_LONGEST_RETRY_S = 60.0
-_NO_EXITS = Exits({})
+# The first and the longest pause: after a failure to open an epoch, and after a lossy detour.
+_RETRY_S = 2.0, 60.0
+_RETRY_AFTER_LOSS_S = 60.0, 3600.0
 _log = logging.getLogger("hcte.agent")
 
 
+class _Absence:
+    """A time for which this agent stays out. Each return disturbs the others, so it doubles."""
+
+    def __init__(self, first_s: float, longest_s: float) -> None:
+        self._first_s = self._pause_s = first_s
+        self._longest_s = longest_s
+        self._until_s = -math.inf
+        self._reason = ""
+
+    def begin(self, reason: str) -> None:
+        now_s = time.monotonic()
+        if now_s > self._until_s + self._longest_s:
+            self.forgive()
+        _log.error("Cannot steer, and trying again in %.0f s: %s", self._pause_s, reason)
+        self._reason = reason
+        self._until_s = now_s + self._pause_s
+        self._pause_s = min(2 * self._pause_s, self._longest_s)
+
+    def forgive(self) -> None:
+        self._pause_s = self._first_s
+
+    def reason(self, now_s: float) -> str:
+        return self._reason if now_s < self._until_s else ""
+
+
 class Follower:
-    def __init__(self, config: Config, folder: Path, host: Host, stack: ExitStack) -> None:
+    def __init__(
+        self, config: Config, folder: Path, key: bytes, host: Host, stack: ExitStack
+    ) -> None:
         self._config = config
+        self._key = key
         self._host = host
         self._stack = stack
-        host.claim.read({}, exclusive=True)
         self._membership = Membership()
+        self._membership.announce(revision=REVISION)
         self._settling = Settling(config.settle_s)
         settings = ascii((config.scheme, config.routing.nexthops)).encode()
         self._transition = EpochTransition(self._membership, settings, self._open, self._report_end)
-        self._prefixes = Prefixes(self._membership, host.watch, str(config.igp), config.settle_s)
+        self._prefixes = Prefixes(self._membership, host.routes, str(config.igp), config.settle_s)
         self._read: IgpView | None = None  # the latest database, settled or not
-        igp = Igp(str(config.igp), folder)
-        bgp = Bgp(folder)
-        self._igp = stack.enter_context(closing(Poller(igp.view, _IGP_DEADLINE_S)))
-
-        def exits() -> Exits:
-            return bgp.exits(self._read) if config.bgp and self._read else _NO_EXITS
-
-        self._bgp = stack.enter_context(closing(Poller(exits, _BGP_DEADLINE_S)))
+        self._frr = stack.enter_context(closing(FrrReadings(config, folder)))
         self._flooder = stack.enter_context(
-            closing(Flooder(self._membership, host.key, config.port + 1))
+            closing(Flooder(self._membership, key, config.port + 1))
         )
         self._splits = SavedSplits()
         self._reasons: dict[str, str] = {}
-        self._refusal = ""
-        self._retry_s = 0.0
-        self._pause_s = _FIRST_RETRY_S
+        self._after_refusal = _Absence(*_RETRY_S)
+        self._after_loss = _Absence(*_RETRY_AFTER_LOSS_S)
+        self._lossy_detours = 0
         self._fallbacks = 0
         self._last_fallback = ""
         self._logged = ""
@@ -76,8 +92,6 @@ class Follower:
         return [self._flooder.bell, *([steering.selector] if steering else [])]
 
     def start(self) -> None:
-        TrafficCounters.remove()
-        self._host.claim.clear()
         compile_scheme(self._config)
         self._stack.callback(self.leave)
         _log.info("Running %s beside FRR's %s.", self._config.scheme, self._config.igp)
@@ -108,23 +122,31 @@ class Follower:
             for neighbor in doubt.silent:
                 self._settling.note_silence(self._membership.own.router, neighbor, now_s)
             if doubt.is_refusal:
-                self._stay_out(doubt.reason)
+                self._after_refusal.begin(doubt.reason)
+            if doubt.is_loss:
+                self._lossy_detours += 1
+                self._after_loss.begin(doubt.reason)
             self._transition.end(doubt.reason)
+            self._step_s = now_s
+        elif epoch and epoch.steering and epoch.steering.audit.has_passed_a_detour:
+            self._after_loss.forgive()
 
     def _step(self, now_s: float) -> None:
         self._step_s = now_s + _STEP_S
         transition = self._transition
-        read, trouble = self._igp.latest(now_s)
+        read, trouble = self._frr.view(now_s)
         if read is not None:
             self._take(read, now_s)
-        policy = self._policy()
-        self._membership.announce(sources=policy.sources, restless=self._settling.restless(now_s))
+        between_routers = {own.interface for own in self._read.adjacent} if self._read else set()
+        policy = self._host.policy(between_routers, now_s)
+        self._membership.announce(sources=policy.sources)
+        self._announce_links(now_s)
         self._prefixes.object_to(policy.destinations, now_s)
         reports = self._membership.reports(now_s)
         restless = frozenset[RestlessLink]().union(*(report.restless for report in reports))
         view, unsettled = self._settling.view(read, restless, now_s)
-        refusal = self._refusal if now_s < self._retry_s else ""
-        trouble = trouble or policy.obstacle or refusal or unsettled
+        absence = self._after_loss.reason(now_s) or self._after_refusal.reason(now_s)
+        trouble = trouble or policy.obstacle or self._frr.obstacle or absence or unsettled
         if trouble and trouble != self._logged:
             _log.info("Not steering. %s", trouble)
         self._logged = trouble
@@ -139,13 +161,20 @@ class Follower:
             self._read = read
             self._flooder.neighbors = read.neighbors()
             self._settling.observe(read, now_s)
-        self._prefixes.read(read, self._bgp.latest(now_s)[0] or _NO_EXITS, now_s)
+        self._prefixes.read(read, self._frr.exits(now_s), now_s)
 
-    def _policy(self) -> Policy:
-        between_routers = {own.interface for own in self._read.adjacent} if self._read else set()
-        return policy_of(self._host.watch.foreign_rules, self._config.kernel, between_routers)
+    def _announce_links(self, now_s: float) -> None:
+        """Name the links that nobody may steer over. Earlier agents know them only as restless."""
+        narrow = frozenset[RestlessLink]()
+        if read := self._read:
+            mtus = self._host.mtus()
+            own = sorted(mtus[k.interface] for k in read.adjacent if k.interface in mtus)
+            self._membership.announce(mtus=tuple(own))
+            reports = self._membership.reports(now_s)
+            narrow = narrow_links(read, mtus, usual_mtu(n for each in reports for n in each.mtus))
+        self._membership.announce(narrow=narrow, restless=self._settling.restless(now_s) | narrow)
 
-    def _open(self, view: IgpView, members: list[AgentReport], digest: bytes) -> KernelEpoch | None:
+    def _open(self, view: IgpView, members: list[AgentReport], digest: bytes) -> LeasedEpoch | None:
         prefixes = self._prefixes
         names = {member.router for member in members}
         # What was agreed with other members says nothing about these.
@@ -155,12 +184,13 @@ class Follower:
         sources = {source for member in members for source in member.sources}
         try:
             rates = capacities_bps(self._config, view, self._host)
-            site = site_of(self._host.claim.with_free_ids(), view, names, digest, rates)
-            site = replace(site, unsteered_sources=tuple(sorted(sources)))
+            site = site_of(self._host.free_config(), view, names, digest, rates)
+            revision = min(member.revision for member in members)
+            site = replace(site, unsteered_sources=tuple(sorted(sources)), revision=revision)
             agreed = prefixes.agreement.egresses, prefixes.left_alone
-            epoch = KernelEpoch(site, self._host, self._splits, agreed)
+            epoch = LeasedEpoch(site, self._key, self._host, self._splits, agreed)
         except (InputError, OSError) as error:
-            self._stay_out(str(error))
+            self._after_refusal.begin(str(error))
             return None
         self._reasons = view.reasons(names)
         _log.info(
@@ -168,15 +198,6 @@ class Follower:
             *(len(members), len(view.routers), len(epoch.steered)),
         )
         return epoch
-
-    def _stay_out(self, reason: str) -> None:
-        now_s = time.monotonic()
-        if now_s > self._retry_s + _LONGEST_RETRY_S:
-            self._pause_s = _FIRST_RETRY_S
-        _log.error("Cannot steer, and trying again in %.0f s: %s", self._pause_s, reason)
-        self._refusal = reason
-        self._retry_s = now_s + self._pause_s
-        self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
 
     def _report_end(self, reason: str) -> None:
         self._flooder.dispatch(KERNEL_PATIENCE_S)
@@ -200,10 +221,14 @@ class Follower:
         reports = self._membership.reports(now_s)
         apart = _apart(reports)
         document["warnings"] += [f"{name} does not steer: {why}" for name, why in apart.items()]
+        if earlier := [each.router for each in transition.peers if each.revision < REVISION]:
+            document["warnings"].append(
+                f"The agent of {some(earlier)} is older, so no detour is checked for losses."
+            )
         reasons = self._reasons if epoch else {}
         reasons = reasons | dict.fromkeys(apart, "its agent does not steer with this one")
         others = [name for name in read.routers if name != read.own] if read else []
-        exits = self._bgp.latest(now_s)[0] or _NO_EXITS
+        exits = self._frr.exits(now_s)
         agreed = self._prefixes.agreement.egresses
         document["igp"] = {
             "protocol": self._config.igp,
@@ -224,9 +249,9 @@ class Follower:
                 for kind, own in (("to", report.prefixes | report.ranges), ("from", report.sources))
                 for prefix in sorted(own)
             ],
-            "restless_links": sorted(
-                {tuple(sorted((k.source, k.target))) for each in reports for k in each.restless}
-            ),
+            "lossy_detours": self._lossy_detours,
+            "restless_links": _ends_of([each.restless - each.narrow for each in reports]),
+            "narrow_links": _ends_of([each.narrow for each in reports]),
             "prefixes_of_several_routers": sum(not o for o in read.owners.values()) if read else 0,
             "bgp": {
                 "steered": sum(agreed.get(prefix) in steered for prefix in exits.egresses),
@@ -243,6 +268,10 @@ class Follower:
         if transition.is_steering or self._membership.own.trouble:
             return self._membership.own.trouble
         return f"Waiting for {some([each.router for each in transition.awaited]) or 'the kernel'}."
+
+
+def _ends_of(links: list[frozenset[RestlessLink]]) -> list[tuple[str, ...]]:
+    return sorted({tuple(sorted((link.source, link.target))) for own in links for link in own})
 
 
 def _apart(reports: list[AgentReport]) -> dict[str, str]:

@@ -81,6 +81,17 @@ class Igp:
                     yield _adjacent(router, interface, link["ifaceAddress"], cost, own)
 
 
+def obstacle_in_zebra(folder: Path) -> str:
+    """Return why the kernel's routes may not be those that forward, if zebra shows that."""
+    try:
+        found = re.search(r"(?m)^(\w*fpm\w*)\s", ask(folder, "zebra", "show modules"))
+    except OSError as error:
+        raise InputError(f"zebra does not answer: {error}.") from None
+    if not found:
+        return ""
+    return f"zebra has the module {found[1]}, so a chip may forward without the agent's routes."
+
+
 def _adjacent(router: str, interface: str, address: str, metric: int, own: str) -> Adjacent:
     lower = min(int(ip_address(end)) for end in (address, own))
     return Adjacent(router, metric, lower, interface, address)

@@ -33,6 +33,9 @@ class AgentReport(BaseModel):
     ranges: frozenset[IPv4Network] = frozenset()
     sources: frozenset[IPv4Network] = frozenset()
     restless: frozenset[RestlessLink] = frozenset()
+    narrow: frozenset[RestlessLink] = frozenset()  # those of them that only have too small an MTU
+    mtus: tuple[int, ...] = ()  # of its links
+    revision: int = 0  # see `site.REVISION`
 
 
 class Edition(NamedTuple):

@@ -10,11 +10,11 @@ import zlib
 from collections.abc import Collection, Iterable, Mapping
 from ipaddress import IPv4Network
 
+from hcte.linux.agent.host import RouteWatch
 from hcte.linux.agent.igp.bgp import Exits
 from hcte.linux.agent.igp.membership import AgentReport, Membership
 from hcte.linux.agent.igp.view import IgpView
 from hcte.linux.agent.prefix_index import PrefixIndex
-from hcte.linux.agent.watch import PROTOCOLS, KernelWatch
 from hcte.linux.interfaces import Prefix
 
 MOST_OBJECTIONS = 1000  # in one report
@@ -28,16 +28,16 @@ Egresses = dict[Prefix, str]
 
 class Prefixes:
     def __init__(
-        self, membership: Membership, watch: KernelWatch, igp: str, settle_s: float
+        self, membership: Membership, watch: RouteWatch, igp: str, settle_s: float
     ) -> None:
         self._membership = membership
         self._watch = watch
-        self._protocol = PROTOCOLS[igp]
+        self._protocol = igp
         self._settle_s = settle_s
         self._of_igp: Mapping[Prefix, str | None] = {}
         self._exits = Exits({})
         self._known: Egresses = {}
-        self._expected: dict[Prefix, int] = {}
+        self._expected: dict[Prefix, str] = {}
         # The prefixes that have changed of late, in batches that end at a time.
         self._recent: list[tuple[float, set[Prefix]]] = []
         self._grounds: object = None
@@ -59,7 +59,7 @@ class Prefixes:
         for prefix, egress in exits.egresses.items():
             if prefix not in view.owners:
                 known[prefix] = egress
-                expected[prefix] = PROTOCOLS["bgp"]
+                expected[prefix] = "bgp"
         self._hold_back({prefix for prefix, _ in known.items() ^ self._known.items()}, now_s)
         self._known = known
         self._listing = None

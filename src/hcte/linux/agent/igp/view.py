@@ -20,7 +20,7 @@ from hcte.formats.linkstate.circuits import circuits_of
 from hcte.formats.linkstate.database import Database
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Neighbor
 from hcte.linux.interfaces import Prefix
-from hcte.model.arrays import Flags
+from hcte.model.arrays import Flags, Floats
 from hcte.model.errors import InputError
 from hcte.model.network import DRAINED_FROM, Link, Network, Router
 from hcte.routing.igp import EqualCost, equal_cost_routes
@@ -119,6 +119,14 @@ class IgpView:
         up = np.ones(len(self.links), np.bool_)
         return equal_cost_routes(network, own_metrics(network), up, np.arange(len(self.routers)))
 
+    def own_shares(self) -> Floats:
+        """Return the IGP's even split at this router, by destination and steerable link."""
+        is_own = np.array([link.source == self.own for link in self.links], np.bool_)
+        is_steerable = np.array([link.is_steerable for link in self.links], np.bool_)
+        hops = self._routes.allowed[:, is_own]
+        shares = hops / np.maximum(hops.sum(axis=1, keepdims=True), 1)
+        return np.asarray(shares[:, is_steerable[is_own]])
+
     def _upstream(self, routers: Flags, links: Flags | bool = False) -> Flags:
         """Return, by destination and router, whether it forwards to these routers or links."""
         tails = self._network.tails
@@ -156,7 +164,8 @@ class IgpView:
             onward = np.flatnonzero(self._routes.allowed[last] & (network.tails == at))
             for link in (self.links[n] for n in onward):
                 if not link.is_steerable:
-                    return f"the link {link.source}-{link.target} is shared, drained or restless"
+                    ends = f"{link.source}-{link.target}"
+                    return f"the link {ends} is narrow, shared, drained or restless"
             at = next(head for head in network.heads[onward] if not steers[head])
         return f"a shortest path passes {self.routers[at]}, which runs no agent"
 

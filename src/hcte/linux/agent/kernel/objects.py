@@ -24,13 +24,14 @@ UNICAST = 1
 UNREACHABLE = 7
 THROW = 9
 MAIN = 254
+LOCAL = 255
 # The netlink groups of routes and rules of both versions, and of next hops.
 OBJECT_NOTICES = sum(1 << group - 1 for group in (7, 8, 11, 19, 32))
 
 # Each kind of message is followed by the kinds that delete and that dump.
 NEW_ROUTE = 24
 _NEW_RULE = 32
-_NEW_NEXTHOP = 104
+NEW_NEXTHOP = 104
 _DELETE = 1
 _GET = 2
 ABOUT_ROUTES = (NEW_ROUTE, NEW_ROUTE + _DELETE)
@@ -43,13 +44,18 @@ _NHA_GROUP = 2
 _NHA_BLACKHOLE = 4
 _NHA_OIF = 5
 _NHA_GATEWAY = 6
+_NHA_ENCAP = 8
 _ONLINK = 4
 _ROUTE = struct.Struct("=BBxxxBBB4x")  # family, prefix length, protocol, scope, type
 _RTA_DST = 1
 _RTA_PRIORITY = 6
+_RTA_MULTIPATH = 9
 _RTA_TABLE = 15
+_RTA_ENCAP = 22
 _RTA_NH_ID = 30
 _ANY_SCOPE = 255
+_PATH = struct.Struct("=HB5x")  # one of a route's several next hops: its length and its flags
+_OFFLOADED = 0x8 | 0x4000  # RTNH_F_OFFLOAD and RTM_F_OFFLOAD
 _RULE = struct.Struct("=B6xB4x")  # family, action
 _FRA_IIFNAME = 3
 _FRA_PRIORITY = 6
@@ -79,7 +85,7 @@ class Gateway(NamedTuple):
         body = _NEXTHOP.pack(_FAMILIES[self.address.version], protocol, _ONLINK)
         body += attribute(_NHA_ID, self.id) + attribute(_NHA_OIF, self.ifindex)
         body += attribute(_NHA_GATEWAY, self.address.packed)
-        return Request(_NEW_NEXTHOP, CREATE | REPLACE, body)
+        return Request(NEW_NEXTHOP, CREATE | REPLACE, body)
 
     def __str__(self) -> str:
         return f"ip nexthop add id {self.id} via {self.address} dev {self.interface} onlink"
@@ -96,10 +102,10 @@ class NextHopGroup(NamedTuple):
             return _delete_nexthop(self.id)
         if not self.members:
             body = _NEXTHOP.pack(socket.AF_INET, protocol, 0) + attribute(_NHA_ID, self.id)
-            return Request(_NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_BLACKHOLE, b""))
+            return Request(NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_BLACKHOLE, b""))
         members = b"".join([_MEMBER.pack(n, w - 1 & 255, w - 1 >> 8) for n, w in self.members])
         body = _NEXTHOP.pack(0, protocol, 0) + attribute(_NHA_ID, self.id)
-        return Request(_NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_GROUP, members))
+        return Request(NEW_NEXTHOP, CREATE | REPLACE, body + attribute(_NHA_GROUP, members))
 
     def __str__(self) -> str:
         members = "/".join(f"{n},{weight}" for n, weight in self.members)
@@ -162,7 +168,7 @@ KernelObject = Gateway | NextHopGroup | KernelRoute | Rule
 
 
 def _delete_nexthop(nexthop: int) -> Request:
-    return Request(_NEW_NEXTHOP + _DELETE, 0, bytes(_NEXTHOP.size) + attribute(_NHA_ID, nexthop))
+    return Request(NEW_NEXTHOP + _DELETE, 0, bytes(_NEXTHOP.size) + attribute(_NHA_ID, nexthop))
 
 
 def read_nexthops(
@@ -173,7 +179,7 @@ def read_nexthops(
     Those of other kinds, such as EVPN's, read as empty groups.
     """
     found: list[tuple[int, Gateway | NextHopGroup]] = []
-    for body in netlink.dump(_NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
+    for body in netlink.dump(NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size)):
         protocol = _NEXTHOP.unpack_from(body)[1]
         values = attributes(body, _NEXTHOP.size)
         nexthop = number(values[_NHA_ID])
@@ -196,6 +202,9 @@ class Sighting(NamedTuple):
     bits: int  # of an address
     address: int
     length: int
+    nexthop: int = 0  # the id, if it has one
+    # It forwards, adds no label or tunnel itself, and is not in a chip, where no mark reaches it.
+    is_plain: bool = True
 
     @property
     def prefix(self) -> Prefix:
@@ -203,11 +212,37 @@ class Sighting(NamedTuple):
 
 
 def sighting_of(body: bytes) -> Sighting:
-    family, length, protocol, _, _ = _ROUTE.unpack_from(body)
+    family, length, protocol, _, kind = _ROUTE.unpack_from(body)
     values = attributes(body, _ROUTE.size)
     bits = 32 if family == socket.AF_INET else 128
     address = values.get(_RTA_DST, b"")
-    return Sighting(number(values[_RTA_TABLE]), protocol, bits, int.from_bytes(address), length)
+    place = number(values[_RTA_TABLE]), protocol, bits, int.from_bytes(address), length
+    is_plain = kind == UNICAST and _RTA_ENCAP not in values and not number(body[8:12]) & _OFFLOADED
+    is_plain = is_plain and _are_plain(values.get(_RTA_MULTIPATH, b""))
+    return Sighting(*place, number(values.get(_RTA_NH_ID, bytes(4))), is_plain)
+
+
+def _are_plain(paths: bytes) -> bool:
+    while paths:
+        length, flags = _PATH.unpack_from(paths)
+        if flags & _OFFLOADED or _RTA_ENCAP in attributes(paths[:length], _PATH.size):
+            return False
+        paths = paths[max(length, _PATH.size) :]
+    return True
+
+
+def nexthop_parts(body: bytes) -> tuple[int, bool, list[int]]:
+    """Return a next hop's id, whether it adds a label or a tunnel, and its members' ids."""
+    values = attributes(body, _NEXTHOP.size)
+    members = [member for member, *_ in _MEMBER.iter_unpack(values.get(_NHA_GROUP, b""))]
+    return number(values[_NHA_ID]), _NHA_ENCAP in values, members
+
+
+def read_encapsulating(netlink: Netlink) -> set[int]:
+    """Return the ids of the next hops that add a label or a tunnel, and of their groups."""
+    found = list(map(nexthop_parts, netlink.dump(NEW_NEXTHOP + _GET, bytes(_NEXTHOP.size))))
+    single = {nexthop for nexthop, encapsulates, _ in found if encapsulates}
+    return single | {nexthop for nexthop, _, members in found if single.intersection(members)}
 
 
 def dump_routes(
@@ -225,9 +260,8 @@ def read_routes(netlink: Netlink, table: int) -> list[tuple[int, KernelRoute]]:
     for body in dump_routes(netlink, table):
         seen = sighting_of(body)
         kind = _ROUTE.unpack_from(body)[-1]
-        nexthop = number(attributes(body, _ROUTE.size).get(_RTA_NH_ID, bytes(4)))
         # One whose next hop is a black hole for now is listed as being one itself.
-        route = KernelRoute(table, seen.prefix, UNICAST if nexthop else kind, nexthop)
+        route = KernelRoute(table, seen.prefix, UNICAST if seen.nexthop else kind, seen.nexthop)
         found.append((seen.protocol, route))
     return found
 
@@ -236,7 +270,7 @@ def protocol_of(notice: int, body: bytes) -> int | None:
     """Return the protocol of the object that a notice says was added, changed or deleted."""
     if notice in ABOUT_ROUTES:
         return _ROUTE.unpack_from(body)[2]
-    if notice in (_NEW_NEXTHOP, _NEW_NEXTHOP + _DELETE):
+    if notice in (NEW_NEXTHOP, NEW_NEXTHOP + _DELETE):
         return _NEXTHOP.unpack_from(body)[1]
     if notice in ABOUT_RULES:
         return attributes(body, _RULE.size).get(_FRA_PROTOCOL, b"\0")[0]
@@ -269,6 +303,7 @@ class ForeignRule(NamedTuple):
     interface: str = ""
     is_local: bool = False  # it is for sockets that are bound to an interface, or for a VRF
     reads_mark: bool = False
+    table: int = 0
 
 
 def read_foreign_rules(netlink: Netlink, own_protocol: int) -> list[ForeignRule]:
@@ -277,9 +312,8 @@ def read_foreign_rules(netlink: Netlink, own_protocol: int) -> list[ForeignRule]
         values = attributes(body, _RULE.size)
         if body[0] != socket.AF_INET or values.get(_FRA_PROTOCOL, b"\0")[0] == own_protocol:
             continue
-        rule = ForeignRule(
-            number(values.get(_FRA_PRIORITY, bytes(4))), reads_mark=_FRA_FWMASK in values
-        )
+        priority, table = (number(values.get(key, bytes(4))) for key in (_FRA_PRIORITY, _FRA_TABLE))
+        rule = ForeignRule(priority, reads_mark=_FRA_FWMASK in values, table=table)
         # The conditions of a rule with `not` limit nothing.
         if not number(body[8:12]) & _INVERTED:
             source, destination = (

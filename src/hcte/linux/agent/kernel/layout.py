@@ -8,17 +8,25 @@ import os
 import re
 from collections.abc import Iterable
 
-from hcte.control.tables import NOBODY
 from hcte.linux.agent.config import MAX_NEIGHBORS, MAX_ROUTERS, Kernel
-from hcte.linux.agent.objects import THROW, UNREACHABLE, Gateway, KernelRoute, NextHopGroup, Rule
+from hcte.linux.agent.forwarding import Shares, Split
+from hcte.linux.agent.kernel.objects import (
+    THROW,
+    UNREACHABLE,
+    Gateway,
+    KernelRoute,
+    NextHopGroup,
+    Rule,
+)
 from hcte.linux.agent.prefix_index import PrefixIndex
 from hcte.linux.agent.site import Site
-from hcte.linux.agent.state import AgentRoute, Split, State
 from hcte.linux.interfaces import Prefix
 
 # By table: hops and weights. A table that is left out forwards as table 0 does.
 Weights = dict[int, tuple[tuple[int, int], ...]]
 
+# The part of the traffic that one weight stands for on the oldest kernels.
+COARSEST_WEIGHT = 1 / 256
 # Ids come in blocks: one of gateways, and one of groups for each destination.
 _BLOCK = 2 * (MAX_NEIGHBORS + 1)
 
@@ -49,7 +57,8 @@ class KernelLayout:
         # A destination may have thousands of BGP's prefixes. So beside an IGP each table has a
         # group for each destination, and no change of next hops touches a route.
         self.is_pinned = bool(site.config.igp)
-        self.mark = site.config.kernel.mark if site.config.igp else 0  # that of the lease
+        has_lease = site.config.igp and site.config.mode == "steer"
+        self.mark = site.config.kernel.mark if has_lease else 0
         self._versions = [
             site.versions if self.is_pinned else sorted({p.version for p in prefixes})
             for prefixes in site.prefixes
@@ -70,12 +79,11 @@ class KernelLayout:
             for destination, listed in enumerate(self.prefixes)
             for prefix in listed
         }
+        self.delivered = {prefix: number for number in own for prefix in prefixes[number]}
         index = PrefixIndex(self.destination_of)
         self.exceptions = [
             near
-            for near in dict.fromkeys(
-                [*(p for destination in own for p in prefixes[destination]), *others]
-            )
+            for near in dict.fromkeys([*self.delivered, *others])
             if near not in self.destination_of and index.of(near)
         ]
 
@@ -111,25 +119,8 @@ class KernelLayout:
         """Return the destination that a next-hop id belongs to, or -1 for a gateway."""
         return (group - self.ids.start) // _BLOCK - 1
 
-    def weights(self, route: AgentRoute, state: State) -> Weights:
-        adjacencies = state.adjacencies
-        split = state.split(route, NOBODY)
-        weights = {0: self._rounded(split)}
-        used = [adjacencies[n].neighbor for n, _ in split]
-        for table, adjacency in enumerate(adjacencies, 1):
-            if not adjacency.admitted:
-                weights[table] = ()
-            elif table - 1 in route.doubted:
-                # Only a hop to the destination itself is sure not to lead back.
-                last = self.site.destinations[route.destination]
-                others = state.split(route, adjacency.neighbor)
-                weights[table] = self._rounded(
-                    [h for h in others if adjacencies[h[0]].neighbor == last]
-                )
-            elif adjacency.neighbor in used:
-                others = state.split(route, adjacency.neighbor)
-                # Ranks keep a next hop from sending here, so its table is not worth a group.
-                weights[table] = self._rounded(others[:1] if state.driver.ranked else others)
+    def weights(self, shares: Shares) -> Weights:
+        weights = {inlet: self._rounded(split) for inlet, split in shares.items()}
         if self.is_pinned:
             nowhere = ((MAX_NEIGHBORS, 1),)
             # As under the IGP, a packet goes back rather than nowhere. Policy may have sent it.

@@ -1,9 +1,9 @@
 """Watches what other programs do to the kernel's routing, on threads of its own.
 
 The agent's rules come before `main`, whatever the length of a prefix. So it must know each route
-of `main` that lies within a prefix that it steers, or that replaces the expected one. A notice of
-a new route counts at once. Reading all of `main` takes seconds beside a full table, and is needed
-only before more is steered.
+of `main` that lies within a prefix that it steers, and whether the expected one is there as a plain
+route. A notice counts at once. Reading all of `main` takes seconds beside a full table, and is
+needed only before more is steered.
 """
 
 import logging
@@ -12,19 +12,20 @@ import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple
 
-from hcte.linux.agent import objects
 from hcte.linux.agent.config import Config
-from hcte.linux.agent.objects import Sighting
+from hcte.linux.agent.host import Expected, Overlaps
+from hcte.linux.agent.kernel import objects
+from hcte.linux.agent.kernel.objects import Sighting
 from hcte.linux.agent.prefix_index import PrefixIndex
-from hcte.linux.interfaces import LINK_NOTICES, Prefix
+from hcte.linux.interfaces import Prefix
+from hcte.linux.links import LINK_NOTICES
 from hcte.linux.netlink import Netlink
 
 MOST_EXCEPTIONS = 25_000  # within one prefix
-PROTOCOLS = {"bgp": 186, "isis": 187, "ospf": 188}
+_PROTOCOLS = {"bgp": 186, "isis": 187, "ospf": 188}
 _ATTACHED = 2  # the protocol of the routes to an interface's own networks
 _NEW_LINK = 16
 # When notices are lost, all must be read again. BGP sends them by the thousand.
@@ -32,18 +33,6 @@ _FORCED_BUFFER = 33
 _BUFFER_BYTES = 2**24
 _PAUSE_S = 0.5
 _log = logging.getLogger("hcte.agent")
-
-# By prefix: the protocol by which `main` should have it. A configuration lists a prefix in order to
-# override its route, and expects none. Then only an attached network overrules the agent.
-Expected = Mapping[Prefix, int | None]
-
-
-class Overlaps(NamedTuple):
-    """The routes of `main` that concern the prefixes that may be steered."""
-
-    searched: Expected  # the prefixes for which the rest is known
-    within: frozenset[Prefix] = frozenset()
-    overruled: frozenset[Prefix] = frozenset()  # by another protocol, or by too many routes within
 
 
 class KernelWatch:
@@ -58,6 +47,10 @@ class KernelWatch:
         self._expected: Expected = {}
         self._index = PrefixIndex(())
         self._noticed: list[Sighting] = []  # since the latest scan began
+        self._arrived: set[Prefix] = set()  # the expected routes that have come since then
+        self._encapsulating: set[int] = set()  # ids of next hops
+        # The rule for the router's own addresses may come after the agent's.
+        self._tables = (objects.MAIN, objects.LOCAL) if config.igp else (objects.MAIN,)
         self._rerouted: set[Prefix] = set()
         self._has_lost_notices = False
         self.overlaps = Overlaps({})
@@ -121,14 +114,23 @@ class KernelWatch:
             with self._lock:
                 expected = self._expected
                 self._noticed = []
+                self._arrived = set()
                 self._has_lost_notices = False
-            bodies = objects.dump_routes(self._route_reader, objects.MAIN, self._is_overlap)
-            found = self._with(Overlaps({}), map(objects.sighting_of, bodies))
+                self._encapsulating = objects.read_encapsulating(self._route_reader)
+            routes = [
+                objects.sighting_of(body)
+                for table in self._tables
+                for body in objects.dump_routes(self._route_reader, table, self._is_near)
+            ]
+            found = self._with(Overlaps({}), routes)
+            missing = {prefix for prefix, protocol in expected.items() if protocol}
+            missing.difference_update(seen.prefix for seen in routes)
             with self._lock:
                 if expected is not self._expected:  # it changed during the scan
                     expected = self.overlaps.searched
                     self._scan_due.set()
-                found = self._with(found._replace(searched=expected), self._noticed)
+                overruled = found.overruled | (missing - self._arrived)
+                found = self._with(Overlaps(expected, found.within, overruled), self._noticed)
                 if found != self.overlaps and not self._has_lost_notices:
                     self.overlaps = found
 
@@ -175,39 +177,54 @@ class KernelWatch:
         overlaps = self.overlaps
         for kind, body in notices:
             # A link that goes down takes its routes along unannounced.
-            may_be_gone = kind == _NEW_LINK and bool(overlaps.within or overlaps.overruled)
-            if kind in objects.ABOUT_ROUTES:
+            is_unsure = kind == _NEW_LINK and bool(overlaps.within or overlaps.overruled)
+            if kind == objects.NEW_NEXTHOP:
+                is_unsure = self._take_nexthop(body)
+            elif kind in objects.ABOUT_ROUTES:
                 seen = objects.sighting_of(body)
-                if seen.table != objects.MAIN or not self._around(seen):
+                if seen.table not in self._tables or not self._around(seen):
                     continue
-                if self._expected.get(seen.prefix) == PROTOCOLS["bgp"]:
+                expected = self._expected.get(seen.prefix)
+                if expected == "bgp":
                     self._rerouted.add(seen.prefix)
-                if kind == objects.NEW_ROUTE and self._is_overlap(body):
+                if kind == objects.NEW_ROUTE:
                     added.append(seen)
+                    self._arrived.add(seen.prefix)
+                    is_mended = expected and not self._overrules(seen, seen.prefix)
+                    is_unsure = bool(is_mended) and seen.prefix in overlaps.overruled
                 else:
-                    may_be_gone = (
-                        seen.prefix in overlaps.within or seen.prefix in overlaps.overruled
-                    )
-            if may_be_gone:
+                    # Until a scan shows another route of its protocol, the prefix has none.
+                    added += [seen._replace(is_plain=False)] if expected else []
+                    is_unsure = bool(expected) or self._is_known(seen.prefix)
+            if is_unsure:
                 self._scan_due.set()
         if added and (found := self._with(overlaps, added)) != overlaps:
             self.overlaps = found
         if self._scanning.locked():
             self._noticed += added
 
+    def _is_known(self, prefix: Prefix) -> bool:
+        return prefix in self.overlaps.within or prefix in self.overlaps.overruled
+
+    def _take_nexthop(self, body: bytes) -> bool:
+        """Note whether a next hop encapsulates. Return whether that is news to its routes."""
+        nexthop, encapsulates, members = objects.nexthop_parts(body)
+        encapsulates = encapsulates or not self._encapsulating.isdisjoint(members)
+        if is_news := encapsulates != (nexthop in self._encapsulating):
+            self._encapsulating ^= {nexthop}
+        return is_news
+
     def _around(self, seen: Sighting) -> list[Prefix]:
         return list(self._index.around(seen.bits, seen.address, seen.length))
 
-    def _is_overlap(self, body: bytes) -> bool:
-        seen = objects.sighting_of(body)
-        return any(
-            wider.prefixlen < seen.length or self._overrules(seen, wider)
-            for wider in self._around(seen)
-        )
+    def _is_near(self, body: bytes) -> bool:
+        return bool(self._around(objects.sighting_of(body)))
 
     def _overrules(self, seen: Sighting, prefix: Prefix) -> bool:
-        expected = self._expected.get(prefix)
-        return seen.protocol == _ATTACHED if expected is None else seen.protocol != expected
+        if (expected := self._expected.get(prefix)) is None:
+            return seen.protocol == _ATTACHED
+        is_plain = seen.is_plain and seen.nexthop not in self._encapsulating
+        return seen.protocol != _PROTOCOLS[expected] or not is_plain
 
     def _with(self, overlaps: Overlaps, routes: Iterable[Sighting]) -> Overlaps:
         counts = Counter[Prefix]()

@@ -6,11 +6,15 @@ that bit for a destination while the destination's set has an element, and the e
 
 from collections.abc import Collection, Iterator
 
-from hcte.linux.agent.layout import KernelLayout
+from hcte.linux.agent.kernel.layout import KernelLayout
 from hcte.linux.netlink import CREATE, NETFILTER, Netlink, Request, attribute
 
 TABLE = "hcte_agent"
-DESTINATIONS = "rows"  # the map from an address to its destination's chain
+ROW = "row"  # a destination's chain, before its number
+MARKING_CHAINS = "mark_prerouting", "mark_output"  # each first counts the marks that others set
+# Chains of these priorities come before, and after, those of any firewall.
+FIRST = -1_000_000
+LAST = 1_000_000
 
 _NEW_ELEMENTS = 10 << 8 | 12
 _DELETE_ELEMENTS = 10 << 8 | 14
@@ -55,32 +59,33 @@ class Lease:
         return is_held
 
 
-def verdict_of(destination: int) -> str:
-    return f"goto row{destination}"
-
-
-def lease_ruleset(layout: KernelLayout, elements: str) -> Iterator[str]:
-    """Yield the part of the agent's table that marks packets.
-
-    `elements` fill the map of destinations.
-    """
+def lease_ruleset(layout: KernelLayout) -> Iterator[str]:
+    """Yield the part of the agent's table that marks packets."""
     bit = layout.mark
     for destination in range(len(layout.site.destinations)):
         yield f"set {_set_of(destination)} {{ type nf_proto; flags timeout; }}"
         marking = f"meta nfproto @{_set_of(destination)} meta mark set meta mark | {bit:#x}"
-        yield f"chain row{destination} {{ {marking}; }}"
-    yield f"map {DESTINATIONS} {{ type ipv4_addr: verdict; flags interval;{elements} }}"
+        yield f"chain {ROW}{destination} {{ {marking}; }}"
+    unmarking = f"meta mark set meta mark & {~bit & 0xFFFFFFFF:#x}"
+    # Routing protocols check the TTL, so a longer path would end their sessions. An agent that
+    # would steer them in transit must not meet one that sends them back by the IGP.
+    control = "ip dscp { cs6, cs7 } accept"
+    spared = [control] if layout.site.revision >= 1 else [], [control, "ip ttl 255 accept"]
     # The router's own packets are first routed by `main`, which gives them their source address.
-    for kind, hook in (("filter", "prerouting"), ("route", "output")):
-        yield f"chain mark_{hook} {{"
-        yield f"  type {kind} hook {hook} priority 100;"
+    hooks = "filter hook prerouting", "route hook output"
+    for chain, hook, rules in zip(MARKING_CHAINS, hooks, spared, strict=True):
+        yield f"chain {chain} {{"
+        yield f"  type {hook} priority {LAST};"
+        # Otherwise another program's mark would select the agent's routes without a lease.
+        yield f"  meta mark & {bit:#x} != 0 {unmarking} counter"
+        yield from (f"  {rule}" for rule in rules)
         yield from (f"  ip saddr {source} accept" for source in layout.site.unsteered_sources)
-        yield from (f"  ip daddr vmap @{DESTINATIONS}", "}")
+        yield from (f"  ip daddr vmap @{ROW}s", "}")
     # Once a packet is routed, firewalls and shapers must find the mark as it was.
     for hook in ("forward", "postrouting"):
         yield f"chain unmark_{hook} {{"
         yield f"  type filter hook {hook} priority -500;"
-        yield from (f"  meta mark set meta mark & {~bit & 0xFFFFFFFF:#x}", "}")
+        yield from (f"  {unmarking}", "}")
 
 
 def _set_of(destination: int) -> str:

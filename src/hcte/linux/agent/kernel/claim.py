@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Sequence
 
 from hcte.linux.agent.config import Config
-from hcte.linux.agent.layout import reserved_ids, reserved_tables
-from hcte.linux.agent.objects import (
+from hcte.linux.agent.kernel.layout import reserved_ids, reserved_tables
+from hcte.linux.agent.kernel.objects import (
     Gateway,
     KernelObject,
     KernelRoute,

@@ -4,31 +4,29 @@ Such a rule may send a packet anywhere. A detour that brings the packet back to 
 loop, so no router may steer the packets that it can match.
 """
 
-from collections.abc import Iterable
-from ipaddress import IPv4Network
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
 
 from hcte.linux.agent.config import Kernel
-from hcte.linux.agent.objects import ForeignRule
+from hcte.linux.agent.host import Policy
+from hcte.linux.agent.kernel.objects import LOCAL, ForeignRule
 
 _MOST_SOURCES = 100
 _PRIORITY_OF_MAIN = 32766
 
 
-class Policy(NamedTuple):
-    sources: frozenset[IPv4Network] = frozenset()  # no router steers packets from these
-    destinations: frozenset[IPv4Network] = frozenset()  # or to these
-    obstacle: str = ""  # why this router cannot steer at all
-
-
-def policy_of(rules: Iterable[ForeignRule], kernel: Kernel, between_routers: set[str]) -> Policy:
+def policy_of(
+    rules: Iterable[ForeignRule], kernel: Kernel, between_routers: Collection[str]
+) -> Policy:
     """Work out which traffic the operator's own rules claim.
 
     `between_routers` are the interfaces by which a detour can arrive.
     """
     sources = set()
     destinations = set()
-    for rule in (rule for rule in rules if 0 < rule.priority < _PRIORITY_OF_MAIN):
+    for rule in rules:
+        # Setups with VRFs move the rule for the router's own addresses, which nobody steers.
+        if rule.table == LOCAL or not 0 < rule.priority < _PRIORITY_OF_MAIN:
+            continue
         named = f"The policy rule of priority {rule.priority}"
         is_first = rule.priority < kernel.rule_priority
         meets_detours = not rule.is_local and rule.interface in ("", *between_routers)

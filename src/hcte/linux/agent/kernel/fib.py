@@ -2,11 +2,12 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from hcte.linux.agent.claim import Claim
-from hcte.linux.agent.layout import KernelLayout, Weights
-from hcte.linux.agent.objects import (
+from hcte.linux.agent.forwarding import Shares, Split
+from hcte.linux.agent.kernel.claim import Claim
+from hcte.linux.agent.kernel.layout import KernelLayout, Weights
+from hcte.linux.agent.kernel.objects import (
     UNICAST,
     Gateway,
     KernelObject,
@@ -14,8 +15,7 @@ from hcte.linux.agent.objects import (
     NextHopGroup,
     Rule,
 )
-from hcte.linux.agent.state import Split, State
-from hcte.linux.interfaces import Interface, Prefix
+from hcte.linux.interfaces import ABSENT, Interface, Prefix
 
 _NO_DESTINATION = -1
 _log = logging.getLogger("hcte.agent")
@@ -59,8 +59,8 @@ class Fib:
                     ]
         return inherited
 
-    def refresh(self, interfaces: dict[str, Interface], state: State, *, routes: bool) -> int:
-        """Read the kernel afresh, and count the objects that have gone.
+    def refresh(self, interfaces: dict[str, Interface], *, routes: bool) -> int:
+        """Read the kernel afresh, and count the objects that have gone. Then write all shares.
 
         It deletes the next hops of a link that goes down, and their routes, without notice. The
         routes are many, and need reading only if somebody else may have deleted some.
@@ -71,7 +71,7 @@ class Fib:
         layout = self._layout
         nexthops: list[Gateway | NextHopGroup] = [layout.black_hole()] if layout.is_pinned else []
         for port, neighbor in enumerate(layout.site.neighbors):
-            if state.adjacencies[port].has_carrier:
+            if interfaces.get(neighbor.interface, ABSENT).has_carrier:
                 nexthops += layout.gateways(port, interfaces[neighbor.interface].ifindex)
         held = self._nexthops[_NO_DESTINATION]
         added: list[KernelObject] = [hop for hop in nexthops if held.get(hop.id) != hop]
@@ -79,7 +79,6 @@ class Fib:
         removed: list[KernelObject] = []
         self._plan_exceptions(added, removed)
         self._claim.change(added, removed)
-        state.changed.update(range(len(state.routes)))
         return gone
 
     def assign(self, prefixes: list[list[Prefix]], others: Iterable[Prefix]) -> None:
@@ -105,25 +104,21 @@ class Fib:
         kept = set(added)  # of a prefix that moves to another destination
         self._claim.change(added, [route for route in removed if route not in kept])
 
-    def write(self, state: State) -> None:
-        """Install the destinations that have changed."""
+    def write(self, changes: Mapping[int, Shares]) -> None:
+        """Install the shares of these destinations."""
         added: list[KernelObject] = []
         removed: list[KernelObject] = []
-        for destination in state.changed:
-            route = state.routes[destination]
-            if route.view is not None and not route.is_own:
-                weights = self._layout.weights(route, state)
-                if weights != self._grouped.get(destination):
-                    self._plan(destination, weights, added, removed)
-        if state.changed:
-            # Groups go first, as they are few and repair most. Rules go last, to full tables.
-            added.sort(key=lambda item: isinstance(item, KernelRoute))
-            rules = self._layout.rules()
-            added += self._lost + [rule for rule in rules if rule not in self._rules]
-            state.changed.clear()
-            self._rules = rules
-            self._lost = []
-            self._claim.change(added, removed)
+        for destination, shares in changes.items():
+            weights = self._layout.weights(shares)
+            if weights != self._grouped.get(destination):
+                self._plan(destination, weights, added, removed)
+        # Groups go first, as they are few and repair most. Rules go last, to full tables.
+        added.sort(key=lambda item: isinstance(item, KernelRoute))
+        rules = self._layout.rules()
+        added += self._lost + [rule for rule in rules if rule not in self._rules]
+        self._rules = rules
+        self._lost = []
+        self._claim.change(added, removed)
 
     def _plan(
         self,

@@ -2,19 +2,20 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
 from pathlib import Path
 
 from hcte.control.controller import Controller
 from hcte.linux.agent.site import Site
-from hcte.linux.interfaces import Interface, Qdisc
+from hcte.linux.interfaces import ABSENT, Interface, Qdisc
 from hcte.model.errors import InputError, unknown
 from hcte.schemes.registry import find_scheme
 
 NETWORKD_REMEDY = "copy 60-hcte-networkd.conf to /etc/systemd/networkd.conf.d, and restart it"
 _ROOT = Path("/")
 _PORT_FIELDS = 0x30
+_STRICT = 1
 # These hand each packet to a lower device at once, so only a shaper makes a queue form on them.
 _STACKED = ("vlan", "macvlan", "ipvlan", "bond", "team", "bridge", "vxlan", "gre", "wireguard")
 _SHAPERS = ("tbf", "htb", "hfsc", "cake", "netem")
@@ -34,12 +35,42 @@ def check_interfaces(site: Site, interfaces: dict[str, Interface]) -> None:
             )
 
 
+def obstacle_of(
+    between_routers: Collection[str], interfaces: dict[str, Interface], flowtables: list[str]
+) -> str:
+    """Return why a detour over these links could lose traffic or outlast its lease, if it could."""
+    if flowtables:
+        return (
+            f"The flowtable {flowtables[0]} forwards packets before the agent can mark them. "
+            "Remove it, or leave this router to the IGP."
+        )
+    for name in sorted(interfaces.keys() & between_routers):
+        if interfaces[name].is_in_vrf:
+            return f"{name} is in a VRF. Move the links between routers to the default VRF."
+        if _reverse_path_filter(name) == _STRICT:
+            return _about_reverse_path_filter(name)
+        if _setting(f"ipv4/conf/{name}/forwarding") == 0:
+            return f"Forwarding is off on {name}. Set net.ipv4.conf.all.forwarding=1."
+    return ""
+
+
+def _reverse_path_filter(interface: str) -> int:
+    return max(_setting(f"ipv4/conf/{on}/rp_filter") or 0 for on in ("all", interface))
+
+
+def _about_reverse_path_filter(interface: str) -> str:
+    return (
+        f"rp_filter on {interface} drops traffic on detours. "
+        f"Set net.ipv4.conf.all.rp_filter=0 and net.ipv4.conf.{interface}.rp_filter=0."
+    )
+
+
 def warn_of_settings(
     site: Site, interfaces: dict[str, Interface], queues: dict[int, Qdisc]
 ) -> list[str]:
     warnings = list(_of_host(site))
     for name in (neighbor.interface for neighbor in site.neighbors):
-        warnings += _of_link(site, name, interfaces[name], queues)
+        warnings += _of_link(site, name, interfaces.get(name, ABSENT), queues)
     for warning in warnings:
         _warn_once(warning)
     return warnings
@@ -75,12 +106,10 @@ def _of_host(site: Site) -> Iterator[str]:
 
 
 def _of_link(site: Site, name: str, link: Interface, queues: dict[int, Qdisc]) -> Iterator[str]:
-    # Even the loose mode looks for the source in the outgoing neighbour's table, which may lack it.
-    if 4 in site.versions and any(_setting(f"ipv4/conf/{on}/rp_filter") for on in ("all", name)):
-        yield (
-            f"rp_filter on {name} drops traffic on detours. "
-            f"Set net.ipv4.conf.all.rp_filter=0 and net.ipv4.conf.{name}.rp_filter=0."
-        )
+    # Without an IGP, even the loose mode looks for the source in one of the agent's tables, which
+    # may lack it. Beside one it looks in `main`, and the strict mode is an obstacle.
+    if 4 in site.versions and not site.config.igp and _reverse_path_filter(name):
+        yield _about_reverse_path_filter(name)
     kind = queues.get(link.ifindex, Qdisc()).kind
     if _splits(site) and kind not in _SHAPERS and (kind == "noqueue" or link.kind in _STACKED):
         yield (
