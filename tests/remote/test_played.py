@@ -121,6 +121,14 @@ def test_it_withdraws_when_a_link_fails_and_waits_a_period_after_the_igp():
     assert changes[-2:] == [(103, 0), (pytest.approx(126, abs=2), 1)]
 
 
+def test_it_follows_an_igp_that_reconverges_in_no_time_at_the_start():
+    network = network_of(*(("A", "B", 10, ms) for ms in (1, 2, 3)))
+    scenario = scenario_of(network, Demand("A", "B", 12e6, 20), duration_s=99, engine="flow")
+    failing = replace(scenario, events=(Event(0, False, ("A", "B"), circuit=1),))
+    result = played(failing.with_parameters({"routing.reconvergence": "0s"}))
+    assert result.summary["carried_share"] == pytest.approx(1)
+
+
 def test_it_answers_a_bundle_that_loses_capacity():
     event = Event(50, True, ("A", "B"), capacity_share=0.5)
     result = played(replace(BUSY.with_demands([Demand("A", "B", 9e6, 20)]), events=(event,)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from hcte.matrices.estimate import masses
 from hcte.model import limits
-from hcte.model.arrays import Flags, Floats
+from hcte.model.arrays import Flags, Floats, Integers
 from hcte.remote.counters import CounterMeans
 from hcte.remote.routes import IgpRoutes, Weighting
 from hcte.routing.loads import hops_to_go
@@ -66,7 +66,7 @@ class _Evidence:
         prior = rates_bps + _LEAST_RATE * (rates_bps.sum() or 1) * self._gravity(known)
         return fitted(crossings, self.means_bps[known], prior, _WITHIN_NOISE * noise)
 
-    def _gravity(self, links: np.ndarray) -> Floats:
+    def _gravity(self, links: Integers) -> Floats:
         """Return the first guess at each pair's part of all traffic."""
         network = self.routes.network
         destinations = self.routes.destinations

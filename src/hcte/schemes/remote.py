@@ -8,6 +8,7 @@ import numpy as np
 from hcte.control.controller import Controller, Report
 from hcte.control.needs import Needs
 from hcte.control.scheme import Role, Scheme
+from hcte.model.arrays import Floats
 from hcte.remote.reasons import steered_routes
 from hcte.remote.routes import IgpRoutes, Weighting, by_router
 from hcte.remote.rules import Rules
@@ -36,20 +37,22 @@ class OutsideProcess(Controller):
         self._steerer = Steerer(Rules.of(routers.network, parameters), remote.period_s, routes, 0)
         self._changes: list[dict[str, float]] = []
         self._under_way: deque[tuple[int, CounterReading]] = deque()
+        self._steps: deque[Weighting] = deque()  # of an installation that is under way
+        self._is_converged = True
         self._ticks = 0
         self._restart(0.0)
 
     def links_changed(self, now_s: float) -> None:
         """Withdraw everything, and wait for the IGP. Its old routes remain until then."""
-        self._steps: deque[Weighting] = deque()
+        self._steps.clear()
         self._install(self._steerer.routes.resting, now_s)
         self._is_converged = False
 
     def routes_changed(self, now_s: float) -> None:
         routers = self.routers
-        self._steps = deque()
+        self._steps.clear()
         self._install(self._steerer.routes.resting, now_s)
-        if now_s > 0:
+        if not np.array_equal(routers.up, self._steerer.routes.up):
             self._steerer.follow(IgpRoutes.of(routers.network, routers.up.copy()), now_s)
             routers.set_shares(self._steerer.weighting.shares[self._rows])
         self._is_converged = True
@@ -87,7 +90,7 @@ class OutsideProcess(Controller):
 
     def _restart(self, now_s: float) -> None:
         self._counting_since_s = now_s
-        self._counts_bps: list[np.ndarray] = []
+        self._counts_bps: list[Floats] = []
 
     def _install(self, weighting: Weighting, now_s: float) -> None:
         routers = self.routers

@@ -261,6 +261,6 @@ def test_routers_with_one_host_name_are_told_apart():
 
 @pytest.mark.usefixtures("root")
 def test_a_short_soak():
-    rounds = list(soak.soak(faults=10, seed=2, igp="ospf", scheme="hcte-plus"))
+    rounds = list(soak.soak(faults=10, seed=8, igp="ospf", scheme="hcte-plus"))
     assert len(rounds) >= 4
     assert [each for each in rounds if not each.is_good] == []

@@ -160,11 +160,9 @@ def test_the_mark_of_podman_survives(kite):
 
 def test_a_foreign_mark_does_not_outlast_the_lease(kite):
     with kite.with_fault(marking(kite, Kernel().mark | 0x2000)):
-        time.sleep(0.5)
-        warnings = kite.status("A")["warnings"]
         with kite.with_fault(faults.frozen_agent(kite, "A", Random(1))):
             steadily(lambda: has_no_detour(kite), timeout_s=4)
-    assert any("Other software sets the bit" in warning for warning in warnings)
+        eventually(lambda: any("sets the bit" in w for w in kite.status("A")["warnings"]), 30)
 
 
 def test_a_prefix_that_is_filtered_out_of_main_is_not_forwarded(kite):

@@ -9,6 +9,9 @@ from typing import NamedTuple, Protocol
 
 from hcte.linux.interfaces import Prefix, Qdisc
 
+# An agent asks for the warnings this often.
+CHECKING_S = 5.0
+
 # Ports and their shares, of which only the ratios matter. An empty one drops the packets.
 Split = list[tuple[int, int]]
 # One destination's splits, by inlet. An inlet that is left out has that of inlet 0.

@@ -9,7 +9,7 @@ from typing import Any
 
 from hcte.linux.agent.audit import LossAudit
 from hcte.linux.agent.channel import PeerSocket
-from hcte.linux.agent.forwarding import Assignment
+from hcte.linux.agent.forwarding import CHECKING_S, Assignment
 from hcte.linux.agent.host import Host
 from hcte.linux.agent.keepalive import KeepAlive
 from hcte.linux.agent.pricing import Gauge
@@ -54,6 +54,7 @@ class Steering:
         # The plane's latest objection, until it has taken all, and the time of its first.
         self.refusal = ""
         self.refused_s = 0.0
+        self._warnings: list[str] = []
         self.is_held = False  # on the shortest paths
         self._ticked_s = self._tick_s = self._retry_s = time.monotonic()
         self._busy_s = self._ticked_s  # when it last saw congestion, or sent more than a greeting
@@ -64,14 +65,14 @@ class Steering:
         return not self._failures and self._assigned is self.assignment
 
     def status(self) -> dict[str, Any]:
-        warnings = [*self.plane.warnings(), *self._state.driver.report().notes]
+        warnings = [*self._warnings, *self._state.driver.report().notes]
         return snapshot(self.router, self._channels, self._gauges) | {"warnings": warnings}
 
     def start(self, *, together: bool = False) -> None:
         """Take over from an earlier agent, or else begin together with all others."""
         self._assigned = self.assignment
         self.plane, inherited = self._stack.enter_context(self._links.open_plane(self.assignment))
-        self.plane.warnings()  # each is logged when it is first found
+        self._check_settings(time.monotonic())
         for note in self._state.driver.report().notes:
             _log.warning("%s", note)
         self.selector.register(self._links, selectors.EVENT_READ)
@@ -146,6 +147,8 @@ class Steering:
         self._ticked_s = now_s
         # A late tick is not made up for: readings over a moment would be noise.
         self._tick_s = max(self._tick_s + interval_s, now_s + interval_s / 2)
+        if now_s >= self._checked_s + CHECKING_S:
+            self._check_settings(now_s)
         counts = self.plane.count(elapsed_s)
         for gauge, queue, members_bps in zip(self._gauges, *counts[:2], strict=True):
             gauge.update(queue, elapsed_s, members_bps)
@@ -155,6 +158,10 @@ class Steering:
         if not self.is_held:
             self.audit.tell(self.diverting, self.plane, counts.queues, self._interfaces, now_s)
             self.router.signalling.tick(now_s, elapsed_s)
+
+    def _check_settings(self, now_s: float) -> None:
+        self._checked_s = now_s
+        self._warnings = self.plane.warnings()
 
     def _write(self, now_s: float) -> bool:
         """Install the changes, and return whether the forwarding plane is up to date.

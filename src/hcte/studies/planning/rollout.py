@@ -1,13 +1,14 @@
 """Chooses the routers to steer: for each count, the set with which the most traffic fits.
 
 Routers often help only together, as in two planes. So the search starts from all that are of use,
-and drops one at a time. It then adds, drops and swaps single routers between neighbouring counts.
+and drops one at a time. It then adds, drops and swaps routers between neighbouring counts.
 It judges sets on a few hard cases, and takes in any other case that turns out to bound one.
 """
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,7 +87,7 @@ def choose_routers(
     if 0 < growths[Chosen()].factor < bound.factor * (1 - ALLOWANCE) and most:
         search = _Search(cases, limits, bound, rules, most)
         for number in range(_MOST_ROUNDS):
-            sets = search.best_sets(lambda: progress(number, _MOST_ROUNDS))  # noqa: B023
+            sets = search.best_sets(partial(progress, number, _MOST_ROUNDS))
             growths |= {each: growth_of(each) for each in sets if each not in growths}
             missed = [growths[each].case for each in sets if search.overrates(each, growths[each])]
             if not search.take_in(filter(None, missed)):
@@ -204,16 +205,13 @@ class _Search:
             routers -= {router}
             self._offer([routers])
 
-    def _offer(self, sets: Iterable[Chosen]) -> bool:
-        """Keep each set that beats the best of its count. Return whether any did."""
-        has_improved = False
+    def _offer(self, sets: Iterable[Chosen]) -> None:
+        """Keep each set that beats the best of its count."""
         for routers in sorted(sets, key=sorted):
             best = self._best.setdefault(len(routers), routers)
             harm = self._harm(best)
             if harm.excess > 0 and self._harm(routers, harm.peak) < harm:
                 self._best[len(routers)] = routers
-                has_improved = True
-        return has_improved
 
     def _harm(self, routers: Chosen, most: float = math.inf) -> _Harm:
         """Return a set's harm over the cases, or just enough to show a peak above `most`."""

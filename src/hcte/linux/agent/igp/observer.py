@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hcte.linux.agent.config import Config
-from hcte.linux.agent.forwarding import Assignment
+from hcte.linux.agent.forwarding import CHECKING_S, Assignment
 from hcte.linux.agent.host import Host
 from hcte.linux.agent.igp.bgp import Exits
 from hcte.linux.agent.igp.epoch import capacities_bps, site_of
@@ -39,9 +39,9 @@ class _Vantage:
                 links.open_counters(Assignment(self.site.prefixes))
             )
             self._stack = stack.pop_all()
-        self.warnings = self._counters.warnings
+        self.warnings = self._counters.warnings()
         self.overloads = Overloads(self.site, view.own_shares())
-        self._ticked_s = time.monotonic()
+        self._ticked_s = self._checked_s = time.monotonic()
 
     def close(self) -> None:
         self._stack.close()
@@ -54,6 +54,9 @@ class _Vantage:
             for prefix, egress in (exits.egresses | read.owners).items():
                 by_egress.get(egress, []).append(prefix)
             self._counters.assign(Assignment(list(by_egress.values()), read.owners))
+        if now_s >= self._checked_s + CHECKING_S:
+            self._checked_s = now_s
+            self.warnings = self._counters.warnings()
         elapsed_s = now_s - self._ticked_s
         self._ticked_s = now_s
         self.overloads.update(self._counters.count(elapsed_s), elapsed_s)
@@ -122,7 +125,7 @@ class Observer:
 
     def status(self) -> dict[str, Any]:
         vantage = self._vantage
-        warnings = vantage.warnings() if vantage else []
+        warnings = list(vantage.warnings) if vantage else []
         if self._obstacle:
             warnings.append(f"It could not steer: {self._obstacle}")
         return {
