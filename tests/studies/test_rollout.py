@@ -130,6 +130,14 @@ def test_the_command_saves_the_routers_and_the_report_marks_them(cli, tmp_path):
     assert "Steered routers" in drawing.with_name("rollout.svg").read_text()
 
 
+@pytest.mark.parametrize(("growth", "shown"), [(0.996, "0.99"), (1, "1.00"), (1.15, "1.15")])
+def test_the_report_never_rounds_a_growth_up(growth, shown, tmp_path):
+    scenario = RING.with_demands([Demand("S", "B", 10e6 / growth, 20)])
+    hcte.save(hcte.plan(scenario, "ecmp", fail="none", jobs=1), tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text()
+    assert f"traffic {shown}\N{MULTIPLICATION SIGN} with ecmp" in page
+
+
 def test_five_routers_of_geant_give_97_percent_and_carry_that_when_played(shared):
     scenario = load_repetita(shared, "Geant2001")
     found = hcte.plan(scenario, "hcte-remote,minmax", steering=5, jobs=1)

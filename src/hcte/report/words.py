@@ -26,6 +26,8 @@ percent = _or_dash("{:z.1%}".format)
 small_percent = _or_dash(format_small_share)
 span = _or_dash(format_span)
 times = _or_dash("{:.2f}\N{MULTIPLICATION SIGN}".format)
+# What fits is rounded down, or 0.996 would read as if today's traffic did.
+growth = _or_dash(lambda factor: times(math.floor(round(100 * factor, 4)) / 100))
 count = counted
 whole = _or_dash("{:,.0f}".format)
 added_delay = _or_dash(format_added_delay)

@@ -16,7 +16,7 @@ from hcte.report.style import scheme_color
 from hcte.schemes.registry import described
 from hcte.studies.planning.outcome import Plan
 
-_GROWTH = words.Quantity("Growth", words.times, (("times today's traffic", 1.0),))
+_GROWTH = words.Quantity("Growth", words.growth, (("times today's traffic", 1.0),))
 
 Rows = list[dict[str, Any]]
 
@@ -44,7 +44,7 @@ def _answer(plan: Plan, rows: Rows) -> str:
     if plan.growth is None:
         best = max(real, key=lambda row: row["growth"])
         compared = [rows[0], best] if best is not rows[0] else [best]
-        parts = [f"{words.times(row['growth'])} with {row['scheme']}" for row in compared]
+        parts = [f"{words.growth(row['growth'])} with {row['scheme']}" for row in compared]
         return f"The network carries today's traffic {joined(parts)}, {plan.condition}."
     best = min(real, key=lambda row: np.inf if row["cost"] is None else row["cost"])
     compared = [rows[0], best] if best is not rows[0] else [best]
@@ -57,7 +57,7 @@ def _where_to_start(plan: Plan) -> str:
         return ""
     last = plan.rollout[len(plan.rollout) - 1]
     routers = words.count(len(plan.steered), "router")
-    growth = words.times(last["growth"])
+    growth = words.growth(last["growth"])
     return f" With {routers} steered by {last['scheme']}, {growth} today's traffic fits."
 
 
@@ -73,7 +73,7 @@ def _figures(plan: Plan, rows: Rows) -> list[Figure]:
     for row in rows:
         scheme = row["scheme"]
         label = f"{scheme}: growth"
-        value = words.times(row["growth"])
+        value = words.growth(row["growth"])
         remark = f"if {row['failure']} fails" if row["failure"] else "with nothing failed"
         if plan.growth is not None:
             remark = f"{value} fits without upgrades" if row["growth"] else "it strands traffic"
@@ -162,8 +162,8 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
         rows,
         {
             "Scheme": "scheme",
-            "Growth": ("growth", words.times),
-            "With nothing failed": ("intact_growth", words.times),
+            "Growth": ("growth", words.growth),
+            "With nothing failed": ("intact_growth", words.growth),
             "Worst failure": "failure",
             "Busiest link": "busiest_link",
             "Matrix": "matrix",
@@ -175,7 +175,7 @@ def _listings(plan: Plan, rows: Rows) -> list[Listing]:
     listings += listing(
         "Where to start: the routers to steer",
         plan.stages(),
-        {"Count": ("count", words.whole), "Routers": "change", "Growth": ("growth", words.times)},
+        {"Count": ("count", words.whole), "Routers": "change", "Growth": ("growth", words.growth)},
     )
     listings += _margins(plan, rows)
     listings += listing(
