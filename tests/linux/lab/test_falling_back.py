@@ -18,18 +18,6 @@ from tests.linux.lab.released import start_released_agents
 from tests.linux.lab.test_igp import KITE
 
 
-@pytest.fixture(scope="module")
-def shared_kite(root):
-    with running_kite("ospf") as kite:
-        yield kite
-
-
-@pytest.fixture
-def kite(shared_kite):
-    shared_kite.wait_for_steering()
-    return shared_kite
-
-
 def second_area(lab, router, dice):
     lab.ip(router, "link add x type veth peer y", "address add 192.0.2.129/25 dev x")
     lab.ip(router, "link set x up", "link set y up")

@@ -14,25 +14,13 @@ import pytest
 from benchmarks import faults
 from hcte.linux.agent.config import Kernel
 from hcte.linux.vty import ask
-from tests.linux.lab.kite import MOVING, running_kite
+from tests.linux.lab.kite import MOVING
 from tests.linux.lab.operating import eventually, sent_bps, steadily
 from tests.linux.lab.released import start_released_agents
 from tests.linux.lab.test_igp import KITE
 
 CS6 = 0xC0
 RECEIVE_TTL = 12
-
-
-@pytest.fixture(scope="module")
-def shared_kite(root):
-    with running_kite("ospf") as kite:
-        yield kite
-
-
-@pytest.fixture
-def kite(shared_kite):
-    shared_kite.wait_for_steering()
-    return shared_kite
 
 
 def restart(kite, routers, **changes):
