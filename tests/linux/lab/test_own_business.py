@@ -31,8 +31,15 @@ def restart(kite, routers, **changes):
 
 
 def has_no_detour(kite):
-    links = [*KITE.between("A", "C"), *KITE.between("A", "D")]
-    return sent_bps(kite.spaces, "r0", links, span_s=0.5).sum() < 1e5
+    """Counts data alone, since the agents' own messages come in a burst when an epoch opens."""
+    detours = ", ".join(kite.interface("A", neighbor) for neighbor in "CD")
+    rule = f"type filter hook postrouting priority 0; oifname {{ {detours} }} udp dport 9 counter"
+    kite.spaces.batch("r0", "nft", [f"table inet counting {{ chain data {{ {rule}; }}; }}"])
+    try:
+        time.sleep(0.5)
+        return "packets 0 " in kite.nft("A", "list", "table", "inet", "counting")
+    finally:
+        kite.nft("A", "delete", "table", "inet", "counting")
 
 
 def objections(kite):
@@ -124,6 +131,7 @@ def test_strict_rp_filter_is_an_obstacle_as_soon_as_it_is_set(kite):
     kite.sysctl("B", "ipv4/conf/all/rp_filter", 2)
     time.sleep(1.5)
     steadily(kite.is_steered, timeout_s=1)
+    assert not has_no_detour(kite)
     with kite.with_fault(faults.strict_rp_filter(kite, "B", Random(1))):
         steadily(lambda: has_no_detour(kite), timeout_s=4)
         assert "rp_filter" in kite.status("B")["igp"]["waiting"]
