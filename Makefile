@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Twice as many workers as two cores, since the labs mostly wait.
+# A worker for each of two cores, and two for the labs, which mostly wait.
 WORKERS := -n 4 --dist loadgroup --no-loadscope-reorder
 # Python compiles the modules that are used, which is a small part of what pip would. It must be
 # allowed to keep them.

@@ -34,19 +34,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # compiling leaves a heap that is slow to search
 
-_FIRST_GROUPS = {
-    "labs": 0,
-    "labs with faults": 1,
-    "labs with settings": 2,
-    "tests/packet/test_bounds.py": 3,
-}
+_FIRST_GROUPS = {"labs": 0, "labs with faults": 1, "tests/packet/test_bounds.py": 2}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Each worker starts with something else, so that they seldom compile the same code.
 
-    Labs run in real time, so they take turns on the first three. The fourth compiles with bounds
+    Labs run in real time, so they take turns on the first two. The third compiles with bounds
     checks.
     """
     items.sort(key=lambda item: _FIRST_GROUPS.get(_group(item), len(_FIRST_GROUPS)))
@@ -57,8 +52,6 @@ def pytest_collection_modifyitems(items):
 def _group(item):
     if "root" not in item.fixturenames:
         return item.nodeid.partition("::")[0]
-    if "test_own_business" in item.nodeid:
-        return "labs with settings"
     return "labs with faults" if "test_falling_back" in item.nodeid else "labs"
 
 

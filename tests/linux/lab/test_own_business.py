@@ -22,6 +22,9 @@ from tests.linux.lab.test_igp import KITE
 CS6 = 0xC0
 RECEIVE_TTL = 12
 
+# These judge the share of probes that arrive, which falls short beside busy processes.
+pytestmark = pytest.mark.quiet
+
 
 def restart(kite, routers, **changes):
     for router in routers:
